@@ -1,0 +1,17 @@
+"""Sizes beyond which a request is refused, before anything of that size is allocated."""
+
+from semcli.errors import SemError
+
+MODEL_VARIABLES = 1_000
+FREE_PARAMETERS = 12_000
+GROUPS = 500
+NESTING_DEPTH = 100
+MACRO_LENGTH = 4_000_000
+NUMLIST_LENGTH = 100_000
+WEIGHT_MATRIX_ORDER = 6_000
+REPLICATIONS = 1_000_000
+
+
+def require_at_most(count: int, limit: int, what: str, hint: str = "") -> None:
+    if count > limit:
+        raise SemError(f"too many {what}: {count:,}, where the limit is {limit:,}", 908, hint=hint)

@@ -1,0 +1,240 @@
+"""Stata's expressions, parsed to a tree."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+from semcli import limits
+from semcli.errors import SemError, Span
+from semcli.syntax.scanning import NAME, NUMBER, quote_end, unquote
+
+
+class Number(NamedTuple):
+    span: Span
+    value: float
+
+
+class Missing(NamedTuple):
+    span: Span
+    letter: str  # empty for the plain missing value
+
+
+class String(NamedTuple):
+    span: Span
+    value: str
+
+
+class Name(NamedTuple):
+    span: Span
+    name: str  # may carry a time-series operator: L.x
+
+
+class Stored(NamedTuple):
+    span: Span
+    family: str  # e, r or c
+    name: str
+
+
+class Coefficient(NamedTuple):
+    span: Span
+    statistic: str  # _b or _se
+    reference: str  # as inside _b[]: "y:x", "/var(e.y)"
+
+
+class Unary(NamedTuple):
+    span: Span
+    operator: str
+    operand: Expression
+
+
+class Binary(NamedTuple):
+    span: Span
+    operator: str
+    left: Expression
+    right: Expression
+
+
+class Call(NamedTuple):
+    span: Span
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+class Subscript(NamedTuple):
+    span: Span
+    target: Expression
+    indices: tuple[Expression, ...]
+
+
+Expression: TypeAlias = (
+    Number | Missing | String | Name | Stored | Coefficient | Unary | Binary | Call | Subscript
+)
+
+# Stata binds ! tightest, then ^, negation, / and *, - and +, the comparisons, & and |.
+_PRECEDENCE = {"|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, ">": 3, "<=": 3, ">=": 3}
+_PRECEDENCE |= {"+": 4, "-": 4, "*": 5, "/": 5, "^": 7}
+_NEGATION, _NOT = 6, 8
+_MAXIMUM_OPERATORS = 400  # a longer chain would exhaust the stack of whatever walks the tree
+
+_BLANKS = re.compile(r"\s*")
+_OPERATOR = re.compile(r"==|!=|~=|<=|>=|[|&<>+\-*/^]")
+_NUMBER = re.compile(NUMBER, re.ASCII)
+_MISSING = re.compile(r"\.([a-z]?)(?!\w)")
+_STORED = re.compile(r"([erc])\(\s*(\w+)\s*\)")
+_COEFFICIENT = re.compile(r"(_b|_se|_coef)\s*\[([^\]]*)\]")
+_TERM = r"(?:[\w.#]+(?:\([^()]*\))?[\w.#]*)"
+_IN_EQUATION = re.compile(rf"\[([^\]]*)\]\s*(?:(_b|_se|_coef)\s*\[([^\]]*)\]|({_TERM}))")
+_ANCILLARY = re.compile(r"/?(?:var|cov|mean)\([^()]*\)(?:#[\w.]+)?")
+_NAME = re.compile(rf"(?:(?:[LFDSlfds][0-9]*)+\.)*{NAME}")
+
+
+def parse_expression(span: Span) -> Expression:
+    expression, rest = parse_leading_expression(span)
+    if rest:
+        hint = "Equality is tested with ==." if rest.text.startswith("=") else ""
+        raise rest.error(f"invalid syntax at '{rest.text[:20]}'", hint=hint)
+    return expression
+
+
+def parse_leading_expression(span: Span) -> tuple[Expression, Span]:
+    """The longest expression at the start of the span, and what is left."""
+    parser = _Parser(span)
+    expression = parser.expression(0)
+    return expression, span.slice(parser.position).strip()
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Every node of the tree."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        yield node
+        if isinstance(node, Unary):
+            pending.append(node.operand)
+        elif isinstance(node, Binary):
+            pending += [node.right, node.left]
+        elif isinstance(node, Call):
+            pending += reversed(node.arguments)
+        elif isinstance(node, Subscript):
+            pending += [*reversed(node.indices), node.target]
+
+
+class _Parser:
+    """Precedence climbing over the text itself, since what a character means depends on its place."""
+
+    def __init__(self, span: Span) -> None:
+        self.span = span
+        self.text = span.text
+        self.position = 0
+        self.depth = 0
+        self.operators = 0
+
+    def expression(self, minimum: int) -> Expression:
+        self.depth += 1
+        start = self.skip_blanks()
+        if self.depth > limits.NESTING_DEPTH:
+            raise self.span.slice(start, start + 1).error("expression nested too deeply", 130)
+        left = self.operand()
+        while True:
+            end = self.position
+            match = _OPERATOR.match(self.text, self.skip_blanks())
+            operator = match[0].replace("~", "!") if match else ""
+            if match is None or _PRECEDENCE[operator] <= minimum:
+                self.position = end
+                self.depth -= 1
+                return left
+            self.count_operator()
+            self.position = match.end()
+            right = self.expression(_PRECEDENCE[operator])
+            left = Binary(self.since(start), operator, left, right)
+
+    def operand(self) -> Expression:
+        start = self.skip_blanks()
+        symbol = self.text[start : start + 1]
+        if symbol and symbol in "-+!~":
+            self.position += 1
+            operand = self.expression(_NEGATION if symbol in "-+" else _NOT)
+            return operand if symbol == "+" else Unary(self.since(start), symbol.replace("~", "!"), operand)
+        atom = self.atom(start)
+        if isinstance(atom, Name | Stored) and self.text.startswith("[", self.position):
+            self.position += 1
+            indices = self.arguments("]")
+            return Subscript(self.since(start), atom, indices)
+        return atom
+
+    def atom(self, start: int) -> Expression:
+        if self.text.startswith("(", start):
+            self.position += 1
+            inner = self.expression(0)
+            self.expect(")")
+            return inner
+        if self.text.startswith(('"', '`"'), start):
+            self.position = quote_end(self.span, start)
+            return String(self.since(start), unquote(self.text[start : self.position]))
+        if match := self.take(_NUMBER):
+            return Number(self.since(start), float(match[0]))
+        if match := self.take(_MISSING):
+            return Missing(self.since(start), match[1])
+        if match := self.take(_STORED):
+            return Stored(self.since(start), match[1], match[2])
+        if coefficient := self.coefficient(start):
+            return coefficient
+        if match := self.take(_NAME):
+            if not self.text.startswith("(", self.position):
+                return Name(self.since(start), match[0])
+            self.position += 1
+            arguments = self.arguments(")")
+            return Call(self.since(start), match[0], arguments)
+        raise self.unexpected("a value")
+
+    def coefficient(self, start: int) -> Coefficient | None:
+        if match := self.take(_COEFFICIENT):
+            statistic, reference = match[1], match[2]
+        elif match := self.take(_IN_EQUATION):
+            statistic, reference = match[2], f"{match[1]}:{match[3] or match[4] or ''}"
+        elif self.text.startswith("/", start) and (match := self.take(_ANCILLARY)):
+            statistic, reference = "_b", match[0]
+        else:
+            return None
+        return Coefficient(self.since(start), "_se" if statistic == "_se" else "_b", "".join(reference.split()))
+
+    def arguments(self, closer: str) -> tuple[Expression, ...]:
+        found = []
+        if not self.text.startswith(closer, self.skip_blanks()):
+            found.append(self.expression(0))
+            while self.text.startswith(",", self.skip_blanks()):
+                self.position += 1
+                found.append(self.expression(0))
+        self.expect(closer)
+        return tuple(found)
+
+    def count_operator(self) -> None:
+        self.operators += 1
+        if self.operators > _MAXIMUM_OPERATORS:
+            raise self.span.error(f"expression too long: more than {_MAXIMUM_OPERATORS} operators", 130)
+
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if match := pattern.match(self.text, self.position):
+            self.position = match.end()
+        return match
+
+    def skip_blanks(self) -> int:
+        self.take(_BLANKS)
+        return self.position
+
+    def since(self, start: int) -> Span:
+        return self.span.slice(start, self.position)
+
+    def expect(self, symbol: str) -> None:
+        if self.skip_blanks() == len(self.text):
+            raise self.span.error("too many '(' or '['", 132)
+        if not self.text.startswith(symbol, self.position):
+            raise self.unexpected(f"'{symbol}'")
+        self.position += 1
+
+    def unexpected(self, wanted: str) -> SemError:
+        here = self.span.slice(self.position, self.position + 1)
+        found = f"'{here.text}'" if here else "nothing"
+        return here.error(f"invalid expression: {found} found where {wanted} was expected")

@@ -1,0 +1,92 @@
+"""The general shape of a command: `main [if] [in] [weight] [using] [, options]`."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from semcli.errors import Span
+from semcli.syntax.abbreviations import abbreviates
+from semcli.syntax.scanning import outline, split
+
+_CLAUSE = re.compile(r"(?<![^\s)\]\"])(?:if(?=[\s(!~]|$)|in(?=\s|$)|using(?=[\s\"`]|$))|\[\0*\]")
+_WEIGHT = re.compile(r"\[\s*([a-z]+)\s*=(?!=)")
+_WEIGHT_KINDS = {
+    "FWeight": "fweight",
+    "FREQuency": "fweight",
+    "PWeight": "pweight",
+    "IWeight": "iweight",
+    "AWeight": "aweight",
+    "Weight": "weight",
+}
+
+
+class Weight(NamedTuple):
+    kind: str  # fweight, pweight, iweight, aweight, or weight for the command's default
+    expression: Span
+
+
+class Statement(NamedTuple):
+    main: Span
+    condition: Span | None
+    row_range: Span | None
+    weight: Weight | None
+    using: Span | None
+    option_text: tuple[Span, ...]
+
+
+def parse_statement(span: Span) -> Statement:
+    """Split what follows a command's name. A second comma ends the options, as in Stata."""
+    segments = split(span, ",")
+    main = segments[0]
+    clauses: dict[str, Span] = {}
+    weight = None
+    for position, segment in enumerate(segments[::2]):
+        marks = _clause_marks(segment)
+        head = segment.slice(0, marks[0][1] if marks else None).strip()
+        if position == 0:
+            main = head
+        elif head:
+            raise head.error(f"'{head.text}' not allowed after a second comma", hint="Options share one comma.")
+        for (keyword, start, end), following in zip(marks, [*marks[1:], None], strict=False):
+            body = segment.slice(end, following[1] if following else None).strip()
+            if keyword in clauses:
+                raise segment.slice(start, end).error(f"{keyword} may be given only once")
+            clauses[keyword] = body
+            if keyword in _WEIGHT_KINDS.values():
+                if body or weight:
+                    raise (body or segment).error("invalid syntax after the weight")
+                inside = segment.slice(start + 1, end - 1)
+                weight = Weight(keyword, inside.slice(inside.text.index("=") + 1).strip())
+            elif not body:
+                raise segment.slice(start, end).error(f"nothing follows {keyword}")
+    return Statement(
+        main, clauses.get("if"), clauses.get("in"), weight, clauses.get("using"), tuple(segments[1::2])
+    )
+
+
+def _clause_marks(segment: Span) -> list[tuple[str, int, int]]:
+    marks = []
+    for match in _CLAUSE.finditer(outline(segment)):
+        if match[0][0] != "[":
+            marks.append((match[0], *match.span()))
+        elif typed := _WEIGHT.match(segment.text, match.start()):
+            kinds = [kind for spelling, kind in _WEIGHT_KINDS.items() if abbreviates(typed[1], spelling)]
+            marks += [(kind, *match.span()) for kind in kinds[:1]]
+    return marks
+
+
+def parse_row_range(span: Span, row_count: int) -> range:
+    """`in 5`, `in 1/10`, `in -5/l` as zero-based rows."""
+    ends = []
+    for part in span.text.split("/", 1):
+        word = part.strip().lower()
+        if word in ("f", "l"):
+            ends.append(1 if word == "f" else row_count)
+        elif re.fullmatch(r"-?[0-9]{1,18}", word):
+            ends.append(int(word) if int(word) >= 0 else row_count + 1 + int(word))
+        else:
+            raise span.error(f"'{word}' invalid observation number")
+    if not 1 <= ends[0] <= ends[-1] <= row_count:
+        raise span.error("observation numbers out of range", hint=f"The data have {row_count:,} rows.")
+    return range(ends[0] - 1, ends[-1])

@@ -1,0 +1,70 @@
+"""Variable lists: names, unique prefixes, wildcards and ranges over a dataset's names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from semcli.errors import Span, near_match
+
+_ITEM = re.compile(r"[^\s-]+(?:\s*-\s*[^\s-]+)?|\S")
+
+
+def is_pattern(text: str) -> bool:
+    return any(symbol in text for symbol in "*?~")
+
+
+def matching(pattern: str, names: Sequence[str]) -> list[str]:
+    glob = pattern.replace("~", "*").replace("[", "[[]")
+    return [name for name in names if fnmatchcase(name, glob)]
+
+
+def resolve_name(span: Span, names: Sequence[str], *, abbreviate: bool = True) -> str:
+    """The one variable that a name, or a unique prefix, stands for."""
+    typed = span.text.strip()
+    if typed in names:
+        return typed
+    if not names:
+        raise span.error("no variables defined", 111, "Load data first, with use or --data.")
+    if "#" in typed or re.match(r"(?:i|c|i?bn?\d*|\d+)\.", typed):
+        hint = "Make the indicators or products with generate, or with tabulate, generate()."
+        raise span.error("factor-variable operators not allowed", 101, hint)
+    found = [name for name in names if name.startswith(typed)] if abbreviate and typed else []
+    if len(found) > 1:
+        raise span.error(f"{typed} ambiguous abbreviation", 111, f"It could be {', '.join(found[:8])}.")
+    if not found:
+        raise span.error(f"variable {typed} not found", 111, near_match(typed, names))
+    return found[0]
+
+
+def expand_item(span: Span, names: Sequence[str], *, abbreviate: bool = True) -> list[str]:
+    """One name, pattern or range, in dataset order."""
+    text = span.text
+    if text == "_all":
+        return list(names)
+    if "-" in text[1:-1]:
+        dash = text.index("-", 1)
+        first, last = (
+            names.index(resolve_name(end.strip(), names, abbreviate=abbreviate))
+            for end in (span.slice(0, dash), span.slice(dash + 1))
+        )
+        if first > last:
+            raise span.error("variables out of order", 111, "A range follows the order of the dataset.")
+        return list(names[first : last + 1])
+    if not is_pattern(text) or not names:
+        return [resolve_name(span, names, abbreviate=abbreviate)]
+    found = matching(text, names)
+    if not found:
+        raise span.error(f"variable {text} not found", 111)
+    if "~" in text and len(found) > 1:
+        raise span.error(f"{text} ambiguous abbreviation", 111, f"It could be {', '.join(found[:8])}.")
+    return found
+
+
+def expand_varlist(span: Span, names: Sequence[str], *, abbreviate: bool = True) -> list[str]:
+    return [
+        name
+        for match in _ITEM.finditer(span.text)
+        for name in expand_item(span.slice(*match.span()), names, abbreviate=abbreviate)
+    ]
