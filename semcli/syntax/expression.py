@@ -68,9 +68,7 @@ class Subscript(NamedTuple):
     indices: tuple[Expression, ...]
 
 
-Expression: TypeAlias = (
-    Number | Missing | String | Name | Stored | Coefficient | Unary | Binary | Call | Subscript
-)
+Expression: TypeAlias = Number | Missing | String | Name | Stored | Coefficient | Unary | Binary | Call | Subscript
 
 # Stata binds ! tightest, then ^, negation, / and *, - and +, the comparisons, & and |.
 _PRECEDENCE = {"|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, ">": 3, "<=": 3, ">=": 3}

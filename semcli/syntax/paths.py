@@ -10,16 +10,7 @@ from semcli.errors import SemError, Span
 from semcli.syntax.expression import Expression, Name, parse_expression
 from semcli.syntax.linear import Linear, linear_form
 from semcli.syntax.options import Option, parse_options
-from semcli.syntax.scanning import (
-    NAME,
-    NUMBER,
-    enclosures,
-    outline,
-    parenthesized,
-    require_name,
-    split,
-    to_number,
-)
+from semcli.syntax.scanning import NAME, NUMBER, enclosures, outline, parenthesized, require_name, split, to_number
 
 
 class Term(NamedTuple):

@@ -60,9 +60,7 @@ def parse_statement(span: Span) -> Statement:
                 weight = Weight(keyword, inside.slice(inside.text.index("=") + 1).strip())
             elif not body:
                 raise segment.slice(start, end).error(f"nothing follows {keyword}")
-    return Statement(
-        main, clauses.get("if"), clauses.get("in"), weight, clauses.get("using"), tuple(segments[1::2])
-    )
+    return Statement(main, clauses.get("if"), clauses.get("in"), weight, clauses.get("using"), tuple(segments[1::2]))
 
 
 def _clause_marks(segment: Span) -> list[tuple[str, int, int]]:

@@ -1,0 +1,1 @@
+"""The dataset and its files, the estimation sample, and its moments."""

@@ -1,0 +1,124 @@
+"""The data in memory: named columns with Stata's types and labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import AnyArray, Floats, Integers, Mask
+from semcli.errors import SemError, Span
+
+
+class Variable(NamedTuple):
+    """A column. Its array is never changed in place, so datasets can share it."""
+
+    values: AnyArray  # float64 (see `missing`), or an object array of str
+    storage: str = "double"  # byte, int, long, float, double or str
+    label: str = ""
+    label_set: str = ""  # the name of its value labels
+    display_format: str = ""
+    why_text: str = ""  # for a column read as text, the cell that kept it from being numeric
+
+    @property
+    def is_text(self) -> bool:
+        return self.storage == "str"
+
+
+@dataclass
+class Dataset:
+    variables: dict[str, Variable] = field(default_factory=dict)
+    row_count: int = 0
+    label_sets: dict[str, dict[int, str]] = field(default_factory=dict)
+    label: str = ""
+    characteristics: dict[str, str] = field(default_factory=dict)  # what svyset and tsset declared
+    file_spellings: dict[str, str] = field(default_factory=dict)  # a changed header, to its variable
+    notes: list[str] = field(default_factory=list)  # what the reader had to say about the file
+    markers: dict[str, Mask] = field(default_factory=dict)  # estimation samples; they follow their rows
+    sorted_by: tuple[str, ...] = ()
+    source: str = ""
+    changed: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.variables)
+
+    def copy(self) -> Dataset:
+        return replace(
+            self,
+            variables=dict(self.variables),
+            label_sets={name: dict(labels) for name, labels in self.label_sets.items()},
+            characteristics=dict(self.characteristics),
+            markers=dict(self.markers),
+        )
+
+    def take(self, rows: Integers | Mask) -> Dataset:
+        """A dataset of these rows, in this order."""
+        index = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        taken = self.copy()
+        taken.variables = {name: old._replace(values=old.values[index]) for name, old in self.variables.items()}
+        taken.markers = {name: mask[index] for name, mask in self.markers.items()}
+        taken.row_count = len(index)
+        return taken
+
+    def put(self, name: str, variable: Variable) -> None:
+        """Add or replace a variable."""
+        self.variables[name] = variable
+        self.changed = True
+        if name in self.sorted_by:
+            self.sorted_by = self.sorted_by[: self.sorted_by.index(name)]
+
+    def require_new(self, names: Iterable[str], span: Span | None = None) -> None:
+        for name in names:
+            if name in self.variables:
+                raise SemError(f"variable {name} already defined", 110, span=span)
+
+    def numeric(self, name: str, span: Span | None = None) -> Floats:
+        variable = self.variables[name]
+        if variable.is_text:
+            if variable.why_text:
+                raise SemError(
+                    f"type mismatch: column {name} is not numeric; {variable.why_text}",
+                    109,
+                    span=span,
+                    hint="Correct that cell, or leave it empty if the value is missing.",
+                )
+            hint = "Convert it with destring or encode."
+            raise SemError(f"type mismatch: {name} is a string variable", 109, span=span, hint=hint)
+        return variable.values
+
+    def value_labels(self, name: str) -> dict[int, str]:
+        return self.label_sets.get(self.variables[name].label_set, {})
+
+
+_INTEGER_RANGES = {"byte": (-127, 100), "int": (-32_767, 32_740), "long": (-2_147_483_647, 2_147_483_620)}
+NUMERIC_TYPES = (*_INTEGER_RANGES, "float", "double")
+_LARGEST_FLOAT = 1.701411733e38
+
+
+def as_stored(values: Floats, storage: str) -> Floats:
+    """Round or truncate to a storage type, as Stata does; what does not fit becomes missing."""
+    if storage == "double":
+        return values
+    with np.errstate(over="ignore", invalid="ignore"):
+        if storage == "float":
+            stored, low, high = values.astype(np.float32).astype(np.float64), -_LARGEST_FLOAT, _LARGEST_FLOAT
+        else:
+            stored, (low, high) = np.trunc(values), _INTEGER_RANGES[storage]
+    return np.where(np.isnan(values), values, np.where((stored >= low) & (stored <= high), stored, np.nan))
+
+
+def promoted(storage: str, values: Floats) -> str:
+    """The type that `replace` moves a variable to, so that it can hold these values."""
+    present = values[~np.isnan(values)]
+    if storage == "double" or not present.size:
+        return storage
+    low, high = present.min(), present.max()
+    if storage != "float" and np.array_equal(present, np.trunc(present)):
+        for wider in NUMERIC_TYPES[NUMERIC_TYPES.index(storage) : 3]:
+            if _INTEGER_RANGES[wider][0] <= low and high <= _INTEGER_RANGES[wider][1]:
+                return wider
+        return "double"
+    return "double" if storage == "long" or max(-low, high) > _LARGEST_FLOAT else "float"

@@ -1,0 +1,47 @@
+"""Rows with missing values, arranged so that all patterns can be handled in a few array operations."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers, Mask
+
+
+class Batch(NamedTuple):
+    """The patterns that lack the same number q of variables."""
+
+    absent: Integers  # (patterns, q): which variables each lacks
+    weight: Floats  # (patterns,)
+    rows: slice  # its rows, which are adjacent and sorted by pattern
+    row_pattern: Integers  # (rows,): each row's pattern within the batch
+
+
+class Patterns(NamedTuple):
+    """The rows of one group."""
+
+    values: Floats  # (rows, p), with 0 where missing
+    present: Mask
+    weights: Floats
+    order: Integers  # where each row stood before sorting
+    batches: tuple[Batch, ...]
+
+
+def find_patterns(values: Floats, weights: Floats | None) -> Patterns:
+    gaps = np.isnan(values)
+    gap_counts = gaps.sum(axis=1)
+    order = np.lexsort((*np.packbits(gaps, axis=1).T, gap_counts))
+    gaps, gap_counts = gaps[order], gap_counts[order]
+    sorted_weights = np.ones(len(values)) if weights is None else weights[order]
+    is_first = np.ones(len(values), dtype=bool)
+    is_first[1:] = (gaps[1:] != gaps[:-1]).any(axis=1)
+    batches = []
+    for count, start, size in zip(*np.unique(gap_counts, return_index=True, return_counts=True), strict=True):
+        rows = slice(int(start), int(start + size))
+        row_pattern = np.cumsum(is_first[rows]) - 1
+        absent = np.nonzero(gaps[rows][is_first[rows]])[1].reshape(row_pattern[-1] + 1, count)
+        batches.append(
+            Batch(absent, np.bincount(row_pattern, sorted_weights[rows]).astype(np.float64), rows, row_pattern)
+        )
+    return Patterns(np.where(gaps, 0.0, values[order]), ~gaps, sorted_weights, order, tuple(batches))

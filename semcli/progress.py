@@ -1,0 +1,31 @@
+"""A progress bar on standard error, shown only on a terminal and only once a job proves slow."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+_PATIENCE = 0.3  # seconds
+
+
+@contextmanager
+def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done so far."""
+    started = time.monotonic()
+    updates: list[Callable[[float], None]] = []
+    with ExitStack() as stack:
+
+        def report(share: float) -> None:
+            if not updates and wanted and time.monotonic() - started > _PATIENCE and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False)
+                task = stack.enter_context(bar).add_task(title, total=1.0)
+                updates.append(lambda done: bar.update(task, completed=done, refresh=True))
+            for update in updates:
+                update(share)
+
+        yield report
