@@ -1,0 +1,49 @@
+"""The saturated and baseline models that a fit is compared with, as parameter tables."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+from semcli.model.builder import Draft, build_table
+from semcli.model.table import Kind, ParameterTable, Variables, covariance_cell, mean_cell
+
+
+def reference_table(table: ParameterTable, saturated: bool, held: bool) -> ParameterTable:
+    """In the baseline only exogenous variables covary, and not even they if there are no others."""
+    old = table.variables
+    variables = Variables(old.observed_endogenous, (), old.observed_exogenous, ())
+    if saturated:
+        variables = Variables((), (), old.observed_names, ())
+    everyone = range(len(variables.names))
+    covarying = everyone[variables.endogenous_count :] if saturated or old.observed_endogenous else ()
+    cells = [covariance_cell(variable, variable) for variable in everyone]
+    cells += [covariance_cell(*pair) for pair in combinations(covarying, 2)]
+    cells += [mean_cell(variable) for variable in everyone if table.has_means]
+    first_covariate = len(old.observed_endogenous) if held else len(everyone)
+    groups = range(table.groups.size)
+    drafts = {cell: [Draft(held=cell.target >= first_covariate) for _ in groups] for cell in cells}
+    return build_table(variables, table.groups, drafts, table.has_means)
+
+
+def moment_count(table: ParameterTable) -> int:
+    """The saturated model's number of parameters."""
+    size = len(table.variables.observed)
+    return table.groups.size * (size * (size + 1) // 2 + size * table.has_means + _ordinal_surplus(table))
+
+
+def baseline_count(table: ParameterTable) -> int:
+    size, covariates = len(table.variables.observed), len(table.variables.observed_exogenous)
+    covariances = covariates * (covariates - 1) // 2 if table.variables.observed_endogenous else 0
+    return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
+
+
+def _ordinal_surplus(table: ParameterTable) -> int:
+    """An ordinal variable's thresholds stand in for its mean and its variance."""
+    thresholds = [cell.target for cell in table.cells if cell.kind == Kind.THRESHOLD]
+    return len(thresholds) - 2 * len(set(thresholds))
+
+
+def released(table: ParameterTable) -> ParameterTable:
+    """The same model with the held moments as free parameters."""
+    held = {row: parameter._replace(held=False) for row, parameter in enumerate(table.parameters) if parameter.held}
+    return table.with_parameters(held) if held else table

@@ -1,0 +1,1 @@
+"""Stata's path notation and its default rules, compiled to a parameter table."""
