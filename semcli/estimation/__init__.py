@@ -1,0 +1,1 @@
+"""Objectives, starting values, the optimizer, variance estimators and resampling."""

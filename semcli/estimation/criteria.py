@@ -1,0 +1,168 @@
+"""Each estimation method's objective, with its saturated and baseline values."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TypeAlias
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.data.moments import Moments
+from semcli.data.patterns import find_patterns
+from semcli.data.sample import Sample
+from semcli.data.summary import SummarySample
+from semcli.errors import SemError
+from semcli.estimation import data_checks
+from semcli.estimation.linalg import diagonal
+from semcli.estimation.normal import LOG_TWO_PI, NormalLikelihood, saturated_log_likelihood
+from semcli.estimation.objective import Objective
+from semcli.estimation.problem import Problem
+from semcli.estimation.settings import Settings
+from semcli.estimation.start import Start
+from semcli.model.table import ParameterTable
+
+Observations: TypeAlias = Sample | SummarySample
+
+
+class Criterion(ABC):
+    """Values are by group, and on the scale of a log likelihood: twice a difference is a chi-squared."""
+
+    objective: Objective
+    moments: Moments  # what the model is compared with
+
+    def __init__(self, table: ParameterTable, data: Observations, settings: Settings) -> None:
+        self.table = table
+        self.data = data
+        self.settings = settings
+        self.warnings: list[str] = []
+        self.logs: dict[str, tuple[float, ...]] = {}  # the values of any preliminary fits, by title
+        self.places = [data_checks.in_group(data.groups, group) for group in range(data.groups.size)]
+
+    @abstractmethod
+    def saturated(self) -> Floats: ...
+
+    @abstractmethod
+    def baseline(self) -> Floats: ...
+
+    def adapt_start(self, problem: Problem, start: Start) -> Start:
+        """Fill in the starting values that moments alone do not give."""
+        return start
+
+    def checked_moments(self) -> Moments:
+        """The complete-data moments, with the divisors that the settings ask for."""
+        data, moments = self.data, self.data.moments
+        rows = data.counts if isinstance(data, SummarySample) else data.row_counts
+        data_checks.check_sizes(data.groups, rows, len(data.names))
+        for where, mean, covariance in zip(self.places, moments.mean, moments.covariance, strict=True):
+            data_checks.check_variation(data.names, where, mean, covariance.diagonal())
+            data_checks.check_covariance(data.names, where, covariance)
+        return with_divisors(moments, data.counts, self.settings)
+
+
+def with_divisors(moments: Moments, counts: Floats, settings: Settings) -> Moments:
+    if settings.nm1 or settings.wishart:
+        moments = moments.rescaled(counts / (counts - 1))
+    return moments._replace(weight=moments.weight * (counts - 1) / counts) if settings.wishart else moments
+
+
+def baseline_block(table: ParameterTable) -> slice:
+    """The observed variables that covary in the baseline model."""
+    variables = table.variables
+    return slice(len(variables.observed_endogenous) or len(variables.observed), None)
+
+
+def independence_log_likelihood(weights: Floats, variances: Floats) -> Floats:
+    return np.asarray(-0.5 * (weights * (LOG_TWO_PI + 1 + np.log(variances))).sum(axis=-1))
+
+
+class CompleteCriterion(Criterion):
+    def __init__(self, table: ParameterTable, data: Observations, settings: Settings) -> None:
+        super().__init__(table, data, settings)
+        self.moments = self.checked_moments()
+        self.objective = NormalLikelihood(self.moments, table.has_means)
+
+    def saturated(self) -> Floats:
+        return saturated_log_likelihood(self.moments.weight, self.moments.covariance)
+
+    def baseline(self) -> Floats:
+        weight, _, covariance = self.moments
+        block = baseline_block(self.table)
+        alone = independence_log_likelihood(weight[:, None], diagonal(covariance)[:, : block.start])
+        return alone + saturated_log_likelihood(weight, covariance[:, block, block])
+
+
+class IncompleteCriterion(Criterion):
+    def __init__(self, table: ParameterTable, data: Sample, settings: Settings) -> None:
+        from semcli.estimation.incomplete import IncompleteLikelihood
+        from semcli.estimation.saturated import available_moments, fit_unrestricted
+
+        super().__init__(table, data, settings)
+        data_checks.check_sizes(data.groups, data.row_counts, len(data.names))
+        self.patterns = [find_patterns(block.values, block.weights) for block in data.whole_groups()]
+        self.unrestricted = []
+        for group, (where, patterns) in enumerate(zip(self.places, self.patterns, strict=True)):
+            self.warnings += data_checks.check_coverage(data.names, where, patterns)
+            data_checks.check_variation(data.names, where, *available_moments(patterns)[1:])
+            fit = fit_unrestricted(patterns, settings.saturated, settings.impute)
+            data_checks.check_covariance(data.names, where, fit.covariance, tolerance=1e-9)
+            self.unrestricted.append(fit)
+            self.logs[self._title("saturated", group)] = fit.history
+            if not fit.converged:
+                self.warnings.append(
+                    f"the saturated model did not converge{where}, so there is no test against it. "
+                    "Some variables are rarely observed together, or satopts(iterate()) is too low."
+                )
+        self.objective = IncompleteLikelihood(self.patterns)
+        self.moments = Moments(
+            np.array([patterns.weights.sum() for patterns in self.patterns]),
+            np.array([fit.mean for fit in self.unrestricted]),
+            np.array([fit.covariance for fit in self.unrestricted]),
+        )
+
+    def saturated(self) -> Floats:
+        return np.array([fit.log_likelihood if fit.converged else np.nan for fit in self.unrestricted])
+
+    def baseline(self) -> Floats:
+        """Independent variables have closed-form estimates; only the exogenous block needs EM."""
+        from semcli.estimation.saturated import available_moments, fit_unrestricted
+
+        block = baseline_block(self.table)
+        values = []
+        for group, patterns in enumerate(self.patterns):
+            total, _, variance = available_moments(patterns)
+            alone = float(independence_log_likelihood(total[: block.start], variance[: block.start]))
+            history: tuple[float, ...] = (0.0,)
+            converged = True
+            if patterns.values[:, block].size:
+                covariates = np.where(patterns.present, patterns.values, np.nan)[:, block]
+                fit = fit_unrestricted(
+                    find_patterns(covariates, patterns.weights), self.settings.baseline, self.settings.impute
+                )
+                history, converged = fit.history, fit.converged
+            self.logs[self._title("baseline", group)] = tuple(alone + value for value in history)
+            values.append(alone + history[-1] if converged else np.nan)
+        return np.array(values)
+
+    def _title(self, model: str, group: int) -> str:
+        return f"{model} model" + (f" for group {group + 1}" if self.data.groups.variable else "")
+
+
+def build_criterion(table: ParameterTable, data: Observations, settings: Settings) -> Criterion:
+    if settings.ordinal:
+        from semcli.estimation.ordinal.criterion import ordinal_criterion
+
+        return ordinal_criterion(table, require_rows(data, "ordinal()"), settings)
+    if settings.method == "mlmv" and isinstance(data, Sample) and data.missing_cells:
+        return IncompleteCriterion(table, data, settings)
+    if settings.has_likelihood:
+        return CompleteCriterion(table, data, settings)
+    from semcli.estimation.weighted import WeightedCriterion
+
+    return WeightedCriterion(table, data, settings)
+
+
+def require_rows(data: Observations | None, what: str) -> Sample:
+    if not isinstance(data, Sample):
+        raise SemError(f"{what} not allowed with summary statistics data", hint="It needs the rows themselves.")
+    return data

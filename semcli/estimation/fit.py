@@ -1,0 +1,187 @@
+"""A fitted model: everything that postestimation reads, and nothing that it may change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers
+from semcli.data.moments import Moments
+from semcli.data.sample import Sample
+from semcli.estimation.optimizer import Iteration
+from semcli.estimation.settings import Settings
+from semcli.model.free import FreeParameters
+from semcli.model.ram import Implied, Ram
+from semcli.model.reference import baseline_count, moment_count
+from semcli.model.table import ParameterTable
+
+
+class Scaling(NamedTuple):
+    """A corrected statistic is chi2 / factor + shift."""
+
+    factor: float
+    shift: float = 0.0
+
+    def apply(self, chi2: float) -> float:
+        return chi2 / self.factor + self.shift if self.factor > 0 else math.nan
+
+
+class ScaledTest(NamedTuple):
+    kind: str  # sbentler, yuanbentler or shifted
+    model: Scaling
+    baseline: Scaling
+    group_traces: Floats | None = None
+
+
+class Criteria(NamedTuple):
+    """By group: log likelihoods, or -N F / 2 for a discrepancy F."""
+
+    model: Floats
+    saturated: Floats
+    baseline: Floats
+
+
+class SampleFacts(NamedTuple):
+    """What is known of the rows, once they are gone."""
+
+    is_summary: bool = False
+    missing_cells: int = 0
+    weight_kind: str = ""
+    clusters: int = 0
+    strata: int = 0
+    survey_rows: int = 0
+    population: float = 0.0
+
+
+class Replicates(NamedTuple):
+    kind: str  # bootstrap or jackknife
+    values: Floats  # (successful replicates, statistics)
+    failed: int
+    mse: bool = False  # deviations are taken from the estimate, not from the replicates' mean
+    clusters: int = 0
+    strata: int = 0
+    multiplicity: Floats | None = None  # of each jackknife replicate, under frequency weights
+    jackknife: Floats | None = None  # a bootstrap's leave-one-out values, for the BCa acceleration
+
+    def transformed(self, function: Callable[[Floats], Floats]) -> Replicates:
+        """The replicates of a function of the statistics; those where it is undefined count as failed."""
+        values = function(self.values)
+        kept = np.isfinite(values).all(axis=1)
+        return self._replace(
+            values=values[kept],
+            failed=self.failed + int(np.count_nonzero(~kept)),
+            multiplicity=None if self.multiplicity is None else self.multiplicity[kept],
+            jackknife=None if self.jackknife is None else function(self.jackknife),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.values) if self.multiplicity is None else int(self.multiplicity.sum())
+
+
+@dataclass(frozen=True)
+class Fit:
+    table: ParameterTable
+    settings: Settings
+    values: Floats  # of every row of the table
+    free_covariance: Floats  # of the free parameters; NaN for those that are not determined
+    moments: Moments
+    counts: Floats  # observations by group
+    criteria: Criteria
+    rank: int
+    gradient: Floats  # of the free parameters
+    iteration_values: Floats
+    failure: str = ""  # why there is no unique optimum
+    warnings: tuple[str, ...] = ()
+    facts: SampleFacts = field(default_factory=SampleFacts)
+    model_covariance: Floats | None = None  # the inverse information, where the vce is something else
+    scaled: ScaledTest | None = None
+    replicates: Replicates | None = None
+    residual_df: float | None = None  # set where tests are t and F
+    binding: Floats | None = None  # the Jacobian of the nonlinear constraints that bind
+    # The rest is not saved with the results.
+    sample: Sample | None = field(default=None, metadata={"saved": False})
+    logs: tuple[tuple[str, Sequence[Iteration]], ...] = field(default=(), metadata={"saved": False})
+
+    @property
+    def converged(self) -> bool:
+        return not self.failure
+
+    @property
+    def count(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.criteria.model.sum()) if self.settings.has_likelihood else math.nan
+
+    @cached_property
+    def model_df(self) -> int:
+        held = sum(parameter.held for parameter in self.table.parameters)
+        return moment_count(self.table) - held - self.rank
+
+    @property
+    def baseline_df(self) -> int:
+        return moment_count(self.table) - baseline_count(self.table)
+
+    @property
+    def chi2(self) -> float:
+        """NaN where there is no optimum to test."""
+        return _chi2(self.criteria.saturated, self.criteria.model) if self.converged else math.nan
+
+    @property
+    def baseline_chi2(self) -> float:
+        return _chi2(self.criteria.saturated, self.criteria.baseline)
+
+    @cached_property
+    def free(self) -> FreeParameters:
+        return FreeParameters(self.table)
+
+    @cached_property
+    def implied(self) -> Implied:
+        return Ram(self.table).implied(self.values)
+
+    def group_rows(self, group: int) -> Integers:
+        return np.arange(group, len(self.values), self.table.groups.size)
+
+    def covariance(self, rows: Integers, model_based: bool = False) -> Floats:
+        """The covariance matrix of these rows' estimates."""
+        source = self.model_covariance if model_based and self.model_covariance is not None else self.free_covariance
+        free, jacobian = self.free.jacobian(rows)
+        block = source[np.ix_(free, free)]
+        if np.count_nonzero(jacobian, axis=1).max(initial=0) == 1:
+            column, factor = np.abs(jacobian).argmax(axis=1), jacobian.sum(axis=1)
+            factors = np.outer(factor, factor)
+            return np.where(factors != 0, block[np.ix_(column, column)] * factors, 0.0)
+        return propagate(jacobian, block)
+
+    @cached_property
+    def standard_errors(self) -> Floats:
+        """By row; 0 for a fixed parameter."""
+        variances = np.zeros(len(self.values))
+        for group in range(self.table.groups.size):
+            variances[self.group_rows(group)] = self.covariance(self.group_rows(group)).diagonal()
+        return np.sqrt(np.maximum(variances, 0.0))
+
+
+def _chi2(larger: Floats, smaller: Floats) -> float:
+    difference = 2 * float((larger - smaller).sum())
+    return 0.0 if difference < 1e-13 * abs(float(larger.sum())) + 1e-12 else difference
+
+
+def propagate(jacobian: Floats, covariance: Floats, diagonal: bool = False) -> Floats:
+    """JVJ', or its diagonal (the delta method). NaN spreads only to what depends on it."""
+    unknown = np.isnan(covariance.diagonal())
+    undefined = np.isnan(jacobian).any(axis=1) | (jacobian[:, unknown] != 0).any(axis=1)
+    if unknown.any() or undefined.any():
+        jacobian, covariance = np.nan_to_num(jacobian), np.nan_to_num(covariance)
+    if diagonal:
+        return np.where(undefined, np.nan, np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0.0))
+    result = jacobian @ covariance @ jacobian.T
+    result[undefined] = result[:, undefined] = np.nan
+    return (result + result.T) / 2

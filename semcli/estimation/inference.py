@@ -1,0 +1,100 @@
+"""Chooses the variance estimator and the scaled test that the settings ask for."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.estimation.criteria import Criterion, require_rows
+from semcli.estimation.fit import ScaledTest, Scaling
+from semcli.estimation.problem import Problem
+from semcli.estimation.search import Outcome
+
+
+class Inference(NamedTuple):
+    covariance: Floats
+    model_based: Floats | None = None
+    scaled: ScaledTest | None = None
+
+
+def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: int, baseline_df: int) -> Inference:
+    settings, point = criterion.settings, outcome.solution.point
+    tangent, observed = outcome.curvature.tangent, outcome.curvature.inverse_observed
+    is_stata = settings.dialect == "stata"
+
+    def expected() -> Floats:
+        covariance = tangent.invert(problem.expected(point, mean_residual_term=is_stata))
+        if np.isnan(covariance).all() and outcome.is_proper:
+            criterion.warnings.append("the expected information is not positive definite; use vce(oim).")
+        return covariance
+
+    sandwiched, scaled = None, None
+    if settings.vce == "sbentler" or settings.scaled_test in ("sbentler", "shifted"):
+        sandwiched, scaled = _moment_corrections(criterion, problem, outcome, model_df, baseline_df)
+    if settings.scaled_test == "yuanbentler":
+        from semcli.estimation.scaling import yuan_bentler_traces
+
+        sample = require_rows(criterion.data, "a Yuan-Bentler test")
+        traces = yuan_bentler_traces(problem, outcome.solution.free, tangent, sample)
+        scaled = ScaledTest("yuanbentler", scaling_of(traces[0], model_df), scaling_of(traces[1], baseline_df))
+    scaled = scaled if settings.scaled_test else None
+    if settings.vce in ("oim", "bootstrap", "jackknife"):
+        return Inference(observed, None, scaled)
+    if settings.vce == "eim":
+        return Inference(expected(), None, scaled)
+    if settings.vce == "none":
+        return Inference(np.full_like(observed, np.nan), None, scaled)
+    if sandwiched is not None and settings.vce == "sbentler":
+        return Inference(sandwiched, observed, scaled)
+    from semcli.estimation.variance import meat, score_products
+
+    sample = require_rows(criterion.data, f"vce({settings.vce})")
+    if settings.vce == "opg":
+        return Inference(tangent.invert(score_products(problem, point, sample)), None, scaled)
+    bread = observed if settings.observed_bread else expected()
+    corrected = is_stata or bool(sample.cluster_count)
+    return Inference(bread @ meat(problem, point, sample, corrected) @ bread, bread, scaled)
+
+
+def scaling_of(trace: float, df: int, squared_trace: float | None = None) -> Scaling:
+    """Match the statistic's mean; with `squared_trace`, its variance too (Asparouhov and Muthén 2010)."""
+    if df <= 0 or not trace > 0:
+        return Scaling(1.0 if df == 0 else math.nan)
+    if squared_trace is None:
+        return Scaling(trace / df)
+    factor = math.sqrt(squared_trace / df)
+    return Scaling(factor, df - trace / factor)
+
+
+def _moment_corrections(
+    criterion: Criterion, problem: Problem, outcome: Outcome, model_df: int, baseline_df: int
+) -> tuple[Floats, ScaledTest]:
+    from semcli.estimation import scaling
+    from semcli.estimation.weighted import WeightedCriterion
+
+    settings, solution, tangent = criterion.settings, outcome.solution, outcome.curvature.tangent
+    if isinstance(criterion, WeightedCriterion):
+        model = scaling.moment_sandwich(problem, solution.point, tangent, criterion.gamma)
+        baseline = criterion.baseline_sandwich()
+        covariance = model.covariance
+    else:
+        sample = require_rows(criterion.data, "vce(sbentler)")
+        is_stata = settings.dialect == "stata"
+        wider, free = problem, solution.free
+        if is_stata:
+            wider, free, tangent = scaling.with_released_moments(problem, free, tangent)
+        model = scaling.satorra_bentler(wider, free, tangent, sample, fitted_metric=not is_stata)
+        reference = scaling.reference_problem(problem, saturated=False, held=wider.table.is_conditional)
+        baseline = scaling.satorra_bentler(*reference, None, sample, fitted_metric=not is_stata)
+        own = np.searchsorted(wider.free.own_rows, problem.free.own_rows)
+        count = float(sample.counts.sum())
+        covariance = model.covariance[np.ix_(own, own)] * (count / (count - 1) if is_stata else 1.0)
+    shifted = settings.scaled_test == "shifted"
+    scalings = [
+        scaling_of(float(sandwich.traces.sum()), df, sandwich.squared_trace if shifted else None)
+        for sandwich, df in ((model, model_df), (baseline, baseline_df))
+    ]
+    return covariance, ScaledTest(settings.scaled_test, scalings[0], scalings[1], model.traces)

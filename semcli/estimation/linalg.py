@@ -1,0 +1,80 @@
+"""Symmetric matrices, handled so that the variables' units cost no accuracy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers
+
+SINGULAR = 1e-11  # an eigenvalue below this, in a matrix scaled to a unit diagonal, counts as 0
+
+
+def diagonal(matrices: Floats) -> Floats:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def outer(left: Floats, right: Floats) -> Floats:
+    return left[..., :, None] * right[..., None, :]
+
+
+def unit_scale(matrices: Floats) -> Floats:
+    """The factors that give a unit diagonal; 1 where the diagonal is 0."""
+    sizes = np.abs(diagonal(matrices))
+    return 1.0 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
+
+
+def is_positive_definite(matrix: Floats) -> bool:
+    try:
+        return bool(np.isfinite(diagonal(np.linalg.cholesky(matrix))).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def inverse(matrices: Floats) -> Floats:
+    scale = unit_scale(matrices)
+    scaling = outer(scale, scale)
+    return np.linalg.inv(matrices * scaling) * scaling
+
+
+def inverse_and_log_determinant(matrices: Floats) -> tuple[Floats, Floats]:
+    """The log determinant is NaN, and the inverse meaningless, for a matrix not positive definite."""
+    try:
+        roots = diagonal(np.linalg.cholesky(matrices))
+        return inverse(matrices), 2.0 * np.log(roots).sum(axis=-1)
+    except np.linalg.LinAlgError:
+        size = matrices.shape[-1]
+        scale = unit_scale(matrices)
+        scaled = np.nan_to_num(matrices * outer(scale, scale), nan=0.0, posinf=0.0, neginf=0.0)
+        good = np.linalg.eigvalsh(scaled)[..., 0] > 1e-13
+        repaired = np.where(good[..., None, None], matrices, np.eye(size))
+        return inverse(repaired), np.where(good, np.linalg.slogdet(repaired)[1], np.nan)
+
+
+def pseudo_inverse(matrix: Floats, tolerance: float = SINGULAR) -> tuple[Floats, int]:
+    """A generalised inverse of a positive semidefinite matrix, and its rank."""
+    scale = unit_scale(matrix)
+    values, vectors = np.linalg.eigh(matrix * outer(scale, scale))
+    kept = values > tolerance
+    basis = vectors[:, kept] * scale[:, None]
+    return (basis / values[kept]) @ basis.T, int(kept.sum())
+
+
+def null_space(matrix: Floats, tolerance: float = SINGULAR) -> Floats:
+    """Orthonormal columns that span the null space of the matrix scaled to a unit diagonal."""
+    scale = unit_scale(matrix)
+    values, vectors = np.linalg.eigh(matrix * outer(scale, scale))
+    return vectors[:, values <= tolerance]
+
+
+def independent_rows(matrix: Floats, tolerance: float = 1e-9) -> Integers:
+    """The rows of a positive semidefinite matrix that do not depend on the rows before them."""
+    scale = unit_scale(matrix)
+    scaled = matrix * outer(scale, scale)
+    root = np.zeros_like(scaled)
+    kept: list[int] = []
+    for row in range(len(scaled)):
+        rest = scaled[row] - root[: len(kept), row] @ root[: len(kept)]
+        if rest[row] > tolerance:
+            root[len(kept)] = rest / np.sqrt(rest[row])
+            kept.append(row)
+    return np.array(kept, dtype=np.int64)

@@ -1,0 +1,75 @@
+"""A fit's criterion at its estimates, for the statistics that need derivatives."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.data.patterns import find_patterns
+from semcli.data.sample import Sample
+from semcli.data.summary import SummarySample
+from semcli.estimation.criteria import build_criterion, require_rows, with_divisors
+from semcli.estimation.curvature import Tangent
+from semcli.estimation.fit import Fit
+from semcli.estimation.normal import NormalLikelihood
+from semcli.estimation.objective import Objective, Point
+from semcli.estimation.problem import Problem
+
+
+class Restored(NamedTuple):
+    problem: Problem
+    free: Floats
+    point: Point
+    tangent: Tangent
+
+
+def needs_rows(fit: Fit) -> bool:
+    """Whether the criterion depends on more than the stored moments."""
+    return bool(fit.facts.missing_cells or fit.settings.ordinal) or fit.settings.method in ("adf", "dwls")
+
+
+def restore(fit: Fit, centre: bool = True) -> Restored:
+    """`fit.sample` must be present if `needs_rows`."""
+    problem = Problem(fit.table, _objective(fit), fit.moments, centre=centre)
+    free = problem.from_natural(fit.values)
+    point = problem.at(free)
+    assert point is not None
+    lower, upper = problem.bounds(fit.settings.heywood)
+    return Restored(problem, free, point, Tangent((free <= lower) | (free >= upper), fit.binding))
+
+
+def _objective(fit: Fit) -> Objective:
+    settings, table = fit.settings, fit.table
+    if settings.has_likelihood and not fit.facts.missing_cells:
+        return NormalLikelihood(fit.moments, table.has_means)
+    if not needs_rows(fit):
+        summary = SummarySample(table.variables.observed_names, table.groups, fit.moments, table.has_means)
+        return build_criterion(table, summary, settings._replace(nm1=False, wishart=False)).objective
+    sample = require_rows(fit.sample, "this statistic")
+    if settings.method != "mlmv":
+        return build_criterion(table, sample, settings).objective
+    from semcli.estimation.incomplete import IncompleteLikelihood
+
+    return IncompleteLikelihood([find_patterns(block.values, block.weights) for block in sample.whole_groups()])
+
+
+def is_sample_of(fit: Fit, sample: Sample) -> bool:
+    """Whether these rows give back the fit's counts and its moments or criterion."""
+    from dataclasses import replace
+
+    same_size = sample.groups.values == fit.table.groups.values and np.allclose(sample.counts, fit.counts, rtol=1e-12)
+    if not same_size or (sample.missing_cells, sample.cluster_count) != (fit.facts.missing_cells, fit.facts.clusters):
+        return False
+    if fit.settings.ordinal:
+        found = build_criterion(fit.table, sample, fit.settings).moments
+    elif fit.facts.missing_cells:
+        values = restore(replace(fit, sample=sample)).point.group_values
+        return bool(np.allclose(values, fit.criteria.model, rtol=1e-9))
+    else:
+        found = with_divisors(sample.moments, sample.counts, fit.settings)
+    spread = np.sqrt(np.diagonal(fit.moments.covariance, axis1=1, axis2=2))
+    shift = np.abs(found.mean - fit.moments.mean) / (spread + 1e-6 * np.abs(found.mean))
+    change = np.abs(found.covariance - fit.moments.covariance) / spread[:, None] / spread[:, :, None]
+    return bool(max(shift.max(), change.max()) < 1e-7)

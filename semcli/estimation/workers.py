@@ -1,0 +1,113 @@
+"""Runs replicates here, on every core, or on a Dask cluster. The chunks, and so the results, are the same."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.errors import SemError
+from semcli.progress import progress_bar
+
+Task = Callable[[range], Floats]
+_WORTH_FORKING = 0.25  # seconds of work left
+_WORTH_SPAWNING = 3.0  # a spawned process has to import numpy
+_task: Task | None = None  # in a worker process
+
+
+class Workers(NamedTuple):
+    processes: int | None = None  # None is every core, if that pays
+    scheduler: str = ""
+    show_progress: bool = True
+
+
+def run_replicates(task: Task, count: int, chunk_size: int, workers: Workers, title: str) -> Floats:
+    chunks = [range(start, min(start + chunk_size, count)) for start in range(0, count, chunk_size)]
+    results: dict[int, Floats] = {}
+    with progress_bar(title, workers.show_progress) as report:
+        for position, result in (
+            _on_cluster(task, chunks, workers.scheduler)
+            if workers.scheduler
+            else _here(task, chunks, workers.processes)
+        ):
+            results[position] = result
+            report(len(results) / len(chunks))
+    return np.vstack([results[position] for position in range(len(chunks))])
+
+
+def _here(task: Task, chunks: Sequence[range], wanted: int | None) -> Iterator[tuple[int, Floats]]:
+    started = time.monotonic()
+    yield 0, task(chunks[0])
+    remaining = (time.monotonic() - started) * (len(chunks) - 1)
+    forks = sys.platform == "linux"
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    count = wanted or (cores if remaining > (_WORTH_FORKING if forks else _WORTH_SPAWNING) else 1)
+    count = min(count, len(chunks) - 1)
+    if count <= 1:
+        yield from enumerate(map(task, chunks[1:]), start=1)
+        return
+    import multiprocessing
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork" if forks else "spawn"), _adopt, (task,))
+    try:
+        yield from enumerate(pool.map(_run_adopted, chunks[1:]), start=1)
+    except BrokenExecutor as error:
+        raise SemError("a worker process died, perhaps for lack of memory", 909, hint="Try --workers 1.") from error
+    except BaseException:
+        for process in set(multiprocessing.active_children()) - others:
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _adopt(task: Task) -> None:
+    import signal
+
+    global _task
+    _task = task
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+
+
+def _run_adopted(chunk: range) -> Floats:
+    assert _task is not None
+    return _task(chunk)
+
+
+def _run_sent(task: Task, chunk: range) -> Floats:
+    return task(chunk)
+
+
+def _on_cluster(task: Task, chunks: Sequence[range], address: str) -> Iterator[tuple[int, Floats]]:
+    try:
+        import dask
+        import distributed
+    except ImportError as error:
+        raise SemError(
+            "--scheduler needs the dask extra", 199, hint='Install it with pip install ".[dask]".'
+        ) from error
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SemError(f"no Dask scheduler answers at {address}", 631) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            # As a node of the graph, not scattered data, the task outlives any worker that holds it.
+            shared = dask.delayed(task, traverse=False)
+            futures = client.compute([dask.delayed(_run_sent)(shared, chunk) for chunk in chunks])
+            positions = {future.key: position for position, future in enumerate(futures)}
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield positions[future.key], future.result()
+        except SemError:
+            raise
+        except Exception as error:  # anything that the cluster or its workers report
+            hint = "Every worker needs this version of pysem."
+            raise SemError(f"the Dask cluster at {address} failed: {error}", 631, hint=hint) from error

@@ -1,0 +1,45 @@
+"""Named estimates with their covariance matrix: all that a Wald test needs to know of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.estimation.fit import Fit
+from semcli.model.names import NameIndex, stripes
+
+
+class Coefficients:
+    def __init__(
+        self, names: tuple[str, ...], values: Floats, covariance: Callable[[], Floats], df: float | None = None
+    ) -> None:
+        self.names = names
+        self.values = values
+        self._covariance = covariance  # put off, since it is large for a model with many groups
+        self.df = df
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self._covariance()
+
+    @cached_property
+    def standard_errors(self) -> Floats:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
+
+    @cached_property
+    def index(self) -> NameIndex:
+        return NameIndex(self.names)
+
+
+def fit_coefficients(fit: Fit, standardized: bool = False) -> Coefficients:
+    rows = np.array(fit.table.shown_rows, dtype=np.int64)
+    names = stripes(fit.table, fit.table.shown_rows)
+    if not standardized:
+        return Coefficients(names, fit.values[rows], lambda: fit.covariance(rows), fit.residual_df)
+    from semcli.postestimation.standardized import Standardized
+
+    solution = Standardized(fit)
+    return Coefficients(names, solution.values[rows], lambda: solution.covariance(rows), fit.residual_df)

@@ -1,0 +1,50 @@
+"""Tail probabilities. The normal and chi-squared ones avoid scipy, whose import would double a fit's time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from semcli.arrays import Floats
+
+
+def chi2_tail(statistic: float, df: float) -> float:
+    """P(χ² > statistic) for whole df: a finite Poisson sum (Abramowitz and Stegun 1964, 26.4.4-5)."""
+    if not (df > 0 and statistic >= 0):
+        return math.nan
+    if statistic == 0 or math.isinf(statistic):
+        return float(statistic == 0)
+    half = statistic / 2
+    tail = math.erfc(math.sqrt(half)) if df % 2 else 0.0
+    if df >= 2:
+        powers = np.arange(int(df) // 2) + (df % 2) / 2
+        log_factorials = math.lgamma(powers[0] + 1) + np.concatenate([[0.0], np.cumsum(np.log(powers[1:]))])
+        tail += float(np.exp(powers * math.log(half) - half - log_factorials).sum())
+    return min(tail, 1.0)
+
+
+def two_sided_tail(statistics: Floats, df: float | None = None) -> Floats:
+    """P(|z| > statistic), or P(|t| > statistic) with `df`."""
+    if df is None:
+        return np.array([math.erfc(abs(z) / math.sqrt(2)) for z in statistics.tolist()])
+    from scipy.special import stdtr
+
+    return np.asarray(2 * stdtr(df, -np.abs(statistics)))
+
+
+def critical_value(level: float, df: float | None = None) -> float:
+    """The multiple of a standard error that gives a `level` percent interval."""
+    if df is None:
+        from statistics import NormalDist
+
+        return NormalDist().inv_cdf(0.5 + level / 200)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, 0.5 + level / 200))
+
+
+def f_tail(statistic: float, numerator_df: float, denominator_df: float) -> float:
+    from scipy.special import fdtrc
+
+    return float(fdtrc(numerator_df, denominator_df, statistic))
