@@ -1,0 +1,14 @@
+"""The `pysem` command."""
+
+from __future__ import annotations
+
+import os
+
+
+def main() -> None:
+    # The matrices are small, where BLAS threads cost more than they give. This must precede numpy's import.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    from semcli.cli.root import pysem
+
+    pysem(prog_name="pysem")

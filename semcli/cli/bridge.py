@@ -1,0 +1,111 @@
+"""Makes a click command of a registry command, so that its options and help are declared only once."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from semcli.cli.running import Flags, output_flags, shell_session, worker_flags
+from semcli.commands.declaration import Command, Entry
+from semcli.errors import Span
+from semcli.syntax.options import Option
+from semcli.syntax.scanning import split
+
+WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
+_TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax")
+_WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
+
+
+def option_flags(options: Sequence[Option]) -> list[click.Parameter]:
+    """`stats(all)` can also be typed `--stats all`."""
+    flags: list[click.Parameter] = []
+    for option in options:
+        names = [f"--{option.name}", f"option_{option.name}"]
+        text = option.help + " (Not in Stata.)" * option.extension
+        if option.name in _TAKEN_FLAGS:
+            continue
+        if option.argument and not option.argument_optional:
+            flags.append(click.Option(names, metavar=option.argument.upper(), multiple=True, help=text))
+        else:
+            flags.append(
+                click.Option(names, is_flag=True, help=f"{text} Also {option.usage}." if option.argument else text)
+            )
+    return flags
+
+
+def results_flag() -> click.Parameter:
+    return click.Option(
+        ["--results"],
+        envvar="PYSEM_RESULTS",
+        metavar="FILE",
+        help="Where the last fit is kept (default .pysem/; also PYSEM_RESULTS).",
+    )
+
+
+def command_text(context: click.Context, flags: Flags, takes_main: bool) -> str:
+    """The words and the flags, as the text that would follow the command's name in a do-file."""
+    for word in flags["words"]:
+        if word.startswith("--"):
+            known = [name for parameter in context.command.params for name in parameter.opts]
+            raise click.NoSuchOption(word.partition("=")[0], possibilities=_close(word, known), ctx=context)
+    text = " ".join(flags["words"]).strip()
+    if text and not takes_main and not text.startswith((",", "using", ":")):
+        text = ", " + text
+    options = []
+    for key, value in flags.items():
+        if key.startswith("option_") and value:
+            name = key.removeprefix("option_")
+            options += [name] if value is True else [f"{name}({argument})" for argument in value]
+    return with_options(text, " ".join(options))
+
+
+def with_options(text: str, options: str) -> str:
+    if not options:
+        return text
+    return f"{text}{' ' if len(split(Span(text), ',')) % 2 == 0 else ', '}{options}"
+
+
+def _close(word: str, known: list[str]) -> list[str]:
+    from difflib import get_close_matches
+
+    return get_close_matches(word, known)
+
+
+def shell_command(name: str, entry: Entry) -> click.Command:
+    declared: Command = entry.load()
+
+    def run(**flags: Any) -> None:
+        from semcli.cli.last_fit import LastFit
+
+        context = click.get_current_context()
+        with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
+            text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
+            with LastFit(flags["results"]).lent_to(session):
+                if name in _WRITES_A_FILE:
+                    from semcli.cli.products import make_product
+
+                    make_product(session, name, text, flags)
+                else:
+                    session.execute(Span(f"{name}{' ' * bool(text and text[0] != ',')}{text}"))
+
+    words = click.Argument(["words"], nargs=-1, metavar=f"{declared.usage} [, OPTIONS]".strip())
+    resamples = any(option.name == "reps" for option in declared.options)
+    formats = [option for option in declared.options if option.name in _TAKEN_FLAGS]
+    return click.Command(
+        entry.name,
+        WORDS_SETTINGS,
+        run,
+        [
+            words,
+            *option_flags(declared.options),
+            *output_flags(),
+            results_flag(),
+            *(worker_flags() if resamples else ()),
+        ],
+        help=f"{inspect.getdoc(declared.run)}" + " (Not in Stata.)" * entry.extension,
+        short_help=entry.summary,
+        epilog=" ".join(f"Also, in Stata's spelling only, {option.usage}: {option.help}" for option in formats) or None,
+    )

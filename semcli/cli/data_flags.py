@@ -1,0 +1,62 @@
+"""`--data` and the flags that say how to read it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from semcli.cli.running import Flags
+from semcli.commands.estimates import DataOrigin
+from semcli.commands.session import Session
+from semcli.data.examples import example_names, example_path
+from semcli.data.readers import open_data
+from semcli.errors import SemError
+from semcli.files import fingerprint
+
+_READING = {
+    "delimiter": "The character between the cells of a text file (default: detected).",
+    "decimal": "The decimal mark of a text file, . or , (default: detected).",
+    "encoding": "The encoding of a text file (default: detected).",
+    "sheet": "The sheet of a workbook.",
+}
+
+
+def data_flags() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--data", "-d"], type=click.Path(), help=f"A data file, or an example: {', '.join(example_names())}."
+        ),
+        click.Option(
+            ["--nobs", "--n"],
+            type=click.IntRange(2),
+            help="The file is a covariance or correlation matrix of this many observations.",
+        ),
+        *(click.Option([f"--{name}"], help=text) for name, text in _READING.items()),
+    ]
+
+
+def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
+    reading = {name: flags[name] for name in _READING if flags[name]}
+    if not flags["data"]:
+        if given := next(iter(reading), "nobs" if flags["nobs"] else ""):
+            raise click.UsageError(f"--{given} needs --data.")
+        return None
+    path = Path(flags["data"]).expanduser()
+    if not path.is_file():
+        with_suffix = Path(f"{path}.dta")
+        path = with_suffix if with_suffix.is_file() else example_path(flags["data"]) or path
+    try:
+        file = open_data(path, reading)
+    except SemError as error:
+        if error.code == 601 and not error.hint and not path.suffix:
+            error.hint = f"The example data are {', '.join(example_names())}."
+        raise
+    if flags["nobs"]:
+        from semcli.data.summary_file import summary_from_matrix
+
+        session.load(file.read(None))
+        session.summary = summary_from_matrix(session.data, flags["nobs"])
+        return None
+    session.open(file)
+    return DataOrigin(str(path.resolve()), fingerprint(path), reading) if path.is_file() else None

@@ -1,0 +1,103 @@
+"""The top-level group. It imports a subcommand only to run it or to explain it."""
+
+from __future__ import annotations
+
+import re
+import sys
+from importlib import import_module
+
+import click
+
+from semcli import __version__
+from semcli.commands.declaration import Entry
+from semcli.commands.registry import find_entry
+
+# The shell's own commands, with the module of each.
+OWN_COMMANDS = {"fit": ("fit", "Fit a model, or show the last one again."), "do": ("do", "Run a do-file.")}
+# Commands of the registry that make sense one at a time, on the last fit.
+REGISTRY_COMMANDS = ("estat", "test", "testnl", "lincom", "nlcom", "lrtest", "predict", "estimates")
+SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+
+class LazyGroup(click.Group):
+    def summaries(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.summaries())
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(self.summaries().items()))
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """A quoted 'gof, stats(all)' is a command and its words."""
+        if match := re.fullmatch(r"\s*(\w+)(\W.*)", args[0], re.DOTALL):
+            args = [match[1], *([match[2]] if match[2].strip() else []), *args[1:]]
+        if self.get_command(ctx, args[0]) is None and not ctx.resilient_parsing and not args[0].startswith("-"):
+            from semcli.errors import near_match
+
+            hint = "Did you mean fit?" if args[0] == "sem" else near_match(args[0], self.summaries())
+            ctx.fail(f"No such command '{args[0]}'. {hint}".strip())
+        return super().resolve_command(ctx, args)
+
+
+class FamilyGroup(LazyGroup):
+    """A registry command with subcommands, such as estat."""
+
+    def __init__(self, entry: Entry) -> None:
+        super().__init__(entry.name, help=entry.summary)
+        self.entry = entry
+
+    def summaries(self) -> dict[str, str]:
+        return {entry.name: entry.summary for entry in self.entry.subcommands}
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        from semcli.cli.bridge import shell_command
+
+        entry = find_entry(cmd_name, self.entry.subcommands)
+        return None if entry is None else shell_command(f"{self.entry.name} {entry.name}", entry)
+
+
+class RootGroup(LazyGroup):
+    def summaries(self) -> dict[str, str]:
+        own = {name: summary for name, (_, summary) in OWN_COMMANDS.items()}
+        return own | {entry.name: entry.summary for entry in filter(None, map(find_entry, REGISTRY_COMMANDS))}
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in OWN_COMMANDS:
+            found = getattr(import_module(f"semcli.cli.{OWN_COMMANDS[cmd_name][0]}"), cmd_name)
+            assert isinstance(found, click.Command)
+            return found
+        entry = find_entry(cmd_name)
+        if entry is None or entry.name not in REGISTRY_COMMANDS:
+            return None
+        if entry.subcommands:
+            return FamilyGroup(entry)
+        from semcli.cli.bridge import shell_command
+
+        return shell_command(entry.name, entry)
+
+
+@click.group(cls=RootGroup, invoke_without_command=True, context_settings=SETTINGS)
+@click.version_option(__version__, prog_name="pysem")
+@click.pass_context
+def pysem(context: click.Context) -> None:
+    """Structural equation models, in the syntax of Stata's sem.
+
+    \b
+      pysem fit --data holzinger '(Visual -> x1-x3) (Textual -> x4-x6)'
+      pysem estat gof 'stats(all)'
+
+    Quote the model, since < and > redirect in a shell. On a terminal, pysem alone opens a dot prompt.
+    """
+    if context.invoked_subcommand is not None:
+        return
+    if not sys.stdin.isatty():
+        click.echo(context.get_help())
+        return
+    from semcli.cli.do import open_prompt
+
+    open_prompt()

@@ -1,0 +1,138 @@
+"""What every shell command shares: the output flags, a session that prints, and errors without tracebacks."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from semcli.errors import ConvergenceError, SemError
+
+if TYPE_CHECKING:
+    from semcli.commands.session import Session
+    from semcli.report.blocks import Block
+
+FORMATS = ("text", "json", "csv", "markdown", "latex")
+_SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+Flags = Mapping[str, Any]
+
+
+def output_flags() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--format", "output_format"],
+            type=click.Choice(FORMATS),
+            help="Output format (default: text, or by --output's suffix).",
+        ),
+        click.Option(
+            ["--output"],
+            type=click.Path(path_type=Path, dir_okay=False),
+            help="Write to this file, not to standard output.",
+        ),
+    ]
+
+
+def worker_flags() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--workers"],
+            type=click.IntRange(1, 1024),
+            help="Processes for replicates (default: all cores, where that pays).",
+        ),
+        click.Option(
+            ["--scheduler"], metavar="ADDRESS", help="Run replicates on this Dask cluster (needs the dask extra)."
+        ),
+    ]
+
+
+def report_error(error: SemError) -> None:
+    from semcli.report.text import Line, print_lines
+
+    sys.stdout.flush()
+    first, *rest = str(error).split("\n")
+    print_lines([Line(first, "error"), *map(Line, rest)], sys.stderr)
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    """Turn whatever goes wrong into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("PYSEM_DEBUG") and not isinstance(error, SemError):
+            raise
+        report_error(as_user_error(error))
+        sys.exit(3 if isinstance(error, ConvergenceError) else 1)
+
+
+def as_user_error(error: BaseException) -> SemError:
+    if isinstance(error, SemError):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return SemError("--Break--", 1)
+    if isinstance(error, MemoryError):
+        return SemError("not enough memory", 909)
+    if isinstance(error, OSError):
+        return SemError(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 603)
+    hint = "This is a fault in pysem. With PYSEM_DEBUG=1 set, it shows where, for a bug report."
+    return SemError(f"internal error: {type(error).__name__}: {error}", 3498, hint=hint)
+
+
+@contextmanager
+def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> Iterator[Session]:
+    """Text is printed as it comes. Other formats, and files, are written at the end, even of a failed fit."""
+    with reporting_errors():
+        from semcli.commands.session import Session
+        from semcli.report.text import print_block
+
+        path: Path | None = None if output_is_taken else flags.get("output")
+        output_format = flags.get("output_format") or _SUFFIXES.get(path.suffix.lower() if path else "", "text")
+        blocks: list[Block] = []
+        is_live = output_format == "text" and path is None
+        session = Session(blocks.append)
+        if is_live:
+            session.sink = lambda block: print_block(block, sys.stdout, session.preferences.line_width)
+        session.preferences.for_programs = output_format in ("json", "csv")
+        session.preferences.workers = flags.get("workers")
+        session.preferences.scheduler = flags.get("scheduler") or ""
+        try:
+            yield session
+        except ConvergenceError:
+            if not is_live:
+                _write(session, blocks, command, output_format, path)
+            raise
+        if not is_live:
+            _write(session, blocks, command, output_format, path)
+
+
+def _write(session: Session, blocks: list[Block], command: str, output_format: str, path: Path | None) -> None:
+    from semcli.files import write_text
+    from semcli.report.blocks import Note
+    from semcli.report.formats import render
+
+    estimation = (
+        {} if session.estimates is None or output_format != "json" else session.estimates.results(matrices=False)
+    )
+    text = render(blocks, output_format, command, estimation, session.returned)
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        write_text(path, text)
+    # CSV has no place for notes, and a warning should not wait unread in a file.
+    for block in blocks:
+        if isinstance(block, Note) and (output_format == "csv" or (block.is_warning and path is not None)):
+            click.echo(block.labelled, err=True)

@@ -1,0 +1,1 @@
+"""The commands. Each declares its options, calls the packages above, and returns blocks."""

@@ -1,0 +1,5 @@
+"""Commands that describe data."""
+
+from semcli.commands.declaration import Entry
+
+ENTRIES: tuple[Entry, ...] = ()

@@ -1,0 +1,175 @@
+"""`estat gof`: tests and indices of overall fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.common import active_fit, store
+from semcli.commands.models.display import SCALED_TITLES
+from semcli.commands.session import Session
+from semcli.errors import Span
+from semcli.estimation.fit import Fit
+from semcli.postestimation import fit_indices as indices
+from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.syntax.abbreviations import choose
+from semcli.syntax.options import Option
+from semcli.syntax.scanning import words
+
+_STATISTICS = ("chi2", "RMSea", "ic", "INDices", "RESiduals", "all", "extra")
+_STATA_BLOCKS = ("chi2", "rmsea", "ic", "indices", "residuals")
+
+
+@command(
+    "",
+    Option("STats", "Any of chi2 (default), rmsea, ic, indices, residuals, all; and, as an extension, extra.", "list"),
+    Option("NODEScribe", "Leave out the descriptions."),
+    Option("scaled", "After robust, cluster, weights or svy: the Yuan-Bentler test and its indices.", extension=True),
+)
+def gof(session: Session, call: Call) -> Iterator[Block]:
+    """Report the model's test against the saturated model, and indices of fit."""
+    fit = active_fit(session, "estat gof")
+    wanted = {choose(word, _STATISTICS, "statistic") for word in words(call.options.span("stats") or Span(""))}
+    if "scaled" in call.options:
+        fit = _with_scaled_test(session, fit)
+        wanted = wanted or {"chi2", "rmsea", "indices"}
+    report = FitReport(fit, (wanted | set(_STATA_BLOCKS) if "all" in wanted else wanted) or {"chi2"})
+    store(session, fit, report.results)
+    if report.rows:
+        yield report.table(described="nodescribe" not in call.options)
+    yield from map(Note, report.notes)
+
+
+def _with_scaled_test(session: Session, fit: Fit) -> Fit:
+    from semcli.commands.models.sampling import fit_with_rows
+    from semcli.postestimation.scaled_tests import yuan_bentler_test
+
+    if fit.scaled is not None:
+        return fit
+    return replace(
+        fit, scaled=yuan_bentler_test(fit_with_rows(session, session.require_estimates(), "estat gof, scaled"))
+    )
+
+
+class FitReport:
+    """The rows, r() results and notes of the wanted blocks."""
+
+    def __init__(self, fit: Fit, wanted: set[str]) -> None:
+        self.fit = fit
+        self.rows: list[Row] = []
+        self.results: dict[str, float] = {}
+        self.notes: list[str] = []
+        self.section: tuple[str, ...] = ()
+        # Each version of the tests, with its heading and the suffix of its names.
+        self.versions = [] if fit.settings.is_robust else [(indices.model_tests(fit), "", "")]
+        if fit.scaled is not None:
+            suffix = "yb" if fit.scaled.kind == "yuanbentler" else "sb"
+            self.versions.append((indices.model_tests(fit, fit.scaled), SCALED_TITLES[fit.scaled.kind], suffix))
+        if not self.versions:
+            how = "svy" if fit.facts.strata else f"vce({fit.settings.vce})"
+            self.notes.append(
+                f"model was fit with {how}; only stats(residuals) valid. estat gof, scaled gives a corrected test."
+            )
+            wanted = {"residuals"}
+        blocks = (self.chi2, self.rmsea, self.ic, self.comparison, self.residuals, self.extra)
+        for name, block in zip((*_STATA_BLOCKS, "extra"), blocks, strict=True):
+            if name in wanted:
+                block()
+
+    def table(self, described: bool = True) -> Table:
+        columns = [
+            Column("value", "Value", "%9.3f"),
+            Column("description", "Description", "%-40s", hidden=not described),
+        ]
+        return Table("fit", columns, self.rows, stub="Fit statistic")
+
+    def add(self, key: str, label: str, value: float, description: str = "") -> None:
+        self.results[key] = value
+        self.rows.append(Row(label, [value, description], self.section, {"statistic": key}))
+
+    def each_version(self, title: str) -> Iterator[tuple[indices.Tests, str]]:
+        for tests, heading, suffix in self.versions:
+            self.section = (title, heading) if heading else (title,)
+            yield tests, suffix
+
+    def chi2(self) -> None:
+        settings = self.fit.settings
+        for tests, suffix in self.each_version("Likelihood ratio" if settings.has_likelihood else "Discrepancy"):
+            parts = (("ms", "model", tests.chi2, tests.df, tests.p), ("bs", "baseline", *tests[2:], tests.baseline_p))
+            for key, model, chi2, df, p in parts:
+                label = f"chi2{suffix}_{key}({'.' if math.isnan(chi2) else df})"
+                self.add(f"chi2{suffix}_{key}", label, chi2, f"{model} vs. saturated")
+                self.results[f"df_{key}"] = float(df)
+                self.rows.append(Row("", [df, ""], self.section, {"statistic": f"df_{key}"}, hidden=True))
+                self.add(f"p{suffix}_{key}", "p > chi2", p if suffix or settings.has_chi2_distribution else math.nan)
+
+    def rmsea(self) -> None:
+        fit = self.fit
+        has_pclose = fit.table.groups.size == 1 or fit.settings.dialect == "lavaan"
+        for tests, suffix in self.each_version("Population error"):
+            tail = f"_{suffix}" if suffix else ""
+            self.add(
+                f"rmsea{tail}",
+                f"RMSEA{tail.upper()}",
+                indices.rmsea(fit, tests),
+                "Root mean squared error of approximation",
+            )
+            if fit.scaled is not None and suffix and (fit.scaled.kind, fit.settings.dialect) == ("sbentler", "stata"):
+                continue
+            lower, upper = indices.rmsea_interval(fit, tests)
+            self.add(f"lb90_rmsea{tail}", "90% CI, lower bound", lower)
+            self.add(f"ub90_rmsea{tail}", "upper bound", upper)
+            if has_pclose:
+                self.add(
+                    f"pclose{tail}", "pclose", indices.close_fit_probability(fit, tests), "Probability RMSEA <= 0.05"
+                )
+        if not has_pclose:
+            self.notes.append("pclose is not reported because of multiple groups.")
+
+    def ic(self) -> None:
+        fit = self.fit
+        if not fit.settings.has_likelihood or fit.settings.is_robust:
+            self.notes.append("AIC and BIC are not reported because the fit has no likelihood.")
+            return
+        self.section = ("Information criteria",)
+        self.add("aic", "AIC", indices.aic(fit.log_likelihood, fit.rank), "Akaike's information criterion")
+        self.add("bic", "BIC", indices.bic(fit.log_likelihood, fit.rank, fit.count), "Bayesian information criterion")
+
+    def comparison(self) -> None:
+        for tests, suffix in self.each_version("Baseline comparison"):
+            tail = f"_{suffix}" if suffix else ""
+            self.add(f"cfi{tail}", f"CFI{tail.upper()}", tests.cfi, "Comparative fit index")
+            self.add(f"tli{tail}", f"TLI{tail.upper()}", tests.tli, "Tucker–Lewis index")
+
+    def residuals(self) -> None:
+        fit = self.fit
+        self.section = ("Size of residuals",)
+        srmr, of_correlations = indices.srmr(fit), indices.srmr(fit, of_correlations=True)
+        self.add("srmr", "SRMR", srmr, "Standardized root mean squared residual")
+        if f"{srmr:.3f}" != f"{of_correlations:.3f}":
+            self.add("srmr_corr", "SRMR_corr", of_correlations, "The same, from differences of correlations")
+        self.results["srmr_corr"] = of_correlations
+        if fit.facts.missing_cells:
+            self.notes.append(
+                "with missing values, SRMR compares the model with the saturated model's covariances; Stata gives none."
+            )
+        if fit.table.variables.endogenous_count:
+            self.add("cd", "CD", indices.determination(fit), "Coefficient of determination")
+            if fit.table.groups.size > 1:
+                self.notes.append(
+                    "CD is the size-weighted mean of the groups' own (estat ggof); it is not checked against Stata's."
+                )
+
+    def extra(self) -> None:
+        fit, tests = self.fit, self.versions[0][0]
+        self.section = ("Other indices",)
+        self.add("gfi", "GFI", indices.goodness_of_fit_index(fit), "Goodness-of-fit index")
+        self.add("agfi", "AGFI", indices.adjusted_goodness_of_fit_index(fit), "Adjusted goodness-of-fit index")
+        self.add("nfi", "NFI", tests.nfi, "Normed fit index")
+        self.add("ifi", "IFI", tests.ifi, "Incremental fit index")
+        if fit.settings.has_likelihood and not fit.settings.is_robust:
+            adjusted = indices.bic(fit.log_likelihood, fit.rank, (fit.count + 2) / 24)
+            self.add("sabic", "SABIC", adjusted, "Sample-size-adjusted BIC")
+        self.add("bic_chi2", "BIC_chi2", indices.chi2_bic(fit, tests), "chi2 - df ln(Np), as in Fox (2006)")

@@ -1,0 +1,30 @@
+"""Commands that fit models, or prepare for one."""
+
+from semcli.commands.declaration import Entry
+
+_SSD = (
+    Entry("init", "models.ssd:init", "Start summary data by naming its variables."),
+    Entry("set", "models.ssd:set_item", "Set the observations, means, variances or matrix."),
+    Entry("ADDGRoup", "models.ssd:add_group", "Add a group."),
+    Entry("UNADDGRoup", "models.ssd:remove_group", "Remove the last group."),
+    Entry("STATus", "models.ssd_reports:status", "Say what has been set."),
+    Entry("Describe", "models.ssd_reports:describe", "Describe the variables and groups."),
+    Entry("List", "models.ssd_reports:list_values", "List the numbers."),
+    Entry("build", "models.ssd:build", "Replace the rows in memory by their summary statistics."),
+    Entry("repair", "models.ssd:repair", "Check the summary data."),
+)
+_CONSTRAINT = (
+    Entry("DEfine", "models.constraint:define", "Define a linear constraint."),
+    Entry("List", "models.constraint:list_constraints", "List constraints.", aliases=("Dir",)),
+    Entry("drop", "models.constraint:drop", "Drop constraints."),
+)
+
+ENTRIES = (
+    Entry("sem", "models.sem:sem", "Fit a structural equation model, or show the last one again."),
+    Entry("CONStraint", "models.constraint:define", "Define linear constraints for sem.", _CONSTRAINT),
+    Entry("ssd", "", "Enter and manage summary statistics data.", _SSD),
+    Entry("svyset", "models.svy:svyset", "Declare a survey's design."),
+    Entry("svy", "models.svy:svy", "Prefix: fit sem to survey data."),
+    Entry("bootstrap", "models.prefixes:bootstrap", "Prefix: bootstrap a command's results.", aliases=("bs", "bstrap")),
+    Entry("jackknife", "models.prefixes:jackknife", "Prefix: jackknife a command's results.", aliases=("jknife",)),
+)

@@ -1,0 +1,231 @@
+"""The state that commands share: the data, the results, and what a script has defined."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
+from copy import copy as shallow_copy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from semcli.arrays import AnyArray, Floats, Mask
+from semcli.commands.declaration import Call
+from semcli.commands.registry import resolve
+from semcli.data.dataset import Dataset
+from semcli.data.matrix import Matrix, StoredValue
+from semcli.errors import SemError, Span
+from semcli.report.blocks import Block, Note
+from semcli.syntax.statement import parse_row_range
+from semcli.syntax.varlist import expand_varlist
+
+if TYPE_CHECKING:
+    from semcli.commands.estimates import Estimates
+    from semcli.data.evaluate import Scope
+    from semcli.data.readers import DataFile
+    from semcli.data.summary import SummaryData
+
+SPEAKING, QUIET, SILENT = range(3)  # QUIET still shows warnings
+
+
+@dataclass
+class Preferences:
+    """What `set` changes, and what the command line decides."""
+
+    level: float = 95.0
+    abbreviate_variables: bool = True
+    line_width: int | None = None
+    default_type: str = "float"
+    seed: int | None = None
+    for_programs: bool = False  # output is for a program, which gets columns that a reader would not
+    workers: int | None = None  # for replicates; None is every core
+    scheduler: str = ""  # a Dask scheduler's address
+
+
+class Session:
+    def __init__(self, sink: Callable[[Block], None]) -> None:
+        self.sink = sink
+        self.volume = SPEAKING
+        self.preferences = Preferences()
+        self._data = Dataset()
+        self.unread: DataFile | None = None  # a file that is read when, and only as far as, it is needed
+        self.summary: SummaryData | None = None
+        self.estimates: Estimates | None = None
+        self.why_no_estimates: str | SemError = "Fit a model first."
+        self.stored: MutableMapping[str, Estimates] = {}
+        self.returned: dict[str, StoredValue] = {}  # r()
+        self.scalars: dict[str, float | str] = {}
+        self.matrices: dict[str, Matrix] = {}
+        self.constraints: dict[int, str] = {}
+        self.last_test: list[str] = []
+        self._seeds: np.random.SeedSequence | None = None
+
+    def execute(self, line: Span) -> None:
+        """Run one command, whose macros are already expanded."""
+        _, entry, rest = resolve(line)
+        command = entry.load()
+        for block in command.run(self, command.parse(rest)) or ():
+            self.emit(block)
+
+    def emit(self, block: Block) -> None:
+        if self.volume == SPEAKING or (self.volume == QUIET and isinstance(block, Note) and block.is_warning):
+            self.sink(block)
+
+    @contextmanager
+    def at_volume(self, volume: int) -> Iterator[None]:
+        before, self.volume = self.volume, volume
+        try:
+            yield
+        finally:
+            self.volume = before
+
+    @property
+    def data(self) -> Dataset:
+        """The rows in memory. Summary data have none, and commands that need rows are refused."""
+        if self.unread is not None:
+            self.load(self.unread.read(None))
+        if self.summary is not None:
+            hint = "Summary data have no rows; ssd list shows them, and clear drops them."
+            raise SemError("this command is not allowed with summary statistics data", 321, hint=hint)
+        return self._data
+
+    @data.setter
+    def data(self, dataset: Dataset) -> None:
+        self._data, self.unread, self.summary = dataset, None, None
+
+    def load(self, dataset: Dataset) -> None:
+        """Take what was read from a file: show its notes, and recognise saved summary data."""
+        self.show_notes(dataset)
+        summary = None
+        if holds_summary(dataset):
+            from semcli.data.summary_file import summary_from_dataset
+
+            summary, dataset = summary_from_dataset(dataset), Dataset(source=dataset.source)
+        self.data = dataset
+        self.summary = summary
+
+    def show_notes(self, dataset: Dataset) -> None:
+        for note in dataset.notes:
+            self.emit(Note(note))
+        dataset.notes = []
+
+    def reopen_data(self, estimates: Estimates) -> None:
+        """With no data in memory, open the file that saved results came from, unless it has changed."""
+        if not self.variable_names and estimates.origin is not None:
+            from semcli.data.readers import open_data
+
+            self.open(open_data(estimates.origin.unchanged_path(), estimates.origin.reading))
+
+    def open(self, file: DataFile) -> None:
+        """Name the data without reading them yet."""
+        if holds_summary(file.outline):
+            self.load(file.read(None))
+        else:
+            self.data = Dataset()
+            self.unread = file
+
+    def dataset_to_save(self) -> Dataset:
+        if self.summary is None:
+            return self.data
+        from semcli.data.summary_file import summary_to_dataset
+
+        return summary_to_dataset(self.summary)
+
+    @property
+    def variable_names(self) -> list[str]:
+        if self.summary is not None:
+            return list(self.summary.names)
+        return (self._data if self.unread is None else self.unread.outline).names
+
+    @property
+    def file_spellings(self) -> dict[str, str]:
+        return (self._data if self.unread is None else self.unread.outline).file_spellings
+
+    def varlist(self, span: Span) -> list[str]:
+        return expand_varlist(span, self.variable_names, abbreviate=self.preferences.abbreviate_variables)
+
+    def scope(self, data: Dataset | None = None) -> Scope:
+        """For expressions over the data in memory, or over other rows."""
+        from semcli.commands.scope import SessionScope
+
+        if data is None:
+            data = Dataset() if self.summary is not None else self.data
+        return SessionScope(self, data)
+
+    def rows(self, call: Call, data: Dataset | None = None) -> Mask:
+        """The rows that `if` and `in` select."""
+        data = self.data if data is None else data
+        selected = np.ones(data.row_count, dtype=bool)
+        if call.row_range is not None:
+            wanted = parse_row_range(call.row_range, data.row_count)
+            selected[: wanted.start] = selected[wanted.stop :] = False
+        if call.condition is not None:
+            from semcli.data.evaluate import evaluate_condition
+
+            selected &= evaluate_condition(call.condition, self.scope(data))
+        return selected
+
+    def weights(self, call: Call, data: Dataset | None = None) -> Floats | None:
+        if call.weight is None:
+            return None
+        from semcli.data.evaluate import evaluate_numbers
+
+        return evaluate_numbers(call.weight.expression, self.scope(data))
+
+    def matrix(self, span: Span) -> Matrix:
+        """A matrix by its name, or as e(name) or r(name)."""
+        text = "".join(span.text.split())
+        found: StoredValue | AnyArray | None = self.matrices.get(text)
+        if text.startswith(("e(", "r(")) and text.endswith(")"):
+            found = self.stored_result(text[0], text[2:-1])
+        if not isinstance(found, Matrix):
+            raise span.error(f"matrix {text} not found", 111)
+        return found
+
+    def stored_result(self, family: str, name: str) -> StoredValue:
+        """e(name) or r(name). One that does not exist is missing, as in Stata."""
+        if family == "r":
+            return self.returned.get(name, math.nan)
+        return math.nan if self.estimates is None else self.estimates.get(name, math.nan)
+
+    def require_estimates(self) -> Estimates:
+        if self.estimates is None:
+            why = self.why_no_estimates
+            raise why if isinstance(why, SemError) else SemError("last estimates not found", 301, hint=why)
+        return self.estimates
+
+    def post(self, estimates: Estimates, in_data: Mask | None = None) -> None:
+        """Make these the active results, with the rows of the data in memory that `e(sample)` marks."""
+        if in_data is not None and self.unread is None and len(in_data) == self._data.row_count:
+            in_use = {estimates.marker, *(stored.marker for stored in self.stored.values())}
+            self._data.markers = {name: rows for name, rows in self._data.markers.items() if name in in_use}
+            self._data.markers[estimates.marker] = in_data
+        self.estimates = estimates
+
+    def isolated(self) -> Session:
+        """A silent copy, whose commands leave this session as it is."""
+        copy = shallow_copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, dict | list | Preferences | Dataset):
+                setattr(copy, name, value.copy() if isinstance(value, Dataset) else shallow_copy(value))
+        copy.stored, copy.sink, copy.volume = dict(self.stored), _discard, SILENT
+        return copy
+
+    def set_seed(self, seed: int) -> None:
+        self.preferences.seed = seed
+        self._seeds = np.random.SeedSequence(seed)
+
+    def next_seed(self) -> int:
+        """A seed for one command's draws, which follows from `set seed` and the commands since."""
+        self._seeds = self._seeds or np.random.SeedSequence()
+        return int(self._seeds.spawn(1)[0].generate_state(1)[0])
+
+
+def holds_summary(dataset: Dataset) -> bool:
+    return "_group" in dataset.variables and "_type" in dataset.variables
+
+
+def _discard(block: Block) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""Results as neutral blocks, and those as text, JSON, CSV, Markdown, LaTeX or HTML."""

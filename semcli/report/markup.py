@@ -1,0 +1,159 @@
+"""Blocks as Markdown and as LaTeX. Whatever came from the user is escaped, so that it stays text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from semcli.report.blocks import Block, Note, Row, Table
+from semcli.report.numbers import format_count, format_value, parse_format
+
+_LATEX = {
+    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    # A row that starts with [ or * would be read as an argument of the line break before it.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\`{}",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+    "“": "``",
+    "”": "''",
+}
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "  # noqa: SIM905
+        "omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        strict=True,
+    )
+)
+_UNSET_LATIN = "ÐðÞþ«»"  # Latin-1 letters that LaTeX's default font encoding lacks
+
+
+def markdown_text(text: str) -> str:
+    text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+=-](?![\d.])", r"\\\g<0>", " ".join(text.split()))
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def latex_text(text: str) -> str:
+    """Characters that pdflatex cannot set are given as their code points, so that the table still compiles."""
+
+    def escaped(symbol: str) -> str:
+        if symbol in _LATEX or symbol in _GREEK:
+            return _LATEX.get(symbol) or f"$\\{_GREEK[symbol]}$"
+        if symbol.isprintable() and (
+            (symbol <= "ÿ" and symbol not in _UNSET_LATIN) or symbol in "ČčĆćĚěŁłŃńŐőŘřŚśŠšŞşŰűŹźŻżŽžŒœĞğİı"
+        ):
+            return symbol
+        return f"(U+{ord(symbol):04X})"
+
+    return "".join(map(escaped, " ".join(text.split())))
+
+
+def headings(table: Table) -> list[str]:
+    """One line of column headings, for formats that have no second."""
+    shown = [column for column in table.columns if not column.hidden]
+    return [table.stub, *(f"{column.over} {column.heading}".strip() for column in shown)]
+
+
+def is_prose(table: Table) -> list[bool]:
+    return [True, *(parse_format(column.format).alignment == "-" for column in table.columns if not column.hidden)]
+
+
+def caption(table: Table) -> str:
+    count = "" if table.group_count is None else f" (N = {format_count(table.group_count)})"
+    return ". ".join(filter(None, [table.title, f"Group: {table.group}{count}" if table.group else ""]))
+
+
+def body(table: Table) -> Iterator[tuple[int, list[str], bool]]:
+    """Each line's depth and cells, and whether it starts a part. A section's heading has one cell."""
+    previous = Row("", ())
+    for position, row in enumerate(row for row in table.rows if not row.hidden):
+        starts = position > 0 and (row.band, row.section[:1]) != (previous.band, previous.section[:1])
+        for depth, heading in enumerate(row.section):
+            if heading and row.section[: depth + 1] != previous.section[: depth + 1]:
+                yield depth, [heading], starts
+                starts = False
+        pairs = zip(table.columns, row.values, strict=True)
+        cells = [format_value(value, row.format or column.format) for column, value in pairs if not column.hidden]
+        if row.remark and "" in cells:
+            cells[cells.index("")] = row.remark
+        yield len(list(filter(None, row.section))), [row.label, *cells], starts
+        previous = row
+
+
+def to_markdown(blocks: Iterable[Block]) -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, Table):
+            parts += _markdown_table(block)
+        elif isinstance(block, Note):
+            parts.append(
+                f"**Warning:** {markdown_text(block.text)}" if block.is_warning else markdown_text(block.labelled)
+            )
+        elif not block.is_log and block.text.strip():
+            fence = "`" * max([3, *(len(run) + 1 for run in re.findall(r"`+", block.text))])
+            parts.append("\n".join([fence, block.text.strip("\n"), fence]))
+    return "\n\n".join(parts) + "\n"
+
+
+def _markdown_table(table: Table) -> list[str]:
+    titles = headings(table)
+    lines = [list(map(markdown_text, titles)), [":--" if prose else "--:" for prose in is_prose(table)]]
+    for depth, cells, _ in body(table):
+        texts = list(map(markdown_text, cells))
+        label = f"**{texts[0]}**" if len(cells) == 1 and depth == 0 else texts[0]
+        lines.append(["&emsp;" * depth + label, *texts[1:], *[""] * (len(titles) - len(cells))])
+    grid = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    title = [f"**{markdown_text(caption(table))}**"] if caption(table) else []
+    return [*title, grid, *map(markdown_text, table.notes)]
+
+
+def to_latex(blocks: Iterable[Block]) -> str:
+    parts = [r"% Needs \usepackage{booktabs}."]
+    for block in blocks:
+        if isinstance(block, Table):
+            parts += _latex_table(block)
+        elif isinstance(block, Note):
+            text = latex_text(block.labelled)
+            parts.append(rf"\noindent\textbf{{{text}}}" if block.is_warning else rf"\noindent {text}")
+        elif not block.is_log and block.text.strip():
+            lines = [
+                r"\quad ".join(map(latex_text, re.split(r"\s{3,}", line.strip())))
+                for line in block.text.splitlines()
+                if line.strip()
+            ]
+            parts.append(r"\noindent " + "\\\\\n".join(lines))
+    return "\n\n".join(parts) + "\n"
+
+
+def _latex_table(table: Table) -> list[str]:
+    shown = [column for column in table.columns if not column.hidden]
+    lines = [
+        rf"\noindent\begin{{tabular}}{{{''.join('l' if prose else 'r' for prose in is_prose(table))}}}",
+        r"\toprule",
+    ]
+    if any(column.over for column in shown):
+        spans = [(over, len(list(group))) for over, group in groupby(shown, lambda column: column.over)]
+        lines.append(
+            " & ".join(["", *(rf"\multicolumn{{{count}}}{{c}}{{{latex_text(over)}}}" for over, count in spans)])
+            + r" \\"
+        )
+    lines += [" & ".join(map(latex_text, [table.stub, *(column.heading for column in shown)])) + r" \\", r"\midrule"]
+    for depth, cells, starts in body(table):
+        texts = [re.sub(r"^-(?=[\d.])", "$-$", latex_text(cell)) for cell in cells]
+        label = rf"\textit{{{texts[0]}}}" if len(cells) == 1 and depth == 0 else texts[0]
+        lines += [r"\midrule"] * starts + [" & ".join([r"\quad " * depth + label, *texts[1:]]) + r" \\"]
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    title = [rf"\noindent\textbf{{{latex_text(caption(table))}}}"] if caption(table) else []
+    return [*title, "\n".join(lines), *(rf"\noindent {latex_text(note)}" for note in table.notes)]

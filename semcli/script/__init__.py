@@ -1,0 +1,1 @@
+"""The do-file interpreter and the dot prompt."""

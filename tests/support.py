@@ -1,0 +1,117 @@
+"""Ways for tests to drive the product as users do."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from semcli.cli.root import pysem
+from semcli.commands.session import Session
+from semcli.data.dataset import Dataset, Variable
+from semcli.data.examples import example_path
+from semcli.data.matrix import Matrix
+from semcli.data.readers import read_dataset
+from semcli.errors import SemError
+from semcli.report.blocks import Table
+from semcli.report.records import table_records
+from semcli.report.text import block_text
+from semcli.script.interpreter import run_script
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "fixtures"
+THREE_FACTORS = "(Visual -> x1-x3) (Textual -> x4-x6) (Speed -> x7-x9)"
+
+
+class Console:
+    """A session. Calling it runs do-file text, and returns what that printed."""
+
+    def __init__(self):
+        self.blocks = []
+        self.session = Session(self.blocks.append)
+
+    def __call__(self, script):
+        self.blocks.clear()
+        run_script(self.session, script, "test.do", echo=False)
+        return self.output
+
+    @property
+    def output(self):
+        return "".join(map(block_text, self.blocks))
+
+    def error(self, script):
+        with pytest.raises(SemError) as caught:
+            self(script)
+        return caught.value
+
+    def example(self, name):
+        self.session.load(read_dataset(example_path(name)))
+        return self
+
+    def load(self, **columns):
+        """Put these columns in memory: numbers as doubles, and strings as strings."""
+        variables = {}
+        for name, values in columns.items():
+            array = np.asarray(values)
+            is_text = array.dtype.kind in "UO"
+            variables[name] = Variable(array.astype(object if is_text else float), "str" if is_text else "double")
+        self.session.data = Dataset(variables, len(array))
+        return self
+
+    def column(self, name):
+        return self.session.data.variables[name].values
+
+    def e(self, name):
+        return _plain(self.session.estimates.get(name, None))
+
+    def r(self, name):
+        return _plain(self.session.returned[name])
+
+    def b(self, name):
+        found = self.session.estimates.coefficients
+        return found.values[found.index.find(name)]
+
+    def se(self, name):
+        found = self.session.estimates.coefficients
+        return found.standard_errors[found.index.find(name)]
+
+    @property
+    def fit(self):
+        return self.session.estimates.fit
+
+    def records(self, name):
+        """The rows of the last script's tables of this name."""
+        return [
+            row
+            for block in self.blocks
+            if isinstance(block, Table) and block.name == name
+            for row in table_records(block)
+        ]
+
+
+def _plain(value):
+    return value.values if isinstance(value, Matrix) else value
+
+
+class Shell:
+    """The `pysem` command, run in this process. The result has `exit_code`, `stdout` and `stderr`."""
+
+    def __call__(self, *words, stdin=None):
+        return CliRunner().invoke(pysem, list(map(str, words)), input=stdin, catch_exceptions=False)
+
+    def ok(self, *words, stdin=None):
+        result = self(*words, stdin=stdin)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    def json(self, *words):
+        return json.loads(self.ok(*words, "--format", "json"))
+
+    def process(self, *words, **options):
+        """The same in a process of its own, for what depends on one."""
+        return subprocess.run(
+            [sys.executable, "-m", "semcli", *map(str, words)], capture_output=True, text=True, **options
+        )
