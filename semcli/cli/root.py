@@ -15,7 +15,7 @@ from semcli.commands.registry import find_entry
 # The shell's own commands, with the module of each.
 OWN_COMMANDS = {"fit": ("fit", "Fit a model, or show the last one again."), "do": ("do", "Run a do-file.")}
 # Commands of the registry that make sense one at a time, on the last fit.
-REGISTRY_COMMANDS = ("estat", "test", "testnl", "lincom", "nlcom", "lrtest", "predict", "estimates")
+REGISTRY_COMMANDS = ("estat", "test", "testnl", "lincom", "nlcom", "lrtest", "predict", "estimates", "report")
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 

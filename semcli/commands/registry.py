@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from semcli.commands import datasets, descriptive, estat, inference, models, programming
+from semcli.commands import datasets, descriptive, estat, files, inference, models, programming, publishing
 from semcli.commands.declaration import Entry
 from semcli.errors import Span, near_match
 from semcli.syntax.abbreviations import abbreviates
@@ -15,6 +15,8 @@ ENTRIES: tuple[Entry, ...] = (
     *models.ENTRIES,
     *estat.ENTRIES,
     *inference.ENTRIES,
+    *publishing.ENTRIES,
+    *files.ENTRIES,
     *datasets.ENTRIES,
     *descriptive.ENTRIES,
     *programming.ENTRIES,

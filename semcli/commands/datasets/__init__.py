@@ -1,8 +1,5 @@
-"""Commands that load, change and save data."""
+"""Commands that change the data in memory."""
 
 from semcli.commands.declaration import Entry
 
-ENTRIES = (
-    Entry("Use", "datasets.loading:use", "Load a dataset."),
-    Entry("clear", "datasets.loading:clear", "Drop the data in memory."),
-)
+ENTRIES: tuple[Entry, ...] = ()

@@ -1,0 +1,39 @@
+"""Commands whose `--output` names the thing that they make, not a place for what they print."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from semcli.cli.bridge import with_options
+from semcli.cli.running import Flags
+from semcli.commands.session import Session
+from semcli.errors import SemError, Span
+
+
+def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
+    output: Path | None = flags["output"]
+    if name == "predict":
+        _predict(session, text, output)
+        return
+    if output is not None:
+        # As everywhere in a shell, --output overwrites.
+        text = with_options(f'using `"{output}"\' {text}'.strip(), "replace")
+    session.execute(Span(f"{name} {text}"))
+
+
+def _predict(session: Session, text: str, output: Path | None) -> None:
+    from semcli.data.writers import write_dataset
+    from semcli.report.blocks import Text
+
+    if output is None:
+        raise click.UsageError("predict needs --output FILE, a .dta or .csv file for the data with the new columns.")
+    estimates = session.require_estimates()
+    if estimates.origin is not None and output.resolve() == Path(estimates.origin.path):
+        raise SemError(f"file {output} is the model's own data, so it will not be overwritten", 602)
+    session.reopen_data(estimates)
+    session.execute(Span(f"predict {text}"))
+    for note in write_dataset(session.data, output):
+        session.emit(Text(f"({note})"))
+    session.emit(Text(f"file {output} saved"))
