@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from semcli.arrays import AnyArray, Floats, Integers, Mask
 from semcli.errors import SemError, Span
+
+TIME_KEYS = ("time_variable", "panel_variable", "time_delta")  # the characteristics that tsset declares
+_WORD = re.compile(r"\w+\b(?!\()")
 
 
 class Variable(NamedTuple):
@@ -70,6 +75,46 @@ class Dataset:
         if name in self.sorted_by:
             self.sorted_by = self.sorted_by[: self.sorted_by.index(name)]
 
+    def columns(self, names: Iterable[str]) -> list[AnyArray]:
+        return [self.variables[name].values for name in names]
+
+    def keep_rows(self, rows: Mask) -> None:
+        if not rows.all():
+            self.reorder(np.flatnonzero(rows), self.sorted_by)
+            self.changed = True
+
+    def reorder(self, rows: Integers, sorted_by: Sequence[str] = ()) -> None:
+        """Become `take(rows)`, which the caller knows to be sorted by these variables."""
+        taken = self.take(rows)
+        self.variables, self.markers, self.row_count = taken.variables, taken.markers, taken.row_count
+        self.sorted_by = tuple(sorted_by)
+
+    def keep_variables(self, names: Iterable[str]) -> None:
+        """Keep these, in this order. With no variables there are no rows either."""
+        self.variables = {name: self.variables[name] for name in names}
+        self.sorted_by = tuple(takewhile(self.variables.__contains__, self.sorted_by))
+        self.file_spellings = {typed: name for typed, name in self.file_spellings.items() if name in self.variables}
+        declared = (self.characteristics.get(key) for key in TIME_KEYS[:2])
+        if any(name and name not in self.variables for name in declared):
+            self.forget_time()
+        if not self.variables:
+            self.row_count, self.markers = 0, {}
+        self.changed = bool(self.variables)
+
+    def forget_time(self) -> None:
+        self.characteristics = {key: value for key, value in self.characteristics.items() if key not in TIME_KEYS}
+
+    def rename(self, new_names: Mapping[str, str]) -> None:
+        """All at once, so that names may be swapped."""
+        self.variables = {new_names.get(name, name): variable for name, variable in self.variables.items()}
+        self.sorted_by = tuple(new_names.get(name, name) for name in self.sorted_by)
+        self.file_spellings = {typed: new_names.get(name, name) for typed, name in self.file_spellings.items()}
+        self.characteristics = {
+            key: _WORD.sub(lambda word: new_names.get(word[0], word[0]), value) if _names_variables(key) else value
+            for key, value in self.characteristics.items()
+        }
+        self.changed = True
+
     def require_new(self, names: Iterable[str], span: Span | None = None) -> None:
         for name in names:
             if name in self.variables:
@@ -91,6 +136,10 @@ class Dataset:
 
     def value_labels(self, name: str) -> dict[int, str]:
         return self.label_sets.get(self.variables[name].label_set, {})
+
+
+def _names_variables(characteristic: str) -> bool:
+    return characteristic in TIME_KEYS[:2] or (characteristic.startswith("svy_") and characteristic != "svy_singleunit")
 
 
 _INTEGER_RANGES = {"byte": (-127, 100), "int": (-32_767, 32_740), "long": (-2_147_483_647, 2_147_483_620)}
@@ -122,3 +171,20 @@ def promoted(storage: str, values: Floats) -> str:
                 return wider
         return "double"
     return "double" if storage == "long" or max(-low, high) > _LARGEST_FLOAT else "float"
+
+
+def smallest_type(values: Floats) -> str:
+    """The narrowest type that holds these values exactly."""
+    storage = promoted("byte", values)
+    return storage if np.array_equal(as_stored(values, storage), values, equal_nan=True) else "double"
+
+
+def common_type(first: str, second: str) -> str:
+    """The narrowest numeric type that holds all values of both."""
+    return "double" if {first, second} == {"long", "float"} else max(first, second, key=NUMERIC_TYPES.index)
+
+
+def whole_numbers(values: AnyArray, label: str = "", label_set: str = "") -> Variable:
+    """Counts, codes or truth values, in the narrowest type."""
+    numbers = values.astype(np.float64)
+    return Variable(numbers, smallest_type(numbers), label, label_set)
