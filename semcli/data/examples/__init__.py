@@ -14,3 +14,7 @@ def example_names() -> list[str]:
 def example_path(name: str) -> Path | None:
     stem = name.removesuffix(".dta")
     return _FOLDER / f"{stem}.dta" if stem in example_names() else None
+
+
+def is_example(path: Path) -> bool:
+    return path.resolve().parent == _FOLDER.resolve()

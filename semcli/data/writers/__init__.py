@@ -1,0 +1,24 @@
+"""Datasets to data files. Each is written whole or not at all."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from semcli.data.dataset import Dataset
+from semcli.errors import SemError
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_READ_ONLY = (".xlsx", ".xls", ".sav", ".zsav", ".sas7bdat", ".xpt", ".parquet")
+
+
+def write_dataset(dataset: Dataset, path: Path) -> list[str]:
+    """Write delimited text if the suffix is .csv or .tsv, and otherwise a .dta file. Returns notes."""
+    from semcli.data.writers.delimited import TextStyle, write_delimited
+    from semcli.data.writers.dta import write_dta
+
+    suffix = path.suffix.lower()
+    if suffix in _READ_ONLY:
+        raise SemError(f"pysem does not write {suffix} files", hint="Name a .dta, .csv or .tsv file.")
+    if suffix in _DELIMITERS:
+        return write_delimited(dataset, path, TextStyle(_DELIMITERS[suffix]))
+    return write_dta(dataset, path)
