@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from semcli.arrays import AnyArray, Floats
 from semcli.data.dataset import Dataset
 from semcli.data.moments import Block, Moments, merged
+from semcli.data.readers.source import Retyped
 from semcli.data.sample import RowRules, Sample, find_groups, require_observations
 
 Pieces = Callable[[], Iterator[tuple[Dataset, Sample]]]  # each piece of the file, and its usable rows
@@ -66,6 +68,12 @@ def _clusters(data: Dataset, piece: Sample, name: str) -> AnyArray:
 
 
 def stream_sample(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSample:
+    while True:
+        with suppress(Retyped):  # each time, the reader has learnt of one more column that holds text
+            return _first_pass(pieces, rules, outline)
+
+
+def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSample:
     moments: dict[float | str, Moments] = {}
     counts: dict[float | str, Floats] = {}
     dropped: Counter[str] = Counter()

@@ -2,6 +2,16 @@
 
 from semcli.commands.declaration import Entry
 
+_IMPORTS = (
+    Entry("DELIMited", "files.importing:import_delimited", "Load delimited text, such as a .csv file."),
+    Entry("EXCel", "files.importing:import_excel", "Load a sheet of an .xlsx workbook."),
+    Entry("spss", "files.importing:import_spss", "Load an SPSS .sav file."),
+    Entry("sas", "files.importing:import_sas", "Load a SAS .sas7bdat file."),
+    Entry("sasxport", "files.importing:import_sasxport", "Load a SAS .xpt file.", aliases=("sasxport5", "sasxport8")),
+    Entry("parquet", "files.importing:import_parquet", "Load a Parquet file."),
+)
+_EXPORTS = (Entry("DELIMited", "files.exporting:export_delimited", "Write the data as delimited text."),)
+
 ENTRIES = (
     Entry("Use", "files.loading:use", "Load a dataset."),
     Entry("sysuse", "files.loading:sysuse", "Load example data."),
@@ -9,4 +19,8 @@ ENTRIES = (
     Entry("clear", "files.loading:clear", "Drop the data in memory."),
     Entry("SAve", "files.saving:save", "Save the data as a .dta file."),
     Entry("saveold", "files.saving:saveold", "Save the data for Stata 13."),
+    Entry("import", "", "Load data from another program.", _IMPORTS),
+    Entry("insheet", "files.importing:insheet", "Load delimited text."),
+    Entry("export", "", "Write the data for another program.", _EXPORTS),
+    Entry("outsheet", "files.exporting:outsheet", "Write the data as delimited text."),
 )

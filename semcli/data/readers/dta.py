@@ -23,15 +23,15 @@ _BUFFER_BYTES = 1 << 19  # rows become columns fastest while they are in the pro
 _EARLY_DOUBLE_MISSING = 2.0**333  # up to release 105
 
 
-def open_dta(source: Source) -> DataFile:
-    rows = _Rows(source)
+def open_dta(source: Source, encoding: str = "") -> DataFile:
+    rows = _Rows(source, encoding)
     return DataFile(source.path, rows.layout.outline, rows.read, rows.chunks)
 
 
 class _Rows:
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.layout = read_layout(source)
+    def __init__(self, source: Source, encoding: str) -> None:
+        self.source, self.encoding = source, encoding
+        self.layout = read_layout(source, encoding)
 
     def read(self, columns: Collection[str] | None) -> Dataset:
         with self.source.open() as file:
@@ -56,7 +56,7 @@ class _Rows:
             else:
                 distinct, index = np.unique(stored, return_inverse=True)
                 raw = distinct.tolist() if field.kind == "str" else [self.strl(file, key) for key in distinct.tolist()]
-                values = np.array([decoded(text, dataset.notes) for text in raw], dtype=object)[index]
+                values = np.array([decoded(text, self.encoding, dataset.notes) for text in raw], dtype=object)[index]
             dataset.variables[name] = layout.outline.variables[name]._replace(values=values)
         return dataset
 

@@ -18,7 +18,7 @@ from semcli.errors import SemError
 OLD_RELEASES = (102, 103, 104, 105, 108, 110, 111, 113, 114, 115)
 _TAGGED_RELEASES = range(117, 122)
 _ALIAS = 65525  # a view of a variable in another frame, which has no values in the file
-REPLACED = "some text in the file is neither UTF-8 nor Windows-1252; \ufffd stands for what could not be read."
+REPLACED = "some text in the file is in an unknown encoding; \ufffd stands for what could not be read."
 
 
 class Field(NamedTuple):
@@ -41,30 +41,30 @@ class Layout:
     strls: dict[tuple[int, int], tuple[int, int]]  # a long string's key, to its position and length
 
 
-def decoded(raw: bytes, notes: list[str]) -> str:
+def decoded(raw: bytes, encoding: str, notes: list[str]) -> str:
     """Text up to its terminator. Files often hold another encoding than their release prescribes."""
     raw = raw.partition(b"\0")[0]
     try:
-        return raw.decode()
+        return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if error.reason == "unexpected end of data" and not raw[: error.start].isascii():
+        if not encoding and error.reason == "unexpected end of data" and not raw[: error.start].isascii():
             return raw[: error.start].decode()  # UTF-8 that was cut to fit, within a character
-    text = raw.decode(WESTERN, "replace")
+    text = raw.decode(encoding or WESTERN, "replace")
     if "\ufffd" in text and REPLACED not in notes:
         notes.append(REPLACED)
     return text
 
 
-def read_layout(source: Source) -> Layout:
+def read_layout(source: Source, encoding: str) -> Layout:
     with source.open() as file:
-        return _Parser(source, file).layout()
+        return _Parser(source, file, encoding).layout()
 
 
 class _Parser:
     """Reads the sections in order. The file's own map of them is wrong in too many files to be used."""
 
-    def __init__(self, source: Source, file: io.BufferedReader) -> None:
-        self.source, self.file = source, file
+    def __init__(self, source: Source, file: io.BufferedReader, encoding: str) -> None:
+        self.source, self.file, self.encoding = source, file, encoding
         self.tagged = file.peek(1)[:1] == b"<"
         self.order: Literal["little", "big"] = "little"
         self.release = 0
@@ -171,7 +171,7 @@ class _Parser:
         found, width = {}, self.name_width
         for record in records:
             parts = (record[:width], record[width : 2 * width], record[2 * width :])
-            owner, name, text = (decoded(part, self.notes) for part in parts)
+            owner, name, text = (decoded(part, self.encoding, self.notes) for part in parts)
             found[name if owner == DATASET else f"{owner}[{name}]"] = text
         return found
 
@@ -209,7 +209,7 @@ class _Parser:
         starts, values = self.numbers("", count, 4), self.numbers("", count, 4, "i")
         texts = self.take(length) + b"\0"
         return name, {
-            value: decoded(texts[start : texts.find(b"\0", start)], self.notes)
+            value: decoded(texts[start : texts.find(b"\0", start)], self.encoding, self.notes)
             for value, start in zip(values, starts, strict=True)
         }
 
@@ -254,11 +254,14 @@ class _Parser:
         return list(np.frombuffer(self.section(tag, count * width), dtype).tolist())
 
     def text(self, width: int) -> str:
-        return decoded(self.take(width), self.notes)
+        return decoded(self.take(width), self.encoding, self.notes)
 
     def texts(self, tag: str, count: int, width: int) -> list[str]:
         content = self.section(tag, count * width)
-        return [decoded(content[start : start + width], self.notes) for start in range(0, len(content), width)]
+        return [
+            decoded(content[start : start + width], self.encoding, self.notes)
+            for start in range(0, len(content), width)
+        ]
 
     def damaged(self) -> SemError:
         return self.source.error(f"is a damaged Stata file: it makes no sense near byte {self.file.tell():,}")

@@ -20,6 +20,12 @@ def numbered(position: int) -> str:
     return f"v{position + 1}"
 
 
+def lettered(position: int) -> str:
+    """A, B, ..., Z, AA: a column's name in a spreadsheet."""
+    before, last = divmod(position, 26)
+    return (lettered(before - 1) if before else "") + chr(ord("A") + last)
+
+
 def valid_names(headers: Sequence[str], case: str, fallback: Callable[[int], str] = numbered) -> list[str]:
     """Each header without what a name cannot hold. One that is left empty, reserved or taken gets the fallback."""
     cleaned = [_cleaned(header, case) for header in headers]

@@ -1,0 +1,187 @@
+"""Rows of cells to typed columns, a block at a time. Delimited text and workbooks share it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from semcli import limits
+from semcli.arrays import AnyArray, Floats
+from semcli.data.dataset import Dataset, Variable
+from semcli.data.readers.cells import PLAIN_MISSING, NumberStyle, detect_style, exact_type
+from semcli.data.readers.heading import Heading, Row, is_blank
+from semcli.data.readers.names import lettered, named_outline, numbered
+from semcli.data.readers.settings import Reading
+from semcli.data.readers.source import DataFile, Retyped, Source, chosen, without_variables
+
+MOST_COLUMNS = 120_000  # as in Stata/MP
+_STYLE_CELLS = 50_000  # the decimal mark is detected from this many
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum", re.IGNORECASE)
+
+
+class Grid:
+    """What is known about a file's columns. It learns which hold text as blocks are read."""
+
+    def __init__(self, source: Source, heading: Heading, style: NumberStyle, reading: Reading) -> None:
+        if not heading.headers:
+            raise source.error("holds no data")
+        limits.require_at_most(len(heading.headers), MOST_COLUMNS, f"columns in {source.path}")
+        self.source, self.reading = source, reading
+        first = (reading.columns and reading.columns.start) or 0
+        self.outline = named_outline(
+            heading.headers,
+            [Variable(np.zeros(0))] * len(heading.headers),
+            reading.case or "lower",
+            (lambda position: lettered(first + position)) if reading.lettered else numbered,
+        )
+        self.outline.notes[:0] = heading.notes
+        self.positions = {name: position for position, name in enumerate(self.outline.names)}
+        self.why_text = {name: "" for name, position in self.positions.items() if position + 1 in reading.text_columns}
+        self.text_notes: dict[str, str] = {}
+        self.style = NumberStyle(reading.decimal) if reading.decimal else style
+        if self.style == NumberStyle(",") and not reading.decimal:
+            self.outline.notes.append("numbers are read with decimal commas.")
+
+    def data_file(self, blocks: Callable[[Pass], Iterator[tuple[Dataset, float]]]) -> DataFile:
+        """`blocks` feeds the whole file to a pass."""
+
+        def chunks(columns: Collection[str] | None) -> Iterator[tuple[Dataset, float]]:
+            current = Pass(self, chosen(self.outline, columns))
+            yield from blocks(current)
+            yield current.closing(), 1.0
+
+        def read(columns: Collection[str] | None) -> Dataset:
+            while True:
+                try:
+                    return _joined([piece for piece, _ in chunks(columns)])
+                except Retyped:
+                    continue
+
+        return DataFile(self.source.path, self.outline, read, chunks)
+
+
+def sample_style(rows: Sequence[Row], delimiter: str) -> NumberStyle:
+    return detect_style(islice(chain.from_iterable(rows), _STYLE_CELLS), delimiter)
+
+
+class Pass:
+    """One reading of some columns, from the first row to the last."""
+
+    def __init__(self, grid: Grid, names: list[str]) -> None:
+        self.grid, self.names = grid, names
+        self.row_count = self.empty_rows = self.short_rows = self.first_short_row = 0
+        self.last_row: Row = []
+        self.notes: dict[str, str] = {}  # the first of each kind
+
+    def from_rows(self, rows: list[Row]) -> Dataset:
+        width = len(self.grid.positions)
+        kept = [row for row in rows if not is_blank(row)]
+        self.empty_rows += len(rows) - len(kept)
+        self.last_row = kept[-1] if kept else self.last_row
+        for index, row in enumerate(kept):
+            if len(row) != width:
+                kept[index] = self.fitted(row, self.row_count + index + 1)
+        positions = self.grid.positions
+        return self.from_columns({name: [row[positions[name]] for row in kept] for name in self.names}, len(kept))
+
+    def fitted(self, row: Row, number: int) -> Row:
+        width = len(self.grid.positions)
+        if not is_blank(row[width:]):
+            raise self.grid.source.error(
+                f"has {len(row)} cells in row {number:,}, which starts with {row[0][:40]!r}, and {width} in its header",
+                "A cell that holds the delimiter needs double quotes around it.",
+            )
+        if len(row) < width:
+            self.short_rows += 1
+            self.first_short_row = self.first_short_row or number
+        return row[:width] + [""] * (width - len(row))
+
+    def from_columns(self, columns: Mapping[str, Floats | list[str]], count: int) -> Dataset:
+        """Each column comes as its cells, or as numbers if it is known to hold nothing else."""
+        piece = without_variables(self.grid.outline, count)
+        known_text = set(self.grid.why_text)
+        for name, column in columns.items():
+            if not isinstance(column, list):
+                piece.variables[name] = self.grid.outline.variables[name]._replace(values=column)
+            else:
+                piece.variables[name] = self.variable(name, column)
+        if self.row_count and (late := [name for name in self.grid.why_text if name not in known_text]):
+            raise Retyped(f"type mismatch: column {late[0]} is not numeric; {self.grid.why_text[late[0]]}", 109)
+        self.row_count += count
+        return piece
+
+    def variable(self, name: str, cells: list[str]) -> Variable:
+        grid, described = self.grid, self.grid.outline.variables[name]
+        if name not in grid.why_text:
+            values, stray, grouped = grid.style.parse(cells)
+            if not stray or grid.positions[name] + 1 in grid.reading.numeric_columns:
+                if stray:
+                    self.note(name, f"text in {name} is read as missing: {self.cell(cells, stray[0])}.")
+                if grouped is not None:
+                    example = f"{self.cell(cells, grouped)}, read as {values[grouped]:.15g}"
+                    self.note("grouped", f"thousands separators were removed: in {name}, {example}.")
+                return described._replace(values=values)
+            self.learn_text(name, cells, stray, np.count_nonzero(~np.isnan(values)))
+        return described._replace(values=self.texts(name, cells), storage="str", why_text=grid.why_text[name])
+
+    def learn_text(self, name: str, cells: list[str], stray: Sequence[int], number_count: int) -> None:
+        cell = cells[stray[0]].strip()
+        why = self.cell(cells, stray[0]) + self.grid.style.objection(cell)
+        seems_numeric = number_count or self.row_count or re.match(r"\W*\d", cell)
+        self.grid.why_text[name] = why if seems_numeric else ""
+        if number_count >= len(stray) or self.row_count or self.grid.style.objection(cell):
+            self.grid.text_notes[name] = f"{name} is read as text, because {why}."
+
+    def texts(self, name: str, cells: list[str]) -> AnyArray:
+        trimmed = {cell: cell.strip() for cell in dict.fromkeys(cells)}
+        if not self.grid.reading.literal_text:
+            for cell, text in trimmed.items():
+                if text and text in PLAIN_MISSING:
+                    trimmed[cell] = ""
+                    if not self.grid.why_text[name]:
+                        self.note(name, f"{text} in the text of {name} is read as missing.")
+        return np.array([trimmed[cell] for cell in cells], dtype=object)
+
+    def cell(self, cells: list[str], index: int) -> str:
+        return f"row {self.row_count + index + 1:,} holds {cells[index].strip()[:40]!r}"
+
+    def note(self, kind: str, text: str) -> None:
+        self.notes.setdefault(kind, text)
+
+    def closing(self) -> Dataset:
+        """A last piece with no rows, which carries what can be said only at the end."""
+        piece = self.from_columns({name: [] for name in self.names}, 0)
+        piece.notes += [self.grid.text_notes[name] for name in self.names if name in self.grid.text_notes]
+        piece.notes += sorted(self.notes.values())
+        if self.empty_rows:
+            piece.notes.append(f"skipped {self.empty_rows:,} empty row{'s' * (self.empty_rows > 1)}.")
+        if self.short_rows:
+            others = f" and {self.short_rows - 1:,} more have" if self.short_rows > 1 else " has"
+            piece.notes.append(
+                f"row {self.first_short_row:,}{others} too few cells; the last ones are read as missing."
+            )
+        if _TOTAL.fullmatch(label := next(filter(None, map(str.strip, self.last_row)), "")):
+            piece.notes.append(
+                f"the last row starts with {label!r} and is read as an observation; delete it if it is not."
+            )
+        return piece
+
+
+def _joined(pieces: list[Dataset]) -> Dataset:
+    whole = pieces[-1]
+    whole.row_count = sum(piece.row_count for piece in pieces)
+    for name, variable in list(whole.variables.items()):
+        values = np.concatenate([piece.variables.pop(name).values for piece in pieces])
+        whole.variables[name] = variable._replace(
+            values=values, storage="str" if variable.is_text else exact_type(values)
+        )
+    return whole
+
+
+def grid_in_memory(source: Source, rows: list[Row], heading: Heading, style: NumberStyle, reading: Reading) -> DataFile:
+    body = rows[heading.data_start :]
+    grid = Grid(source, heading, style, reading)
+    return grid.data_file(lambda current: iter([(current.from_rows(body), 1.0)]))._replace(chunks=None)
