@@ -2,4 +2,4 @@
 
 from semcli.commands.declaration import Entry
 
-ENTRIES: tuple[Entry, ...] = ()
+ENTRIES = (Entry("report", "publishing.report:report", "Write the last fit as one HTML page.", extension=True),)

@@ -1,0 +1,114 @@
+"""`estat diagram`: the fitted model as a path diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.common import active_fit
+from semcli.commands.publishing.drawing import Appearance, fit_figure, fit_svg
+from semcli.commands.session import Session
+from semcli.errors import Span, near_match
+from semcli.estimation.fit import Fit
+from semcli.files import require_replaceable, typed_path
+from semcli.postestimation.standardized import KINDS
+from semcli.report.blocks import Block, Text
+from semcli.report.diagram.export import SUFFIXES, save_figure
+from semcli.syntax.options import Option, Options
+from semcli.syntax.scanning import unquote, words
+
+REPLACE = Option("replace", "Overwrite the file.")
+APPEARANCE_OPTIONS = (
+    Option("STANDardized", "Standardized estimates in the diagram: all (default), latent or nox.", "kind", True),
+    Option("DIGits", "Decimals of the diagram's estimates, 0 to 8 (default 2).", "#"),
+    Option("se", "Add standard errors, in parentheses."),
+    Option("MEANs", "Add means and intercepts, inside their variables."),
+    Option("NOESTimates", "Draw the model without numbers."),
+    Option("NOSTARs", "Leave out the significance stars."),
+    Option("NOVARiances", "Leave out the variances."),
+    Option("NOCOVariances", "Leave out the covariances."),
+    Option("NOERRors", "Leave out the errors, with their variances and covariances."),
+    Option("NOKEY", "Leave out the key under the diagram."),
+    Option("VARLabels", "Show the data's variable labels in place of names."),
+    Option("LABels", "Show these texts in place of these variables' names.", 'name "text" ...'),
+    Option("DIRection", "Where the arrows run: right or down (default: whichever suits the model).", "way"),
+    Option("TItle", "A title at the top.", "text"),
+)
+
+
+@command("[using FILE]", REPLACE, *APPEARANCE_OPTIONS, takes="using")
+def diagram(session: Session, call: Call) -> Iterator[Block]:
+    """Draw the fitted model as a path diagram, with a panel per group. The file's suffix chooses the format:
+    .svg (default), .dot or .gv, and with Graphviz or librsvg installed, .png or .pdf. With no file, print the SVG."""
+    if call.using is None:
+        if "replace" in call.options:
+            raise call.options.where("replace").error("option replace needs using FILE")
+        # A warning printed beside the SVG would spoil it, and the picture carries its own.
+        fit = session.require_estimates().require_fit("estat diagram")
+        yield Text(fit_svg(fit, read_appearance(session, call.options, fit)), "diagram", newline=False)
+        return
+    fit = active_fit(session, "estat diagram")
+    path = output_path(call.using, SUFFIXES, "replace" in call.options)
+    save_figure(fit_figure(fit, read_appearance(session, call.options, fit)), path)
+    yield saved(path)
+
+
+def output_path(using: Span, suffixes: tuple[str, ...], replace: bool) -> Path:
+    """The first suffix is the default."""
+    path = typed_path(unquote(using.text), suffixes[0])
+    if path.suffix.lower() not in suffixes:
+        raise using.error(f"file type {path.suffix or path} not allowed", hint=f"Use {', '.join(suffixes)}.")
+    return require_replaceable(path, replace)
+
+
+def saved(path: Path) -> Text:
+    return Text(f"file {path} saved", "saved", {"file": str(path)})
+
+
+def read_appearance(session: Session, options: Options, fit: Fit) -> Appearance:
+    for name in ("digits", "se", "means"):
+        options.forbid_together("noestimates", name)
+    if "means" in options and not fit.table.has_means:
+        raise options.where("means").error("option means not allowed: the model was fitted without means")
+    labels = _data_labels(session, options, fit) if "varlabels" in options else {}
+    return Appearance(
+        standardized=options.choice("standardized", KINDS, "all") if "standardized" in options else "",
+        digits=options.integer("digits", 2, 0, 8),
+        estimates="noestimates" not in options,
+        stars="nostars" not in options,
+        standard_errors="se" in options,
+        variances="novariances" not in options,
+        covariances="nocovariances" not in options,
+        errors="noerrors" not in options,
+        means="means" in options,
+        key="nokey" not in options,
+        direction=options.choice("direction", ("right", "down"), ""),
+        title=options.text("title"),
+        labels=labels | _typed_labels(options.span("labels"), fit.table.variables.names),
+    )
+
+
+def _data_labels(session: Session, options: Options, fit: Fit) -> dict[str, str]:
+    source = session.isolated()
+    source.reopen_data(session.require_estimates())
+    if source.summary is not None:
+        known = dict(zip(source.summary.names, source.summary.labels, strict=False))
+    else:
+        data = source.data if source.unread is None else source.unread.outline
+        known = {name: variable.label for name, variable in data.variables.items()}
+    labels = {name: known[name] for name in fit.table.variables.observed_names if known.get(name)}
+    if not labels:
+        hint = 'Load the data and label them, or use labels(name "text" ...).'
+        raise options.where("varlabels").error("none of the model's variables has a label in the data", 111, hint)
+    return labels
+
+
+def _typed_labels(span: Span | None, names: tuple[str, ...]) -> dict[str, str]:
+    parts = [] if span is None else words(span)
+    if len(parts) % 2:
+        raise parts[-1].error("labels() needs a text after each name", hint='Write labels(x1 "First item").')
+    for name in parts[::2]:
+        if name.text not in names:
+            raise name.error(f"variable {name.text} is not in the model", 111, near_match(name.text, names))
+    return {name.text: unquote(text.text) for name, text in zip(parts[::2], parts[1::2], strict=True)}

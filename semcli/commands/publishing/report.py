@@ -1,0 +1,132 @@
+"""`report`: the last fit as one web page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from semcli import __version__
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.common import active_fit
+from semcli.commands.estimates import Estimates
+from semcli.commands.models.display import fit_warnings
+from semcli.commands.models.preamble import criterion_name, criterion_value
+from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
+from semcli.commands.publishing.drawing import Appearance, fit_svg
+from semcli.commands.session import SPEAKING, Session
+from semcli.errors import SemError, Span
+from semcli.estimation.fit import Fit
+from semcli.files import write_text
+from semcli.report.blocks import Block, Note, Text
+from semcli.report.html import definitions, to_html, to_page
+from semcli.report.numbers import format_count, format_number
+
+
+@command("using FILE", REPLACE, *APPEARANCE_OPTIONS, takes="using")
+def report(session: Session, call: Call) -> Iterator[Block]:
+    """Write the last fit as one self-contained HTML page: warnings, command, sample, diagram, raw and standardized
+    estimates, fit, R-squared and effects. standardized applies to the diagram and the effects, title() to the page,
+    and the other options to the diagram."""
+    if call.using is None:
+        hint = "Write report using fit.html, or from a shell, pysem report --output fit.html."
+        raise SemError("report needs a file to write", 100, hint=hint)
+    fit = active_fit(session, "report")
+    path = output_path(call.using, (".html", ".htm"), "replace" in call.options)
+    page = _Page(session, fit)
+    write_text(path, page.html(read_appearance(session, call.options, fit)))
+    yield from page.omissions
+    yield saved(path)
+
+
+class _Page:
+    """The tables come from the commands themselves, so the page cannot disagree with them."""
+
+    def __init__(self, session: Session, fit: Fit) -> None:
+        self.fit, self.estimates = fit, session.require_estimates()
+        self.session = session.isolated()
+        self.session.volume = SPEAKING
+        self.session.preferences.for_programs = False
+        self.warnings = list(fit_warnings(fit))
+        self.omissions: list[Note] = []
+
+    def html(self, appearance: Appearance) -> str:
+        scale = appearance.standardized or "all"
+        effects = "estat teffects" + ", standardized" * bool(appearance.standardized)
+        sections = [
+            ("Command", to_html([Text(self.estimates.command_line)])),
+            ("Sample", definitions(_sample_facts(self.estimates, self.fit, self._data_file()))),
+            ("Diagram", self._diagram(appearance._replace(title=""))),
+            ("Estimates", self._output("sem, noheader")),
+            (
+                "Standardized estimates" + f" ({scale})" * (scale != "all"),
+                self._output(f"sem, standardized({scale}) noheader nocnsreport nofootnote"),
+            ),
+            ("Fit", self._output("estat gof, stats(all)")),
+            ("Equation-level fit", self._output("estat eqgof")),
+            ("Effects", self._output(effects)),
+        ]
+        title = appearance.title or "Structural equation model"
+        return to_page(title, to_html(self.warnings), sections, f"Written by pysem {__version__}.")
+
+    def _data_file(self) -> str:
+        """Nothing, unless it is certain that the model was fitted to that file's data."""
+        if self.estimates.origin is not None:
+            return self.estimates.origin.path
+        if self.session.unread is not None or self.session.summary is not None:
+            return ""
+        data = self.session.data
+        if self.estimates.marker not in data.markers or not data.source:
+            return ""
+        return data.source + " (changed in memory)" * data.changed
+
+    def _output(self, line: str) -> str:
+        """A command's output. Its warnings go to the top of the page, and a refusal is given as a note."""
+        blocks: list[Block] = []
+        self.session.sink = blocks.append
+        try:
+            self.session.execute(Span(line))
+        except SemError as error:
+            blocks.append(self._omitted(line.partition(",")[0], error))
+        warnings = [block for block in blocks if isinstance(block, Note) and block.is_warning]
+        self.warnings += [warning for warning in dict.fromkeys(warnings) if warning not in self.warnings]
+        return to_html(blocks)
+
+    def _diagram(self, appearance: Appearance) -> str:
+        try:
+            return fit_svg(self.fit, appearance)
+        except SemError as error:
+            return to_html([self._omitted("the diagram", error)])
+
+    def _omitted(self, what: str, error: SemError) -> Note:
+        self.omissions.append(Note(f"{what} is left out of the report: {error.message}."))
+        return self.omissions[-1]
+
+
+def _sample_facts(estimates: Estimates, fit: Fit, file: str) -> Iterator[tuple[str, str]]:
+    groups, facts, request = fit.table.groups, fit.facts, estimates.request
+    if file:
+        yield "Data file", Path(file).name  # the page is for others, who have no use for the folder
+    yield "Observations", format_count(fit.count) + " (summary statistics data)" * facts.is_summary
+    for reason, count in (fit.sample.dropped if fit.sample is not None else {}).items():
+        yield "Excluded", f"{format_count(count)} {reason}"
+    if request is not None and (request.condition or request.row_range):
+        clauses = {"if": request.condition, "in": request.row_range}
+        yield "Rows", " ".join(f"{word} {text}" for word, text in clauses.items() if text)
+    if groups.variable:
+        sizes = (f"{groups.name(group)} (N = {format_count(size)})" for group, size in enumerate(fit.counts.tolist()))
+        yield f"Groups, by {groups.variable}", "; ".join(sizes)
+    if request is not None and request.weight:
+        yield "Weights", f"{request.rules.weight_kind} = {request.weight}"
+    counts = {
+        "Missing values": facts.missing_cells,
+        "Strata": facts.strata,
+        "Primary sampling units" if facts.strata else "Clusters": facts.clusters,
+        "Population size": facts.population,
+        "Replications": 0 if fit.replicates is None else fit.replicates.size,
+    }
+    yield from ((term, format_count(count)) for term, count in counts.items() if count)
+    yield "Estimation method", fit.settings.method
+    yield "Standard errors", f"vce({fit.settings.vce})"
+    if not facts.strata:
+        yield criterion_name(fit), format_number(criterion_value(fit, float(fit.criteria.model.sum())), "%10.0g")
+    yield "Converged", "yes" if fit.converged else "no"

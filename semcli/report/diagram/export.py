@@ -1,0 +1,54 @@
+"""Saves a figure in the format that its file's suffix names."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+from pathlib import Path
+
+from semcli.errors import SemError
+from semcli.files import replacing
+from semcli.report.diagram.dot import to_dot
+from semcli.report.diagram.figure import Figure
+from semcli.report.diagram.svg import to_svg
+
+SUFFIXES = (".svg", ".dot", ".gv", ".png", ".pdf")
+_ZOOM = 300 / 96  # 300 dots per inch
+_MOST_PIXELS = 10_000  # along a side
+_PATIENCE = 120  # seconds
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lower().removeprefix(".")
+    if kind in ("png", "pdf"):
+        content = _converted(figure, kind)
+    else:
+        content = (to_svg(figure) if kind == "svg" else to_dot(figure)).encode()
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def _converted(figure: Figure, kind: str) -> bytes:
+    """librsvg is tried first, since it draws the SVG itself."""
+    zoom = min(_ZOOM, _MOST_PIXELS / max(figure.width, figure.height))
+    if program := shutil.which("rsvg-convert"):
+        return _run([program, f"--format={kind}", *[f"--zoom={zoom:.4f}"] * (kind == "png")], to_svg(figure))
+    if program := shutil.which("dot"):
+        return _run([program, f"-T{kind}", *[f"-Gdpi={72 * zoom:.1f}"] * (kind == "png")], to_dot(figure))
+    hint = (
+        "Install Graphviz (package graphviz) or librsvg (package librsvg2-bin or librsvg), "
+        "or save as .svg, which needs neither."
+    )
+    raise SemError(f"a .{kind} diagram needs the program dot or rsvg-convert, and neither is on PATH", 601, hint=hint)
+
+
+def _run(words: list[str], source: str) -> bytes:
+    name, hint = Path(words[0]).name, "Saving as .svg needs no other program."
+    try:
+        done = subprocess.run(words, input=source.encode(), capture_output=True, timeout=_PATIENCE, check=False)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise SemError(f"{name} could not be run: {error}", 603, hint=hint) from error
+    if done.returncode or not done.stdout:
+        reason = done.stderr.decode(errors="replace").strip()[:300] or "it wrote nothing"
+        raise SemError(f"{name} could not convert the diagram: {reason}", 603, hint=hint)
+    return done.stdout

@@ -1,0 +1,99 @@
+"""Blocks as HTML. Whatever came from the user is escaped, so that it stays text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from itertools import groupby
+
+from semcli.report.blocks import Block, Note, Table
+from semcli.report.markup import body, caption, is_prose
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+
+
+def html_text(text: str) -> str:
+    return escape(_CONTROL.sub(" ", text))
+
+
+def to_html(blocks: Iterable[Block]) -> str:
+    """A fragment, which reads well with no style sheet."""
+    parts = []
+    for block in blocks:
+        if isinstance(block, Table):
+            parts += _table(block)
+        elif isinstance(block, Note) and block.is_warning:
+            parts.append(f'<p class="warning"><strong>Warning:</strong> {html_text(block.text)}</p>')
+        elif isinstance(block, Note):
+            parts.append(_note(block.labelled))
+        elif not block.is_log and block.text.strip():
+            text = block.text.strip("\n")
+            parts.append(f"<pre>{html_text(text)}</pre>")
+    return "".join(part + "\n" for part in parts)
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{html_text(text)}</p>'
+
+
+def _table(table: Table) -> list[str]:
+    shown = [column for column in table.columns if not column.hidden]
+    sides = ["left" if prose else "right" for prose in is_prose(table)]
+    lines = ['<div class="table"><table>']
+    lines += [f"<caption>{html_text(caption(table))}</caption>"] * bool(caption(table))
+    lines.append("<thead>")
+    if any(column.over for column in shown):
+        spans = [(over, len(list(group))) for over, group in groupby(shown, lambda column: column.over)]
+        overs = (_cell("th", over, "center" if count > 1 else "right", f' colspan="{count}"') for over, count in spans)
+        lines.append(f"<tr><td></td>{''.join(overs)}</tr>")
+    titles = zip([table.stub, *(column.heading for column in shown)], sides, strict=True)
+    lines.append("<tr>" + "".join(_cell("th", title, side, ' scope="col"') for title, side in titles) + "</tr>")
+    lines += ["</thead>", "<tbody>"]
+    for depth, cells, starts in body(table):
+        lines += ["</tbody>", "<tbody>"] * starts
+        lines.append(_row(depth, cells, sides))
+    return [*lines, "</tbody>", "</table></div>", *map(_note, table.notes)]
+
+
+def _row(depth: int, cells: list[str], sides: list[str]) -> str:
+    label = "\N{EM SPACE}" * depth + cells[0]
+    if len(cells) == 1:
+        heading = _cell("td" if depth else "th", label, "left", f' colspan="{len(sides)}"')
+        return f'<tr class="section">{heading}</tr>'
+    return "<tr>" + "".join(_cell("td", *pair) for pair in zip([label, *cells[1:]], sides, strict=True)) + "</tr>"
+
+
+def _cell(tag: str, text: str, side: str, attributes: str = "") -> str:
+    return f'<{tag} style="text-align:{side}"{attributes}>{html_text(text)}</{tag}>'
+
+
+def definitions(facts: Iterable[tuple[str, str]]) -> str:
+    items = "".join(f"<dt>{html_text(term)}</dt><dd>{html_text(text)}</dd>\n" for term, text in facts)
+    return f"<dl>\n{items}</dl>\n"
+
+
+def to_page(title: str, opening: str, sections: Sequence[tuple[str, str]], footer: str) -> str:
+    """A whole page that needs nothing else. `opening`, and what follows each section's heading, are HTML."""
+    style = files("semcli.report").joinpath("page.css").read_text(encoding="utf-8")
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en">',
+        "<head>",
+        '<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{html_text(title)}</title>",
+        f"<style>\n{style}</style>",
+        "</head>",
+        "<body>",
+        f"<h1>{html_text(title)}</h1>",
+        opening,
+        *(f"<section>\n<h2>{html_text(heading)}</h2>\n{content}</section>" for heading, content in sections),
+        f"<footer>{html_text(footer)}</footer>",
+        "</body>",
+        "</html>",
+    ]
+    return "\n".join(lines) + "\n"
