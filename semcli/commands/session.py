@@ -16,6 +16,7 @@ from semcli.commands.declaration import Call
 from semcli.commands.registry import resolve
 from semcli.data.dataset import Dataset
 from semcli.data.matrix import Matrix, StoredValue
+from semcli.data.random_numbers import RandomNumbers
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note
 from semcli.syntax.statement import parse_row_range
@@ -60,6 +61,9 @@ class Session:
         self.matrices: dict[str, Matrix] = {}
         self.constraints: dict[int, str] = {}
         self.last_test: list[str] = []
+        self.by: tuple[str, ...] = ()  # the variables of a by prefix, while its command runs
+        self.preserved: Dataset | None = None
+        self.random = RandomNumbers()
         self._seeds: np.random.SeedSequence | None = None
 
     def execute(self, line: Span) -> None:
@@ -213,9 +217,17 @@ class Session:
         copy.stored, copy.sink, copy.volume = dict(self.stored), _discard, SILENT
         return copy
 
+    def clear_all(self) -> None:
+        """Drop the data, all results, scalars, matrices, constraints and programs. Macros stay, as in Stata."""
+        self.data = Dataset()
+        self.estimates, self.why_no_estimates, self.returned = None, "Fit a model first.", {}
+        self.scalars, self.matrices, self.constraints, self.last_test = {}, {}, {}, []
+        self.stored.clear()
+
     def set_seed(self, seed: int) -> None:
         self.preferences.seed = seed
         self._seeds = np.random.SeedSequence(seed)
+        self.random = RandomNumbers(seed)
 
     def next_seed(self) -> int:
         """A seed for one command's draws, which follows from `set seed` and the commands since."""

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from semcli import limits
 from semcli.arrays import AnyArray, Floats, Mask
 from semcli.data import missing
 from semcli.data.dataset import Dataset
-from semcli.data.functions import FUNCTIONS, as_text, is_text
+from semcli.data.functions import Function, as_text, is_text, library
 from semcli.data.matrix import Matrix, StoredValue
+from semcli.data.random_numbers import RandomNumbers
+from semcli.data.row_order import Runs, apply_operators, group_runs, running_sum
 from semcli.errors import SemError, Span, near_match
 from semcli.syntax import expression as tree
 from semcli.syntax.varlist import resolve_name
@@ -34,12 +39,22 @@ _COMPARISONS: dict[str, Callable[[AnyArray, AnyArray], AnyArray]] = {
 }
 
 
+_MATCHERS, _CAPTURES = ("regexm", "ustrregexm"), ("regexs", "ustrregexs")
+
+
 class Scope:
     """What names mean. On its own it knows a dataset; a session adds scalars, matrices and results."""
 
-    def __init__(self, data: Dataset | None = None, *, abbreviate: bool = True) -> None:
+    def __init__(self, data: Dataset | None = None, *, abbreviate: bool = True, by: Sequence[str] = ()) -> None:
         self.data = data or Dataset()
         self.abbreviate = abbreviate
+        self.by = tuple(by)  # _n, _N, subscripts and sum() work within runs of these variables
+        self.selected: Mask | None = None  # what `if` and `in` chose: sum() and random draws pass over the rest
+        self.matches: AnyArray = as_text("")  # what regexm() last found, for regexs()
+
+    @cached_property
+    def runs(self) -> Runs | None:
+        return group_runs(self.data, self.by) if self.by else None
 
     def scalar(self, name: str) -> AnyArray | float | str | None:
         return math.pi if name == "_pi" else None
@@ -53,11 +68,21 @@ class Scope:
     def coefficient(self, node: tree.Coefficient) -> AnyArray | float:
         raise node.span.error("last estimates not found", 301)
 
+    def positions(self, names: Sequence[str], wanted: str) -> list[int]:
+        """Where a name stands among a matrix's rows or columns."""
+        return [position for position, name in enumerate(names) if name == wanted][:1]
+
+    def function(self, name: str) -> Function | None:
+        return library().get(name)
+
+    def random(self) -> RandomNumbers:
+        raise SemError("random numbers are not allowed here")
+
 
 def evaluate(expression: tree.Expression, scope: Scope) -> AnyArray:
     """A 0-d array for a constant, or else a value per row. Text has dtype object."""
     with np.errstate(all="ignore"):
-        return _Evaluator(scope).value(expression)
+        return _Evaluator(expression, scope, scope.data.row_count).value(expression)
 
 
 def evaluate_numbers(span: Span, scope: Scope) -> Floats:
@@ -73,7 +98,8 @@ def evaluate_condition(span: Span, scope: Scope) -> Mask:
 
 def evaluate_scalar(expression: tree.Expression, scope: Scope) -> float | str:
     """One value; a variable stands for its first row."""
-    values = evaluate(expression, scope).reshape(-1)
+    with np.errstate(all="ignore"):
+        values = _Evaluator(expression, scope, None).value(expression).reshape(-1)
     if is_text(values):
         return str(values[0]) if values.size else ""
     return float(values[0]) if values.size else math.nan
@@ -86,12 +112,19 @@ def _numeric(values: AnyArray, span: Span) -> Floats:
 
 
 def _as_array(value: AnyArray | float | str) -> AnyArray:
-    return as_text(value) if isinstance(value, str) else np.asarray(value)
+    return as_text(value) if isinstance(value, str) else np.asarray(value, dtype=np.float64)
 
 
 class _Evaluator:
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, root: tree.Expression, scope: Scope, row_count: int | None) -> None:
+        """Without a row count, only the first row is wanted."""
+        self.root = root
         self.scope = scope
+        self.is_single = row_count is None
+        self.row_count = 1 if row_count is None else row_count
+        self.runs = None if self.is_single else scope.runs
+        self.selected = None if self.is_single else scope.selected
+        self.uniforms: list[Floats] = []
 
     def value(self, node: tree.Expression) -> AnyArray:
         if isinstance(node, tree.Number):
@@ -100,38 +133,59 @@ class _Evaluator:
             return np.asarray(missing.from_letter(node.letter))
         if isinstance(node, tree.String):
             return as_text(node.value)
-        if isinstance(node, tree.Name):
-            return self.name(node)
-        if isinstance(node, tree.Stored):
-            stored = self.scope.stored(node)
-            if isinstance(stored, Matrix):
-                raise node.span.error(f"type mismatch: {node.span.text} is a matrix", 109)
-            return _as_array(stored)
+        if isinstance(node, tree.Name | tree.Stored):
+            values = self.whole(node)
+            return _pick(values, np.asarray(1.0)) if self.is_single and values.ndim else values
         if isinstance(node, tree.Coefficient):
             return np.asarray(self.scope.coefficient(node))
         if isinstance(node, tree.Unary):
             operand = self.number(node.operand)
-            return missing.plain(-operand) if node.operator == "-" else np.asarray(operand == 0, dtype=float)
+            if node.operator == "'":
+                raise node.span.error("matrix operators not allowed in this context", 509)
+            return missing.plain(0.0 - operand) if node.operator == "-" else np.asarray(operand == 0, dtype=float)
         if isinstance(node, tree.Binary):
+            if node.operator in (",", "\\", "#", ".."):
+                raise node.span.error("matrix operators not allowed in this context", 509)
             return self.binary(node, self.value(node.left), self.value(node.right))
-        if isinstance(node, tree.Call):
+        if isinstance(node, tree.Subscript):
+            return self.subscript(node)
+        try:
             return self.call(node)
-        return self.subscript(node)
+        except SemError as error:
+            error.span = error.span or node.span
+            raise
 
     def number(self, node: tree.Expression) -> Floats:
         return _numeric(self.value(node), node.span)
 
+    def whole(self, node: tree.Expression) -> AnyArray:
+        """All the rows of a name or a stored result."""
+        if isinstance(node, tree.Name):
+            return self.name(node)
+        assert isinstance(node, tree.Stored)
+        stored = self.scope.stored(node)
+        if isinstance(stored, Matrix):
+            raise node.span.error(f"type mismatch: {node.span.text} is a matrix", 109, "matrix list shows it.")
+        return _as_array(stored)
+
     def name(self, node: tree.Name) -> AnyArray:
         data = self.scope.data
         if node.name == "_n":
-            return np.arange(1.0, data.row_count + 1)
+            return np.arange(1.0, self.row_count + 1) - (self.runs.start if self.runs else 0)
         if node.name == "_N":
-            return np.asarray(float(data.row_count))
-        if node.name not in data.variables and (scalar := self.scope.scalar(node.name)) is not None:
-            return _as_array(scalar)
+            return np.asarray(self.runs.size if self.runs else data.row_count, dtype=np.float64)
+        if node.name not in data.variables:
+            if (scalar := self.scope.scalar(node.name)) is not None:
+                return _as_array(scalar)
+            if self.scope.matrix(node.name) and not any(name.startswith(node.name) for name in data.variables):
+                raise node.span.error(f"type mismatch: {node.name} is a matrix", 109, "Give it two subscripts.")
         if not data.variables:
             raise node.span.error(f"{node.name} not found", 111)
-        return data.variables[resolve_name(node.span, data.names, abbreviate=self.scope.abbreviate)].values
+        operators, _, typed = node.name.rpartition(".")
+        name = resolve_name(node.span.slice(len(node.name) - len(typed)), data.names, abbreviate=self.scope.abbreviate)
+        if operators:
+            return apply_operators(operators, data.numeric(name, node.span), data, node.span)
+        return data.variables[name].values
 
     def binary(self, node: tree.Binary, left: AnyArray, right: AnyArray) -> AnyArray:
         if is_text(left) and is_text(right):
@@ -139,6 +193,8 @@ class _Evaluator:
                 return as_text(left + right)
             if node.operator in _COMPARISONS:
                 return np.asarray(_COMPARISONS[node.operator](left, right), dtype=float)
+        elif node.operator == "*" and is_text(left) != is_text(right):
+            return as_text(np.frompyfunc(_repeated, 2, 1)(*((left, right) if is_text(left) else (right, left))))
         left, right = _numeric(left, node.left.span), _numeric(right, node.right.span)
         if node.operator in _ARITHMETIC:
             return missing.plain(_ARITHMETIC[node.operator](left, right))
@@ -149,36 +205,82 @@ class _Evaluator:
         return np.asarray(truth, dtype=float)
 
     def call(self, node: tree.Call) -> AnyArray:
-        function = FUNCTIONS.get(node.function)
+        name = node.function
+        if name in tree.MATRIX_FUNCTIONS:
+            from semcli.data.evaluate_matrix import scalar_of_matrix
+
+            return scalar_of_matrix(node, self.scope)
+        if name == "scalar" and len(node.arguments) == 1 and isinstance(node.arguments[0], tree.Name):
+            if (scalar := self.scope.scalar(node.arguments[0].name)) is None:
+                raise node.span.error(f"scalar {node.arguments[0].name} not found", 111)
+            return _as_array(scalar)
+        function = self.scope.function(name) or self.contextual(name)
         if function is None:
-            raise node.span.error(f"unknown function {node.function}()", 133, near_match(node.function, FUNCTIONS))
-        try:
-            return function([self.value(argument) for argument in node.arguments])
-        except SemError as error:
-            error.span = error.span or node.span
-            raise
+            raise node.span.error(f"unknown function {name}()", 133, near_match(name, library()))
+        return function(name, [self.value(argument) for argument in node.arguments])
+
+    def contextual(self, name: str) -> Function | None:
+        """The functions that depend on more than their arguments."""
+        from semcli.data.functions import draws, strings
+
+        if uniform := draws.FROM_UNIFORM.get(name):
+            return uniform._replace(compute=lambda *given: uniform.compute(self.next_uniform(), *given))
+        if drawn := draws.FROM_GENERATOR.get(name):
+            generator = self.scope.random().generator()
+            return drawn._replace(compute=lambda *given: drawn.compute(generator, self.row_count, *given))
+        if name in _MATCHERS:
+            return Function("ss", self.match)
+        if name in _CAPTURES:
+            capture = np.frompyfunc(strings.group_text, 2, 1)
+            return Function("n", lambda number: as_text(capture(self.scope.matches, number)))
+        return {"sum": Function("n", self.running_sum), "scalar": Function("a", np.asarray, True)}.get(name)
+
+    def next_uniform(self) -> Floats:
+        """Stata works row by row, so the calls in one expression take turns at the stream."""
+        from semcli.data.functions.draws import FROM_UNIFORM
+
+        if not self.uniforms:
+            calls = sum(isinstance(node, tree.Call) and node.function in FROM_UNIFORM for node in tree.walk(self.root))
+            rows = np.ones(self.row_count, dtype=bool) if self.selected is None else self.selected
+            drawn = np.full((self.row_count, calls), np.nan)
+            drawn[rows] = self.scope.random().uniform(int(rows.sum()) * calls).reshape(-1, calls)
+            self.uniforms = list(drawn.T)
+        return self.uniforms.pop(0)
+
+    def match(self, texts: AnyArray, patterns: AnyArray) -> Any:
+        from semcli.data.functions.strings import regular_expression
+
+        search = np.frompyfunc(lambda text, pattern: regular_expression(pattern).search(text), 2, 1)
+        self.scope.matches = as_text(search(texts, patterns))
+        return self.scope.matches.astype(bool)
+
+    def running_sum(self, values: Floats) -> Floats:
+        values = np.broadcast_to(values, self.row_count)
+        return running_sum(values if self.selected is None else np.where(self.selected, values, 0.0), self.runs)
 
     def subscript(self, node: tree.Subscript) -> AnyArray:
-        matrix = self.matrix(node.target)
-        if matrix is not None and len(node.indices) == 2:
-            row, column = (self.number(index) for index in node.indices)
-            rows, columns = matrix.values.shape
-            inside = (row >= 1) & (row < rows + 1) & (column >= 1) & (column < columns + 1)
-            flat = np.where(inside, (np.trunc(row) - 1) * columns + np.trunc(column), np.nan)
-            return _pick(matrix.values.reshape(-1), flat)
-        if len(node.indices) != 1:
-            raise node.span.error(f"matrix {node.target.span.text} not found", 111)
-        return _pick(self.value(node.target).reshape(-1), self.number(node.indices[0]))
+        if len(node.indices) == 2:
+            from semcli.data.evaluate_matrix import elements
 
-    def matrix(self, node: tree.Expression) -> Matrix | None:
-        if isinstance(node, tree.Stored):
-            stored = self.scope.stored(node)
-            return stored if isinstance(stored, Matrix) else None
-        return self.scope.matrix(node.name) if isinstance(node, tree.Name) else None
+            return elements(node, self.scope)
+        if len(node.indices) != 1:
+            raise node.span.error("a variable takes one subscript, and a matrix two")
+        values, positions = self.whole(node.target), self.number(node.indices[0])
+        if self.runs and values.ndim:
+            inside = (positions >= 1) & (positions < self.runs.size + 1)
+            positions = np.where(inside, positions + self.runs.start, np.nan)
+        return _pick(values.reshape(-1), positions)
+
+
+def _repeated(text: str, times: float) -> str:
+    count = int(times) if times >= 1 and text else 0
+    limits.require_at_most(len(text) * count, limits.MACRO_LENGTH, "characters in a string")
+    return text * count
 
 
 def _pick(values: AnyArray, positions: Floats) -> AnyArray:
     """values[positions], counted from 1; missing outside the array."""
-    padded = np.append(values, as_text("") if is_text(values) else np.nan)
+    absent = as_text("") if is_text(values) else np.asarray(np.nan)
     inside = (positions >= 1) & (positions < len(values) + 1)
-    return np.asarray(padded[np.where(inside, positions - 1, len(values)).astype(np.int64)], dtype=values.dtype)
+    found = values[np.where(inside, positions - 1, 0).astype(np.int64)] if len(values) else absent
+    return np.where(inside, np.asarray(found, dtype=values.dtype), absent)

@@ -71,14 +71,23 @@ class Subscript(NamedTuple):
 Expression: TypeAlias = Number | Missing | String | Name | Stored | Coefficient | Unary | Binary | Call | Subscript
 
 # Stata binds ! tightest, then ^, negation, / and *, - and +, the comparisons, & and |.
-_PRECEDENCE = {"|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, ">": 3, "<=": 3, ">=": 3}
-_PRECEDENCE |= {"+": 4, "-": 4, "*": 5, "/": 5, "^": 7}
-_NEGATION, _NOT = 6, 8
+# Among matrices, # binds tighter than *, and the joins loosest of all.
+_PRECEDENCE = {"\\": -2, ",": -1, "|": 1, "&": 2, "==": 3, "!=": 3, "<": 3, ">": 3, "<=": 3, ">=": 3}
+_PRECEDENCE |= {"+": 4, "-": 4, "*": 5, "/": 5, "#": 6, "^": 8}
+_JOINS, _NEGATION, _NOT = -3, 7, 9
+# The functions of a matrix that an ordinary expression may call.
+MATRIX_FUNCTIONS = frozenset(
+    {"el", "rowsof", "colsof", "rownumb", "colnumb", "trace", "det", "diag0cnt", "issymmetric", "matmissing"}
+    | {"mreldif", "matrix"}
+)
 _MAXIMUM_OPERATORS = 400  # a longer chain would exhaust the stack of whatever walks the tree
 
 _BLANKS = re.compile(r"\s*")
 _OPERATOR = re.compile(r"==|!=|~=|<=|>=|[|&<>+\-*/^]")
-_NUMBER = re.compile(NUMBER, re.ASCII)
+_MATRIX_OPERATOR = re.compile(rf"{_OPERATOR.pattern}|[#,\\]|(?<=')(?=[\w(])")  # A'B is a product
+_RANGE = re.compile(r"\s*\.\.")
+_DATE = re.compile(r"t?d\(\s*([0-9]{1,2}\W?[a-zA-Z]+\W?[0-9]{4})\s*\)")
+_NUMBER = re.compile(rf"\d+(?=\.\.)|{NUMBER}", re.ASCII)
 _MISSING = re.compile(r"\.([a-z]?)(?!\w)")
 _STORED = re.compile(r"([erc])\(\s*(\w+)\s*\)")
 _COEFFICIENT = re.compile(r"(_b|_se|_coef)\s*\[([^\]]*)\]")
@@ -88,18 +97,19 @@ _ANCILLARY = re.compile(r"/?(?:var|cov|mean)\([^()]*\)(?:#[\w.]+)?")
 _NAME = re.compile(rf"(?:(?:[LFDSlfds][0-9]*)+\.)*{NAME}")
 
 
-def parse_expression(span: Span) -> Expression:
-    expression, rest = parse_leading_expression(span)
+def parse_expression(span: Span, of_matrices: bool = False) -> Expression:
+    """Matrices add the operators ', #, the comma and the backslash."""
+    expression, rest = parse_leading_expression(span, of_matrices)
     if rest:
         hint = "Equality is tested with ==." if rest.text.startswith("=") else ""
         raise rest.error(f"invalid syntax at '{rest.text[:20]}'", hint=hint)
     return expression
 
 
-def parse_leading_expression(span: Span) -> tuple[Expression, Span]:
+def parse_leading_expression(span: Span, of_matrices: bool = False) -> tuple[Expression, Span]:
     """The longest expression at the start of the span, and what is left."""
-    parser = _Parser(span)
-    expression = parser.expression(0)
+    parser = _Parser(span, of_matrices)
+    expression = parser.expression(_JOINS)
     return expression, span.slice(parser.position).strip()
 
 
@@ -122,8 +132,9 @@ def walk(expression: Expression) -> Iterator[Expression]:
 class _Parser:
     """Precedence climbing over the text itself, since what a character means depends on its place."""
 
-    def __init__(self, span: Span) -> None:
+    def __init__(self, span: Span, of_matrices: bool) -> None:
         self.span = span
+        self.of_matrices = of_matrices
         self.text = span.text
         self.position = 0
         self.depth = 0
@@ -137,13 +148,16 @@ class _Parser:
         left = self.operand()
         while True:
             end = self.position
-            match = _OPERATOR.match(self.text, self.skip_blanks())
-            operator = match[0].replace("~", "!") if match else ""
+            match = (_MATRIX_OPERATOR if self.of_matrices else _OPERATOR).match(self.text, self.skip_blanks())
+            operator = match[0].replace("~", "!") or "*" if match else ""
             if match is None or _PRECEDENCE[operator] <= minimum:
                 self.position = end
                 self.depth -= 1
                 return left
-            self.count_operator()
+            if _PRECEDENCE[operator] > 0:
+                self.count_operator()
+            else:
+                self.operators = 0  # each element of a typed matrix has its own allowance
             self.position = match.end()
             right = self.expression(_PRECEDENCE[operator])
             left = Binary(self.since(start), operator, left, right)
@@ -159,13 +173,17 @@ class _Parser:
         if isinstance(atom, Name | Stored) and self.text.startswith("[", self.position):
             self.position += 1
             indices = self.arguments("]")
-            return Subscript(self.since(start), atom, indices)
+            atom = Subscript(self.since(start), atom, indices)
+        while self.of_matrices and self.text.startswith("'", self.position):
+            self.count_operator()
+            self.position += 1
+            atom = Unary(self.since(start), "'", atom)
         return atom
 
     def atom(self, start: int) -> Expression:
         if self.text.startswith("(", start):
             self.position += 1
-            inner = self.expression(0)
+            inner = self.expression(_JOINS)
             self.expect(")")
             return inner
         if self.text.startswith(('"', '`"'), start):
@@ -177,13 +195,18 @@ class _Parser:
             return Missing(self.since(start), match[1])
         if match := self.take(_STORED):
             return Stored(self.since(start), match[1], match[2])
+        if match := self.take(_DATE):
+            return Call(self.since(start), "td", (String(self.since(start), match[1]),))
         if coefficient := self.coefficient(start):
             return coefficient
         if match := self.take(_NAME):
             if not self.text.startswith("(", self.position):
                 return Name(self.since(start), match[0])
             self.position += 1
+            outside = self.of_matrices
+            self.of_matrices = outside or match[0] in MATRIX_FUNCTIONS
             arguments = self.arguments(")")
+            self.of_matrices = outside
             return Call(self.since(start), match[0], arguments)
         raise self.unexpected("a value")
 
@@ -201,12 +224,21 @@ class _Parser:
     def arguments(self, closer: str) -> tuple[Expression, ...]:
         found = []
         if not self.text.startswith(closer, self.skip_blanks()):
-            found.append(self.expression(0))
+            found.append(self.argument(closer))
             while self.text.startswith(",", self.skip_blanks()):
                 self.position += 1
-                found.append(self.expression(0))
+                found.append(self.argument(closer))
         self.expect(closer)
         return tuple(found)
+
+    def argument(self, closer: str) -> Expression:
+        """A matrix's subscript may be a range: 2..4, or 2... for the rest."""
+        start = self.skip_blanks()
+        first = self.expression(0)
+        if closer == "]" and self.of_matrices and self.take(_RANGE):
+            last = self.expression(0)
+            return Binary(self.since(start), "..", first, last)
+        return first
 
     def count_operator(self) -> None:
         self.operators += 1
