@@ -38,6 +38,8 @@ class SessionScope(Scope):
         self.session = session
 
     def scalar(self, name: str) -> AnyArray | float | str | None:
+        if name == "_rc":
+            return float(self.session.script.return_code)
         return self.session.scalars.get(name, super().scalar(name))
 
     def matrix(self, name: str) -> Matrix | None:
@@ -60,7 +62,7 @@ class SessionScope(Scope):
         return float((coefficients.values if node.statistic == "_b" else coefficients.standard_errors)[position])
 
     def positions(self, names: Sequence[str], wanted: str) -> list[int]:
-        """ "y:" is a whole equation, and a bare name is its first use in any equation."""
+        """A name that ends in a colon is a whole equation, and a bare name is its first use in any equation."""
         if wanted.endswith(":"):
             return [position for position, name in enumerate(names) if split_stripe(name)[0] == wanted[:-1]]
         if exact := super().positions(names, wanted):
@@ -87,7 +89,7 @@ class SessionScope(Scope):
             "varabbrev": "on" if preferences.abbreviate_variables else "off",
             "linesize": float(preferences.line_width or 79),
             "more": "off",
-            "rc": float(np.asarray(self.scalar("_rc") or 0)),
+            "rc": float(self.session.script.return_code),
             "pi": math.pi,
             "maxdouble": missing.LARGEST,
             "mindouble": -missing.LARGEST,

@@ -6,19 +6,24 @@ import math
 from collections.abc import Callable, Iterator, MutableMapping
 from contextlib import contextmanager
 from copy import copy as shallow_copy
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from semcli import limits
 from semcli.arrays import AnyArray, Floats, Mask
 from semcli.commands.declaration import Call
-from semcli.commands.registry import resolve
+from semcli.commands.programming import USER_PROGRAM
+from semcli.commands.programming.state import ScriptState, Withheld, WithheldError
+from semcli.commands.registry import Found, resolve
 from semcli.data.dataset import Dataset
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.data.random_numbers import RandomNumbers
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note
+from semcli.syntax.scanning import first_word
 from semcli.syntax.statement import parse_row_range
 from semcli.syntax.varlist import expand_varlist
 
@@ -64,18 +69,42 @@ class Session:
         self.by: tuple[str, ...] = ()  # the variables of a by prefix, while its command runs
         self.preserved: Dataset | None = None
         self.random = RandomNumbers()
+        self.script = ScriptState()
         self._seeds: np.random.SeedSequence | None = None
+
+    def resolve(self, line: Span) -> Found:
+        """The program or the command that a line starts with."""
+        word, rest = first_word(line)
+        if word.text in self.script.programs:
+            return Found(word.text, USER_PROGRAM, line.strip())
+        found = resolve(line)
+        if found.name.startswith(("matrix ", "scalar ")) and found.rest.text.startswith(("=", "[")):
+            return resolve(Span(f"{word.text} define {rest.text}"))  # in `matrix d = ...`, d is not short for dir
+        return found
 
     def execute(self, line: Span) -> None:
         """Run one command, whose macros are already expanded."""
-        _, entry, rest = resolve(line)
-        command = entry.load()
-        for block in command.run(self, command.parse(rest)) or ():
-            self.emit(block)
+        script = self.script
+        if script.depth >= limits.NESTING_DEPTH:
+            raise SemError(f"system limit exceeded: commands nested more than {limits.NESTING_DEPTH} deep", 1000)
+        script.depth += 1
+        try:
+            _, entry, rest = self.resolve(line)
+            command = entry.load()
+            for block in command.run(self, command.parse(rest)) or ():
+                self.emit(block)
+        except SemError as error:
+            from semcli.commands.programming.unsupported import excuse
+
+            excuse(self, line, error)
+        finally:
+            script.depth -= 1
 
     def emit(self, block: Block) -> None:
         if self.volume == SPEAKING or (self.volume == QUIET and isinstance(block, Note) and block.is_warning):
             self.sink(block)
+            for log in self.script.logs.values():
+                log.write(block)
 
     @contextmanager
     def at_volume(self, volume: int) -> Iterator[None]:
@@ -191,12 +220,22 @@ class Session:
     def stored_result(self, family: str, name: str) -> StoredValue:
         """e(name) or r(name). One that does not exist is missing, as in Stata."""
         if family == "r":
+            if isinstance(self.returned, Withheld) and name not in self.returned:
+                hint = f"It would come from {self.returned.command}, which did not run."
+                raise WithheldError(f"r({name}) not found", 111, hint=hint)
             return self.returned.get(name, math.nan)
+        if self.estimates is None and isinstance(self.why_no_estimates, WithheldError):
+            self.require_estimates()
         return math.nan if self.estimates is None else self.estimates.get(name, math.nan)
+
+    def result_names(self, family: str) -> list[str]:
+        return list(self.returned if family == "r" else self.estimates.results(False) if self.estimates else ())
 
     def require_estimates(self) -> Estimates:
         if self.estimates is None:
             why = self.why_no_estimates
+            if isinstance(why, WithheldError):
+                raise WithheldError(why.message, why.code, hint=why.hint)  # afresh, to be given its own location
             raise why if isinstance(why, SemError) else SemError("last estimates not found", 301, hint=why)
         return self.estimates
 
@@ -206,14 +245,17 @@ class Session:
             in_use = {estimates.marker, *(stored.marker for stored in self.stored.values())}
             self._data.markers = {name: rows for name, rows in self._data.markers.items() if name in in_use}
             self._data.markers[estimates.marker] = in_data
-        self.estimates = estimates
+        self.estimates, self.why_no_estimates = estimates, "Fit a model first."
 
     def isolated(self) -> Session:
         """A silent copy, whose commands leave this session as it is."""
         copy = shallow_copy(self)
         for name, value in vars(self).items():
-            if isinstance(value, dict | list | Preferences | Dataset):
-                setattr(copy, name, value.copy() if isinstance(value, Dataset) else shallow_copy(value))
+            if isinstance(value, Dataset | ScriptState):
+                setattr(copy, name, value.copy())
+            elif isinstance(value, dict | list | Preferences | RandomNumbers):
+                setattr(copy, name, shallow_copy(value))
+        copy.summary, copy._seeds = deepcopy(self.summary), deepcopy(self._seeds)
         copy.stored, copy.sink, copy.volume = dict(self.stored), _discard, SILENT
         return copy
 
@@ -223,6 +265,7 @@ class Session:
         self.estimates, self.why_no_estimates, self.returned = None, "Fit a model first.", {}
         self.scalars, self.matrices, self.constraints, self.last_test = {}, {}, {}, []
         self.stored.clear()
+        self.script.programs.clear()
 
     def set_seed(self, seed: int) -> None:
         self.preferences.seed = seed

@@ -105,6 +105,14 @@ def evaluate_scalar(expression: tree.Expression, scope: Scope) -> float | str:
     return float(values[0]) if values.size else math.nan
 
 
+def is_function(name: str, scope: Scope) -> bool:
+    from semcli.data import matrix_algebra
+    from semcli.data.functions import draws
+
+    special = (*_MATCHERS, *_CAPTURES, "sum", "scalar", "nullmat", *tree.MATRIX_FUNCTIONS, *matrix_algebra.FUNCTIONS)
+    return scope.function(name) is not None or name in (*special, *draws.FROM_UNIFORM, *draws.FROM_GENERATOR)
+
+
 def _numeric(values: AnyArray, span: Span) -> Floats:
     if is_text(values):
         raise span.error("type mismatch: a string stands where a number is needed", 109)

@@ -58,7 +58,7 @@ def running_sum(values: Floats, runs: Runs | None) -> Floats:
 
 def apply_operators(operators: str, values: Floats, data: Dataset, span: Span) -> Floats:
     """L, F, D and S, each with an optional count. They commute, so lags and leads are added up first."""
-    if not data.characteristics.get("time_variable") in data.variables:
+    if data.characteristics.get("time_variable") not in data.variables:
         raise span.error("time variable not set", 111, "Declare it with tsset or xtset.")
     weights = {0: 1.0}  # of a polynomial in the lag operator
     for letter, digits in re.findall(r"([LFDS])([0-9]*)", operators.upper()):

@@ -2,21 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from semcli.commands.programming.runner import Exit, run_steps
 from semcli.commands.session import Session
-from semcli.errors import SemError, Span
-from semcli.report.blocks import Text
+from semcli.errors import SemError
+from semcli.report.blocks import Column, Row, Table, Text
+from semcli.syntax.script_blocks import Step, parse_script
 
 
 def run_script(session: Session, text: str, name: str = "", arguments: Sequence[str] = (), echo: bool = True) -> None:
-    """`name` is the file that error messages cite."""
-    for number, line in enumerate(text.replace("///\n", " ").splitlines(), start=1):
-        if line.strip() and not line.lstrip().startswith("*"):
-            if echo:
-                session.emit(Text(f"\n. {line}", is_log=True))
-            try:
-                session.execute(Span(line))
-            except SemError as error:
-                error.location = error.location or f"{name}, line {number}"
-                raise
+    """`name` is the file that error messages cite. Local macros last from one call to the next, as at the prompt."""
+    script = session.script
+    if arguments:
+        line = " ".join(f'"{word}"' if " " in word or not word else word for word in arguments)
+        script.frame.set_arguments(line, list(arguments))
+    script.echo, script.skipped = echo, []
+    try:
+        run_to_exit(session, parse_script(text, name), echo)
+    finally:
+        if script.skipped:
+            rows = [Row(skipped.command, [skipped.location]) for skipped in script.skipped]
+            columns = [Column("where", "Where", "%-20s")]
+            session.emit(Table("skipped", columns, rows, "Commands that were skipped", "Command"))
+
+
+def run_to_exit(session: Session, steps: Iterable[Step], echo: bool) -> bool:
+    """Run the steps, and say whether `exit` ended them. An error is copied to the open logs."""
+    try:
+        run_steps(session, steps, echo)
+    except Exit:
+        return True
+    except SemError as error:
+        for log in session.script.logs.values():
+            log.write(Text(str(error)))
+        raise
+    return False

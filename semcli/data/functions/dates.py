@@ -16,7 +16,20 @@ from semcli.errors import SemError
 
 _EPOCH = np.datetime64("1960-01-01")
 _FIRST_DAY, _LAST_DAY = -679_350, 2_936_549  # the years 100 to 9999
-_MONTHS = ("january february march april may june july august september october november december").split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 
 
 def _first_day(months: Floats) -> Floats:

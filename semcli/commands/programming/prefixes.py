@@ -1,0 +1,80 @@
+"""`quietly`, `noisily`, `capture` and `version`."""
+
+from __future__ import annotations
+
+import re
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.programming.runner import run_rest
+from semcli.commands.session import QUIET, SILENT, SPEAKING, Session
+from semcli.errors import SemError, Span
+from semcli.report.blocks import Note, Text
+
+
+def _body(call: Call) -> Span:
+    return call.main.slice(1).strip() if call.main.text.startswith(":") else call.main
+
+
+@command("[:] command | {", takes="raw")
+def quietly(session: Session, call: Call) -> None:
+    """Run a command or a block without its output. Errors and warnings are still shown."""
+    with session.at_volume(max(session.volume, QUIET)):
+        run_rest(session, _body(call))
+
+
+@command("[:] command | {", takes="raw")
+def noisily(session: Session, call: Call) -> None:
+    """Show the output of a command or a block, within quietly or capture."""
+    with session.at_volume(SPEAKING):
+        try:
+            run_rest(session, _body(call))
+        except SemError as error:
+            if session.script.captures:
+                session.emit(Text(error.message))
+            raise
+
+
+@command("[:] command | {", takes="raw")
+def capture(session: Session, call: Call) -> None:
+    """Run a command or a block silently, and put its return code in _rc in place of stopping.
+
+    What fails only because pysem lacks it draws a warning, and a missing command that is known to change
+    the data stops the run all the same.
+    """
+    script = session.script
+    script.captures += 1
+    try:
+        with session.at_volume(SILENT):
+            run_rest(session, _body(call))
+        script.return_code = 0
+    except SemError as error:
+        from semcli.commands.programming.unsupported import UnsupportedError, withhold_results
+
+        if isinstance(error, UnsupportedError):
+            if error.command.must_stop:
+                raise
+            withhold_results(session, error.command)
+        if error.code in (133, 199) or re.fullmatch(r"(?:option|macro function) .* not allowed", error.message):
+            where = error.location or (script.frame.step.location if script.frame.step else "")
+            text = f"capture hid what Stata may have run{f' ({where})' if where else ''}: {error.message}."
+            with session.at_volume(QUIET):
+                session.emit(Note(text, is_warning=True))
+        script.return_code, script.frame.has_block = error.code, False
+    finally:
+        script.captures -= 1
+
+
+@command("[#] [: command]", takes="raw")
+def version(session: Session, call: Call) -> None:
+    """Say which Stata a script was written for. pysem always follows the current syntax and defaults."""
+    match = re.match(r"([0-9]+(?:\.[0-9]+)?)?\s*(?:,\s*(?:missing|user|born\([^()]*\))\s*)?(:|$)", call.main.text)
+    if match is None:
+        raise call.main.error("invalid syntax", hint="Write version 18, or version 18: command.")
+    if match[2]:
+        run_rest(session, call.main.slice(match.end()).strip())
+    elif match[1]:
+        session.script.version = float(match[1])
+    else:
+        from semcli.commands.scope import STATA_VERSION
+
+        session.emit(Text(f"version {session.script.version or STATA_VERSION:.1f}"))
