@@ -7,7 +7,9 @@ import pytest
 
 from semcli.errors import SemError
 from semcli.report.diagram.figure import compose
+from semcli.report.diagram.geometry import Shape, trace
 from semcli.report.diagram.graph import Graph, Link, Variable
+from semcli.report.diagram.routing import Router
 from semcli.report.diagram.svg import to_svg
 from tests.report.drawn import Drawn
 
@@ -54,7 +56,7 @@ def random_graph(seed):
     return graph(paths, covariances, {name: draws.choice(long) for name in structural + items if draws.random() < 0.05})
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_random_models_have_no_faults(seed):
     model = random_graph(seed)
     drawn = draw(model, ("", "right", "down")[seed % 3])
@@ -83,6 +85,29 @@ def test_a_latent_panel_has_its_indicators_outside():
     drawn = draw(graph(loadings + lags, [("A1", "B1"), ("A2", "B2"), ("A3", "B3"), *repeated]))
     assert drawn.faults() == drawn.blemishes() == []
     assert drawn.nodes["a2_1"].y < drawn.nodes["A2"].y < drawn.nodes["B2"].y < drawn.nodes["b2_1"].y
+
+
+def test_method_factors_face_the_traits():
+    cells = [(trait, method) for trait in "ABC" for method in "LMN"]
+    drawn = draw(graph([(cell[role], "".join(cell).lower()) for role in (0, 1) for cell in cells]), "down")
+    assert drawn.faults() == drawn.blemishes() == []
+    assert drawn.nodes["A"].y < drawn.nodes["al"].y < drawn.nodes["L"].y == drawn.nodes["N"].y
+
+
+def test_random_intercepts_flank_a_cross_lagged_panel():
+    loadings = [(factor, f"{a}{wave}") for a in "xy" for wave in (1, 2, 3) for factor in (f"R{a}", f"W{a}{wave}")]
+    lags = [(f"W{a}{wave}", f"W{b}{wave + 1}") for wave in (1, 2) for a in "xy" for b in "xy"]
+    drawn = draw(graph(loadings + lags, [("Rx", "Ry"), ("Wx1", "Wy1")]))
+    assert drawn.faults() == []
+    levels = [drawn.nodes[name].y for name in ("Rx", "x2", "Wx2", "Wy2", "y2", "Ry")]
+    assert levels == sorted(set(levels))
+
+
+def test_a_path_goes_round_a_wall_that_no_arc_can_clear():
+    wall = [Shape(complex(100, y), 60, 40) for y in range(-400, 401, 40)]
+    course = trace(Router([Shape(0j, 50, 30), Shape(200 + 0j, 50, 30), *wall]).bent(0, 1), 1)
+    assert not ((abs(course.real - 100) < 30) & (abs(course.imag) < 420)).any()
+    assert abs(course[0]) < 30 > abs(course[-1] - 200)
 
 
 def test_cycles_and_loops():

@@ -50,10 +50,13 @@ def fit_figure(fit: Fit, appearance: Appearance) -> Figure:
     return compose(_Describer(fit, appearance).graph(), appearance.direction)
 
 
-def _number(value: float, digits: int, is_exact: bool = False) -> str:
+def _number(value: float, appearance: Appearance, is_exact: bool = False) -> str:
+    digits = appearance.digits
     if not math.isfinite(value):
         return "n/a"
     text = f"{value:.{digits}f}" if abs(value) < 1e7 else f"{value:.{digits}e}"
+    if not appearance.standardized and abs(value) > 1e-12 and not float(text):
+        text = f"{value:.1g}"  # in small units, a real effect must not read as 0
     if is_exact and len(f"{value + 0.0:g}") <= max(len(text), 5):
         text = f"{value + 0.0:g}"
     return text.replace("-", "−")
@@ -89,11 +92,11 @@ class _Describer:
         appearance, position = self.appearance, self.position[row]
         found = self.intervals
         value, error, p = (float(column[position]) for column in (found.estimate, found.se, found.p))
-        text = _number(value, appearance.digits, is_exact=self.table.parameters[row].fixed == value)
+        text = _number(value, appearance, is_exact=self.table.parameters[row].fixed == value)
         if is_tested and self.has_stars:
             text += "*" * sum(p < level for level in _STAR_LEVELS)
         if appearance.standard_errors and error > 0:
-            text += f" ({_number(error, appearance.digits)})"
+            text += f" ({_number(error, appearance)})"
         return text
 
     def _variable(self, number: int) -> Variable:
@@ -108,9 +111,15 @@ class _Describer:
             details.append(tuple(f"{'int.' if is_endogenous else 'mean'} {text}" for text in means))
         if variance and not is_endogenous and not is_unit:
             details.append(tuple(f"var. {text}" for text in variance))
-        has_error = is_endogenous and appearance.errors
+        has_error = is_endogenous and appearance.errors and not self._is_exact(number)
         title = appearance.labels.get(name, "").strip() or name
         return Variable(name, title, is_latent, tuple(details), has_error, variance if has_error else ())
+
+    def _is_exact(self, number: int) -> bool:
+        """Whether a variable's error is fixed at 0, so that by convention it has none."""
+        cells = [cell for cell in self.cells if cell.kind == Kind.COVARIANCE and number in (cell.target, cell.source)]
+        rows = [row for cell in cells for row in self.table.rows_of(cell)]
+        return bool(rows) and all(self.table.parameters[row].fixed == 0 for row in rows)
 
     def _links(self) -> list[Link]:
         links = []

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from semcli import __version__
@@ -11,6 +12,7 @@ from semcli.commands.estat.common import active_fit
 from semcli.commands.estimates import Estimates
 from semcli.commands.models.display import fit_warnings
 from semcli.commands.models.preamble import criterion_name, criterion_value
+from semcli.commands.models.sampling import fit_with_rows
 from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
 from semcli.commands.publishing.drawing import Appearance, fit_svg
 from semcli.commands.session import SPEAKING, Session
@@ -52,11 +54,13 @@ class _Page:
     def html(self, appearance: Appearance) -> str:
         scale = appearance.standardized or "all"
         effects = "estat teffects" + ", standardized" * bool(appearance.standardized)
+        estimates = self._run("sem, noheader")
+        constraints = [block for block in estimates if isinstance(block, Text) and block.name == "constraints"]
         sections = [
             ("Command", to_html([Text(self.estimates.command_line)])),
-            ("Sample", definitions(_sample_facts(self.estimates, self.fit, self._data_file()))),
+            ("Sample", definitions(_sample_facts(self.estimates, self.fit, self._data_file(), self._excluded()))),
             ("Diagram", self._diagram(appearance._replace(title=""))),
-            ("Estimates", self._output("sem, noheader")),
+            ("Estimates", to_html(block for block in estimates if block not in constraints)),
             (
                 "Standardized estimates" + f" ({scale})" * (scale != "all"),
                 self._output(f"sem, standardized({scale}) noheader nocnsreport nofootnote"),
@@ -64,6 +68,7 @@ class _Page:
             ("Fit", self._output("estat gof, stats(all)")),
             ("Equation-level fit", self._output("estat eqgof")),
             ("Effects", self._output(effects)),
+            *[("Constraints", to_html(constraints))] * bool(constraints),
         ]
         title = appearance.title or "Structural equation model"
         return to_page(title, to_html(self.warnings), sections, f"Written by pysem {__version__}.")
@@ -79,8 +84,19 @@ class _Page:
             return ""
         return data.source + " (changed in memory)" * data.changed
 
+    def _excluded(self) -> Mapping[str, int]:
+        """Saved results have no rows, so the sample is drawn again if its data are still at hand."""
+        sample = self.fit.sample
+        if sample is None:
+            with suppress(SemError):
+                sample = fit_with_rows(self.session.isolated(), self.estimates, "report").sample
+        return {} if sample is None else sample.dropped
+
     def _output(self, line: str) -> str:
-        """A command's output. Its warnings go to the top of the page, and a refusal is given as a note."""
+        return to_html(self._run(line))
+
+    def _run(self, line: str) -> list[Block]:
+        """A command's output. Its warnings also go to the top of the page, and a refusal is given as a note."""
         blocks: list[Block] = []
         self.session.sink = blocks.append
         try:
@@ -89,7 +105,7 @@ class _Page:
             blocks.append(self._omitted(line.partition(",")[0], error))
         warnings = [block for block in blocks if isinstance(block, Note) and block.is_warning]
         self.warnings += [warning for warning in dict.fromkeys(warnings) if warning not in self.warnings]
-        return to_html(blocks)
+        return blocks
 
     def _diagram(self, appearance: Appearance) -> str:
         try:
@@ -102,12 +118,12 @@ class _Page:
         return self.omissions[-1]
 
 
-def _sample_facts(estimates: Estimates, fit: Fit, file: str) -> Iterator[tuple[str, str]]:
+def _sample_facts(estimates: Estimates, fit: Fit, file: str, excluded: Mapping[str, int]) -> Iterator[tuple[str, str]]:
     groups, facts, request = fit.table.groups, fit.facts, estimates.request
     if file:
         yield "Data file", Path(file).name  # the page is for others, who have no use for the folder
     yield "Observations", format_count(fit.count) + " (summary statistics data)" * facts.is_summary
-    for reason, count in (fit.sample.dropped if fit.sample is not None else {}).items():
+    for reason, count in excluded.items():
         yield "Excluded", f"{format_count(count)} {reason}"
     if request is not None and (request.condition or request.row_range):
         clauses = {"if": request.condition, "in": request.row_range}

@@ -53,7 +53,7 @@ def _partners(placement: Placement, variable: int) -> list[int]:
 def _preferred_way(placement: Placement, variable: int) -> complex:
     """Away from an indicator's factor; towards the errors that covary with this one; or else outwards."""
     if variable in placement.flanked:
-        return placement.across
+        return 1 if placement.outward[variable].real == 0 else 1j
     if variable in placement.outward:
         return placement.outward[variable]
     shapes, own = placement.shapes, placement.shapes[variable].centre

@@ -11,7 +11,7 @@ from semcli.report.diagram.graph import Graph, Variable
 from semcli.report.diagram.labels import PADDING, Label
 from semcli.report.diagram.layout import Arrow, Layout, lay_out
 from semcli.report.diagram.lettering import LEADING, NAME_SIZE, SMALL_SIZE, printable, text_width, widest, wrap
-from semcli.report.diagram.placement import title_lines
+from semcli.report.diagram.sizes import title_lines
 
 HEAD_LENGTH = 8.0
 WARNING_COLOUR = "#b00020"

@@ -6,9 +6,8 @@ that can be straight, few crossings, and fans on a side that no arrow uses.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -48,17 +47,18 @@ class _Grid:
         units = roles.units
         self.layers = np.array([unit.layer for unit in units])
         self.fans = np.flatnonzero([bool(unit.fan) for unit in units])
-        self.turnable = [fan for fan in self.fans if not units[fan].is_shared]
+        self.needs_flank = np.array([units[fan].needs_flank for fan in self.fans], dtype=bool)
+        self.turnable = [fan for fan in self.fans.tolist() if not units[fan].is_shared]
         self.arrows = _ends(dict.fromkeys((min(pair), max(pair)) for pair in roles.unit_links(False)))
         self.curves = _ends(roles.unit_links(True))
         self.column_mates = _ends(
             (a, b) for a, b in combinations(range(len(units)), 2) if units[a].layer == units[b].layer
         )
-        ties: Counter[tuple[int, int]] = Counter()
+        ties = {pair for outer in roles.outer for pair in pairwise(roles.reached_units(outer))}
         for link in roles.graph.links:
             if link.target in roles.indicators and link.source in roles.unit_of:
-                ties[roles.unit_of[link.source], roles.unit_of[link.target]] += 1
-        self.ties = _ends((a, b) for a, b in ties if a != b and units[a].fan and units[b].fan)
+                ties.add((roles.unit_of[link.source], roles.unit_of[link.target]))
+        self.ties = _ends((a, b) for a, b in sorted(ties) if a != b and units[a].fan and units[b].fan)
         self.pair_count = (self.arrows.shape[1] + len(units)) ** 2
         self.work = 0.0
 
@@ -139,6 +139,7 @@ class _Grid:
     def _fan_costs(self, places: Points, sides: Points) -> Floats:
         side, root = sides[:, self.fans], places[:, self.fans]
         cost = (0.6 * (side.real == 0) + 0.02 * (side.imag > 0) + 0.1 * (side.real < 0)).sum(axis=1)
+        cost += 4 * (self.needs_flank & (side.real != 0)).sum(axis=1)
         # Seen from its factor, a fan fills a cone. No arrow should enter that, and no unit stand in it.
         start, end = places[:, self.arrows[0], None], places[:, self.arrows[1], None]
         for probe in (0.45, 0.45 + 0.22j, 0.45 - 0.22j):

@@ -49,7 +49,7 @@ class Labeller:
         """Next to a round shape."""
         ways = np.exp(2j * np.pi * np.arange(16) / 16)
         nudge = np.clip(2 * ways.real, -1, 1) * _width(texts) / 2 + 0.5j * np.clip(2 * ways.imag, -1, 1) * _HEIGHT
-        rims = shape.centre + ways * shape.width / 2
+        rims = np.asarray(shape.centre + ways * shape.width / 2, dtype=np.complex128)
         cost = np.tile([0.0, 0.7, 0.5, 0.7], 4) - 0.6 * (ways * best_way.conjugate()).real
         return self._choose(rims + 3.5 * ways + nudge, cost, texts, -1, rims)
 

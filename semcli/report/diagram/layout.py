@@ -79,8 +79,23 @@ def _complete(placement: Placement) -> Layout:
         for link in graph.covariances
     ]
     covariances.sort(key=lambda link: abs(shapes[link.source].centre - shapes[link.target].centre))
-    arrows += [Arrow(link, router.covariance(link.source, link.target)) for link in covariances]
+    for link in covariances:
+        steepness = (
+            _steepness(shapes, covariances, link, link.source),
+            _steepness(shapes, covariances, link, link.target),
+        )
+        arrows.append(Arrow(link, router.covariance(link.source, link.target, steepness)))
     return _labelled(placement, shapes, errors, arrows)
+
+
+def _steepness(shapes: list[Shape], by_length: list[Link], link: Link, end: int) -> float:
+    """Of the curves that leave a variable the same way, the longer leave more steeply, and so their heads part."""
+
+    def heading(other: Link) -> complex:
+        return shapes[other.source + other.target - end].centre - shapes[end].centre
+
+    fellows = [other for other in by_length if end in other[:2] and dot(heading(other), heading(link)) > 0]
+    return fellows.index(link) / (len(fellows) - 1) if len(fellows) > 1 else 0.45
 
 
 def _route_paths(placement: Placement, router: Router) -> list[Arrow]:

@@ -7,32 +7,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean
 
-from semcli.report.diagram.geometry import Shape, dot
-from semcli.report.diagram.graph import Variable
-from semcli.report.diagram.lettering import LEADING, NAME_SIZE, SMALL_SIZE, widest, wrap
+from semcli.report.diagram.geometry import dot
+from semcli.report.diagram.lettering import SMALL_SIZE, widest
 from semcli.report.diagram.roles import Roles, Unit
+from semcli.report.diagram.sizes import sized_shapes
 
 ERROR_SIZE, ERROR_ARROW = 22.0, 17.0
 _ERROR_ROOM = ERROR_SIZE + ERROR_ARROW
-_TITLE_WIDTH = 104.0
 _WIDEST_ROW = 1150.0  # of indicators across a page; more than this stand in a column
-
-
-def title_lines(variable: Variable) -> list[str]:
-    return wrap(variable.title, NAME_SIZE, _TITLE_WIDTH)
-
-
-def text_height(variable: Variable) -> float:
-    return LEADING * (NAME_SIZE * len(title_lines(variable)) + SMALL_SIZE * len(variable.details))
-
-
-def _natural_shape(variable: Variable) -> Shape:
-    details = (text for detail in variable.details for text in detail)
-    width = max(widest(title_lines(variable), NAME_SIZE), widest(details, SMALL_SIZE))
-    height = text_height(variable)
-    if variable.is_latent:
-        return Shape(0j, max(88.0, 1.3 * width + 12), max(54.0, 1.6 * height + 8), is_round=True)
-    return Shape(0j, max(48.0, width + 18), height + 15)
 
 
 class Placement:
@@ -41,7 +23,7 @@ class Placement:
     def __init__(self, roles: Roles, rows: list[int], sides: list[complex], direction: str, spread: float) -> None:
         self.roles, self.rows, self.spread = roles, rows, spread
         self.label_width = widest((text for path in roles.graph.paths for text in path.texts), SMALL_SIZE)
-        self.shapes = self._sizes()
+        self.shapes = sized_shapes(roles)
         self.flow = 1j if direction == "down" or (not direction and self._reads_downward(sides)) else 1 + 0j
         self.across = 1j / self.flow
         self.sides = [side.real * self.flow + side.imag * self.across for side in sides]
@@ -52,20 +34,7 @@ class Placement:
         self.half_step = self._half_step()
         self._place_rows()
         self._place_layers()
-
-    def _sizes(self) -> list[Shape]:
-        """Variables of a kind are equal in size, except those with very long names."""
-        shapes = list(map(_natural_shape, self.roles.graph.variables))
-        kinds = [(shape.is_round, v in self.roles.indicators) for v, shape in enumerate(shapes)]
-        for kind in set(kinds):
-            members = [v for v, own in enumerate(kinds) if own == kind]
-            narrowest = min(shapes[v].width for v in members)
-            width = max(shapes[v].width for v in members if shapes[v].width <= narrowest + 85)
-            height = max(shapes[v].height for v in members) + (6 if kind == (False, False) else 0)
-            for v in members:
-                own = max(width, shapes[v].width, 60 if kind == (False, False) else 0)
-                shapes[v] = shapes[v]._replace(width=own, height=max(height, own / 2.6 * shapes[v].is_round))
-        return shapes
+        self._place_remaining_outer()
 
     def _reads_downward(self, sides: list[complex]) -> bool:
         """Measurement models do, if their indicators fit across a page."""
@@ -181,7 +150,7 @@ class Placement:
             for side in dict.fromkeys(self.sides[number] for number in here):
                 self._place_fans([n for n in here if self.sides[n] == side and roles.units[n].fan], side, position)
             filled += [(position + self._extent(number, self.flow), *self._band(number)) for number in here]
-            filled.append((self._place_outer(layer), -math.inf, math.inf))
+            filled.append((self._far_edge(layer), -math.inf, math.inf))
             core_edge, previous = position + core, members
 
     def _band(self, number: int) -> tuple[float, float]:
@@ -222,25 +191,42 @@ class Placement:
             for item in unit.fan:
                 self._move(item, position * self.flow + (depth + self.shapes[item].reach(side)) * side)
 
-    def _place_outer(self, layer: int) -> float:
-        """Place what points back at this layer's indicators, and return how far the layer then reaches."""
-        roles, shapes = self.roles, self.shapes
-        items = [v for v, way in self.outward.items() if way == self.flow and roles.layer_of(v) == layer]
-        ends = [dot(shapes[item].centre, self.flow) + shapes[item].reach(self.flow) for item in items]
-        edge = max(ends, default=-math.inf) + _ERROR_ROOM + 36
-        outer = [v for v in roles.outer if max(map(roles.layer_of, roles.children[v])) == layer]
-        if not outer:
-            return edge
-        wanted = {v: fmean(dot(shapes[c].centre, self.across) for c in roles.children[v]) for v in outer}
-        outer.sort(key=wanted.__getitem__)
-        levels = _separated([wanted[v] for v in outer], [shapes[v].reach(self.across) + 10 for v in outer])
-        for v, level in zip(outer, levels, strict=True):
-            self._move(v, level * self.across)
-        span = max(self._span(v, child) for v in outer for child in roles.children[v])
-        start = max(ends) + self._loading_length(self.flow, 1.3 * span)
+    def _side_of_outer(self, variable: int) -> complex:
+        sides = [self.outward[child] for child in self.roles.children[variable]]
+        return max(sides, key=sides.count)
+
+    def _place_outer(self, outer: list[int], side: complex, placed: list[int]) -> float:
+        """Line these up on one side of all that is placed, and return how far they reach."""
+        shapes, children, along = self.shapes, self.roles.children, self.flow if dot(side, self.across) else self.across
+        wanted = {v: fmean(dot(shapes[child].centre, along) for child in children[v]) for v in outer}
+        outer = sorted(outer, key=wanted.__getitem__)
+        halves = [shapes[v].reach(along) + (45 if shapes[v].is_round else 10) for v in outer]
+        for v, level in zip(outer, _separated([wanted[v] for v in outer], halves), strict=True):
+            self._move(v, level * along)
+        span = max(abs(dot(shapes[v].centre - shapes[child].centre, along)) for v in outer for child in children[v])
+        start = max(dot(shapes[v].centre, side) + shapes[v].reach(side) for v in placed)
+        start += self._loading_length(side, 1.3 * span)
         for v in outer:
-            self._move(v, (start + shapes[v].reach(self.flow)) * self.flow)
-        return start + 2 * max(shapes[v].reach(self.flow) for v in outer) + 20
+            self._move(v, (start + shapes[v].reach(side)) * side)
+        return start + 2 * max(shapes[v].reach(side) for v in outer) + 20
+
+    def _place_remaining_outer(self) -> None:
+        remaining = [v for v in self.roles.outer if self._side_of_outer(v) != self.flow]
+        placed = [v for v in range(len(self.shapes)) if v not in remaining]
+        for side in dict.fromkeys(map(self._side_of_outer, remaining)):
+            outer = [v for v in remaining if self._side_of_outer(v) == side]
+            self._place_outer(outer, side, placed)
+            placed += outer
+
+    def _far_edge(self, layer: int) -> float:
+        """Place what points back at a layer's forward fans, and return how far the layer then reaches."""
+        roles = self.roles
+        items = [v for v, side in self.outward.items() if side == self.flow and roles.layer_of(v) == layer]
+        ahead = [v for v in roles.outer if self._side_of_outer(v) == self.flow]
+        if outer := [v for v in ahead if max(map(roles.layer_of, roles.children[v])) == layer]:
+            return self._place_outer(outer, self.flow, [v for v in roles.unit_of if roles.layer_of(v) == layer])
+        ends = (dot(self.shapes[v].centre, self.flow) + self.shapes[v].reach(self.flow) for v in items)
+        return max(ends, default=-math.inf) + _ERROR_ROOM + 36
 
     def _move(self, variable: int, step: complex) -> None:
         shape = self.shapes[variable]

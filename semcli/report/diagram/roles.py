@@ -17,6 +17,7 @@ class Unit:
     fan: list[int] = field(default_factory=list)
     layer: int = 0
     is_shared: bool = False  # its fan, or its arrows to another's, must face along the flow
+    needs_flank: bool = False
 
 
 class Roles:
@@ -33,10 +34,31 @@ class Roles:
         self.measures = [self.indicators.intersection(children) for children in self.children]
         # These stand beyond the indicators, and point back at them.
         self.outer = [v for v in everyone if self._is_outer(v)]
+        self._form_units()
+        # So do factors that are left with no indicators of their own, as method factors are.
+        if bare := [v for unit in self.units if not unit.fan for v in unit.members if self._only_measures(v)]:
+            self.outer += bare
+            self._form_units()
+        self._assign_layers()
+        for variable in self.outer:
+            self._face_towards(variable)
+
+    def _form_units(self) -> None:
+        everyone = range(len(self.graph.variables))
         self.units = self._units([v for v in everyone if v not in self.indicators and v not in self.outer])
         self.unit_of = {v: number for number, unit in enumerate(self.units) for v in unit.members}
         self._hand_out_indicators()
-        self._assign_layers()
+
+    def _face_towards(self, outer: int) -> None:
+        """Fans in one layer can be reached from beyond it; those of several layers, only from a flank."""
+        reached = [self.units[number] for number in self.reached_units(outer)]
+        in_one_layer = len({unit.layer for unit in reached}) == 1
+        for unit in reached:
+            unit.is_shared |= in_one_layer
+            unit.needs_flank |= not in_one_layer
+
+    def reached_units(self, outer: int) -> list[int]:
+        return sorted({self.unit_of[item] for item in self.children[outer]})
 
     def _factors_of(self, variable: int) -> list[int]:
         return [parent for parent in self.parents[variable] if self.graph.variables[parent].is_latent]
@@ -65,12 +87,13 @@ class Roles:
             return min(own) >= 3 and not (is_direct_effect and len(factors) == 1)
         return min(own) >= 3
 
+    def _only_measures(self, variable: int) -> bool:
+        return not self.parents[variable] and 0 < len(self.measures[variable]) == len(self.children[variable])
+
     def _is_outer(self, variable: int) -> bool:
         """A covariate of indicators alone, or a general factor over several specific ones."""
         measured = self.measures[variable]
-        if variable in self.indicators or self.parents[variable]:
-            return False
-        if not measured or len(measured) < len(self.children[variable]):
+        if not self._only_measures(variable):
             return False
         if not self.graph.variables[variable].is_latent:
             return True
@@ -107,7 +130,7 @@ class Roles:
         for item, home in sorted(homes.items()):
             self.units[home].fan.append(item)
             owners = self.factor_units(item)
-            if len(owners) > 1 or len(self.units[home].members) > 1 or set(self.parents[item]) & set(self.outer):
+            if len(owners) > 1 or len(self.units[home].members) > 1:
                 for owner in owners | {home}:
                     self.units[owner].is_shared = True
         self.unit_of |= homes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,17 @@ from semcli.report.diagram.geometry import (
 )
 
 _CLEARANCE = 5.0
+_COMPANY = 16.0  # lines closer than this are hard to tell apart
 _ARCS_COMPARED = 10
+_RANK_COST = 0.18  # of passing over one clear arc, in crossings
+
+
+class _Arc(NamedTuple):
+    """Where its control points are: this far to the right, and these shares of the way in from its ends."""
+
+    height: float
+    first: float
+    last: float
 
 
 class Router:
@@ -52,22 +63,22 @@ class Router:
         """A path that cannot be straight."""
         length = abs(self.shapes[target].centre - self.shapes[source].centre)
         heights = [side * (20 + share * length) for share in (0.03, 0.08, 0.15, 0.24, 0.36, 0.5) for side in (1, -1)]
-        arcs = [(height, inset) for height in heights for inset in (0.28, 0.05)]
+        arcs = [_Arc(height, inset, inset) for height in heights for inset in (0.28, 0.05)]
         return self._best_arc(source, target, arcs)
 
     def reciprocal(self, source: int, target: int) -> list[Curve]:
         """Both arrows of a pair bend to their own left, and so stay apart."""
-        return self._best_arc(source, target, [(-height, 0.25) for height in (34, 50, 75, 110)], compared=1)
+        return self._best_arc(source, target, [_Arc(-height, 0.25, 0.25) for height in (34, 50, 75, 110)], compared=1)
 
-    def covariance(self, source: int, target: int) -> list[Curve]:
-        """Longer arcs rise higher, so that those along one line nest."""
+    def covariance(self, source: int, target: int, steepness: tuple[float, float]) -> list[Curve]:
+        """Longer arcs rise higher, so that those along one line nest. Each end's steepness is from 0 to 1."""
         tail, head = self.shapes[source], self.shapes[target]
         step = head.centre - tail.centre
         girth = max(abs(shape.rim(1j * step) - shape.centre) for shape in (tail, head))
-        height = 1.1 * girth + 8 + 0.27 * abs(step) * (1 + abs(step) / 700) ** -0.5
-        forms = ((1, 0.18), (1, 0.0), (0.85, 0.3), (1.25, 0.1), (1.25, -0.05), (0.6, 0.25), (1.7, 0.05), (0.4, 0.3))
-        arcs = [(side * scale * height, inset) for scale, inset in forms for side in (1, -1)]
-        arcs += [(side * scale * height, -0.15) for scale in (1.4, 2.2, 3.2) for side in (1, -1)]
+        height = girth + 6 + (0.22 + 1.4 / girth) * abs(step) * (1 + abs(step) / 3000) ** -0.5
+        first, last = (0.3 - 0.34 * share for share in steepness)
+        arcs = [_Arc(side * scale * height, first, last) for scale in (1, 1.3, 0.75, 1.7, 0.4) for side in (1, -1)]
+        arcs += [_Arc(side * scale * height, -0.15, -0.15) for scale in (1.4, 2.2, 3.2) for side in (1, -1)]
         return self._best_arc(source, target, arcs)
 
     def loop(self, node: int) -> list[Curve]:
@@ -82,9 +93,7 @@ class Router:
         best = min(loops, key=lambda c: (not self._is_clear(c.points(12), node, node), self._crossings(c.points(12))))
         return self.accept([best])
 
-    def _best_arc(
-        self, source: int, target: int, arcs: Iterable[tuple[float, float]], compared: int = _ARCS_COMPARED
-    ) -> list[Curve]:
+    def _best_arc(self, source: int, target: int, arcs: Iterable[_Arc], compared: int = _ARCS_COMPARED) -> list[Curve]:
         """Of the first few clear arcs, the one that crosses and crowds least; earlier and outward ones win ties."""
         scored = []
         for rank, (curve, points) in enumerate(self._clear_arcs(source, target, arcs)):
@@ -92,24 +101,20 @@ class Router:
             is_inward = abs(curve.at(0.5) - self.middle) < abs(chord - self.middle)
             is_tight = not self._is_clear(points, source, target, 3 * _CLEARANCE)
             shared_tips = np.count_nonzero(np.abs(self.tips - points[[0, -1], None]) < 6.5)
-            cost = self._crossings(points) + 0.5 * is_inward + is_tight + 0.5 * shared_tips + 2.5 * self._escort(curve)
-            scored.append((cost + 0.15 * rank, rank, curve))
-            if rank + 1 >= compared or min(scored)[0] <= 0.15 * (rank + 1):
+            cost = self._crossings(points) + 0.5 * is_inward + is_tight + 0.5 * shared_tips + 3 * self._escort(curve)
+            scored.append((cost + _RANK_COST * rank, rank, curve))
+            if rank + 1 >= compared or min(scored)[0] <= _RANK_COST * (rank + 1):
                 break
         if not scored:
             return self._detour(source, target)
         return self.accept([min(scored)[2]])
 
-    def _clear_arcs(
-        self, source: int, target: int, arcs: Iterable[tuple[float, float]]
-    ) -> Iterator[tuple[Curve, Points]]:
+    def _clear_arcs(self, source: int, target: int, arcs: Iterable[_Arc]) -> Iterator[tuple[Curve, Points]]:
         tail, head = self.shapes[source], self.shapes[target]
         step = head.centre - tail.centre
-        for height, inset in arcs:
+        for height, first, last in arcs:
             lift = 1j * unit(step) * height
-            whole = Curve(
-                tail.centre, tail.centre + inset * step + lift, head.centre - inset * step + lift, head.centre
-            )
+            whole = Curve(tail.centre, tail.centre + first * step + lift, head.centre - last * step + lift, head.centre)
             curve = whole.between(tail, head)
             points = curve.points(16 + int(abs(step) / 60))
             if abs(curve.end - curve.start) > 20 and self._is_clear(points, source, target):
@@ -130,12 +135,12 @@ class Router:
     def _escort(self, curve: Curve) -> float:
         """The share of a curve that runs close beside other arrows."""
         points = curve.points(18)[2:-2]
-        region = bounds(points).grown(12)
+        region = bounds(points).grown(_COMPANY)
         offset, half = (self.starts + self.ends) / 2 - region.centre, (self.ends - self.starts) / 2
         near = np.abs(offset.real) < np.abs(half.real) + region.width / 2
         near &= np.abs(offset.imag) < np.abs(half.imag) + region.height / 2
         distance = distance_to_segment(points[:, None], self.starts[near], self.ends[near])
-        return float(np.mean(distance.min(axis=1, initial=99.0) < 12))
+        return float(np.mean(distance.min(axis=1, initial=np.inf) < _COMPANY))
 
     def accept(self, curves: list[Curve]) -> list[Curve]:
         """Record an arrow, for later ones to avoid."""

@@ -33,7 +33,8 @@ def _point(point: complex) -> str:
 
 def _text(content: str, place: complex, size: float, attributes: str = "") -> str:
     # The baseline is computed, since editors and converters ignore dominant-baseline.
-    return f'<text x="{place.real:.1f}" y="{place.imag + 0.35 * size:.1f}" font-size="{size:g}"{attributes}>{content}</text>'
+    baseline = place.imag + 0.35 * size
+    return f'<text x="{place.real:.1f}" y="{baseline:.1f}" font-size="{size:g}"{attributes}>{content}</text>'
 
 
 def _outline(shape: Shape, attributes: str) -> str:
