@@ -1,11 +1,14 @@
-"""What the reader and the writer of .dta files share: the numeric types and their missing values.
+"""What the reader and the writer of .dta files share: the numeric types, their missing values, and tsset.
 
 The source is Stata's `help dta`, and the pages for older releases that it links to.
 """
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
+
+from semcli.data.dataset import TIME_KEYS
 
 LONGEST_FIXED_STRING = 2045
 STRL = 32768
@@ -27,3 +30,29 @@ NUMERIC = {
     "float": NumericType("f4", 65527, 2.0**127, 2.0**115, "%9.0g"),
     "double": NumericType("f8", 65526, 2.0**1023, 2.0**1011, "%10.0g"),
 }
+
+_STATA_TIME_KEYS = ("_TStvar", "_TSpanel", "_TSdelta", "_TSitrvl", "tis", "iis")
+_HEXADECIMAL = re.compile(r"\+(1\.[0-9a-f]{1,13})X([-+]0[0-9a-f]{2})")  # Stata's %21x: the exponent is hexadecimal too
+
+
+def from_stata_characteristics(stored: dict[str, str]) -> dict[str, str]:
+    """With what Stata's tsset or xtset declared under pysem's own keys."""
+    time, panel = stored.get("_TStvar", ""), stored.get("_TSpanel") or stored.get("iis", "")
+    delta = _HEXADECIMAL.fullmatch(stored.get("_TSdelta", "+1.0X+000"))
+    if delta is None or not (time or panel):
+        return stored
+    step = float.fromhex(delta[1]) * 2.0 ** int(delta[2], 16)
+    declared = zip(TIME_KEYS, (time, panel, f"{step:.17g}" if time else ""), strict=True)
+    others = {key: text for key, text in stored.items() if key not in _STATA_TIME_KEYS}
+    return others | {key: text for key, text in declared if text}
+
+
+def to_stata_characteristics(characteristics: dict[str, str]) -> dict[str, str]:
+    time, panel, step = (characteristics.get(key, "") for key in TIME_KEYS)
+    if not (time or panel):
+        return characteristics
+    fraction, exponent = float(step or 1).hex().removeprefix("0x").split("p")
+    delta = f"+{fraction}X{int(exponent):+04x}"
+    declared = (time, panel, delta, "1", time, panel) if time else ("", "", "", "", "", panel)
+    others = {key: text for key, text in characteristics.items() if key not in (*TIME_KEYS, *_STATA_TIME_KEYS)}
+    return others | {key: text for key, text in zip(_STATA_TIME_KEYS, declared, strict=True) if text}

@@ -129,7 +129,7 @@ def import_delimited(session: Session, call: Call) -> Iterator[Block]:
         rows=_range(options, "rowrange"),
         text_columns=_columns(options, "stringcols"),
         numeric_columns=_columns(options, "numericcols"),
-        literal_text=True,
+        is_import=True,
         quotes=options.choice("bindquotes", ("Loose", "Strict", "Nobind"), "loose") != "nobind",
     )
     file = open_file(input_path(file_name(call), ".csv"), reading, kinds.TEXT)
@@ -170,7 +170,7 @@ def insheet(session: Session, call: Call) -> Iterator[Block]:
         next((name for name in ("tab", "comma") if name in options), options.text("delimiter")),
         case="preserve" if "case" in options else "lower",
         header_row=1 if "names" in options else 0 if "nonames" in options else None,
-        literal_text=True,
+        is_import=True,
     )
     dataset = open_file(input_path(file_name(call), ".raw"), reading, kinds.TEXT).read(None)
     _rename(dataset, _given_names(call), call)
@@ -226,7 +226,7 @@ def import_excel(session: Session, call: Call) -> Iterator[Block]:
         rows=rows,
         columns=columns,
         text_columns=_EVERY_COLUMN if "allstring" in options else (),
-        literal_text=True,
+        is_import=True,
         lettered=True,
     )
     dataset = open_file(path, reading, kinds.EXCEL).read(None)

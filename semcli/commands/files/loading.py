@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import takewhile
 from pathlib import Path
 
 from semcli.commands.declaration import Call, command
@@ -32,8 +31,9 @@ def read_part(session: Session, call: Call, file: DataFile, varlist: Span | None
     dataset = file.read(None if call.condition else names)
     if call.condition or call.row_range:
         dataset = dataset.take(session.rows(call, dataset))
-    dataset.variables = {name: dataset.variables[name] for name in names}
-    dataset.sorted_by = tuple(takewhile(dataset.variables.__contains__, dataset.sorted_by))
+    if varlist:
+        dataset.keep_variables(names)
+    dataset.changed = False
     return dataset
 
 

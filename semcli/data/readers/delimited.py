@@ -30,7 +30,8 @@ def open_delimited(source: Source, reading: Reading) -> DataFile:
     text = _Text(source, reading)
     file = text.open_range(reading.rows) if reading.rows else text.open_whole()
     if text.encoding == WESTERN and not reading.encoding:
-        file.outline.notes.insert(0, "the file is not UTF-8, so it is read as Windows-1252.")
+        note = "the file is not UTF-8, so it is read as Windows-1252; --encoding or encoding() names another."
+        file.outline.notes.insert(0, note)
     return file
 
 
@@ -89,9 +90,10 @@ class _Text:
             current.last_row = next(self.dialect.reader([text[text.rfind("\n", 0, -1) + 1 :]]))
             return current.from_columns(columns, line_count)
         rows = self.dialect.split(text)
-        if rows and not text.endswith("\n") and self.is_cut_short(rows[-2:], len(current.grid.positions)):
+        width = len(current.grid.positions)
+        if rows and not text.endswith("\n") and self.is_cut_short(rows[-2:], width):
             raise self.source.error(
-                f"seems to be truncated: its last line stops after {len(rows[-1])} of {len(current.grid.positions)} cells"
+                f"seems to be truncated: its last line stops after {len(rows[-1])} of {width} cells"
             )
         return current.from_rows(rows)
 
@@ -111,7 +113,7 @@ class _Text:
         return "".join(parts).rstrip(_END_OF_FILE)
 
     @contextmanager
-    def lines(self, skipped: int = 0) -> Iterator[io.TextIOWrapper]:
+    def lines(self, skipped: int = 0) -> Iterator[io.TextIOWrapper[io.BufferedReader]]:
         encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
         errors = "strict" if self.reading.encoding else error_handler(encoding)
         try:

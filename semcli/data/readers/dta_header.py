@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.dta_format import DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL
+from semcli.data.dta_format import DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL, from_stata_characteristics
 from semcli.data.readers.names import named_outline
 from semcli.data.readers.source import Source
 from semcli.data.readers.text import WESTERN
 from semcli.errors import SemError
 
-OLD_RELEASES = (102, 103, 104, 105, 108, 110, 111, 113, 114, 115)
 _TAGGED_RELEASES = range(117, 122)
 _ALIAS = 65525  # a view of a variable in another frame, which has no values in the file
 REPLACED = "some text in the file is in an unknown encoding; \ufffd stands for what could not be read."
@@ -85,7 +84,7 @@ class _Parser:
             for field, rest in zip(fields, zip(labels, label_sets, formats, strict=True), strict=True)
         ]
         outline = named_outline(headers, variables, "preserve")
-        outline.label, outline.characteristics = label, self.characteristics()
+        outline.label, outline.characteristics = label, from_stata_characteristics(self.characteristics())
         names = outline.names
         sort_keys = sort_keys[: [*sort_keys, 0].index(0)]
         outline.sorted_by = tuple(names[key - 1] for key in sort_keys) if max(sort_keys, default=0) <= count else ()

@@ -10,13 +10,16 @@ from typing import Any
 
 import openpyxl
 
+from semcli.data.readers.cells import is_number
 from semcli.data.readers.grid import grid_in_memory, sample_style
 from semcli.data.readers.heading import find_heading, given_heading
+from semcli.data.readers.names import listed
 from semcli.data.readers.settings import Reading
 from semcli.data.readers.source import DataFile, Source
 from semcli.errors import SemError, near_match
 
 MOST_CELLS = 100_000_000
+_ROWS_SEEN = 50
 _EPOCH = datetime(1960, 1, 1)
 
 
@@ -31,7 +34,24 @@ def open_excel(source: Source, reading: Reading) -> DataFile:
         if reading.sheet and reading.sheet not in names:
             hint = f"{near_match(reading.sheet, names)} Its sheets are: {', '.join(names)}."
             raise SemError(f"file {source.path} has no sheet {reading.sheet}", 601, hint=hint.strip())
-        cells = _cells(source, book[reading.sheet or names[0]], reading)
+        sheet = reading.sheet or (names[0] if reading.is_import else _first_with_numbers(book))
+        cells = _cells(source, book[sheet], reading)
+    file = _table(source, cells, reading)
+    if not reading.sheet and (others := [name for name in names if name != sheet]):
+        file.outline.notes.insert(0, f"read the sheet {sheet}; the workbook also has {listed(others)}.")
+    return file
+
+
+def _first_with_numbers(book: Any) -> str:
+    """Workbooks often open with a sheet of notes."""
+    for sheet in book.worksheets:
+        rows = sheet.iter_rows(max_row=_ROWS_SEEN, values_only=True)
+        if sum(any(is_number(str(cell)) for cell in row) for row in rows) > 1:
+            return str(sheet.title)
+    return str(book.worksheets[0].title)
+
+
+def _table(source: Source, cells: list[list[object]], reading: Reading) -> DataFile:
     # Numbers that the sheet holds as text may have a decimal comma. Its true numbers are spelled to match.
     style = sample_style([[cell for cell in row if isinstance(cell, str)] for row in cells], "")
     mark = reading.decimal or style.mark
@@ -43,8 +63,6 @@ def open_excel(source: Source, reading: Reading) -> DataFile:
     file = grid_in_memory(source, rows, heading, style, reading)
     for position, (name, variable) in enumerate(file.outline.variables.items()):
         file.outline.variables[name] = variable._replace(display_format=formats.get(position, ""))
-    if len(names) > 1 and not reading.sheet:
-        file.outline.notes.insert(0, f"read the first sheet, {names[0]}; the others are {', '.join(names[1:])}.")
     return file
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
@@ -14,12 +15,13 @@ from semcli.data.dataset import Dataset, Variable
 from semcli.data.readers.cells import PLAIN_MISSING, NumberStyle, detect_style, exact_type
 from semcli.data.readers.heading import Heading, Row, is_blank
 from semcli.data.readers.names import lettered, named_outline, numbered
-from semcli.data.readers.settings import Reading
+from semcli.data.readers.settings import BLANKS, Reading
 from semcli.data.readers.source import DataFile, Retyped, Source, chosen, without_variables
+from semcli.errors import SemError
 
 MOST_COLUMNS = 120_000  # as in Stata/MP
 _STYLE_CELLS = 50_000  # the decimal mark is detected from this many
-_TOTAL = re.compile(r"(?:grand )?totals?:?|sum", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|average", re.IGNORECASE)
 
 
 class Grid:
@@ -94,6 +96,12 @@ class Pass:
                 f"has {len(row)} cells in row {number:,}, which starts with {row[0][:40]!r}, and {width} in its header",
                 "A cell that holds the delimiter needs double quotes around it.",
             )
+        is_of_triangle = len(row) - 1 <= number <= width + 2  # a matrix, perhaps with its means and deviations
+        if len(row) < width and self.grid.reading.delimiter == BLANKS and not is_of_triangle:
+            raise self.grid.source.error(
+                f"has {len(row)} cells in row {number:,} and {width} in its header",
+                "Between blanks, an empty cell cannot be seen; write . for a missing value.",
+            )
         if len(row) < width:
             self.short_rows += 1
             self.first_short_row = self.first_short_row or number
@@ -124,7 +132,7 @@ class Pass:
                     example = f"{self.cell(cells, grouped)}, read as {values[grouped]:.15g}"
                     self.note("grouped", f"thousands separators were removed: in {name}, {example}.")
                 return described._replace(values=values)
-            self.learn_text(name, cells, stray, np.count_nonzero(~np.isnan(values)))
+            self.learn_text(name, cells, stray, int(np.count_nonzero(~np.isnan(values))))
         return described._replace(values=self.texts(name, cells), storage="str", why_text=grid.why_text[name])
 
     def learn_text(self, name: str, cells: list[str], stray: Sequence[int], number_count: int) -> None:
@@ -136,8 +144,8 @@ class Pass:
             self.grid.text_notes[name] = f"{name} is read as text, because {why}."
 
     def texts(self, name: str, cells: list[str]) -> AnyArray:
-        trimmed = {cell: cell.strip() for cell in dict.fromkeys(cells)}
-        if not self.grid.reading.literal_text:
+        trimmed = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in dict.fromkeys(cells)}
+        if not self.grid.reading.is_import:
             for cell, text in trimmed.items():
                 if text and text in PLAIN_MISSING:
                     trimmed[cell] = ""
@@ -153,6 +161,8 @@ class Pass:
 
     def closing(self) -> Dataset:
         """A last piece with no rows, which carries what can be said only at the end."""
+        if not self.row_count and not self.grid.reading.is_import:
+            raise SemError(f"no observations: file {self.grid.source.path} has a header and no rows", 2000)
         piece = self.from_columns({name: [] for name in self.names}, 0)
         piece.notes += [self.grid.text_notes[name] for name in self.names if name in self.grid.text_notes]
         piece.notes += sorted(self.notes.values())
@@ -164,9 +174,10 @@ class Pass:
                 f"row {self.first_short_row:,}{others} too few cells; the last ones are read as missing."
             )
         if _TOTAL.fullmatch(label := next(filter(None, map(str.strip, self.last_row)), "")):
-            piece.notes.append(
-                f"the last row starts with {label!r} and is read as an observation; delete it if it is not."
-            )
+            problem = f"ends with what seems to be a row of totals: row {self.row_count:,} holds {label!r}"
+            if not self.grid.reading.is_import:
+                raise self.grid.source.error(problem, "Delete that row, or use import and drop it.")
+            piece.notes.append(f"the file {problem}.")
         return piece
 
 

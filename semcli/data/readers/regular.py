@@ -66,7 +66,7 @@ def _with_arrow(text: str, dialect: Dialect, grid: Grid, names: list[str]) -> Co
     table = csv.read_csv(
         pa.py_buffer(text.encode()),
         csv.ReadOptions(column_names=list(grid.positions)),
-        csv.ParseOptions(dialect.delimiter, newlines_in_values='"' in text),
+        csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values='"' in text),
         csv.ConvertOptions(
             column_types={name: pa.string() if name in grid.why_text else pa.float64() for name in names},
             include_columns=names,

@@ -24,7 +24,7 @@ class Reading(NamedTuple):
     columns: slice | None = None  # of a sheet
     text_columns: Container[int] = ()  # counted from 1
     numeric_columns: Container[int] = ()
-    literal_text: bool = False  # NA and . stay as they are in a column of text
+    is_import: bool = False  # a script cleans the data next, so NA among text and a row of totals are kept
     quotes: bool = True  # double quotes bind a cell
     lettered: bool = False  # a column with no usable header is named as in a spreadsheet
 

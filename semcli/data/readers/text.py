@@ -37,11 +37,11 @@ def detect_encoding(start: bytes) -> str:
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 50:
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return WESTERN
-    return "utf-8"
+    # Windows-1252 is almost never valid UTF-8, whereas UTF-8 files do pick up a stray byte.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    invalid = text.count("\ufffd") - start.count("\ufffd".encode())
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return WESTERN if 2 * invalid > beyond_ascii else "utf-8"
 
 
 def error_handler(encoding: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from semcli.arrays import AnyArray
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable, as_stored
-from semcli.data.dta_format import DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL
+from semcli.data.dta_format import DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL, to_stata_characteristics
 from semcli.errors import SemError
 from semcli.files import replacing
 
@@ -103,7 +103,7 @@ class _Writer:
         return [_tagged(*section) for section in sections.items()]
 
     def characteristics(self) -> Iterator[bytes]:
-        for key, text in self.dataset.characteristics.items():
+        for key, text in to_stata_characteristics(self.dataset.characteristics).items():
             owner, name = key[:-1].split("[", 1) if key.endswith("]") and "[" in key else (DATASET, key)
             if owner == DATASET or owner in self.dataset.variables:
                 record = self.padded((owner, name), self.name_width) + self.encoded(text) + b"\0"

@@ -1,0 +1,116 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from semcli.commands.models import sampling
+from semcli.data.examples import example_path
+from semcli.data.readers import delimited, dta, open_data, read_dataset
+from semcli.data.streaming import StreamedSample
+from tests.support import Console
+
+MODEL = "sem (F -> x1-x4)"
+
+
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch):
+    monkeypatch.setattr(sampling, "STREAM_FROM_BYTES", 0)
+    monkeypatch.setattr(dta, "PIECE_CELLS", 400)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 8000)
+
+
+@pytest.fixture
+def frame():
+    """Sorted by group, in falling order, so that pieces lack groups and meet them out of order."""
+    generator = np.random.default_rng(4)
+    factor = generator.standard_t(6, 600)
+    rows = pd.DataFrame({f"x{item}": 1e6 + factor + generator.normal(size=600) for item in range(1, 5)})
+    rows.loc[generator.integers(600, size=15), "x2"] = np.nan
+    rows["g"] = np.repeat([7, 3, 1], 200)
+    rows["town"] = np.repeat(["Zug", "Bern"], 300)
+    rows["unit"] = generator.integers(40, size=600)
+    rows["code"] = [f"c{unit}" for unit in rows.unit]
+    rows["count"] = generator.integers(4, size=600)
+    rows["w"] = generator.uniform(0.5, 2, 600)
+    return rows
+
+
+def written(frame, suffix, monkeypatch):
+    path = Path(f"rows.{suffix}")
+    if suffix == "parquet":
+        pytest.importorskip("pyarrow")
+        monkeypatch.setattr("semcli.data.readers.parquet.PIECE_CELLS", 400)
+        frame.to_parquet(path, row_group_size=250)
+    elif suffix == "dta":
+        frame.to_stata(path, write_index=False, value_labels={"g": {1: "one", 7: "seven"}})
+    else:
+        frame.to_csv(path, index=False)
+    return path
+
+
+def streamed_and_loaded(path):
+    streamed, loaded = Console(), Console()
+    streamed.session.open(open_data(path))
+    loaded.session.load(read_dataset(path))
+    return streamed, loaded
+
+
+def assert_same_fit(path, command, monkeypatch):
+    streamed, loaded = streamed_and_loaded(path)
+    samples, select = [], sampling._streamed
+    monkeypatch.setattr(sampling, "_streamed", lambda *given: samples.append(select(*given)) or samples[-1])
+    streamed(command)
+    loaded(command)
+    assert [type(sample) for sample in samples] == [StreamedSample]
+    for name in ("N", "ll", "b", "V", "N_clust", "chi2sb_ms"):
+        if loaded.e(name) is not None:
+            np.testing.assert_allclose(streamed.e(name), loaded.e(name), rtol=1e-6, atol=1e-9, err_msg=name)
+    assert [line for line in streamed.output.splitlines() if line.startswith(("Group", "("))] == [
+        line for line in loaded.output.splitlines() if line.startswith(("Group", "("))
+    ]
+
+
+@pytest.mark.parametrize("suffix", ["dta", "csv", "parquet"])
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "",
+        ", group(g) vce(robust)",
+        "[pweight=w], group(town)",
+        "if g < 7 & w > 0.6 [fweight=count]",
+        'if town == "Zug", vce(cluster unit)',
+        ", vce(cluster code) group(g)",
+        ", vce(sbentler) group(town)",
+    ],
+)
+def test_a_streamed_fit_is_the_fit_in_memory(frame, monkeypatch, suffix, rest):
+    assert_same_fit(written(frame, suffix, monkeypatch), f"{MODEL} {rest}", monkeypatch)
+
+
+@pytest.mark.parametrize(("suffix", "late"), [("csv", "A12"), ("parquet", 2**60 + 1)])
+def test_clusters_that_turn_out_to_be_text(frame, monkeypatch, suffix, late):
+    frame["unit"] = [*frame.unit[:590], *[late] * 10]
+    assert_same_fit(written(frame, suffix, monkeypatch), f"{MODEL}, vce(cluster unit)", monkeypatch)
+
+
+def test_a_late_stray_cell_gives_the_same_error(frame, monkeypatch):
+    frame["x3"] = [*frame.x3[:-1], "n/a"]
+    messages = {console.error(MODEL).message for console in streamed_and_loaded(written(frame, "csv", monkeypatch))}
+    assert messages == {"type mismatch: column x3 is not numeric; row 600 holds 'n/a'"}
+
+
+def test_a_small_fit_imports_no_heavy_library(frame):
+    frame.to_csv("rows.csv", index=False)
+    script = (
+        "import sys; from semcli.cli.root import pysem\n"
+        "for path in sys.argv[1:]: pysem(['fit', '--data', path, '(F -> x1-x4)'], standalone_mode=False)\n"
+        "print({'pandas', 'scipy', 'pyreadstat', 'pyarrow'} & set(sys.modules))"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", script, "rows.csv", example_path("holzinger")], capture_output=True, text=True
+    )
+    assert run.stdout.count("Number of obs") == 2
+    assert run.stdout.endswith("set()\n")
