@@ -34,8 +34,8 @@ class Assignment(NamedTuple):
 def generated(assignment: Assignment, scope: Scope) -> AnyArray:
     """Missing in the rows that are not selected."""
     scope = _scratch(scope)
-    rows = _selected(assignment, scope)
-    values = evaluate(_summing_over(rows, assignment.expression, scope), scope)
+    rows = _select(assignment, scope)
+    values = evaluate(assignment.expression, scope)
     return np.where(rows, values, blank(values.dtype == object, 1))
 
 
@@ -44,11 +44,11 @@ def assigned(name: str, assignment: Assignment, scope: Scope, promote: bool) -> 
     old = scope.data.variables[name]
     splitter = _Splitter(name, scope)
     expression, condition, rows = assignment
+    scope.selected = rows
     if condition is None or not splitter.looks_back(condition):
-        rows, condition = _selected(assignment, scope), None
-    elif any(_is_sum(node) for node in tree.walk(expression)):
-        raise expression.span.error(f"sum() cannot be used when if reads other rows of {name}", hint=_TWO_STEPS)
-    expression = _summing_over(rows, expression, scope)
+        rows, condition = _select(assignment, scope), None
+    elif call := next(filter(_has_memory, tree.walk(expression)), None):
+        raise call.span.error(f"this function cannot be used when if reads other rows of {name}", hint=_TWO_STEPS)
     if condition is None and not splitter.looks_back(expression):
         values = np.broadcast_to(evaluate(expression, scope), len(rows))[rows]
         stored, storage = stored_in(old.storage, values, promote, expression.span)
@@ -80,17 +80,19 @@ def _added(scope: Scope, values: AnyArray) -> str:
     return name
 
 
-def _selected(assignment: Assignment, scope: Scope) -> Mask:
-    if assignment.condition is None:
-        return assignment.rows
-    truth = evaluate(assignment.condition, scope)
-    if truth.dtype == object:
-        raise assignment.condition.span.error("type mismatch: a string stands where a number is needed", 109)
-    return np.asarray(assignment.rows & (truth != 0))
+def _select(assignment: Assignment, scope: Scope) -> Mask:
+    """Also tells the scope, since sum() and random draws pass over the other rows."""
+    scope.selected = rows = assignment.rows
+    if assignment.condition is not None:
+        truth = evaluate(assignment.condition, scope)
+        if truth.dtype == object:
+            raise assignment.condition.span.error("type mismatch: a string stands where a number is needed", 109)
+        scope.selected = rows = rows & (truth != 0)
+    return rows
 
 
-def _is_sum(node: tree.Expression) -> bool:
-    return isinstance(node, tree.Call) and node.function == "sum"
+def _has_memory(node: tree.Expression) -> bool:
+    return isinstance(node, tree.Call) and node.function in ("sum", "regexs", "ustrregexs")
 
 
 def _rebuilt(node: tree.Expression, change: Callable[[tree.Expression], tree.Expression]) -> tree.Expression:
@@ -103,21 +105,6 @@ def _rebuilt(node: tree.Expression, change: Callable[[tree.Expression], tree.Exp
     if isinstance(node, tree.Subscript):
         return node._replace(indices=tuple(map(change, node.indices)))
     return node
-
-
-def _summing_over(rows: Mask, expression: tree.Expression, scope: Scope) -> tree.Expression:
-    """sum() runs only over the selected rows: dividing its argument by 0 elsewhere makes it missing there."""
-    if rows.all() or not any(map(_is_sum, tree.walk(expression))):
-        return expression
-    selected = _name(_added(scope, rows.astype(np.float64)))
-
-    def change(node: tree.Expression) -> tree.Expression:
-        node = _rebuilt(node, change)
-        if _is_sum(node):
-            return _rebuilt(node, lambda argument: tree.Binary(argument.span, "/", argument, selected))
-        return node
-
-    return change(expression)
 
 
 class _Splitter:
@@ -154,7 +141,7 @@ class _Splitter:
             name = f"_fixed{len(self.constants)}"
             self.constants[name] = evaluate(node, self.scope)
             return _name(name)
-        if _is_sum(node) or (isinstance(node, tree.Subscript) and not self.is_plain_subscript(node)):
+        if _has_memory(node) or (isinstance(node, tree.Subscript) and not self.is_plain_subscript(node)):
             raise node.span.error(f"this use of other rows of {self.name} is not supported in replace", 198, _TWO_STEPS)
         if isinstance(node, tree.Subscript):
             return self.source(node._replace(target=_name(self.numbered())))

@@ -65,6 +65,7 @@ class Recurrence:
         columns = {name: values[rows] if values.ndim else values for name, values in self.constants.items()}
         columns |= {name: self.cells[cells[rows]] for name, cells in self.reads.items()}
         scope = copy(self.scope)
+        scope.runs = scope.selected = None
         scope.data = Dataset({name: Variable(values) for name, values in columns.items()}, len(rows))
         values = np.broadcast_to(evaluate(self.formula, scope), len(rows))
         if self.test is not None:

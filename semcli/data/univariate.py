@@ -110,13 +110,20 @@ class Univariate:
     def in_order(self) -> Floats:
         return self.values[self._order]
 
+    @cached_property
+    def _cumulative_weights(self) -> Floats:
+        weights = np.ones(len(self.values)) if self.weights is None else self.weights[self._order]
+        return np.concatenate([[0.0], np.cumsum(weights)])
+
+    def quantiles(self, parts: int) -> Floats:
+        """A row for each cut between equal parts."""
+        return np.array([self.percentile(100 * cut / parts) for cut in range(1, parts)]).reshape(-1, self.group_count)
+
     def percentile(self, percent: float) -> Floats:
         """The first value whose cumulative weight passes P = Σw·p/100; at an exact tie, its mean with the last."""
         if not len(self.values):
             return np.full(self.group_count, np.nan)
-        weights = np.ones(len(self.values)) if self.weights is None else self.weights[self._order]
-        cumulative = np.concatenate([[0.0], np.cumsum(weights)])
-        ends = np.cumsum(self.row_counts)
+        cumulative, ends = self._cumulative_weights, np.cumsum(self.row_counts)
         starts = ends - self.row_counts
         target = cumulative[starts] + (cumulative[ends] - cumulative[starts]) * percent / 100
         slack = 1e-13 * cumulative[ends]

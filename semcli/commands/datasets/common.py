@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +12,22 @@ from semcli import limits
 from semcli.arrays import AnyArray, Floats, Mask
 from semcli.commands.declaration import Call
 from semcli.commands.session import Session
+from semcli.data import missing
 from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable
 from semcli.data.evaluate import evaluate
 from semcli.data.grouping import is_absent
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
+from semcli.report.numbers import format_number
 from semcli.syntax.expression import parse_expression
-from semcli.syntax.scanning import require_name, words
+from semcli.syntax.scanning import require_name, to_number, words
 
 VARIABLES = 120_000
 CELLS = 500_000_000  # of a dataset that a command builds
 
 _RESERVED = {"_all", "_b", "_coef", "_cons", "_n", "_N", "_pi", "_pred", "_rc", "_se", "_skip", "if", "in", "using"}
 _STRING_TYPE = re.compile(r"str(?:[1-9][0-9]{0,3}|L)?")
+_NUMBER_FORMAT = re.compile(r"%-?[0-9]{1,3}[.,][0-9]{1,2}[efg]c?")
 _OPERATED = re.compile(r"((?:[LFDSlfds][0-9]*)+|[LFDSlfds]\([^()]*\))\.(.+)")
 
 
@@ -158,3 +161,53 @@ def select(session: Session, call: Call, default_kind: str = "aweight") -> Selec
     if kind == "fweight" and (weights != np.trunc(weights)).any():
         raise call.weight.expression.error("may not use noninteger frequency weights", 401)
     return Selection(rows, weights, kind)
+
+
+def default_format(variable: Variable) -> str:
+    if variable.is_text:
+        return f"%{max(9, text_width(variable.values))}s"
+    return {"long": "%12.0g", "float": "%9.0g", "double": "%10.0g"}.get(variable.storage, "%8.0g")
+
+
+def number_format(variable: Variable) -> str:
+    """Its display format, unless that is one for dates, which are shown as numbers."""
+    return variable.display_format if _NUMBER_FORMAT.fullmatch(variable.display_format) else default_format(variable)
+
+
+def text_width(values: AnyArray) -> int:
+    return max([1, *(len(text.encode(errors="replace")) for text in set(values.tolist()))])
+
+
+def type_name(variable: Variable) -> str:
+    if not variable.is_text:
+        return variable.storage
+    width = text_width(variable.values)
+    return "strL" if width > 2045 else f"str{width}"
+
+
+def value_names(data: Dataset, name: str, values: AnyArray, labelled: bool = True) -> list[str]:
+    """How these values of a variable are shown."""
+    if data.variables[name].is_text:
+        return list(values)
+    labels, form = data.value_labels(name) if labelled else {}, number_format(data.variables[name])
+    return [label or format_number(value, form) for label, value in zip(labels_of(values, labels), values, strict=True)]
+
+
+def labels_of(values: Floats, labels: Mapping[int, str]) -> list[str]:
+    """Empty for a value that has no label."""
+    keys = np.where(np.isnan(values), missing.LABEL_CODE + missing.codes(values), values)
+    return [labels.get(key, "") for key in keys.tolist()]
+
+
+def number_or_missing(span: Span) -> float:
+    text = span.text.strip()
+    return missing.from_letter(text[1:]) if re.fullmatch(r"\.[a-z]?", text) else to_number(span)
+
+
+def label_key(span: Span) -> int:
+    """The number under which a value is labelled."""
+    value = number_or_missing(span)
+    code = int(missing.codes(np.array([value]))[0])
+    if not code and not (value.is_integer() and abs(value) < missing.LABEL_CODE):
+        raise span.error(f"may not label {span.text}", hint="Only whole numbers and .a to .z can have labels.")
+    return missing.LABEL_CODE + code if code else int(value)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from semcli.commands.datasets.arranging import natural_key
 from semcli.commands.datasets.common import variable_name
 from semcli.commands.declaration import Call, command
 from semcli.commands.session import Session
@@ -67,7 +68,7 @@ def _pairs(session: Session, call: Call) -> list[tuple[str, str]]:
     pairs = []
     for group, new in zip(groups, news, strict=True):
         if "sort" in call.options:
-            group.sort(key=lambda match: re.sub(r"[0-9]+", lambda digits: digits[0].zfill(32), match[0]))
+            group.sort(key=lambda match: natural_key(match[0]))
         first = _first_number(call.options)
         for position, (name, pieces) in enumerate(group):
             number = None if first is None else first + position

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.datasets.common import operated_variables, select
+from semcli.commands.datasets.common import number_format, operated_variables, select
 from semcli.commands.declaration import Call, command
 from semcli.commands.session import Session
 from semcli.data.dataset import Variable
 from semcli.data.grouping import blank
 from semcli.data.univariate import Univariate
-from semcli.report.blocks import Block, Column, Row, Table, Text
+from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.syntax.options import Option
 
@@ -46,10 +46,12 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         found = Univariate(values[chosen.rows], None, 1, chosen.weights, chosen.kind)
         results = _results(found, "meanonly" in options, "detail" in options)
         session.returned = dict(results)
-        shown = variable.display_format if "format" in options and variable.display_format[-1:] in "fge" else ""
+        shown = number_format(variable) if "format" in options and not variable.is_text else ""
         if "detail" in options:
             yield _detail(name, variable, found, results, shown or "%9.0g")
-        cells = [results.get(column.key) for column in columns]
+        cells: list[Value] = [results.get(column.key) for column in columns]
+        if shown:
+            cells[0] = format_count(results["N"])
         rows.append(Row(name, cells, keys={"variable": name}, band=str(every and position // every), format=shown))
     if "detail" not in options and "meanonly" not in options:
         yield Text("", is_log=True)
