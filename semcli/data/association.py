@@ -10,7 +10,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.egen_functions import row_statistic
-from semcli.data.univariate import Univariate, ratio
+from semcli.data.univariate import Univariate, ratio, require_moderate
 
 
 class Pairwise(NamedTuple):
@@ -23,6 +23,7 @@ class Pairwise(NamedTuple):
 
 def pairwise(table: Floats, weights: Floats | None = None, weight_kind: str = "") -> Pairwise:
     """Covariances have the divisor n - 1. Analytic weights are scaled to sum to n."""
+    require_moderate(table)
     present = ~np.isnan(table)
     marks = present.astype(np.float64)
     centres = [Univariate(column).mean[0] for column in table.T]

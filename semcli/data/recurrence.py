@@ -126,6 +126,9 @@ class Recurrence:
 
     def iterate(self, steps: Integers) -> bool:
         """Recompute all rows until none changes, for as long as that is cheaper than going step by step."""
+        nodes = [node for part in (self.formula, self.test) if part is not None for node in tree.walk(part)]
+        if any(isinstance(node, tree.Call) and self.scope.function(node.function) is None for node in nodes):
+            return False  # it may draw random numbers, and stopping when two rounds agree would bias them
         for _ in range(min(int(steps.max()), STEPS) * _STEP_COST // len(steps) // 8):
             before = self.cells[self.selected]
             self.compute(self.selected)

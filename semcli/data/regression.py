@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.data.univariate import Univariate, ratio
+from semcli.data.univariate import Univariate, ratio, require_moderate
 from semcli.errors import SemError
 
 _COLLINEAR = 1e-7  # of a column's length: what is left of it once the earlier columns are taken out
@@ -34,6 +34,7 @@ class Regression:
         self.weights = weights if self.repeats_rows else weights / weights.mean()
         self.count = float(np.floor(self.weights.sum() + 1e-6))
         data = np.column_stack([x, y])
+        require_moderate(data)
         centres = np.array([Univariate(column, weights=weights).mean[0] for column in data.T])
         self.spreads = np.sqrt(self.weights @ (data - centres) ** 2)
         centres *= has_constant

@@ -10,6 +10,14 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers
 from semcli.data import missing
+from semcli.errors import SemError
+
+LARGEST_FACTOR = 1e140  # sums of products of such numbers stay finite
+
+
+def require_moderate(values: Floats) -> None:
+    if (np.abs(values) > LARGEST_FACTOR).any():
+        raise SemError("numerical overflow: the values are too large to square", 1400, hint="Rescale them.")
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

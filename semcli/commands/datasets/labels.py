@@ -144,7 +144,9 @@ def drop(session: Session, call: Call) -> None:
 def copy(session: Session, call: Call) -> None:
     """Copy a set of value labels."""
     data, (old, new) = session.data, first_word(call.main)
+    if require_name(old) not in data.label_sets:
+        raise old.error(f"value label {old.text} not found", 111, near_match(old.text, data.label_sets))
     if require_name(new) in data.label_sets and "replace" not in call.options:
         raise new.error(f"label {new.text} already defined", 110)
-    data.label_sets[new.text] = dict(data.label_sets[_existing(data, old)[0]])
+    data.label_sets[new.text] = dict(data.label_sets[old.text])
     data.changed = bool(data.variables)

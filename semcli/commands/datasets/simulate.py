@@ -14,6 +14,7 @@ from semcli.commands.declaration import Call, command
 from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable, as_stored
 from semcli.data.summary import checked_matrix
+from semcli.data.univariate import require_moderate
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
 from semcli.syntax.options import Option
@@ -88,6 +89,7 @@ def _numbers(session: Session, span: Span) -> Floats:
         values = np.array([to_number(span.slice(*word.span())) for word in re.finditer(r"[^\s,\\]+", span.text)])
     if np.isnan(values).any():
         raise span.error("matrix has missing values", 504)
+    require_moderate(values)
     return values
 
 

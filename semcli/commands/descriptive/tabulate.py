@@ -34,6 +34,15 @@ from semcli.syntax.scanning import require_name
 LEVELS = 12_000
 CELLS = 1_000_000
 
+
+class _CapitalOption(Option):
+    """An option that Stata spells in capitals."""
+
+    @property
+    def name(self) -> str:
+        return self.spelling
+
+
 _SHARED = (
     Option("Missing", "Count missing values like any other."),
     Option("NOLabel", "Show numbers, not their labels."),
@@ -52,7 +61,7 @@ _TWO_WAY = (
     Option("Expected", "Two way: add the frequencies expected under independence."),
     Option("CHi2", "Two way: Pearson's chi-squared test."),
     Option("LRchi2", "Two way: the likelihood-ratio test."),
-    Option("V", "Two way: Cramér's V."),
+    _CapitalOption("V", "Two way: Cramér's V."),
     Option("exact", "Two way: Fisher's exact test, for a 2 × 2 table."),
     Option("NOKEY", "Two way: do not name the lines of a cell."),
     Option("matcol", "Two way: save the column values in a matrix.", "name"),
@@ -214,7 +223,7 @@ def _two_way(down: _Margin, across: _Margin, counts: Floats, options: Options) -
 
 
 def _tests(counts: Floats, options: Options, weight_kind: str) -> Text:
-    wanted = [name for name in ("chi2", "lrchi2", "v", "exact") if name in options]
+    wanted = [name for name in ("chi2", "lrchi2", "V", "exact") if name in options]
     if wanted and weight_kind in ("aweight", "iweight"):
         raise options.where(wanted[0]).error(f"option {wanted[0]} not allowed with {weight_kind}s")
     df = (counts.shape[0] - 1) * (counts.shape[1] - 1)
@@ -229,7 +238,7 @@ def _tests(counts: Floats, options: Options, weight_kind: str) -> Text:
         if option in options:
             values |= {f"chi2{suffix}": statistic, f"p{suffix}": chi2_tail(statistic, df)}
             lines.append(f"{f'{title} chi2({df})':>25} = {statistic:8.4f}   Pr = {values[f'p{suffix}']:.3f}")
-    if "v" in options:
+    if "V" in options:
         values["CramersV"] = association.cramers_v(counts)
         lines.append("Cramér's V".rjust(25) + f" = {values['CramersV']:8.4f}")
     if "exact" in options:

@@ -14,6 +14,7 @@ from semcli import limits
 from semcli.arrays import Floats, Mask
 from semcli.commands.datasets.common import numbers_of, operated_variables, require_room
 from semcli.commands.session import Session
+from semcli.data.evaluate import Scope, evaluate_numbers
 from semcli.errors import SemError, Span
 from semcli.syntax.scanning import outline, parenthesized, split, words
 
@@ -102,6 +103,16 @@ def regressors(terms: Sequence[Term], rows: Mask, weights: Floats | None) -> lis
                 values = values * (part.values[rows] == level if part.is_factor else part.values[rows])
             found.append(Regressor("#".join(names), values, is_base))
     return found
+
+
+def regressor_values(name: str, scope: Scope) -> Floats:
+    """The column that a coefficient's name stands for, in all rows: `x`, `L.x`, `2.g#c.x`."""
+    values: Floats = np.ones(scope.data.row_count)
+    for part in name.split("#"):
+        level = re.fullmatch(r"([0-9]+)b?\.(.+)", part)
+        column = evaluate_numbers(Span(level[2] if level else part.removeprefix("c.")), scope)
+        values = values * (np.where(np.isnan(column), np.nan, column == int(level[1])) if level else column)
+    return values
 
 
 def _levels(part: Part, rows: Mask, weights: Floats | None) -> tuple[list[int], int]:
