@@ -20,14 +20,14 @@ from semcli.data.matrix import Matrix, StoredValue, split_stripe
 from semcli.data.random_numbers import RandomNumbers
 from semcli.errors import near_match
 from semcli.model.names import NameIndex
-from semcli.report.numbers import format_number
+from semcli.report.numbers import format_padded
 from semcli.syntax import expression as tree
 
 if TYPE_CHECKING:
     from semcli.commands.session import Session
 
 STATA_VERSION = 18.0  # whose syntax is followed
-_STRING = each("n|s", format_number)
+_STRING = each("n|s", lambda value, form="%9.0g": format_padded(value, form).strip())
 _FUNCTIONS = {"string": _STRING, "strofreal": _STRING, "fileexists": each("s", os.path.isfile, gives_text=False)}
 
 

@@ -91,7 +91,10 @@ class Session:
         try:
             _, entry, rest = self.resolve(line)
             command = entry.load()
-            for block in command.run(self, command.parse(rest)) or ():
+            call = command.parse(rest)
+            if entry.name in ("bootstrap", "jackknife") and call.body and self.resolve(call.body).entry == USER_PROGRAM:
+                call = call._replace(body=Span(f"quietly {call.body.text}"))  # they look it up in the registry
+            for block in command.run(self, call) or ():
                 self.emit(block)
         except SemError as error:
             from semcli.commands.programming.unsupported import excuse

@@ -96,9 +96,11 @@ class _Checker:
             self.functions(tree.parse_expression(call.condition))
         if name in _ASSIGNING and (match := re.match(r"(?:\w+\s+)?\w+(?::\w+)?\s*=", call.main.text)):
             self.functions(tree.parse_leading_expression(call.main.slice(match.end()))[0])
-        if name in ("local", "global") and (match := re.match(r"\w+\s*:\s*(\w+)", rest.text)):
-            if find_function(match[1]) is None:
-                raise SemError(f"macro function {match[1]} not allowed", 133)
+        match = re.match(r"\w+\s*:\s*(\w+)", rest.text)
+        if name in ("local", "global") and match and find_function(match[1]) is None:
+            raise SemError(f"macro function {match[1]} not allowed", 133)
+        if name == "matrix" and (match := re.match(r"(\w+)\s+\w", rest.text)):
+            raise SemError(f"matrix {match[1]} is not supported", 199)
         return name
 
     def functions(self, expression: tree.Expression) -> None:

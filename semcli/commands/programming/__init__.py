@@ -63,6 +63,7 @@ _LOG = (
 
 ENTRIES = (
     _entry("DIsplay", "display:display", "Show strings and the values of expressions."),
+    _entry("cls", "display:cls", "Accepted; there is no window to clear."),
     _entry("LOCal", "macros:local", "Define a local macro."),
     _entry("GLobal", "macros:global_", "Define a global macro."),
     _entry("MAcro", "", "List or drop macros.", *_MACRO),

@@ -23,6 +23,7 @@ _FORMAT = re.compile(r"%(?:t?d(?!\w)|[-~]?[0-9.,]*[a-z]?c?)")
 _DIRECTIVE = re.compile(
     r"_(n(?:ew(?:l(?:ine?)?)?)?|col(?:umn?)?|s(?:k(?:ip?)?)?|d(?:up?)?|char|c(?:ont(?:inue)?)?|asis)(?!\w)"
 )
+_BEFORE_MINUS = re.compile(r'"([^"]*)"(?=\s*-)')  # the minus starts the next item
 _TAG = re.compile(r"\{(\w+)(?: +([^{}:]*))?(?::([^{}]*))?\}")
 _FACES = {"txt", "text", "res", "result", "err", "error", "inp", "input", "bf", "it", "sf", "cmd", "hi", "hilite"}
 _FACES |= {"ul", "reset", "p", "p_end", "pstd", "phang", "smcl", "title", "center", "red", "green", "yellow"}
@@ -38,6 +39,11 @@ def display(session: Session, call: Call) -> Iterator[Block]:
     """
     line = DisplayedLine(session, call.main)
     yield Text(line.text, newline=line.ends)
+
+
+@command()
+def cls(session: Session, call: Call) -> None:
+    """In Stata this clears the Results window. pysem has none, and leaves the terminal as it is."""
 
 
 class DisplayedLine:
@@ -68,6 +74,9 @@ class DisplayedLine:
             return rest.slice(match.end())
         if match := _DIRECTIVE.match(rest.text):
             return self.obey(match[1], rest.slice(match.end()))
+        if match := _BEFORE_MINUS.match(rest.text):
+            self.show(match[1], rest)
+            return rest.slice(match.end())
         expression, rest = parse_leading_expression(rest)
         self.show(evaluate_scalar(expression, self.scope), expression.span)
         return rest

@@ -21,7 +21,7 @@ _SPELLINGS = {
     Effect.SHOWS: """
         GRaph TWoway SCatter line HISTogram kdensity lowess lpoly qnorm pnorm qqplot quantile dotplot spikeplot
         marginsplot coefplot SCREEplot loadingplot scoreplot rvfplot rvpplot avplot avplots lvr2plot cprplot
-        acprplot xtline tsline binscatter catplot grc1leg grc1leg2 grstyle heatplot BRowse cls beep sleep more
+        acprplot xtline tsline binscatter catplot grc1leg grc1leg2 grstyle heatplot BRowse beep sleep more
         Help search findit net ssc ado adopath sysdir which about update view doedit timer type dir ls translate
         cmdlog Query memory discard notes note lookfor outreg outreg2 estout etable frmttable tabout putexcel
         putdocx putpdf numlabel labelbook INSpect codebook fre xtdescribe
@@ -39,13 +39,12 @@ _SPELLINGS = {
         reghdfe rreg qreg sqreg cnsreg nl newey prais arima var varsoc vec xtreg xtlogit xtprobit xtpoisson xtgee
         xtgls xtabond xtivreg xtpcse mixed xtmixed melogit meologit meprobit mepoisson meglm xtmelogit stcox streg
         FACtor factormat pca pcamat ROTate canon mean proportion ratio total pwmean fmm irt teffects mediate
-        medeff khb suest
+        medeff khb suest estpost
     """,
     Effect.CHANGES: """
-        mata python frame frames cwf mi xi collapse contract expand expandcl fillin joinby cross stack xpose
-        sample bsample splitsample duplicates xtile pctile tostring decode split separate ipolate tsfill recast
-        mvencode winsor winsor2 center zscore renames renvars stset stsplit statsby simulate rolling permute
-        infile infix odbc postfile post postclose EDit estadd estpost gsort range impute mkspline
+        mata python frame frames cwf mi xi contract expandcl fillin joinby cross stack xpose sample bsample
+        splitsample pctile split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit
+        statsby simulate rolling permute infile infix odbc postfile post postclose EDit estadd range impute mkspline
     """,
     Effect.REFUSED: "SHell xshell winexec",
 }

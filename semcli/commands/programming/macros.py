@@ -180,7 +180,7 @@ def tempfile(session: Session, call: Call) -> None:
         folder = mkdtemp(prefix="pysem-")
         if len(session.script.frames) == 1:
             atexit.register(rmtree, folder, ignore_errors=True)
-        frame.locals[name] = Path(folder, "scratch.dta").as_posix()
+        frame.locals[name] = Path(folder, "scratch.tmp").as_posix()
         frame.temporary_files.append(frame.locals[name])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from semcli.commands.declaration import Call, Command, command
 from semcli.commands.programming.entering import lengthened, typed_number
-from semcli.commands.programming.names import assignment, drop_named, existing
+from semcli.commands.programming.names import assignment, drop_named
 from semcli.commands.session import Session
 from semcli.data import matrix_algebra as algebra
 from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored
@@ -39,6 +39,8 @@ def _store(session: Session, name: str, matrix: Matrix) -> None:
 @command("name = matrix_exp | name[row, column] = matrix_exp", takes="raw")
 def define(session: Session, call: Call) -> None:
     """Define a matrix, or replace the part of one that starts at a row and a column."""
+    if match := re.match(r"(\w+)\s+\w", call.main.text):
+        raise call.main.slice(*match.span(1)).error(f"matrix {match[1]} is not supported", 199)
     target, expression = assignment(call.main)
     scope, node = session.scope(), tree.parse_expression(expression, of_matrices=True)
     if "[" not in target.text:
@@ -157,10 +159,11 @@ def _names(text: Span, count: int, form: str) -> list[Span]:
 def rename(session: Session, call: Call) -> None:
     """Rename a matrix."""
     old, new = _names(call.main, 2, "matrix rename old new")
-    existing(old, session.matrices, "matrix")
+    matrix = session.matrix(old)
     if require_name(new) in session.matrices and "replace" not in call.options:
         raise new.error(f"matrix {new.text} already defined", 110)
-    _store(session, new.text, session.matrices.pop(require_name(old), None) or session.matrix(old))
+    del session.matrices[require_name(old)]
+    _store(session, new.text, matrix)
 
 
 @command("vectors values = matrix", takes="raw")

@@ -6,9 +6,12 @@ import re
 
 from semcli.commands.declaration import Call, command
 from semcli.commands.programming.runner import run_rest
+from semcli.commands.programming.state import WithheldError
 from semcli.commands.session import QUIET, SILENT, SPEAKING, Session
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note, Text
+
+_LACKING = re.compile(r"^(?:option|macro function) .* not allowed$|not supported")
 
 
 def _body(call: Call) -> Span:
@@ -54,7 +57,11 @@ def capture(session: Session, call: Call) -> None:
             if error.command.must_stop:
                 raise
             withhold_results(session, error.command)
-        if error.code in (133, 199) or re.fullmatch(r"(?:option|macro function) .* not allowed", error.message):
+        if (
+            isinstance(error, UnsupportedError | WithheldError)
+            or error.code in (133, 199)
+            or _LACKING.search(error.message)
+        ):
             where = error.location or (script.frame.step.location if script.frame.step else "")
             text = f"capture hid what Stata may have run{f' ({where})' if where else ''}: {error.message}."
             with session.at_volume(QUIET):

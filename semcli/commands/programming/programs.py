@@ -73,7 +73,8 @@ def call_program(session: Session, call: Call) -> None:
     frame = Frame(program=program)
     frame.set_arguments(arguments.text, tokens(arguments.text))
     with own_frame(session, frame):
-        order, sorted_by = "", ()
+        order = ""
+        sorted_by: tuple[str, ...] = ()
         if program.sort_preserved:
             data, order = session.data, temporary_name(session)
             data.variables[order], sorted_by = Variable(np.arange(float(data.row_count))), data.sorted_by
@@ -81,7 +82,7 @@ def call_program(session: Session, call: Call) -> None:
             run_steps(session, program.body)
         if order in session.variable_names:
             session.data = session.data.take(np.argsort(session.data.numeric(order), kind="stable"))
-            session.data.sorted_by = tuple(sorted_by) if set(sorted_by) <= set(session.data.names) else ()
+            session.data.sorted_by = sorted_by if set(sorted_by) <= set(session.data.names) else ()
     if program.kind == "rclass":
         session.returned = frame.returning
 

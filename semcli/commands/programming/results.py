@@ -14,6 +14,7 @@ from semcli.commands.programming.expansion import as_macro, number_of
 from semcli.commands.programming.macros import definition
 from semcli.commands.programming.matrices import matrix_of
 from semcli.commands.programming.names import assignment
+from semcli.commands.programming.state import WithheldError
 from semcli.commands.session import Session
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.data.matrix_algebra import conformability, square
@@ -133,6 +134,8 @@ def _add(session: Session, results: dict[str, StoredValue]) -> None:
     _require_eclass(session)
     if results.keys() & {"b", "V", "sample"}:
         raise SemError("e(b), e(V) and e(sample) are set only by ereturn post", 152)
+    if isinstance(session.why_no_estimates, WithheldError):
+        session.require_estimates()
     active = session.estimates or Estimates("", "")
     name = results.get("cmd", active.command) if active.fit is None else active.command
     session.post(replace(active, command=str(name), posted={**active.posted, **results}))

@@ -45,7 +45,7 @@ def _run_step(session: Session, frame: Frame, step: Step) -> None:
     try:
         try:
             line = Span(expand(session, step.text).strip())
-            if line:
+            if line and not line.text.startswith("*"):  # a macro may turn its line into a comment
                 session.execute(line)
         except RecursionError:
             raise SemError("system limit exceeded: commands and expressions are nested too deeply", 1000) from None

@@ -18,45 +18,17 @@ from semcli.syntax.scanning import first_word, to_integer, to_number, unquote
 _PERMANENTLY = Option("PERManently", "Accepted, but a setting lasts only for this run.")
 _OBEYED = ("seed", "OBs", "varabbrev", "LEvel", "TYpe", "LInesize", "rng")
 # These manage Stata's memory, screen and graphs, none of which pysem has.
-_NEEDLESS = [
-    "MOre",
-    "MATsize",
-    "MEMory",
-    "maxvar",
-    "max_memory",
-    "min_memory",
-    "niceness",
-    "segmentsize",
-    "scheme",
-    "Graphics",
-    "PAGesize",
-    "Rmsg",
-    "TRace",
-    "TRACEDepth",
-    "logtype",
-    "scrollbufsize",
-    "processors",
-    "autotabgraphs",
-    "printcolor",
-    "emptycells",
-    "matastrict",
-    "matafavor",
-    "checksum",
-    "httpproxy",
-    "timeout1",
-    "timeout2",
-    "update_query",
-    "reventries",
-    "sortseed",
-    "sortrngstate",
-    "fvlabel",
-]
+_NEEDLESS = """
+    MOre MATsize MEMory maxvar max_memory min_memory niceness segmentsize scheme Graphics PAGesize Rmsg TRace
+    TRACEDepth logtype scrollbufsize processors autotabgraphs printcolor emptycells matastrict matafavor
+    checksum httpproxy timeout1 timeout2 update_query reventries sortseed sortrngstate fvlabel
+"""
 # These change how Stata prints, which pysem does not follow.
 _NOTED = ("dp", "cformat", "pformat", "sformat", "showbaselevels", "showomitted", "iterlog", "lstretch", "maxiter")
 
 
 def setting_name(word: Span) -> str:
-    spellings = (*_OBEYED, *_NEEDLESS, *_NOTED)
+    spellings = (*_OBEYED, *_NEEDLESS.split(), *_NOTED)
     for spelling in spellings:
         if abbreviates(word.text, spelling):
             return spelling.lower()

@@ -20,8 +20,19 @@ _COLON_PREFIXES = ("by", "bysort", "svy", "bootstrap", "jackknife", "eststo")
 _WRITES = re.compile(r"(?<!\w)(?:(?:g|ge|gen\w*|mat\w*|loc\w*|stub|sav\w*|store)\s*\(|(?:replace|clear)(?!\w))")
 _MAKES_VARIABLES = re.compile(r"(?<!\w)(?:g|ge|gen\w*)\s*\(")
 # These only report on earlier results, or name them, so they can be skipped when those results were.
-_REPORTS = ("display", "estat", "test", "testnl", "testparm", "lincom", "nlcom", "lrtest", "esttab", "eststo")
-_REPORTS += ("estimates store", "estimates table", "estimates stats", "estimates restore", "matrix list")
+_REPORTS: tuple[str, ...] = (
+    "display",
+    "estat",
+    "test",
+    "testnl",
+    "testparm",
+    "lincom",
+    "nlcom",
+    "lrtest",
+    "esttab",
+    "eststo",
+)
+_REPORTS = (*_REPORTS, "estimates store", "estimates table", "estimates stats", "estimates restore", "matrix list")
 
 
 class Unsupported(NamedTuple):
@@ -69,8 +80,8 @@ def find_unsupported(line: Span, programs: Container[str]) -> Unsupported | None
             return None
         name, effect = f"{entry.name} {second.text}", Effect.TESTS if entry.name == "estat" else Effect.UNKNOWN
     options = re.sub(r'"[^"]*"', "", rest.text).partition(",")[2]
-    if re.match(r"mi\s+est\w*\b", line.text) or re.match(r"duplicates\s+(?:r|l|e)", line.text):
-        name, effect = " ".join(line.text.split()[:2]).rstrip(":,"), Effect.TESTS if name != "mi" else Effect.ESTIMATES
+    if re.match(r"mi\s+est", line.text):
+        name, effect = "mi estimate", Effect.ESTIMATES
     if effect in (Effect.SHOWS, Effect.TESTS, Effect.ESTIMATES):
         if (_MAKES_VARIABLES if effect == Effect.SHOWS else _WRITES).search(options):
             effect = Effect.CHANGES
@@ -105,7 +116,7 @@ def excuse(session: Session, line: Span, error: SemError) -> None:
 
 
 def _refusal(session: Session, command: Unsupported, error: SemError) -> UnsupportedError:
-    if command.effect == Effect.UNKNOWN or " " in command.name:
+    if command.effect == Effect.UNKNOWN or error.code == 321:
         hint = f"{error.hint} It was not skipped, as it may change the data."
         refusal = UnsupportedError(error.message, error.code, span=error.span, hint=error.hint)
         refusal.hint = hint.strip() if session.script.skips_unsupported else error.hint

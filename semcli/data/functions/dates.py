@@ -16,20 +16,7 @@ from semcli.errors import SemError
 
 _EPOCH = np.datetime64("1960-01-01")
 _FIRST_DAY, _LAST_DAY = -679_350, 2_936_549  # the years 100 to 9999
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTHS = "january february march april may june july august september october november december"
 
 
 def _first_day(months: Floats) -> Floats:
@@ -77,7 +64,8 @@ def parse_date(text: str, mask: str, top_year: float = math.nan) -> float:
     found = {"D": 1, "M": 1, "Y": 0}
     for (century, letter), part in zip(fields, parts, strict=True):
         if letter == "M" and part.isalpha():
-            found["M"] = next((n for n, name in enumerate(_MONTHS, 1) if len(part) > 2 and name.startswith(part)), 0)
+            months = enumerate(_MONTHS.split(), 1)
+            found["M"] = next((number for number, name in months if len(part) > 2 and name.startswith(part)), 0)
         elif letter in found:
             found[letter] = int(part) if part.isdigit() else 0
             if letter == "Y" and len(part) <= 2 and century:
