@@ -129,6 +129,13 @@ def test_lower_case_latents_and_no_means(stata):
     assert "without means" in stata.error("estat diagram, means").message
 
 
+def test_thresholds_are_not_drawn(stata):
+    items = "mbsa2 mbsa7 mbsa8 mbsa9"
+    stata.example("cnes")(f"quietly sem (F -> {items}), ordinal({items})")
+    drawn = draw(stata, "standardized")
+    assert (len(drawn.nodes), len(drawn.arrows), len(drawn.labels), drawn.faults()) == (9, 8, 8, [])
+
+
 def test_a_fit_that_did_not_converge_says_so_and_has_no_stars(stata):
     stata.example("holzinger").error(f"sem {THREE_FACTORS}, iterate(1)")
     drawn = draw(stata, "nokey")

@@ -61,6 +61,10 @@ def test_the_page_has_every_part_with_the_right_numbers(stata):
     slope, correlation = np.polyfit(x1, x4, 1)[0], np.corrcoef(x1, x4)[0, 1]
     assert page.text["Command"].strip() == MEDIATION
     assert "Observations 301" in page.text["Sample"]
+    log_likelihood = (
+        -301 / 2 * (3 * math.log(2 * math.pi * math.e) + np.linalg.slogdet(np.cov([x1, x4, x5], ddof=0))[1])
+    )
+    assert f"Log likelihood {log_likelihood:.2f}"[:-1] in page.text["Sample"]
     assert page.first_numbers("Estimates", "x1")[0] == pytest.approx(slope, rel=1e-5)
     assert page.first_numbers("Standardized estimates", "x1")[0] == pytest.approx(correlation, rel=1e-5)
     assert page.first_numbers("Fit", "CFI") == [1.0]

@@ -66,7 +66,7 @@ def test_random_models_have_no_faults(seed):
 
 def test_a_hundred_indicators():
     drawn = draw(graph(factors(10, 10), list(combinations([f"F{factor}" for factor in range(10)], 2))))
-    assert drawn.faults() == []
+    assert drawn.faults() == drawn.blemishes() == []
     assert len(drawn.labels) == 100 + 100 + 45
 
 

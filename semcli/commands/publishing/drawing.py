@@ -107,7 +107,7 @@ class _Describer:
         is_unit = appearance.standardized == "all" or (bool(appearance.standardized) and is_latent)
         details = []
         means = self._texts(mean_cell(number)) if appearance.means else ()
-        if set(means) - {"0"}:
+        if means and not self._is_zero([mean_cell(number)]):
             details.append(tuple(f"{'int.' if is_endogenous else 'mean'} {text}" for text in means))
         if variance and not is_endogenous and not is_unit:
             details.append(tuple(f"var. {text}" for text in variance))
@@ -118,8 +118,10 @@ class _Describer:
     def _is_exact(self, number: int) -> bool:
         """Whether a variable's error is fixed at 0, so that by convention it has none."""
         cells = [cell for cell in self.cells if cell.kind == Kind.COVARIANCE and number in (cell.target, cell.source)]
-        rows = [row for cell in cells for row in self.table.rows_of(cell)]
-        return bool(rows) and all(self.table.parameters[row].fixed == 0 for row in rows)
+        return bool(cells) and self._is_zero(cells)
+
+    def _is_zero(self, cells: list[Cell]) -> bool:
+        return all(self.table.parameters[row].fixed == 0 for cell in cells for row in self.table.rows_of(cell))
 
     def _links(self) -> list[Link]:
         links = []

@@ -11,7 +11,7 @@ from semcli.commands.declaration import Call, command
 from semcli.commands.estat.common import active_fit
 from semcli.commands.estimates import Estimates
 from semcli.commands.models.display import fit_warnings
-from semcli.commands.models.preamble import criterion_name, criterion_value
+from semcli.commands.models.preamble import criterion_name
 from semcli.commands.models.sampling import fit_with_rows
 from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
 from semcli.commands.publishing.drawing import Appearance, fit_svg
@@ -53,7 +53,7 @@ class _Page:
 
     def html(self, appearance: Appearance) -> str:
         scale = appearance.standardized or "all"
-        effects = "estat teffects" + ", standardized" * bool(appearance.standardized)
+        effects = "estat teffects, compact" + " standardized" * bool(appearance.standardized)
         estimates = self._run("sem, noheader")
         constraints = [block for block in estimates if isinstance(block, Text) and block.name == "constraints"]
         sections = [
@@ -102,7 +102,7 @@ class _Page:
         try:
             self.session.execute(Span(line))
         except SemError as error:
-            blocks.append(self._omitted(line.partition(",")[0], error))
+            blocks.append(self._omitted("a table", error))
         warnings = [block for block in blocks if isinstance(block, Note) and block.is_warning]
         self.warnings += [warning for warning in dict.fromkeys(warnings) if warning not in self.warnings]
         return blocks
@@ -144,5 +144,5 @@ def _sample_facts(estimates: Estimates, fit: Fit, file: str, excluded: Mapping[s
     yield "Estimation method", fit.settings.method
     yield "Standard errors", f"vce({fit.settings.vce})"
     if not facts.strata:
-        yield criterion_name(fit), format_number(criterion_value(fit, float(fit.criteria.model.sum())), "%10.0g")
+        yield criterion_name(fit), format_number(estimates.number("critvalue"), "%10.0g")
     yield "Converged", "yes" if fit.converged else "no"

@@ -89,7 +89,9 @@ class Placement:
     def _depth(self, unit: Unit, side: complex) -> float:
         """From a unit's centre to the near edge of its indicators."""
         core = max(self.shapes[v].reach(side) for v in unit.members)
-        return core + self._loading_length(side, self._fan_offsets(unit, side)[1], len(unit.members))
+        half = self._fan_offsets(unit, side)[1]
+        # Labels are wider than tall, so arrows to a column must be flatter than those to a row.
+        return core + self._loading_length(side, half * (2.4 if side.real else 1.2), len(unit.members))
 
     def _extent(self, number: int, way: complex) -> float:
         """How far a unit reaches from its centre, with its fan and errors."""
