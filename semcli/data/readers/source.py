@@ -52,6 +52,7 @@ class Source:
                 status = self._absolute.stat()
                 if (status.st_size, status.st_mtime_ns) != self._state:
                     raise SemError(f"file {self.path} changed while it was in use", 692)
+                file.seek(0)  # on some systems, /dev/stdin reopens where it was left
                 yield file
 
     def start(self, size: int) -> bytes:
