@@ -93,3 +93,13 @@ class Estimates:
         """All of e(); without `matrices`, only what is cheap."""
         names = [name for name, value in self._results.items() if matrices or isinstance(value, int | float | str)]
         return {name: self.get(name, "") for name in names}
+
+
+def posted_coefficients(coefficients: Coefficients) -> dict[str, StoredValue]:
+    """e(b), e(V) and e(df_r), for results that have no fit."""
+    names = coefficients.names
+    posted: dict[str, StoredValue] = {
+        "b": Matrix(coefficients.values[None], ("y1",), names),
+        "V": Matrix(coefficients.covariance, names, names),
+    }
+    return posted if coefficients.df is None else posted | {"df_r": float(coefficients.df)}

@@ -109,6 +109,12 @@ def close_fit_probability(fit: Fit, tests: Tests) -> float:
     return 1 - float(chndtr(tests.chi2, tests.df, 0.05**2 * _rmsea_divisor(fit, tests.df)))
 
 
+def changes(restricted: Fit, free: Fit) -> tuple[float, float]:
+    """What the restrictions add to CFI and to RMSEA, both scaled where the fits are."""
+    first, second = model_tests(restricted, restricted.scaled), model_tests(free, free.scaled)
+    return first.cfi - second.cfi, rmsea(restricted, first) - rmsea(free, second)
+
+
 def aic(log_likelihood: float, rank: float) -> float:
     """-2 log L + 2k (Akaike 1974)."""
     return -2 * log_likelihood + 2 * rank
@@ -127,9 +133,9 @@ def chi2_bic(fit: Fit, tests: Tests) -> float:
 def compared_covariances(fit: Fit) -> tuple[Floats, Floats]:
     """The sample and fitted covariances of the observed variables, on one scale."""
     if fit.settings.ordinal and not fit.settings.has_likelihood:
-        from semcli.estimation.ordinal.objective import fitted_moments
+        from semcli.estimation.ordinal.objective import fitted_covariance
 
-        return fit.moments.covariance, fitted_moments(fit.implied).covariance
+        return fit.moments.covariance, fitted_covariance(fit.implied)
     return fit.moments.covariance, fit.implied.sigma
 
 

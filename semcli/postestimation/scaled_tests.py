@@ -16,5 +16,7 @@ def yuan_bentler_test(fit: Fit) -> ScaledTest:
         raise SemError("the Yuan-Bentler test needs a likelihood of the rows: method(ml) or method(mlmv)", 321)
     problem, free, _, tangent = restore(fit)
     sample = require_rows(fit.sample, "the Yuan-Bentler test")
-    model, baseline = yuan_bentler_traces(problem, free, tangent, sample)
+    model, baseline = yuan_bentler_traces(
+        problem, free, tangent, sample, fit.settings._replace(scaled_test="yuanbentler")
+    )
     return ScaledTest("yuanbentler", scaling_of(model, fit.model_df), scaling_of(baseline, fit.baseline_df))

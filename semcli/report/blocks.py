@@ -21,7 +21,7 @@ class Row(NamedTuple):
     values: Sequence[Value]
     section: tuple[str, ...] = ()  # the headings that it stands under, outermost first
     keys: Mapping[str, Value] = {}  # what identifies it to a program
-    remark: str = ""  # printed after its last value: "(constrained)"
+    remark: str = ""  # printed in the empty cells after its first value: "(constrained)"
     band: str = ""  # a rule separates rows of different bands
     format: str = ""  # in place of the columns' own
     hidden: bool = False  # given only by the machine-readable formats

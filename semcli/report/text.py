@@ -192,6 +192,12 @@ def _panel_lines(table: Table, fields: list[_Field], stub: int) -> Iterator[Line
         for depth, heading in list(enumerate(row.section))[shared:]:
             if heading:
                 yield line("  " * depth + heading, role="heading" if depth == 0 else "", left_aligned=depth < 2)
-        yield line(row.label, f"{text.rstrip()}  {row.remark}" if row.remark else text)
+        yield line(row.label, _with_remark(text, row.remark, fields[0].width) if row.remark else text)
         previous = row
     yield border
+
+
+def _with_remark(text: str, remark: str, start: int) -> str:
+    """The remark stands in the empty cells after the first."""
+    end = start + 2 + len(remark)
+    return f"{text[:start]}  {remark}{text[end:]}" if not text[start : end + 1].strip() else f"{text}  {remark}"

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from semcli.commands.session import Session
-from semcli.data.matrix import StoredValue, named_matrix
+from semcli.data.matrix import Matrix, StoredValue, named_matrix, split_stripe
 from semcli.errors import SemError
 from semcli.estimation.fit import Fit
-from semcli.report.blocks import Note, Table
+from semcli.report.blocks import Note, Row, Table
 from semcli.syntax.options import Option
 
 FORMAT = Option("FORmat", "Display format of the numbers.", "%fmt")
@@ -38,3 +38,44 @@ def for_group(table: Table, fit: Fit, group: int, labelled: bool = True) -> Tabl
     if not groups.variable:
         return table
     return table._replace(group=groups.name(group, labelled), group_count=float(fit.counts[group]))
+
+
+def require_groups(fit: Fit, what: str) -> None:
+    if fit.table.groups.size < 2:
+        raise SemError(f"{what} needs a model fitted with group(), in two or more groups")
+
+
+def require_equations(fit: Fit, what: str) -> None:
+    if not fit.table.variables.endogenous_count:
+        raise SemError(f"{what} does not apply: the model has no endogenous variable", 321)
+
+
+def variable_stripes(fit: Fit, variables: Iterable[int], as_errors: bool = False) -> list[str]:
+    """`Observed:x` and `Latent:F`."""
+    own = fit.table.variables
+    return [
+        f"{'Observed' if own.is_observed(v) else 'Latent'}:{own.disturbance(v) if as_errors else own.names[v]}"
+        for v in variables
+    ]
+
+
+def striped_rows(matrix: Matrix) -> list[Row]:
+    """A row per variable, under Observed or Latent."""
+    places = map(split_stripe, matrix.rows)
+    return [
+        Row(name, values, (kind,), {"variable": name})
+        for (kind, name), values in zip(places, matrix.values.tolist(), strict=True)
+    ]
+
+
+def score_test_fit(session: Session, what: str) -> Fit:
+    """The last fit, ready for score tests, with a note where they ignore its kind of standard error."""
+    from semcli.commands.models.sampling import fit_for_derivatives
+    from semcli.postestimation.score_tests import is_robust
+
+    fit = active_fit(session, what, needs_optimum=True)
+    if is_robust(fit):
+        session.emit(Note("the score tests are robust, like the fit's standard errors."))
+    elif fit.settings.vce in ("sbentler", "bootstrap", "jackknife") or fit.scaled is not None:
+        session.emit(Note("the score tests are not corrected as the standard errors are; take them as a guide only."))
+    return fit_for_derivatives(session, what, with_scores=is_robust(fit))

@@ -65,7 +65,7 @@ class FitReport:
         # Each version of the tests, with its heading and the suffix of its names.
         self.versions = [] if fit.settings.is_robust else [(indices.model_tests(fit), "", "")]
         if fit.scaled is not None:
-            suffix = "yb" if fit.scaled.kind == "yuanbentler" else "sb"
+            suffix = "yb" if fit.scaled.kind.startswith("yuanbentler") else "sb"
             self.versions.append((indices.model_tests(fit, fit.scaled), SCALED_TITLES[fit.scaled.kind], suffix))
         if not self.versions:
             how = "svy" if fit.facts.strata else f"vce({fit.settings.vce})"

@@ -2,4 +2,29 @@
 
 from semcli.commands.declaration import Entry
 
-ENTRIES: tuple[Entry, ...] = ()
+_ESTIMATES = (
+    Entry("STOre", "inference.stored:store", "Keep the active results under a name."),
+    Entry("REStore", "inference.stored:restore", "Make stored results the active ones."),
+    Entry("TABle", "inference.side_by_side:table", "Show models side by side."),
+    Entry("STATs", "inference.comparison:stats", "Show models' information criteria."),
+    Entry("dir", "inference.stored:directory", "List the stored results."),
+    Entry("drop", "inference.stored:drop", "Forget stored results."),
+    Entry("clear", "inference.stored:clear", "Forget all stored results."),
+    Entry("Query", "inference.stored:query", "Say what the active results are."),
+    Entry("REPlay", "inference.stored:replay", "Show stored results again."),
+    Entry("save", "inference.stored:save", "Write the active results to a file."),
+    Entry("use", "inference.stored:use", "Read results from a file."),
+    Entry("esample", "inference.stored:esample", "Set e(sample)."),
+)
+
+ENTRIES = (
+    Entry("TEst", "inference.testing:test", "Wald test of linear hypotheses."),
+    Entry("testnl", "inference.testing:testnl", "Wald test of nonlinear hypotheses."),
+    Entry("lincom", "inference.combinations:lincom", "A linear combination of the estimates."),
+    Entry("nlcom", "inference.combinations:nlcom", "Nonlinear combinations of the estimates."),
+    Entry("lrtest", "inference.lrtest:lrtest", "Likelihood-ratio test between nested models."),
+    Entry("predict", "inference.predict:predict", "Factor scores and linear predictions."),
+    Entry("ESTimates", "", "Store, compare, save and load results.", _ESTIMATES),
+    Entry("eststo", "inference.esttab:eststo", "Store results for esttab."),
+    Entry("esttab", "inference.esttab:esttab", "Show stored models side by side, with stars."),
+)

@@ -1,0 +1,137 @@
+"""`estat bootstrap` and `estat bollenstine`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from semcli import limits
+from semcli.commands.declaration import Call, command
+from semcli.commands.display_options import LEVEL, read_style
+from semcli.commands.estat.common import active_fit, store
+from semcli.commands.models import replication
+from semcli.commands.models.prefixes import resampled_header
+from semcli.commands.models.sampling import fit_with_rows
+from semcli.commands.session import Session
+from semcli.data.matrix import named_matrix, split_stripe
+from semcli.errors import SemError
+from semcli.estimation.fit import Fit
+from semcli.estimation.workers import run_replicates
+from semcli.postestimation.bootstrap_intervals import KINDS, bootstrap_interval
+from semcli.postestimation.defined import defined_parameters
+from semcli.postestimation.distributions import chi2_tail
+from semcli.postestimation.null_bootstrap import NullReplicates, bootstrap_p_value
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
+from semcli.syntax.options import Option, Options
+
+_MEANINGS = {
+    "normal": "Normal",
+    "percentile": "Percentile",
+    "bc": "Bias-corrected",
+    "bca": "Bias-corrected and accelerated",
+}
+NULL_BOOTSTRAP_OPTIONS = (
+    replication.REPS._replace(help="Number of replications (default 1,000)."),
+    replication.SEED,
+    Option("parametric", "Draw normal data from the null model, in place of resampling transformed rows."),
+    replication.NO_DOTS,
+)
+
+
+@command(
+    "",
+    Option("bc", "Bias-corrected intervals (the default)."),
+    Option("bca", "Bias-corrected and accelerated intervals; the bootstrap must have had the option bca."),
+    Option("NORmal", "Normal-based intervals."),
+    Option("Percentile", "Percentile intervals."),
+    Option("all", "Every kind that is available."),
+    Option("NOHeader", "Leave out the header."),
+    Option("NOLegend", "Leave out the list of expressions."),
+    LEVEL,
+)
+def bootstrap(session: Session, call: Call) -> Iterator[Block]:
+    """Show confidence intervals read from the bootstrap's replicates."""
+    options, estimates = call.options, session.require_estimates()
+    fit, level = estimates.fit, read_style(session, options).level
+    replicates = replication.require_bootstrap(
+        estimates.replicates if fit is None else fit.replicates, "estat bootstrap"
+    )
+    available = [kind for kind in KINDS if kind != "bca" or replicates.jackknife is not None or "bca" in options]
+    kinds = [kind for kind in available if kind in options or "all" in options] or ["bc"]
+    sets = [
+        (
+            estimates.coefficients,
+            replicates if fit is None else replicates.transformed(lambda rows: rows[:, fit.table.shown_rows]),
+        )
+    ]
+    if fit is not None and (defined := defined_parameters(fit)) is not None and defined.replicates is not None:
+        sets.append((defined.coefficients, defined.replicates))
+    rows = []
+    for found, own in sets:
+        intervals = {kind: bootstrap_interval(own, found.values, kind, level) for kind in kinds}
+        summary = np.column_stack([found.values, own.values.mean(axis=0) - found.values, found.standard_errors])
+        for position, name in enumerate(found.names):
+            equation, term = split_stripe(name)
+            for kind in kinds if found.standard_errors[position] > 0 else ():
+                is_shown = kind == kinds[0] or session.preferences.for_programs
+                first: list[Value] = summary[position].tolist() if is_shown else [None] * 3
+                values = [*first, *intervals[kind][:, position].tolist(), f"({KINDS[kind]})"]
+                rows.append(Row(term * is_shown, values, (equation.strip("/"),), {"name": name, "interval": kind}))
+    columns = [
+        Column("estimate", "coefficient", "%10.0g", "Observed"),
+        Column("bias", "Bias"),
+        Column("se", "std. err.", "%10.0g", "Bootstrap"),
+    ]
+    columns += [Column("lower", f"[{level:g}% conf."), Column("upper", "interval]"), Column("key", "", "%-5s")]
+    found, own = sets[0]
+    session.returned = {
+        f"ci_{k}": named_matrix(bootstrap_interval(own, found.values, k, level), ("ll", "ul"), found.names)
+        for k in kinds
+    }
+    if "noheader" not in options:
+        yield resampled_header(estimates, "nolegend" not in options)
+    yield Table("bootstrap", columns, rows, notes=[f"{KINDS[kind]:>4}: {_MEANINGS[kind]}" for kind in kinds])
+    if replicates.size < 500 and kinds != ["normal"]:
+        yield Note(f"{replicates.size} replications are few for these intervals; 1,000 or more are usual.")
+
+
+@command("", *NULL_BOOTSTRAP_OPTIONS)
+def bollenstine(session: Session, call: Call) -> Iterator[Block]:
+    """Bootstrap the test against the saturated model, from rows transformed to fit the model exactly."""
+    active_fit(session, "estat bollenstine", needs_optimum=True)
+    fit = fit_with_rows(session, session.require_estimates(), "estat bollenstine")
+    if fit.model_df <= 0 or np.isnan(fit.chi2):
+        raise SemError("estat bollenstine does not apply: the model has no test against the saturated model", 321)
+    results, blocks = null_bootstrap(session, call.options, fit, None, fit.chi2, fit.model_df)
+    store(session, fit, results)
+    yield from blocks
+
+
+def null_bootstrap(
+    session: Session, options: Options, null: Fit, alternative: Fit | None, chi2: float, df: int
+) -> tuple[dict[str, float], list[Block]]:
+    count = options.integer("reps", 1000, 2, limits.REPLICATIONS)
+    task = NullReplicates(null, alternative, count, replication.read_seed(session, options), "parametric" in options)
+    replicates = run_replicates(task, count, task.chunk_size, replication.workers_for(session, options), "Bootstrap")
+    p, good = bootstrap_p_value(replicates, chi2)
+    results = {
+        "chi2": chi2,
+        "df": float(df),
+        "p": chi2_tail(chi2, df),
+        "p_boot": p,
+        "N_reps": float(good),
+        "N_misreps": float(count - good),
+    }
+    lines = {
+        f"chi2({df})": f"{chi2:.2f}",
+        "Prob > chi2": f"{results['p']:.4f}",
+        "Replications": f"{good:,}",
+        "Bootstrap p-value": f"{p:.4f}",
+    }
+    title = "Parametric bootstrap" if "parametric" in options else "Bollen–Stine bootstrap"
+    text = "\n".join(["", title, "", *(f"{label:>17} = {value:>8}" for label, value in lines.items())])
+    blocks: list[Block] = [Text(text, "bootstrap_test", results)]
+    if good < count:
+        blocks.append(Note(f"{count - good} replicates could not be fitted; they are left out.", is_warning=True))
+    return results, blocks

@@ -1,0 +1,87 @@
+"""`estat ic`, `estat vce` and `estat stdize`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.common import active_fit
+from semcli.commands.estimates import Estimates, posted_coefficients
+from semcli.commands.inference.comparison import CRITERIA_OPTIONS, criteria_table
+from semcli.commands.inference.testing import active_coefficients
+from semcli.commands.registry import resolve
+from semcli.commands.session import Session
+from semcli.data.matrix import Matrix, split_stripe
+from semcli.data.moments import correlations
+from semcli.postestimation.coefficients import fit_coefficients
+from semcli.report.blocks import Block
+from semcli.report.numbers import numeric_format
+from semcli.report.tables import matrix_table
+from semcli.syntax.options import Option
+
+
+@command("", *CRITERIA_OPTIONS)
+def ic(session: Session, call: Call) -> Iterator[Block]:
+    """Show Akaike's and the Bayesian information criterion."""
+    return criteria_table(session, {".": session.require_estimates()}, call.options)
+
+
+@command(
+    "",
+    Option("COVariance", "Show covariances (the default)."),
+    Option("Correlation", "Show correlations.", aliases=("rho",)),
+    Option("EQuation", "Only these equations.", "names"),
+    Option("Block", "A table for each pair of equations."),
+    Option("Diag", "A table for each equation."),
+    Option("Format", "Display format of the numbers.", "%fmt"),
+    Option("NOLINes", "No rules between equations."),
+)
+def vce(session: Session, call: Call) -> Iterator[Block]:
+    """Show the covariance or correlation matrix of the estimates."""
+    options = call.options
+    options.forbid_together("covariance", "correlation")
+    options.forbid_together("block", "diag")
+    found, is_correlation = active_coefficients(session), "correlation" in options
+    values = correlations(found.covariance) if is_correlation else found.covariance
+    number = numeric_format(options.span("format"), "%8.4f" if is_correlation else "%10.0g")
+    equations = options.text("equation").replace(",", " ").split() or found.index.equations
+    for equation in equations:
+        if equation not in found.index.equations:
+            raise options.where("equation").error(f"equation {equation} not found", 303)
+
+    def part(rows: list[str], columns: list[str]) -> Matrix:
+        picks = [[i for i, name in enumerate(found.names) if split_stripe(name)[0] in side] for side in (rows, columns)]
+        return Matrix(values[np.ix_(*picks)], *(tuple(found.names[i] for i in side) for side in picks))
+
+    session.returned = {"V": part(equations, equations)}
+    pairs = [(equations, equations)]
+    if "block" in options or "diag" in options:
+        pairs = [([a], [b]) for i, a in enumerate(equations) for b in equations[0 if "block" in options else i : i + 1]]
+    title = (
+        f"{'Correlation' if is_correlation else 'Covariance'} matrix of coefficients of "
+        f"{session.require_estimates().command} model"
+    )
+    for position, (rows, columns) in enumerate(pairs):
+        table = matrix_table("vce", part(rows, columns), number, title * (position == 0), "e(V)", lower=rows == columns)
+        if "nolines" in options:
+            table = table._replace(rows=[row._replace(label=str(row.keys["row"]), section=()) for row in table.rows])
+        yield table
+
+
+@command(": test | lincom | nlcom | testnl ...", takes="prefix")
+def stdize(session: Session, call: Call) -> None:
+    """Run a test on the standardized estimates, under the same names."""
+    assert call.body is not None
+    if resolve(call.body).name not in ("test", "lincom", "nlcom", "testnl"):
+        raise call.body.error("estat stdize: works only with test, lincom, nlcom and testnl")
+    fit, original = active_fit(session, "estat stdize"), session.require_estimates()
+    posted = posted_coefficients(fit_coefficients(fit, standardized=True))
+    kept = {name: value for name in ("N", "prefix") if (value := original.get(name, None)) is not None}
+    session.estimates = standardized = Estimates(original.command, original.command_line, posted=posted | kept)
+    try:
+        session.execute(call.body)
+    finally:
+        if session.estimates is standardized:  # unless nlcom posted its own
+            session.estimates = original

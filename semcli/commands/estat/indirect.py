@@ -1,0 +1,139 @@
+"""`estat indirect`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.commands.declaration import Call, command
+from semcli.commands.display_options import STYLE_OPTIONS, read_style
+from semcli.commands.estat.common import active_fit, for_group, store
+from semcli.commands.models.display import vce_title
+from semcli.commands.models.replication import REPS, SEED, read_seed
+from semcli.commands.session import Session
+from semcli.data.matrix import StoredValue, named_matrix
+from semcli.estimation.fit import Fit, propagate
+from semcli.estimation.instruments import reachability
+from semcli.estimation.resampling import replicate_covariance
+from semcli.postestimation.bootstrap_intervals import bootstrap_interval
+from semcli.postestimation.effects import Route, RouteProducts, arrows_by_group, indirect_routes
+from semcli.postestimation.intervals import wald_intervals
+from semcli.postestimation.standardized import Standardized
+from semcli.report.blocks import Block, Note, Row, Table, Text
+from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.syntax.options import Option, Options
+from semcli.syntax.varlist import expand_varlist
+
+_INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias-corrected", "bca": "BCa"}
+
+
+@command(
+    "",
+    Option("from", "Only routes that start at these variables.", "names"),
+    Option("to", "Only routes that end at these (default: all but the indicators of latents).", "names"),
+    Option("STANDardized", "Standardized effects, with their own standard errors."),
+    Option("mc", "Add Monte Carlo intervals.", aliases=("MONTEcarlo",)),
+    REPS._replace(help="Monte Carlo draws (default 20,000). Implies mc."),
+    SEED,
+    Option("max", "Most routes to list (default 200).", "#"),
+    *STYLE_OPTIONS,
+)
+def indirect(session: Session, call: Call) -> Iterator[Block]:
+    """List every specific indirect effect: the product of the paths along each route. After a bootstrap fit,
+    it adds percentile and bias-corrected intervals."""
+    options = call.options
+    fit = active_fit(session, "estat indirect")
+    style, most = read_style(session, options), options.integer("max", 200, 1, 5000)
+    arrows = np.asarray(arrows_by_group(fit).any(axis=0))
+    variables = fit.table.variables
+    everyone = list(range(len(variables.names)))
+    sources = _named(fit, options, "from") or everyone
+    targets = _named(fit, options, "to") or [
+        variable for variable in everyone if not variables.is_measurement(variable)
+    ]
+    routes = list(islice(indirect_routes(arrows, sources, set(targets)), most + 1))
+    is_capped, routes = len(routes) > most, sorted(routes[:most], key=lambda route: (route[-1], route[0], len(route)))
+    if not routes:
+        store(session, fit, {})
+        yield Text("(the model has no such indirect route)")
+        return
+    wants_draws = any(name in options for name in ("mc", "reps", "seed"))
+    draws = (options.integer("reps", 20_000, 100, 1_000_000), read_seed(session, options)) if wants_draws else None
+    solution = Standardized(fit) if "standardized" in options else None
+    tables = [_table(fit, routes, group, solution, style, draws) for group in range(fit.table.groups.size)]
+    store(session, fit, {}, [_stored(table) for table in tables])
+    for group, table in enumerate(tables):
+        yield for_group(table._replace(title="Specific indirect effects" * (group == 0)), fit, group)
+    if is_capped:
+        yield Note(
+            f"only {most} routes are listed, and there are more. Narrow them with from() and to(), or raise max()."
+        )
+    if reachability(arrows).diagonal().any():
+        yield Note(
+            "routes that go round the feedback loop are not listed, so these do not add up to estat teffects' sums."
+        )
+    if solution is not None and fit.replicates is not None:
+        yield Note(
+            "standardized effects have delta-method errors; the replicates' own intervals are for unstandardized ones."
+        )
+
+
+def _named(fit: Fit, options: Options, option: str) -> list[int]:
+    span, variables = options.span(option), fit.table.variables
+    return (
+        [] if span is None else [variables.index[name] for name in dict.fromkeys(expand_varlist(span, variables.names))]
+    )
+
+
+def _table(
+    fit: Fit,
+    routes: list[Route],
+    group: int,
+    solution: Standardized | None,
+    style: Style,
+    draws: tuple[int, int] | None,
+) -> Table:
+    products = RouteProducts(fit, routes, group)
+    source = fit if solution is None else solution
+    paths, covariance = source.values[products.rows], source.covariance(products.rows)
+    values = products.values(paths)
+    variances = propagate(products.jacobian(paths), covariance, diagonal=True)
+    intervals: dict[str, Floats] = {}
+    if draws is not None:
+        intervals["mc"] = products.monte_carlo_interval(paths, covariance, style.level, *draws)
+    if fit.replicates is not None and solution is None:
+        replicates = fit.replicates.transformed(lambda rows: products.values(rows[:, products.rows]))
+        variances = replicate_covariance(replicates, values).diagonal()
+        kinds = ["percentile", "bc", *["bca"] * (replicates.jackknife is not None)] * (replicates.kind == "bootstrap")
+        intervals |= {kind: bootstrap_interval(replicates, values, kind, style.level) for kind in kinds}
+    columns = estimate_columns(style, vce_title(fit), fit.residual_df)
+    for kind in intervals:
+        columns += [column._replace(key=f"{kind}_{column.key}", over=_INTERVAL_TITLES[kind]) for column in columns[4:6]]
+    cells = estimate_values(wald_intervals(values, np.sqrt(variances), style.level, fit.residual_df))
+    rows = []
+    for position, route in enumerate(routes):
+        names = [fit.table.variables.names[variable] for variable in route]
+        limits = [limit for interval in intervals.values() for limit in interval[:, position].tolist()]
+        label = " -> ".join(names)
+        rows.append(
+            Row(
+                label,
+                [*cells[position], *limits],
+                (),
+                {"route": label, "source": names[0], "target": names[-1]},
+                band=names[-1],
+            )
+        )
+    return Table("indirect", columns, rows, stub="Standardized" if solution else "")
+
+
+def _stored(table: Table) -> dict[str, StoredValue]:
+    names = [row.label.replace(" ", "") for row in table.rows]
+    values = np.array([row.values for row in table.rows], dtype=np.float64)
+    return {
+        "indirect": named_matrix(values[:, 0], (), names),
+        "table": named_matrix(values.T, [c.key for c in table.columns], names),
+    }

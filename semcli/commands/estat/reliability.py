@@ -1,0 +1,67 @@
+"""`estat reliability`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.common import FORMAT, active_fit, for_group, store
+from semcli.commands.session import Session
+from semcli.data.matrix import Matrix, named_matrix
+from semcli.errors import SemError
+from semcli.postestimation.reliability import fornell_larcker, heterotrait_monotrait, reliabilities
+from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.numbers import numeric_format
+from semcli.report.tables import matrix_table
+
+_HEADINGS = {"items": "Items", "omega": "omega", "alpha": "alpha", "ave": "AVE", "omega_std": "omega", "ave_std": "AVE"}
+_TITLES = {
+    "fornell_larcker": "Fornell–Larcker: latent correlations, with the root of the standardized AVE on the diagonal",
+    "htmt": "Heterotrait–monotrait ratios (HTMT)",
+    "htmt2": "The same with geometric means (HTMT2)",
+}
+
+
+@command("", FORMAT)
+def reliability(session: Session, call: Call) -> Iterator[Block]:
+    """Show each latent variable's composite reliability (omega), Cronbach's alpha and average variance
+    extracted, then the Fornell-Larcker and HTMT tables of discriminant validity."""
+    fit = active_fit(session, "estat reliability")
+    number = numeric_format(call.options.span("format"), "%9.3f")
+    columns = [
+        Column(key, heading, "%5.0f" if key == "items" else number, "Standardized items" * key.endswith("_std"))
+        for key, heading in _HEADINGS.items()
+    ]
+    blocks: list[Block] = []
+    stored: list[dict[str, Matrix]] = []
+    reversed_items: dict[str, None] = {}
+    for group in range(fit.table.groups.size):
+        scales = reliabilities(fit, group)
+        if not scales:
+            raise SemError("estat reliability needs a latent variable with two or more observed indicators", 321)
+        names = [fit.table.variables.names[scale.latent] for scale in scales]
+        values = [[len(scale.items), *scale[2:7]] for scale in scales]
+        own = {"reliability": named_matrix(values, names, list(_HEADINGS))}
+        rows = [Row(name, row, keys={"latent": name}) for name, row in zip(names, values, strict=True)]
+        blocks.append(for_group(Table("reliability", columns, rows, "Reliability"), fit, group))
+        if len(scales) > 1:
+            ratios = [heterotrait_monotrait(fit, group, scales, geometric) for geometric in (False, True)]
+            for (key, title), matrix in zip(
+                _TITLES.items(), [fornell_larcker(fit, group, scales), *ratios], strict=True
+            ):
+                own[key] = named_matrix(matrix, names, names)
+                blocks.append(for_group(matrix_table(key, own[key], number, title, lower=True), fit, group))
+        stored.append(own)
+        reversed_items |= {name: None for name, scale in zip(names, scales, strict=True) if scale.has_mixed_signs}
+    store(session, fit, {}, stored)
+    yield from blocks
+    if reversed_items:
+        yield Note(
+            f"{', '.join(reversed_items)}: loadings of both signs, which lower omega and alpha. Reverse "
+            "those items first.",
+            True,
+        )
+    if fit.settings.ordinal:
+        yield Note(
+            "for ordinal items, these describe the underlying continuous responses, not the sum of the categories."
+        )

@@ -1,0 +1,100 @@
+"""`lincom` and `nlcom`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.display_options import STYLE_OPTIONS, read_style
+from semcli.commands.estimates import Estimates, posted_coefficients
+from semcli.commands.inference import testing
+from semcli.commands.session import Session
+from semcli.model.hypotheses import linear_combination
+from semcli.postestimation.coefficients import Coefficients
+from semcli.postestimation.intervals import Intervals, wald_intervals
+from semcli.postestimation.wald import contrast_covariance
+from semcli.report.blocks import Block, Note, Text
+from semcli.report.tables import estimates_table, results_matrix
+from semcli.syntax.expression import parse_expression
+from semcli.syntax.options import Option
+from semcli.syntax.relations import equated_sides
+from semcli.syntax.scanning import NAME
+
+_RATIOS = {"EForm": "exp(b)", "or": "Odds ratio", "hr": "Haz. ratio", "shr": "SHR", "IRr": "IRR", "RRr": "RRR"}
+
+
+def exponentiated(intervals: Intervals) -> Intervals:
+    with np.errstate(over="ignore"):
+        ratio = np.exp(intervals.estimate)
+        return intervals._replace(
+            estimate=ratio, se=ratio * intervals.se, lower=np.exp(intervals.lower), upper=np.exp(intervals.upper)
+        )
+
+
+@command(
+    "exp",
+    *(Option(spelling, f"Exponentiate the estimate, and call it {title}.") for spelling, title in _RATIOS.items()),
+    testing.DF,
+    *STYLE_OPTIONS,
+    takes="main",
+)
+def lincom(session: Session, call: Call) -> Iterator[Block]:
+    """Estimate a linear combination of the coefficients, with its standard error."""
+    options, found = call.options, testing.active_coefficients(session)
+    options.forbid_together(*(spelling.lower() for spelling in _RATIOS))
+    if len(equated_sides(call.main)) > 1:
+        raise call.main.error("= not allowed in lincom", hint="Use test for an equation.")
+    style, df = read_style(session, options), options.number("df", found.df, 1e-9)
+    form = linear_combination(call.main, found.index, session.scope())
+    values, matrix = testing.linear_system([form], found)
+    intervals = wald_intervals(
+        values, np.sqrt(contrast_covariance(matrix, found.covariance).diagonal()), style.level, df
+    )
+    title = next((title for spelling, title in _RATIOS.items() if spelling.lower() in options), "")
+    intervals = exponentiated(intervals) if title else intervals
+    names = ("estimate", "se", "z" if df is None else "t", "p", "lb", "ub")
+    session.returned = {name: float(part[0]) for name, part in zip(names, intervals[:6], strict=True)}
+    session.returned |= {"level": style.level} | ({} if df is None else {"df": df})
+    table = estimates_table("lincom", ["(1)"], intervals, style)
+    yield testing.linear_texts([form], found)
+    yield table._replace(columns=[table.columns[0]._replace(heading=title), *table.columns[1:]]) if title else table
+
+
+@command(
+    "[name:]exp | ([name:]exp) ([name:]exp) ...",
+    Option("post", "Make these the active results."),
+    Option("NOHEADer", "Leave out the list of expressions."),
+    testing.ITERATE,
+    testing.DF,
+    *STYLE_OPTIONS,
+    takes="main",
+)
+def nlcom(session: Session, call: Call) -> Iterator[Block]:
+    """Estimate nonlinear functions of the coefficients, with delta-method standard errors."""
+    options, found = call.options, testing.active_coefficients(session)
+    style, estimates = read_style(session, options), session.require_estimates()
+    expressions = {}
+    for number, item in enumerate(testing.listed(call.main) or [call.main], start=1):
+        named = re.match(rf"({NAME})\s*:", item.text)
+        if named and named[1] in expressions:
+            raise item.error(f"the name {named[1]} is used twice", 110)
+        expressions[named[1] if named else f"_nl_{number}"] = parse_expression(item.slice(named.end() if named else 0))
+    values, jacobian = testing.nonlinear_system(session, list(expressions.values()), found)
+    covariance = contrast_covariance(jacobian, found.covariance)
+    combined = Coefficients(tuple(expressions), values, lambda: covariance, options.number("df", None, 1e-9))
+    intervals = wald_intervals(values, combined.standard_errors, style.level, combined.df)
+    posted = {"N": estimates.number("N"), **posted_coefficients(combined)}
+    session.returned = {**posted, "level": style.level, "table": results_matrix(combined.names, intervals)}
+    if "post" in options:
+        flag = {"converged": 0.0} if estimates.number("converged") == 0 else {}
+        session.post(Estimates("nlcom", f"nlcom {call.text.text}", posted=posted | flag, marker=estimates.marker))
+    if "noheader" not in options:
+        yield Text(
+            "\n".join(["", *(f"{name:>12}: {node.span.text}" for name, node in expressions.items()), ""]), "expressions"
+        )
+    yield estimates_table("nlcom", combined.names, intervals, style)
+    if "iterate" in options:
+        yield Note(f"iterate(): {testing.ITERATE.help.lower()}")

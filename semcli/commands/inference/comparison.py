@@ -1,0 +1,69 @@
+"""`estimates stats`, and the table that it shares with `estat ic`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estimates import Estimates
+from semcli.commands.inference.stored import named_results
+from semcli.commands.session import Session
+from semcli.data.matrix import named_matrix
+from semcli.errors import SemError
+from semcli.postestimation.fit_indices import aic, bic
+from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.syntax.options import Option, Options
+
+CRITERIA_OPTIONS = (
+    Option("n", "The N to use in BIC, AICc and CAIC.", "#"),
+    Option("df", "The number of parameters to use.", "#"),
+    Option("aiccorrected", "Show AICc in place of AIC."),
+    Option("aicconsistent", "Show the consistent AIC in place of AIC."),
+    Option("all", "Show all four criteria."),
+)
+_HEADINGS = {"N": "N", "ll0": "ll(null)", "ll": "ll(model)", "df": "df"}
+
+
+@command("[names]", *CRITERIA_OPTIONS, takes="main")
+def stats(session: Session, call: Call) -> Iterator[Block]:
+    """Show the log likelihoods and information criteria of stored models."""
+    return criteria_table(session, named_results(session, call.main), call.options)
+
+
+def unconverged_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
+    for name, estimates in models.items():
+        if estimates.number("converged") == 0:
+            yield Note(f"{'the active model' if name == '.' else f'model {name}'} did not converge.", is_warning=True)
+
+
+def criteria_table(session: Session, models: Mapping[str, Estimates], options: Options) -> Iterator[Block]:
+    """AICc = AIC + 2k(k + 1)/(N - k - 1) (Hurvich and Tsai 1989); CAIC = BIC + k (Bozdogan 1987)."""
+    options.forbid_together("aiccorrected", "aicconsistent", "all")
+    first = "AICc" if "aiccorrected" in options else "CAIC" if "aicconsistent" in options else "AIC"
+    keys = [*_HEADINGS, *(["AIC", "BIC", "AICc", "CAIC"] if "all" in options else [first, "BIC"])]
+    table = []
+    for name, estimates in models.items():
+        ll, count = estimates.number("ll"), options.number("n", estimates.number("N"), 1)
+        if math.isnan(ll) or estimates.get("prefix", "") == "svy":
+            raise SemError(f"likelihood information not found in {'the last results' if name == '.' else name}", 321)
+        rank = options.number("df", estimates.number("rank"), 0)
+        values = {
+            "N": count,
+            "ll0": estimates.number("ll_0"),
+            "ll": ll,
+            "df": rank,
+            "AIC": aic(ll, rank),
+            "BIC": bic(ll, rank, count),
+        }
+        correction = 2 * rank * (rank + 1) / (count - rank - 1) if count > rank + 1 else math.nan
+        values |= {"AICc": values["AIC"] + correction, "CAIC": values["BIC"] + rank}
+        table.append([values[key] for key in keys])
+    session.returned = {"S": named_matrix(table, list(models), keys)} if table else {}
+    columns = [Column(key, _HEADINGS.get(key, key), "%9.0gc" if key == "N" else "%9.0g") for key in keys]
+    rows = [Row(name, row, keys={"model": name}) for name, row in zip(models, table, strict=True)]
+    note = "Note: BIC uses N = " + ("the number given." if "n" in options else "number of observations.")
+    yield Table(
+        "ic", columns, rows, "Akaike's information criterion and Bayesian information criterion", "Model", [note]
+    )
+    yield from unconverged_warnings(models)

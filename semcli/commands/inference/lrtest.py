@@ -1,0 +1,226 @@
+"""`lrtest`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
+from semcli.commands.estimates import Estimates
+from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
+from semcli.commands.inference.stored import directory_table, named_results
+from semcli.commands.models.display import SCALED_TITLES
+from semcli.commands.models.sampling import fit_with_rows
+from semcli.commands.session import Session
+from semcli.errors import SemError
+from semcli.estimation.fit import Fit
+from semcli.postestimation.differences import Difference, difference_test
+from semcli.postestimation.fit_indices import changes
+from semcli.postestimation.scaled_tests import yuan_bentler_test
+from semcli.report.blocks import Block, Note, Text
+from semcli.report.numbers import format_number
+from semcli.syntax.options import Option, Options
+from semcli.syntax.scanning import parenthesized, words
+
+
+class _Side(NamedTuple):
+    name: str
+    models: dict[str, Estimates]
+
+    def total(self, result: str) -> float:
+        return sum(estimates.number(result) for estimates in self.models.values())
+
+    @property
+    def only(self) -> Estimates | None:
+        return next(iter(self.models.values())) if len(self.models) == 1 else None
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.only.fit if self.only else None
+
+
+@command(
+    "model1 [model2]",
+    Option("STats", "Also show the information criteria."),
+    Option("DIr", "Also list the models."),
+    Option("Df", "The test's degrees of freedom.", "#"),
+    Option("force", "Test even where the test is likely invalid."),
+    Option("scaled", "After robust, cluster, weights or svy: the Yuan-Bentler scaled difference.", extension=True),
+    Option("BOOTstrap", "Bootstrap the p-value, from rows transformed to fit the smaller model.", extension=True),
+    *(option._replace(extension=True) for option in NULL_BOOTSTRAP_OPTIONS),
+    takes="main",
+)
+def lrtest(session: Session, call: Call) -> Iterator[Block]:
+    """Test a model against a larger one. Each is a stored name, a dot for the active results, or (names)
+    to be summed. After vce(sbentler), and unlike Stata, it adds the scaled difference test."""
+    options, named = call.options, words(call.main)
+    if not 1 <= len(named) <= 2:
+        raise call.text.error("lrtest takes one or two models", 103 if named else 100)
+    sides = [_Side(word.text, named_results(session, parenthesized(word) or word)) for word in named]
+    sides += [_Side(".", {".": session.require_estimates()})] * (len(sides) == 1)
+    small, large = sorted(
+        sides, key=lambda side: (side.total("rank") - _estimated_covariate_moments(side), side.total("ll"))
+    )
+    is_bootstrap = any(name in options for name in ("bootstrap", "reps", "seed", "parametric"))
+    _check(small, large, options, is_corrected=is_bootstrap or "scaled" in options)
+    yield from unconverged_warnings(small.models | large.models)
+    fits = _fits(session, small, large, options)
+    plain = Difference(2 * (large.total("ll") - small.total("ll")), int(large.total("rank") - small.total("rank")))
+    scaled = None
+    if fits is not None:
+        scaled = difference_test(*fits)
+        plain, scaled = Difference(*scaled[:2]), scaled if fits[0].scaled and fits[1].scaled else None
+    plain = plain._replace(df=options.integer("df", plain.df, 1))
+    if plain.df == 0:
+        raise SemError(
+            f"df(unrestricted) = df(restricted) = {large.total('rank'):.0f}",
+            498,
+            hint="Neither model is nested within the other.",
+        )
+    results: dict[str, float] = {}
+    blocks: list[Block] = [Text(f"\nLikelihood-ratio test\nAssumption: {small.name} nested within {large.name}")]
+    if (
+        scaled is None
+        or fits is None
+        or (fits[0].settings.vce == "sbentler" and fits[0].settings.has_chi2_distribution)
+    ):
+        results = {"chi2": plain.chi2, "df": float(plain.df), "p": plain.p}
+        blocks.append(_test_text("lrtest", "LR", plain, results))
+    if scaled is not None and fits is not None:
+        results |= _scaled_results(scaled, fits, blocks)
+    if plain.unscaled < -1e-6:
+        blocks.append(
+            Note("the larger model fits worse, so the models are not nested, or one stopped at a local optimum.", True)
+        )
+    if is_bootstrap:
+        null, alternative = (
+            fit_with_rows(session, _single(side, "bootstrap"), "lrtest, bootstrap") for side in (small, large)
+        )
+        added, shown = null_bootstrap(session, options, null, alternative, plain.chi2, plain.df)
+        results, blocks = results | added, blocks + shown
+    if "stats" in options:
+        blocks += criteria_table(session, small.models | large.models, Options())
+    blocks += [directory_table(small.models | large.models)] * ("dir" in options)
+    session.returned = dict(results)
+    yield from blocks
+
+
+def _estimated_covariate_moments(side: _Side) -> int:
+    """Models that differ in holding these moments are compared by their degrees of freedom."""
+    fit = side.fit
+    return 0 if fit is None else -sum(parameter.held for parameter in fit.table.parameters)
+
+
+def _single(side: _Side, option: str) -> Estimates:
+    if side.only is None:
+        raise SemError(f"option {option} compares two single models")
+    return side.only
+
+
+def _check(small: _Side, large: _Side, options: Options, is_corrected: bool) -> None:
+    models = [*small.models.values(), *large.models.values()]
+    for estimates in models:
+        fit = estimates.fit
+        has_test = fit is not None and (fit.settings.method != "adf" or fit.settings.dialect != "stata")
+        if math.isnan(estimates.number("ll")) and not has_test:
+            raise SemError(
+                f"lrtest needs a likelihood, which {estimates.get('method', estimates.command)} does not have", 322
+            )
+        if estimates.get("prefix", "") == "svy" and "scaled" not in options:
+            raise SemError(
+                "lrtest is not appropriate with survey estimation results",
+                322,
+                hint="Add the option scaled, or use test.",
+            )
+    if "force" in options:
+        return
+    is_robust = any(m.get("vce", "") in ("robust", "cluster") and not (m.fit and m.fit.scaled) for m in models)
+    if is_robust and not is_corrected:
+        raise SemError(
+            "LR test likely invalid for models with robust vce", 498, hint="The option scaled gives a corrected test."
+        )
+    if small.total("N") != large.total("N"):
+        raise SemError(f"observations differ: {large.total('N'):,.0f} vs. {small.total('N'):,.0f}", 498)
+    if (
+        len(
+            {
+                (estimates.fit is None and estimates.command, estimates.get("method", "") in ("ml", "mlmv"))
+                for estimates in models
+            }
+        )
+        > 1
+    ):
+        raise SemError("test involves different estimators", 498)
+    variables = [
+        {name for m in side.models.values() if m.fit for name in m.fit.table.variables.observed_names}
+        for side in (small, large)
+    ]
+    if differing := sorted(variables[0] ^ variables[1]):
+        raise SemError(
+            f"the models hold different variables ({', '.join(differing)}), so their likelihoods cannot be compared",
+            498,
+            hint="Keep a dropped predictor in the smaller model as x@0, or add force.",
+        )
+
+
+def _fits(session: Session, small: _Side, large: _Side, options: Options) -> tuple[Fit, Fit] | None:
+    """The two fits, where they are single models of the same groups."""
+    if "scaled" in options:
+        with_rows = [fit_with_rows(session, _single(side, "scaled"), "lrtest, scaled") for side in (small, large)]
+        first, second = (fit if fit.scaled else replace(fit, scaled=yuan_bentler_test(fit)) for fit in with_rows)
+        return first, second
+    if small.fit is None or large.fit is None or small.fit.table.groups.size != large.fit.table.groups.size:
+        return None
+    if set(small.fit.table.variables.observed_names) != set(large.fit.table.variables.observed_names):
+        return None
+    if small.fit.settings.scaled_test == large.fit.settings.scaled_test == "shifted":
+        first, second = (
+            fit_with_rows(session, _single(side, "scaled"), "a scaled difference test") for side in (small, large)
+        )
+        return first, second
+    if small.fit.settings.scaled_test != large.fit.settings.scaled_test:
+        session.emit(
+            Note("only one of the models has a scaled test, so this difference is not scaled.", is_warning=True)
+        )
+        return replace(small.fit, scaled=None), replace(large.fit, scaled=None)
+    return small.fit, large.fit
+
+
+def _test_text(name: str, label: str, test: Difference, values: dict[str, float]) -> Text:
+    lines = {
+        f"{label} chi2({test.df})": format_number(test.chi2, "%6.2f"),
+        "Prob > chi2": format_number(test.p, "%6.4f"),
+    }
+    if "cfi_change" in values:
+        lines |= {
+            f"Change in {key}": format_number(values[f"{key.lower()}_change"], "%6.3f") for key in ("CFI", "RMSEA")
+        }
+    width = max(map(len, lines))
+    return Text("\n".join(["", *(f"{key:>{width}} = {value:>6}" for key, value in lines.items())]), name, dict(values))
+
+
+def _scaled_results(test: Difference, fits: tuple[Fit, Fit], blocks: list[Block]) -> dict[str, float]:
+    assert fits[0].scaled is not None
+    cfi, rmsea = changes(*fits)
+    results = {
+        "chi2_sb": test.chi2,
+        "df": float(test.df),
+        "p_sb": test.p,
+        "c_sb": test.scaling.factor,
+        "cfi_change": cfi,
+        "rmsea_change": rmsea,
+    }
+    blocks += [
+        Text(f"\n{SCALED_TITLES[fits[0].scaled.kind]} difference test (report this one)"),
+        _test_text("scaled_lrtest", "Scaled", test, results),
+    ]
+    if math.isnan(test.chi2):
+        blocks.append(
+            Note(
+                "the scaling factor of the difference is not positive; use a Wald test, or the option bootstrap.", True
+            )
+        )
+    return results

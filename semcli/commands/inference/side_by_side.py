@@ -1,0 +1,256 @@
+"""`estimates table`: several models' coefficients and statistics, side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.estat.gof import FitReport
+from semcli.commands.estimates import Estimates
+from semcli.commands.inference.combinations import exponentiated
+from semcli.commands.inference.comparison import unconverged_warnings
+from semcli.commands.inference.stored import named_results
+from semcli.commands.models.display import parameter_intervals
+from semcli.commands.session import Session
+from semcli.data.matrix import named_matrix, split_stripe
+from semcli.errors import SemError, Span
+from semcli.model.names import canonical
+from semcli.postestimation.fit_indices import aic, bic
+from semcli.postestimation.intervals import Intervals, wald_intervals
+from semcli.report.blocks import Block, Column, Note, Row, Table, Value
+from semcli.report.numbers import format_number, numeric_format
+from semcli.syntax.numlist import parse_numlist
+from semcli.syntax.options import Option, Options
+from semcli.syntax.scanning import words
+
+_FIT_STATISTICS = ("N", "chi2_ms", "df_ms", "p_ms", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
+_PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
+_LAYOUT = ("varwidth", "modelwidth", "newpanel", "style")
+SELECTION_OPTIONS = (
+    Option("Keep", "Only these coefficients: x, eq: or eq:x.", "names"),
+    Option("Drop", "Leave out these coefficients.", "names"),
+    Option("eform", "Exponentiate the coefficients."),
+    Option("TItle", "A title for the table.", "text"),
+    Option("STANDardized", "Show the standardized estimates of sem models.", extension=True),
+)
+
+
+class Arrangement(NamedTuple):
+    formats: Mapping[str, str]  # which of b, se, t and p are shown, and how
+    stars: Sequence[float] = ()
+    statistics: Sequence[str] = ()
+    statistics_format: str = "%10.0g"
+    bracketed: bool = False  # lines after the first go in parentheses
+    labelled: bool = False
+    coded: bool = False
+
+
+@command(
+    "[names]",
+    *(
+        Option(name, f"Show {what}, in this format.", "%fmt", argument_optional=True)
+        for name, what in (
+            ("b", "the coefficients"),
+            ("se", "standard errors"),
+            ("t", "test statistics"),
+            ("p", "p-values"),
+        )
+    ),
+    Option("STAR", "Mark significance at these levels (default .05 .01 .001).", "#1 #2 #3", argument_optional=True),
+    Option(
+        "stats",
+        "e() scalars, aic, bic; as extensions, estat gof's cfi, tli, rmsea, srmr, or fit for the usual set.",
+        "names",
+    ),
+    Option("STFmt", "Format of those statistics.", "%fmt"),
+    *SELECTION_OPTIONS,
+    Option("EQuations", "Only 1: match the models' first equations, whatever their names.", "1"),
+    Option("VARLabel", "Show variable labels in place of names."),
+    Option("CODed", "Show only whether each model has the coefficient."),
+    Option("VARwidth", "No effect: columns are as wide as they need to be.", "#"),
+    Option("MODELwidth", "No effect, for the same reason.", "#"),
+    Option("NEWpanel", "No effect: the statistics always have their own panel."),
+    Option("STYle", "No effect: there is one style of rules.", "name"),
+    takes="main",
+)
+def table(session: Session, call: Call) -> Iterator[Block]:
+    """Show stored models side by side, with their coefficients matched by name."""
+    options = call.options
+    for name in ("se", "t", "p"):
+        options.forbid_together("star", name)
+    formats = {name: numeric_format(options.span(name), "%10.0g") for name in _PARTS if name == "b" or name in options}
+    formats |= {
+        name: default
+        for name, default in (("t", "%7.2f"), ("p", "%7.4f"))
+        if name in options and not options.span(name)
+    }
+    arrangement = Arrangement(
+        formats,
+        star_levels(options.span("star")) if "star" in options else (),
+        options.text("stats").split(),
+        numeric_format(options.span("stfmt"), formats["b"]),
+        labelled="varlabel" in options,
+        coded="coded" in options,
+    )
+    yield from side_by_side(session, named_results(session, call.main), arrangement, options)
+    if idle := [name for name in _LAYOUT if name in options]:
+        yield Note(f"{', '.join(idle)}: no effect, since the table has one layout and never cuts a name.")
+
+
+def star_levels(span: Span | None) -> list[float]:
+    levels = parse_numlist(span) if span else [0.05, 0.01, 0.001]
+    if span and (len(levels) > 3 or not all(0 < level < 1 for level in levels)):
+        raise span.error("star() takes up to three levels between 0 and 1")
+    return sorted(levels, reverse=True)
+
+
+def side_by_side(
+    session: Session, models: Mapping[str, Estimates], arrangement: Arrangement, options: Options
+) -> Iterator[Block]:
+    if not models:
+        raise SemError("no estimation results are stored", 301)
+    cells: dict[str, dict[str, list[float]]] = {}  # by coefficient and model: b, se, t, p
+    titles = ["active" if name == "." else name for name in models]
+    for title, estimates in zip(titles, models.values(), strict=True):
+        numbers = np.column_stack(_intervals(estimates, options)[:4]).tolist()
+        for name, values in zip(_matched_names(estimates, options), numbers, strict=True):
+            cells.setdefault(name, {})[title] = values
+    equations = list(dict.fromkeys(split_stripe(name)[0] for name in cells))
+    names = sorted(
+        _selected(list(cells), options),
+        key=lambda n: (n[0] == "/", equations.index(split_stripe(n)[0]), n.endswith("_cons")),
+    )
+    wanted = [name for item in arrangement.statistics for name in (_FIT_STATISTICS if item == "fit" else [item])]
+    statistics = {name: [_statistic(estimates, name) for estimates in models.values()] for name in wanted}
+    pairs = np.array([[cells[name].get(title, [np.nan] * 2)[:2] for title in titles] for name in names]).reshape(
+        len(names), len(titles), 2
+    )
+    stripes = [f"{title}:{part}" for title in titles for part in ("b", "var")]
+    session.returned = {
+        "names": " ".join(models),
+        "coef": named_matrix((pairs ** [1, 2]).reshape(len(names), len(stripes)), names, stripes),
+    }
+    session.returned |= {"stats": named_matrix(list(statistics.values()), wanted, titles)} if wanted else {}
+    if session.preferences.for_programs:
+        yield _tidy({name: cells[name] for name in names}, statistics, titles)
+    else:
+        rows = [
+            row
+            for name in names
+            for row in _coefficient_rows(session, name, [cells[name].get(t) for t in titles], arrangement)
+        ]
+        for name, values in statistics.items():
+            is_count = name == "N" or name.startswith(("df", "N_", "rank"))
+            texts = [
+                _aligned(format_number(v, "%12.0g" if is_count else arrangement.statistics_format), arrangement)
+                for v in values
+            ]
+            rows.append(Row(name, texts, ("Statistics",), band="statistics"))
+        legend = "; ".join(
+            f"{'*' * count} p<{format_number(level)}" for count, level in enumerate(arrangement.stars, start=1)
+        )
+        notes = [
+            f"Legend: {text}"
+            for text in ("/".join(arrangement.formats) * (len(arrangement.formats) > 1), legend)
+            if text
+        ]
+        stub = "Standardized" if "standardized" in options else "Variable"
+        yield Table(
+            "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
+        )
+    yield from unconverged_warnings(models)
+
+
+def _intervals(estimates: Estimates, options: Options) -> Intervals:
+    found = estimates.coefficients
+    if "standardized" in options:
+        own = parameter_intervals(estimates.require_fit("option standardized"), 95.0, "all")
+        intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
+    else:
+        intervals = wald_intervals(found.values, found.standard_errors, 95.0, found.df)
+    return exponentiated(intervals) if "eform" in options else intervals
+
+
+def _matched_names(estimates: Estimates, options: Options) -> list[str]:
+    names = list(estimates.coefficients.names)
+    if "equations" in options:
+        if options.text("equations") != "1":
+            raise options.where("equations").error("only equations(1) is supported")
+        first = split_stripe(names[0])[0]
+        names = [
+            f"#1:{term}" if equation == first else f"{equation}:{term}" for equation, term in map(split_stripe, names)
+        ]
+    return [canonical(name).removeprefix(":") for name in names]
+
+
+def _selected(names: list[str], options: Options) -> list[str]:
+    def matches(word: Span) -> list[str]:
+        equation, term = split_stripe(canonical(word.text) if "(" in word.text else word.text)
+        found = [
+            n
+            for n in names
+            if fnmatchcase(split_stripe(n)[0], equation or "*") and fnmatchcase(split_stripe(n)[1], term or "*")
+        ]
+        if not found:
+            raise word.error(f"coefficient {word.text} does not occur in any of the models", 111)
+        return found
+
+    dropped = {name for word in words(options.span("drop") or Span("")) for name in matches(word)}
+    kept = [name for word in words(span) for name in matches(word)] if (span := options.span("keep")) else names
+    return [name for name in dict.fromkeys(kept) if name not in dropped]
+
+
+def _statistic(estimates: Estimates, name: str) -> float:
+    value = estimates.number(name)
+    if not math.isnan(value):
+        return value
+    ll, rank = estimates.number("ll"), estimates.number("rank")
+    if name in ("aic", "bic"):
+        return aic(ll, rank) if name == "aic" else bic(ll, rank, estimates.number("N"))
+    blocks = {"rmsea", "indices", "residuals", "extra"}
+    return math.nan if estimates.fit is None else FitReport(estimates.fit, blocks).results.get(name, math.nan)
+
+
+def _aligned(text: str, arrangement: Arrangement, stars: str = "") -> str:
+    return text + stars.ljust(len(arrangement.stars))
+
+
+def _coefficient_rows(
+    session: Session, name: str, by_model: list[list[float] | None], arrangement: Arrangement
+) -> Iterator[Row]:
+    equation, label = split_stripe(name)
+    if arrangement.labelled and session.summary is None and label in session.variable_names:
+        label = session.data.variables[label].label or label
+    for position, part in enumerate(_PARTS):
+        if part not in arrangement.formats or (arrangement.coded and position):
+            continue
+        texts: list[Value] = []
+        for values in by_model:
+            if values is None or (position and math.isnan(values[position])):
+                texts.append(None)
+                continue
+            text = "*" if arrangement.coded else format_number(values[position], arrangement.formats[part])
+            is_tested = position == 0 and not label.startswith("var(") and not arrangement.coded
+            stars = "*" * sum(values[3] < level for level in arrangement.stars) * is_tested
+            texts.append(_aligned(f"({text})" if position and arrangement.bracketed else text, arrangement, stars))
+        if position == 0 or any(texts):
+            yield Row(label * (position == 0), texts, (equation.strip("/"),), band=equation)
+
+
+def _tidy(cells: dict[str, dict[str, list[float]]], statistics: dict[str, list[float]], titles: list[str]) -> Table:
+    rows = [
+        Row(name, values, keys={"model": title, "name": name})
+        for name, own in cells.items()
+        for title, values in own.items()
+    ]
+    for name, numbers in statistics.items():
+        rows += [
+            Row(name, [value, None, None, None], keys={"model": title, "name": name})
+            for title, value in zip(titles, numbers, strict=True)
+        ]
+    return Table("models", [Column(key) for key in _PARTS.values()], rows)

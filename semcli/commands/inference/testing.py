@@ -1,0 +1,221 @@
+"""`test` and `testnl`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.commands.declaration import Call, command
+from semcli.commands.display_options import read_style
+from semcli.commands.session import Session
+from semcli.data.matrix import StoredValue, named_matrix
+from semcli.errors import SemError, Span
+from semcli.estimation.linalg import pseudo_inverse
+from semcli.model.formulas import ParameterFunctions
+from semcli.model.hypotheses import linear_hypotheses
+from semcli.model.names import linear_text
+from semcli.postestimation.coefficients import Coefficients
+from semcli.postestimation.intervals import wald_intervals
+from semcli.postestimation.wald import Test, adjusted_p_values, as_f_test, contrast_covariance, quadratic_test
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text
+from semcli.report.numbers import format_number
+from semcli.report.tables import estimates_table
+from semcli.syntax import expression as tree
+from semcli.syntax.linear import Linear
+from semcli.syntax.options import Option, Options
+from semcli.syntax.relations import equated_sides
+from semcli.syntax.scanning import enclosures, outline
+
+NO_SURVEY_ADJUSTMENT = Option("NOSVYadjust", "After svy: the unadjusted F, W/k.")
+DF = Option("df", "Use F or t with these degrees of freedom.", "#")
+ITERATE = Option("ITERate", "No effect: derivatives need no search for a step size.", "#")
+_MULTIPLE = Option(
+    "Mtest",
+    "Test each restriction too, adjusting by bonferroni, holm, sidak or noadjust.",
+    "method",
+    argument_optional=True,
+)
+
+
+def active_coefficients(session: Session) -> Coefficients:
+    estimates = session.require_estimates()
+    if estimates.number("converged") == 0:
+        session.emit(Note("the model did not converge, so these figures describe no optimum.", is_warning=True))
+    return estimates.coefficients
+
+
+def listed(span: Span) -> list[Span]:
+    """The insides of `(a) (b) ...`, or else the whole span."""
+    span = span.strip()
+    if not re.fullmatch(r"(?:\(\0*\)\s*)+", outline(span)):
+        return [span] if span else []
+    return [span.slice(start + 1, end - 1).strip() for start, end in enclosures(span)]
+
+
+def linear_system(forms: Sequence[Linear[int]], found: Coefficients) -> tuple[Floats, Floats]:
+    """The forms' values at the estimates, and their coefficients as a matrix."""
+    matrix = np.zeros((len(forms), len(found.values)))
+    for row, form in enumerate(forms):
+        matrix[row, list(form.terms)] = list(form.terms.values())
+    return matrix @ found.values + np.array([form.constant for form in forms]), matrix
+
+
+def linear_texts(forms: Sequence[Linear[int]], found: Coefficients) -> Text:
+    texts = [linear_text([found.names[key] for key in f.terms], list(f.terms.values()), -f.constant) for f in forms]
+    return numbered(texts)
+
+
+def numbered(texts: Sequence[str]) -> Text:
+    return Text(
+        "\n".join(["", *(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), ""]), "hypotheses"
+    )
+
+
+def nonlinear_system(
+    session: Session, expressions: Sequence[tree.Expression], found: Coefficients
+) -> tuple[Floats, Floats]:
+    """The expressions' values at the estimates, and their Jacobian. A model's labels name its parameters too."""
+    labels: dict[str, int | tree.Expression] = {}
+    if (fit := session.require_estimates().fit) is not None:
+        shown = list(enumerate(fit.table.shown_rows))
+        labels = {fit.table.parameters[row].label: position for position, row in reversed(shown)}
+        labels |= {f.name: tree.parse_expression(Span(f.expression)) for f in fit.table.formulas if f.relation == ":="}
+    scope = session.scope(None if session.unread is None else session.unread.outline)
+    labels = {name: meaning for name, meaning in labels.items() if name and scope.scalar(name) is None}
+    functions = ParameterFunctions(expressions, found.index, labels, scope)
+    values = functions.values(found.values)
+    for expression, value in zip(expressions, values, strict=True):
+        if np.isnan(value):
+            raise expression.span.error(f"expression ({expression.span.text}) evaluates to missing", 498)
+    return values, functions.jacobian(found.values, found.standard_errors)
+
+
+@command(
+    "coefficients | exp = exp [= ...] | [eq][: names] | [eq1 = eq2][: names] | (...) (...)",
+    _MULTIPLE,
+    Option("Accumulate", "Test jointly with the hypotheses of the last test."),
+    Option("NOTest", "List the hypotheses without testing them."),
+    Option("coef", "Also show the estimates under the hypotheses."),
+    Option("common", "With [eq1 = eq2]: only the terms that the equations share."),
+    Option("CONStant", "With [eq]: include the intercept."),
+    NO_SURVEY_ADJUSTMENT,
+    DF,
+    takes="main",
+)
+def test(session: Session, call: Call) -> Iterator[Block]:
+    """Test linear hypotheses about the coefficients. With none given, repeat the last test."""
+    options, found = call.options, active_coefficients(session)
+    if not call.main and not session.last_test:
+        raise SemError("last test not found", 302)
+    specifications = [Span(text) for text in session.last_test] if "accumulate" in options or not call.main else []
+    specifications += listed(call.main)
+    forms = [
+        form
+        for specification in specifications
+        for form in linear_hypotheses(
+            specification, found.index, session.scope(), "constant" in options, "common" in options
+        )
+    ]
+    if not forms:
+        raise call.main.error("there is no coefficient to test")
+    session.last_test = [specification.text for specification in specifications]
+    yield linear_texts(forms, found)
+    if "notest" not in options:
+        values, matrix = linear_system(forms, found)
+        yield from _report(session, options, values, matrix, found, options.number("df", found.df, 1e-9), {})
+        if "coef" in options:
+            yield _constrained_estimates(session, options, values, matrix, found)
+
+
+@command("exp = exp [= ...] | (...) (...)", _MULTIPLE, ITERATE, DF, NO_SURVEY_ADJUSTMENT, takes="main")
+def testnl(session: Session, call: Call) -> Iterator[Block]:
+    """Test nonlinear hypotheses about the coefficients, by the delta method."""
+    found = active_coefficients(session)
+    differences, texts = [], []
+    for specification in listed(call.main) or [call.main]:
+        first, *others = equated_sides(specification)
+        if not others:
+            raise specification.error("testnl needs an equation: exp = exp", 100)
+        for other in others:
+            differences.append(
+                tree.Binary(specification, "-", tree.parse_expression(first), tree.parse_expression(other))
+            )
+            texts.append(f"{first.text} = {other.text}")
+    values, jacobian = nonlinear_system(session, differences, found)
+    yield numbered(texts)
+    is_survey = session.require_estimates().get("prefix", "") == "svy"
+    extra: dict[str, StoredValue] = {"G": named_matrix(jacobian, (), found.names), "R": named_matrix(values[:, None])}
+    yield from _report(
+        session,
+        call.options,
+        values,
+        jacobian,
+        found,
+        call.options.number("df", found.df if is_survey else None, 1e-9),
+        extra,
+    )
+    if "iterate" in call.options:
+        yield Note(f"iterate(): {ITERATE.help.lower()}")
+
+
+def _report(
+    session: Session,
+    options: Options,
+    values: Floats,
+    jacobian: Floats,
+    found: Coefficients,
+    df: float | None,
+    extra: dict[str, StoredValue],
+) -> Iterator[Block]:
+    is_survey = session.require_estimates().get("prefix", "") == "svy"
+    covariance = contrast_covariance(jacobian, found.covariance)
+    joint = as_f_test(quadratic_test(values, covariance), df, is_survey and "nosvyadjust" not in options)
+    name = "chi2" if df is None else "F"
+    results = {name: joint.statistic if joint.df else np.nan, "df": float(joint.df), "p": joint.p}
+    results |= {} if joint.denominator_df is None else {"df_r": joint.denominator_df}
+    dropped = {f"dropped_{number}": position + 1.0 for number, position in enumerate(joint.dropped, start=1)}
+    session.returned = {**results, "drop": float(bool(dropped)), **dropped, **extra}
+    yield from (Text(f"       Constraint {position + 1} dropped") for position in joint.dropped)
+    if "mtest" in options:
+        yield _one_by_one(
+            session,
+            options,
+            [as_f_test(quadratic_test(values[[i]], covariance[[i]][:, [i]]), df) for i in range(len(values))],
+            name,
+        )
+    label = f"chi2({joint.df:3})" if joint.denominator_df is None else f"F({joint.df:3},{joint.denominator_df:6g})"
+    lines = [
+        f"{label:>20} = {format_number(results[name], '%7.2f'):>7}",
+        f"{f'Prob > {name}':>20} = {format_number(joint.p, '%9.4f'):>9}",
+    ]
+    yield Text("\n".join(lines), "test", results)
+    if "nosvyadjust" in options and not is_survey:
+        yield Note("nosvyadjust has no effect without svy.")
+
+
+def _one_by_one(session: Session, options: Options, tests: list[Test], name: str) -> Table:
+    method = options.choice("mtest", ("Bonferroni", "Holm", "Sidak", "NOADJust"), "noadjust")
+    plain = np.array([test.p for test in tests])
+    values = np.column_stack(
+        [[test.statistic for test in tests], [test.df for test in tests], plain, adjusted_p_values(plain, method)]
+    )
+    session.returned |= {"mtest": named_matrix(values, (), (name, "df", "p", "p_adjusted")), "mtmethod": method}
+    columns = [Column(name, name, "%8.2f"), Column("df", "df", "%4.0f"), Column("p", f"P>{name}", "%8.4f")]
+    columns.append(Column("p_adjusted", method.capitalize(), "%8.4f", hidden=method == "noadjust"))
+    return Table("mtest", columns, [Row(f"({number})", row) for number, row in enumerate(values.tolist(), start=1)])
+
+
+def _constrained_estimates(
+    session: Session, options: Options, values: Floats, matrix: Floats, found: Coefficients
+) -> Table:
+    """b - VR'(RVR')⁻(Rb - r), with the covariance V - VR'(RVR')⁻RV."""
+    covariance = np.nan_to_num(found.covariance)
+    gain = covariance @ matrix.T @ pseudo_inverse(contrast_covariance(matrix, covariance))[0]
+    variances = (covariance - gain @ matrix @ covariance).diagonal()
+    errors = np.sqrt(np.where(variances > 1e-12 * covariance.diagonal(), variances, 0.0))
+    style = read_style(session, options)
+    intervals = wald_intervals(found.values - gain @ values, errors, style.level, found.df)
+    return estimates_table("constrained", found.names, intervals, style)._replace(title="Constrained coefficients")

@@ -1,0 +1,80 @@
+"""Sample less fitted moments: raw, normalized and standardized."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.data.moments import standard_deviations
+from semcli.estimation.curvature import Tangent
+from semcli.estimation.fit import Fit, propagate
+from semcli.estimation.least_squares import lower_triangle, moment_jacobian
+from semcli.estimation.linalg import diagonal, outer
+from semcli.estimation.problem import Problem
+from semcli.estimation.restore import restore
+from semcli.estimation.scaling import reference_problem, with_released_moments
+from semcli.postestimation.fit_indices import compared_covariances
+
+
+class MomentValues(NamedTuple):
+    mean: Floats  # (groups, p)
+    covariance: Floats  # (groups, p, p)
+
+
+def raw_residuals(fit: Fit, zero_tolerance: float = 0.0) -> MomentValues:
+    """What is below the precision of the fit itself, or below `zero_tolerance`, is exactly 0."""
+    sample, fitted = compared_covariances(fit)
+    spread = standard_deviations(sample)
+    pairs = ((fit.moments.mean - fit.implied.mu, spread), (sample - fitted, outer(spread, spread)))
+    return MomentValues(
+        *(np.where(np.abs(raw) < np.maximum(zero_tolerance, 1e-8 * size), 0.0, raw) for raw, size in pairs)
+    )
+
+
+def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
+    """σ_ii/N for a mean and (σ_ii σ_jj + σ_ij²)/N for a covariance; with missing values, the inverse of the
+    saturated model's information."""
+    if fit.facts.missing_cells:
+        problem, free = reference_problem(restore(fit).problem, saturated=True, held=False)
+        return _fitted_variances(problem, free, Tangent(np.zeros(len(free), dtype=bool)))
+    covariance = fit.moments.covariance if from_sample else fit.implied.sigma
+    variances, counts = diagonal(covariance), (fit.counts - nm1)[:, None]
+    return MomentValues(variances / counts, (outer(variances, variances) + covariance**2) / counts[..., None])
+
+
+def fitted_variances(fit: Fit) -> MomentValues:
+    """By the delta method, from the observed information."""
+    problem, free, _, tangent = restore(fit)
+    variances = _fitted_variances(*with_released_moments(problem, free, tangent))
+    per_observation = fit.moments.weight.sum() / fit.count if fit.facts.weight_kind == "pweight" else 1.0
+    return MomentValues(*(part * per_observation for part in variances))
+
+
+def _fitted_variances(problem: Problem, free: Floats, tangent: Tangent) -> MomentValues:
+    point = problem.at(free)
+    assert point is not None
+    covariance = tangent.invert(problem.observed(point))
+    size = len(problem.ram.observed)
+    rows, columns = lower_triangle(size)
+    found = MomentValues(np.zeros_like(point.implied.mu), np.zeros_like(point.implied.sigma))
+    for group, (part, jacobian) in enumerate(
+        zip(problem.free.by_group, moment_jacobian(point.implied, problem.cells, True), strict=True)
+    ):
+        variances = propagate(
+            part.reduce(jacobian[:, part.cells]), covariance[np.ix_(part.free, part.free)], diagonal=True
+        )
+        found.mean[group] = variances[:size]
+        found.covariance[group, rows, columns] = found.covariance[group, columns, rows] = variances[size:]
+    return found
+
+
+def divided(raw: MomentValues, sample: MomentValues, fitted: MomentValues | None = None) -> MomentValues:
+    """Normalized residuals; or with `fitted`, standardized ones, whose variance is the difference (Hausman
+    1978) and may be negative, which makes them missing."""
+    variances = (
+        sample if fitted is None else MomentValues(sample.mean - fitted.mean, sample.covariance - fitted.covariance)
+    )
+    pairs = zip(raw, variances, strict=True)
+    return MomentValues(*(np.where(r == 0, 0.0, r / np.sqrt(np.where(v > 0, v, np.nan))) for r, v in pairs))
