@@ -16,6 +16,7 @@ from semcli.data.examples import example_path
 from semcli.data.matrix import Matrix
 from semcli.data.readers import read_dataset
 from semcli.errors import SemError
+from semcli.model.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.report.blocks import Table
 from semcli.report.records import table_records
 from semcli.report.text import block_text
@@ -115,3 +116,34 @@ class Shell:
         return subprocess.run(
             [sys.executable, "-m", "semcli", *map(str, words)], capture_output=True, text=True, **options
         )
+
+
+def reference(name):
+    """Stored results of R's packages; fixtures/lavaan has the scripts that made them."""
+    return json.loads((FIXTURES / "lavaan" / f"{name}.json").read_text())
+
+
+def with_data(name):
+    """A session with an example dataset, or with the simulated survey."""
+    console = Console()
+    if name == "survey":
+        console.session.load(read_dataset(FIXTURES / "lavaan" / "survey.csv"))
+        return console
+    return console.example(name)
+
+
+def lavaan_rows(columns):
+    """lavaan's table of parameters, as a dictionary per row."""
+    columns = {key: value if isinstance(value, list) else [value] for key, value in columns.items()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def lavaan_cell(fit, row):
+    """The cell that one of lavaan's rows describes, or None. Latent names match in any letter case."""
+    index = {name.lower(): position for position, name in enumerate(fit.table.variables.names)}
+    left, operator, right = index.get(row["lhs"].lower()), row["op"], index.get(row["rhs"].lower())
+    if operator == "|":
+        return Cell(Kind.THRESHOLD, left, int(row["rhs"][1:]) - 1)
+    if operator in ("=~", "~"):
+        return Cell(Kind.PATH, *((left, right) if operator == "~" else (right, left)))
+    return mean_cell(left) if operator == "~1" else covariance_cell(left, right) if operator == "~~" else None

@@ -91,10 +91,7 @@ class Session:
         try:
             _, entry, rest = self.resolve(line)
             command = entry.load()
-            call = command.parse(rest)
-            if entry.name in ("bootstrap", "jackknife") and call.body and self.resolve(call.body).entry == USER_PROGRAM:
-                call = call._replace(body=Span(f"quietly {call.body.text}"))  # they look it up in the registry
-            for block in command.run(self, call) or ():
+            for block in command.run(self, command.parse(rest)) or ():
                 self.emit(block)
         except SemError as error:
             from semcli.commands.programming.unsupported import excuse
@@ -159,6 +156,7 @@ class Session:
         if holds_summary(file.outline):
             self.load(file.read(None))
         else:
+            self.show_notes(file.outline)
             self.data = Dataset()
             self.unread = file
 

@@ -58,6 +58,8 @@ class RowRules(NamedTuple):
     weight_kind: str = ""  # fweight, iweight or pweight
     keep_incomplete: bool = False
     keep_extended: bool = False  # with keep_incomplete, keep rows with .a-.z too
+    required: tuple[str, ...] = ()  # with keep_incomplete, the variables that a row must have all the same
+    groups_as_met: bool = False  # groups are in order of appearance, as in lavaan, not ascending
 
 
 @dataclass(frozen=True)
@@ -174,6 +176,8 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
     if gaps and not rules.keep_incomplete:
         drop(np.logical_or.reduce(list(gaps.values())), "with missing values")
     elif gaps:
+        for name in rules.required:
+            drop(gaps.get(name, np.zeros_like(keep)), "with a fixed exogenous variable missing")
         if not rules.keep_extended:
             extended = [missing.is_extended(data.numeric(name)) for name in gaps]
             drop(np.logical_or.reduce(extended), "with extended missing values (.a-.z)")
@@ -187,6 +191,10 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
     groups, group_index = Groups(), np.zeros(len(values), dtype=np.int64)
     if rules.group:
         groups, group_index = find_groups(data, rules.group, data.variables[rules.group].values[rows])
+        if rules.groups_as_met:
+            order = np.argsort(np.unique(group_index, return_index=True)[1])
+            values_met, labels_met = (tuple(part[g] for g in order) for part in (groups.values, groups.labels))
+            groups, group_index = groups._replace(values=values_met, labels=labels_met), np.argsort(order)[group_index]
     return Sample(
         rules.variables,
         values,

@@ -27,7 +27,7 @@ def explain_failure(problem: Problem, outcome: Outcome, settings: Settings) -> s
     solution, flat = outcome.solution, outcome.curvature.flat
     limit = settings.maximization.iterations
     if not solution.converged and outcome.attempts == 1 and len(solution.log) > limit:
-        return f"the limit of {limit} iterations was reached. Raise iterate(), or leave it out."
+        return f"the iteration limit, {limit}, was reached. Raise iterate(), or leave it out."
     start = outcome.start
     far = np.abs(solution.free - start.free) > 30 * (np.abs(start.free) + start.region.units)
     far &= ~problem.free_cells.is_mean

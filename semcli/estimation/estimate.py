@@ -28,7 +28,7 @@ def estimate(table: ParameterTable, data: Observations, settings: Settings) -> F
     """`data` has the table's observed variables, in the table's order."""
     criterion = build_criterion(table, data, settings)
     problem = Problem(table, criterion.objective, criterion.moments)
-    start = criterion.adapt_start(problem, starting_values(problem, settings.heywood, settings.iv_start))
+    start = criterion.adapt_start(problem, starting_values(problem, settings.unbounded, settings.iv_start))
     with np.errstate(all="ignore"):
         if not settings.estimate:
             return _unestimated(criterion, problem, start)
@@ -40,7 +40,7 @@ def _outer_product(problem: Problem, data: Observations) -> Callable[[Point], Fl
         from semcli.estimation.variance import score_products
 
         assert isinstance(data, Sample)
-        return score_products(problem, point, data)
+        return score_products(problem.scores(point, data), problem.free.count)
 
     return outer_product if isinstance(data, Sample) else None
 

@@ -13,6 +13,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers
 from semcli.data.moments import Moments
 from semcli.data.sample import Sample
+from semcli.estimation.normal import saturated_log_likelihood
 from semcli.estimation.optimizer import Iteration
 from semcli.estimation.settings import Settings
 from semcli.model.free import FreeParameters
@@ -118,7 +119,24 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float:
-        return float(self.criteria.model.sum()) if self.settings.has_likelihood else math.nan
+        return self.reported(self.criteria.model) if self.settings.has_likelihood else math.nan
+
+    def reported(self, by_group: Floats) -> float:
+        """A criterion's value as it is printed: a log likelihood, or for -N F / 2 the discrepancy F.
+
+        lavaan's likelihood is conditional on held exogenous variables, and always counts N observations.
+        """
+        if not self.settings.has_likelihood:
+            return -2 * float(by_group.sum() / self.moments.weight.sum()) + 0.0
+        if self.settings.dialect != "lavaan":
+            return float(by_group.sum())
+        held = len(self.table.variables.observed_exogenous) * self.table.is_conditional
+        given = slice(len(self.table.variables.observed) - held, None)
+        conditional = (
+            by_group.sum()
+            - saturated_log_likelihood(self.moments.weight, self.moments.covariance[:, given, given]).sum()
+        )
+        return float(conditional) * (self.count / (self.count - len(self.counts)) if self.settings.wishart else 1.0)
 
     @cached_property
     def model_df(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.estimation.criteria import Criterion, require_rows
 from semcli.estimation.fit import ScaledTest, Scaling
+from semcli.estimation.least_squares import LeastSquaresPoint
+from semcli.estimation.normal import NormalLikelihood
+from semcli.estimation.objective import Point
 from semcli.estimation.problem import Problem
 from semcli.estimation.search import Outcome
 
@@ -24,6 +28,10 @@ def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: in
     settings, point = criterion.settings, outcome.solution.point
     tangent, observed = outcome.curvature.tangent, outcome.curvature.inverse_observed
     is_stata = settings.dialect == "stata"
+    if settings.wishart and len(criterion.places) > 1 and (settings.ordinal or not is_stata):
+        point = _weighted_as_lavaan(criterion, point)
+        outcome = outcome._replace(solution=outcome.solution._replace(point=point))
+        observed = tangent.invert(problem.observed(point)) if settings.has_likelihood else observed
 
     def expected() -> Floats:
         covariance = tangent.invert(problem.expected(point, mean_residual_term=is_stata))
@@ -34,12 +42,12 @@ def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: in
     sandwiched, scaled = None, None
     if settings.vce == "sbentler" or settings.scaled_test in ("sbentler", "shifted"):
         sandwiched, scaled = _moment_corrections(criterion, problem, outcome, model_df, baseline_df)
-    if settings.scaled_test == "yuanbentler":
+    if settings.scaled_test.startswith("yuanbentler"):
         from semcli.estimation.scaling import yuan_bentler_traces
 
         sample = require_rows(criterion.data, "a Yuan-Bentler test")
-        traces = yuan_bentler_traces(problem, outcome.solution.free, tangent, sample)
-        scaled = ScaledTest("yuanbentler", scaling_of(traces[0], model_df), scaling_of(traces[1], baseline_df))
+        traces = yuan_bentler_traces(problem, outcome.solution.free, tangent, sample, settings)
+        scaled = ScaledTest(settings.scaled_test, scaling_of(traces[0], model_df), scaling_of(traces[1], baseline_df))
     scaled = scaled if settings.scaled_test else None
     if settings.vce in ("oim", "bootstrap", "jackknife"):
         return Inference(observed, None, scaled)
@@ -52,11 +60,27 @@ def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: in
     from semcli.estimation.variance import meat, score_products
 
     sample = require_rows(criterion.data, f"vce({settings.vce})")
+    scores, width = problem.scores(point, sample), problem.free.count
     if settings.vce == "opg":
-        return Inference(tangent.invert(score_products(problem, point, sample)), None, scaled)
+        return Inference(tangent.invert(score_products(scores, width)), None, scaled)
+    if 0 < sample.cluster_count <= width:
+        criterion.warnings.append(
+            f"there are only {sample.cluster_count} clusters for {width} parameters, so the variance matrix is "
+            "singular: the standard errors are unreliable, and large joint tests are impossible."
+        )
     bread = observed if settings.observed_bread else expected()
-    corrected = is_stata or bool(sample.cluster_count)
-    return Inference(bread @ meat(problem, point, sample, corrected) @ bread, bread, scaled)
+    return Inference(bread @ meat(scores, width, sample, corrected=is_stata) @ bread, bread, scaled)
+
+
+def _weighted_as_lavaan(criterion: Criterion, point: Point) -> Point:
+    """lavaan fits with the groups weighted by n - 1, but takes the information with n (N - G)/N."""
+    counts = criterion.data.counts
+    weights = counts * (1 - len(counts) / counts.sum())
+    if not isinstance(point, LeastSquaresPoint):
+        return NormalLikelihood(criterion.moments._replace(weight=weights), point.has_means).at(point.implied)
+    reweighted = copy(point)
+    reweighted.counts = weights
+    return reweighted
 
 
 def scaling_of(trace: float, df: int, squared_trace: float | None = None) -> Scaling:

@@ -66,11 +66,12 @@ class Problem:
         """The cell of each free parameter."""
         return self.ram.cells.subset(self.free.own_rows // self.table.groups.size)
 
-    def bounds(self, heywood: bool) -> tuple[Floats, Floats]:
-        """Limits on the free parameters that keep variances from being negative."""
+    def bounds(self, unbounded: str) -> tuple[Floats, Floats]:
+        """Limits on the free parameters that keep variances from being negative; see `Settings.unbounded`."""
         free, size = self.free, self.table.groups.size
         cells = self.ram.cells
-        bounded = cells.is_variance & ~(heywood & (cells.target < self.table.variables.endogenous_count))
+        exempt = {"none": 0, "errors": self.table.variables.endogenous_count, "all": self.ram.size}[unbounded]
+        bounded = cells.is_variance & (cells.target >= exempt)
         entries = bounded[free.rows // size] & (np.bincount(free.rows, minlength=1)[free.rows] == 1)
         columns, factors = free.columns[entries], free.factors[entries]
         limits = -free.constant[free.rows[entries]] / factors + 0.0

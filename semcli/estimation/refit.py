@@ -55,7 +55,7 @@ class Refit:
     @cached_property
     def _warm(self) -> tuple[Problem, Start]:
         problem, free, _, _ = restore(self.fit)
-        return problem, Start(free, starting_values(problem, self.settings.heywood).region)
+        return problem, Start(free, starting_values(problem, self.settings.unbounded).region)
 
     def __call__(self, replicates: range) -> Floats:
         results = np.full((len(replicates), len(self.fit.values) + 1), np.nan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from semcli.data.sample import Sample
 from semcli.data.summary import SummarySample
 from semcli.estimation.criteria import build_criterion, require_rows, with_divisors
 from semcli.estimation.curvature import Tangent
+from semcli.estimation.estimate import estimate
 from semcli.estimation.fit import Fit
 from semcli.estimation.normal import NormalLikelihood
 from semcli.estimation.objective import Objective, Point
 from semcli.estimation.problem import Problem
+from semcli.estimation.settings import Settings
+from semcli.model.table import ParameterTable
 
 
 class Restored(NamedTuple):
@@ -36,7 +40,7 @@ def restore(fit: Fit, centre: bool = True) -> Restored:
     free = problem.from_natural(fit.values)
     point = problem.at(free)
     assert point is not None
-    lower, upper = problem.bounds(fit.settings.heywood)
+    lower, upper = problem.bounds(fit.settings.unbounded)
     return Restored(problem, free, point, Tangent((free <= lower) | (free >= upper), fit.binding))
 
 
@@ -45,8 +49,7 @@ def _objective(fit: Fit) -> Objective:
     if settings.has_likelihood and not fit.facts.missing_cells:
         return NormalLikelihood(fit.moments, table.has_means)
     if not needs_rows(fit):
-        summary = SummarySample(table.variables.observed_names, table.groups, fit.moments, table.has_means)
-        return build_criterion(table, summary, settings._replace(nm1=False, wishart=False)).objective
+        return build_criterion(table, _summary(fit), settings._replace(nm1=False, wishart=False)).objective
     sample = require_rows(fit.sample, "this statistic")
     if settings.method != "mlmv":
         return build_criterion(table, sample, settings).objective
@@ -57,8 +60,6 @@ def _objective(fit: Fit) -> Objective:
 
 def is_sample_of(fit: Fit, sample: Sample) -> bool:
     """Whether these rows give back the fit's counts and its moments or criterion."""
-    from dataclasses import replace
-
     same_size = sample.groups.values == fit.table.groups.values and np.allclose(sample.counts, fit.counts, rtol=1e-12)
     if not same_size or (sample.missing_cells, sample.cluster_count) != (fit.facts.missing_cells, fit.facts.clusters):
         return False
@@ -73,3 +74,15 @@ def is_sample_of(fit: Fit, sample: Sample) -> bool:
     shift = np.abs(found.mean - fit.moments.mean) / (spread + 1e-6 * np.abs(found.mean))
     change = np.abs(found.covariance - fit.moments.covariance) / spread[:, None] / spread[:, :, None]
     return bool(max(shift.max(), change.max()) < 1e-7)
+
+
+def refit(fit: Fit, table: ParameterTable, settings: Settings) -> Fit:
+    """Another model of the same data: of its rows if the fit has them, or else of its moments."""
+    if fit.sample is not None:
+        return estimate(table, fit.sample, settings)
+    other = estimate(table, _summary(fit), settings._replace(nm1=False, wishart=False))
+    return replace(other, settings=settings, counts=fit.counts)
+
+
+def _summary(fit: Fit) -> SummarySample:
+    return SummarySample(fit.table.variables.observed_names, fit.table.groups, fit.moments, fit.table.has_means)

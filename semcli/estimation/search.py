@@ -106,7 +106,7 @@ def _on_moments(problem: Problem) -> Problem:
 
 
 def _other_starts(problem: Problem, settings: Settings, first: Start) -> Iterator[Floats]:
-    default = starting_values(problem, settings.heywood, use_given=False)
+    default = starting_values(problem, settings.unbounded, use_given=False)
     if not np.array_equal(default.free, first.free):
         yield default.free
     generator = np.random.default_rng(1)
@@ -170,7 +170,7 @@ class _Unanchored:
         freed = table.with_parameters({row: Parameter() for cell in self.anchors for row in table.rows_of(cell)})
         freed = replace(freed, constraints=(*freed.constraints, *ties), formulas=())
         self.relaxed = Problem(freed, NormalLikelihood(problem.moments, table.has_means), problem.moments)
-        self.first = starting_values(self.relaxed, settings.heywood, use_given=False)
+        self.first = starting_values(self.relaxed, settings.unbounded, use_given=False)
 
     def start(self, generator: np.random.Generator | None) -> Floats:
         relaxed, region = self.relaxed, self.first.region

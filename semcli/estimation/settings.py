@@ -21,7 +21,7 @@ class Settings(NamedTuple):
     method: str = "ml"  # ml, mlmv, adf, gls, uls or dwls
     vce: str = "oim"  # oim, eim, opg, sbentler, robust, cluster, linearized, bootstrap, jackknife or none
     dialect: str = "stata"  # whose conventions the numbers follow: stata, lavaan or ram
-    scaled_test: str = ""  # sbentler, yuanbentler or shifted
+    scaled_test: str = ""  # sbentler, shifted, yuanbentler, or yuanbentler_fitted for its first form
     observed_bread: bool = True  # a robust sandwich uses the observed information, not the expected
     nm1: bool = False  # covariances have the divisor N - 1
     wishart: bool = False  # so has the likelihood
@@ -47,3 +47,8 @@ class Settings(NamedTuple):
     def has_chi2_distribution(self) -> bool:
         """Whether the uncorrected statistic has a p-value: not where the weights ignore the moments' covariances."""
         return self.method not in ("uls", "dwls")
+
+    @property
+    def unbounded(self) -> str:
+        """Which variances may be negative: none, those of errors, or as in lavaan and R's sem, all."""
+        return "none" if not self.heywood else "errors" if self.dialect == "stata" else "all"

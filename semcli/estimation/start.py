@@ -22,7 +22,7 @@ class Start(NamedTuple):
     region: Region
 
 
-def starting_values(problem: Problem, heywood: bool, instrumental: bool = True, use_given: bool = True) -> Start:
+def starting_values(problem: Problem, unbounded: str, instrumental: bool = True, use_given: bool = True) -> Start:
     cells = problem.ram.cells
     paths, disturbances, spread = (np.array(part) for part in zip(*_guesses(problem), strict=True))
     values = np.where(cells.is_path, paths[:, cells.target, cells.source], disturbances[:, cells.target, cells.source])
@@ -37,7 +37,7 @@ def starting_values(problem: Problem, heywood: bool, instrumental: bool = True, 
     is_mean = np.repeat(cells.is_mean, len(spread))
     has_start = ~np.isnan(given)
     rows = np.where(has_start & ~is_mean, given, values.T.ravel())
-    region = Region(*problem.bounds(heywood), units[problem.free.own_rows])
+    region = Region(*problem.bounds(unbounded), units[problem.free.own_rows])
     weights = (1 + 1e12 * has_start) / units**2
     free = fit_means(problem, make_feasible(problem, nearest_free(problem, rows, weights), region))
     if (has_start & is_mean).any():

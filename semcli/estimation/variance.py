@@ -2,53 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Integers
+from semcli.data.moments import Block
 from semcli.data.sample import Sample, SurveyDesign
 from semcli.errors import SemError
-from semcli.estimation.objective import Point
-from semcli.estimation.problem import Problem
+
+# Blocks of rows, each with the columns for which it has scores, and those scores.
+ScoreBlocks = Iterable[tuple[Block, Integers, Floats]]
 
 
-def score_products(problem: Problem, point: Point, sample: Sample, squared_weights: bool = False) -> Floats:
+def score_products(blocks: ScoreBlocks, width: int, squared_weights: bool = False) -> Floats:
     """Σ w ss' over rows; or Σ w² ss', for sampling weights."""
-    total = np.zeros((problem.free.count,) * 2)
-    for block, free, scores in problem.scores(point, sample):
+    total = np.zeros((width, width))
+    for block, columns, scores in blocks:
         if block.weights is not None:
-            scores *= (block.weights if squared_weights else np.sqrt(block.weights))[:, None]
-        total[np.ix_(free, free)] += scores.T @ scores
+            scores = scores * (block.weights if squared_weights else np.sqrt(block.weights))[:, None]
+        total[np.ix_(columns, columns)] += scores.T @ scores
     return total
 
 
-def cluster_totals(problem: Problem, point: Point, sample: Sample) -> Floats:
-    totals = np.zeros((sample.cluster_count, problem.free.count))
-    for block, free, scores in problem.scores(point, sample):
+def cluster_totals(blocks: ScoreBlocks, width: int, cluster_count: int) -> Floats:
+    totals = np.zeros((cluster_count, width))
+    for block, columns, scores in blocks:
         assert block.clusters is not None
         order = np.argsort(block.clusters, kind="stable")
         clusters, starts = np.unique(block.clusters[order], return_index=True)
         weighted = scores if block.weights is None else scores * block.weights[:, None]
-        totals[clusters[:, None], free] += np.add.reduceat(weighted[order], starts)
+        totals[clusters[:, None], columns] += np.add.reduceat(weighted[order], starts)
     return totals
 
 
-def meat(problem: Problem, point: Point, sample: Sample, corrected: bool = True) -> Floats:
-    """The variance of the gradient, under the sample's design (Huber 1967; White 1982).
+def meat(blocks: ScoreBlocks, width: int, sample: Sample, corrected: bool = True) -> Floats:
+    """The variance of the summed scores, under the sample's design (Huber 1967; White 1982).
 
     Independent rows give N/(N-1) Σ uu', and M clusters M/(M-1) Σ uu' with u summed within cluster.
-    Without `corrected`, the leading factor is left out.
+    Without `corrected`, independent rows take no factor.
     """
     if not sample.cluster_count:
-        count = float(sample.counts.sum())
-        products = score_products(problem, point, sample, squared_weights=sample.weight_kind == "pweight")
-        return products * (count / (count - 1) if corrected else 1.0)
+        rows = float(sample.counts.sum())
+        products = score_products(blocks, width, squared_weights=sample.weight_kind == "pweight")
+        return products * (rows / (rows - 1) if corrected else 1.0)
     count = sample.cluster_count
     if count < 2:
         raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
-    totals = cluster_totals(problem, point, sample)
+    totals = cluster_totals(blocks, width, count)
     if sample.design is not None:
         return survey_variance(totals, sample.design)
-    return totals.T @ totals * (count / (count - 1) if corrected else 1.0)
+    return totals.T @ totals * (count / (count - 1))
 
 
 def survey_variance(totals: Floats, design: SurveyDesign) -> Floats:

@@ -28,7 +28,9 @@ class WeightedCriterion(Criterion):
     def __init__(self, table: ParameterTable, data: Observations, settings: Settings) -> None:
         super().__init__(table, data, settings)
         self.moments = self.checked_moments()
-        self.objective = LeastSquares(self.moments, table.has_means, self._weights())
+        size = len(data.names)
+        weights = self.weight_matrices(size * (size + 1) // 2 + size * table.has_means)
+        self.objective = LeastSquares(self.moments, table.has_means, weights)
 
     @cached_property
     def gamma(self) -> list[Floats]:
@@ -40,10 +42,9 @@ class WeightedCriterion(Criterion):
     def _normal_weights(self) -> list[Floats]:
         return [normal_weights(precision, self.table.has_means) for precision in inverse(self.moments.covariance)]
 
-    def _weights(self) -> list[Floats]:
+    def weight_matrices(self, order: int) -> list[Floats]:
+        """V by group, for so many statistics."""
         method = self.settings.method
-        size = len(self.data.names)
-        order = size * (size + 1) // 2 + size * self.table.has_means
         if method == "gls":
             return self._normal_weights()
         if method == "uls":

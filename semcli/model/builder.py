@@ -9,7 +9,7 @@ from semcli import limits
 from semcli.data.sample import Groups
 from semcli.errors import SemError, Span
 from semcli.model.elimination import Eliminator
-from semcli.model.table import Cell, Constraint, Parameter, ParameterTable, Variables
+from semcli.model.table import Cell, Constraint, Kind, Parameter, ParameterTable, Variables, covariance_cell, mean_cell
 from semcli.syntax.linear import Linear
 
 _INVARIANT = "="  # starts the symbols that tie groups together; no user's symbol can
@@ -46,6 +46,21 @@ def tie_groups(cell: Cell, drafts: Iterable[Draft]) -> None:
     """Make these drafts of one cell equal."""
     for draft in drafts:
         draft.values.append(Linear({f"{_INVARIANT}{tuple(map(int, cell))}": 1.0}))
+
+
+def make_ordinal(drafts: dict[Cell, list[Draft]], variable: int, thresholds: int, first_group_only: bool) -> None:
+    """Give a variable thresholds in place of its intercept, and a total variance of 1 unless its error
+    variance is fixed (the delta and theta parameterizations of Muthén and Asparouhov 2002).
+
+    Thresholds that are equal across groups identify the later groups' variances, so only the first is set.
+    """
+    errors = drafts[covariance_cell(variable, variable)]
+    for rank in range(thresholds):
+        drafts.setdefault(Cell(Kind.THRESHOLD, variable, rank), [Draft() for _ in errors])
+    for draft in errors[: 1 if first_group_only else None]:
+        draft.derived = draft.number is None
+    if all(draft.span is None for draft in drafts.get(mean_cell(variable), ())):
+        drafts.pop(mean_cell(variable), None)
 
 
 def build_table(

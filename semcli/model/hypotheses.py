@@ -18,6 +18,8 @@ _EQUATIONS = re.compile(r"\[([^\]:]*)\]\s*(?::(.*))?", re.DOTALL)
 
 def linear_combination(span: Span, names: NameIndex, scope: Scope) -> Linear[int]:
     """An expression that is linear in the coefficients, over their positions."""
+    if (position := names.get(span.text)) is not None and "." in span.text:
+        return Linear({position: 1.0})  # a factor's level, such as 2.group, is no expression
     complaint = "not possible with test: the expression is not linear; use testnl or nlcom"
 
     def leaf(node: tree.Expression) -> Linear[int]:

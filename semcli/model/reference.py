@@ -34,6 +34,8 @@ def moment_count(table: ParameterTable) -> int:
 def baseline_count(table: ParameterTable) -> int:
     size, covariates = len(table.variables.observed), len(table.variables.observed_exogenous)
     covariances = covariates * (covariates - 1) // 2 if table.variables.observed_endogenous else 0
+    if any(cell.kind == Kind.THRESHOLD for cell in table.cells):
+        covariances += covariates * (size - covariates)  # an ordinal baseline keeps its regressions on them
     return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
 
 

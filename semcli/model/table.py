@@ -59,6 +59,7 @@ class Variables:
     observed_exogenous: tuple[str, ...]
     latent_exogenous: tuple[str, ...]
     measurement: tuple[str, ...] = ()  # the observed endogenous variables that only measure latents
+    parentless: tuple[str, ...] = ()  # counted as endogenous, to covary with errors, though no path points at them
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -106,7 +107,8 @@ class Variables:
 
     def disturbance(self, variable: int) -> str:
         """What a variable is called in a variance: its error's name, if it has one."""
-        return ("e." if self.is_endogenous(variable) else "") + self.names[variable]
+        name = self.names[variable]
+        return f"e.{name}" if self.is_endogenous(variable) and name not in self.parentless else name
 
     def class_of(self, cell: Cell) -> str:
         measured = self.is_measurement(cell.target)

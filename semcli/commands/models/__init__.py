@@ -21,6 +21,18 @@ _CONSTRAINT = (
 
 ENTRIES = (
     Entry("sem", "models.sem:sem", "Fit a structural equation model, or show the last one again."),
+    Entry("lavaan", "models.lavaan:lavaan", "Fit a model in lavaan's notation, with lavaan's numbers.", extension=True),
+    Entry("ram", "models.ram:ram", "Fit a model in the RAM notation of R's sem package.", extension=True),
+    Entry(
+        "translate",
+        "models.translate:translate",
+        "Rewrite a model between Stata's and lavaan's notation.",
+        extension=True,
+    ),
+    Entry(
+        "polychoric", "models.polychoric:polychoric", "Polychoric, polyserial and Pearson correlations.", extension=True
+    ),
+    Entry("ivregress", "models.ivregress:ivregress", "Two-stage least squares."),
     Entry("CONStraint", "models.constraint:define", "Define linear constraints for sem.", _CONSTRAINT),
     Entry("ssd", "", "Enter and manage summary statistics data.", _SSD),
     Entry("svyset", "models.svy:svyset", "Declare a survey's design."),

@@ -10,7 +10,7 @@ import numpy as np
 
 from semcli.commands.display_options import idle_options_note, read_style
 from semcli.commands.estimates import Estimates
-from semcli.commands.models.preamble import criterion_name, criterion_value
+from semcli.commands.models.preamble import criterion_name
 from semcli.commands.session import SPEAKING, Session
 from semcli.estimation.fit import Fit
 from semcli.model.names import constraint_text, legend, stripes
@@ -36,7 +36,12 @@ _VCE_TITLES = {
     "bootstrap": "Bootstrap",
     "jackknife": "Jackknife",
 }
-SCALED_TITLES = {"sbentler": "Satorra–Bentler", "yuanbentler": "Yuan–Bentler", "shifted": "Scaled and shifted"}
+SCALED_TITLES = {
+    "sbentler": "Satorra–Bentler",
+    "yuanbentler": "Yuan–Bentler",
+    "yuanbentler_fitted": "Yuan–Bentler",
+    "shifted": "Scaled and shifted",
+}
 
 
 class Layout(NamedTuple):
@@ -136,7 +141,7 @@ def _header(estimates: Estimates, fit: Fit) -> Text:
     counts = [f"{label:<{label_width}} = {number:>{number_width}}" for label, number in numbers.items()]
     height = max(len(left), len(counts))
     lines = [side_by_side(*pair) for pair in zip(left + [""] * height, counts + [""] * height, strict=False)][:height]
-    value = criterion_value(fit, float(fit.criteria.model.sum()))
+    value = fit.reported(fit.criteria.model)
     if not facts.strata:
         lines += ["", f"{criterion_name(fit)} = {format_number(value, '%10.0g')}"]
     values: dict[str, Value] = {"N": fit.count, "critvalue": value, "converged": fit.converged}

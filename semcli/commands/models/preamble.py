@@ -5,6 +5,8 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from semcli.data.matrix import Matrix
 from semcli.estimation.fit import Fit
 from semcli.estimation.optimizer import Iteration
@@ -76,17 +78,12 @@ def criterion_name(fit: Fit) -> str:
     return "Log pseudolikelihood" if is_pseudo else "Log likelihood"
 
 
-def criterion_value(fit: Fit, value: float) -> float:
-    """A log likelihood as it is; -N F / 2 as the discrepancy F."""
-    return value if fit.settings.has_likelihood else -2 * value / float(fit.moments.weight.sum()) + 0.0
-
-
 def _log_lines(fit: Fit, log: Sequence[Iteration], options: Options) -> Iterator[str]:
     for number, iteration in enumerate(log):
         if _LONGEST_LOG <= number < len(log) - 1 and not fit.settings.maximization.traced:
             yield from ["..."] * (number == _LONGEST_LOG)
             continue
-        value = format_number(criterion_value(fit, iteration.value), "%10.0g")
+        value = format_number(fit.reported(np.array(iteration.value)), "%10.0g")
         line = f"{f'Iteration {number}:':<13} {criterion_name(fit)} = {value:>10}"
         yield line + (f"  ({iteration.note})" if iteration.note else "")
         if "showtolerance" in options and iteration.decrement >= 0:

@@ -10,16 +10,15 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.commands.declaration import Call, command
 from semcli.commands.display_options import STYLE_OPTIONS, read_style
-from semcli.commands.estimates import Estimates
+from semcli.commands.estimates import Estimates, posted_coefficients
 from semcli.commands.models import replication
 from semcli.commands.models.fitting import fit_and_report
 from semcli.commands.models.sampling import fit_with_rows
 from semcli.commands.models.sem import prepare
 from semcli.commands.models.statistics_list import Rerun, Statistic, parse_statistics, statistic_values, with_columns
-from semcli.commands.registry import resolve
 from semcli.commands.session import QUIET, Session
 from semcli.data.dataset import Variable
-from semcli.data.matrix import Matrix, StoredValue, named_matrix
+from semcli.data.matrix import StoredValue
 from semcli.errors import SemError, Span
 from semcli.estimation.fit import Replicates
 from semcli.estimation.resampling import Plan, collect, replicate_covariance
@@ -81,7 +80,7 @@ def _resample(session: Session, call: Call, kind: str) -> Iterator[Block]:
     options.forbid_together("parametric", "bollenstine", "bca")
     for name in ("cluster", "strata", "size"):
         options.forbid_together("parametric", name)
-    name, entry, rest = resolve(body)
+    name, entry, rest = session.resolve(body)
     is_plain = not any(name in options for name in ("parametric", "bollenstine", "nodrop", "keep"))
     if name == "sem":
         inner = entry.load().parse(rest)
@@ -188,9 +187,9 @@ def _as_estimates(
     assert call.body is not None
     posted: dict[str, StoredValue] = {"N": float(plan.row_count), "command": call.body.text, "vce": plan.kind}
     posted |= {f"exp{number}": statistic.expression for number, statistic in enumerate(statistics, start=1)}
-    posted |= {"b": named_matrix(estimate, ("y1",), names), "V": Matrix(covariance, names, names)}
-    posted |= {"df_r": replicates.size - 1.0} if plan.kind == "jackknife" else {}
-    added = replication.replicate_results(replicates, Coefficients(names, estimate, lambda: covariance))
+    found = Coefficients(names, estimate, lambda: covariance, replicates.size - 1 if plan.kind == "jackknife" else None)
+    posted |= posted_coefficients(found)
+    added = replication.replicate_results(replicates, found)
     posted |= {name: value() if callable(value) else value for name, value in added.items()}
     return Estimates(plan.kind, f"{plan.kind} {call.text.text}", posted=posted, replicates=replicates)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from semcli.commands.estimates import Deferred, SampleRequest
 from semcli.commands.models.display import vce_title
-from semcli.commands.models.preamble import criterion_value
 from semcli.data.matrix import Matrix, named_matrix
 from semcli.estimation.diagnosis import is_admissible
 from semcli.estimation.fit import Fit
@@ -42,7 +41,7 @@ def _scalars(fit: Fit) -> dict[str, float]:
     if settings.has_likelihood:
         scalars["ll"] = fit.log_likelihood
     for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
-        scalars[name] = criterion_value(fit, float(values.sum()))
+        scalars[name] = fit.reported(values)
     scalars |= {"df_m": fit.rank, "df_b": baseline_count(table), "df_s": moment_count(table), "rank": fit.rank}
     if not settings.is_robust:
         scalars |= chi2_results(fit)
@@ -133,7 +132,7 @@ def _matrices(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
             [classes.index(table.variables.class_of(table.locate(r)[0])) + 1 for r in table.shown_rows]
         ),
         "gradient": gradient,
-        "ilog": lambda: named_matrix([criterion_value(fit, value) for value in fit.iteration_values[-20:]]),
+        "ilog": lambda: named_matrix([fit.reported(value) for value in fit.iteration_values[-20:]]),
         "admissible": lambda: _admissibility(fit),
         "nobs": lambda: named_matrix(fit.counts),
         "groupvalue": lambda: named_matrix(table.groups.values),

@@ -34,7 +34,7 @@ def prepare(session: Session, call: Call, prefix: str = "", survey: Mapping[str,
     if "ordinal" in call.options:
         from semcli.commands.models.ordinal import ordinal_settings
 
-        settings = ordinal_settings(session, call, settings)
+        settings = ordinal_settings(session, call, settings, table.variables, data)
     for note in notes:
         session.emit(Note(note))
     return Job("sem", table, data, settings, request, resampling)

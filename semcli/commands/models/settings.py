@@ -33,11 +33,10 @@ class Choices(NamedTuple):
     notes: list[str]
 
 
-def read_settings(call: Call, is_summary: bool, prefix: str = "") -> Choices:
+def read_settings(call: Call, is_summary: bool, prefix: str = "", default_method: str = "") -> Choices:
     """`prefix` is svy, bootstrap or jackknife when the command stands under one."""
     options = call.options
-    is_ordinal = "ordinal" in options
-    method = options.choice("method", _ALLOWED_VCE, "dwls" if is_ordinal else "ml")
+    method = options.choice("method", _ALLOWED_VCE, default_method or ("dwls" if "ordinal" in options else "ml"))
     weight = call.weight.kind if call.weight else ""
     vce, cluster, resampling = _read_vce(options)
     if prefix and vce:

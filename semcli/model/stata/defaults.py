@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from semcli.errors import SemError
-from semcli.model.builder import Draft, build_table, fixed_at, tie_groups
+from semcli.model.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
 from semcli.model.stata.mentions import Mentions, Strength
 from semcli.model.table import Cell, Kind, ParameterTable, covariance_cell, mean_cell
 from semcli.syntax.linear import Linear
@@ -23,6 +23,7 @@ class Rules(NamedTuple):
     invariant: Collection[str] = ("mcoef", "mcons")
     conditional: bool = True  # hold the observed exogenous moments at their sample values
     error_variances: Mapping[str, list[float]] = {}  # by group, from reliability()
+    thresholds: Mapping[str, int] = {}  # how many each ordinal variable has
 
 
 def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
@@ -37,11 +38,16 @@ def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
         released.update((cell, group) for group in range(size))
         for draft, value in zip(drafts[cell], values, strict=True):
             draft.values.append(Linear({}, value))
+    for name, count in rules.thresholds.items():
+        variable = variables.index[name]
+        is_shared = variables.class_of(mean_cell(variable)) in rules.invariant
+        make_ordinal(drafts, variable, count, first_group_only=is_shared)
     _silence_constants(mentions, drafts)
     if rules.anchors != "omit":
         _add_anchors(mentions, rules, drafts)
     for cell, by_group in drafts.items() if size > 1 else ():
-        if variables.class_of(cell) in rules.invariant and not by_group[0].held:
+        is_derived = all(draft.derived for draft in by_group)
+        if variables.class_of(cell) in rules.invariant and not (by_group[0].held or is_derived):
             _tie(cell, [draft for group, draft in enumerate(by_group) if (cell, group) not in released])
     return build_table(variables, mentions.groups, drafts, rules.has_means)
 
