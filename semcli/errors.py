@@ -77,6 +77,10 @@ class ConvergenceError(SemError):
         super().__init__(message, 430, hint=hint)
 
 
+class SemWarning(UserWarning):
+    """Raised in Python wherever the command line would print a warning."""
+
+
 def near_match(word: str, candidates: Iterable[str]) -> str:
     """A "Did you mean" hint, or nothing when no candidate is close."""
     from difflib import get_close_matches

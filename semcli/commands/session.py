@@ -46,6 +46,7 @@ class Preferences:
     default_type: str = "float"
     seed: int | None = None
     for_programs: bool = False  # output is for a program, which gets columns that a reader would not
+    shows_fits: bool = True  # False where a caller asks for a fit's tables later, if at all
     workers: int | None = None  # for replicates; None is every core
     scheduler: str = ""  # a Dask scheduler's address
 
@@ -105,6 +106,10 @@ class Session:
             self.sink(block)
             for log in self.script.logs.values():
                 log.write(block)
+
+    @property
+    def shows_fits(self) -> bool:
+        return self.volume == SPEAKING and self.preferences.shows_fits
 
     @contextmanager
     def at_volume(self, volume: int) -> Iterator[None]:

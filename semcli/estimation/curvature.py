@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats, Mask
-from semcli.estimation.linalg import inverse, is_positive_definite, null_space, unit_scale
+from semcli.arrays import Floats, Integers, Mask
+from semcli.estimation.arrow import invert_definite
+from semcli.estimation.linalg import null_space, unit_scale
 from semcli.estimation.optimizer import Solution
 from semcli.estimation.problem import Problem
 
@@ -19,6 +20,7 @@ class Tangent(NamedTuple):
 
     at_bound: Mask
     restrictions: Floats | None = None
+    owners: Integers | None = None  # see `FreeParameters.owners`
 
     def basis(self, information: Floats) -> Floats:
         """Columns that span the open directions, scaled to suit this information matrix."""
@@ -35,12 +37,19 @@ class Tangent(NamedTuple):
 
     def invert(self, information: Floats) -> Floats:
         """Z(Z'HZ)⁻¹Z'; all NaN if Z'HZ is not positive definite."""
-        is_whole = self.restrictions is None and not self.at_bound.any()
-        basis = None if is_whole else self.basis(information)
-        block = information if basis is None else basis.T @ information @ basis
-        if not is_positive_definite(block):
-            return np.full_like(information, np.nan)
-        return inverse(block) if basis is None else basis @ inverse(block) @ basis.T
+        if self.restrictions is not None:
+            basis = self.basis(information)
+            inner = invert_definite(basis.T @ information @ basis, None)
+            return np.full_like(information, np.nan) if inner is None else basis @ inner @ basis.T
+        moving = np.flatnonzero(~self.at_bound)
+        is_whole = len(moving) == len(information)
+        block = information if is_whole else information[np.ix_(moving, moving)]
+        inner = invert_definite(block, None if self.owners is None else self.owners[moving])
+        if inner is None or is_whole:
+            return np.full_like(information, np.nan) if inner is None else inner
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(moving, moving)] = inner
+        return covariance
 
 
 class Curvature(NamedTuple):
@@ -50,7 +59,7 @@ class Curvature(NamedTuple):
 
 
 def curvature_at(problem: Problem, solution: Solution) -> Curvature:
-    tangent = Tangent(solution.at_bound, solution.restrictions)
+    tangent = Tangent(solution.at_bound, solution.restrictions, problem.free.owners)
     count = len(solution.free)
     with np.errstate(all="ignore"):
         observed = problem.observed(solution.point) if solution.observed is None else solution.observed

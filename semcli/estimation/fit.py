@@ -181,9 +181,11 @@ class Fit:
     @cached_property
     def standard_errors(self) -> Floats:
         """By row; 0 for a fixed parameter."""
+        free = self.free
         variances = np.zeros(len(self.values))
-        for group in range(self.table.groups.size):
-            variances[self.group_rows(group)] = self.covariance(self.group_rows(group)).diagonal()
+        variances[free.rows] = free.factors**2 * self.free_covariance.diagonal()[free.columns]
+        if len(sums := np.flatnonzero(np.bincount(free.rows, minlength=1) > 1)):
+            variances[sums] = self.covariance(sums).diagonal()
         return np.sqrt(np.maximum(variances, 0.0))
 
 

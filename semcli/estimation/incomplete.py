@@ -21,7 +21,7 @@ from semcli.estimation.normal import LOG_TWO_PI, NormalPoint
 from semcli.estimation.objective import paired_trace
 from semcli.model.ram import Cells, Implied, times_vector, transposed
 
-_CHUNK_CELLS = 1 << 18
+_CHUNK_CELLS = 1 << 16
 
 
 class Expectation:
@@ -166,6 +166,11 @@ class IncompletePoint(NormalPoint):
 
     def _quadratic_variance(self, group: int, rows: Cells, columns: Cells) -> Floats:
         """The sum over patterns of tr(Ã_a Z Ã_b Z)/2, Ã = W dΣ W, as a Gram product."""
+        whole = np.zeros((rows.count, columns.count))
+        places = np.ix_(rows.factor > 0, columns.factor > 0)  # means do not move Σ
+        is_square = columns is rows
+        rows = rows.subset(places[0].ravel())
+        columns = rows if is_square else columns.subset(places[1].ravel())
         total = np.zeros((rows.count, columns.count))
         for absent, root, weights, _ in self.expectations[group].chunks(max(rows.count, columns.count), by_row=False):
             root = root * (weights**0.25)[:, None, None]
@@ -177,4 +182,5 @@ class IncompletePoint(NormalPoint):
                     part[:, last] *= np.sqrt(0.5)
                     parts.append(part.reshape(-1, part.shape[-1]))
                 total += parts[0].T @ parts[-1]
-        return total
+        whole[places] = total
+        return whole

@@ -106,8 +106,8 @@ class NormalPoint(Point):
 
     def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:
         """n(X + X'), X[a,b] = dμ_a' W dΣ_b W (z̄ - μ)."""
-        if not self.has_means:
-            return 0.0
+        if not self.has_means or self.implied.ram.centred[:, self.implied.ram.observed].all():
+            return 0.0  # free intercepts fit the means exactly
         forward = transposed(self.implied.mean_jacobian(rows)) @ self.precision @ self._sigma_times_mean_slope(columns)
         back = transposed(self._sigma_times_mean_slope(rows)) @ self.precision @ self.implied.mean_jacobian(columns)
         return forward + back

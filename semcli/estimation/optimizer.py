@@ -13,7 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from semcli.arrays import Floats, Mask
+from semcli.arrays import Floats, Integers, Mask
+from semcli.estimation.arrow import solve_definite
 from semcli.estimation.linalg import is_positive_definite, outer, unit_scale
 from semcli.estimation.objective import Point
 from semcli.estimation.settings import Maximization
@@ -36,6 +37,7 @@ class Region(NamedTuple):
     lower: Floats
     upper: Floats
     units: Floats  # each parameter's natural size
+    owners: Integers | None = None  # see `FreeParameters.owners`
 
 
 class Iteration(NamedTuple):
@@ -160,29 +162,31 @@ class _Ascent:
     def wants_newton(self) -> bool:
         """Scoring is safer far from the optimum, but converges only linearly near it."""
         if not self.log:
-            return False
+            return self.settings.starts_near
         return len(self.log) >= 6 or self.log[-1].decrement < max(30.0, 0.1 * self.log[0].decrement)
 
     def bounded_step(self, matrix: Floats, gradient: Floats, at_bound: Mask, damping: float = 0.0) -> Floats | None:
         """Solve for the step; hold whatever would cross a limit at that limit, and solve again."""
         scale = unit_scale(matrix)
-        scaled = matrix * outer(scale, scale)
+        scaled = matrix * scale
+        scaled *= scale[:, None]
         scaled.flat[:: len(scaled) + 1] += _RIDGE + damping
         pull = gradient * scale
-        lower, upper, units = self.region
+        lower, upper, units, owners = self.region
         room = self.free - lower
         # A variance approaches its bound in stages: at 0, the paths that it scales lose their gradient.
         lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
         highest = (upper - self.free) / scale
         moving = ~at_bound
         step = np.zeros_like(pull)
-        for attempt in range(8):
+        for _ in range(8):
             whole = moving.all()
             block = scaled if whole else scaled[np.ix_(moving, moving)]
-            if attempt == 0 and not is_positive_definite(block):
-                return None
             held = 0.0 if whole else scaled[np.ix_(moving, ~moving)] @ step[~moving]
-            step[moving] = np.linalg.solve(block, pull[moving] - held)
+            solved = solve_definite(block, pull[moving] - held, None if owners is None else owners[moving])
+            if solved is None:
+                return None
+            step[moving] = solved
             crossing = (step < lowest) | (step > highest)
             if not crossing.any():
                 break
@@ -199,7 +203,7 @@ class _Ascent:
                 yield damped
 
     def advance(self, trials: Iterator[Floats], minimum: float) -> bool:
-        lower, upper, units = self.region
+        lower, upper, units, _ = self.region
         for step in trials:
             free = np.minimum(self.free + step, upper)
             free = np.where(free - lower < 1e-14 * units, lower, free)

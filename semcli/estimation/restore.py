@@ -41,7 +41,7 @@ def restore(fit: Fit, centre: bool = True) -> Restored:
     point = problem.at(free)
     assert point is not None
     lower, upper = problem.bounds(fit.settings.unbounded)
-    return Restored(problem, free, point, Tangent((free <= lower) | (free >= upper), fit.binding))
+    return Restored(problem, free, point, Tangent((free <= lower) | (free >= upper), fit.binding, problem.free.owners))
 
 
 def _objective(fit: Fit) -> Objective:

@@ -56,14 +56,11 @@ def search(
     is_patient = maximization.iterations >= _PATIENT
 
     def attempt(free: Floats, iterations: int) -> Outcome:
-        if (
-            settings.method == "mlmv"
-            and not isinstance(problem.objective, NormalLikelihood)
-            and is_patient
-            and not is_warm
-        ):
-            free = maximize(_on_moments(problem), free, start.region, _PRELIMINARY._replace(iterations=15)).free
         limited = maximization._replace(iterations=iterations)
+        if settings.method == "mlmv" and not isinstance(problem.objective, NormalLikelihood):
+            limited = limited._replace(starts_near=is_patient)
+            if is_patient and not is_warm:
+                free = maximize(_on_moments(problem), free, start.region, _PRELIMINARY._replace(iterations=15)).free
         solution = maximize_restricted(problem, free, start.region, limited, outer_product)
         return Outcome(solution, curvature_at(problem, solution), start)
 

@@ -15,6 +15,7 @@ class Maximization(NamedTuple):
     techniques: tuple[tuple[str, int], ...] = (("nr", 5),)  # each with its iterations, taken in turn
     difficult: bool = False
     traced: bool = False  # keep each iteration's vectors and matrices
+    starts_near: bool = False  # the start is close to the optimum, so Newton steps can begin at once
 
 
 class Settings(NamedTuple):

@@ -37,7 +37,7 @@ def starting_values(problem: Problem, unbounded: str, instrumental: bool = True,
     is_mean = np.repeat(cells.is_mean, len(spread))
     has_start = ~np.isnan(given)
     rows = np.where(has_start & ~is_mean, given, values.T.ravel())
-    region = Region(*problem.bounds(unbounded), units[problem.free.own_rows])
+    region = Region(*problem.bounds(unbounded), units[problem.free.own_rows], problem.free.owners)
     weights = (1 + 1e12 * has_start) / units**2
     free = fit_means(problem, make_feasible(problem, nearest_free(problem, rows, weights), region))
     if (has_start & is_mean).any():
@@ -57,8 +57,7 @@ def _guesses(problem: Problem) -> list[Guess]:
     free, ram, moments = problem.free, problem.ram, problem.moments
     known = ram.matrices(np.where(free.varies, np.nan, problem.offset))
     size = problem.table.groups.size
-    own_group = free.own_rows[free.columns] % size
-    is_shared = size > 1 and (ram.cells.is_path[free.rows // size] & (free.rows % size != own_group)).any()
+    is_shared = free.owners is not None and (problem.free_cells.is_path & (free.owners < 0)).any()
     within = np.tensordot(moments.weight / moments.weight.sum(), moments.covariance, 1) if is_shared else None
     guesses: dict[object, Guess] = {}
     found = []
@@ -94,7 +93,7 @@ def _normal_point(problem: Problem, free: Floats) -> NormalPoint | None:
 def make_feasible(problem: Problem, free: Floats, region: Region) -> Floats:
     """Shrink covariances, then paths, and raise variances, until Σ is positive definite."""
     cells = problem.free_cells
-    lower, upper, units = region
+    lower, upper, units, _ = region
     with np.errstate(invalid="ignore"):
         margin = np.fmin(1e-3 * units, 0.25 * (upper - lower))
     for attempt in range(40):

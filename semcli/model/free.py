@@ -112,6 +112,16 @@ class FreeParameters:
         return maps
 
     @cached_property
+    def owners(self) -> Integers | None:
+        """The one group that each free parameter belongs to, or -1 if several share it; None without groups."""
+        size = self.table.groups.size
+        if size == 1:
+            return None
+        owners = self.own_rows % size
+        owners[self.columns[self.rows % size != self.own_rows[self.columns] % size]] = -1
+        return owners
+
+    @cached_property
     def _is_identity(self) -> bool:
         return self.table.groups.size == 1 and self.by_group[0].matrix is None and len(self.rows) == self.count
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def two_sided_tail(statistics: Floats, df: float | None = None) -> Floats:
     return np.asarray(2 * stdtr(df, -np.abs(statistics)))
 
 
+@cache
 def critical_value(level: float, df: float | None = None) -> float:
     """The multiple of a standard error that gives a `level` percent interval."""
     if df is None:

@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.moments import correlations, standard_deviations
 from semcli.estimation.fit import Fit, ScaledTest
+from semcli.estimation.least_squares import lower_triangle
 from semcli.estimation.linalg import inverse, outer
 from semcli.postestimation.distributions import chi2_tail
 
@@ -148,7 +149,7 @@ def group_srmr(fit: Fit, of_correlations: bool = False) -> Floats:
     sample, fitted = compared_covariances(fit)
     spread = standard_deviations(sample)
     residuals = correlations(sample) - (correlations(fitted) if of_correlations else fitted / outer(spread, spread))
-    rows, columns = np.tril_indices(sample.shape[-1])
+    rows, columns = lower_triangle(sample.shape[-1])
     terms = residuals[:, rows, columns]
     if fit.settings.dialect == "lavaan" and fit.table.has_means and not fit.settings.ordinal:
         divisor = standard_deviations(fitted) if of_correlations else spread

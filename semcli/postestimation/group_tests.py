@@ -56,8 +56,8 @@ def group_chi2(fit: Fit) -> tuple[Floats, Floats] | None:
     """Each group's test against its saturated model, and its df; None if a constraint ties groups together."""
     free, table = fit.free, fit.table
     size = table.groups.size
-    owner = free.own_rows % size
-    if (owner[free.columns] != free.rows % size).any() or any(formula.relation != ":=" for formula in table.formulas):
+    owner = free.owners
+    if owner is None or (owner < 0).any() or any(formula.relation != ":=" for formula in table.formulas):
         return None
     held = (
         np.array([parameter.held - parameter.derived for parameter in table.parameters]).reshape(-1, size).sum(axis=0)

@@ -19,7 +19,7 @@ from semcli.syntax.options import Option
 from semcli.syntax.scanning import words
 
 _STATISTICS = ("chi2", "RMSea", "ic", "INDices", "RESiduals", "all", "extra")
-_STATA_BLOCKS = ("chi2", "rmsea", "ic", "indices", "residuals")
+ALL_BLOCKS = ("chi2", "rmsea", "ic", "indices", "residuals")
 
 
 @command(
@@ -35,7 +35,7 @@ def gof(session: Session, call: Call) -> Iterator[Block]:
     if "scaled" in call.options:
         fit = _with_scaled_test(session, fit)
         wanted = wanted or {"chi2", "rmsea", "indices"}
-    report = FitReport(fit, (wanted | set(_STATA_BLOCKS) if "all" in wanted else wanted) or {"chi2"})
+    report = FitReport(fit, (wanted | set(ALL_BLOCKS) if "all" in wanted else wanted) or {"chi2"})
     store(session, fit, report.results)
     if report.rows:
         yield report.table(described="nodescribe" not in call.options)
@@ -74,7 +74,7 @@ class FitReport:
             )
             wanted = {"residuals"}
         blocks = (self.chi2, self.rmsea, self.ic, self.comparison, self.residuals, self.extra)
-        for name, block in zip((*_STATA_BLOCKS, "extra"), blocks, strict=True):
+        for name, block in zip((*ALL_BLOCKS, "extra"), blocks, strict=True):
             if name in wanted:
                 block()
 

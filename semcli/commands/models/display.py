@@ -11,7 +11,7 @@ import numpy as np
 from semcli.commands.display_options import idle_options_note, read_style
 from semcli.commands.estimates import Estimates
 from semcli.commands.models.preamble import criterion_name
-from semcli.commands.session import SPEAKING, Session
+from semcli.commands.session import Session
 from semcli.estimation.fit import Fit
 from semcli.model.names import constraint_text, legend, stripes
 from semcli.model.table import Kind, ParameterTable
@@ -73,7 +73,7 @@ def results(session: Session, estimates: Estimates, layout: Layout) -> Iterator[
     fit, options = estimates.require_fit("replay"), layout.options
     intervals = parameter_intervals(fit, layout.style.level, layout.standardized)
     session.returned = {"level": layout.style.level, "table": results_matrix(estimates.coefficients.names, intervals)}
-    if session.volume == SPEAKING:
+    if session.shows_fits:
         if "noheader" not in options:
             yield _header(estimates, fit)
         if "notable" not in options:

@@ -10,7 +10,7 @@ from semcli.commands.declaration import Call
 from semcli.commands.estimates import Estimates, SampleRequest
 from semcli.commands.models import display, preamble
 from semcli.commands.models.options import REPORTING_OPTIONS
-from semcli.commands.session import SPEAKING, Session
+from semcli.commands.session import Session
 from semcli.data.sample import Sample
 from semcli.errors import ConvergenceError, SemError, Span
 from semcli.estimation.criteria import Observations
@@ -50,7 +50,7 @@ def fit_and_report(session: Session, call: Call, job: Job) -> Iterator[Block]:
     estimates = Estimates(job.command, f"{job.prefix}{job.command} {call.text.text}", fit, request=job.request)
     session.post(estimates, job.data.in_data if isinstance(job.data, Sample) else None)
     yield from preamble.sample_notes(fit)
-    if session.volume == SPEAKING:
+    if session.shows_fits:
         yield from preamble.before_results(fit, options)
     yield from display.results(session, estimates, layout._replace(legend=layout.legend or not settings.estimate))
     if not fit.converged and settings.estimate:

@@ -1,0 +1,7 @@
+"""The Python interface: DataFrames in and out, over the same commands as the shell's."""
+
+from semcli.api.output import Output
+from semcli.api.result import Result, fit
+from semcli.api.session import Session
+
+__all__ = ["Output", "Result", "Session", "fit"]

@@ -1,0 +1,84 @@
+"""Between pandas and pysem's own datasets and matrices."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from semcli.commands.session import Session
+from semcli.data import missing
+from semcli.data.dataset import Dataset, Variable
+from semcli.data.examples import example_path
+from semcli.data.matrix import Matrix, StoredValue
+from semcli.data.readers import read_dataset
+from semcli.data.readers.names import record_spellings, valid_names
+
+Data: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
+Stored: TypeAlias = "float | str | pd.DataFrame"
+
+
+def load(session: Session, data: Data, nobs: int | None = None) -> None:
+    """With `nobs`, the data are a covariance or correlation matrix."""
+    if isinstance(data, pd.DataFrame):
+        has_row_names = nobs is not None and not pd.api.types.is_integer_dtype(data.index)
+        session.load(to_dataset(data.reset_index(names="_row") if has_row_names else data))
+    elif isinstance(data, str | os.PathLike):
+        path = Path(data).expanduser()
+        session.load(read_dataset(path if path.is_file() else example_path(str(data)) or path))
+    else:
+        raise TypeError(f"data must be a DataFrame or a path, not {type(data).__name__}")
+    if nobs is not None:
+        from semcli.data.summary_file import summary_from_matrix
+
+        session.summary = summary_from_matrix(session.data, nobs)
+
+
+def to_dataset(frame: pd.DataFrame) -> Dataset:
+    """The values are copied, so that later changes to the frame cannot reach a fit."""
+    headers = [str(column) for column in frame.columns.tolist()]
+    names = valid_names(headers, "preserve")
+    dataset = Dataset(row_count=len(frame))
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes.tolist()):
+        columns = np.array(frame.to_numpy(dtype=np.float64).T, order="C")
+        dataset.variables = dict(zip(names, map(Variable, columns), strict=True))
+    else:
+        dataset.variables = {name: _variable(dataset, name, frame.iloc[:, i]) for i, name in enumerate(names)}
+    for name, variable in dataset.variables.items():
+        if not variable.is_text and np.isinf(variable.values).any():
+            dataset.variables[name] = variable._replace(values=missing.plain(variable.values))
+            dataset.notes.append(f"infinite values of {name} are taken as missing.")
+    if names != headers:
+        record_spellings(dataset, headers)
+    return dataset
+
+
+def _variable(dataset: Dataset, name: str, column: pd.Series) -> Variable:
+    """Ordered categories of text become 1, 2, ... with value labels; other text stays text."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if column.dtype.ordered and not pd.api.types.is_numeric_dtype(column.cat.categories):
+            dataset.label_sets[name] = dict(enumerate(map(str, column.cat.categories), start=1))
+            return Variable(np.where(column.isna(), np.nan, column.cat.codes.to_numpy() + 1.0), "long", label_set=name)
+        column = column.astype(object)
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind in ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"):
+        return Variable(np.array(column.to_numpy(dtype=np.float64, na_value=np.nan)))
+    texts = np.where(column.isna(), "", column.astype(str)).astype(object)
+    strays = np.flatnonzero(pd.to_numeric(pd.Series(texts), errors="coerce").isna().to_numpy() & (texts != ""))
+    is_mostly_numeric = 0 < len(strays) < np.count_nonzero(texts != "") / 2
+    return Variable(
+        texts, "str", why_text=f"row {strays[0] + 1} holds '{texts[strays[0]]}'" if is_mostly_numeric else ""
+    )
+
+
+def to_frame(dataset: Dataset) -> pd.DataFrame:
+    return pd.DataFrame({name: variable.values for name, variable in dataset.variables.items()}, copy=True)
+
+
+def from_stored(value: StoredValue) -> Stored:
+    if isinstance(value, Matrix):
+        return pd.DataFrame(value.values, index=list(value.rows), columns=list(value.columns), copy=True)
+    return value

@@ -1,0 +1,157 @@
+"""Fitting one model from Python."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Literal
+
+import pandas as pd
+
+from semcli.api.frames import Data, Stored, from_stored, load
+from semcli.api.output import Output, raise_warnings
+from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
+from semcli.commands.models.display import fit_warnings
+from semcli.commands.models.lines import fit_line
+from semcli.commands.session import SPEAKING, Session
+from semcli.errors import ConvergenceError, SemError, Span
+from semcli.report.blocks import Block
+
+
+def new_state(blocks: list[Block]) -> Session:
+    state = Session(blocks.append)
+    if sys.platform != "linux":
+        state.preferences.workers = 1  # a spawned process would run an unguarded script again
+    return state
+
+
+def fit(
+    model: str,
+    data: Data,
+    *,
+    syntax: Literal["stata", "lavaan", "ram"] = "stata",
+    options: str = "",
+    nobs: int | None = None,
+) -> Result:
+    """Fit a model: the text that follows `sem` in Stata, or a model in another `syntax` with its `options`.
+
+    `data` is a DataFrame, a file's path or an example's name; with `nobs`, it is a covariance or correlation
+    matrix. A mistake raises `SemError`. A fit that does not converge is returned, with a `SemWarning`.
+    """
+    if syntax not in ("stata", "lavaan", "ram"):
+        raise ValueError(f"syntax must be 'stata', 'lavaan' or 'ram', not {syntax!r}")
+    blocks: list[Block] = []
+    state = new_state(blocks)
+    state.preferences.shows_fits = False
+    load(state, data, nobs)
+    with suppress(ConvergenceError):
+        state.execute(Span(fit_line(model, syntax, f", {options}" if options else "")))
+    raise_warnings(blocks)
+    return Result(state, blocks, data.index if isinstance(data, pd.DataFrame) else None)
+
+
+class Result:
+    """A fitted model. It prints as `sem` does, and shows as tables and a diagram in a notebook."""
+
+    def __init__(self, state: Session, notes: Sequence[Block] = (), index: pd.Index | None = None) -> None:
+        self._state = state
+        self._estimates = state.require_estimates()
+        self._fit = self._estimates.require_fit("a Result")
+        self._notes = [block for block in notes if block not in list(fit_warnings(self._fit))]
+        self._index = index
+
+    @property
+    def converged(self) -> bool:
+        return self._fit.converged
+
+    @property
+    def warnings(self) -> list[str]:
+        return [note.text for note in fit_warnings(self._fit)]
+
+    @property
+    def coefficients(self) -> pd.Series[float]:
+        """e(b), indexed by names such as `y:x` and `/:var(e.y)`."""
+        found = self._estimates.coefficients
+        return pd.Series(found.values, index=list(found.names), copy=True)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """e(V), indexed likewise."""
+        found = self._estimates.coefficients
+        return pd.DataFrame(found.covariance, index=list(found.names), columns=list(found.names), copy=True)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row per parameter: raw and standardized estimates, with standard errors, tests and intervals."""
+        frame = self._run("sem", for_programs=True).tables["estimates"].set_index("name")
+        return frame.loc[list(self._estimates.coefficients.names)]
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """N, the log likelihood, and all that `estat gof, stats(all)` stores."""
+        own = {"N": self._fit.count, "ll": self._fit.log_likelihood}
+        return own | FitReport(self._fit, set(ALL_BLOCKS)).results
+
+    def e(self, name: str) -> Stored:
+        """One of the e() results; a matrix comes as a DataFrame."""
+        found = self._estimates.get(name, None)
+        if found is None:
+            raise KeyError(name)
+        return from_stored(found)
+
+    def run(self, command: str) -> Output:
+        """Any postestimation command, such as `nlcom _b[m:x]*_b[y:m]`. This result stays as it is."""
+        output = self._run(command)
+        raise_warnings(output._blocks)
+        return output
+
+    def estat(self, subcommand: str) -> pd.DataFrame:
+        """The rows of an `estat` command, such as `teffects` or `mindices, sort top(5)`."""
+        output = self._run(f"estat {subcommand}", for_programs=True)
+        raise_warnings(output._blocks)
+        return output.frame
+
+    def predict(self, statistic: str = "xb", data: Data | None = None) -> pd.DataFrame:
+        """A column for each of `xb`, `xblatent`, `latent` or `scores`, for the fit's data or for others."""
+        from semcli.commands.inference import predict
+
+        blocks: list[Block] = []
+        state, index = self._copy(blocks), self._index
+        if data is not None:
+            load(state, data)
+            index = data.index if isinstance(data, pd.DataFrame) else None
+        call = predict.predict.parse(Span(f", {statistic}"))
+        prediction = predict.compute(state, call.options, None if state.summary else state.rows(call))
+        raise_warnings(blocks)
+        return pd.DataFrame(prediction.values, index=index, columns=prediction.names)
+
+    def _copy(self, blocks: list[Block]) -> Session:
+        state = self._state.isolated()
+        state.sink, state.volume, state.preferences.shows_fits = blocks.append, SPEAKING, True
+        return state
+
+    def _run(self, command: str, for_programs: bool = False) -> Output:
+        blocks: list[Block] = []
+        state = self._copy(blocks)
+        state.preferences.for_programs = for_programs
+        state.execute(Span(command))
+        return Output(blocks, state.returned)
+
+    def _shown(self) -> Output:
+        return Output([*self._notes, *self._run("sem")._blocks], {})
+
+    def __str__(self) -> str:
+        return str(self._shown())
+
+    def __repr__(self) -> str:
+        return f"<semcli.Result of {self._estimates.command_line!r}{'' if self.converged else ', not converged'}>"
+
+    def _repr_html_(self) -> str:
+        from semcli.commands.publishing.drawing import fit_svg
+
+        picture = ""
+        with suppress(SemError):  # too large to draw
+            picture = fit_svg(self._fit)
+        return self._shown()._repr_html_() + picture[max(picture.find("<svg"), 0) :]
