@@ -73,7 +73,7 @@ def reporting_errors() -> Iterator[None]:
     except (click.ClickException, click.exceptions.Exit):
         raise
     except (Exception, KeyboardInterrupt) as error:
-        if os.environ.get("PYSEM_DEBUG") and not isinstance(error, SemError):
+        if os.environ.get("PYSEM_DEBUG") and not isinstance(error, SemError | KeyboardInterrupt | OSError):
             raise
         report_error(as_user_error(error))
         sys.exit(3 if isinstance(error, ConvergenceError) else 1)

@@ -36,7 +36,10 @@ class _Factored:
 def solve_definite(matrix: Floats, vector: Floats, owners: Integers | None) -> Floats | None:
     """None unless the matrix is positive definite. `owners` gives each parameter's group, or -1 if it is shared."""
     if owners is None or len(owners) < _WORTH_IT:
-        return np.linalg.solve(matrix, vector) if is_positive_definite(matrix) else None
+        try:
+            return np.linalg.solve(matrix, vector) if is_positive_definite(matrix) else None
+        except np.linalg.LinAlgError:
+            return None
     factored = _Factored(matrix, owners)
     if not factored.is_definite:
         return None

@@ -64,7 +64,7 @@ def curvature_at(problem: Problem, solution: Solution) -> Curvature:
     with np.errstate(all="ignore"):
         observed = problem.observed(solution.point) if solution.observed is None else solution.observed
         covariance = tangent.invert(observed)
-        if (covariance.diagonal() * observed.diagonal() < _WELL_CONDITIONED).all():
+        if (np.abs(covariance.diagonal() * observed.diagonal()) < _WELL_CONDITIONED).all():
             return Curvature(tangent, covariance, np.zeros((count, 0)))
         expected = np.nan_to_num(problem.expected(solution.point))
         flat = flat_directions(expected, tangent)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Mask
 from semcli.data.sample import Sample
 from semcli.estimation.criteria import Criterion, Observations, build_criterion
 from semcli.estimation.diagnosis import explain_failure, solution_warnings
@@ -20,16 +20,16 @@ from semcli.estimation.restrictions import equality_jacobian
 from semcli.estimation.search import Outcome, search
 from semcli.estimation.settings import Settings
 from semcli.estimation.start import Start, starting_values
-from semcli.model.reference import baseline_count, moment_count
+from semcli.model.reference import baseline_df, model_df
 from semcli.model.table import ParameterTable
 
 
 def estimate(table: ParameterTable, data: Observations, settings: Settings) -> Fit:
     """`data` has the table's observed variables, in the table's order."""
-    criterion = build_criterion(table, data, settings)
-    problem = Problem(table, criterion.objective, criterion.moments)
-    start = criterion.adapt_start(problem, starting_values(problem, settings.unbounded, settings.iv_start))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):  # what overflows or is undefined is found and reported by name
+        criterion = build_criterion(table, data, settings)
+        problem = Problem(table, criterion.objective, criterion.moments)
+        start = criterion.adapt_start(problem, starting_values(problem, settings.unbounded, settings.iv_start))
         if not settings.estimate:
             return _unestimated(criterion, problem, start)
         return _conclude(criterion, problem, search(problem, settings, start, _outer_product(problem, data)))
@@ -45,28 +45,44 @@ def _outer_product(problem: Problem, data: Observations) -> Callable[[Point], Fl
     return outer_product if isinstance(data, Sample) else None
 
 
-def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
-    table, data, settings = problem.table, criterion.data, criterion.settings
-    solution, flat = outcome.solution, outcome.curvature.flat
-    equalities = equality_jacobian(problem, solution.free, outcome.start.region.units)
-    rank = problem.free.count - (flat.shape[1] if outcome.deficiency is None else outcome.deficiency.shortfall)
-    rank -= (
-        0
-        if equalities is None or not len(equalities)
-        else int(np.linalg.matrix_rank(equalities * outcome.start.region.units))
-    )
-    criteria = Criteria(solution.point.group_values, criterion.saturated(), criterion.baseline())
-    moments = moment_count(table)
-    held = sum(parameter.held for parameter in table.parameters)
-    inference = infer(criterion, problem, outcome, moments - held - rank, moments - baseline_count(table))
+def _rank(problem: Problem, outcome: Outcome) -> int:
+    """The free parameters, less the nonlinear equalities and whatever the model or the data leave open."""
+    units = outcome.start.region.units
+    equalities = equality_jacobian(problem, outcome.solution.free, units)
+    tied = 0 if equalities is None or not len(equalities) else int(np.linalg.matrix_rank(equalities * units))
+    loose = outcome.curvature.flat.shape[1] if outcome.deficiency is None else outcome.deficiency.shortfall
+    return problem.free.count - tied - loose
 
-    def natural(covariance: Floats) -> Floats:
-        converted = problem.natural_covariance(solution.point, covariance)
+
+def _undetermined(problem: Problem, outcome: Outcome) -> Mask:
+    """The free parameters that have no standard error, because others could make up for them."""
+    point, flat = outcome.solution.point, outcome.curvature.flat
+    found = np.zeros(problem.free.count, dtype=bool) if outcome.deficiency is None else outcome.deficiency.involved
+    if not flat.size:
+        return found
+    drift = problem.natural_covariance(point.implied, flat @ flat.T).diagonal()
+    return found | (drift > 1e-7 * unit_scale(problem.expected(point)) ** 2)
+
+
+def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
+    table, data, settings, solution = problem.table, criterion.data, criterion.settings, outcome.solution
+    criteria = Criteria(solution.point.group_values, criterion.saturated(), criterion.baseline())
+    rank, undetermined = _rank(problem, outcome), _undetermined(problem, outcome)
+    inference = infer(criterion, problem, outcome, model_df(table, rank), baseline_df(table))
+
+    variances, ceiling = inference.covariance.diagonal(), 1e10 * outcome.curvature.inverse_observed.diagonal()
+    is_lost = not ((variances >= 0) & ((variances <= ceiling) | problem.free_cells.is_mean)).all()
+    if outcome.is_proper and is_lost and settings.vce not in ("none", "linearized"):
+        undetermined = np.ones_like(undetermined)
+        criterion.warnings.append(
+            f"there are no standard errors, because the information that vce({settings.vce}) uses is singular at these "
+            "estimates. The model is on the edge of identification for these data."
+        )
+
+    def reported(covariance: Floats, is_natural: bool = False) -> Floats:
+        converted = covariance if is_natural else problem.natural_covariance(solution.point.implied, covariance)
         converted = (converted + converted.T) / 2
-        if flat.size:
-            drift = problem.natural_covariance(solution.point, flat @ flat.T).diagonal()
-            unknown = drift > 1e-7 * unit_scale(problem.expected(solution.point)) ** 2
-            converted[unknown] = converted[:, unknown] = np.nan
+        converted[undetermined] = converted[:, undetermined] = np.nan
         return converted
 
     values = problem.natural(solution.free)
@@ -75,7 +91,7 @@ def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
         table,
         settings,
         values,
-        natural(inference.covariance),
+        reported(inference.covariance, inference.is_natural),
         criterion.moments,
         data.counts,
         criteria,
@@ -85,7 +101,7 @@ def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
         explain_failure(problem, outcome, settings),
         (*criterion.warnings, *(solution_warnings(problem, outcome, values) if outcome.deficiency is None else ())),
         sample_facts(data),
-        None if inference.model_based is None else natural(inference.model_based),
+        None if inference.model_based is None else reported(inference.model_based),
         inference.scaled,
         residual_df=data.design.degrees_of_freedom if isinstance(data, Sample) and data.design else None,
         binding=solution.restrictions,

@@ -17,8 +17,8 @@ from semcli.estimation.normal import saturated_log_likelihood
 from semcli.estimation.optimizer import Iteration
 from semcli.estimation.settings import Settings
 from semcli.model.free import FreeParameters
-from semcli.model.ram import Implied, Ram
-from semcli.model.reference import baseline_count, moment_count
+from semcli.model.ram import Implied
+from semcli.model.reference import baseline_df, model_df
 from semcli.model.table import ParameterTable
 
 
@@ -140,12 +140,11 @@ class Fit:
 
     @cached_property
     def model_df(self) -> int:
-        held = sum(parameter.held for parameter in self.table.parameters)
-        return moment_count(self.table) - held - self.rank
+        return model_df(self.table, self.rank)
 
     @property
     def baseline_df(self) -> int:
-        return moment_count(self.table) - baseline_count(self.table)
+        return baseline_df(self.table)
 
     @property
     def chi2(self) -> float:
@@ -156,13 +155,13 @@ class Fit:
     def baseline_chi2(self) -> float:
         return _chi2(self.criteria.saturated, self.criteria.baseline)
 
-    @cached_property
+    @property
     def free(self) -> FreeParameters:
-        return FreeParameters(self.table)
+        return self.table.free
 
     @cached_property
     def implied(self) -> Implied:
-        return Ram(self.table).implied(self.values)
+        return self.table.ram.implied(self.values)
 
     def group_rows(self, group: int) -> Integers:
         return np.arange(group, len(self.values), self.table.groups.size)

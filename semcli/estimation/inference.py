@@ -22,6 +22,7 @@ class Inference(NamedTuple):
     covariance: Floats
     model_based: Floats | None = None
     scaled: ScaledTest | None = None
+    is_natural: bool = False  # `covariance` is already that of the intercepts, not of the centred means
 
 
 def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: int, baseline_df: int) -> Inference:
@@ -34,10 +35,7 @@ def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: in
         observed = tangent.invert(problem.observed(point)) if settings.has_likelihood else observed
 
     def expected() -> Floats:
-        covariance = tangent.invert(problem.expected(point, mean_residual_term=is_stata))
-        if np.isnan(covariance).all() and outcome.is_proper:
-            criterion.warnings.append("the expected information is not positive definite; use vce(oim).")
-        return covariance
+        return tangent.invert(problem.expected(point, mean_residual_term=is_stata))
 
     sandwiched, scaled = None, None
     if settings.vce == "sbentler" or settings.scaled_test in ("sbentler", "shifted"):
@@ -56,7 +54,7 @@ def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: in
     if settings.vce == "none":
         return Inference(np.full_like(observed, np.nan), None, scaled)
     if sandwiched is not None and settings.vce == "sbentler":
-        return Inference(sandwiched, observed, scaled)
+        return Inference(sandwiched, observed, scaled, is_natural=True)
     from semcli.estimation.variance import meat, score_products
 
     sample = require_rows(criterion.data, f"vce({settings.vce})")
@@ -103,7 +101,7 @@ def _moment_corrections(
     if isinstance(criterion, WeightedCriterion):
         model = scaling.moment_sandwich(problem, solution.point, tangent, criterion.gamma)
         baseline = criterion.baseline_sandwich()
-        covariance = model.covariance
+        covariance = problem.natural_covariance(solution.point.implied, model.covariance)
     else:
         sample = require_rows(criterion.data, "vce(sbentler)")
         is_stata = settings.dialect == "stata"
@@ -115,7 +113,8 @@ def _moment_corrections(
         baseline = scaling.satorra_bentler(*reference, None, sample, fitted_metric=not is_stata)
         own = np.searchsorted(wider.free.own_rows, problem.free.own_rows)
         count = float(sample.counts.sum())
-        covariance = model.covariance[np.ix_(own, own)] * (count / (count - 1) if is_stata else 1.0)
+        covariance = wider.natural_covariance(wider.ram.implied(wider.rows(free)), model.covariance)
+        covariance = covariance[np.ix_(own, own)] * (count / (count - 1) if is_stata else 1.0)
     shifted = settings.scaled_test == "shifted"
     scalings = [
         scaling_of(float(sandwich.traces.sum()), df, sandwich.squared_trace if shifted else None)

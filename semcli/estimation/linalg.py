@@ -31,9 +31,13 @@ def is_positive_definite(matrix: Floats) -> bool:
 
 
 def inverse(matrices: Floats) -> Floats:
+    """NaN for a singular matrix, which rounding can let pass for positive definite."""
     scale = unit_scale(matrices)
     scaling = outer(scale, scale)
-    return np.linalg.inv(matrices * scaling) * scaling
+    try:
+        return np.linalg.inv(matrices * scaling) * scaling
+    except np.linalg.LinAlgError:
+        return np.full_like(matrices, np.nan)
 
 
 def inverse_and_log_determinant(matrices: Floats) -> tuple[Floats, Floats]:

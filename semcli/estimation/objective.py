@@ -41,6 +41,12 @@ class Point(ABC):
     @abstractmethod
     def expected_diagonal(self, cells: Cells) -> Floats: ...
 
+    def rounding_error(self) -> float:
+        """How far the value can move by rounding alone, which very large means add to."""
+        return 1e-13 * (abs(float(self.group_values.sum())) + 1) + 1e-15 * float(
+            np.abs(self.slopes[1] * self.implied.mu).sum()
+        )
+
     def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:
         """What Stata adds to the expected information where the means are not fitted exactly."""
         return 0.0

@@ -123,7 +123,7 @@ class _Ascent:
                 minimum = self.value + 1e-10 * abs(self.value)
             else:
                 trials = self.trial_steps(matrix, gradient, at_bound, step)
-                minimum = self.value - 1e-13 * (abs(self.value) + 1) - (decrement if decrement < _NEAR else 0.0)
+                minimum = self.value - self.point.rounding_error() - (decrement if decrement < _NEAR else 0.0)
             if len(self.log) > self.settings.iterations or self.is_hopeless():
                 return self.solution(at_bound, converged=False)
             before = self.free
@@ -220,8 +220,9 @@ class _Ascent:
     def is_stationary(self, step: Floats, decrement: float) -> bool:
         settings = self.settings
         previous = self.log[-2] if len(self.log) > 1 else Iteration(-math.inf)
-        if settings[1:4] == (None, None, None):
-            settled = decrement < _EXACT or previous.decrement <= decrement < _NEAR
+        if not settings.is_loosened:
+            is_stalled = len(self.log) > 2 and self.log[-3].decrement < _NEAR and previous.decrement <= decrement
+            settled = decrement < _EXACT or (is_stalled and decrement < _NEAR)
             return settled and self.is_small(step)
         # Stata's rule, with its defaults for the tolerances that were not given.
         close = abs(self.value - previous.value) <= (settings.value_tolerance or 1e-7) * (abs(self.value) + 1)

@@ -12,8 +12,7 @@ from semcli.arrays import Floats, Integers, Mask
 from semcli.data.moments import Block, Moments
 from semcli.data.sample import Sample
 from semcli.estimation.objective import Objective, Point
-from semcli.model.free import FreeParameters
-from semcli.model.ram import Cells, Ram, transposed
+from semcli.model.ram import Cells, Implied, transposed
 from semcli.model.table import ParameterTable
 
 _SCORE_CELLS = 1 << 18
@@ -25,9 +24,9 @@ class Problem:
     def __init__(self, table: ParameterTable, objective: Objective, moments: Moments, *, centre: bool = True) -> None:
         self.table = table
         self.objective = objective
-        self.free = FreeParameters(table)
+        self.free = table.free
         size, variable_count = table.groups.size, len(table.variables.names)
-        self.plain = Ram(table)
+        self.plain = table.ram
         every = self.plain.cells
         centred = np.zeros((size, variable_count), dtype=bool)
         if centre and not any(formula.relation != ":=" for formula in table.formulas):
@@ -123,9 +122,9 @@ class Problem:
             rows.shape
         )
 
-    def natural_covariance(self, point: Point, covariance: Floats) -> Floats:
+    def natural_covariance(self, implied: Implied, covariance: Floats) -> Floats:
         """The delta method for a = (I - A)E(v), applied to the centred intercepts."""
-        implied, cells, size = point.implied, self.cells, self.table.groups.size
+        cells, size = self.cells, self.table.groups.size
         if not self.ram.centred[:, self.ram.cells.target[self.ram.cells.paths]].any():
             return covariance
         total = self.ram.identity if implied.mean_total is None else implied.mean_total

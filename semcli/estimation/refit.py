@@ -15,6 +15,7 @@ from semcli.errors import SemError
 from semcli.estimation.criteria import build_criterion, with_divisors
 from semcli.estimation.fit import Fit, Replicates
 from semcli.estimation.incomplete import IncompleteLikelihood
+from semcli.estimation.linalg import diagonal, inverse_and_log_determinant
 from semcli.estimation.normal import NormalLikelihood, saturated_log_likelihood
 from semcli.estimation.problem import Problem
 from semcli.estimation.resampling import Plan, replicate_covariance
@@ -76,7 +77,10 @@ class Refit:
         moments = with_divisors(moments, counts, self.settings)
         saturated = saturated_log_likelihood(moments.weight, moments.covariance).sum(axis=1)
         free, done = maximize_stack(problem, moments, start.free, start.region)
-        done &= np.isfinite(saturated)
+        # A variable that is constant or collinear in a replicate has only rounding error left of its variance.
+        precision, log_determinant = inverse_and_log_determinant(moments.covariance)
+        inflation = np.abs(diagonal(precision)) * diagonal(self.sample.moments.covariance)
+        done &= np.isfinite(log_determinant).all(axis=1) & (inflation.max(axis=(1, 2)) < 1e9)
         moments = Moments(*(part[done] for part in moments))
         stack = problem.with_data(NormalLikelihood(moments, problem.table.has_means), moments)
         results = np.full((len(multiples), len(self.fit.values) + 1), np.nan)

@@ -196,7 +196,10 @@ def _maximize_on(
         surface = _ReducedSurface(restrictions, active, free, dependents)
         moving = surface.independents
         reduced = maximize(
-            surface, free[moving], Region(*(part[moving] for part in region[:3])), settings._replace(traced=False)
+            surface,
+            free[moving],
+            Region(region.lower[moving], region.upper[moving], region.units[moving]),
+            settings._replace(traced=False),
         )
         log += reduced.log
         free, jacobian = surface.free, restrictions.linearize(surface.free)[1][active]

@@ -55,9 +55,10 @@ def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -
     while not converged and len(history) <= settings.iterations:
         second, next_value = step(following)
         if next_value == -np.inf:
+            state = following  # singular: the caller names the collinear variables
             break
         change, bend = following - state, second - 2 * following + state
-        stride = max(1.0, float(np.linalg.norm(change) / (np.linalg.norm(bend) + 1e-300)))
+        stride = float(np.clip(np.linalg.norm(change) / (np.linalg.norm(bend) + 1e-30), 1.0, 1e4))
         leap = state + 2 * stride * change + stride**2 * bend
         after_leap, leap_value = step(leap)
         if leap_value >= next_value - 1e-12 * abs(next_value):

@@ -37,11 +37,13 @@ class Outcome(NamedTuple):
 
     @property
     def is_proper(self) -> bool:
-        return (
-            self.solution.converged
-            and bool(np.isfinite(self.curvature.inverse_observed).all())
-            and not self.curvature.flat.size
-        )
+        is_curved = bool(np.isfinite(self.curvature.inverse_observed).all()) and not self.curvature.flat.size
+        return self.solution.converged and is_curved and self.deficiency is None
+
+    @property
+    def is_suspect(self) -> bool:
+        """An optimum on a bound is often only a local one, and the bound may be all that identifies it."""
+        return bool(self.solution.at_bound.any())
 
 
 def search(
@@ -65,10 +67,13 @@ def search(
         return Outcome(solution, curvature_at(problem, solution), start)
 
     best = attempt(start.free, maximization.iterations)
-    if best.is_proper and (is_warm or not _is_suspect(problem, best)):
-        return best
-    if not (best.is_proper or is_warm) and (deficiency := structural_deficiency(problem, start)):
+    is_plain = best.is_proper and (is_warm or not best.is_suspect)
+    # Away from the exact optimum, or against an inequality, a ridge can look like a peak.
+    may_hide_ridge = not is_plain or maximization.is_loosened or best.solution.restrictions is not None
+    if may_hide_ridge and not is_warm and (deficiency := structural_deficiency(problem, start)):
         return best._replace(deficiency=deficiency)
+    if is_plain:
+        return best
     highest, attempts = best.solution.value, 1
     for free in islice(_other_starts(problem, settings, start), 2 if is_warm else _restart_count(problem) * is_patient):
         attempts += 1
@@ -77,18 +82,9 @@ def search(
             highest = max(highest, other.solution.value)
             if (other.is_proper, other.solution.value - 1e-6) > (best.is_proper, best.solution.value):
                 best = other
-        if (
-            best.is_proper
-            and best.solution.value > highest - 1e-3
-            and attempts > (5 if _is_suspect(problem, best) else 1)
-        ):
+        if best.is_proper and best.solution.value > highest - 1e-3 and attempts > (5 if best.is_suspect else 1):
             break
     return best._replace(attempts=attempts, rising_elsewhere=best.is_proper and highest > best.solution.value + 1e-2)
-
-
-def _is_suspect(problem: Problem, outcome: Outcome) -> bool:
-    """An optimum on a bound is often only a local one."""
-    return bool(outcome.solution.at_bound.any())
 
 
 def _restart_count(problem: Problem) -> int:

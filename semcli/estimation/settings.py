@@ -17,6 +17,10 @@ class Maximization(NamedTuple):
     traced: bool = False  # keep each iteration's vectors and matrices
     starts_near: bool = False  # the start is close to the optimum, so Newton steps can begin at once
 
+    @property
+    def is_loosened(self) -> bool:
+        return (self.tolerance, self.value_tolerance, self.gradient_tolerance) != (None, None, None)
+
 
 class Settings(NamedTuple):
     method: str = "ml"  # ml, mlmv, adf, gls, uls or dwls

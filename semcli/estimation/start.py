@@ -10,7 +10,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers
 from semcli.errors import SemError
 from semcli.estimation.instruments import Guess, Structure, instrumental_guess
-from semcli.estimation.linalg import outer, unit_scale
+from semcli.estimation.linalg import diagonal, outer, unit_scale
 from semcli.estimation.normal import NormalLikelihood, NormalPoint
 from semcli.estimation.optimizer import Region, value_of
 from semcli.estimation.problem import Problem
@@ -98,7 +98,13 @@ def make_feasible(problem: Problem, free: Floats, region: Region) -> Floats:
         margin = np.fmin(1e-3 * units, 0.25 * (upper - lower))
     for attempt in range(40):
         free = np.where(free <= lower, lower + margin, np.where(free >= upper, upper - margin, free))
-        if value_of(_normal_point(problem, free)) > -math.inf:
+        point = _normal_point(problem, free)
+        # Rounding can let a singular Σ pass for positive definite; its variance inflation gives it away.
+        if (
+            point
+            and value_of(point) > -math.inf
+            and np.abs(diagonal(point.precision) * diagonal(point.implied.sigma)).max() < 1e13
+        ):
             return free
         shrunk = cells.is_covariance | (cells.is_path & (attempt >= 3))
         raised = np.maximum(np.abs(free), 0.1 * units) * (1.2 if attempt < 6 else 3.0)

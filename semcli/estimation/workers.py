@@ -15,6 +15,7 @@ from semcli.errors import SemError
 from semcli.progress import progress_bar
 
 Task = Callable[[range], Floats]
+CONNECT_SECONDS = 10.0
 _WORTH_FORKING = 0.25  # seconds of work left
 _WORTH_SPAWNING = 3.0  # a spawned process has to import numpy
 _task: Task | None = None  # in a worker process
@@ -94,7 +95,7 @@ def _on_cluster(task: Task, chunks: Sequence[range], address: str) -> Iterator[t
             "--scheduler needs the dask extra", 199, hint='Install it with pip install ".[dask]".'
         ) from error
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SemError(f"no Dask scheduler answers at {address}", 631) from error
     with client:

@@ -54,7 +54,7 @@ class Cells:
         self.covariances: Integers = np.flatnonzero(self.is_covariance)
         self.means: Integers = np.flatnonzero(self.is_mean)
 
-    def subset(self, positions: Integers | slice) -> Cells:
+    def subset(self, positions: Integers | Mask | slice) -> Cells:
         return Cells(self._table[positions], self._variable_count)
 
 

@@ -39,6 +39,14 @@ def baseline_count(table: ParameterTable) -> int:
     return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
 
 
+def model_df(table: ParameterTable, rank: int) -> int:
+    return moment_count(table) - sum(parameter.held for parameter in table.parameters) - rank
+
+
+def baseline_df(table: ParameterTable) -> int:
+    return moment_count(table) - baseline_count(table)
+
+
 def _ordinal_surplus(table: ParameterTable) -> int:
     """An ordinal variable's thresholds stand in for its mean and its variance."""
     thresholds = [cell.target for cell in table.cells if cell.kind == Kind.THRESHOLD]

@@ -6,9 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from semcli.data.sample import Groups
+
+if TYPE_CHECKING:
+    from semcli.model.free import FreeParameters
+    from semcli.model.ram import Ram
 
 
 class Kind(IntEnum):
@@ -174,6 +178,18 @@ class ParameterTable:
     constraints: tuple[Constraint, ...] = ()
     has_means: bool = True
     formulas: tuple[Formula, ...] = ()
+
+    @cached_property
+    def free(self) -> FreeParameters:
+        from semcli.model.free import FreeParameters
+
+        return FreeParameters(self)
+
+    @cached_property
+    def ram(self) -> Ram:
+        from semcli.model.ram import Ram
+
+        return Ram(self)
 
     @cached_property
     def cell_index(self) -> dict[Cell, int]:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import combinations, count
 
 from semcli.errors import SemError
-from semcli.model.free import FreeParameters
 from semcli.model.table import Cell, Kind, ParameterTable, covariance_cell
 
 
@@ -17,7 +16,7 @@ def _number(value: float) -> str:
 
 def row_forms(table: ParameterTable) -> list[str]:
     """Each row as a number, a symbol, a linear expression in symbols, or nothing if it is simply free."""
-    free = FreeParameters(table)
+    free = table.free
     uses = Counter(free.columns.tolist())
     taken = {parameter.label for parameter in table.parameters} | {formula.name for formula in table.formulas}
     fresh = (name for number in count(1) if (name := f"p{number}") not in taken)

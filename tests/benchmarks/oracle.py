@@ -47,14 +47,17 @@ def is_optimum(fit):
     if abs(best - fit.log_likelihood) > 1e-8 * abs(best):
         return False
     noise = 1e-14 * abs(best)
-    for column, row in enumerate(fit.free.own_rows):
+
+    def is_level(column, row, share):
         is_variance = fit.table.locate(row)[0].is_variance
-        step = 1e-4 * (abs(fit.values[row]) + (1e-3 if fit.values[row] == 0 else 0 if is_variance else 0.1))
+        step = share * (abs(fit.values[row]) + (1e-3 if fit.values[row] == 0 else 0 if is_variance else 0.1))
         direction = fit.free.expand(np.eye(fit.free.count)[column]) * step
         up, down = log_likelihood(fit.values + direction) - best, log_likelihood(fit.values - direction) - best
         if fit.values[row] == 0 and is_variance:
-            if up > 1e-9:
-                return False
-        elif up + down > noise or ((up - down) / 2) ** 2 / (2 * max(-up - down, noise)) > 1e-6:
-            return False
-    return True
+            return up < 1e-9
+        return up + down < noise and ((up - down) / 2) ** 2 / (2 * max(-up - down, noise)) < 1e-6
+
+    # The finer step is for sharply bent likelihoods, where the coarser one's own error is too large.
+    return all(
+        is_level(column, row, 1e-4) or is_level(column, row, 3e-6) for column, row in enumerate(fit.free.own_rows)
+    )

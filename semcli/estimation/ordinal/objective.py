@@ -157,6 +157,9 @@ class OrdinalPoint(LeastSquaresPoint):
         )
         return np.asarray(unscaled / self.divisor[..., None] - self.fitted[..., None] * stretch)
 
+    def rounding_error(self) -> float:
+        return 1e-13 + 1e-14 * float(np.abs(self.pull * self.fitted).sum())
+
     def gradient(self, cells: Cells) -> Floats:
         return times_vector(transposed(self.jacobian(cells)), self.pull)
 

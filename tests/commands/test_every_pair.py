@@ -1,0 +1,118 @@
+"""Every postestimation command after every kind of fit, live and from a saved file."""
+
+import re
+
+import pytest
+
+from semcli.commands.registry import all_commands
+from semcli.errors import SemError
+from semcli.report.formats import render
+from tests.support import with_data
+
+MODEL = "(F -> y1 y2@a y3@a) (G -> y4 y5 y6) (G <- F) (F <- z1)"
+GAPS, ITEMS = (re.sub(r"\by", stem, MODEL) for stem in "mo")
+LAVAAN = '"F =~ y1 + a*y2 + a*y3; G =~ y4 + y5 + y6; G ~ b*F; F ~ c*z1; bc := b*c"'
+RAM = '"F -> y1, NA, 1; F -> y2, a, NA; F -> y3, a, NA; F -> y4, l, NA; z1 -> F, g, NA"'
+FITS = {
+    **{
+        vce: f"sem {MODEL}, vce({vce})"
+        for vce in ("oim", "eim", "opg", "sbentler", "robust", "cluster cluster", "jackknife")
+    },
+    **{method: f"sem {MODEL}, method({method})" for method in ("adf", "gls", "uls", "dwls")},
+    "bootstrap": f"sem {MODEL}, vce(bootstrap, reps(30) seed(1))",
+    "mlmv": f"sem {GAPS}, method(mlmv)",
+    "fweight": f"sem {MODEL} [fweight=count]",
+    "pweight": f"sem {MODEL} [pweight=weight] if z1 < 2 in 2/l",
+    "svy": f"svyset cluster [pweight=weight], strata(stratum)\nsvy, subpop(if group < 3): sem {MODEL}",
+    "nomeans": f"sem {MODEL}, nomeans likelihood(wishart)",
+    "groups": f"sem {MODEL}, group(z2)",
+    "groups mlmv cluster": f"sem {GAPS}, group(z2) method(mlmv) vce(cluster cluster) standardized",
+    "groups sbentler": f"sem {MODEL}, group(z2) vce(sbentler)",
+    "groups adf": f"sem {MODEL}, group(z2) method(adf)",
+    "constraints": f"constraint 1 [y5]G + [y6]G = 1.5\nsem {MODEL}, constraints(1) nlconstraint(a^2 == _b[y5:G])",
+    "summary": f"ssd build y* z1\nsem {MODEL}",
+    "summary groups": f"ssd build y* z1, group(z2)\nsem {MODEL}, group(z2)",
+    "ordinal": f"sem {ITEMS}, ordinal(o*)",
+    "ordinal groups": "sem (F -> o1 o2 o4 o5), ordinal(o*) group(z2)",
+    "polychoric ml": f"sem {ITEMS}, ordinal(o*) method(ml)",
+    "lavaan": f"lavaan {LAVAAN}",
+    "lavaan mlr groups": f"lavaan {LAVAAN}, estimator(MLR) group(z2)",
+    "ram": f"ram {RAM}, fixedx(z1)",
+    "no equations": "sem (y1 y2 y3)",
+    "regress": "regress y1 z1 z2",
+}
+COMMANDS = (
+    *(
+        "sem, standardized",
+        "estat gof, stats(all extra)",
+        "estat gof, scaled",
+        "estat ggof",
+        "estat eqgof",
+        "estat eqtest, total",
+    ),
+    *(
+        "estat residuals",
+        "estat residuals, normalized standardized",
+        "estat teffects, standardized",
+        "estat stable, detail",
+    ),
+    *("estat indirect, mc reps(200) seed(1)", "estat mindices, sort top(3) minchi2(0)", "estat scoretests, minchi2(0)"),
+    *(
+        "estat ginvariant, class legend",
+        "estat invariance",
+        "estat framework, fitted standardized compact",
+        "estat reliability",
+    ),
+    *("estat stdize: lincom {b}", "estat summarize", "estat ic, all", "estat vce, correlation", "estat bootstrap, all"),
+    *(
+        "estat bollenstine, reps(3) seed(1)",
+        "estat diagram",
+        "test {b} = 1",
+        "testnl {b}^2 = 1",
+        "lincom 2*{b}",
+        "nlcom exp({b})",
+    ),
+    *("predict a*\nsummarize a*", "predict b*, latent\nsummarize b*", "predict d*, xblatent\nsummarize d*"),
+    *(
+        "predict e*, scores\nsummarize e*",
+        "estimates table, se stats(fit)",
+        "estimates stats",
+        "estimates replay",
+        "ereturn list",
+    ),
+)
+# What must work after a plain fit; anything else may be refused, with its reason.
+NEEDS_MORE = ("ggof", "ginvariant", "invariance", "estat bootstrap")
+
+
+def outcome(stata, command):
+    try:
+        output = stata(command)
+    except SemError as refusal:
+        return f"refused: {refusal.message} r({refusal.code})"
+    for output_format in ("json", "csv", "markdown", "latex"):
+        assert render(stata.blocks, output_format, command, {}, stata.session.returned) or output_format == "csv"
+    return output
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_result_or_a_stated_refusal_and_the_same_from_a_file(name):
+    live, saved = with_data("survey"), with_data("survey")
+    live(f"quietly {{\n{FITS[name]}\n}}\nestimates save fit")
+    saved("estimates use fit")
+    found = live.session.estimates.coefficients
+    coefficient = f"_b[{found.names[found.standard_errors.argmax()]}]"
+    for template in COMMANDS:
+        command = template.replace("{b}", coefficient)
+        result = outcome(live, command)
+        assert result.strip() and not re.search(r"\b(nan|inf|None)\b", result), command
+        if result.startswith("refused"):
+            assert re.search(r"not |needs|has no|only", result), (command, result)
+            assert name != "oim" or any(word in command for word in NEEDS_MORE), (command, result)
+        if not (name.startswith("summary") and command.startswith("predict")):
+            assert outcome(saved, command) == result, command
+
+
+def test_no_estat_command_is_left_out():
+    crossed = {" ".join(re.findall(r"\w+", command)[:2]) for command in COMMANDS}
+    assert {name for name, _ in all_commands() if name.startswith("estat ")} <= crossed
