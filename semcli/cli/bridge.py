@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, output_flags, shell_session, worker_flags
 from semcli.commands.declaration import Command, Entry
 from semcli.errors import Span
@@ -17,6 +18,7 @@ from semcli.syntax.scanning import split
 WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
 _TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax")
 _WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
+_READS_DATA = ("polychoric", "ivregress")
 
 
 def option_flags(options: Sequence[Option]) -> list[click.Parameter]:
@@ -84,6 +86,8 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
             text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
             with LastFit(flags["results"]).lent_to(session):
+                if name in _READS_DATA:
+                    open_flagged_data(session, flags)
                 if name in _WRITES_A_FILE:
                     from semcli.cli.products import make_product
 
@@ -100,6 +104,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         run,
         [
             words,
+            *(data_flags() if name in _READS_DATA else ()),
             *option_flags(declared.options),
             *output_flags(),
             results_flag(),

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
 
-from semcli.cli.bridge import WORDS_SETTINGS, command_text, option_flags, results_flag
+from semcli.cli.bridge import WORDS_SETTINGS, option_flags, results_flag
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.last_fit import LastFit
+from semcli.cli.model_flags import model_flags, model_line
 from semcli.cli.running import Flags, output_flags, shell_session, worker_flags
-from semcli.commands.models.lines import fit_line
 from semcli.commands.models.options import SEM_OPTIONS
 from semcli.commands.session import Session
 from semcli.errors import ConvergenceError, SemError, Span
@@ -25,11 +24,11 @@ def _run(**flags: Any) -> None:
         last = LastFit(flags["results"])
         last.require_replaceable()
         try:
-            line, is_replay = _line(context, flags)
+            line = model_line(context, flags)
         except SemError:
             last.mark_failed()
             raise
-        if not is_replay:
+        if not re.match(r"sem\s*(,|$)", line):
             _fit(session, last, line, flags)
         elif flags["data"]:
             raise click.UsageError("Give a model to fit to --data. Quote it, since < and > redirect in a shell.")
@@ -38,23 +37,6 @@ def _run(**flags: Any) -> None:
                 session.execute(Span(line))
             if session.estimates and session.estimates.number("rc") == 430:
                 raise ConvergenceError
-
-
-def _line(context: click.Context, flags: Flags) -> tuple[str, bool]:
-    model_file = flags["model_file"]
-    syntax = flags["syntax"]
-    if syntax != "stata" and not model_file and flags["words"]:
-        from semcli.commands.models.lines import split_model
-
-        model, options = split_model(" ".join(flags["words"]), syntax)
-        return fit_line(model, syntax, command_text(context, {**flags, "words": [options]}, takes_main=False)), False
-    text = command_text(context, flags, takes_main=model_file is None)
-    if model_file is not None:
-        from semcli.data.readers.text import read_text
-
-        return fit_line(read_text(model_file), syntax, text), False
-    line = fit_line(text, "stata")
-    return line, re.match(r"sem\s*(,|$)", line) is not None
 
 
 def _fit(session: Session, last: LastFit, line: str, flags: Flags) -> None:
@@ -79,22 +61,7 @@ fit = click.Command(
     "fit",
     WORDS_SETTINGS,
     _run,
-    [
-        click.Argument(["words"], nargs=-1, metavar="'MODEL [, OPTIONS]'"),
-        *data_flags(),
-        click.Option(
-            ["--syntax"], type=click.Choice(["stata", "lavaan", "ram"]), default="stata", help="The model's notation."
-        ),
-        click.Option(
-            ["--model-file"],
-            type=click.Path(path_type=Path),
-            help="Read the model from this file; the words are then its options.",
-        ),
-        *output_flags(),
-        results_flag(),
-        *worker_flags(),
-        *option_flags(SEM_OPTIONS),
-    ],
+    [*model_flags(), *data_flags(), *output_flags(), results_flag(), *worker_flags(), *option_flags(SEM_OPTIONS)],
     help="""Fit a model: the words are what follows sem in Stata. With no model, show the last fit again.
 
     \b

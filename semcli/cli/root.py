@@ -13,9 +13,27 @@ from semcli.commands.declaration import Entry
 from semcli.commands.registry import find_entry
 
 # The shell's own commands, with the module of each.
-OWN_COMMANDS = {"fit": ("fit", "Fit a model, or show the last one again."), "do": ("do", "Run a do-file.")}
+OWN_COMMANDS = {
+    "fit": ("fit", "Fit a model, or show the last one again."),
+    "do": ("do", "Run a do-file."),
+    "translate": ("translate", "Rewrite a model between Stata's and lavaan's notation."),
+    "help": ("help", "Show the manual."),
+    "completion": ("help", "Print a shell's completion script."),
+}
 # Commands of the registry that make sense one at a time, on the last fit.
-REGISTRY_COMMANDS = ("estat", "test", "testnl", "lincom", "nlcom", "lrtest", "predict", "estimates", "report")
+REGISTRY_COMMANDS: tuple[str, ...] = (
+    "estat",
+    "test",
+    "testnl",
+    "lincom",
+    "nlcom",
+    "lrtest",
+    "predict",
+    "estimates",
+    "report",
+)
+# And those that need data of their own.
+REGISTRY_COMMANDS += ("polychoric", "ivregress")
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
@@ -64,7 +82,8 @@ class FamilyGroup(LazyGroup):
 class RootGroup(LazyGroup):
     def summaries(self) -> dict[str, str]:
         own = {name: summary for name, (_, summary) in OWN_COMMANDS.items()}
-        return own | {entry.name: entry.summary for entry in filter(None, map(find_entry, REGISTRY_COMMANDS))}
+        lent = {entry.name: entry.summary for entry in filter(None, map(find_entry, REGISTRY_COMMANDS))}
+        return {"fit": own["fit"]} | lent | own
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in OWN_COMMANDS:

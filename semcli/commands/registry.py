@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from semcli.commands import datasets, descriptive, estat, files, inference, models, programming, publishing
+from semcli.commands import datasets, descriptive, estat, files, inference, manual, models, programming, publishing
 from semcli.commands.declaration import Entry
 from semcli.errors import Span, near_match
 from semcli.syntax.abbreviations import abbreviates
@@ -20,6 +20,7 @@ ENTRIES: tuple[Entry, ...] = (
     *datasets.ENTRIES,
     *descriptive.ENTRIES,
     *programming.ENTRIES,
+    *manual.ENTRIES,
 )
 
 

@@ -47,6 +47,7 @@ class Text(NamedTuple):
     values: Mapping[str, Value] = {}
     is_log: bool = False  # progress, not a result: only the text format shows it
     newline: bool = True
+    is_markdown: bool = False  # a terminal shows it typeset
 
 
 class Note(NamedTuple):

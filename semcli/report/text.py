@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple, TextIO
 
-from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_count, format_value, parse_format
 
 PIPED_WIDTH = 160  # where a matrix is split when there is no terminal to ask
@@ -55,7 +55,12 @@ def print_block(block: Block, stream: TextIO, width: int | None = None) -> None:
         return
     from shutil import get_terminal_size
 
-    if not isinstance(block, Table | Note):
+    if isinstance(block, Text) and block.is_markdown and is_styled(stream):
+        from rich.console import Console
+        from rich.markdown import Markdown
+
+        Console(file=stream).print(Markdown(block.text))
+    elif isinstance(block, Text):
         stream.write(block_text(block))
     else:
         print_lines(list(block_lines(block, width or get_terminal_size().columns, wrap_notes=True)), stream)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -33,7 +33,7 @@ _INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias
 @command(
     "",
     Option("from", "Only routes that start at these variables.", "names"),
-    Option("to", "Only routes that end at these (default: all but the indicators of latents).", "names"),
+    Option("to", "Only routes that end at these.", "names"),
     Option("STANDardized", "Standardized effects, with their own standard errors."),
     Option("mc", "Add Monte Carlo intervals.", aliases=("MONTEcarlo",)),
     REPS._replace(help="Monte Carlo draws (default 20,000). Implies mc."),
@@ -51,11 +51,13 @@ def indirect(session: Session, call: Call) -> Iterator[Block]:
     variables = fit.table.variables
     everyone = list(range(len(variables.names)))
     sources = _named(fit, options, "from") or everyone
-    targets = _named(fit, options, "to") or [
-        variable for variable in everyone if not variables.is_measurement(variable)
-    ]
-    routes = list(islice(indirect_routes(arrows, sources, set(targets)), most + 1))
-    is_capped, routes = len(routes) > most, sorted(routes[:most], key=lambda route: (route[-1], route[0], len(route)))
+    targets = set(_named(fit, options, "to") or everyone)
+    measured = set(filter(variables.is_measurement, targets))
+    # If the cap is reached, routes that end at an indicator are the ones to lose.
+    found = chain(indirect_routes(arrows, sources, targets - measured), indirect_routes(arrows, sources, measured))
+    routes = list(islice(found, most + 1))
+    is_capped = len(routes) > most
+    routes = sorted(routes[:most], key=lambda route: (route[-1] in measured, route[-1], route[0], len(route)))
     if not routes:
         store(session, fit, {})
         yield Text("(the model has no such indirect route)")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -115,11 +116,12 @@ def side_by_side(
     if not models:
         raise SemError("no estimation results are stored", 301)
     cells: dict[str, dict[str, list[float]]] = {}  # by coefficient and model: b, se, t, p
+    spellings: dict[str, str] = {}  # cov(a,b) in one model is cov(b,a) in another
     titles = ["active" if name == "." else name for name in models]
     for title, estimates in zip(titles, models.values(), strict=True):
         numbers = np.column_stack(_intervals(estimates, options)[:4]).tolist()
         for name, values in zip(_matched_names(estimates, options), numbers, strict=True):
-            cells.setdefault(name, {})[title] = values
+            cells.setdefault(spellings.setdefault(canonical(name), name), {})[title] = values
     equations = list(dict.fromkeys(split_stripe(name)[0] for name in cells))
     names = sorted(
         _selected(list(cells), options),
@@ -185,17 +187,13 @@ def _matched_names(estimates: Estimates, options: Options) -> list[str]:
         names = [
             f"#1:{term}" if equation == first else f"{equation}:{term}" for equation, term in map(split_stripe, names)
         ]
-    return [canonical(name).removeprefix(":") for name in names]
+    return [re.sub(r"(?<=[0-9])bn\.", ".", name) for name in names]
 
 
 def _selected(names: list[str], options: Options) -> list[str]:
     def matches(word: Span) -> list[str]:
         equation, term = split_stripe(canonical(word.text) if "(" in word.text else word.text)
-        found = [
-            n
-            for n in names
-            if fnmatchcase(split_stripe(n)[0], equation or "*") and fnmatchcase(split_stripe(n)[1], term or "*")
-        ]
+        found = [n for n in names if all(map(fnmatchcase, split_stripe(canonical(n)), (equation or "*", term or "*")))]
         if not found:
             raise word.error(f"coefficient {word.text} does not occur in any of the models", 111)
         return found

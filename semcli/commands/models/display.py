@@ -121,9 +121,9 @@ def _header(estimates: Estimates, fit: Fit) -> Text:
     if groups.variable:
         left.append(f"Grouping variable: {groups.variable}")
         right["Number of groups"] = groups.size
-    conventions = ["Wishart"] * settings.wishart + [f"{settings.dialect}'s conventions"] * (
-        settings.dialect == "lavaan"
-    )
+    conventions = ["Wishart"] * (settings.wishart and settings.has_likelihood) + [
+        f"{settings.dialect}'s conventions"
+    ] * (settings.dialect == "lavaan")
     left.append(f"Estimation method: {settings.method}" + (f" ({', '.join(conventions)})" if conventions else ""))
     if facts.strata:
         left += [

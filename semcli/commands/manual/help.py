@@ -1,0 +1,57 @@
+"""`help`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from semcli.commands.declaration import Call, command
+from semcli.commands.manual.pages import REFERENCE, pages, section_about, summary
+from semcli.commands.manual.reference import command_reference
+from semcli.commands.registry import all_commands, find_entry
+from semcli.commands.session import Session
+from semcli.errors import Span, near_match
+from semcli.report.blocks import Block, Text
+
+_PAGES_OF_SHELL_COMMANDS = {"fit": "command-line", "completion": "command-line"}
+
+
+@command("[topic | command]", takes="main")
+def show(session: Session, call: Call) -> Iterator[Block]:
+    """Show a page of the manual, or a command's syntax and options. Alone, it lists the pages."""
+    yield Text(help_text(call.main).rstrip(), is_markdown=True)
+
+
+def help_text(topic: Span) -> str:
+    manual, typed = pages(), topic.text.split()
+    if not typed:
+        listed = [f"- `{name}`: {summary(page)}" for name, page in manual.items()]
+        return "\n".join(
+            ["# The pysem manual", "", "Type `help` and one of these topics, or a command's name.", "", *listed]
+        )
+    page_name = _PAGES_OF_SHELL_COMMANDS.get(typed[0], "-".join(typed))
+    if page_name == REFERENCE:
+        return _command_list("")
+    entry = find_entry(typed[0])
+    if entry is not None and (page_name not in manual or page_name == entry.name):
+        name, subcommand = entry.name, find_entry(typed[1], entry.subcommands) if len(typed) == 2 else None
+        if subcommand is not None:
+            name, entry = f"{name} {subcommand.name}", subcommand
+        if subcommand is not None or len(typed) == 1:
+            parts = [command_reference(name, entry)] if entry.target else []
+            parts += [_command_list(f"{name} ")] if entry.subcommands else []
+            section = section_about(name)
+            parts += (
+                [manual[name]] if name in manual else [section[1], f"More: `help {section[0]}`."] if section else []
+            )
+            return "\n\n".join(parts)
+    if page_name not in manual:
+        hint = near_match(topic.text, [*manual, *(name for name, _ in all_commands())])
+        raise topic.error(f"help for {topic.text} not found", 111, f"{hint} help alone lists the topics.".strip())
+    return manual[page_name]
+
+
+def _command_list(prefix: str) -> str:
+    listed = [f"- `{name}`: {entry.summary}" for name, entry in all_commands() if name.startswith(prefix)]
+    return "\n".join(
+        [f"# {prefix}commands".replace("# c", "# C"), "", "`help` and a name shows its options.", "", *listed]
+    )
