@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from semcli.cli.data_flags import data_flags, open_flagged_data
-from semcli.cli.running import Flags, output_flags, shell_session, worker_flags
+from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
 from semcli.commands.declaration import Command, Entry
 from semcli.errors import Span
 from semcli.syntax.options import Option
@@ -85,15 +87,19 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         context = click.get_current_context()
         with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
             text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
-            with LastFit(flags["results"]).lent_to(session):
-                if name in _READS_DATA:
-                    open_flagged_data(session, flags)
+            last = LastFit(flags["results"])
+            with last.lent_to(session), last.failing_too() if name == "ivregress" else nullcontext():
+                protect_origin(flags, session)
+                before = session.estimates
+                origin = open_flagged_data(session, flags) if name in _READS_DATA else None
                 if name in _WRITES_A_FILE:
                     from semcli.cli.products import make_product
 
                     make_product(session, name, text, flags)
                 else:
                     session.execute(Span(f"{name}{' ' * bool(text and text[0] != ',')}{text}"))
+                if origin is not None and session.estimates is not None and session.estimates is not before:
+                    session.estimates = replace(session.estimates, origin=origin)
 
     words = click.Argument(["words"], nargs=-1, metavar=f"{declared.usage} [, OPTIONS]".strip())
     resamples = any(option.name == "reps" for option in declared.options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from semcli.cli.bridge import WORDS_SETTINGS, option_flags, results_flag
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.last_fit import LastFit
 from semcli.cli.model_flags import model_flags, model_line
-from semcli.cli.running import Flags, output_flags, shell_session, worker_flags
+from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
 from semcli.commands.models.options import SEM_OPTIONS
 from semcli.commands.session import Session
 from semcli.errors import ConvergenceError, SemError, Span
@@ -23,17 +24,16 @@ def _run(**flags: Any) -> None:
     with shell_session(flags, "fit") as session:
         last = LastFit(flags["results"])
         last.require_replaceable()
-        try:
+        with last.failing_too() if _names_a_model(flags) else nullcontext():
             line = model_line(context, flags)
-        except SemError:
-            last.mark_failed()
-            raise
-        if not re.match(r"sem\s*(,|$)", line):
+            is_replay = re.match(r"sem\s*(,|$)", line)
+            if is_replay and flags["data"]:
+                raise click.UsageError("Give a model to fit to --data. Quote it, since < and > redirect in a shell.")
+        if not is_replay:
             _fit(session, last, line, flags)
-        elif flags["data"]:
-            raise click.UsageError("Give a model to fit to --data. Quote it, since < and > redirect in a shell.")
         else:
             with last.lent_to(session):
+                protect_origin(flags, session)
                 session.execute(Span(line))
             if session.estimates and session.estimates.number("rc") == 430:
                 raise ConvergenceError
@@ -57,7 +57,24 @@ def _fit(session: Session, last: LastFit, line: str, flags: Flags) -> None:
             last.save(session, replace(session.estimates, origin=origin))
 
 
-fit = click.Command(
+def _names_a_model(flags: Flags) -> bool:
+    """As against showing the last one again."""
+    return bool(flags.get("data") or flags.get("model_file"))
+
+
+class _FitCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = list(args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError:
+            flags = self.make_context(ctx.info_name, typed, resilient_parsing=True).params
+            if _names_a_model(flags):
+                LastFit(flags.get("results")).mark_failed()
+            raise
+
+
+fit = _FitCommand(
     "fit",
     WORDS_SETTINGS,
     _run,

@@ -87,6 +87,15 @@ class LastFit:
         return False
 
     @contextmanager
+    def failing_too(self) -> Iterator[None]:
+        """Around a step of a new fit: if it fails, the last one is no longer current."""
+        try:
+            yield
+        except Exception:
+            self.mark_failed()
+            raise
+
+    @contextmanager
     def lent_to(self, session: Session) -> Iterator[None]:
         """Give the session the saved results, and save its active ones if a command replaces them."""
         folder = self.path.with_name("stored" if self.is_default else self.path.name + ".stored")

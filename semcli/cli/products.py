@@ -9,7 +9,7 @@ import click
 from semcli.cli.bridge import with_options
 from semcli.cli.running import Flags
 from semcli.commands.session import Session
-from semcli.errors import SemError, Span
+from semcli.errors import Span
 
 
 def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
@@ -30,8 +30,6 @@ def _predict(session: Session, text: str, output: Path | None) -> None:
     if output is None:
         raise click.UsageError("predict needs --output FILE, a .dta or .csv file for the data with the new columns.")
     estimates = session.require_estimates()
-    if estimates.origin is not None and output.resolve() == Path(estimates.origin.path):
-        raise SemError(f"file {output} is the model's own data, so it will not be overwritten", 602)
     session.reopen_data(estimates)
     session.execute(Span(f"predict {text}"))
     for note in write_dataset(session.data, output):

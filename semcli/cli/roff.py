@@ -137,7 +137,7 @@ def _page(name: str, summary: str, context: click.Context, bodies: Sequence[str]
 
 def generated_files() -> dict[str, str]:
     """By their paths under the manual's folder."""
-    manual, root = pages(), click.Context(pysem, info_name="pysem")
+    manual, root = pages(), click.Context(pysem, info_name="pysem", **pysem.context_settings)
     summaries = {name: text for name, text in pysem.summaries().items() if name not in _WITHOUT_PAGE}
     listing = "# Commands\n\n| Command | Meaning |\n|---|---|\n" + "\n".join(
         f"| `{n}` | {text} |" for n, text in pysem.summaries().items()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("text", "json", "csv", "markdown", "latex")
 _SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_INPUT_FLAGS = ("data", "model_file", "results", "file")
 Flags = Mapping[str, Any]
 
 
@@ -100,6 +101,7 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
         from semcli.report.text import print_block
 
         path: Path | None = None if output_is_taken else flags.get("output")
+        _protect_inputs(flags, (value for name, value in flags.items() if name in _INPUT_FLAGS))
         output_format = flags.get("output_format") or _SUFFIXES.get(path.suffix.lower() if path else "", "text")
         blocks: list[Block] = []
         is_live = output_format == "text" and path is None
@@ -117,6 +119,21 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
             raise
         if not is_live:
             _write(session, blocks, command, output_format, path)
+
+
+def protect_origin(flags: Flags, session: Session) -> None:
+    if session.estimates is not None and session.estimates.origin is not None:
+        _protect_inputs(flags, [session.estimates.origin.path])
+
+
+def _protect_inputs(flags: Flags, inputs: Iterable[str | Path | None]) -> None:
+    output: Path | None = flags.get("output")
+    if (
+        output is not None
+        and output.exists()
+        and any(path and Path(path).exists() and output.samefile(path) for path in inputs)
+    ):
+        raise SemError(f"file {output} is an input of this analysis, so it will not be overwritten", 602)
 
 
 def _write(session: Session, blocks: list[Block], command: str, output_format: str, path: Path | None) -> None:
