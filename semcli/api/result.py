@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Literal
@@ -15,6 +15,8 @@ from semcli.api.output import Output, raise_warnings
 from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
 from semcli.commands.models.display import fit_warnings
 from semcli.commands.models.lines import fit_line
+from semcli.commands.models.options import REPORTING_OPTIONS
+from semcli.commands.registry import resolve
 from semcli.commands.session import SPEAKING, Session
 from semcli.errors import ConvergenceError, SemError, Span
 from semcli.report.blocks import Block
@@ -85,8 +87,22 @@ class Result:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row per parameter: raw and standardized estimates, with standard errors, tests and intervals."""
-        frame = self._run("sem", for_programs=True).tables["estimates"].set_index("name")
-        return frame.loc[list(self._estimates.coefficients.names)]
+        return self._tables["estimates"].set_index("name").loc[list(self._estimates.coefficients.names)]
+
+    @property
+    def defined(self) -> pd.DataFrame:
+        """The same for the parameters of `define()` or `:=`; empty if there are none."""
+        return self._tables["defined"].set_index("name") if "defined" in self._tables else pd.DataFrame()
+
+    @cached_property
+    def _tables(self) -> Mapping[str, pd.DataFrame]:
+        return self._run(self._replay(("level",)), for_programs=True).tables
+
+    def _replay(self, kept: Collection[str]) -> str:
+        """The command that shows the fit again, with these of the options that it was given."""
+        _, entry, rest = resolve(Span(self._estimates.command_line))
+        given = entry.load().parse(rest).options.given
+        return f"sem, {' '.join(option.whole.text for option in given if option.name in kept)}"
 
     @property
     def statistics(self) -> dict[str, float]:
@@ -140,7 +156,8 @@ class Result:
         return Output(blocks, state.returned)
 
     def _shown(self) -> Output:
-        return Output([*self._notes, *self._run("sem")._blocks], {})
+        replay = self._replay({option.name for option in REPORTING_OPTIONS})
+        return Output([*self._notes, *self._run(replay)._blocks], {})
 
     def __str__(self) -> str:
         return str(self._shown())
