@@ -126,6 +126,11 @@ def to_lavaan(table: ParameterTable, group_order: Sequence[int]) -> str:
     """A model for lavaan's `sem()`. `group_order` lists the groups as lavaan will meet them in the data."""
     variables, forms = table.variables, row_forms(table)
     names = variables.names
+    if any(len({table.parameters[row].derived for row in table.rows_of(cell)}) > 1 for cell in table.cells):
+        raise SemError(
+            "ordinal variables whose scales differ by group cannot be translated",
+            hint="In lavaan's notation, use ordered() with groupequal(thresholds loadings).",
+        )
     equations = []
     for row, form in enumerate(forms):
         if not _is_simple(form):
@@ -155,8 +160,11 @@ def to_lavaan(table: ParameterTable, group_order: Sequence[int]) -> str:
         c for c in table.cells if c.kind == Kind.COVARIANCE and any(forms[row] != "0" for row in table.rows_of(c))
     ]
     # Naming one covariate's moments takes lavaan's defaults from it, so then all are spelled out.
-    implicit = table.is_conditional and all(
-        variables.is_covariate(c.target) == variables.is_covariate(c.source) for c in covaries
+    predictors = {names[cell.source] for cell in table.cells if cell.kind == Kind.PATH}
+    implicit = (
+        table.is_conditional
+        and predictors.issuperset(variables.observed_exogenous)
+        and all(variables.is_covariate(c.target) == variables.is_covariate(c.source) for c in covaries)
     )
     for cell in table.cells:
         target, source = names[cell.target], names[cell.source if cell.kind != Kind.THRESHOLD else 0]

@@ -99,14 +99,20 @@ def read_plan(session: Session, kind: str, options: Options, rows: Mask, strata:
     )
 
 
+def resampling_options(job: Job) -> Options:
+    given = job.resampling
+    if isinstance(given, Options):
+        return given
+    return parse_options([given] if given else [], RESAMPLING_OPTIONS[job.settings.vce])
+
+
 def plan_resampling(session: Session, job: Job) -> Callable[[Fit], Fit]:
     """Check the options now, and return what resamples the model once it is fitted."""
     from dataclasses import replace
 
     kind = job.settings.vce
     sample: Sample = require_rows(job.data, f"vce({kind})")
-    given = job.resampling
-    options = given if isinstance(given, Options) else parse_options([given] if given else [], RESAMPLING_OPTIONS[kind])
+    options = resampling_options(job)
     assert sample.in_data is not None
     # lavaan resamples each group on its own; Stata does so only when told to, with strata().
     by_group = sample.group_index if job.settings.dialect == "lavaan" and sample.groups.size > 1 else None

@@ -11,6 +11,7 @@ from semcli.commands.declaration import Call, command
 from semcli.commands.models import lavaan, sem
 from semcli.commands.models.fitting import Job
 from semcli.commands.models.options import LOG_OPTIONS, MAXIMIZE_OPTIONS, REPORTING_OPTIONS, START_OPTIONS
+from semcli.commands.models.replication import resampling_options
 from semcli.commands.registry import resolve
 from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable
@@ -46,10 +47,7 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
         raise SemError(
             "stdov, nm1, se(none), the jackknife and sampling weights have no counterpart in the other notation"
         )
-    clauses = [("if", inner.condition), ("in", inner.row_range)]
-    qualifiers = "".join(
-        f" {word} {span.text}" for word, span in clauses if span
-    ) + f" [fweight={job.request.weight}]" * bool(inner.weight)
+    qualifiers = _qualifiers(job, inner)
     common = [given.whole.text for given in inner.options.given if given.name in _COMMON_OPTIONS]
     if name == "lavaan":
         model, options = to_stata(job.table)
@@ -62,8 +60,30 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
         tail = qualifiers + f", {' '.join(options)}" * bool(options)
         line = f'lavaan "{"; ".join(model.splitlines())}"{tail}'
         text = f"{model}\n# In pysem: lavaan using FILE{tail}\n# In R: sem(model, data{arguments})"
+        text += "\n# lavaan lets a variance go negative, where sem stops it at 0." * (not job.settings.heywood)
     session.returned = {"model": model, "options": " ".join(options), "command": line}
     yield Text(text, "translation", {"model": model, "options": " ".join(options), "command": line})
+
+
+def _qualifiers(job: Job, call: Call) -> str:
+    condition = call.condition.text if call.condition else ""
+    if job.settings.method == "mlmv" and (required := job.request.rules.required):
+        # lavaan leaves out the rows that lack a fixed x, where sem would keep them.
+        condition = f"({condition}) & " * bool(condition) + f"!missing({', '.join(required)})"
+    clauses = {" if ": condition, " in ": call.row_range.text if call.row_range else ""}
+    weight = f" [fweight={job.request.weight}]" * bool(call.weight)
+    return "".join(word + text for word, text in clauses.items() if text) + weight
+
+
+def _draws(job: Job) -> dict[str, str]:
+    """A bootstrap's options, by their names in vce(bootstrap)."""
+    options = resampling_options(job)
+    if others := [given.name for given in options.given if given.name not in ("reps", "seed", "cluster")]:
+        raise SemError(f"the bootstrap option {others[0]} has no counterpart in the other notation")
+    draws = {"reps": "50"} | {given.name: options.text(given.name) for given in options.given}
+    if job.request.rules.group and job.settings.dialect == "lavaan":
+        draws["strata"] = job.request.rules.group
+    return draws
 
 
 def _with_stand_in_data(session: Session, call: Call, name: str) -> Session:
@@ -99,8 +119,12 @@ def _order_met(job: Job) -> list[int]:
 def _stata_options(job: Job) -> list[str]:
     settings = job.settings
     vce = f"cluster {job.request.rules.cluster}" if settings.vce == "cluster" else settings.vce
+    if vce == "bootstrap":
+        vce += ", " + " ".join(f"{name}({value})" for name, value in _draws(job).items())
     options = [f"method({settings.method})"] * (settings.method != "ml")
-    options += [f"vce({vce})"] * (vce != "oim" and settings.method not in ("uls", "dwls"))
+    options += [f"vce({vce})"] * (
+        vce != "oim" and (settings.method not in ("uls", "dwls") or settings.vce == "bootstrap")
+    )
     options += (
         [f"ordinal({' '.join(settings.ordinal)})"] if settings.ordinal else ["likelihood(wishart)"] * settings.wishart
     )
@@ -119,10 +143,14 @@ def _lavaan_options(job: Job) -> list[str]:
     options += ["likelihood(wishart)"] * (settings.wishart and settings.has_likelihood)
     options += ["nomeanstructure"] * (not table.has_means and bool(rules.group))
     named = {"group": rules.group, "cluster": rules.cluster, "ordered": " ".join(settings.ordinal)}
+    if settings.vce == "bootstrap":
+        named |= {"bootstrap" if name == "reps" else name: value for name, value in _draws(job).items()}
     return options + [f"{option}({value})" for option, value in named.items() if value]
 
 
 def _in_r(option: str) -> str:
     name, _, argument = option.rstrip(")").partition("(")
     values = ", ".join(f'"{value}"' for value in argument.split())
+    if name in ("bootstrap", "seed"):
+        return f"{'iseed' if name == 'seed' else name} = {argument}"
     return _R_NAMES.get(name) or f"{name} = {f'c({values})' if ' ' in argument else values}"
