@@ -28,7 +28,7 @@ class SampleRequest(NamedTuple):
     row_range: str = ""
     weight: str = ""
     survey: Mapping[str, str] | None = None  # the svyset declarations, and any subpopulation
-    standardize: bool = False
+    standardize: tuple[str, ...] = ()  # variables
 
 
 class DataOrigin(NamedTuple):

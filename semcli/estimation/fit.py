@@ -114,6 +114,16 @@ class Fit:
         return not self.failure
 
     @property
+    def has_robust_scores(self) -> bool:
+        """The rows' weights or the vce ask for more than the information matrix."""
+        return self.settings.vce in ("robust", "cluster", "linearized") or self.facts.weight_kind == "pweight"
+
+    @property
+    def is_pseudo(self) -> bool:
+        """The likelihood is only a pseudolikelihood, and Stata gives no test of fit."""
+        return self.has_robust_scores and self.settings.dialect == "stata"
+
+    @property
     def count(self) -> float:
         return float(self.counts.sum())
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.errors import SemError
 from semcli.estimation.criteria import Criterion, require_rows
 from semcli.estimation.fit import ScaledTest, Scaling
 from semcli.estimation.least_squares import LeastSquaresPoint
@@ -99,6 +100,11 @@ def _moment_corrections(
 
     settings, solution, tangent = criterion.settings, outcome.solution, outcome.curvature.tangent
     if isinstance(criterion, WeightedCriterion):
+        if problem.table.is_conditional and not settings.ordinal:
+            raise SemError(
+                f"the observed exogenous moments cannot be held in a corrected {settings.method} fit",
+                hint="Leave out forcexconditional or fixedx.",
+            )
         model = scaling.moment_sandwich(problem, solution.point, tangent, criterion.gamma)
         baseline = criterion.baseline_sandwich()
         covariance = problem.natural_covariance(solution.point.implied, model.covariance)

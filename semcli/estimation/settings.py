@@ -44,14 +44,14 @@ class Settings(NamedTuple):
         return self.method in ("ml", "mlmv")
 
     @property
-    def is_robust(self) -> bool:
-        """The likelihood is only a pseudolikelihood, and Stata gives no test of fit."""
-        return self.vce in ("robust", "cluster", "linearized") and self.dialect == "stata"
-
-    @property
     def has_chi2_distribution(self) -> bool:
         """Whether the uncorrected statistic has a p-value: not where the weights ignore the moments' covariances."""
         return self.method not in ("uls", "dwls")
+
+    @property
+    def corrects_least_squares(self) -> bool:
+        """Whether a sandwich rests on the covariances of all the sample moments, so that none may be held."""
+        return not self.has_likelihood and (self.vce == "sbentler" or bool(self.scaled_test))
 
     @property
     def unbounded(self) -> str:

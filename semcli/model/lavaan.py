@@ -154,6 +154,8 @@ class LavaanCompiler:
         is_latent = cell.target in self.indicators
         if cell.kind == Kind.PATH:
             return "loadings" if cell.target in self.indicators.get(cell.source, ()) else "regressions"
+        if cell.target in self.covariates and (cell.kind == Kind.MEAN or cell.target == cell.source):
+            return ""
         if cell.kind != Kind.COVARIANCE:
             return "thresholds" if cell.kind == Kind.THRESHOLD else "means" if is_latent else "intercepts"
         if cell.target == cell.source:

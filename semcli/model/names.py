@@ -80,8 +80,10 @@ def canonical(reference: str) -> str:
 class NameIndex:
     """Finds a coefficient among column names, however it is spelled."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], labels: Sequence[str] = ()) -> None:
+        """A parameter's label names it too, unless a coefficient goes by that name."""
         self.names = names
+        self._labelled = {label: position for position, label in reversed(list(enumerate(labels))) if label}
         self._positions = {canonical(name): position for position, name in enumerate(names)}
         self.equations = list(dict.fromkeys(split_stripe(name)[0] for name in names))
 
@@ -91,7 +93,7 @@ class NameIndex:
             equation = self.equations[0]
         elif re.fullmatch(r"#[0-9]{1,6}", equation) and 0 < int(equation[1:]) <= len(self.equations):
             equation = self.equations[int(equation[1:]) - 1]
-        return self._positions.get(f"{equation}:{term}")
+        return self._positions.get(f"{equation}:{term}", self._labelled.get(reference))
 
     def find(self, reference: str, span: Span | None = None) -> int:
         position = self.get(reference)

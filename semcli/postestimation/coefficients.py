@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,14 @@ from semcli.model.names import NameIndex, stripes
 
 class Coefficients:
     def __init__(
-        self, names: tuple[str, ...], values: Floats, covariance: Callable[[], Floats], df: float | None = None
+        self,
+        names: tuple[str, ...],
+        values: Floats,
+        covariance: Callable[[], Floats],
+        df: float | None = None,
+        labels: Sequence[str] = (),
     ) -> None:
+        self.labels = labels
         self.names = names
         self.values = values
         self._covariance = covariance  # put off, since it is large for a model with many groups
@@ -31,15 +37,16 @@ class Coefficients:
 
     @cached_property
     def index(self) -> NameIndex:
-        return NameIndex(self.names)
+        return NameIndex(self.names, self.labels)
 
 
 def fit_coefficients(fit: Fit, standardized: bool = False) -> Coefficients:
     rows = np.array(fit.table.shown_rows, dtype=np.int64)
     names = stripes(fit.table, fit.table.shown_rows)
+    labels = [fit.table.parameters[row].label for row in fit.table.shown_rows]
     if not standardized:
-        return Coefficients(names, fit.values[rows], lambda: fit.covariance(rows), fit.residual_df)
+        return Coefficients(names, fit.values[rows], lambda: fit.covariance(rows), fit.residual_df, labels)
     from semcli.postestimation.standardized import Standardized
 
     solution = Standardized(fit)
-    return Coefficients(names, solution.values[rows], lambda: solution.covariance(rows), fit.residual_df)
+    return Coefficients(names, solution.values[rows], lambda: solution.covariance(rows), fit.residual_df, labels)

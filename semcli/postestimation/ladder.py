@@ -59,6 +59,11 @@ def level_table(table: ParameterTable, level: str, released: Collection[Cell]) -
         changes |= _scale_changes(table, latent, loadings, shared=depth >= 1)
         if table.has_means:
             changes |= _origin_changes(table, latent, loadings, shared=depth >= 2)
+    for latent in set(table.variables.latent) - {cell.source for cell in by_level["metric"]} if table.has_means else ():
+        # A higher-order factor's mean cannot be told from the intercepts of the factors below it.
+        rows = table.rows_of(mean_cell(latent))
+        if table.parameters[rows[0]].fixed is not None:
+            changes |= dict.fromkeys(rows, changes[rows[0]])
     for cell in by_level["strict"]:
         first, *later = table.rows_of(cell)
         if table.parameters[first].derived:

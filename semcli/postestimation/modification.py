@@ -11,7 +11,7 @@ from semcli.data.moments import standard_deviations
 from semcli.estimation.fit import Fit
 from semcli.model.ram import Cells
 from semcli.model.table import Cell, Kind
-from semcli.postestimation.score_tests import Scorer, is_robust
+from semcli.postestimation.score_tests import Scorer
 
 _CHUNK_CELLS = 1 << 17
 
@@ -48,7 +48,7 @@ def modification_indices(fit: Fit, minimum: float) -> list[list[Modification]]:
     scorer = Scorer(fit)
     every = Cells(candidates, size)
     step = max(200, _CHUNK_CELLS // max(1, scorer.problem.cells.count * table.groups.size))
-    step = 200 if is_robust(fit) or not fit.settings.has_likelihood else step
+    step = 200 if fit.has_robust_scores or not fit.settings.has_likelihood else step
     parts = [scorer.one_by_one(every.subset(slice(start, start + step))) for start in range(0, every.count, step)]
     if not parts:
         return [[] for _ in range(table.groups.size)]

@@ -26,10 +26,6 @@ from semcli.postestimation.wald import Test, quadratic_test
 _DEPENDENT = 1e-8  # share of a direction's information left, below which releasing it identifies nothing
 
 
-def is_robust(fit: Fit) -> bool:
-    return fit.settings.vce in ("robust", "cluster", "linearized")
-
-
 class Scorer:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -51,7 +47,7 @@ class Scorer:
             shared = part.reduce(cross[group][:, part.cells])
             left[group] = own[group] - ((shared @ self.inverse[np.ix_(part.free, part.free)]) * shared).sum(axis=1)
             variance[group] = left[group]
-            if is_robust(self.fit):
+            if self.fit.has_robust_scores:
                 in_group = np.full(cells.count, group)
                 variance[group] = self.robust_variance(
                     cells, in_group, self.inverse[:, part.free] @ shared.T
@@ -82,7 +78,7 @@ class Scorer:
         usable = vectors[:, values > _DEPENDENT] * scale[:, None]
         if not usable.size:
             return Test(np.nan, 0)
-        if is_robust(self.fit):
+        if self.fit.has_robust_scores:
             cells = self.problem.ram.cells.subset(cell)
             left = directions.T @ self.robust_variance(cells, group, explained) @ directions
         return quadratic_test(gradient[group, cell] @ directions @ usable, usable.T @ left @ usable)

@@ -71,11 +71,10 @@ def striped_rows(matrix: Matrix) -> list[Row]:
 def score_test_fit(session: Session, what: str) -> Fit:
     """The last fit, ready for score tests, with a note where they ignore its kind of standard error."""
     from semcli.commands.models.sampling import fit_for_derivatives
-    from semcli.postestimation.score_tests import is_robust
 
     fit = active_fit(session, what, needs_optimum=True)
-    if is_robust(fit):
+    if fit.has_robust_scores:
         session.emit(Note("the score tests are robust, like the fit's standard errors."))
     elif fit.settings.vce in ("sbentler", "bootstrap", "jackknife") or fit.scaled is not None:
         session.emit(Note("the score tests are not corrected as the standard errors are; take them as a guide only."))
-    return fit_for_derivatives(session, what, with_scores=is_robust(fit))
+    return fit_for_derivatives(session, what, with_scores=fit.has_robust_scores)

@@ -63,12 +63,13 @@ class FitReport:
         self.notes: list[str] = []
         self.section: tuple[str, ...] = ()
         # Each version of the tests, with its heading and the suffix of its names.
-        self.versions = [] if fit.settings.is_robust else [(indices.model_tests(fit), "", "")]
+        self.versions = [] if fit.is_pseudo else [(indices.model_tests(fit), "", "")]
         if fit.scaled is not None:
             suffix = "yb" if fit.scaled.kind.startswith("yuanbentler") else "sb"
             self.versions.append((indices.model_tests(fit, fit.scaled), SCALED_TITLES[fit.scaled.kind], suffix))
         if not self.versions:
-            how = "svy" if fit.facts.strata else f"vce({fit.settings.vce})"
+            vce = fit.settings.vce
+            how = "svy" if fit.facts.strata else "pweights" if vce == "jackknife" else f"vce({vce})"
             self.notes.append(
                 f"model was fit with {how}; only stats(residuals) valid. estat gof, scaled gives a corrected test."
             )
@@ -130,7 +131,7 @@ class FitReport:
 
     def ic(self) -> None:
         fit = self.fit
-        if not fit.settings.has_likelihood or fit.settings.is_robust:
+        if not fit.settings.has_likelihood or fit.is_pseudo:
             self.notes.append("AIC and BIC are not reported because the fit has no likelihood.")
             return
         self.section = ("Information criteria",)
@@ -155,6 +156,8 @@ class FitReport:
             self.notes.append(
                 "with missing values, SRMR compares the model with the saturated model's covariances; Stata gives none."
             )
+        if fit.settings.ordinal and fit.table.variables.observed_exogenous:
+            self.notes.append("SRMR includes the correlations with the covariates; lavaan's is conditional on them.")
         if fit.table.variables.endogenous_count:
             self.add("cd", "CD", indices.determination(fit), "Coefficient of determination")
             if fit.table.groups.size > 1:
@@ -169,7 +172,7 @@ class FitReport:
         self.add("agfi", "AGFI", indices.adjusted_goodness_of_fit_index(fit), "Adjusted goodness-of-fit index")
         self.add("nfi", "NFI", tests.nfi, "Normed fit index")
         self.add("ifi", "IFI", tests.ifi, "Incremental fit index")
-        if fit.settings.has_likelihood and not fit.settings.is_robust:
+        if fit.settings.has_likelihood and not fit.is_pseudo:
             adjusted = indices.bic(fit.log_likelihood, fit.rank, (fit.count + 2) / 24)
             self.add("sabic", "SABIC", adjusted, "Sample-size-adjusted BIC")
         self.add("bic_chi2", "BIC_chi2", indices.chi2_bic(fit, tests), "chi2 - df ln(Np), as in Fox (2006)")

@@ -41,7 +41,7 @@ def ggof(session: Session, call: Call) -> Iterator[Block]:
     names = [groups.name(group) for group in range(groups.size)]
     columns = [Column("N", "N", "%7.0gc"), Column("srmr", "SRMR", number), Column("cd", "CD", number)]
     values = [fit.counts, group_srmr(fit), group_determination(fit)]
-    tests = None if fit.settings.is_robust or not fit.converged else group_chi2(fit)
+    tests = None if fit.is_pseudo or not fit.converged else group_chi2(fit)
     session.returned = {"N_groups": float(groups.size)}
     if tests is not None:
         chi2, df = tests
@@ -61,7 +61,7 @@ def ggof(session: Session, call: Call) -> Iterator[Block]:
     ]
     yield Table("ggof", columns, rows, "Group-level fit statistics")
     if tests is None and fit.converged:
-        reason = "the fit has only a pseudolikelihood" if fit.settings.is_robust else "of constraints between groups"
+        reason = "the fit has only a pseudolikelihood" if fit.is_pseudo else "of constraints between groups"
         yield Note(f"Group-level chi-squared statistics are not reported because {reason}.")
 
 

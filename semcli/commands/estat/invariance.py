@@ -23,7 +23,6 @@ from semcli.model.table import Cell
 from semcli.postestimation import fit_indices as indices
 from semcli.postestimation.differences import difference_test
 from semcli.postestimation.ladder import LEVELS, already_released, level_table, measurement_cells
-from semcli.postestimation.score_tests import is_robust
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote, words
@@ -55,9 +54,7 @@ def invariance(session: Session, call: Call) -> Iterator[Block]:
     require_groups(fit, "estat invariance")
     if fit.settings.ordinal and fit.settings.has_likelihood:
         raise SemError("estat invariance needs thresholds; fit the ordinal model with method(dwls)", 321)
-    scaled_test = fit.settings.scaled_test or (
-        "yuanbentler" if is_robust(fit) or fit.facts.weight_kind == "pweight" else ""
-    )
+    scaled_test = fit.settings.scaled_test or ("yuanbentler" if fit.has_robust_scores else "")
     fit = fit_for_derivatives(session, "estat invariance", with_scores=bool(scaled_test) and not fit.facts.is_summary)
     settings = fit.settings._replace(
         vce="none", scaled_test=scaled_test, estimate=True, iv_start=True, maximization=Maximization()

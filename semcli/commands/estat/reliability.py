@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import combinations
 
 from semcli.commands.declaration import Call, command
 from semcli.commands.estat.common import FORMAT, active_fit, for_group, store
@@ -60,6 +61,11 @@ def reliability(session: Session, call: Call) -> Iterator[Block]:
             f"{', '.join(reversed_items)}: loadings of both signs, which lower omega and alpha. Reverse "
             "those items first.",
             True,
+        )
+    if any(set(first.items) & set(second.items) for first, second in combinations(scales, 2)):
+        yield Note(
+            "some items load on several factors. Omega sets a factor's variance against the errors' alone, so it is "
+            "larger than the factor's share of the sum score (omega hierarchical)."
         )
     if fit.settings.ordinal:
         yield Note(

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from semcli.arrays import Floats
 from semcli.commands.declaration import Call, command
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
 from semcli.commands.estimates import Estimates
@@ -62,7 +65,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     sides = [_Side(word.text, named_results(session, parenthesized(word) or word)) for word in named]
     sides += [_Side(".", {".": session.require_estimates()})] * (len(sides) == 1)
     small, large = sorted(
-        sides, key=lambda side: (side.total("rank") - _estimated_covariate_moments(side), side.total("ll"))
+        sides, key=lambda side: (side.total("rank") + _held_moments(side) * bool(side.fit), side.total("ll"))
     )
     is_bootstrap = any(name in options for name in ("bootstrap", "reps", "seed", "parametric"))
     _check(small, large, options, is_corrected=is_bootstrap or "scaled" in options)
@@ -74,7 +77,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         scaled = difference_test(*fits)
         plain, scaled = Difference(*scaled[:2]), scaled if fits[0].scaled and fits[1].scaled else None
     plain = plain._replace(df=options.integer("df", plain.df, 1))
-    if plain.df == 0:
+    if plain.df <= 0:
         raise SemError(
             f"df(unrestricted) = df(restricted) = {large.total('rank'):.0f}",
             498,
@@ -91,6 +94,15 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         blocks.append(_test_text("lrtest", "LR", plain, results))
     if scaled is not None and fits is not None:
         results |= _scaled_results(scaled, fits, blocks)
+    if fits is None and _held_moments(small) != _held_moments(large):
+        blocks.append(
+            Note(
+                "the likelihoods include the observed exogenous variables, whose moments differ in number between "
+                "the models and are not counted in the df. Fit both with noxconditional, or compare two "
+                "group() models.",
+                is_warning=True,
+            )
+        )
     if plain.unscaled < -1e-6:
         blocks.append(
             Note("the larger model fits worse, so the models are not nested, or one stopped at a local optimum.", True)
@@ -108,10 +120,9 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     yield from blocks
 
 
-def _estimated_covariate_moments(side: _Side) -> int:
-    """Models that differ in holding these moments are compared by their degrees of freedom."""
-    fit = side.fit
-    return 0 if fit is None else -sum(parameter.held for parameter in fit.table.parameters)
+def _held_moments(side: _Side) -> int:
+    """These are fitted, though they are not counted as parameters."""
+    return sum(parameter.held for m in side.models.values() if m.fit for parameter in m.fit.table.parameters)
 
 
 def _single(side: _Side, option: str) -> Estimates:
@@ -137,22 +148,17 @@ def _check(small: _Side, large: _Side, options: Options, is_corrected: bool) -> 
             )
     if "force" in options:
         return
-    is_robust = any(m.get("vce", "") in ("robust", "cluster") and not (m.fit and m.fit.scaled) for m in models)
+    is_robust = any(
+        (m.fit.has_robust_scores and not m.fit.scaled) if m.fit else m.get("vce", "") in ("robust", "cluster")
+        for m in models
+    )
     if is_robust and not is_corrected:
         raise SemError(
             "LR test likely invalid for models with robust vce", 498, hint="The option scaled gives a corrected test."
         )
     if small.total("N") != large.total("N"):
         raise SemError(f"observations differ: {large.total('N'):,.0f} vs. {small.total('N'):,.0f}", 498)
-    if (
-        len(
-            {
-                (estimates.fit is None and estimates.command, estimates.get("method", "") in ("ml", "mlmv"))
-                for estimates in models
-            }
-        )
-        > 1
-    ):
+    if len({_estimator(estimates) for estimates in models}) > 1:
         raise SemError("test involves different estimators", 498)
     variables = [
         {name for m in side.models.values() if m.fit for name in m.fit.table.variables.observed_names}
@@ -164,6 +170,28 @@ def _check(small: _Side, large: _Side, options: Options, is_corrected: bool) -> 
             498,
             hint="Keep a dropped predictor in the smaller model as x@0, or add force.",
         )
+    if small.fit and large.fit and _samples_differ(small.fit, large.fit):
+        raise SemError("the models were fitted to different data: the variables' variances differ", 498)
+
+
+def _estimator(estimates: Estimates) -> object:
+    """What two criteria must share to be subtracted."""
+    if estimates.fit is None:
+        return estimates.command
+    settings = estimates.fit.settings
+    return (settings.has_likelihood or settings.method, settings.nm1, settings.wishart, frozenset(settings.ordinal))
+
+
+def _samples_differ(first: Fit, second: Fit) -> bool:
+    """Judged where the moments are the sample's own and the groups are the same."""
+    if first.settings.ordinal or first.facts.missing_cells or sorted(first.counts) != sorted(second.counts):
+        return False
+
+    def spreads(fit: Fit) -> Floats:
+        order = np.argsort(fit.table.variables.observed_names)
+        return np.asarray(fit.counts @ fit.moments.covariance[:, order, order])
+
+    return not np.allclose(spreads(first), spreads(second), rtol=1e-6, atol=0)
 
 
 def _fits(session: Session, small: _Side, large: _Side, options: Options) -> tuple[Fit, Fit] | None:

@@ -110,6 +110,8 @@ def test(session: Session, call: Call) -> Iterator[Block]:
     options, found = call.options, active_coefficients(session)
     if not call.main and not session.last_test:
         raise SemError("last test not found", 302)
+    if "accumulate" in options and not session.last_test:
+        yield Note("there is no earlier test in this run to accumulate; list the hypotheses as (...) (...).", True)
     specifications = [Span(text) for text in session.last_test] if "accumulate" in options or not call.main else []
     specifications += listed(call.main)
     forms = [

@@ -60,6 +60,8 @@ def _with_constraints(session: Session, span: Span, table: ParameterTable) -> Pa
             text = f"constraint number {number} caused error r({error.code}) and was not applied: {error.message}."
             session.emit(Note(text, is_warning=True))
             continue
+        if any(form.constant and not form.terms for form in forms):
+            raise SemError(f"inconsistent constraints: constraint {number} can never hold", 412)
         for form in filter(lambda form: form.terms, forms):
             added.append(
                 Constraint(tuple(shown[key] for key in form.terms), tuple(form.terms.values()), -form.constant + 0.0)

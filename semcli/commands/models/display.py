@@ -12,7 +12,7 @@ from semcli.commands.display_options import idle_options_note, read_style
 from semcli.commands.estimates import Estimates
 from semcli.commands.models.preamble import criterion_name
 from semcli.commands.session import Session
-from semcli.estimation.fit import Fit
+from semcli.estimation.fit import Fit, Replicates
 from semcli.model.names import constraint_text, legend, stripes
 from semcli.model.table import Kind, ParameterTable
 from semcli.postestimation.distributions import chi2_tail
@@ -50,6 +50,10 @@ class Layout(NamedTuple):
     legend: bool
     options: Options
 
+    @property
+    def hidden_scale(self) -> str:
+        return "" if self.standardized else "all"
+
 
 def read_layout(session: Session, options: Options, table: ParameterTable) -> Layout:
     if note := idle_options_note(options):
@@ -80,7 +84,8 @@ def results(session: Session, estimates: Estimates, layout: Layout) -> Iterator[
             yield from _constraints(fit) if "nocnsreport" not in options else ()
             yield from _clusters(estimates, fit)
             yield from parameter_tables(fit, layout, intervals, both_scales=session.preferences.for_programs)
-            yield from _defined(fit, layout)
+            yield from _defined(fit, layout, both_scales=session.preferences.for_programs)
+            yield from [Note("the intervals are bootstrap percentiles.")] * _has_percentiles(fit, layout.standardized)
         if "nofootnote" not in options and fit.settings.estimate:
             yield from _footer(fit)
     yield from fit_warnings(fit)
@@ -111,7 +116,23 @@ def parameter_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
     logged = cells.is_variance[rows // size] if fit.settings.dialect == "stata" else None
     if logged is not None and fit.settings.heywood:
         logged &= cells.target[rows // size] >= fit.table.variables.endogenous_count
-    return wald_intervals(values[rows], errors[rows], level, fit.residual_df, logged)
+    intervals = wald_intervals(values[rows], errors[rows], level, fit.residual_df, logged)
+    if fit.replicates is not None and _has_percentiles(fit, standardized):
+        return _with_percentiles(intervals, fit.replicates._replace(values=fit.replicates.values[:, rows]), level)
+    return intervals
+
+
+def _has_percentiles(fit: Fit, standardized: str) -> bool:
+    """lavaan's bootstrap intervals are percentiles, and Stata's are normal."""
+    return fit.settings.dialect == "lavaan" and fit.replicates is not None and not standardized
+
+
+def _with_percentiles(intervals: Intervals, replicates: Replicates, level: float) -> Intervals:
+    from semcli.postestimation.bootstrap_intervals import bootstrap_interval
+
+    limits = bootstrap_interval(replicates, intervals.estimate, "percentile", level)
+    lower, upper = np.where(intervals.se > 0, limits, [intervals.lower, intervals.upper])
+    return intervals._replace(lower=lower, upper=upper)
 
 
 def _header(estimates: Estimates, fit: Fit) -> Text:
@@ -187,7 +208,12 @@ def parameter_tables(fit: Fit, layout: Layout, intervals: Intervals, both_scales
             row._replace(values=[row.values[0], legend(name)], remark="") for row, name in zip(rows, names, strict=True)
         ]
     elif both_scales:
-        columns, rows = _with_both_scales(fit, layout, columns, rows)
+        rows = [
+            row._replace(keys={**row.keys, "label": table.parameters[place].label, "fixed": not fit.free.varies[place]})
+            for row, place in zip(rows, table.shown_rows, strict=True)
+        ]
+        other = parameter_intervals(fit, layout.style.level, layout.hidden_scale)
+        columns, rows = _with_both_scales(layout, columns, rows, other, fit.converged)
     stub = "Standardized" if layout.standardized else ""
     labels = [groups.name(group, "nofvlabel" not in layout.options) for group in range(groups.size)]
     if not groups.variable:
@@ -202,20 +228,18 @@ def parameter_tables(fit: Fit, layout: Layout, intervals: Intervals, both_scales
 
 
 def _with_both_scales(
-    fit: Fit, layout: Layout, columns: list[Column], rows: list[Row]
+    layout: Layout, columns: list[Column], rows: list[Row], other: Intervals, converged: bool
 ) -> tuple[list[Column], list[Row]]:
     """`estimate` is always the raw one and `std_estimate` the standardized, whichever is shown."""
-    other = estimate_values(parameter_intervals(fit, layout.style.level, "" if layout.standardized else "all"))
     hidden = [column._replace(hidden=True) for column in columns]
     raw, scaled = (hidden, columns) if layout.standardized else (columns, hidden)
     columns = [*raw, *(column._replace(key=f"std_{column.key}") for column in scaled), Column("converged", hidden=True)]
-    widened = []
-    for row, cells, place in zip(rows, other, fit.table.shown_rows, strict=True):
-        values = [*cells, *row.values] if layout.standardized else [*row.values, *cells]
-        parameter = fit.table.parameters[place]
-        keys = {**row.keys, "label": parameter.label, "fixed": not fit.free.varies[place]}
-        widened.append(row._replace(values=[*values, fit.converged], keys=keys))
-    return columns, widened
+    return columns, [
+        row._replace(
+            values=[*cells, *row.values, converged] if layout.standardized else [*row.values, *cells, converged]
+        )
+        for row, cells in zip(rows, estimate_values(other), strict=True)
+    ]
 
 
 def _by_parameter(fit: Fit, layout: Layout, flat: Table, labels: list[str]) -> Table:
@@ -237,22 +261,35 @@ def _by_parameter(fit: Fit, layout: Layout, flat: Table, labels: list[str]) -> T
     return flat._replace(rows=rows, notes=notes)
 
 
-def _defined(fit: Fit, layout: Layout) -> Iterator[Block]:
-    if not fit.table.formulas or layout.legend:
+def _defined(fit: Fit, layout: Layout, both_scales: bool) -> Iterator[Block]:
+    names = [formula.name for formula in fit.table.formulas if formula.relation == ":="]
+    if not names or layout.legend:
         return
+    intervals = _defined_intervals(fit, layout.style.level, layout.standardized)
+    table = estimates_table("defined", names, intervals, layout.style, vce_title(fit))
+    if both_scales:
+        other = _defined_intervals(fit, layout.style.level, layout.hidden_scale)
+        columns, rows = _with_both_scales(layout, list(table.columns), list(table.rows), other, fit.converged)
+        table = table._replace(columns=columns, rows=rows)
+    yield table._replace(title="Defined parameters", stub="Standardized" if layout.standardized else "")
+
+
+def _defined_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
     from semcli.postestimation.defined import defined_parameters
 
-    if defined := defined_parameters(fit, layout.standardized):
-        found = defined.coefficients
-        intervals = wald_intervals(found.values, found.standard_errors, layout.style.level, found.df)
-        table = estimates_table("defined", found.names, intervals, layout.style, vce_title(fit))
-        yield table._replace(title="Defined parameters", stub="Standardized" if layout.standardized else "")
+    defined = defined_parameters(fit, standardized)
+    assert defined is not None
+    found, replicates = defined
+    intervals = wald_intervals(found.values, found.standard_errors, level, found.df)
+    if replicates is not None and _has_percentiles(fit, standardized):
+        return _with_percentiles(intervals, replicates, level)
+    return intervals
 
 
 def _footer(fit: Fit) -> Iterator[Block]:
     settings = fit.settings
     title = f"{'LR' if settings.has_likelihood else 'Discr.'} test of model vs. saturated"
-    if settings.is_robust:
+    if fit.is_pseudo:
         return
     if math.isnan(fit.chi2):
         which = "the saturated model did not converge" if fit.converged else "the fitted model has no unique optimum"

@@ -61,7 +61,8 @@ def prepare(session: Session, call: Call) -> Job:
     rules = request.rules._replace(
         keep_extended=True, required=() if keeps_gaps_in_x else variables.observed_exogenous, groups_as_met=True
     )
-    request = request._replace(rules=rules, standardize="stdov" in options)
+    scaled = variables.observed_endogenous if compiler.switches.fixed_x else variables.observed_names
+    request = request._replace(rules=rules, standardize=scaled if "stdov" in options else ())
     data = observations(session, call, request, may_stream=False)
     if isinstance(data, SummarySample):
         _check_summary(options, data, compiler, relations)

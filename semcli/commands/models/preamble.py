@@ -74,7 +74,7 @@ def _classification(variables: Variables) -> str:
 def criterion_name(fit: Fit) -> str:
     if not fit.settings.has_likelihood:
         return "Discrepancy"
-    is_pseudo = fit.settings.is_robust or (fit.settings.vce == "sbentler" and fit.settings.dialect == "stata")
+    is_pseudo = fit.is_pseudo or (fit.settings.vce == "sbentler" and fit.settings.dialect == "stata")
     return "Log pseudolikelihood" if is_pseudo else "Log likelihood"
 
 

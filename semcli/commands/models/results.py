@@ -43,7 +43,7 @@ def _scalars(fit: Fit) -> dict[str, float]:
     for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
         scalars[name] = fit.reported(values)
     scalars |= {"df_m": fit.rank, "df_b": baseline_count(table), "df_s": moment_count(table), "rank": fit.rank}
-    if not settings.is_robust:
+    if not fit.is_pseudo:
         scalars |= chi2_results(fit)
     if fit.scaled is not None:
         scalars |= {"sbc_ms": fit.scaled.model.factor, "sbc_bs": fit.scaled.baseline.factor}

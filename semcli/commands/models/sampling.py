@@ -117,16 +117,16 @@ def _sample(session: Session, call: Call, request: SampleRequest) -> Sample:
 
         return survey_sample(session, data, rules, session.rows(call, data), request.survey)
     sample = select_sample(data, rules, *_selection(session, call, data))
-    return _standardized(sample) if request.standardize else sample
+    return _standardized(sample, request.standardize) if request.standardize else sample
 
 
-def _standardized(sample: Sample) -> Sample:
+def _standardized(sample: Sample, names: tuple[str, ...]) -> Sample:
     values = sample.values.copy()
     for rows in sample.members:
         with np.errstate(all="ignore"):
             spread = np.nanstd(values[rows], axis=0, ddof=1)
         values[rows] = (values[rows] - np.nanmean(values[rows], axis=0)) / np.where(spread > 0, spread, 1.0)
-    return sample.with_values(values)
+    return sample.with_values(np.where(np.isin(sample.names, names), values, sample.values))
 
 
 def _is_streamable(file: DataFile, request: SampleRequest) -> bool:

@@ -30,7 +30,7 @@ def prepare(session: Session, call: Call, prefix: str = "", survey: Mapping[str,
     request = request._replace(survey=survey)
     may_stream = settings.vce not in ("bootstrap", "jackknife") and "ordinal" not in call.options
     data = observations(session, call, request, may_stream)
-    table = compile_table(session, call, diagram, naming, data)
+    table = compile_table(session, call, diagram, naming, data, settings)
     if "ordinal" in call.options:
         from semcli.commands.models.ordinal import ordinal_settings
 

@@ -13,10 +13,11 @@ from semcli.commands.session import Session
 from semcli.data.sample import Sample
 from semcli.errors import SemError, Span
 from semcli.estimation.criteria import Observations
+from semcli.estimation.settings import Settings
 from semcli.model.stata.defaults import Rules, complete_table
 from semcli.model.stata.diagram import Diagram, Naming, check_latents, read_diagram
 from semcli.model.stata.mentions import Mentions
-from semcli.model.table import CLASSES, ParameterTable
+from semcli.model.table import CLASSES, Kind, ParameterTable
 from semcli.report.blocks import Note
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Options
@@ -95,7 +96,9 @@ def _correction(session: Session, call: Call, naming: Naming) -> str:
     )
 
 
-def compile_table(session: Session, call: Call, diagram: Diagram, naming: Naming, data: Observations) -> ParameterTable:
+def compile_table(
+    session: Session, call: Call, diagram: Diagram, naming: Naming, data: Observations, settings: Settings
+) -> ParameterTable:
     options, variables = call.options, diagram.variables
     options.forbid_together("noanchor", "forcenoanchor")
     options.forbid_together("noxconditional", "forcexconditional")
@@ -110,8 +113,9 @@ def compile_table(session: Session, call: Call, diagram: Diagram, naming: Naming
         mentions.add_means(span)
     covariates = slice(len(variables.observed_endogenous), None)
     has_gaps = isinstance(data, Sample) and data.missing_cells > 0 and bool(np.isnan(data.values[:, covariates]).any())
+    needs_all_moments = settings.corrects_least_squares and "ordinal" not in options
     conditional = "forcexconditional" in options or not (
-        mentions.names_covariate or has_gaps or "noxconditional" in options
+        mentions.names_covariate or has_gaps or needs_all_moments or "noxconditional" in options
     )
     if "forcexconditional" in options and mentions.names_covariate:
         session.emit(
@@ -136,7 +140,29 @@ def compile_table(session: Session, call: Call, diagram: Diagram, naming: Naming
         from semcli.commands.models.amendments import amended
 
         table = amended(session, options, table)
+    if (
+        "forcexconditional" not in options
+        and settings.vce not in ("bootstrap", "jackknife")
+        and _ties_latent_to_held(table)
+    ):
+        session.emit(
+            Note(
+                "a latent variable covaries with an observed exogenous one, whose moments are held. The latent's "
+                "variance, covariances and means are conditional on those; noxconditional allows for "
+                "their sampling error."
+            )
+        )
     return table
+
+
+def _ties_latent_to_held(table: ParameterTable) -> bool:
+    is_covariate = table.variables.is_covariate
+    return table.is_conditional and any(
+        cell.kind == Kind.COVARIANCE
+        and is_covariate(cell.target) != is_covariate(cell.source)
+        and any(table.parameters[row].fixed != 0 for row in table.rows_of(cell))
+        for cell in table.cells
+    )
 
 
 def _reliabilities(session: Session, options: Options, diagram: Diagram, data: Observations) -> dict[str, list[float]]:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.errors import SemError
 from semcli.estimation.linalg import inverse
 from semcli.estimation.ordinal.margins import ContinuousMargin, Margin, OrdinalMargin, continuous_margin, ordinal_margin
 from semcli.estimation.ordinal.normal_areas import Limits
@@ -30,6 +31,12 @@ class GroupStatistics:
             if name in ordinal
             else continuous_margin(values, covariates, weights)
             for name, values in zip(names, outcomes.T, strict=True)
+        ]
+        # Such a variable's variance follows from its mean, which leaves its scores collinear.
+        self.two_valued = [
+            name
+            for name, values in zip(names, outcomes.T, strict=True)
+            if name not in ordinal and len(np.unique(values)) == 2
         ]
         self.rows, self.columns = np.tril_indices(len(names), -1)
         self.pairs = [(self.margins[i], self.margins[j]) for i, j in zip(self.rows, self.columns, strict=True)]
@@ -74,6 +81,13 @@ class GroupStatistics:
         Satorra 1995). Expected derivatives of the scores are estimated by their outer products."""
         weights = self.weights
         influences = []
+        if self.two_valued:
+            raise SemError(
+                f"{', '.join(self.two_valued)}: only two values, so not to be taken as continuous beside "
+                "ordinal variables",
+                459,
+                hint="List it with the ordinal variables.",
+            )
         for margin in self.margins:
             scores = margin.scores()
             influences.append(scores @ inverse((scores * weights[:, None]).T @ scores))
