@@ -138,7 +138,7 @@ def test_a_missing_extra_is_named(monkeypatch, extra):
         ("a.dta", b"\n<!DOCTYPE html><html>", "seems to be a web page"),
         ("a.dta", b"version https://git-lfs.example/spec/v1\n", "Git LFS pointer"),
         ("a.dta", b"<stata_dta><header><release>130</release>", "release 130"),
-        ("a.csv", gzip.compress(b"x,y\n1,2\n"), "compressed"),
+        ("a.csv", gzip.compress(b"x,y\n1,2\n", mtime=0), "compressed"),
         ("a.csv", b'[{"x": 1}]', "JSON"),
         ("a.xls", b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls workbook"),
         ("a.csv", bytes(range(256)), "binary data"),

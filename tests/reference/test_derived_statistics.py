@@ -204,13 +204,11 @@ def test_heterogeneous_correlations():
 
 @pytest.mark.parametrize(
     ("number", "equation"),
-    enumerate(
-        [
-            "c plag (p wages = g t wg trend klag xlag)",
-            "i plag klag (p = g t wg trend xlag)",
-            "wp xlag trend (x = g t wg klag plag)",
-        ]
-    ),
+    [
+        (0, "c plag (p wages = g t wg trend klag xlag)"),
+        (1, "i plag klag (p = g t wg trend xlag)"),
+        (2, "wp xlag trend (x = g t wg klag plag)"),
+    ],
 )
 def test_kleins_equations(number, equation):
     stata = run("klein", f"ivregress 2sls {equation}, small")
