@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from semcli.arrays import Floats
 from semcli.commands.session import Session
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
@@ -17,6 +18,7 @@ from semcli.data.matrix import Matrix, StoredValue
 from semcli.data.readers import read_dataset
 from semcli.data.readers.names import record_spellings, valid_names
 
+_SMALL_FRAME = 10_000  # cells
 Data: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
 Stored: TypeAlias = "float | str | pd.DataFrame"
 
@@ -42,18 +44,26 @@ def to_dataset(frame: pd.DataFrame) -> Dataset:
     headers = [str(column) for column in frame.columns.tolist()]
     names = valid_names(headers, "preserve")
     dataset = Dataset(row_count=len(frame))
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes.tolist()):
-        columns = np.array(frame.to_numpy(dtype=np.float64).T, order="C")
-        dataset.variables = dict(zip(names, map(Variable, columns), strict=True))
+    if (numbers := _all_numbers(frame)) is not None:
+        dataset.variables = dict(zip(names, map(Variable, numbers), strict=True))
     else:
         dataset.variables = {name: _variable(dataset, name, frame.iloc[:, i]) for i, name in enumerate(names)}
-    for name, variable in dataset.variables.items():
+    for name, variable in dataset.variables.items() if numbers is None or np.isinf(numbers).any() else ():
         if not variable.is_text and np.isinf(variable.values).any():
             dataset.variables[name] = variable._replace(values=missing.plain(variable.values))
             dataset.notes.append(f"infinite values of {name} are taken as missing.")
     if names != headers:
         record_spellings(dataset, headers)
     return dataset
+
+
+def _all_numbers(frame: pd.DataFrame) -> Floats | None:
+    """A copy of the columns, as rows, if all hold plain numbers."""
+    # Asking a small frame for its types costs more than converting it.
+    if frame.size > _SMALL_FRAME and not all(isinstance(own, np.dtype) and own.kind in "biuf" for own in frame.dtypes):
+        return None
+    values = frame.to_numpy(dtype=np.float64 if frame.size > _SMALL_FRAME else None)
+    return np.array(values.T, dtype=np.float64, order="C") if values.dtype.kind in "biuf" else None
 
 
 def _variable(dataset: Dataset, name: str, column: pd.Series) -> Variable:

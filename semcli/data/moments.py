@@ -68,7 +68,7 @@ def pooled(moments: Moments) -> Moments:
 
 def standard_deviations(covariance: Floats) -> Floats:
     """NaN where a variance is not positive."""
-    variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+    variances = covariance.diagonal(axis1=-2, axis2=-1)
     return np.sqrt(np.where(variances > 0, variances, np.nan))
 
 

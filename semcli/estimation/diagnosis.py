@@ -85,6 +85,8 @@ def is_admissible(covariance: Floats) -> bool:
 
 
 def _impossible_correlations(table: ParameterTable, disturbances: Floats, where: str) -> Iterator[str]:
+    if is_positive_definite(disturbances):
+        return
     variables = table.variables
     correlation = np.nan_to_num(correlations(disturbances))
     if is_positive_definite(correlation + np.diag(1e-8 + (correlation.diagonal() == 0))):

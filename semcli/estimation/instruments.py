@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
+from semcli.estimation.linalg import outer
 from semcli.model.table import Variables
 
 
@@ -39,7 +40,7 @@ def instrumental_guess(structure: Structure, covariance: Floats) -> Guess:
     spread = np.sqrt(joint.diagonal())
     arrows = structure.arrows
     # In standard units, so that the ridges and floors below mean the same for all data.
-    correlation = joint / np.outer(spread, spread)
+    correlation: Floats = joint / outer(spread, spread)
     paths = structure.paths * spread / spread[:, None]
     is_latent = np.zeros(len(spread), dtype=bool)
     is_latent[variables.latent] = True
@@ -58,9 +59,9 @@ def instrumental_guess(structure: Structure, covariance: Floats) -> Guess:
     residual = ((filtered @ correlation) * filtered).sum(axis=1)
     floor = np.where(is_latent | (arrows @ is_latent), 0.1, 1e-8)
     endogenous = variables.endogenous_count
-    disturbances = np.diag(np.clip(residual, floor, 1.0))
+    disturbances = np.diag(np.minimum(np.maximum(residual, floor), 1.0))
     disturbances[endogenous:, endogenous:] = correlation[endogenous:, endogenous:]
-    return Guess(paths * spread[:, None] / spread, disturbances * np.outer(spread, spread), spread)
+    return Guess(paths * spread[:, None] / spread, disturbances * outer(spread, spread), spread)
 
 
 def reachability(arrows: Mask) -> Mask:
@@ -81,17 +82,17 @@ def _projected(correlation: Floats, instruments: Integers) -> Floats:
 def _joint_covariance(structure: Structure, covariance: Floats) -> Floats:
     """A rough covariance matrix of all variables, latent ones included."""
     variables, arrows = structure.variables, structure.arrows
-    joint = np.zeros_like(structure.paths)
-    joint[np.ix_(variables.observed, variables.observed)] = covariance
+    joint, observed = np.zeros(arrows.shape), np.array(variables.observed, dtype=np.int64)
+    joint[observed[:, None], observed] = covariance
     known = np.zeros(len(joint), dtype=bool)
-    known[variables.observed] = True
+    known[observed] = True
     is_pure = arrows.sum(axis=1) == 1
     pending = list(variables.latent)
     while pending:
         # Broad factors go first, so that a narrow one can be fitted to what they leave.
         child_counts = (known @ arrows[:, pending].astype(np.int64)).tolist()
         latent = pending.pop(child_counts.index(max(child_counts)))
-        children = np.flatnonzero(arrows[:, latent] & known)
+        children = (arrows[:, latent] & known).nonzero()[0]
         if not len(children):
             joint[latent, latent] = 1.0
             continue
@@ -144,7 +145,8 @@ def _standardized_loadings(correlation: Floats) -> Floats:
 def _scale(structure: Structure, latent: int, children: Integers, loadings: Floats, variances: Floats) -> float:
     """The signed standard deviation that agrees with the latent's fixed loadings or variance."""
     fixed = structure.paths[children, latent]
-    anchors, values = children[~np.isnan(fixed)], fixed[~np.isnan(fixed)]
+    is_fixed = np.isfinite(fixed)
+    anchors, values = children[is_fixed], fixed[is_fixed]
     orientation = loadings[children[0]]
     if len(anchors):
         weights = values / variances[anchors]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from semcli.arrays import Floats, Integers
@@ -20,12 +22,12 @@ def outer(left: Floats, right: Floats) -> Floats:
 def unit_scale(matrices: Floats) -> Floats:
     """The factors that give a unit diagonal; 1 where the diagonal is 0."""
     sizes = np.abs(diagonal(matrices))
-    return 1.0 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
+    return np.asarray(np.where(sizes > 0, sizes, 1.0) ** -0.5)
 
 
 def is_positive_definite(matrix: Floats) -> bool:
     try:
-        return bool(np.isfinite(diagonal(np.linalg.cholesky(matrix))).all())
+        return math.isfinite(sum(diagonal(np.linalg.cholesky(matrix)).ravel().tolist()))
     except np.linalg.LinAlgError:
         return False
 

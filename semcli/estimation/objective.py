@@ -71,9 +71,14 @@ class Point(ABC):
 
     def gradient(self, cells: Cells) -> Floats:
         gradient = cells.factor * self._projected_slope[..., cells.first, cells.second]
-        if self.has_means:
+        if self.misses_means:
             gradient += self._mean_slope[..., cells.target] * self.implied.mean_loads(cells)
         return gradient
+
+    @cached_property
+    def misses_means(self) -> bool:
+        """Free intercepts fit complete data's means exactly, and then every term in r vanishes."""
+        return self.has_means and bool(np.count_nonzero(self.slopes[1]))
 
     @cached_property
     def _projected_slope(self) -> Floats:

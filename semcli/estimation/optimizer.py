@@ -177,21 +177,21 @@ class _Ascent:
         # A variance approaches its bound in stages: at 0, the paths that it scales lose their gradient.
         lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
         highest = (upper - self.free) / scale
-        moving = ~at_bound
-        step = np.zeros_like(pull)
+        held, step = at_bound, np.zeros(len(pull))
         for _ in range(8):
-            whole = moving.all()
-            block = scaled if whole else scaled[np.ix_(moving, moving)]
-            held = 0.0 if whole else scaled[np.ix_(moving, ~moving)] @ step[~moving]
-            solved = solve_definite(block, pull[moving] - held, None if owners is None else owners[moving])
+            moving: Mask | slice = slice(None)
+            block, rest = scaled, pull
+            if np.count_nonzero(held):
+                moving = ~held
+                block, rest = scaled[np.ix_(~held, ~held)], pull[moving] - scaled[np.ix_(~held, held)] @ step[held]
+            solved = solve_definite(block, rest, None if owners is None else owners[moving])
             if solved is None:
                 return None
             step[moving] = solved
             crossing = (step < lowest) | (step > highest)
-            if not crossing.any():
+            if not np.count_nonzero(crossing):
                 break
-            step = np.clip(step, lowest, highest)
-            moving = moving & ~crossing
+            step, held = np.clip(step, lowest, highest), held | crossing
         return step * scale
 
     def trial_steps(self, matrix: Floats, gradient: Floats, at_bound: Mask, step: Floats) -> Iterator[Floats]:

@@ -35,15 +35,17 @@ class Problem:
         self.cells = every.subset(self.free.cells)  # those that vary
         self.moments = moments
         self.offset = self._with_held_moments(moments)
+        self._latest: tuple[object, Point] | None = None  # a start is checked, and then climbed from
 
     def with_data(self, objective: Objective, moments: Moments) -> Problem:
         """The same model for other data, which may be a stack of replicates."""
         other = copy(self)
         other.objective, other.moments, other.offset = objective, moments, self._with_held_moments(moments)
+        other._latest = None
         return other
 
     def _with_held_moments(self, moments: Moments) -> Floats:
-        offset = np.broadcast_to(self.free.constant, (*moments.weight.shape[:-1], len(self.free.constant))).copy()
+        offset = np.zeros((*moments.weight.shape[:-1], 1)) + self.free.constant
         if self.table.is_conditional:
             held = np.flatnonzero([parameter.held for parameter in self.table.parameters])
             offset[..., held] = self._sample_moments(held, moments)
@@ -84,10 +86,13 @@ class Problem:
 
     def at(self, free: Floats) -> Point | None:
         """None where a feedback loop makes I - A singular."""
-        try:
-            return self.objective.at(self.ram.implied(self.rows(free)))
-        except np.linalg.LinAlgError:
-            return None
+        key = (free.shape, free.tobytes())
+        if self._latest is None or self._latest[0] != key:
+            try:
+                self._latest = key, self.objective.at(self.ram.implied(self.rows(free)))
+            except np.linalg.LinAlgError:
+                return None
+        return self._latest[1]
 
     def gradient(self, point: Point) -> Floats:
         return self.free.gather_vector(point.gradient(self.cells))
@@ -127,6 +132,12 @@ class Problem:
         cells, size = self.cells, self.table.groups.size
         if not self.ram.centred[:, self.ram.cells.target[self.ram.cells.paths]].any():
             return covariance
+        sources = self.ram.sources
+        if (
+            set(sources.tolist()).isdisjoint(cells.target[cells.means].tolist())
+            and not implied.all_means[:, sources].any()
+        ):
+            return covariance  # every predictor's mean is fixed at 0, so the intercepts are the means
         total = self.ram.identity if implied.mean_total is None else implied.mean_total
         moved = total[..., cells.target] * implied.mean_loads(cells)[:, None, :]
         jacobian = moved - implied.paths @ moved

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -83,9 +83,10 @@ def nearest_free(problem: Problem, rows: Floats, weights: Floats) -> Floats:
 def _normal_point(problem: Problem, free: Floats) -> NormalPoint | None:
     try:
         with np.errstate(all="ignore"):
-            return NormalLikelihood(problem.moments, problem.table.has_means).at(
-                problem.ram.implied(problem.rows(free))
-            )
+            if isinstance(problem.objective, NormalLikelihood):
+                return cast("NormalPoint | None", problem.at(free))
+            implied = problem.ram.implied(problem.rows(free))
+            return NormalLikelihood(problem.moments, problem.table.has_means).at(implied)
     except np.linalg.LinAlgError:
         return None
 

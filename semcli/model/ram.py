@@ -50,9 +50,9 @@ class Cells:
         self.first = self.target
         self.second: Integers = self.source + variable_count * self.is_path
         self.factor: Floats = (self.is_path | self.is_covariance) - 0.5 * self.is_variance
-        self.paths: Integers = np.flatnonzero(self.is_path)
-        self.covariances: Integers = np.flatnonzero(self.is_covariance)
-        self.means: Integers = np.flatnonzero(self.is_mean)
+        self.paths: Integers = self.is_path.nonzero()[0]
+        self.covariances: Integers = self.is_covariance.nonzero()[0]
+        self.means: Integers = self.is_mean.nonzero()[0]
 
     def subset(self, positions: Integers | Mask | slice) -> Cells:
         return Cells(self._table[positions], self._variable_count)
@@ -136,15 +136,15 @@ class Implied:
         self.paths = paths  # A
         self.disturbances = disturbances  # P
         self.total = ram.total_effects(paths, disturbances)  # B
-        self.reach = self.total[..., ram.observed, :]  # E, the observed rows of B
+        self.reach = self.total.take(ram.observed, axis=-2)  # E, the observed rows of B
         self.cross = self.reach @ disturbances @ transposed(self.total)  # G, observed by all
-        self.sigma = self.cross[..., ram.observed]
+        self.sigma = self.cross.take(ram.observed, axis=-1)
         self.mean_total: Floats | None = None  # B with the centred variables' equations cut; None for I
         self.all_means = intercepts
         if ram.paths_move_means:
             self.mean_total = ram.total_effects(paths * ~ram.centred[..., None], disturbances)
             self.all_means = times_vector(self.mean_total, intercepts)
-        self.mu = self.all_means[..., ram.observed]
+        self.mu = self.all_means.take(ram.observed, axis=-1)
 
     @cached_property
     def basis(self) -> Floats:
@@ -163,13 +163,13 @@ class Implied:
     def mean_reach(self) -> Floats:
         """The derivative of μ with respect to each variable's mean cell."""
         if self.mean_total is None:
-            return np.broadcast_to(self.ram.identity[self.ram.observed], self.reach.shape)
+            return np.zeros(self.reach.shape) + self.ram.identity.take(self.ram.observed, axis=0)
         return self.mean_total[..., self.ram.observed, :]
 
     def mean_loads(self, cells: Cells) -> Floats:
         """A cell's derivative of μ is this number times its target's column of `mean_reach`."""
-        moving = cells.is_path & ~self.ram.centred[:, cells.target]
-        return cells.is_mean + moving * self.all_means[..., cells.source]
+        moving = cells.is_path & ~self.ram.centred.take(cells.target, axis=1)
+        return cells.is_mean + moving * self.all_means.take(cells.source, axis=-1)
 
     def mean_jacobian(self, cells: Cells) -> Floats:
-        return self.mean_reach[..., cells.target] * self.mean_loads(cells)[..., None, :]
+        return self.mean_reach.take(cells.target, axis=-1) * self.mean_loads(cells)[..., None, :]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import combinations
 
 from semcli.model.builder import Draft, build_table
-from semcli.model.table import Kind, ParameterTable, Variables, covariance_cell, mean_cell
+from semcli.model.table import ParameterTable, Variables, covariance_cell, mean_cell
 
 
 def reference_table(table: ParameterTable, saturated: bool, held: bool) -> ParameterTable:
@@ -34,7 +34,7 @@ def moment_count(table: ParameterTable) -> int:
 def baseline_count(table: ParameterTable) -> int:
     size, covariates = len(table.variables.observed), len(table.variables.observed_exogenous)
     covariances = covariates * (covariates - 1) // 2 if table.variables.observed_endogenous else 0
-    if any(cell.kind == Kind.THRESHOLD for cell in table.cells):
+    if table.thresholds:
         covariances += covariates * (size - covariates)  # an ordinal baseline keeps its regressions on them
     return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
 
@@ -49,8 +49,7 @@ def baseline_df(table: ParameterTable) -> int:
 
 def _ordinal_surplus(table: ParameterTable) -> int:
     """An ordinal variable's thresholds stand in for its mean and its variance."""
-    thresholds = [cell.target for cell in table.cells if cell.kind == Kind.THRESHOLD]
-    return len(thresholds) - 2 * len(set(thresholds))
+    return len(table.thresholds) - 2 * len({cell.target for cell in table.thresholds})
 
 
 def released(table: ParameterTable) -> ParameterTable:

@@ -195,6 +195,10 @@ class ParameterTable:
     def cell_index(self) -> dict[Cell, int]:
         return {cell: position for position, cell in enumerate(self.cells)}
 
+    @cached_property
+    def thresholds(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell.kind == Kind.THRESHOLD]
+
     def rows_of(self, cell: Cell) -> range:
         first = self.cell_index[cell] * self.groups.size
         return range(first, first + self.groups.size)

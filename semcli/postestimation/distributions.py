@@ -18,10 +18,9 @@ def chi2_tail(statistic: float, df: float) -> float:
         return float(statistic == 0)
     half = statistic / 2
     tail = math.erfc(math.sqrt(half)) if df % 2 else 0.0
-    if df >= 2:
-        powers = np.arange(int(df) // 2) + (df % 2) / 2
-        log_factorials = math.lgamma(powers[0] + 1) + np.concatenate([[0.0], np.cumsum(np.log(powers[1:]))])
-        tail += float(np.exp(powers * math.log(half) - half - log_factorials).sum())
+    log_half = math.log(half)
+    powers = (step + df % 2 / 2 for step in range(int(df) // 2))
+    tail += math.fsum(math.exp(power * log_half - half - math.lgamma(power + 1)) for power in powers)
     return min(tail, 1.0)
 
 

@@ -5,6 +5,7 @@ import json
 import shutil
 import sys
 import tempfile
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from tests.benchmarks.processes import HERE, PYSEM, best_of, measure, print_row
 from tests.benchmarks.workloads import WORKLOADS
 
 REPEATS = 20
+TURNS = 3
 SEMOPY_CAN = ("cold", "small", "wide", "mlmv", "tall")
 
 
@@ -48,15 +50,24 @@ def write_inputs(workload, folder):
     (folder / "model.lav").write_text(workload.lavaan + "\n")
 
 
+def time_in_turns(name, folder, limit, with_peers):
+    """Each program's best time. Quick ones take several turns, so that a busy spell cannot fall on one alone."""
+    programs = {"pysem": partial(own_timing, name, WORKLOADS[name], folder)}
+    if with_peers and shutil.which("Rscript"):
+        programs["lavaan"] = partial(timed, ["Rscript", HERE / "peer_lavaan.R"], name, "model.lav", folder, limit)
+    if with_peers and find_spec("semopy") and name in SEMOPY_CAN:
+        programs["semopy"] = partial(timed, [sys.executable, HERE / "peer_semopy.py"], name, "model.lav", folder, limit)
+    best = {program: run() for program, run in programs.items()}
+    for _ in range(TURNS - 1 if name in ("cold", "small") else 0):
+        best = {program: min(best[program], run()) for program, run in programs.items()}
+    return best
+
+
 def compare(name, folder, limit, with_peers):
     workload = WORKLOADS[name]
     write_inputs(workload, folder)
-    own = own_timing(name, workload, folder)
-    peers = {}
-    if with_peers and shutil.which("Rscript"):
-        peers["lavaan"] = timed(["Rscript", HERE / "peer_lavaan.R"], name, "model.lav", folder, limit)
-    if with_peers and find_spec("semopy") and name in SEMOPY_CAN:
-        peers["semopy"] = timed([sys.executable, HERE / "peer_semopy.py"], name, "model.lav", folder, limit)
+    peers = time_in_turns(name, folder, limit, with_peers)
+    own = peers.pop("pysem")
     gaps = {peer: np.abs(np.subtract(t.loadings, own.loadings)).max() for peer, t in peers.items() if t.loadings}
     # A time counts only if the estimates agree. semopy's optimizer stops about 1e-3 short.
     counted = [timing for peer, timing in peers.items() if gaps.get(peer, 0.0) < 5e-3]

@@ -194,8 +194,8 @@ def test_json_is_strict_and_keeps_its_keys(shell):
         "converged",
     ]
     assert (anchor["estimate"], anchor["se"], anchor["fixed"]) == (1, None, True) and len(str(loading["estimate"])) > 15
-    rows = pd.read_csv(io.StringIO(shell.ok("fit", "--format", "csv")), float_precision="round_trip")
-    assert len(rows) == 22 and rows.loc[2, ["estimate", "std_estimate"]].tolist() == [
+    rows = pd.read_csv(io.StringIO(shell.ok("fit", "--format", "csv")), dtype=str)
+    assert len(rows) == 22 and rows.loc[2, ["estimate", "std_estimate"]].map(float).tolist() == [
         loading["estimate"],
         loading["std_estimate"],
     ]

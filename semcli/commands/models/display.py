@@ -11,7 +11,7 @@ import numpy as np
 from semcli.commands.display_options import idle_options_note, read_style
 from semcli.commands.estimates import Estimates
 from semcli.commands.models.preamble import criterion_name
-from semcli.commands.session import Session
+from semcli.commands.session import SPEAKING, Session
 from semcli.estimation.fit import Fit, Replicates
 from semcli.model.names import constraint_text, legend, stripes
 from semcli.model.table import Kind, ParameterTable
@@ -75,6 +75,9 @@ def vce_title(fit: Fit) -> str:
 def results(session: Session, estimates: Estimates, layout: Layout) -> Iterator[Block]:
     """Also leaves r(table)."""
     fit, options = estimates.require_fit("replay"), layout.options
+    if session.volume == SPEAKING and not session.shows_fits:
+        yield from fit_warnings(fit)  # the caller will ask for the tables, if it wants them
+        return
     intervals = parameter_intervals(fit, layout.style.level, layout.standardized)
     session.returned = {"level": layout.style.level, "table": results_matrix(estimates.coefficients.names, intervals)}
     if session.shows_fits:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -29,10 +28,9 @@ class Rules(NamedTuple):
 def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
     variables, size = mentions.variables, mentions.groups.size
     drafts: dict[Cell, list[Draft]] = {}
-    released: set[tuple[Cell, int]] = set()  # given its own rule in one group, so outside ginvariant()
+    released = set(mentions.said)  # what has its own rule in one group is outside ginvariant()
     for cell in _cells(mentions, rules):
         drafts[cell] = [_draft(mentions, rules, cell, group) for group in range(size)]
-        released.update((cell, group) for group in range(size) if (cell, group) in mentions.said)
     for name, values in rules.error_variances.items():
         cell = covariance_cell(variables.index[name], variables.index[name])
         released.update((cell, group) for group in range(size))
@@ -81,7 +79,7 @@ def _draft(mentions: Mentions, rules: Rules, cell: Cell, group: int) -> Draft:
         return Draft(held=True)
     said = mentions.said.get((cell, group)) or mentions.said.get((cell, None))
     if said:
-        return replace(said[1], values=list(said[1].values))
+        return Draft(list(said[1].values), said[1].start, span=said[1].span)
     exogenous = not variables.is_endogenous(cell.target)
     if cell.kind != Kind.MEAN:
         is_free = cell.is_variance or (cell.kind == Kind.COVARIANCE and exogenous)
@@ -90,7 +88,7 @@ def _draft(mentions: Mentions, rules: Rules, cell: Cell, group: int) -> Draft:
     elif exogenous and group > 0:
         is_free = True
     else:
-        return replace(fixed_at(0.0), anchor=True)
+        return Draft([Linear({}, 0.0)], anchor=True)
     return Draft() if is_free else fixed_at(0.0)
 
 
