@@ -5,15 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-
-from semcli.arrays import Floats
 from semcli.commands.declaration import Call, command
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
 from semcli.commands.estimates import Estimates
 from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
+from semcli.commands.inference.nesting import Side, require_comparable
 from semcli.commands.inference.stored import directory_table, named_results
 from semcli.commands.models.display import SCALED_TITLES
 from semcli.commands.models.sampling import fit_with_rows
@@ -27,22 +24,6 @@ from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, words
-
-
-class _Side(NamedTuple):
-    name: str
-    models: dict[str, Estimates]
-
-    def total(self, result: str) -> float:
-        return sum(estimates.number(result) for estimates in self.models.values())
-
-    @property
-    def only(self) -> Estimates | None:
-        return next(iter(self.models.values())) if len(self.models) == 1 else None
-
-    @property
-    def fit(self) -> Fit | None:
-        return self.only.fit if self.only else None
 
 
 @command(
@@ -62,13 +43,13 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     options, named = call.options, words(call.main)
     if not 1 <= len(named) <= 2:
         raise call.text.error("lrtest takes one or two models", 103 if named else 100)
-    sides = [_Side(word.text, named_results(session, parenthesized(word) or word)) for word in named]
-    sides += [_Side(".", {".": session.require_estimates()})] * (len(sides) == 1)
+    sides = [Side(word.text, named_results(session, parenthesized(word) or word)) for word in named]
+    sides += [Side(".", {".": session.require_estimates()})] * (len(sides) == 1)
     small, large = sorted(
         sides, key=lambda side: (side.total("rank") + _held_moments(side) * bool(side.fit), side.total("ll"))
     )
     is_bootstrap = any(name in options for name in ("bootstrap", "reps", "seed", "parametric"))
-    _check(small, large, options, is_corrected=is_bootstrap or "scaled" in options)
+    require_comparable(small, large, options, is_corrected=is_bootstrap or "scaled" in options)
     yield from unconverged_warnings(small.models | large.models)
     fits = _fits(session, small, large, options)
     plain = Difference(2 * (large.total("ll") - small.total("ll")), int(large.total("rank") - small.total("rank")))
@@ -120,81 +101,18 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     yield from blocks
 
 
-def _held_moments(side: _Side) -> int:
+def _held_moments(side: Side) -> int:
     """These are fitted, though they are not counted as parameters."""
     return sum(parameter.held for m in side.models.values() if m.fit for parameter in m.fit.table.parameters)
 
 
-def _single(side: _Side, option: str) -> Estimates:
+def _single(side: Side, option: str) -> Estimates:
     if side.only is None:
         raise SemError(f"option {option} compares two single models")
     return side.only
 
 
-def _check(small: _Side, large: _Side, options: Options, is_corrected: bool) -> None:
-    models = [*small.models.values(), *large.models.values()]
-    for estimates in models:
-        fit = estimates.fit
-        has_test = fit is not None and (fit.settings.method != "adf" or fit.settings.dialect != "stata")
-        if math.isnan(estimates.number("ll")) and not has_test:
-            raise SemError(
-                f"lrtest needs a likelihood, which {estimates.get('method', estimates.command)} does not have", 322
-            )
-        if estimates.get("prefix", "") == "svy" and "scaled" not in options:
-            raise SemError(
-                "lrtest is not appropriate with survey estimation results",
-                322,
-                hint="Add the option scaled, or use test.",
-            )
-    if "force" in options:
-        return
-    is_robust = any(
-        (m.fit.has_robust_scores and not m.fit.scaled) if m.fit else m.get("vce", "") in ("robust", "cluster")
-        for m in models
-    )
-    if is_robust and not is_corrected:
-        raise SemError(
-            "LR test likely invalid for models with robust vce", 498, hint="The option scaled gives a corrected test."
-        )
-    if small.total("N") != large.total("N"):
-        raise SemError(f"observations differ: {large.total('N'):,.0f} vs. {small.total('N'):,.0f}", 498)
-    if len({_estimator(estimates) for estimates in models}) > 1:
-        raise SemError("test involves different estimators", 498)
-    variables = [
-        {name for m in side.models.values() if m.fit for name in m.fit.table.variables.observed_names}
-        for side in (small, large)
-    ]
-    if differing := sorted(variables[0] ^ variables[1]):
-        raise SemError(
-            f"the models hold different variables ({', '.join(differing)}), so their likelihoods cannot be compared",
-            498,
-            hint="Keep a dropped predictor in the smaller model as x@0, or add force.",
-        )
-    if small.fit and large.fit and _samples_differ(small.fit, large.fit):
-        raise SemError("the models were fitted to different data: the variables' variances differ", 498)
-
-
-def _estimator(estimates: Estimates) -> object:
-    """What two criteria must share to be subtracted."""
-    if estimates.fit is None:
-        return estimates.command
-    settings = estimates.fit.settings
-    return (settings.has_likelihood or settings.method, settings.nm1, settings.wishart, frozenset(settings.ordinal))
-
-
-def _samples_differ(first: Fit, second: Fit) -> bool:
-    """Judged where the moments are the sample's own and the groups are the same."""
-    if first.settings.ordinal or first.facts.missing_cells or sorted(first.counts) != sorted(second.counts):
-        return False
-
-    def spreads(fit: Fit) -> Floats:
-        order = np.argsort(fit.table.variables.observed_names)
-        return np.asarray(fit.counts @ fit.moments.covariance[:, order, order])
-
-    return not np.allclose(spreads(first), spreads(second), rtol=1e-6, atol=0)
-
-
-def _fits(session: Session, small: _Side, large: _Side, options: Options) -> tuple[Fit, Fit] | None:
+def _fits(session: Session, small: Side, large: Side, options: Options) -> tuple[Fit, Fit] | None:
     """The two fits, where they are single models of the same groups."""
     if "scaled" in options:
         with_rows = [fit_with_rows(session, _single(side, "scaled"), "lrtest, scaled") for side in (small, large)]

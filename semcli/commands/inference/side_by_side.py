@@ -16,13 +16,13 @@ from semcli.commands.estimates import Estimates
 from semcli.commands.inference.combinations import exponentiated
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
-from semcli.commands.models.display import parameter_intervals
 from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
 from semcli.model.names import canonical
 from semcli.postestimation.fit_indices import aic, bic
 from semcli.postestimation.intervals import Intervals, wald_intervals
+from semcli.postestimation.parameter_intervals import parameter_intervals
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
 from semcli.syntax.numlist import parse_numlist

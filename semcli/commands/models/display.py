@@ -12,12 +12,13 @@ from semcli.commands.display_options import idle_options_note, read_style
 from semcli.commands.estimates import Estimates
 from semcli.commands.models.preamble import criterion_name
 from semcli.commands.session import SPEAKING, Session
-from semcli.estimation.fit import Fit, Replicates
+from semcli.estimation.fit import Fit
 from semcli.model.names import constraint_text, legend, stripes
 from semcli.model.table import Kind, ParameterTable
 from semcli.postestimation.distributions import chi2_tail
-from semcli.postestimation.intervals import Intervals, wald_intervals
-from semcli.postestimation.standardized import KINDS, Standardized
+from semcli.postestimation.intervals import Intervals
+from semcli.postestimation.parameter_intervals import defined_intervals, has_percentiles, parameter_intervals
+from semcli.postestimation.standardized import KINDS
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.report.parameters import parameter_row
@@ -88,7 +89,7 @@ def results(session: Session, estimates: Estimates, layout: Layout) -> Iterator[
             yield from _clusters(estimates, fit)
             yield from parameter_tables(fit, layout, intervals, both_scales=session.preferences.for_programs)
             yield from _defined(fit, layout, both_scales=session.preferences.for_programs)
-            yield from [Note("the intervals are bootstrap percentiles.")] * _has_percentiles(fit, layout.standardized)
+            yield from [Note("the intervals are bootstrap percentiles.")] * has_percentiles(fit, layout.standardized)
         if "nofootnote" not in options and fit.settings.estimate:
             yield from _footer(fit)
     yield from fit_warnings(fit)
@@ -106,36 +107,6 @@ def fit_warnings(fit: Fit) -> Iterator[Note]:
         yield Note(fit.failure)
     elif fit.failure:
         yield Note(f"convergence not achieved: {fit.failure} Do not report these estimates.", is_warning=True)
-
-
-def parameter_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
-    """For the rows of e(b)."""
-    rows = np.array(fit.table.shown_rows, dtype=np.int64)
-    values, errors = fit.values, fit.standard_errors
-    if standardized:
-        solution = Standardized(fit, standardized)
-        values, errors = solution.values, solution.standard_errors()
-    cells, size = fit.implied.ram.cells, fit.table.groups.size
-    logged = cells.is_variance[rows // size] if fit.settings.dialect == "stata" else None
-    if logged is not None and fit.settings.heywood:
-        logged &= cells.target[rows // size] >= fit.table.variables.endogenous_count
-    intervals = wald_intervals(values[rows], errors[rows], level, fit.residual_df, logged)
-    if fit.replicates is not None and _has_percentiles(fit, standardized):
-        return _with_percentiles(intervals, fit.replicates._replace(values=fit.replicates.values[:, rows]), level)
-    return intervals
-
-
-def _has_percentiles(fit: Fit, standardized: str) -> bool:
-    """lavaan's bootstrap intervals are percentiles, and Stata's are normal."""
-    return fit.settings.dialect == "lavaan" and fit.replicates is not None and not standardized
-
-
-def _with_percentiles(intervals: Intervals, replicates: Replicates, level: float) -> Intervals:
-    from semcli.postestimation.bootstrap_intervals import bootstrap_interval
-
-    limits = bootstrap_interval(replicates, intervals.estimate, "percentile", level)
-    lower, upper = np.where(intervals.se > 0, limits, [intervals.lower, intervals.upper])
-    return intervals._replace(lower=lower, upper=upper)
 
 
 def _header(estimates: Estimates, fit: Fit) -> Text:
@@ -268,25 +239,13 @@ def _defined(fit: Fit, layout: Layout, both_scales: bool) -> Iterator[Block]:
     names = [formula.name for formula in fit.table.formulas if formula.relation == ":="]
     if not names or layout.legend:
         return
-    intervals = _defined_intervals(fit, layout.style.level, layout.standardized)
+    intervals = defined_intervals(fit, layout.style.level, layout.standardized)
     table = estimates_table("defined", names, intervals, layout.style, vce_title(fit))
     if both_scales:
-        other = _defined_intervals(fit, layout.style.level, layout.hidden_scale)
+        other = defined_intervals(fit, layout.style.level, layout.hidden_scale)
         columns, rows = _with_both_scales(layout, list(table.columns), list(table.rows), other, fit.converged)
         table = table._replace(columns=columns, rows=rows)
     yield table._replace(title="Defined parameters", stub="Standardized" if layout.standardized else "")
-
-
-def _defined_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
-    from semcli.postestimation.defined import defined_parameters
-
-    defined = defined_parameters(fit, standardized)
-    assert defined is not None
-    found, replicates = defined
-    intervals = wald_intervals(found.values, found.standard_errors, level, found.df)
-    if replicates is not None and _has_percentiles(fit, standardized):
-        return _with_percentiles(intervals, replicates, level)
-    return intervals
 
 
 def _footer(fit: Fit) -> Iterator[Block]:

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from semcli.commands.models.display import parameter_intervals
 from semcli.estimation.fit import Fit
 from semcli.model.table import Cell, Kind, covariance_cell, mean_cell
+from semcli.postestimation.parameter_intervals import parameter_intervals
 from semcli.report.diagram.figure import Figure, compose
 from semcli.report.diagram.graph import Graph, Link, Variable
 from semcli.report.diagram.svg import to_svg
