@@ -133,6 +133,11 @@ class Session:
     def data(self, dataset: Dataset) -> None:
         self._data, self.unread, self.summary = dataset, None, None
 
+    @property
+    def label_holder(self) -> Dataset:
+        """What keeps the dataset's label and its value labels, which summary data have too."""
+        return self.data if self.summary is None else self._data
+
     def load(self, dataset: Dataset) -> None:
         """Take what was read from a file: show its notes, and recognise saved summary data."""
         self.show_notes(dataset)
@@ -140,7 +145,7 @@ class Session:
         if holds_summary(dataset):
             from semcli.data.summary_file import summary_from_dataset
 
-            summary, dataset = summary_from_dataset(dataset), Dataset(source=dataset.source)
+            summary, dataset = summary_from_dataset(dataset), Dataset(source=dataset.source, label=dataset.label)
         self.data = dataset
         self.summary = summary
 
@@ -170,7 +175,9 @@ class Session:
             return self.data
         from semcli.data.summary_file import summary_to_dataset
 
-        return summary_to_dataset(self.summary)
+        dataset = summary_to_dataset(self.summary)
+        dataset.label = self._data.label
+        return dataset
 
     @property
     def variable_names(self) -> list[str]:

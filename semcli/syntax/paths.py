@@ -40,6 +40,7 @@ _ENCLOSED = re.compile(r"\(\0*\)")
 _PATH_NAME = re.compile(r"[\w.*?~#]+(?:\s*-\s*[\w.]+)?")
 # In a covariance, a star is a wildcard only where no name or list follows it at once.
 _COVARIANCE_NAME = re.compile(r"(?:(?:e\.)?\*)?[\w.?~#]+(?:\s*-\s*[\w.]+)?(?:\*(?![\w(]))?")
+_OPERATED_LIST = re.compile(r"[LFDSlfds](?:\(\0*\)\.(?:\(\0*\)|\w+)|[0-9]*\.\(\0*\))")  # L(1/2).x and L.(x z)
 _TIMES = re.compile(r"\s*\*\s*")
 _AT = re.compile(r"\s*@\s*")
 _VALUE = re.compile(rf"(?:([-+]?{NUMBER})|({NAME}))(?![\w.])|(\(\0*\))")
@@ -74,7 +75,21 @@ def parse_terms(span: Span) -> list[Term]:
 
 def parse_covariance_terms(span: Span, is_only_match: Callable[[str], bool]) -> list[Term]:
     """`is_only_match(stem)` says that `stem*` could only mean `stem`; `stem* b` is then a covariance."""
-    return _TermReader(span, is_only_match).terms()
+    return _with_start(span, is_only_match)
+
+
+def parse_mean_terms(span: Span) -> list[Term]:
+    return _with_start(span, None)
+
+
+def _with_start(span: Span, is_only_match: Callable[[str], bool] | None) -> list[Term]:
+    """Terms, and after a comma the `init()` that applies to them all."""
+    body, *option_text = split(span, ",", 1)
+    if option_text and option_text[0] and not option_text[0].text.startswith("init"):
+        body, option_text = span, []  # a comma between names, which the reader explains
+    start = parse_options(option_text, _TERM_OPTIONS).number("init", None)
+    terms = _TermReader(body, is_only_match).terms()
+    return terms if start is None else [term._replace(start=start) for term in terms]
 
 
 def _parse_path(span: Span) -> Path:
@@ -131,13 +146,11 @@ class _TermReader:
         """One name, or the terms of a parenthesised list with its `init()` applied."""
         if match := self.take(_ENCLOSED):
             inside = self.span.slice(match.start() + 1, match.end() - 1)
-            body, *option_text = split(inside, ",", 1)
-            start = parse_options(option_text, _TERM_OPTIONS).number("init", None)
-            members = _TermReader(body, self.is_only_match).terms()
+            members = _with_start(inside, self.is_only_match)
             if not members:
                 raise inside.error("invalid path specification: empty parentheses")
-            return members if start is None else [member._replace(start=start) for member in members]
-        match = self.take(_COVARIANCE_NAME if self.is_only_match else _PATH_NAME)
+            return members
+        match = self.take(_OPERATED_LIST) or self.take(_COVARIANCE_NAME if self.is_only_match else _PATH_NAME)
         if match is None:
             raise self.unexpected("a variable")
         followed = re.match(r"\s+[\w(]", self.text[self.position :]) if match[0].endswith("*") else None

@@ -78,3 +78,13 @@ def test_summary_data_of_format_1_still_open(stata):
         assert "Group: Pasteur" in session(f"{data}\nsem (F -> x1-x3), group(school)")
     assert_allclose(stata.e("b"), expected.e("b"), rtol=1e-6)
     assert "Visual perception" in stata("ssd describe")
+
+
+def test_labels_are_kept_with_summary_data():
+    stata = with_data("survey")
+    stata(
+        'ssd build y1 y2, group(z2)\nlabel data "Two items"\nlabel define kinds 0 "low" 1 "high"\nlabel values z2 kinds'
+    )
+    output = stata("save labelled\nuse labelled, clear\nsem (y2 <- y1), group(z2)")
+    assert "low" in output and "high" in output and stata.session.label_holder.label == "Two items"
+    assert stata.error("label values y1 kinds").code == 111

@@ -215,3 +215,25 @@ def test_a_string_group_variable_and_lags(holzinger):
     expected = klein.b("c:plag")
     klein("tsset year\nsem (c <- L.p)")
     assert (klein.b("c:L.p"), klein.e("N")) == pytest.approx((expected, 21))
+
+
+def test_wildcards_in_a_structure_follow_the_datas_order(stata):
+    stata.example("holzinger")(
+        "matrix M = (.5,0,0 \\ 0,.,0 \\ 0,0,.)\nsem (x3 x2 x1 <- x4), covstructure(e.x?, fixed(M))"
+    )
+    assert stata.b("/var(e.x1)") == 0.5
+
+
+def test_init_may_follow_a_comma_in_an_option(stata):
+    stata.example("holzinger")("sem (F -> x1-x4), var(e.x1, init(3)) cov(e.x1*e.x4, init(.1)) noestimate")
+    assert (stata.b("/var(e.x1)"), stata.b("/cov(e.x1,e.x4)")) == (3, 0.1)
+
+
+def test_operators_take_lists(stata):
+    stata.example("holzinger")("generate t = _n\ntsset t\nsem (x1 <- L(0/2).x2 D.(x3 x4))")
+    assert stata.e("oxvars") == "x2 L.x2 L2.x2 D.x3 D.x4"
+
+
+def test_a_resampling_prefix_is_recorded_whole(stata):
+    stata.example("holzinger")(command := "bootstrap, reps(5) seed(1) cluster(agemo): sem (x1 <- x2)")
+    assert (stata.e("cmdline"), stata.e("clustvar")) == (command, "agemo")

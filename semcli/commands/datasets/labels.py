@@ -47,8 +47,8 @@ def _amend(data: Dataset, name: str, label_set: str, label: str) -> None:
 @command('["label"]', takes="raw")
 def dataset(session: Session, call: Call) -> list[Block]:
     """Label the dataset."""
-    session.data.label, notes = _shortened(call.text)
-    session.data.changed = True
+    session.label_holder.label, notes = _shortened(call.text)
+    session.label_holder.changed = True
     return notes
 
 
@@ -62,7 +62,7 @@ def dataset(session: Session, call: Call) -> list[Block]:
 )
 def define(session: Session, call: Call) -> None:
     """Define a set of value labels."""
-    data, options = session.data, call.options
+    data, options = session.label_holder, call.options
     options.forbid_together("replace", "add")
     options.forbid_together("replace", "modify")
     word, rest = first_word(call.main)
@@ -84,11 +84,18 @@ def define(session: Session, call: Call) -> None:
 @command("varlist [name | .]", _NOFIX, takes="main")
 def values(session: Session, call: Call) -> None:
     """Attach a set of value labels to variables, or with . detach it."""
-    data, parts = session.data, words(call.main)
+    data, parts = session.label_holder, words(call.main)
     label_set, varlist = "", call.main
     if len(parts) > 1:
         label_set = "" if parts[-1].text == "." else require_name(Span(unquote(parts[-1].text)))
         varlist = call.main.slice(0, parts[-1].start - call.main.start)
+    if (summary := session.summary) is not None:
+        if varlist.text.strip() != summary.group_variable:
+            raise varlist.error("in summary data, only the group variable has values to label", 111)
+        labels = data.label_sets[_existing(data, Span(label_set))[0]] if label_set else {}
+        groups = tuple(group._replace(label=labels.get(int(group.value), "")) for group in summary.groups)
+        session.summary = replace(summary, groups=groups)
+        return
     names = required_varlist(session, varlist)
     if any(data.variables[name].is_text for name in names):
         raise varlist.error("may not label strings", 181)
@@ -108,8 +115,8 @@ def _existing(data: Dataset, span: Span) -> list[str]:
 @command("[names]", takes="main")
 def list_labels(session: Session, call: Call) -> Iterator[Block]:
     """List sets of value labels."""
-    for name in _existing(session.data, call.main):
-        labels = dict(sorted(session.data.label_sets[name].items()))
+    for name in _existing(session.label_holder, call.main):
+        labels = dict(sorted(session.label_holder.label_sets[name].items()))
         numbers = [float(key) for key in labels if key < missing.LABEL_CODE]
         session.returned = {"k": float(len(labels)), "hasemiss": float(len(numbers) < len(labels))}
         session.returned |= {"min": numbers[0], "max": numbers[-1]} if numbers else {}
@@ -125,8 +132,8 @@ def _key_name(key: int) -> str:
 @command()
 def directory(session: Session, call: Call) -> Iterator[Block]:
     """Name the sets of value labels."""
-    session.returned = {"names": " ".join(session.data.label_sets)}
-    yield from map(Text, session.data.label_sets)
+    session.returned = {"names": " ".join(session.label_holder.label_sets)}
+    yield from map(Text, session.label_holder.label_sets)
 
 
 @command("names | _all", takes="main")
@@ -134,7 +141,7 @@ def drop(session: Session, call: Call) -> None:
     """Remove sets of value labels."""
     if not call.main:
         raise call.main.error("name the labels to drop, or _all")
-    data = session.data
+    data = session.label_holder
     for name in set(_existing(data, call.main)):
         del data.label_sets[name]
         data.changed = bool(data.variables)
@@ -143,7 +150,7 @@ def drop(session: Session, call: Call) -> None:
 @command("old new", Option("replace", "Overwrite an existing set."), takes="main")
 def copy(session: Session, call: Call) -> None:
     """Copy a set of value labels."""
-    data, (old, new) = session.data, first_word(call.main)
+    data, (old, new) = session.label_holder, first_word(call.main)
     if require_name(old) not in data.label_sets:
         raise old.error(f"value label {old.text} not found", 111, near_match(old.text, data.label_sets))
     if require_name(new) in data.label_sets and "replace" not in call.options:

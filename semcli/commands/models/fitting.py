@@ -35,11 +35,13 @@ class Job(NamedTuple):
 def fit_and_report(session: Session, call: Call, job: Job) -> Iterator[Block]:
     options, settings = call.options, job.settings
     layout = display.read_layout(session, options, job.table)
-    resample = None
+    resample, posted = None, {}
     if settings.vce in ("bootstrap", "jackknife"):
-        from semcli.commands.models.replication import plan_resampling
+        from semcli.commands.models.replication import plan_resampling, resampling_options
 
         resample = plan_resampling(session, job)
+        if clusters := resampling_options(job).span("cluster"):
+            posted["clustvar"] = " ".join(session.varlist(clusters))
     fit = estimate(job.table, job.data, settings)
     if resample is not None and fit.converged:
         fit = resample(fit)
@@ -47,7 +49,7 @@ def fit_and_report(session: Session, call: Call, job: Job) -> Iterator[Block]:
         fit = replace(fit, settings=settings._replace(vce="oim"))
     if job.residual_df is not None:
         fit = replace(fit, residual_df=job.residual_df)
-    estimates = Estimates(job.command, f"{job.prefix}{job.command} {call.text.text}", fit, request=job.request)
+    estimates = Estimates(job.command, f"{job.prefix}{job.command} {call.text.text}", fit, posted, request=job.request)
     session.post(estimates, job.data.in_data if isinstance(job.data, Sample) else None)
     yield from preamble.sample_notes(fit)
     if session.shows_fits:

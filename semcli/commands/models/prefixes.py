@@ -89,12 +89,17 @@ def _resample(session: Session, call: Call, kind: str) -> Iterator[Block]:
             inner = inner._replace(
                 options=Options([*(g for g in options.given if g.name in shown), *inner.options.given])
             )
-            job = prepare(session, inner, kind)._replace(resampling=options, prefix=f"{kind}: ")
+            job = prepare(session, inner, kind)._replace(resampling=options, prefix=_typed(kind, options))
             yield from fit_and_report(session, inner, job)
             return
         if inner.weight and (kind == "bootstrap" or inner.weight.kind == "fweight"):
             raise inner.weight.expression.error(f"{inner.weight.kind}s not allowed with a {kind} of expressions", 101)
     yield from _resample_statistics(session, call, kind, body, is_refit=is_plain and name in ("sem", "lavaan", "ram"))
+
+
+def _typed(kind: str, options: Options) -> str:
+    listed = " ".join(given.whole.text for given in options.given)
+    return f"{kind}, {listed}: " if listed else f"{kind}: "
 
 
 def _resample_statistics(session: Session, call: Call, kind: str, body: Span, is_refit: bool) -> Iterator[Block]:

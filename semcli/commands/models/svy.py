@@ -52,7 +52,7 @@ def svyset(session: Session, call: Call) -> Iterator[Block]:
         if later and "fpc" in options:
             raise later[0].error("designs with several stages and a first-stage fpc() are not supported")
         for given in (options, later_options):
-            given.choice("vce", ("LINEARized",), "linearized")
+            _require_linearized(given.span("vce"))
         unit = options.span("psu") or statement.main
         design = {
             "psu": "" if unit.text in ("", "_n") else variable_named(session, unit),
@@ -99,8 +99,7 @@ def svy(session: Session, call: Call) -> Iterator[Block]:
     from semcli.commands.models.fitting import fit_and_report
     from semcli.commands.models.sem import prepare
 
-    if call.main:
-        choose(call.main, ("LINEARized",), "svy variance estimator")
+    _require_linearized(call.main)
     assert call.body is not None
     name, entry, rest = resolve(call.body)
     if name != "sem":
@@ -181,3 +180,9 @@ def _sampling_rates(corrections: Floats, strata: Integers, unit_stratum: Integer
     if (by_stratum < 0).any() or ((by_stratum > 1) & (by_stratum < sizes)).any():
         raise SemError("fpc must be a rate up to 1, or a count no smaller than the units sampled", 462)
     return np.where(by_stratum > 1, sizes / np.maximum(by_stratum, 1), by_stratum)
+
+
+def _require_linearized(span: Span | None) -> None:
+    kinds = ("LINEARized", "JACKknife", "BOOTstrap", "brr", "sdr")
+    if span and (kind := choose(span, kinds, "svy variance estimator")) != "linearized":
+        raise span.error(f"svy {kind} is not supported", 199, "pysem has linearized standard errors only.")

@@ -10,11 +10,15 @@ from semcli import limits
 from semcli.errors import SemError, Span
 from semcli.model.table import Variables
 from semcli.syntax.linear import Linear
+from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.paths import Path, Term
-from semcli.syntax.scanning import is_name
+from semcli.syntax.scanning import is_name, words
 from semcli.syntax.varlist import expand_item
 
 CONSTANT = "_cons"
+
+
+_OPERATED_LIST = re.compile(r"(?=.*\()[LFDSlfds](?:\((?P<orders>[^()]*)\)|(?P<order>[0-9]*))\.\(?(?P<names>[^()]+)\)?")
 
 
 class Arrow(NamedTuple):
@@ -52,6 +56,18 @@ class Naming(NamedTuple):
             return [text]
         if text.startswith("e."):
             return [f"e.{name}" for name in self.resolve(span.slice(2))]
+        if self.operated and (listed := _OPERATED_LIST.fullmatch(text)):
+            orders = (
+                [listed["order"]]
+                if listed["orders"] is None
+                else [f"{n:g}" for n in parse_numlist(span.slice(*listed.span("orders")))]
+            )
+            bases = [name for word in words(span.slice(*listed.span("names"))) for name in self.resolve(word)]
+            return [
+                base if order == "0" else self.operated(Span(f"{text[0]}{order}.{base}"))
+                for base in bases
+                for order in orders
+            ]
         if self.operated and re.fullmatch(r"(?:(?:[LFDSlfds][0-9]*)+\.)+\w+", text):
             return [self.operated(span)]
         try:

@@ -14,7 +14,7 @@ from semcli.model.stata.diagram import CONSTANT, Diagram, Naming
 from semcli.model.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Option, parse_options
-from semcli.syntax.paths import Term, parse_covariance_terms, parse_terms, split_group_prefix
+from semcli.syntax.paths import Term, parse_covariance_terms, parse_mean_terms, parse_terms, split_group_prefix
 from semcli.syntax.scanning import split, unquote
 from semcli.syntax.varlist import is_pattern, matching
 
@@ -101,7 +101,7 @@ class Mentions:
 
     def add_means(self, argument: Span) -> None:
         prefix, body = split_group_prefix(argument)
-        for term in parse_terms(body):
+        for term in parse_mean_terms(body):
             for name in (name for span in term.names for name in self._resolve(span)):
                 variable = self.variables.index.get(name)
                 if variable is None or self.variables.is_endogenous(variable):
@@ -144,6 +144,7 @@ class Mentions:
 
     def _add(self, cell: Cell, group: int | None, strength: Strength, term: Term) -> None:
         covariates = self.variables.is_covariate(cell.target) + self.variables.is_covariate(cell.source)
+        # SEM Builder spells out the default covariances with latents, and that must not change the model.
         if covariates == 2 or (covariates == 1 and term.value not in (None, _ZERO)):
             self.names_covariate = True
         values = [] if term.value is None else [term.value]
@@ -176,7 +177,8 @@ class Mentions:
         names = self._keyword(span)
         if names is None and is_pattern(stem.text):
             side = [n for i, n in enumerate(self.variables.names) if self.variables.is_endogenous(i) == bool(error)]
-            names = matching(stem.text, side)
+            place = {name: position for position, name in enumerate(self.naming.columns)}
+            names = matching(stem.text, sorted(side, key=lambda name: place.get(name, len(place))))
             if not names:
                 raise span.error(f"no variable of the model matches {span.text}", 111)
         elif names is None:
