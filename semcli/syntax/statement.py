@@ -50,6 +50,8 @@ def parse_statement(span: Span) -> Statement:
             raise head.error(f"'{head.text}' not allowed after a second comma", hint="Options share one comma.")
         for (keyword, start, end), following in zip(marks, [*marks[1:], None], strict=False):
             body = segment.slice(end, following[1] if following else None).strip()
+            if keyword == "[]" and not body:
+                continue
             if keyword in clauses:
                 raise segment.slice(start, end).error(f"{keyword} may be given only once")
             clauses[keyword] = body
@@ -58,6 +60,8 @@ def parse_statement(span: Span) -> Statement:
                     raise (body or segment).error("invalid syntax after the weight")
                 inside = segment.slice(start + 1, end - 1)
                 weight = Weight(keyword, inside.slice(inside.text.index("=") + 1).strip())
+            elif keyword == "[]":
+                raise body.error("invalid syntax after the weight")
             elif not body:
                 raise segment.slice(start, end).error(f"nothing follows {keyword}")
     return Statement(main, clauses.get("if"), clauses.get("in"), weight, clauses.get("using"), tuple(segments[1::2]))
@@ -68,6 +72,8 @@ def _clause_marks(segment: Span) -> list[tuple[str, int, int]]:
     for match in _CLAUSE.finditer(outline(segment)):
         if match[0][0] != "[":
             marks.append((match[0], *match.span()))
+        elif not segment.text[match.start() + 1 : match.end() - 1].strip():
+            marks.append(("[]", *match.span()))  # what [`weight'`exp'] leaves when there is no weight
         elif typed := _WEIGHT.match(segment.text, match.start()):
             kinds = [kind for spelling, kind in _WEIGHT_KINDS.items() if abbreviates(typed[1], spelling)]
             marks += [(kind, *match.span()) for kind in kinds[:1]]

@@ -215,3 +215,25 @@ def test_result_lists_give_all_digits(stata):
     printed = stata.example("holzinger")("qui sem (x1 <- x2)\nereturn list")
     assert all(part in printed for part in ("e(N) =  301", 'e(cmd) : "sem"', "e(V) :  3 x 3"))
     assert stata("ereturn clear\nreturn clear\nereturn list\nreturn list") == ""
+
+
+def test_a_program_passes_on_its_weight_or_none(stata):
+    stata.load(x=[1, 2, 6], w=[1, 1, 2])(
+        "program average\nsyntax varlist [aw fw] [, Level(cilevel)]\nsummarize `varlist' [`weight'`exp']\n"
+        "global level `level'\nend\naverage x"
+    )
+    assert (stata.r("mean"), stata.session.script.globals["level"]) == (3, "95")
+    stata("average x [fw=w], l(90)")
+    assert (stata.r("mean"), stata.session.script.globals["level"]) == (3.75, "90")
+
+
+def test_the_date_has_its_older_name(stata):
+    stata('local day : copy global S_DATE\nscalar size = length("$S_DATE") + length("`day\'")')
+    assert stata("display size").strip() == "22"
+
+
+def test_a_hyphen_is_no_range_in_recode(stata):
+    stata.load(y=[2, -9, 1])
+    assert "1/3" in stata.error("recode y (1-3=1)").hint
+    stata("recode y (1 -9=0)")
+    assert stata.column("y").tolist() == [2, 0, 0]

@@ -75,6 +75,10 @@ def parse_rules(span: Span) -> list[Rule]:
 def _leading_rule(span: Span) -> tuple[Rule, Span]:
     ranges, keywords, position = [], [], 0
     while element := _ELEMENT.match(span.text, position):
+        if element[1] and position and element.start(1) == position:
+            raise span.slice(0, element.end()).error(
+                f"unknown el {span.text[: element.end()].split()[-1]} in rule", hint="A range is written 1/3."
+            )
         position = element.end()
         if element[1]:
             ranges.append((span.slice(*element.span(1)), span.slice(*element.span(2 if element[2] else 1))))

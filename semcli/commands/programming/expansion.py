@@ -85,7 +85,7 @@ class _Expander:
         def replacement(match: re.Match[str]) -> str:
             name = match[1] or match[2].strip()
             is_computed = name.startswith(("=", ":"))
-            value = self.local(name) if is_computed else self.session.script.globals.get(name, "")
+            value = self.local(name) if is_computed else global_text(self.session, name)
             return self.counted(value, depth).replace("$", "$".translate(_HIDE))
 
         count = 1
@@ -127,3 +127,11 @@ class _Expander:
             before, after = macros.get(name, ""), increment(session, name, match[1] or match[4])
             return after if match[1] else before
         return ""
+
+
+def global_text(session: Session, name: str) -> str:
+    """A few globals are Stata's older names for c() values."""
+    system = {"S_DATE": "c(current_date)", "S_TIME": "c(current_time)", "S_FN": "c(filename)"}
+    if name in system and name not in session.script.globals:
+        return str(evaluate_scalar(tree.parse_expression(Span(system[name])), session.scope()))
+    return session.script.globals.get(name, "")

@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 
 from semcli.commands.programming.display import DisplayedLine
-from semcli.commands.programming.expansion import as_macro
+from semcli.commands.programming.expansion import as_macro, global_text
 from semcli.commands.session import Session
 from semcli.data import missing
 from semcli.data.dataset import Variable
@@ -49,7 +49,8 @@ def _macro(session: Session, text: Span) -> tuple[str, Span]:
     """`local name` or `global name`, and what follows."""
     kind, rest = first_word(text)
     name, rest = first_word(rest)
-    return _macros(session, kind).get(name.text, ""), rest
+    macros = _macros(session, kind)
+    return global_text(session, name.text) if macros is session.script.globals else macros.get(name.text, ""), rest
 
 
 def _word(session: Session, text: Span) -> str:

@@ -20,13 +20,14 @@ from semcli.syntax.statement import Statement, parse_statement
 _ELEMENT = re.compile(r"(\w+/?)(?:\(([^()]*)\))?|\S")
 _LISTS = ("varlist", "varname", "namelist", "name", "anything")
 _WEIGHTS = ("fweight", "aweight", "pweight", "iweight")
+_WEIGHT_FORMS = {f"{kind}s"[:length]: kind for kind in _WEIGHTS for length in range(2, 9)}
 
 
 @command("[varlist | anything] [if] [in] [using] [weights] [, options]", takes="raw")
 def syntax(session: Session, call: Call) -> None:
     """Read a program's arguments into local macros. What is in brackets is optional.
 
-    An option's argument is integer, real, string, name, varname, varlist or numlist, as in Reps(integer 100).
+    An option's argument is integer, real, cilevel, string, name, varname, varlist or numlist, as in Reps(integer 100).
     """
     macros = session.script.frame.locals
     given = parse_statement(Span(macros.get("0", "")))
@@ -40,8 +41,8 @@ def syntax(session: Session, call: Call) -> None:
             in_options = True
         elif in_options and match[1]:
             options[match[1]] = (match[2], is_optional)
-        elif match[1] and (match[1].rstrip("/") in ("if", "in", "using") or match[1] in (*_LISTS, *_WEIGHTS)):
-            elements[match[1]] = (match[2] or "", is_optional)
+        elif match[1] and (match[1].rstrip("/") in ("if", "in", "using") or match[1] in (*_LISTS, *_WEIGHT_FORMS)):
+            elements[_WEIGHT_FORMS.get(match[1], match[1])] = (match[2] or "", is_optional)
         else:
             raise call.main.slice(*match.span()).error(f"{match[0]} is not supported in syntax", 197)
     macros |= _main(session, given.main, elements) | _clauses(given, elements)
@@ -114,6 +115,8 @@ def _option_value(session: Session, found: Options, name: str, description: str 
         if value is not None:
             (to_number if kind.text == "real" else to_integer)(value)
         return (default if value is None else value).text
+    if kind.text == "cilevel":
+        return f"{found.number(name, session.preferences.level, 10, 99.99):g}"
     if value is None:
         return ""
     if kind.text in ("varname", "varlist"):
