@@ -28,6 +28,11 @@ class Call(NamedTuple):
     using: Span | None = None
     body: Span | None = None  # for a prefix, the command after the colon
 
+    @property
+    def row_clause(self) -> Span | None:
+        """The first of `if`, `in` and the weight that was given."""
+        return self.condition or self.row_range or (self.weight.expression if self.weight else None)
+
 
 # A handler may be a generator: what it yields is shown at once, even if it then raises.
 Handler: TypeAlias = Callable[["Session", Call], "Iterable[Block] | None"]

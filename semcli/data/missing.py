@@ -26,6 +26,11 @@ def codes(values: Floats) -> Integers:
     return np.where(np.isnan(doubles), doubles.view(np.int64) & _LOW_BITS, 0)
 
 
+def label_keys(values: Floats) -> Floats:
+    """The numbers under which value labels keep these values."""
+    return np.where(np.isnan(values), LABEL_CODE + codes(values), values)
+
+
 def is_extended(values: Floats) -> Mask:
     return np.asarray(codes(values) > 0)
 

@@ -13,6 +13,7 @@ from semcli import limits
 from semcli.arrays import AnyArray, Floats, Integers, Mask
 from semcli.data import missing
 from semcli.data.dataset import Dataset
+from semcli.data.grouping import is_absent
 from semcli.data.moments import Block, Moments, accumulate
 from semcli.errors import SemError
 
@@ -218,10 +219,6 @@ def require_observations(count: int, dropped: Mapping[str, int], gaps: Mapping[s
         worst = max(gaps, key=gaps.__getitem__)
         hint += f" {worst} is missing in {gaps[worst]:,} of them."
     raise SemError("no observations", 2000, hint=hint)
-
-
-def is_absent(values: AnyArray) -> Mask:
-    return np.asarray(values == "" if values.dtype == object else np.isnan(values))
 
 
 def number_levels(values: AnyArray) -> Integers:

@@ -8,7 +8,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
 from semcli.estimation.arrow import invert_definite
-from semcli.estimation.linalg import null_space, unit_scale
+from semcli.estimation.linalg import null_space, unit_rows, unit_scale
 from semcli.estimation.optimizer import Solution
 from semcli.estimation.problem import Problem
 
@@ -27,8 +27,7 @@ class Tangent(NamedTuple):
         scale = unit_scale(information)[~self.at_bound]
         directions = np.diag(scale)
         if self.restrictions is not None and len(self.restrictions):
-            rows = self.restrictions[:, ~self.at_bound] * scale
-            rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+            rows = unit_rows(self.restrictions[:, ~self.at_bound] * scale)
             _, singular, right = np.linalg.svd(rows)
             directions = scale[:, None] * right[np.count_nonzero(singular > 1e-9) :].T
         basis = np.zeros((len(self.at_bound), directions.shape[1]))

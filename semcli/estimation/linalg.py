@@ -25,6 +25,11 @@ def unit_scale(matrices: Floats) -> Floats:
     return np.asarray(np.where(sizes > 0, sizes, 1.0) ** -0.5)
 
 
+def unit_rows(matrix: Floats) -> Floats:
+    """Each row scaled to length 1; a row of zeros stays so."""
+    return np.asarray(matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300))
+
+
 def is_positive_definite(matrix: Floats) -> bool:
     try:
         return math.isfinite(sum(diagonal(np.linalg.cholesky(matrix)).ravel().tolist()))

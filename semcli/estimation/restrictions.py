@@ -12,6 +12,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
 from semcli.errors import SemError
+from semcli.estimation.linalg import unit_rows
 from semcli.estimation.objective import Point
 from semcli.estimation.optimizer import Region, Solution, maximize, value_of
 from semcli.estimation.problem import Problem
@@ -85,8 +86,7 @@ class Restrictions:
         problem = self.problem
         preference = np.where(problem.free_cells.is_variance, 1e-4, 1.0)
         preference[np.isin(problem.free.own_rows, self.derived_rows)] = 1e4
-        scaled = jacobian * self.units
-        scaled = scaled / np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
+        scaled = unit_rows(jacobian * self.units)
         pivots = qr(scaled * preference, mode="r", pivoting=True)[1]
         return np.asarray(pivots[: np.linalg.matrix_rank(scaled, tol=1e-8)], dtype=np.int64)
 
@@ -118,8 +118,7 @@ class _ReducedSurface:
         """The optimizer asks for this first at each point that it accepts, so the basis is renewed here."""
         assert self.trial is not None
         self.free, jacobian = self.trial
-        scaled = jacobian * self.restrictions.units
-        scaled = scaled / np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
+        scaled = unit_rows(jacobian * self.restrictions.units)
         slopes = -np.linalg.lstsq(scaled[:, self.dependents], scaled[:, self.independents])[0]
         units = self.restrictions.units
         self.basis[self.dependents] = slopes * units[self.dependents, None] / units[self.independents]

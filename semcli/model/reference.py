@@ -40,7 +40,7 @@ def baseline_count(table: ParameterTable) -> int:
 
 
 def model_df(table: ParameterTable, rank: int) -> int:
-    return moment_count(table) - sum(parameter.held for parameter in table.parameters) - rank
+    return moment_count(table) - table.held_count - rank
 
 
 def baseline_df(table: ParameterTable) -> int:

@@ -208,8 +208,16 @@ class ParameterTable:
         return self.cells[position], group
 
     @cached_property
+    def held_count(self) -> int:
+        return sum(parameter.held for parameter in self.parameters)
+
+    @property
     def is_conditional(self) -> bool:
-        return any(parameter.held for parameter in self.parameters)
+        return self.held_count > 0
+
+    def is_zero(self, cell: Cell) -> bool:
+        """Fixed at 0 in every group."""
+        return all(self.parameters[row].fixed == 0 for row in self.rows_of(cell))
 
     def with_parameters(self, changes: Mapping[int, Parameter]) -> ParameterTable:
         parameters = tuple(changes.get(row, parameter) for row, parameter in enumerate(self.parameters))
@@ -221,10 +229,9 @@ class ParameterTable:
         return [row for cell in self.cells if self._is_shown(cell) for row in self.rows_of(cell)]
 
     def _is_shown(self, cell: Cell) -> bool:
-        parameters = [self.parameters[row] for row in self.rows_of(cell)]
-        if parameters[0].held:
+        if self.parameters[self.rows_of(cell)[0]].held:
             return False
-        if any(parameter.fixed != 0 for parameter in parameters) or cell.is_variance:
+        if cell.is_variance or not self.is_zero(cell):
             return True
         if cell.kind != Kind.MEAN:
             return cell.kind == Kind.THRESHOLD

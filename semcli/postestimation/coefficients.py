@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.estimation.fit import Fit
 from semcli.model.names import NameIndex, stripes
+from semcli.postestimation.intervals import Intervals, wald_intervals
 
 
 class Coefficients:
@@ -38,6 +39,9 @@ class Coefficients:
     @cached_property
     def index(self) -> NameIndex:
         return NameIndex(self.names, self.labels)
+
+    def intervals(self, level: float) -> Intervals:
+        return wald_intervals(self.values, self.standard_errors, level, self.df)
 
 
 def fit_coefficients(fit: Fit, standardized: bool = False) -> Coefficients:

@@ -20,7 +20,7 @@ def measurement_cells(table: ParameterTable) -> dict[str, list[Cell]]:
         cell
         for cell in table.cells
         if cell.kind == Kind.PATH and variables.is_observed(cell.target) and not variables.is_observed(cell.source)
-        if any(table.parameters[row].fixed != 0 for row in table.rows_of(cell))
+        if not table.is_zero(cell)
     ]
     if not loadings:
         raise SemError("estat invariance needs a latent variable with observed indicators", 321)

@@ -45,7 +45,7 @@ def defined_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
     defined = defined_parameters(fit, standardized)
     assert defined is not None
     found, replicates = defined
-    intervals = wald_intervals(found.values, found.standard_errors, level, found.df)
+    intervals = found.intervals(level)
     if replicates is not None and has_percentiles(fit, standardized):
         return _with_percentiles(intervals, replicates, level)
     return intervals

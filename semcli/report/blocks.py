@@ -38,6 +38,10 @@ class Table(NamedTuple):
     group_count: float | None = None
     splits: bool = False  # when too wide, print its columns in blocks
 
+    @property
+    def shown_columns(self) -> list[Column]:
+        return [column for column in self.columns if not column.hidden]
+
 
 class Text(NamedTuple):
     """Lines laid out for a fixed-width font. Any figures in them are repeated in `values`."""

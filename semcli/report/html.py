@@ -6,10 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
-from itertools import groupby
 
 from semcli.report.blocks import Block, Note, Table
-from semcli.report.markup import body, caption, is_prose
+from semcli.report.markup import body, caption, is_prose, spanning_headings
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -40,13 +39,12 @@ def _note(text: str) -> str:
 
 
 def _table(table: Table) -> list[str]:
-    shown = [column for column in table.columns if not column.hidden]
+    shown = table.shown_columns
     sides = ["left" if prose else "right" for prose in is_prose(table)]
     lines = ['<div class="table"><table>']
     lines += [f"<caption>{html_text(caption(table))}</caption>"] * bool(caption(table))
     lines.append("<thead>")
-    if any(column.over for column in shown):
-        spans = [(over, len(list(group))) for over, group in groupby(shown, lambda column: column.over)]
+    if spans := spanning_headings(table):
         overs = (_cell("th", over, "center" if count > 1 else "right", f' colspan="{count}"') for over, count in spans)
         lines.append(f"<tr><td></td>{''.join(overs)}</tr>")
     titles = zip([table.stub, *(column.heading for column in shown)], sides, strict=True)

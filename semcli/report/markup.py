@@ -60,14 +60,20 @@ def latex_text(text: str) -> str:
     return "".join(map(escaped, " ".join(text.split())))
 
 
+def spanning_headings(table: Table) -> list[tuple[str, int]]:
+    """The upper line of headings, each with the number of columns under it; empty if there is no such line."""
+    overs = [column.over for column in table.shown_columns]
+    return [(over, len(list(group))) for over, group in groupby(overs)] if any(overs) else []
+
+
 def headings(table: Table) -> list[str]:
     """One line of column headings, for formats that have no second."""
-    shown = [column for column in table.columns if not column.hidden]
+    shown = table.shown_columns
     return [table.stub, *(f"{column.over} {column.heading}".strip() for column in shown)]
 
 
 def is_prose(table: Table) -> list[bool]:
-    return [True, *(parse_format(column.format).alignment == "-" for column in table.columns if not column.hidden)]
+    return [True, *(parse_format(column.format).alignment == "-" for column in table.shown_columns)]
 
 
 def caption(table: Table) -> str:
@@ -138,13 +144,12 @@ def to_latex(blocks: Iterable[Block]) -> str:
 
 
 def _latex_table(table: Table) -> list[str]:
-    shown = [column for column in table.columns if not column.hidden]
+    shown = table.shown_columns
     lines = [
         rf"\noindent\begin{{tabular}}{{{''.join('l' if prose else 'r' for prose in is_prose(table))}}}",
         r"\toprule",
     ]
-    if any(column.over for column in shown):
-        spans = [(over, len(list(group))) for over, group in groupby(shown, lambda column: column.over)]
+    if spans := spanning_headings(table):
         lines.append(
             " & ".join(["", *(rf"\multicolumn{{{count}}}{{c}}{{{latex_text(over)}}}" for over, count in spans)])
             + r" \\"

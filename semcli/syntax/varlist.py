@@ -68,3 +68,9 @@ def expand_varlist(span: Span, names: Sequence[str], *, abbreviate: bool = True)
         for match in _ITEM.finditer(span.text)
         for name in expand_item(span.slice(*match.span()), names, abbreviate=abbreviate)
     ]
+
+
+def numbered_range(word: Span) -> list[str] | None:
+    """The new names that x1-x3 stands for; None if the word is no such range."""
+    match = re.fullmatch(r"(\w*?)([0-9]{1,4})-\1([0-9]{1,4})", word.text)
+    return None if match is None else [f"{match[1]}{number}" for number in range(int(match[2]), int(match[3]) + 1)]

@@ -21,6 +21,7 @@ from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_number
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.scanning import require_name, to_number, words
+from semcli.syntax.varlist import numbered_range
 
 VARIABLES = 120_000
 CELLS = 500_000_000  # of a dataset that a command builds
@@ -66,8 +67,8 @@ def new_names(data: Dataset, span: Span) -> list[str]:
     """Distinct new names, where x1-x3 stands for x1 x2 x3."""
     names: list[str] = []
     for word in words(span):
-        if match := re.fullmatch(r"(\w*?)([0-9]{1,4})-\1([0-9]{1,4})", word.text):
-            names += [new_name(data, word, f"{match[1]}{k}") for k in range(int(match[2]), int(match[3]) + 1)]
+        if (numbered := numbered_range(word)) is not None:
+            names += [new_name(data, word, name) for name in numbered]
         else:
             names.append(new_name(data, word))
     if not names:
@@ -195,7 +196,7 @@ def value_names(data: Dataset, name: str, values: AnyArray, labelled: bool = Tru
 
 def labels_of(values: Floats, labels: Mapping[int, str]) -> list[str]:
     """Empty for a value that has no label."""
-    keys = np.where(np.isnan(values), missing.LABEL_CODE + missing.codes(values), values)
+    keys = missing.label_keys(values)
     return [labels.get(key, "") for key in keys.tolist()]
 
 

@@ -12,6 +12,7 @@ from semcli.report.blocks import Note, Row, Table
 from semcli.syntax.options import Option
 
 FORMAT = Option("FORmat", "Display format of the numbers.", "%fmt")
+NO_OPTIMUM = Note("the model did not converge, so these figures describe no optimum.", is_warning=True)
 
 
 def active_fit(session: Session, what: str, needs_optimum: bool = False) -> Fit:
@@ -20,7 +21,7 @@ def active_fit(session: Session, what: str, needs_optimum: bool = False) -> Fit:
     if not fit.converged and needs_optimum:
         raise SemError(f"{what} needs a model that converged, and the last one did not", 430)
     if not fit.converged:
-        session.emit(Note("the model did not converge, so these figures describe no optimum.", is_warning=True))
+        session.emit(NO_OPTIMUM)
     return fit
 
 

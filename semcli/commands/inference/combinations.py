@@ -85,7 +85,7 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
     values, jacobian = testing.nonlinear_system(session, list(expressions.values()), found)
     covariance = contrast_covariance(jacobian, found.covariance)
     combined = Coefficients(tuple(expressions), values, lambda: covariance, options.number("df", None, 1e-9))
-    intervals = wald_intervals(values, combined.standard_errors, style.level, combined.df)
+    intervals = combined.intervals(style.level)
     posted = {"N": estimates.number("N"), **posted_coefficients(combined)}
     session.returned = {**posted, "level": style.level, "table": results_matrix(combined.names, intervals)}
     if "post" in options:

@@ -103,7 +103,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
 
 def _held_moments(side: Side) -> int:
     """These are fitted, though they are not counted as parameters."""
-    return sum(parameter.held for m in side.models.values() if m.fit for parameter in m.fit.table.parameters)
+    return sum(estimates.fit.table.held_count for estimates in side.models.values() if estimates.fit)
 
 
 def _single(side: Side, option: str) -> Estimates:

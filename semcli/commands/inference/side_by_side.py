@@ -174,7 +174,7 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         own = parameter_intervals(estimates.require_fit("option standardized"), 95.0, "all")
         intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
     else:
-        intervals = wald_intervals(found.values, found.standard_errors, 95.0, found.df)
+        intervals = found.intervals(95.0)
     return exponentiated(intervals) if "eform" in options else intervals
 
 

@@ -10,10 +10,9 @@ from semcli.commands.estimates import Estimates
 from semcli.commands.models import display
 from semcli.commands.results_file import read_results, write_results
 from semcli.commands.session import Session
-from semcli.data.sample import is_absent
+from semcli.data.grouping import is_absent
 from semcli.errors import SemError, Span, near_match
 from semcli.files import require_replaceable, typed_path
-from semcli.postestimation.intervals import wald_intervals
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.tables import Style, estimates_table
 from semcli.syntax.options import Option, Options, parse_options
@@ -127,12 +126,7 @@ def replay(session: Session, call: Call) -> Iterator[Block]:
             yield from display.results(session, estimates, display.read_layout(session, Options(), estimates.fit.table))
         else:
             found, style = estimates.coefficients, Style(session.preferences.level)
-            yield estimates_table(
-                "estimates",
-                found.names,
-                wald_intervals(found.values, found.standard_errors, style.level, found.df),
-                style,
-            )
+            yield estimates_table("estimates", found.names, found.intervals(style.level), style)
 
 
 @command(

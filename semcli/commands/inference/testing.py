@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.commands.declaration import Call, command
 from semcli.commands.display_options import read_style
+from semcli.commands.estat.common import NO_OPTIMUM
 from semcli.commands.session import Session
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError, Span
@@ -43,7 +44,7 @@ _MULTIPLE = Option(
 def active_coefficients(session: Session) -> Coefficients:
     estimates = session.require_estimates()
     if estimates.number("converged") == 0:
-        session.emit(Note("the model did not converge, so these figures describe no optimum.", is_warning=True))
+        session.emit(NO_OPTIMUM)
     return estimates.coefficients
 
 

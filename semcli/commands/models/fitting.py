@@ -70,7 +70,7 @@ def replay(session: Session, call: Call) -> Iterator[Block]:
             raise given.whole.error(
                 f"option {given.name} not allowed without a model", hint="Only reporting options apply on replay."
             )
-    if restriction := call.condition or call.row_range or (call.weight.expression if call.weight else None):
+    if restriction := call.row_clause:
         raise restriction.error("if, in and weights not allowed without a model", 101)
     estimates = session.require_estimates()
     if estimates.fit is None:

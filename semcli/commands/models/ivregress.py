@@ -20,7 +20,6 @@ from semcli.data.sample import number_levels
 from semcli.errors import SemError, Span
 from semcli.estimation.two_stage import TwoStage, two_stage
 from semcli.postestimation.coefficients import Coefficients
-from semcli.postestimation.intervals import wald_intervals
 from semcli.postestimation.wald import as_f_test, quadratic_test
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count, format_number
@@ -93,7 +92,7 @@ def ivregress(session: Session, call: Call) -> Iterator[Block]:
     }
     posted: dict[str, StoredValue] = {**statistics, **texts, **posted_coefficients(found)}
     session.post(Estimates("ivregress", f"ivregress {call.text.text}", posted=posted), rows)
-    intervals = wald_intervals(found.values, found.standard_errors, style.level, found.df)
+    intervals = found.intervals(style.level)
     session.returned = {"table": results_matrix(found.names, intervals), "level": style.level}
     yield _header(statistics, found.df)
     table = estimates_table("coefficients", found.names, intervals, style, "Robust" * (vce != "unadjusted"))

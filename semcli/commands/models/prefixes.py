@@ -25,7 +25,6 @@ from semcli.estimation.resampling import Plan, collect, replicate_covariance
 from semcli.estimation.workers import run_replicates
 from semcli.model.formulas import ParameterFunctions
 from semcli.postestimation.coefficients import Coefficients
-from semcli.postestimation.intervals import wald_intervals
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count
 from semcli.report.tables import estimates_table, results_matrix
@@ -221,7 +220,7 @@ def resampled_header(estimates: Estimates, with_legend: bool) -> Text:
 
 def show_resampled(session: Session, estimates: Estimates, options: Options) -> Iterator[Block]:
     found, style = estimates.coefficients, read_style(session, options)
-    intervals = wald_intervals(found.values, found.standard_errors, style.level, found.df)
+    intervals = found.intervals(style.level)
     session.returned = {"level": style.level, "table": results_matrix(found.names, intervals)}
     if "noheader" not in options:
         yield resampled_header(estimates, "nolegend" not in options)

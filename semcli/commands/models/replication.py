@@ -14,8 +14,9 @@ from semcli.arrays import Floats, Integers, Mask
 from semcli.commands.estimates import Deferred
 from semcli.commands.session import SPEAKING, Session
 from semcli.data.dataset import Dataset, Variable
+from semcli.data.grouping import is_absent
 from semcli.data.matrix import Matrix, named_matrix
-from semcli.data.sample import Sample, is_absent, number_levels
+from semcli.data.sample import Sample, number_levels
 from semcli.errors import SemError, Span
 from semcli.estimation.criteria import require_rows
 from semcli.estimation.fit import Fit, Replicates

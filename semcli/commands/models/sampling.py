@@ -67,7 +67,7 @@ def observations(session: Session, call: Call, request: SampleRequest, may_strea
 
 
 def _summary_sample(summary: SummaryData, call: Call, rules: RowRules) -> SummarySample:
-    if restriction := call.condition or call.row_range or (call.weight.expression if call.weight else None):
+    if restriction := call.row_clause:
         raise restriction.error(
             "if, in and weights not allowed with summary statistics data", 101, "select() picks groups."
         )

@@ -160,7 +160,7 @@ def _ties_latent_to_held(table: ParameterTable) -> bool:
     return table.is_conditional and any(
         cell.kind == Kind.COVARIANCE
         and is_covariate(cell.target) != is_covariate(cell.source)
-        and any(table.parameters[row].fixed != 0 for row in table.rows_of(cell))
+        and not table.is_zero(cell)
         for cell in table.cells
     )
 

@@ -21,6 +21,7 @@ from semcli.report.blocks import Block, Text
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, split, to_integer, to_number, words
+from semcli.syntax.varlist import numbered_range
 
 _ITEMS = ("OBServations", "MEANs", "VARiances", "sd", "COVariances", "CORrelations")
 _FIELDS = {"observations": "observations", "means": "means", "variances": "variances", "sd": "variances"}
@@ -46,8 +47,8 @@ def init(session: Session, call: Call) -> Iterator[Block]:
         raise SemError("no; data in memory would be lost", 4, hint="Type clear first.")
     names: list[str] = []
     for word in words(call.main):
-        if match := re.fullmatch(r"(\w*?)([0-9]{1,4})-\1([0-9]{1,4})", word.text):
-            names += [require_name(Span(f"{match[1]}{number}")) for number in range(int(match[2]), int(match[3]) + 1)]
+        if (numbered := numbered_range(word)) is not None:
+            names += [require_name(Span(name)) for name in numbered]
         else:
             names.append(require_name(word))
     if not names or len(set(names)) < len(names):

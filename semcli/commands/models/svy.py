@@ -15,7 +15,8 @@ from semcli.commands.registry import resolve
 from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
 from semcli.data.evaluate import evaluate_condition, evaluate_numbers
-from semcli.data.sample import RowRules, Sample, SurveyDesign, is_absent, number_levels, select_sample
+from semcli.data.grouping import is_absent
+from semcli.data.sample import RowRules, Sample, SurveyDesign, number_levels, select_sample
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
 from semcli.syntax.abbreviations import choose

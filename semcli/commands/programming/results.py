@@ -19,7 +19,6 @@ from semcli.commands.session import Session
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.data.matrix_algebra import conformability, square
 from semcli.errors import SemError, Span
-from semcli.postestimation.intervals import wald_intervals
 from semcli.report.blocks import Block, Text
 from semcli.report.tables import estimates_table, results_matrix
 from semcli.syntax.options import Option, parse_options
@@ -199,6 +198,6 @@ def ereturn_post(session: Session, call: Call) -> None:
 def ereturn_display(session: Session, call: Call) -> Iterator[Block]:
     """Show e(b) and e(V) as a table of estimates."""
     found, style = session.require_estimates().coefficients, read_style(session, call.options)
-    intervals = wald_intervals(found.values, found.standard_errors, style.level, found.df)
+    intervals = found.intervals(style.level)
     session.returned = {"level": style.level, "table": results_matrix(found.names, intervals)}
     yield estimates_table("estimates", found.names, intervals, style)

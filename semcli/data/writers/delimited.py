@@ -42,7 +42,7 @@ def write_delimited(dataset: Dataset, path: Path, style: TextStyle) -> list[str]
             return [text_cell(text, name) for text in values.tolist()]
         written = _numbers(values, variable, style)
         if style.labels and (labels := dataset.value_labels(name)):
-            keys = np.where(np.isnan(values), missing.LABEL_CODE + missing.codes(values), values).tolist()
+            keys = missing.label_keys(values).tolist()
             return [
                 text_cell(labels[key], name) if key in labels else cell for key, cell in zip(keys, written, strict=True)
             ]
