@@ -96,14 +96,16 @@ class NormalPoint(Point):
     def linearized_information(self, cells: Cells) -> Floats:
         right = self.projected(self.slopes[0] + 0.5 * self.weight * self.precision)
         information = paired_trace(self.metric, right, cells, cells)
-        if self.has_means and not self.misses_means and self._moves_means(cells):
-            information += self.mean_information(cells, cells, self.weight * self.precision)
-        elif self.has_means and self._moves_means(cells):
+        if not (self.has_means and self._moves_means(cells)):
+            return information
+        if self.misses_means:
             jacobian = self.implied.mean_jacobian(cells)
             shifted = 0.5 * self.weight * jacobian + self._sigma_times_mean_slope(cells)
             half = transposed(jacobian) @ self.precision @ shifted
             information += half
             information += transposed(half)
+        else:
+            information += self.mean_information(cells, cells, self.weight * self.precision)
         return information
 
     def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:

@@ -32,12 +32,7 @@ class GroupStatistics:
             else continuous_margin(values, covariates, weights)
             for name, values in zip(names, outcomes.T, strict=True)
         ]
-        # Such a variable's variance follows from its mean, which leaves its scores collinear.
-        self.two_valued = [
-            name
-            for name, values in zip(names, outcomes.T, strict=True)
-            if name not in ordinal and len(np.unique(values)) == 2
-        ]
+        self._continuous = {name: values for name, values in zip(names, outcomes.T, strict=True) if name not in ordinal}
         self.rows, self.columns = np.tril_indices(len(names), -1)
         self.pairs = [(self.margins[i], self.margins[j]) for i, j in zip(self.rows, self.columns, strict=True)]
         self.correlations = np.full(len(self.pairs), np.nan)
@@ -81,10 +76,10 @@ class GroupStatistics:
         Satorra 1995). Expected derivatives of the scores are estimated by their outer products."""
         weights = self.weights
         influences = []
-        if self.two_valued:
+        # Such a variable's variance follows from its mean, which leaves its scores collinear.
+        if two_valued := [name for name, values in self._continuous.items() if len(np.unique(values)) == 2]:
             raise SemError(
-                f"{', '.join(self.two_valued)}: only two values, so not to be taken as continuous beside "
-                "ordinal variables",
+                f"{', '.join(two_valued)}: only two values, so not to be taken as continuous beside ordinal variables",
                 459,
                 hint="List it with the ordinal variables.",
             )
