@@ -9,7 +9,6 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.moments import Moments
-from semcli.data.patterns import find_patterns
 from semcli.data.sample import Sample
 from semcli.data.summary import SummarySample
 from semcli.errors import SemError
@@ -30,6 +29,7 @@ class Criterion(ABC):
 
     objective: Objective
     moments: Moments  # what the model is compared with
+    absent: tuple[tuple[int, int], ...] = ()  # see `SampleFacts.absent`
 
     def __init__(self, table: ParameterTable, data: Observations, settings: Settings) -> None:
         self.table = table
@@ -44,6 +44,9 @@ class Criterion(ABC):
 
     @abstractmethod
     def baseline(self) -> Floats: ...
+
+    def require_identified(self, problem: Problem, start: Start) -> None:  # noqa: B027
+        """Refuse a model that these data leave open in a way that the optimizer could not notice."""
 
     def adapt_start(self, problem: Problem, start: Start) -> Start:
         """Fill in the starting values that moments alone do not give."""
@@ -92,68 +95,14 @@ class CompleteCriterion(Criterion):
         return alone + saturated_log_likelihood(weight, covariance[:, block, block])
 
 
-class IncompleteCriterion(Criterion):
-    def __init__(self, table: ParameterTable, data: Sample, settings: Settings) -> None:
-        from semcli.estimation.incomplete import IncompleteLikelihood
-        from semcli.estimation.saturated import available_moments, fit_unrestricted
-
-        super().__init__(table, data, settings)
-        data_checks.check_sizes(data.groups, data.row_counts, len(data.names))
-        self.patterns = [find_patterns(block.values, block.weights) for block in data.whole_groups()]
-        self.unrestricted = []
-        for group, (where, patterns) in enumerate(zip(self.places, self.patterns, strict=True)):
-            self.warnings += data_checks.check_coverage(data.names, where, patterns)
-            data_checks.check_variation(data.names, where, *available_moments(patterns)[1:])
-            fit = fit_unrestricted(patterns, settings.saturated, settings.impute)
-            data_checks.check_covariance(data.names, where, fit.covariance, tolerance=1e-9)
-            self.unrestricted.append(fit)
-            self.logs[self._title("saturated", group)] = fit.history
-            if not fit.converged:
-                self.warnings.append(
-                    f"the saturated model did not converge{where}, so there is no test against it. "
-                    "Some variables are rarely observed together, or satopts(iterate()) is too low."
-                )
-        self.objective = IncompleteLikelihood(self.patterns)
-        self.moments = Moments(
-            np.array([patterns.weights.sum() for patterns in self.patterns]),
-            np.array([fit.mean for fit in self.unrestricted]),
-            np.array([fit.covariance for fit in self.unrestricted]),
-        )
-
-    def saturated(self) -> Floats:
-        return np.array([fit.log_likelihood if fit.converged else np.nan for fit in self.unrestricted])
-
-    def baseline(self) -> Floats:
-        """Independent variables have closed-form estimates; only the exogenous block needs EM."""
-        from semcli.estimation.saturated import available_moments, fit_unrestricted
-
-        block = baseline_block(self.table)
-        values = []
-        for group, patterns in enumerate(self.patterns):
-            total, _, variance = available_moments(patterns)
-            alone = float(independence_log_likelihood(total[: block.start], variance[: block.start]))
-            history: tuple[float, ...] = (0.0,)
-            converged = True
-            if patterns.values[:, block].size:
-                covariates = np.where(patterns.present, patterns.values, np.nan)[:, block]
-                fit = fit_unrestricted(
-                    find_patterns(covariates, patterns.weights), self.settings.baseline, self.settings.impute
-                )
-                history, converged = fit.history, fit.converged
-            self.logs[self._title("baseline", group)] = tuple(alone + value for value in history)
-            values.append(alone + history[-1] if converged else np.nan)
-        return np.array(values)
-
-    def _title(self, model: str, group: int) -> str:
-        return f"{model} model" + (f" for group {group + 1}" if self.data.groups.variable else "")
-
-
 def build_criterion(table: ParameterTable, data: Observations, settings: Settings) -> Criterion:
     if settings.ordinal:
         from semcli.estimation.ordinal.criterion import ordinal_criterion
 
         return ordinal_criterion(table, require_rows(data, "ordinal()"), settings)
     if settings.method == "mlmv" and isinstance(data, Sample) and data.missing_cells:
+        from semcli.estimation.incomplete_criterion import IncompleteCriterion
+
         return IncompleteCriterion(table, data, settings)
     if settings.has_likelihood:
         return CompleteCriterion(table, data, settings)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Mask
 from semcli.data.moments import correlations
 from semcli.data.patterns import Patterns
 from semcli.data.sample import Groups
 from semcli.errors import SemError
 from semcli.estimation.linalg import is_positive_definite
 
+_FEW_ROWS = 3
 _COLLINEAR = 1e-10  # smallest eigenvalue of a correlation matrix
 
 
@@ -49,36 +51,62 @@ def check_variation(names: Sequence[str], where: str, mean: Floats, variance: Fl
         raise SemError(f"{listing(found)} {verb} constant{where}", 459, hint=hint)
 
 
-def check_covariance(names: Sequence[str], where: str, covariance: Floats, tolerance: float = _COLLINEAR) -> None:
+def first_dependency(covariance: Floats, tolerance: float = _COLLINEAR) -> Mask | None:
+    """The variables that make a covariance matrix fail to be positive definite; None if it is so."""
     correlation = correlations(covariance)
-    if is_positive_definite(correlation - tolerance * np.eye(len(names))):
-        return
+
+    def is_definite(size: int) -> bool:
+        return is_positive_definite(correlation[:size, :size] - tolerance * np.eye(size))
+
+    if is_definite(len(correlation)):
+        return None
     # The first leading block to fail ends on a variable that completes one dependency.
-    size = next(
-        size
-        for size in range(1, len(names) + 1)
-        if not is_positive_definite(correlation[:size, :size] - tolerance * np.eye(size))
-    )
-    values, vectors = np.linalg.eigh(correlation[:size, :size])
-    involved = listing([name for name, weight in zip(names, vectors[:, 0], strict=False) if abs(weight) > 1e-3])
-    if values[0] < -1e-7:
+    size = next(size for size in range(1, len(correlation) + 1) if not is_definite(size))
+    involved = np.zeros(len(correlation), dtype=bool)
+    involved[:size] = np.abs(np.linalg.eigh(correlation[:size, :size])[1][:, 0]) > 1e-3
+    return involved
+
+
+def check_covariance(names: Sequence[str], where: str, covariance: Floats, tolerance: float = _COLLINEAR) -> None:
+    involved = first_dependency(covariance, tolerance)
+    if involved is None:
+        return
+    if np.linalg.eigvalsh(correlations(covariance[np.ix_(involved, involved)]))[0] < -1e-7:
         raise SemError(
-            f"the covariance matrix{where} is not positive definite, among {involved}",
+            f"the covariance matrix{where} is not positive definite, among {listing(list(compress(names, involved)))}",
             506,
             hint="No data can have these covariances. Look for a typing error, or for pairwise deletion.",
         )
-    hint = f"{names[size - 1]} is a linear function of the others; remove one of them."
-    raise SemError(f"{involved} are collinear{where}", 459, hint=hint)
+    raise collinearity_error(names, where, involved)
 
 
-def check_coverage(names: Sequence[str], where: str, patterns: Patterns) -> list[str]:
-    """Refuse a variable that is never observed; warn of pairs never observed together."""
+def collinearity_error(names: Sequence[str], where: str, involved: Mask) -> SemError:
+    collinear = list(compress(names, involved))
+    hint = f"{collinear[-1]} is a linear function of the others; remove one of them."
+    return SemError(f"{listing(collinear)} are collinear{where}", 459, hint=hint)
+
+
+def _pairs_seen(names: Sequence[str], patterns: Patterns, fewest: int, most: int) -> list[str]:
+    """The pairs of variables that between so many rows have both."""
     present = patterns.present.astype(np.float32)
     together = present.T @ present
-    for name, count in zip(names, together.diagonal(), strict=True):
-        if count == 0:
-            raise SemError(f"{name} is missing in every row{where}", 2000)
-    pairs = [f"({names[i]}, {names[j]})" for i, j in zip(*np.nonzero(np.triu(together == 0)), strict=True)]
+    pairs = np.argwhere(np.triu((together >= fewest) & (together <= most), 1))
+    return [f"({names[first]}, {names[second]})" for first, second in pairs]
+
+
+def low_coverage_warnings(names: Sequence[str], where: str, patterns: Patterns) -> list[str]:
+    pairs = _pairs_seen(names, patterns, 1, _FEW_ROWS)
+    if not pairs:
+        return []
+    return [
+        f"these variables are observed together in at most {_FEW_ROWS} rows{where}: {listing(pairs, 6)}. The saturated "
+        "model takes their covariance from those alone, so the test against it and the fit indices are not to be "
+        "trusted."
+    ]
+
+
+def no_coverage_warnings(names: Sequence[str], where: str, patterns: Patterns) -> list[str]:
+    pairs = _pairs_seen(names, patterns, 0, 0)
     if not pairs:
         return []
     return [

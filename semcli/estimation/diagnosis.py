@@ -8,8 +8,9 @@ import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.moments import correlations
+from semcli.estimation.cures import explain_deficiency
 from semcli.estimation.data_checks import in_group, listing
-from semcli.estimation.identification import describe, explain_deficiency, involved_cells, involved_parameters
+from semcli.estimation.identification import describe, involved_cells, involved_parameters
 from semcli.estimation.linalg import is_positive_definite
 from semcli.estimation.problem import Problem
 from semcli.estimation.search import Outcome
@@ -23,7 +24,7 @@ def explain_failure(problem: Problem, outcome: Outcome, settings: Settings) -> s
     if outcome.is_proper:
         return ""
     if outcome.deficiency is not None:
-        return explain_deficiency(problem, outcome.deficiency)
+        return explain_deficiency(problem, outcome.start, outcome.deficiency)
     solution, flat = outcome.solution, outcome.curvature.flat
     limit = settings.maximization.iterations
     if not solution.converged and outcome.attempts == 1 and len(solution.log) > limit:

@@ -30,6 +30,7 @@ def estimate(table: ParameterTable, data: Observations, settings: Settings) -> F
         criterion = build_criterion(table, data, settings)
         problem = Problem(table, criterion.objective, criterion.moments)
         start = criterion.adapt_start(problem, starting_values(problem, settings.unbounded, settings.iv_start))
+        criterion.require_identified(problem, start)
         if not settings.estimate:
             return _unestimated(criterion, problem, start)
         return _conclude(criterion, problem, search(problem, settings, start, _outer_product(problem, data)))
@@ -68,7 +69,9 @@ def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
     table, data, settings, solution = problem.table, criterion.data, criterion.settings, outcome.solution
     criteria = Criteria(solution.point.group_values, criterion.saturated(), criterion.baseline())
     rank, undetermined = _rank(problem, outcome), _undetermined(problem, outcome)
-    inference = infer(criterion, problem, outcome, model_df(table, rank), baseline_df(table))
+    inference = infer(
+        criterion, problem, outcome, model_df(table, rank, criterion.absent), baseline_df(table, criterion.absent)
+    )
 
     variances, ceiling = inference.covariance.diagonal(), 1e10 * outcome.curvature.inverse_observed.diagonal()
     is_lost = not ((variances >= 0) & ((variances <= ceiling) | problem.free_cells.is_mean)).all()
@@ -100,7 +103,7 @@ def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
         np.array([iteration.value for iteration in solution.log]),
         explain_failure(problem, outcome, settings),
         (*criterion.warnings, *(solution_warnings(problem, outcome, values) if outcome.deficiency is None else ())),
-        sample_facts(data),
+        sample_facts(data)._replace(absent=criterion.absent),
         None if inference.model_based is None else reported(inference.model_based),
         inference.scaled,
         residual_df=data.design.degrees_of_freedom if isinstance(data, Sample) and data.design else None,
@@ -126,7 +129,7 @@ def _unestimated(criterion: Criterion, problem: Problem, start: Start) -> Fit:
         problem.gradient(point),
         point.group_values.sum(keepdims=True),
         "the model was not fitted; these are starting values.",
-        facts=sample_facts(data),
+        facts=sample_facts(data)._replace(absent=criterion.absent),
         sample=data if isinstance(data, Sample) else None,
     )
 

@@ -57,6 +57,7 @@ class SampleFacts(NamedTuple):
     strata: int = 0
     survey_rows: int = 0
     population: float = 0.0
+    absent: tuple[tuple[int, int], ...] = ()  # each group and observed variable that is missing in all its rows
 
 
 class Replicates(NamedTuple):
@@ -150,11 +151,11 @@ class Fit:
 
     @cached_property
     def model_df(self) -> int:
-        return model_df(self.table, self.rank)
+        return model_df(self.table, self.rank, self.facts.absent)
 
     @property
     def baseline_df(self) -> int:
-        return baseline_df(self.table)
+        return baseline_df(self.table, self.facts.absent)
 
     @property
     def chi2(self) -> float:
@@ -164,6 +165,22 @@ class Fit:
     @property
     def baseline_chi2(self) -> float:
         return _chi2(self.criteria.saturated, self.criteria.baseline)
+
+    @property
+    def has_saturated_model(self) -> bool:
+        """With missing values, the unrestricted means and covariances may have no estimate."""
+        return bool(np.isfinite(self.criteria.saturated).all())
+
+    @cached_property
+    def known_moments(self) -> Moments:
+        """`moments`, with NaN for the stand-ins that the data do not determine."""
+        known = np.repeat(np.isfinite(self.criteria.saturated)[:, None], self.moments.mean.shape[1], axis=1)
+        for group, variable in self.facts.absent:
+            known[group, variable] = False
+        return self.moments._replace(
+            mean=np.where(known, self.moments.mean, np.nan),
+            covariance=np.where(known[:, :, None] & known[:, None, :], self.moments.covariance, np.nan),
+        )
 
     @property
     def free(self) -> FreeParameters:

@@ -41,8 +41,8 @@ def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: in
     sandwiched, scaled = None, None
     if settings.vce == "sbentler" or settings.scaled_test in ("sbentler", "shifted"):
         sandwiched, scaled = _moment_corrections(criterion, problem, outcome, model_df, baseline_df)
-    if settings.scaled_test.startswith("yuanbentler"):
-        from semcli.estimation.scaling import yuan_bentler_traces
+    if settings.scaled_test.startswith("yuanbentler") and np.isfinite(criterion.saturated()).all():
+        from semcli.estimation.yuan_bentler import yuan_bentler_traces
 
         sample = require_rows(criterion.data, "a Yuan-Bentler test")
         traces = yuan_bentler_traces(problem, outcome.solution.free, tangent, sample, settings)

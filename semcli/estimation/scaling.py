@@ -7,18 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats
-from semcli.data.moments import Moments
+from semcli.arrays import Floats, Mask
 from semcli.data.sample import Sample
 from semcli.estimation.curvature import Tangent
-from semcli.estimation.least_squares import LeastSquaresPoint, sigma_jacobian, weigh
+from semcli.estimation.least_squares import LeastSquaresPoint, weigh
 from semcli.estimation.linalg import inverse
-from semcli.estimation.normal import NormalLikelihood, NormalPoint, row_scores
+from semcli.estimation.normal import NormalPoint, row_scores
 from semcli.estimation.objective import Point
 from semcli.estimation.problem import Problem
-from semcli.estimation.settings import Settings
-from semcli.estimation.variance import meat
-from semcli.model.ram import Implied
 from semcli.model.reference import reference_table, released
 
 
@@ -119,64 +115,11 @@ def moment_sandwich(problem: Problem, point: Point, tangent: Tangent | None, gam
     return Sandwich(ratio @ bread, traces, float(squared - 2 * (bread * third).sum() + (ratio * ratio.T).sum()))
 
 
-def yuan_bentler_traces(
-    problem: Problem, free: Floats, tangent: Tangent, sample: Sample, settings: Settings
-) -> tuple[float, float]:
-    """The expectation of the likelihood ratio, for the model and for the baseline.
-
-    With A an information and B the variance of the gradient under the sample's design, the usual form is
-    tr(A₁⁻¹B₁) - tr(A₀⁻¹B₀), for the saturated model and this one (Asparouhov and Muthén 2005). The first
-    form is tr(UΓ), with Γ = A₁⁻¹B₁A₁⁻¹ and U from the saturated model's information at the fitted moments
-    (Yuan and Bentler 2000). Independent rows take no factor N/(N-1), so that both are what lavaan prints.
-    """
-    is_first_form = settings.scaled_test == "yuanbentler_fitted"
-
-    def information(model: Problem, values: Floats) -> Floats:
-        point = model.at(values)
-        assert point is not None
-        return model.expected(point) if is_first_form and not settings.observed_bread else model.observed(point)
-
-    def sandwich_parts(model: Problem, values: Floats, directions: Tangent | None = None) -> tuple[Floats, Floats]:
-        point = model.at(values)
-        assert point is not None
-        bread = (directions or _open(len(values))).invert(information(model, values))
-        return bread, meat(model.scores(point, sample), len(values), sample, corrected=False)
-
-    saturated, estimates = reference_problem(problem, saturated=True, held=False)
-    bread, spread = sandwich_parts(saturated, estimates)
-
-    def excess(model: Problem, values: Floats, directions: Tangent | None = None) -> float:
-        if not is_first_form:
-            return float((bread * spread).sum() - np.multiply(*sandwich_parts(model, values, directions)).sum())
-        implied = model.ram.implied(model.rows(values))
-        fitted = saturated.with_data(saturated.objective, Moments(problem.moments.weight, implied.mu, implied.sigma))
-        weight = information(saturated, fitted.sample_values())
-        basis = _moment_directions(model, implied, saturated) @ (directions or _open(len(values))).basis(
-            np.eye(len(values))
-        )
-        pulled = weight @ basis
-        return float(((weight - pulled @ inverse(basis.T @ pulled) @ pulled.T) * (bread @ spread @ bread)).sum())
-
-    baseline, values = reference_problem(problem, saturated=False, held=False)
-    if not isinstance(problem.objective, NormalLikelihood):
-        values = _refined(baseline, values)
-    return excess(*with_released_moments(problem, free, tangent)), excess(baseline, values)
-
-
-def _moment_directions(model: Problem, implied: Implied, saturated: Problem) -> Floats:
-    """The derivatives of the saturated model's parameters with respect to the model's."""
-    moments, size = saturated.ram.cells, model.table.groups.size
-    by_cell = sigma_jacobian(implied.basis, model.cells, moments.target, moments.source)
-    by_cell[:, moments.means] = implied.mean_jacobian(model.cells)[:, moments.target[moments.means]]
-    directions = np.zeros((saturated.free.count, model.free.count))
-    for group, part in enumerate(model.free.by_group):
-        directions[group::size, part.free] = part.reduce(by_cell[group][:, part.cells])
-    return directions
-
-
-def _refined(problem: Problem, values: Floats) -> Floats:
-    from semcli.estimation.optimizer import maximize
-    from semcli.estimation.settings import Maximization
-    from semcli.estimation.start import starting_values
-
-    return maximize(problem, values, starting_values(problem, "none").region, Maximization()).free
+def unobserved_moments(reference: Problem, sample: Sample) -> Mask:
+    """Which parameters of a saturated or baseline model belong to variables that no row of their group has together."""
+    if not sample.missing_cells:
+        return np.zeros(reference.free.count, dtype=bool)
+    present = [1.0 - np.isnan(block.values) for block in sample.whole_groups()]
+    together = np.array([rows.T @ rows for rows in present])
+    cells = reference.free_cells
+    return np.asarray(together[reference.free.own_rows % len(together), cells.target, cells.source] == 0)

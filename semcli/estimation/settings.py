@@ -38,6 +38,7 @@ class Settings(NamedTuple):
     saturated: Maximization = Maximization(iterations=5000)
     baseline: Maximization = Maximization(iterations=5000)
     impute: bool = False
+    test_information: str = "hessian"  # of the model, in the usual Yuan-Bentler test; or linearized, or expected
 
     @property
     def has_likelihood(self) -> bool:

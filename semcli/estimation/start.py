@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers
 from semcli.errors import SemError
 from semcli.estimation.instruments import Guess, Structure, instrumental_guess
+from semcli.estimation.least_squares import LeastSquaresPoint
 from semcli.estimation.linalg import diagonal, outer, unit_scale
 from semcli.estimation.normal import NormalLikelihood, NormalPoint
 from semcli.estimation.optimizer import Region, value_of
@@ -91,25 +92,35 @@ def _normal_point(problem: Problem, free: Floats) -> NormalPoint | None:
         return None
 
 
+def _has_definite_sigma(point: NormalPoint | None) -> bool:
+    """Rounding can let a singular Σ pass for positive definite; its variance inflation gives it away."""
+    if point is None or value_of(point) == -math.inf:
+        return False
+    return bool(np.abs(diagonal(point.precision) * diagonal(point.implied.sigma)).max() < 1e13)
+
+
 def make_feasible(problem: Problem, free: Floats, region: Region) -> Floats:
     """Shrink covariances, then paths, and raise variances, until Σ is positive definite."""
     cells = problem.free_cells
     lower, upper, units, _ = region
     with np.errstate(invalid="ignore"):
         margin = np.fmin(1e-3 * units, 0.25 * (upper - lower))
+
+    def within_bounds(values: Floats) -> Floats:
+        return np.where(values <= lower, lower + margin, np.where(values >= upper, upper - margin, values))
+
+    given = within_bounds(free)
     for attempt in range(40):
-        free = np.where(free <= lower, lower + margin, np.where(free >= upper, upper - margin, free))
-        point = _normal_point(problem, free)
-        # Rounding can let a singular Σ pass for positive definite; its variance inflation gives it away.
-        if (
-            point
-            and value_of(point) > -math.inf
-            and np.abs(diagonal(point.precision) * diagonal(point.implied.sigma)).max() < 1e13
-        ):
+        free = within_bounds(free)
+        if _has_definite_sigma(_normal_point(problem, free)):
             return free
         shrunk = cells.is_covariance | (cells.is_path & (attempt >= 3))
         raised = np.maximum(np.abs(free), 0.1 * units) * (1.2 if attempt < 6 else 3.0)
         free = np.where(cells.is_variance, raised, np.where(shrunk, 0.6 * free, free))
+    with np.errstate(all="ignore"):
+        point = problem.at(given)
+    if isinstance(point, LeastSquaresPoint) and value_of(point) > -math.inf:
+        return given  # least squares never inverts Σ, so an error variance fixed at 0 is no obstacle
     raise SemError(
         "initial values not feasible: the fixed values imply a covariance matrix that is not positive definite",
         1400,
@@ -124,7 +135,8 @@ def fit_means(problem: Problem, free: Floats) -> Floats:
     if not len(means) or problem.ram.centred[:, problem.ram.observed].all():
         return free
     point = _normal_point(problem, free)
-    assert point is not None
+    if point is None or not _has_definite_sigma(point):
+        return free
     information = problem.free.gather_matrix(
         point.mean_information(problem.cells, problem.cells, point.weight * point.precision)
     )

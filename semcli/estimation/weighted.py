@@ -6,12 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sample import Sample
 from semcli.errors import SemError
+from semcli.estimation import data_checks
 from semcli.estimation.criteria import Criterion, Observations, require_rows
-from semcli.estimation.least_squares import LeastSquares, moment_covariance, normal_weights
-from semcli.estimation.linalg import independent_rows, inverse, is_positive_definite, outer, unit_scale
+from semcli.estimation.least_squares import (
+    LeastSquares,
+    lower_triangle,
+    moment_covariance,
+    moment_vector,
+    normal_weights,
+)
+from semcli.estimation.linalg import inverse, is_positive_definite, outer
 from semcli.estimation.objective import Point
 from semcli.estimation.optimizer import Region, maximize
 from semcli.estimation.problem import Problem
@@ -19,6 +26,9 @@ from semcli.estimation.scaling import Sandwich, moment_sandwich
 from semcli.estimation.settings import Settings
 from semcli.model.reference import reference_table
 from semcli.model.table import ParameterTable
+
+_SINGULAR = 1e-10  # an eigenvalue of Γ in standard units
+_NULL_VARIANCE = 1e-7  # what such an eigenvalue is taken for
 
 
 class WeightedCriterion(Criterion):
@@ -51,6 +61,10 @@ class WeightedCriterion(Criterion):
             return [np.ones(order) for _ in self.places]
         sample = require_rows(self.data, f"method({method})")
         if method == "dwls":
+            for group, gamma in enumerate(self.gamma):
+                constant = gamma.diagonal() * self._moment_scale(group) ** 2 < _SINGULAR
+                if constant.any():
+                    raise self._singular_weights(group, constant)
             return [1 / gamma.diagonal() for gamma in self.gamma]
         for where, rows in zip(self.places, sample.row_counts, strict=True):
             if rows <= order:
@@ -60,24 +74,63 @@ class WeightedCriterion(Criterion):
                     2001,
                     hint="method(ml) with vce(sbentler) also allows for non-normal data, and needs far fewer.",
                 )
-        return [self._invert(gamma, where) for gamma, where in zip(self.gamma, self.places, strict=True)]
+        return [self._invert(group, gamma) for group, gamma in enumerate(self.gamma)]
 
-    def _invert(self, gamma: Floats, where: str) -> Floats:
-        scale = unit_scale(gamma)
-        if not is_positive_definite(gamma * outer(scale, scale) - 1e-11 * np.eye(len(gamma))):
-            return self._generalized_inverse(gamma, where)
-        return inverse(gamma)
+    def _moment_variables(self) -> tuple[Integers, Integers]:
+        """The two variables of each statistic; a mean has its own twice."""
+        rows, columns = lower_triangle(len(self.data.names))
+        means = np.arange(len(self.data.names) * self.table.has_means)
+        return np.concatenate([means, rows]), np.concatenate([means, columns])
 
-    def _generalized_inverse(self, gamma: Floats, where: str) -> Floats:
-        """A two-valued variable's variance follows from its mean, so that moment is given no weight."""
-        kept = independent_rows(gamma)
-        self.warnings.append(
-            f"the adf weight matrix is singular{where}: {len(gamma) - len(kept)} of its moments follow from others, "
-            "as the variance of a two-valued variable follows from its mean. They are given no weight."
+    def _moment_scale(self, group: int) -> Floats:
+        """What puts each statistic in standard units. Γ's own diagonal would not do, since that can be 0."""
+        spread = np.sqrt(self.moments.covariance[group].diagonal())
+        return 1 / moment_vector(spread, outer(spread, spread), self.table.has_means)
+
+    def _invert(self, group: int, gamma: Floats) -> Floats:
+        """Γ is singular where one moment follows from others, as a two-valued variable's variance does from its mean.
+
+        The model must then miss those moments in the same way, or it could miss one of them unnoticed. Moments of
+        unconstrained exogenous variables can always do so, and a heavy weight on the null space sees to it.
+        """
+        scale = self._moment_scale(group)
+        scaled = gamma * outer(scale, scale)
+        if is_positive_definite(scaled - _SINGULAR * np.eye(len(gamma))):
+            return inverse(gamma)
+        values, vectors = np.linalg.eigh(scaled)
+        is_null = values <= _SINGULAR
+        redundant = (vectors[:, is_null] ** 2).sum(axis=1) > 1e-6
+        redundant &= ~self._is_unconstrained_covariate()
+        if redundant.any():
+            raise self._singular_weights(group, redundant)
+        basis = vectors * scale[:, None]
+        return np.asarray((basis / np.where(is_null, _NULL_VARIANCE, values)) @ basis.T)
+
+    def _is_unconstrained_covariate(self) -> Mask:
+        """Which statistics are moments of observed exogenous variables, if the model leaves all of those alone."""
+        table, variables = self.table, self.table.variables
+        rows = [row for cell in table.cells if variables.is_covariate_moment(cell) for row in table.rows_of(cell)]
+        count = len(variables.observed_exogenous)
+        is_saturated = len(rows) == table.groups.size * (count * (count + 1) // 2 + count * table.has_means)
+        is_open = is_saturated and (table.is_conditional or table.free.stands_alone[rows].all())
+        return np.asarray(is_open & (np.minimum(*self._moment_variables()) >= len(variables.observed_endogenous)))
+
+    def _singular_weights(self, group: int, redundant: Mask) -> SemError:
+        involved = np.union1d(*(side[redundant] for side in self._moment_variables()))
+        names = data_checks.listing([self.data.names[variable] for variable in involved])
+        cures = ["Treat a two-valued outcome as ordinal, with ordinal()"]
+        if self.table.has_means:
+            cures.append("leave the means out, with nomeans")
+        if involved[-1] >= len(self.table.variables.observed_endogenous):
+            cures.append("leave the moments of exogenous variables unconstrained")
+        if self.settings.dialect == "lavaan":
+            cures = [cure.replace("ordinal()", "ordered()").replace("nomeans", "nomeanstructure") for cure in cures]
+        return SemError(
+            f"the {self.settings.method} weight matrix is singular{self.places[group]}: some moments of {names} "
+            "follow from others, as the variance of a two-valued variable follows from its mean",
+            506,
+            hint=f"{'; or '.join(cures)}; or use method(ml) with vce(sbentler).",
         )
-        weights = np.zeros_like(gamma)
-        weights[np.ix_(kept, kept)] = inverse(gamma[np.ix_(kept, kept)])
-        return weights
 
     def saturated(self) -> Floats:
         return np.zeros(len(self.places))

@@ -24,7 +24,17 @@ class Draft:
     held: bool = False
     anchor: bool = False
     derived: bool = False
+    frees: bool = False  # the user's words lift any default value, as NA* and var(e.y) do
     span: Span | None = None
+
+    def add(self, other: Draft) -> None:
+        """Take on what another mention of the same parameter says."""
+        self.values += [value for value in other.values if value not in self.values]
+        self.frees |= other.frees
+        if other.start is not None:
+            self.start = other.start
+        if other.values:
+            self.span = other.span
 
     @property
     def number(self) -> float | None:
@@ -49,8 +59,8 @@ def tie_groups(cell: Cell, drafts: Iterable[Draft]) -> None:
 
 
 def make_ordinal(drafts: dict[Cell, list[Draft]], variable: int, thresholds: int, first_group_only: bool) -> None:
-    """Give a variable thresholds in place of its intercept, and a total variance of 1 unless its error
-    variance is fixed (the delta and theta parameterizations of Muthén and Asparouhov 2002).
+    """Give a variable thresholds in place of its intercept, and a total variance of 1 unless the user has fixed,
+    tied or freed its error variance (the delta and theta parameterizations of Muthén and Asparouhov 2002).
 
     Thresholds that are equal across groups identify the later groups' variances, so only the first is set.
     """
@@ -58,7 +68,7 @@ def make_ordinal(drafts: dict[Cell, list[Draft]], variable: int, thresholds: int
     for rank in range(thresholds):
         drafts.setdefault(Cell(Kind.THRESHOLD, variable, rank), [Draft() for _ in errors])
     for draft in errors[: 1 if first_group_only else None]:
-        draft.derived = draft.number is None
+        draft.derived = draft.number is None and not draft.frees
     if all(draft.span is None for draft in drafts.get(mean_cell(variable), ())):
         drafts.pop(mean_cell(variable), None)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from semcli.data.evaluate import Scope, evaluate
 from semcli.data.functions import is_text
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import Span, near_match
-from semcli.model.names import NameIndex, stripes
+from semcli.model.names import NameIndex, table_index
 from semcli.model.table import ParameterTable
 from semcli.syntax import expression as tree
 
@@ -20,28 +20,24 @@ _STENCIL_WEIGHTS = np.array([1.0, -8.0, 8.0, -1.0]) / 12
 
 
 class ParameterFunctions:
-    """Expressions over `_b[]` names and labels. Other names are looked up in `outer`."""
+    """Expressions over `_b[]` names and labels. A scalar of `outer` comes before a label, as Stata has only those."""
 
-    def __init__(
-        self,
-        expressions: Sequence[tree.Expression],
-        names: NameIndex,
-        labels: Mapping[str, int | tree.Expression] | None = None,
-        outer: Scope | None = None,
-    ) -> None:
+    def __init__(self, expressions: Sequence[tree.Expression], names: NameIndex, outer: Scope | None = None) -> None:
         self.expressions = expressions
         self.names = names
-        self.labels = labels or {}
         self.outer = outer or Scope()
+        self.labels = {label: meaning for label, meaning in names.labels.items() if self.outer.scalar(label) is None}
+        self.hides_labels = len(self.labels) < len(names.labels)
         self.used = sorted({position for expression in expressions for position in self._uses(expression, ())})
 
     def _uses(self, expression: tree.Expression, defining: tuple[str, ...]) -> set[int]:
         used = set()
+        labels = self.names.labels if defining else self.labels
         for node in tree.walk(expression):
             if isinstance(node, tree.Coefficient) and node.statistic == "_b":
                 used.add(self.names.find(node.reference, node.span))
-            elif isinstance(node, tree.Name) and node.name in self.labels:
-                meaning = self.labels[node.name]
+            elif isinstance(node, tree.Name) and node.name in labels:
+                meaning = labels[node.name]
                 if node.name in defining or len(defining) > 20:
                     raise node.span.error(f"{node.name} is defined in terms of itself, or too deeply")
                 used |= {meaning} if isinstance(meaning, int) else self._uses(meaning, (*defining, node.name))
@@ -91,7 +87,11 @@ class _ParameterScope(Scope):
         if isinstance(meaning, int):
             return self.parameters[..., meaning]
         if name not in self.defined:
-            self.defined[name] = evaluate(meaning, self)
+            # A definition was written in the model's labels, whatever scalars have been defined since.
+            own = ParameterFunctions([meaning], self.functions.names) if self.functions.hides_labels else self.functions
+            self.defined[name] = evaluate(
+                meaning, self if own is self.functions else _ParameterScope(own, self.parameters)
+            )
         return self.defined[name]
 
     def matrix(self, name: str) -> Matrix | None:
@@ -108,10 +108,5 @@ class _ParameterScope(Scope):
 
 def table_functions(table: ParameterTable, texts: Sequence[str]) -> ParameterFunctions:
     """Expressions over all of a table's rows, which may use its labels and defined parameters."""
-    labels: dict[str, int | tree.Expression] = {}
-    for row, parameter in enumerate(table.parameters):
-        if parameter.label:
-            labels.setdefault(parameter.label, row)
-    labels |= {f.name: tree.parse_expression(Span(f.expression)) for f in table.formulas if f.relation == ":="}
-    names = NameIndex(stripes(table, range(len(table.parameters))))
-    return ParameterFunctions([tree.parse_expression(Span(text)) for text in texts], names, labels)
+    names = table_index(table, range(len(table.parameters)))
+    return ParameterFunctions([tree.parse_expression(Span(text)) for text in texts], names)

@@ -23,9 +23,13 @@ def linear_combination(span: Span, names: NameIndex, scope: Scope) -> Linear[int
     complaint = "not possible with test: the expression is not linear; use testnl or nlcom"
 
     def leaf(node: tree.Expression) -> Linear[int]:
+        """A bare name is a coefficient, or else a scalar, or else one of the model's labels."""
         if isinstance(node, tree.Coefficient) and node.statistic == "_b":
             return Linear({names.find(node.reference, node.span): 1.0})
         if isinstance(node, tree.Name) and (names.get(node.name) is not None or scope.scalar(node.name) is None):
+            definition = names.labels.get(node.name) if names.get(node.name) is None else None
+            if definition is not None and not isinstance(definition, int):
+                return linear_form(definition, defined_leaf, complaint, 131)
             return Linear({names.find(node.name, node.span): 1.0})
         if any(isinstance(part, tree.Coefficient) and part.statistic == "_b" for part in tree.walk(node)):
             raise node.span.error(complaint, 131)
@@ -33,6 +37,16 @@ def linear_combination(span: Span, names: NameIndex, scope: Scope) -> Linear[int
         if isinstance(value, str):
             raise node.span.error("type mismatch", 109)
         return Linear({}, value)
+
+    def defined_leaf(node: tree.Expression) -> Linear[int]:
+        meaning = names.labels.get(node.name) if isinstance(node, tree.Name) else None
+        if meaning is None:
+            if any(isinstance(part, tree.Name) for part in tree.walk(node)):
+                raise node.span.error(complaint, 131)
+            return leaf(node)
+        return (
+            Linear({meaning: 1.0}) if isinstance(meaning, int) else linear_form(meaning, defined_leaf, complaint, 131)
+        )
 
     return linear_form(tree.parse_expression(span), leaf, complaint, 131)
 

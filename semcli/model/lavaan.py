@@ -11,6 +11,7 @@ from semcli.data.sample import Groups
 from semcli.errors import SemError, Span
 from semcli.model.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
 from semcli.model.explicit import NamedCell, classify, named_covariance
+from semcli.model.names import parameter_text
 from semcli.model.table import Cell, Constraint, Formula, Kind, ParameterTable
 from semcli.syntax import expression as tree
 from semcli.syntax.lavaan import FREE, Modifiers, Relation, Statement
@@ -61,6 +62,7 @@ class LavaanCompiler:
 
     def __init__(self, relations: list[Relation], switches: Switches) -> None:
         self.switches = switches
+        self.warnings: list[str] = []
         self.given: dict[NamedCell, list[Relation]] = {}
         for relation in relations:
             self.given.setdefault(named_cell(relation), []).append(relation)
@@ -92,6 +94,8 @@ class LavaanCompiler:
         self, groups: Groups, equal: Collection[str], partial: Collection[NamedCell], thresholds: Mapping[str, int]
     ) -> ParameterTable:
         has_means = self.switches.meanstructure
+        if thresholds and {"intercepts", "thresholds"} & set(equal):
+            equal = {*equal, "intercepts", "thresholds"}  # with ordered items, each means both
         cells = [*self.given, *(named_covariance(*pair) for pair in self.default_covariances)]
         cells += [named_covariance(name, name) for name in self.names]
         cells += [NamedCell(Kind.MEAN, name, name) for name in self.names if has_means]
@@ -104,19 +108,60 @@ class LavaanCompiler:
         for cell, relations in self.given.items():
             if cell.kind == Kind.THRESHOLD and int(cell.source) >= thresholds.get(cell.target, 0):
                 raise relations[0].span.error(f"{cell.target} has no such threshold; is it in ordered()?")
+            _require_one_value(relations, groups.size)
             for relation in relations:
                 _modify(named[cell], relation.modifiers, relation.span)
         self._apply_equal_modifiers(named)
         drafts = {cell.numbered(self.variables): own for cell, own in named.items()}
-        for cell, own in named.items() if groups.size > 1 else ():
-            is_open = not any(draft.held or draft.label for draft in own) and any(not draft.values for draft in own)
-            if is_open and self._class_of(cell) in equal and cell not in partial:
-                tie_groups(cell.numbered(self.variables), own)
+        for name in thresholds:
+            self._state_error_variance(name, named[named_covariance(name, name)])
+        if groups.size > 1:
+            self._tie_groups(named, equal, partial, thresholds)
         for name, count in thresholds.items():
             make_ordinal(
                 drafts, self.variables.index[name], count, first_group_only="thresholds" in equal or self.switches.theta
             )
         return build_table(self.variables, groups, drafts, has_means)
+
+    def _state_error_variance(self, name: str, drafts: list[Draft]) -> None:
+        """Under theta an ordinal item's error variance is a parameter; under delta, only if a modifier makes it one."""
+        for draft in drafts:
+            draft.frees |= self.switches.theta or bool(draft.values)
+        if not self.switches.theta and any(draft.frees for draft in drafts):
+            self.warnings.append(
+                f"the error variance of {name} is treated as you wrote it, as in parameterization(theta). "
+                "Under delta, lavaan itself would ignore it."
+            )
+
+    def _tie_groups(
+        self,
+        named: Mapping[NamedCell, list[Draft]],
+        equal: Collection[str],
+        partial: Collection[NamedCell],
+        ordinal: Collection[str],
+    ) -> None:
+        """A parameter is made equal in all groups, except those to which c() gives a further label."""
+        derived = [] if self.switches.theta else [named_covariance(name, name) for name in ordinal]
+        if derived and "residuals" in equal:
+            self.warnings.append(
+                "groupequal(residuals) does not reach ordered items, whose error variances are not parameters "
+                "under delta. Add parameterization(theta)."
+            )
+        for cell, drafts in named.items():
+            if self._class_of(cell) not in equal or cell in partial or cell in derived or drafts[0].held:
+                continue
+            labelled = [draft for draft in drafts if draft.label]
+            tied = [draft for draft in drafts if not draft.label] + labelled[:1]
+            if len(tied) == 1 or all(draft.values for draft in tied):
+                continue
+            is_freed = any(FREE in relation.modifiers.fixed for relation in self.given.get(cell, ()))
+            if is_freed and any(draft.number is not None for draft in tied):
+                name = parameter_text(self.variables, cell.numbered(self.variables))
+                self.warnings.append(
+                    f"{name} is fixed in one group, so groupequal() fixes it in the others in spite of NA, as in "
+                    "lavaan. grouppartial() exempts it."
+                )
+            tie_groups(cell.numbered(self.variables), tied)
 
     def _default(self, cell: NamedCell, group: int, equal: Collection[str], ordinal: Collection[str]) -> Draft:
         switches = self.switches
@@ -142,7 +187,8 @@ class LavaanCompiler:
         if is_latent and switches.std_lv:
             return Draft() if group > 0 and "loadings" in equal and "lv.variances" not in equal else anchored
         if target in ordinal:
-            return anchored if switches.theta and not (group > 0 and "thresholds" in equal) else Draft()
+            is_free = is_given or (group > 0 and "thresholds" in equal)
+            return anchored if switches.theta and not is_free else Draft()
         is_single = not is_latent and [own for own in self.indicators.values() if target in own] == [[target]]
         return (
             Draft()
@@ -174,6 +220,17 @@ class LavaanCompiler:
                 tie_groups(shared._replace(target=-1 - shared.target), [*named[cell], named[others[0]][0]])
 
 
+def _require_one_value(relations: list[Relation], group_count: int) -> None:
+    """Refuse a parameter that is fixed at two values, or both fixed and freed."""
+    for group in range(group_count):
+        values = set()
+        for relation in relations:
+            if entries := relation.modifiers.fixed:
+                values |= {entries[group % len(entries)]} - {None}
+            if len(values) > 1:
+                raise relation.span.error("inconsistent constraints: a parameter is given two values", 412)
+
+
 def _modify(drafts: list[Draft], modifiers: Modifiers, span: Span) -> None:
     for entries in modifiers[:3]:
         if len(entries) not in (0, 1, len(drafts)):
@@ -184,11 +241,11 @@ def _modify(drafts: list[Draft], modifiers: Modifiers, span: Span) -> None:
         draft.span = span
         if isinstance(start, float):
             draft.start = start
-            fixed = (
-                start if fixed is None and draft.anchor else fixed
-            )  # lavaan keeps a first loading fixed, at its start
         if fixed is not None:
-            draft.values, draft.anchor = symbols + ([] if fixed == FREE else [Linear({}, float(fixed))]), False
+            draft.values = symbols if fixed == FREE else [*symbols, Linear({}, float(fixed))]
+            draft.anchor, draft.frees = False, True
+        elif isinstance(start, float) and draft.anchor:
+            draft.values = [*symbols, Linear({}, start)]  # lavaan keeps a first loading fixed, at its start
         if label:
             draft.values.append(Linear({str(label): 1.0}))
 

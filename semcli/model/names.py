@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from semcli.data.matrix import split_stripe
 from semcli.errors import SemError, Span, near_match
 from semcli.model.table import Cell, Constraint, Kind, ParameterTable, Variables
+from semcli.syntax import expression as tree
 
 _ANCILLARY = r"(?:var|cov|mean)\([^()]*\)"
 
@@ -26,6 +27,12 @@ def cell_name(variables: Variables, cell: Cell) -> tuple[str, str]:
     return "/", f"cov({variables.disturbance(cell.target)},{variables.disturbance(cell.source)})"
 
 
+def parameter_text(variables: Variables, cell: Cell) -> str:
+    """A parameter as messages name it: `y <- x`, `var(e.y)`."""
+    equation, term = cell_name(variables, cell)
+    return term if equation == "/" else f"{equation} <- {term}"
+
+
 def cell_stripe(table: ParameterTable, cell: Cell, group: int) -> str:
     """The column name in `e(b)`: `y:x`, `/:var(e.y)`, and with groups `y:2.g#c.x`."""
     equation, term = cell_name(table.variables, cell)
@@ -41,6 +48,11 @@ def stripes(table: ParameterTable, rows: Sequence[int]) -> tuple[str, ...]:
 
 def legend(stripe: str) -> str:
     return f"_b[{stripe.replace('/:', '/')}]"
+
+
+def table_index(table: ParameterTable, rows: Sequence[int]) -> NameIndex:
+    """Of these rows, with the table's labels and defined parameters."""
+    return NameIndex(stripes(table, rows), [table.parameters[row].label for row in rows], table.definitions)
 
 
 def linear_text(names: Sequence[str], coefficients: Sequence[float], constant: float) -> str:
@@ -80,10 +92,14 @@ def canonical(reference: str) -> str:
 class NameIndex:
     """Finds a coefficient among column names, however it is spelled."""
 
-    def __init__(self, names: Sequence[str], labels: Sequence[str] = ()) -> None:
-        """A parameter's label names it too, unless a coefficient goes by that name."""
+    def __init__(self, names: Sequence[str], labels: Sequence[str] = (), defined: Mapping[str, str] = {}) -> None:
+        """`labels` are the symbols that a model gives its parameters, and `defined` its named expressions in them."""
         self.names = names
-        self._labelled = {label: position for position, label in reversed(list(enumerate(labels))) if label}
+        self.labels: dict[str, int | tree.Expression] = {}
+        for position, label in enumerate(labels):
+            if label:
+                self.labels.setdefault(label, position)
+        self.labels |= {name: tree.parse_expression(Span(text)) for name, text in defined.items()}
         self._positions = {canonical(name): position for position, name in enumerate(names)}
         self.equations = list(dict.fromkeys(split_stripe(name)[0] for name in names))
 
@@ -93,12 +109,15 @@ class NameIndex:
             equation = self.equations[0]
         elif re.fullmatch(r"#[0-9]{1,6}", equation) and 0 < int(equation[1:]) <= len(self.equations):
             equation = self.equations[int(equation[1:]) - 1]
-        return self._positions.get(f"{equation}:{term}", self._labelled.get(reference))
+        return self._positions.get(f"{equation}:{term}")
 
     def find(self, reference: str, span: Span | None = None) -> int:
+        """A coefficient by its name, or else by its label."""
         position = self.get(reference)
         if position is not None:
             return position
+        if isinstance(labelled := self.labels.get(reference), int):
+            return labelled
         equation, term = split_stripe(canonical(reference))
         hint = near_match(legend(reference), map(legend, self.names))
         hint = f"{hint} The option coeflegend lists the names.".strip()

@@ -25,6 +25,8 @@ def ram_table(
         cell = _cell(line, raw)
         if cell in drafts:
             raise line.span.error("this parameter is given twice")
+        if cell is not None and cell.kind == Kind.COVARIANCE and {cell.target, cell.source} <= set(fixed_x):
+            _require_unconstrained(line, lines)
         if cell is not None:
             drafts[cell] = Draft([Linear({line.label: 1.0})], line.value) if line.label else fixed_at(line.value or 0.0)
     names = list(dict.fromkeys([*(name for cell in drafts for name in cell[1:]), *fixed_x]))
@@ -46,10 +48,22 @@ def ram_table(
     return build_table(variables, Groups(), by_cell, has_means), added
 
 
+def _require_unconstrained(line: RamLine, lines: list[RamLine]) -> None:
+    """A free moment of fixed variables would end at its sample value too, so only a constraint conflicts."""
+    if not line.label or sum(other.label == line.label for other in lines) > 1:
+        raise line.span.error(
+            "fixedx() holds this moment at its sample value, so it cannot be constrained",
+            412,
+            hint="Remove the line, or take the variable out of fixedx().",
+        )
+
+
 def _cell(line: RamLine, raw: bool) -> NamedCell | None:
     """A path from the constant is an intercept, and its own mean square, 1, is no parameter."""
     if raw and {line.source, line.target} & set(CONSTANTS):
         if line.is_covariance and line.source == line.target:
+            if not line.label and line.value != 1:
+                raise line.span.error("the constant's mean square is 1, and cannot be fixed at anything else", 412)
             return None
         if line.is_covariance or line.target in CONSTANTS:
             raise line.span.error("the constant can only have paths leading from it")

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Collection
 from itertools import combinations
+from typing import TypeAlias
 
 from semcli.model.builder import Draft, build_table
 from semcli.model.table import ParameterTable, Variables, covariance_cell, mean_cell
+
+Absent: TypeAlias = Collection[tuple[int, int]]  # each group and observed variable that is missing in all its rows
 
 
 def reference_table(table: ParameterTable, saturated: bool, held: bool) -> ParameterTable:
@@ -39,12 +44,30 @@ def baseline_count(table: ParameterTable) -> int:
     return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
 
 
-def model_df(table: ParameterTable, rank: int) -> int:
-    return moment_count(table) - table.held_count - rank
+def model_df(table: ParameterTable, rank: int, absent: Absent = ()) -> int:
+    return moment_count(table) - sum(unobserved_moment_counts(table, absent)) - table.held_count - rank
 
 
-def baseline_df(table: ParameterTable) -> int:
-    return moment_count(table) - baseline_count(table)
+def baseline_df(table: ParameterTable, absent: Absent = ()) -> int:
+    """The covariances that the baseline fixes at 0, less those that no group's data could show."""
+    df = moment_count(table) - baseline_count(table)
+    size = len(table.variables.observed)
+    first_covariate = len(table.variables.observed_endogenous) or size
+    for group in {group for group, _ in absent}:
+        pairs = [pair for pair in combinations(range(size), 2) if pair[0] < first_covariate]
+        df -= sum((group, first) in absent or (group, second) in absent for first, second in pairs)
+    return df
+
+
+def unobserved_moment_counts(table: ParameterTable, absent: Absent) -> list[int]:
+    """By group, the means, variances and covariances of the variables that it lacks."""
+
+    def moments_of(size: int) -> int:
+        return size * (size + 1) // 2 + size
+
+    size = len(table.variables.observed)
+    lacking = Counter(group for group, _ in absent)
+    return [moments_of(size) - moments_of(size - lacking[group]) for group in range(table.groups.size)]
 
 
 def _ordinal_surplus(table: ParameterTable) -> int:
@@ -52,7 +75,11 @@ def _ordinal_surplus(table: ParameterTable) -> int:
     return len(table.thresholds) - 2 * len({cell.target for cell in table.thresholds})
 
 
-def released(table: ParameterTable) -> ParameterTable:
+def released(table: ParameterTable, as_nuisance: bool = False) -> ParameterTable:
     """The same model with the held moments as free parameters."""
-    held = {row: parameter._replace(held=False) for row, parameter in enumerate(table.parameters) if parameter.held}
+    held = {
+        row: parameter._replace(held=False, nuisance=as_nuisance)
+        for row, parameter in enumerate(table.parameters)
+        if parameter.held
+    }
     return table.with_parameters(held) if held else table

@@ -144,6 +144,7 @@ class Parameter(NamedTuple):
     anchor: bool = False  # fixed by default, to give a latent variable its scale or its origin
     label: str = ""
     derived: bool = False  # an ordinal variable's error variance: whatever makes its total variance 1
+    nuisance: bool = False  # a moment of observed exogenous variables that is estimated, but not reported
 
     @property
     def is_free(self) -> bool:
@@ -199,6 +200,11 @@ class ParameterTable:
     def thresholds(self) -> list[Cell]:
         return [cell for cell in self.cells if cell.kind == Kind.THRESHOLD]
 
+    @property
+    def definitions(self) -> dict[str, str]:
+        """The defined parameters' expressions, by name."""
+        return {formula.name: formula.expression for formula in self.formulas if formula.relation == ":="}
+
     def rows_of(self, cell: Cell) -> range:
         first = self.cell_index[cell] * self.groups.size
         return range(first, first + self.groups.size)
@@ -210,6 +216,10 @@ class ParameterTable:
     @cached_property
     def held_count(self) -> int:
         return sum(parameter.held for parameter in self.parameters)
+
+    @cached_property
+    def nuisance_count(self) -> int:
+        return sum(parameter.nuisance for parameter in self.parameters)
 
     @property
     def is_conditional(self) -> bool:
@@ -225,11 +235,12 @@ class ParameterTable:
 
     @cached_property
     def shown_rows(self) -> list[int]:
-        """The rows of `e(b)`: all but held moments, and cells that are 0 by omission in every group."""
+        """The rows of `e(b)`: all but held and nuisance moments, and cells that are 0 by omission in every group."""
         return [row for cell in self.cells if self._is_shown(cell) for row in self.rows_of(cell)]
 
     def _is_shown(self, cell: Cell) -> bool:
-        if self.parameters[self.rows_of(cell)[0]].held:
+        first = self.parameters[self.rows_of(cell)[0]]
+        if first.held or first.nuisance:
             return False
         if cell.is_variance or not self.is_zero(cell):
             return True

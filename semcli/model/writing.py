@@ -57,6 +57,21 @@ def _formulas(table: ParameterTable, forms: list[str]) -> list[tuple[str, str]]:
     return found
 
 
+def ordinal_error_variances(table: ParameterTable) -> set[Cell]:
+    return {covariance_cell(cell.target, cell.target) for cell in table.thresholds}
+
+
+def needs_theta(table: ParameterTable) -> bool:
+    """Whether the ordinal variables' error variances are parameters. lavaan has that for all of them, or none."""
+    derived = {table.parameters[row].derived for cell in ordinal_error_variances(table) for row in table.rows_of(cell)}
+    if len(derived) > 1:
+        raise SemError(
+            "ordinal variables whose scales are set in different ways cannot be translated",
+            hint="Fix or free every item's error variance, or none. With groups, use groupequal(thresholds loadings).",
+        )
+    return derived == {False}
+
+
 def to_stata(table: ParameterTable) -> tuple[str, list[str]]:
     """The paths and the options."""
     variables, groups, forms = table.variables, table.groups, row_forms(table)
@@ -115,6 +130,8 @@ def to_stata(table: ParameterTable) -> tuple[str, list[str]]:
 
 def _is_stata_default(table: ParameterTable, cell: Cell, forms: list[str]) -> bool:
     variables = table.variables
+    if cell in ordinal_error_variances(table):
+        return all(table.parameters[row].derived for row in table.rows_of(cell))
     if cell.kind == Kind.MEAN and not variables.is_observed(cell.target):
         return set(forms) == {"0"} and (len(forms) == 1 or variables.is_endogenous(cell.target))
     if cell.kind == Kind.COVARIANCE and not cell.is_variance and variables.is_endogenous(cell.target):
@@ -126,11 +143,6 @@ def to_lavaan(table: ParameterTable, group_order: Sequence[int]) -> str:
     """A model for lavaan's `sem()`. `group_order` lists the groups as lavaan will meet them in the data."""
     variables, forms = table.variables, row_forms(table)
     names = variables.names
-    if any(len({table.parameters[row].derived for row in table.rows_of(cell)}) > 1 for cell in table.cells):
-        raise SemError(
-            "ordinal variables whose scales differ by group cannot be translated",
-            hint="In lavaan's notation, use ordered() with groupequal(thresholds loadings).",
-        )
     equations = []
     for row, form in enumerate(forms):
         if not _is_simple(form):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -21,8 +21,10 @@ class Coefficients:
         covariance: Callable[[], Floats],
         df: float | None = None,
         labels: Sequence[str] = (),
+        defined: Mapping[str, str] = {},
     ) -> None:
         self.labels = labels
+        self.defined = defined
         self.names = names
         self.values = values
         self._covariance = covariance  # put off, since it is large for a model with many groups
@@ -38,7 +40,7 @@ class Coefficients:
 
     @cached_property
     def index(self) -> NameIndex:
-        return NameIndex(self.names, self.labels)
+        return NameIndex(self.names, self.labels, self.defined)
 
     def intervals(self, level: float) -> Intervals:
         return wald_intervals(self.values, self.standard_errors, level, self.df)
@@ -48,9 +50,12 @@ def fit_coefficients(fit: Fit, standardized: bool = False) -> Coefficients:
     rows = np.array(fit.table.shown_rows, dtype=np.int64)
     names = stripes(fit.table, fit.table.shown_rows)
     labels = [fit.table.parameters[row].label for row in fit.table.shown_rows]
+    defined = fit.table.definitions
     if not standardized:
-        return Coefficients(names, fit.values[rows], lambda: fit.covariance(rows), fit.residual_df, labels)
+        return Coefficients(names, fit.values[rows], lambda: fit.covariance(rows), fit.residual_df, labels, defined)
     from semcli.postestimation.standardized import Standardized
 
     solution = Standardized(fit)
-    return Coefficients(names, solution.values[rows], lambda: solution.covariance(rows), fit.residual_df, labels)
+    return Coefficients(
+        names, solution.values[rows], lambda: solution.covariance(rows), fit.residual_df, labels, defined
+    )

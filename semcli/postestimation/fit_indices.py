@@ -137,24 +137,49 @@ def compared_covariances(fit: Fit) -> tuple[Floats, Floats]:
         from semcli.estimation.ordinal.objective import fitted_covariance
 
         return fit.moments.covariance, fitted_covariance(fit.implied)
-    return fit.moments.covariance, fit.implied.sigma
+    return fit.known_moments.covariance, fit.implied.sigma
 
 
 def group_srmr(fit: Fit, of_correlations: bool = False) -> Floats:
     """The root mean square of (s_ij - σ_ij) / sqrt(s_ii s_jj) over i ≥ j (Bentler 1995).
 
     With `of_correlations`, of the differences of sample and fitted correlations (Bollen 1989).
-    lavaan also counts the residuals of the means.
+    lavaan also counts the residuals of the means. Moments that the data do not determine are left out.
     """
     sample, fitted = compared_covariances(fit)
-    spread = standard_deviations(sample)
-    residuals = correlations(sample) - (correlations(fitted) if of_correlations else fitted / outer(spread, spread))
+    if fit.settings.dialect == "lavaan" and fit.settings.ordinal:
+        return _lavaan_ordinal_srmr(sample, fitted, len(fit.table.variables.observed_exogenous), of_correlations)
     rows, columns = lower_triangle(sample.shape[-1])
-    terms = residuals[:, rows, columns]
-    if fit.settings.dialect == "lavaan" and fit.table.has_means and not fit.settings.ordinal:
+    terms = _correlation_residuals(sample, fitted, of_correlations)[:, rows, columns]
+    if fit.settings.dialect == "lavaan" and fit.table.has_means:
+        spread = standard_deviations(sample)
         divisor = standard_deviations(fitted) if of_correlations else spread
         terms = np.hstack([terms, fit.moments.mean / spread - fit.implied.mu / divisor])
-    return np.asarray(np.sqrt((terms**2).mean(axis=1)))
+    if not fit.facts.absent:
+        return np.asarray(np.sqrt((terms**2).mean(axis=1)))
+    return np.asarray(np.ma.sqrt((np.ma.masked_invalid(terms) ** 2).mean(axis=1)).filled(np.nan))
+
+
+def _correlation_residuals(sample: Floats, fitted: Floats, of_correlations: bool) -> Floats:
+    if of_correlations:
+        return correlations(sample) - correlations(fitted)
+    spread = standard_deviations(sample)
+    return correlations(sample) - fitted / outer(spread, spread)
+
+
+def _lavaan_ordinal_srmr(sample: Floats, fitted: Floats, covariate_count: int, of_correlations: bool) -> Floats:
+    """With ordinal items lavaan takes the outcomes' covariances given the q covariates, and sums the squared
+    residuals for i > j only. It divides by p(p + 1)/2 + q."""
+    size = sample.shape[-1] - covariate_count
+
+    def given_covariates(joint: Floats) -> Floats:
+        return (
+            joint[:, :size, :size] - joint[:, :size, size:] @ inverse(joint[:, size:, size:]) @ joint[:, size:, :size]
+        )
+
+    residuals = _correlation_residuals(given_covariates(sample), given_covariates(fitted), of_correlations)
+    squares = (np.tril(residuals, -1) ** 2).sum(axis=(1, 2))
+    return np.asarray(np.sqrt(squares / (size * (size + 1) / 2 + covariate_count)))
 
 
 def srmr(fit: Fit, of_correlations: bool = False) -> float:

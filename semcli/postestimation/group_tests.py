@@ -8,7 +8,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.estimation.fit import Fit
-from semcli.model.reference import moment_count
+from semcli.model.reference import moment_count, unobserved_moment_counts
 from semcli.model.table import Cell, Kind
 from semcli.postestimation.score_tests import Scorer
 from semcli.postestimation.wald import Test, contrast_covariance, quadratic_test
@@ -63,4 +63,5 @@ def group_chi2(fit: Fit) -> tuple[Floats, Floats] | None:
         np.array([parameter.held - parameter.derived for parameter in table.parameters]).reshape(-1, size).sum(axis=0)
     )
     df = moment_count(table) / size - held - np.bincount(owner, minlength=size)
+    df -= unobserved_moment_counts(table, fit.facts.absent)
     return np.maximum(2 * (fit.criteria.saturated - fit.criteria.model), 0.0), df

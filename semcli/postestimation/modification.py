@@ -24,14 +24,14 @@ class Modification(NamedTuple):
 
 
 def _candidates(fit: Fit) -> Integers:
-    """Rows of (kind, target, source). As in Stata, paths between endogenous variables need one in the model."""
+    """Rows of (kind, target, source). As in Stata, a pure measurement model is offered no paths between items."""
     table, variables = fit.table, fit.table.variables
     split, size = variables.endogenous_count, len(variables.names)
     existing = np.array(table.cells, dtype=np.int64).reshape(-1, 3)
     shown = existing[np.array(table.shown_rows[:: table.groups.size], dtype=np.int64) // table.groups.size]
-    has_chains = ((shown[:, 0] == Kind.PATH) & (shown[:, 2] < split)).any()
+    has_structural_equation = split > len(variables.measurement)
     targets, sources = np.indices((split, size)).reshape(2, -1)
-    wanted = (targets != sources) & (has_chains | (sources >= split))
+    wanted = (targets != sources) & (has_structural_equation | (sources >= split))
     paths = np.column_stack([np.full(wanted.sum(), Kind.PATH), targets[wanted], sources[wanted]])
     first, second = np.triu_indices(size, 1)
     wanted = (first < split) == (second < split)

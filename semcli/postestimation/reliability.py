@@ -41,7 +41,7 @@ def reliabilities(fit: Fit, group: int) -> list[Reliability]:
             continue
         loadings = implied.paths[group, items, latent] * spread[latent]
         errors = implied.disturbances[group][np.ix_(items, items)]
-        sample = fit.moments.covariance[group][np.ix_(items, items)]
+        sample = fit.known_moments.covariance[group][np.ix_(items, items)]
         scale = spread[items]
         found.append(
             Reliability(
@@ -74,7 +74,7 @@ def heterotrait_monotrait(fit: Fit, group: int, scales: list[Reliability], geome
     """The mean absolute correlation between two scales' items, over the root of the product of the means
     within each (Henseler, Ringle and Sarstedt 2015; with geometric means, Roemer, Schuberth and Henseler
     2021). Missing for scales that share an item."""
-    absolute = np.abs(correlations(fit.moments.covariance[group]))
+    absolute = np.abs(correlations(fit.known_moments.covariance[group]))
 
     def mean(values: Floats) -> float:
         return float(np.exp(np.log(values).mean()) if geometric else values.mean())

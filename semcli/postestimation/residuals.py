@@ -8,13 +8,14 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.moments import standard_deviations
+from semcli.estimation.criteria import require_rows
 from semcli.estimation.curvature import Tangent
 from semcli.estimation.fit import Fit, propagate
 from semcli.estimation.least_squares import lower_triangle, moment_jacobian
 from semcli.estimation.linalg import diagonal, outer
 from semcli.estimation.problem import Problem
 from semcli.estimation.restore import restore
-from semcli.estimation.scaling import reference_problem, with_released_moments
+from semcli.estimation.scaling import reference_problem, unobserved_moments, with_released_moments
 from semcli.postestimation.fit_indices import compared_covariances
 
 
@@ -27,7 +28,7 @@ def raw_residuals(fit: Fit, zero_tolerance: float = 0.0) -> MomentValues:
     """What is below the precision of the fit itself, or below `zero_tolerance`, is exactly 0."""
     sample, fitted = compared_covariances(fit)
     spread = standard_deviations(sample)
-    pairs = ((fit.moments.mean - fit.implied.mu, spread), (sample - fitted, outer(spread, spread)))
+    pairs = ((fit.known_moments.mean - fit.implied.mu, spread), (sample - fitted, outer(spread, spread)))
     return MomentValues(
         *(np.where(np.abs(raw) < np.maximum(zero_tolerance, 1e-8 * size), 0.0, raw) for raw, size in pairs)
     )
@@ -38,7 +39,8 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
     saturated model's information."""
     if fit.facts.missing_cells:
         problem, free = reference_problem(restore(fit).problem, saturated=True, held=False)
-        return _fitted_variances(problem, free, Tangent(np.zeros(len(free), dtype=bool)))
+        unobserved = unobserved_moments(problem, require_rows(fit.sample, "estat residuals"))
+        return _per_observation(fit, _fitted_variances(problem, free, Tangent(unobserved)))
     covariance = fit.moments.covariance if from_sample else fit.implied.sigma
     variances, counts = diagonal(covariance), (fit.counts - nm1)[:, None]
     return MomentValues(variances / counts, (outer(variances, variances) + covariance**2) / counts[..., None])
@@ -47,9 +49,15 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
 def fitted_variances(fit: Fit) -> MomentValues:
     """By the delta method, from the observed information."""
     problem, free, _, tangent = restore(fit)
-    variances = _fitted_variances(*with_released_moments(problem, free, tangent))
-    per_observation = fit.moments.weight.sum() / fit.count if fit.facts.weight_kind == "pweight" else 1.0
-    return MomentValues(*(part * per_observation for part in variances))
+    return _per_observation(fit, _fitted_variances(*with_released_moments(problem, free, tangent)))
+
+
+def _per_observation(fit: Fit, variances: MomentValues) -> MomentValues:
+    """The information counts a row by its weight. Sampling weights have no scale, so their mean is taken out."""
+    if fit.facts.weight_kind != "pweight":
+        return variances
+    mean_weight = fit.moments.weight / fit.counts
+    return MomentValues(variances.mean * mean_weight[:, None], variances.covariance * mean_weight[:, None, None])
 
 
 def _fitted_variances(problem: Problem, free: Floats, tangent: Tangent) -> MomentValues:

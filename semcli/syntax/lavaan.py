@@ -124,10 +124,23 @@ def _relation(left: str, operator: str, term: Span) -> Relation:
         start, last = split(last, "?", 1)
         modifiers = modifiers._replace(starts=(to_number(parenthesized(start) or start),))
     for prefix in prefixes:
-        modifiers = _modified(modifiers, prefix)
+        modifiers = _combined(modifiers, _modifier(prefix), prefix)
     if operator == "~" and last.text in ("0", "1"):
-        return Relation(term, left, "~1", left, modifiers._replace(fixed=(0.0,)) if last.text == "0" else modifiers)
+        if last.text == "0":
+            modifiers = _combined(modifiers, Modifiers(fixed=(0.0,)), last)
+        return Relation(term, left, "~1", left, modifiers)
     return Relation(term, left, operator, _name(last), modifiers)
+
+
+def _combined(earlier: Modifiers, later: Modifiers, span: Span) -> Modifiers:
+    if any(first and second and first != second for first, second in zip(earlier, later, strict=True)):
+        raise span.error("a term may have only one value, one label, one start() and one equal()")
+    return Modifiers(
+        fixed=earlier.fixed or later.fixed,
+        labels=earlier.labels or later.labels,
+        starts=earlier.starts or later.starts,
+        equal_to=earlier.equal_to or later.equal_to,
+    )
 
 
 def _entries(span: Span) -> list[Span]:
@@ -135,7 +148,8 @@ def _entries(span: Span) -> list[Span]:
     return [span] if inside is None else split(inside, ",")
 
 
-def _modified(modifiers: Modifiers, prefix: Span) -> Modifiers:
+def _modifier(prefix: Span) -> Modifiers:
+    modifiers = Modifiers()
     call = re.match(r"(start|label|equal)\s*(?=\()", prefix.text)
     if call and (inside := parenthesized(prefix.slice(call.end()))) is not None:
         entries = [entry for part in split(inside, ",") for entry in _entries(part)]

@@ -6,8 +6,10 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
+from semcli import limits
 from semcli.errors import Span, near_match
 
+_LONGEST_NUMBER = 31  # digits, in a name of 32 characters
 _ITEM = re.compile(r"[^\s-]+(?:\s*-\s*[^\s-]+)?|\S")
 
 
@@ -71,6 +73,16 @@ def expand_varlist(span: Span, names: Sequence[str], *, abbreviate: bool = True)
 
 
 def numbered_range(word: Span) -> list[str] | None:
-    """The new names that x1-x3 stands for; None if the word is no such range."""
-    match = re.fullmatch(r"(\w*?)([0-9]{1,4})-\1([0-9]{1,4})", word.text)
-    return None if match is None else [f"{match[1]}{number}" for number in range(int(match[2]), int(match[3]) + 1)]
+    """The new names that x1-x3 or q01-q12 stands for; None if the word is no such range."""
+    match = re.fullmatch(r"(\w*[^\W\d])([0-9]+)-\1([0-9]+)", word.text)
+    if match is None:
+        return None
+    stem, first, last = match.groups()
+    if max(len(first), len(last)) > _LONGEST_NUMBER or int(first) > int(last):
+        raise word.error(f"{word.text} is an invalid range of names", hint="Its numbers must rise, as in x1-x5.")
+    limits.require_at_most(int(last) - int(first) + 1, limits.NUMLIST_LENGTH, "names in a range")
+    # Leading zeros are kept, so both ends must be written to the same width.
+    names = [f"{stem}{number:0{len(first)}}" for number in range(int(first), int(last) + 1)]
+    if names[-1] != stem + last:
+        raise word.error(f"{word.text} is an invalid range of names", hint="Give both ends as many digits: q01-q12.")
+    return names

@@ -1,5 +1,6 @@
 """Stata's path notation and default rules, read off the parameter table."""
 
+import numpy as np
 import pytest
 
 from semcli.commands.models.sem import prepare, sem
@@ -192,9 +193,12 @@ def test_a_capitalised_column_that_makes_a_valid_latent_earns_a_warning(holzinge
     assert "sem (x1 x2 x3 <- Age), nocapslatent" in holzinger("quietly sem (x1 x2 x3 <- Age)")
 
 
-def test_reliability_fixes_the_error_variance(holzinger):
-    holzinger("sem (F -> x1) (x4 <- F), reliability(x1 80%)")
-    assert holzinger.b("/var(e.x1)") == pytest.approx(0.2 * holzinger.column("x1").var(ddof=1))
+@pytest.mark.parametrize(("option", "ddof"), [("", 0), ("nm1", 1), ("likelihood(wishart)", 1)])
+def test_reliability_gives_the_errors_in_variables_slope(holzinger, option, ddof):
+    holzinger(f"sem (F -> x1) (x4 <- F), reliability(x1 80%) {option}")
+    x, y = holzinger.column("x1"), holzinger.column("x4")
+    assert holzinger.b("/var(e.x1)") == pytest.approx(0.2 * x.var(ddof=ddof))
+    assert holzinger.b("x4:F") == pytest.approx(np.polyfit(x, y, 1)[0] / 0.8)
 
 
 def test_starting_values_are_shown_and_taken_back(holzinger):

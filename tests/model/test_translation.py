@@ -15,12 +15,20 @@ SEM = [
     "(F -> m1 m2 m3) (F <- z2), method(mlmv) vce(robust)",
     "(y1 <- z1) (y2 <- z2) (count)",
     "(F -> o1 o2 o3 y4), ordinal(o*)",
+    "(F -> o1@1 o2@1 o4@1), ordinal(o*) var(e.o1@1 e.o2 e.o4)",
     "(y1 <- z1@a z2@b) if group < 3, nlconstraint(a*b == .3) likelihood(wishart)",
 ]
+TIED_THRESHOLDS = (
+    "ordinal_scalar",
+    "ordinal_strict",
+    "ordinal_freed_variance",
+    "ordinal_equal_intercepts",
+    "ordinal_equal_thresholds",
+)
 LAVAAN = {
     name: case
     for name, case in reference("models").items()
-    if name not in ("versions", "cfa_stdov", "ordinal_scalar") and "estimator(ULS)" not in case["options"]
+    if name not in ("versions", "cfa_stdov", *TIED_THRESHOLDS) and "estimator(ULS)" not in case["options"]
 }
 
 

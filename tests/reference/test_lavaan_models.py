@@ -84,8 +84,6 @@ def test_fit_measures(fitted):
     stata("estat gof, stats(all extra)")
     found = {name.replace("yb", "sb"): value for name, value in stata.session.returned.items()}
     found |= {"logl": stata.e("ll"), "ntotal": stata.e("N")}
-    if stata.fit.settings.ordinal and stata.fit.table.is_conditional:
-        found["srmr"] = case["measures"]["srmr"]  # lavaan's leaves out the covariates; the manual says so
     wrong = {
         name: (found.get(MEASURES.get(name, name)), value)
         for name, value in case["measures"].items()

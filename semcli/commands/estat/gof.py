@@ -152,11 +152,11 @@ class FitReport:
         if f"{srmr:.3f}" != f"{of_correlations:.3f}":
             self.add("srmr_corr", "SRMR_corr", of_correlations, "The same, from differences of correlations")
         self.results["srmr_corr"] = of_correlations
-        if fit.facts.missing_cells:
+        if fit.facts.missing_cells and fit.has_saturated_model:
             self.notes.append(
                 "with missing values, SRMR compares the model with the saturated model's covariances; Stata gives none."
             )
-        if fit.settings.ordinal and fit.table.variables.observed_exogenous:
+        if fit.settings.ordinal and fit.table.variables.observed_exogenous and fit.settings.dialect != "lavaan":
             self.notes.append("SRMR includes the correlations with the covariates; lavaan's is conditional on them.")
         if fit.table.variables.endogenous_count:
             self.add("cd", "CD", indices.determination(fit), "Coefficient of determination")

@@ -59,6 +59,8 @@ def invariance(session: Session, call: Call) -> Iterator[Block]:
     settings = fit.settings._replace(
         vce="none", scaled_test=scaled_test, estimate=True, iv_start=True, maximization=Maximization()
     )
+    if not fit.settings.scaled_test:
+        settings = settings._replace(test_information="hessian")
     released = list(dict.fromkeys([*already_released(fit), *_named_cells(fit, call.options.span("partial"))]))
     levels = [level for level in LEVELS if fit.table.has_means or level != "scalar"]
     fits = [refit(fit, level_table(fit.table, level, released), settings) for level in levels]

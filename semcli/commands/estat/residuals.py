@@ -37,6 +37,8 @@ def residuals(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
     fit = active_fit(session, "estat residuals")
     number = numeric_format(options.span("format"), "%9.3f")
+    if not fit.has_saturated_model:
+        raise SemError("estat residuals needs the saturated model's moments, which have no estimate here", 321)
     kinds = _compute(session, fit, options)
     names = fit.table.variables.observed_names
     has_means = fit.table.has_means and not fit.settings.ordinal

@@ -43,7 +43,7 @@ def exponentiated(intervals: Intervals) -> Intervals:
 )
 def lincom(session: Session, call: Call) -> Iterator[Block]:
     """Estimate a linear combination of the coefficients, with its standard error."""
-    options, found = call.options, testing.active_coefficients(session)
+    options, found = call.options, testing.active_coefficients(session, call.main)
     options.forbid_together(*(spelling.lower() for spelling in _RATIOS))
     if len(equated_sides(call.main)) > 1:
         raise call.main.error("= not allowed in lincom", hint="Use test for an equation.")
@@ -74,7 +74,7 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
 )
 def nlcom(session: Session, call: Call) -> Iterator[Block]:
     """Estimate nonlinear functions of the coefficients, with delta-method standard errors."""
-    options, found = call.options, testing.active_coefficients(session)
+    options, found = call.options, testing.active_coefficients(session, call.main)
     style, estimates = read_style(session, options), session.require_estimates()
     expressions = {}
     for number, item in enumerate(testing.listed(call.main) or [call.main], start=1):

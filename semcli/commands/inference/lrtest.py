@@ -58,7 +58,14 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         scaled = difference_test(*fits)
         plain, scaled = Difference(*scaled[:2]), scaled if fits[0].scaled and fits[1].scaled else None
     plain = plain._replace(df=options.integer("df", plain.df, 1))
-    if plain.df <= 0:
+    if plain.df < 0:
+        raise SemError(
+            f"{small.name} fits fewer moments and parameters than {large.name}, yet has {-plain.df} more free "
+            "parameters, so the test would have negative degrees of freedom",
+            498,
+            hint="They treat the observed exogenous variables differently. Fit both with noxconditional.",
+        )
+    if plain.df == 0:
         raise SemError(
             f"df(unrestricted) = df(restricted) = {large.total('rank'):.0f}",
             498,

@@ -41,8 +41,13 @@ _MULTIPLE = Option(
 )
 
 
-def active_coefficients(session: Session) -> Coefficients:
+def active_coefficients(session: Session, typed: Span | None = None) -> Coefficients:
+    """`typed` is the text that will refer to them."""
     estimates = session.require_estimates()
+    bare_names = re.findall(r"(?<![\w.:\[])[^\W\d]\w*(?![\w:\](])", typed.text if typed else "")
+    for name in dict.fromkeys(bare_names):
+        if name in session.scalars and name in estimates.coefficients.index.labels:
+            session.emit(Note(f"{name} is taken for the scalar, not the parameter; that one is _b[{name}].", True))
     if estimates.number("converged") == 0:
         session.emit(NO_OPTIMUM)
     return estimates.coefficients
@@ -79,14 +84,8 @@ def nonlinear_system(
     session: Session, expressions: Sequence[tree.Expression], found: Coefficients
 ) -> tuple[Floats, Floats]:
     """The expressions' values at the estimates, and their Jacobian. A model's labels name its parameters too."""
-    labels: dict[str, int | tree.Expression] = {}
-    if (fit := session.require_estimates().fit) is not None:
-        shown = list(enumerate(fit.table.shown_rows))
-        labels = {fit.table.parameters[row].label: position for position, row in reversed(shown)}
-        labels |= {f.name: tree.parse_expression(Span(f.expression)) for f in fit.table.formulas if f.relation == ":="}
     scope = session.scope(None if session.unread is None else session.unread.outline)
-    labels = {name: meaning for name, meaning in labels.items() if name and scope.scalar(name) is None}
-    functions = ParameterFunctions(expressions, found.index, labels, scope)
+    functions = ParameterFunctions(expressions, found.index, scope)
     values = functions.values(found.values)
     for expression, value in zip(expressions, values, strict=True):
         if np.isnan(value):
@@ -108,7 +107,7 @@ def nonlinear_system(
 )
 def test(session: Session, call: Call) -> Iterator[Block]:
     """Test linear hypotheses about the coefficients. With none given, repeat the last test."""
-    options, found = call.options, active_coefficients(session)
+    options, found = call.options, active_coefficients(session, call.main)
     if not call.main and not session.last_test:
         raise SemError("last test not found", 302)
     if "accumulate" in options and not session.last_test:
@@ -136,7 +135,7 @@ def test(session: Session, call: Call) -> Iterator[Block]:
 @command("exp = exp [= ...] | (...) (...)", _MULTIPLE, ITERATE, DF, NO_SURVEY_ADJUSTMENT, takes="main")
 def testnl(session: Session, call: Call) -> Iterator[Block]:
     """Test nonlinear hypotheses about the coefficients, by the delta method."""
-    found = active_coefficients(session)
+    found = active_coefficients(session, call.main)
     differences, texts = [], []
     for specification in listed(call.main) or [call.main]:
         first, *others = equated_sides(specification)

@@ -254,7 +254,7 @@ def _footer(fit: Fit) -> Iterator[Block]:
     if fit.is_pseudo:
         return
     if math.isnan(fit.chi2):
-        which = "the saturated model did not converge" if fit.converged else "the fitted model has no unique optimum"
+        which = "the saturated model has no estimate" if fit.converged else "the fitted model has no unique optimum"
         yield Note(f"The {title} is not reported because {which}.")
         return
     tests = {"test": (title, fit.chi2)}

@@ -12,6 +12,7 @@ from semcli.commands.models.lavaan_options import LAVAAN_OPTIONS, class_names, r
 from semcli.commands.models.model_text import column_name, model_text
 from semcli.commands.models.sampling import make_request, observations
 from semcli.commands.models.settings import with_search_options
+from semcli.commands.models.specification import note_unused_starts
 from semcli.commands.session import Session
 from semcli.data.summary import SummarySample
 from semcli.errors import SemError, Span, near_match
@@ -74,6 +75,8 @@ def prepare(session: Session, call: Call) -> Job:
         settings = with_ordinal(settings, tuple(thresholds))
     if {"groupequal", "grouppartial"} & {given.name for given in options.given} and not data.groups.variable:
         raise SemError("groupequal() and grouppartial() need the option group()")
+    if "grouppartial" in options and "groupequal" not in options:
+        session.emit(Note("grouppartial() has no effect without groupequal()."))
     listed = [unquote(word.text.rstrip(",")) for word in words(options.span("grouppartial") or Span(""))]
     partial = [named_cell(r) for r in _with_column_names(session, parse_lavaan(";".join(listed)).relations, compiler)]
     table = compiler.table(data.groups, class_names(options), partial, thresholds)
@@ -81,6 +84,9 @@ def prepare(session: Session, call: Call) -> Job:
         text for text, cell in zip(listed, partial, strict=False) if cell.numbered(variables) not in table.cell_index
     ]:
         raise options.where("grouppartial").error(f"the model has no parameter {unknown[0]}", 111)
+    for warning in compiler.warnings:
+        session.emit(Note(warning, is_warning=True))
+    note_unused_starts(session, table)
     table = with_formulas(*split_statements(table, statements))
     if span := options.span("from"):
         table = with_starts(session, span, table)

@@ -150,6 +150,10 @@ def read_estimator(options: Options) -> Settings:
     vce = "cluster" if vce == "robust" and "cluster" in options else vce or ("oim" if is_observed else "eim")
     wishart = _choice(options, "likelihood", ("normal", "wishart"), "normal") == "wishart"
     settings = Settings(method, vce, "lavaan", _TESTS[test], is_observed, heywood=True)
+    if not is_observed:
+        settings = settings._replace(test_information="expected")
+    elif estimator != "mlr":
+        settings = settings._replace(test_information="linearized")  # lavaan's observed.information = "h1"
     _check(options, settings, errors, test, wishart)
     return settings._replace(wishart=wishart or not settings.has_likelihood)
 

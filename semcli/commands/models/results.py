@@ -42,7 +42,8 @@ def _scalars(fit: Fit) -> dict[str, float]:
         scalars["ll"] = fit.log_likelihood
     for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
         scalars[name] = fit.reported(values)
-    scalars |= {"df_m": fit.rank, "df_b": baseline_count(table), "df_s": moment_count(table), "rank": fit.rank}
+    rank = fit.rank - table.nuisance_count
+    scalars |= {"df_m": rank, "df_b": baseline_count(table), "df_s": moment_count(table), "rank": rank}
     if not fit.is_pseudo:
         scalars |= chi2_results(fit)
     if fit.scaled is not None:
@@ -93,7 +94,7 @@ def _macros(fit: Fit, request: SampleRequest | None) -> dict[str, str]:
         "oxvars": " ".join(variables.observed_exogenous),
         "lxvars": " ".join(variables.latent_exogenous),
         "ordinal": " ".join(settings.ordinal),
-        "xconditional": "xconditional" if fit.table.is_conditional else "",
+        "xconditional": "xconditional" if fit.table.is_conditional or fit.table.nuisance_count else "",
         "properties": "b V",
         "estat_cmd": "sem_estat",
         "predict": "sem_p",

@@ -12,8 +12,11 @@ from semcli.commands.models.sampling import variable_named
 from semcli.commands.session import Session
 from semcli.data.sample import Sample
 from semcli.errors import SemError, Span
-from semcli.estimation.criteria import Observations
+from semcli.estimation.criteria import Observations, with_divisors
+from semcli.estimation.data_checks import listing
+from semcli.estimation.identification import describe
 from semcli.estimation.settings import Settings
+from semcli.model.reference import released
 from semcli.model.stata.defaults import Rules, complete_table
 from semcli.model.stata.diagram import Diagram, Naming, check_latents, read_diagram
 from semcli.model.stata.mentions import Mentions
@@ -127,15 +130,23 @@ def compile_table(
         "refuse" if "noanchor" in options else "omit" if "forcenoanchor" in options else "add",
         parameter_classes(options.span("ginvariant"), ("mcoef", "mcons")),
         conditional and variables.endogenous_count > 0,
-        _reliabilities(session, options, diagram, data),
+        _reliabilities(session, options, diagram, data, settings),
     )
-    if "noconstant" in options and not rules.has_means:
-        session.emit(Note("noconstant has no effect in a model without means."))
     if "ordinal" in options:
         from semcli.commands.models.ordinal import ordinal_rules
 
         rules = ordinal_rules(session, options, mentions, rules, data)
+    if ("noconstant" in options or diagram.without_constant) and not rules.has_means:
+        session.emit(Note("noconstant has no effect in a model without means."))
+    if mentions.overruled:
+        names = listing(list(mentions.overruled))
+        session.emit(Note(f"two equally specific mentions disagree about {names}; the later one holds.", True))
     table = complete_table(mentions, rules)
+    if settings.method == "adf" and "ordinal" not in options and "forcexconditional" not in options:
+        # Under ML the sample values are these moments' estimates. Under ADF they are not, and holding them there
+        # would count their sampling error as misfit.
+        table = released(table, as_nuisance=True)
+    note_unused_starts(session, table)
     if any(name in options for name in ("constraints", "from", "define", "nlconstraint")):
         from semcli.commands.models.amendments import amended
 
@@ -155,6 +166,17 @@ def compile_table(
     return table
 
 
+def note_unused_starts(session: Session, table: ParameterTable) -> None:
+    unused = [
+        table.locate(row)[0]
+        for row, parameter in enumerate(table.parameters)
+        if parameter.start is not None and parameter.fixed not in (None, parameter.start)
+    ]
+    if unused:
+        names = describe(table, list(dict.fromkeys(unused)))
+        session.emit(Note(f"a starting value has no effect on a parameter that is fixed: {names}."))
+
+
 def _ties_latent_to_held(table: ParameterTable) -> bool:
     is_covariate = table.variables.is_covariate
     return table.is_conditional and any(
@@ -165,8 +187,10 @@ def _ties_latent_to_held(table: ParameterTable) -> bool:
     )
 
 
-def _reliabilities(session: Session, options: Options, diagram: Diagram, data: Observations) -> dict[str, list[float]]:
-    """Each named variable's error variance, by group: (1 - reliability) times its variance, divisor N - 1."""
+def _reliabilities(
+    session: Session, options: Options, diagram: Diagram, data: Observations, settings: Settings
+) -> dict[str, list[float]]:
+    """Each named variable's error variance, by group: (1 - reliability) times the variance that is fitted."""
     found = {}
     for span in options.spans("reliability"):
         items = words(span)
@@ -176,6 +200,8 @@ def _reliabilities(session: Session, options: Options, diagram: Diagram, data: O
             name = variable_named(session, word)
             if name not in diagram.variables.observed_endogenous:
                 raise word.error(f"reliability(): {name} is not an observed endogenous variable of the model")
+            if name in found:
+                raise word.error(f"reliability(): {name} is named twice")
             share = (
                 to_number(number.slice(0, len(number.text) - 1)) / 100
                 if number.text.endswith("%")
@@ -183,13 +209,14 @@ def _reliabilities(session: Session, options: Options, diagram: Diagram, data: O
             )
             if not 0 < share <= 1:
                 raise number.error("a reliability must lie between 0 and 1, or between 0% and 100%")
-            found[name] = ((1 - share) * _variances(data, data.names.index(name))).tolist()
+            found[name] = ((1 - share) * _variances(data, name, settings)).tolist()
     return found
 
 
-def _variances(data: Observations, column: int) -> Floats:
-    if isinstance(data, Sample) and data.missing_cells:
-        data, column = data.columns((data.names[column],)), 0
-        data = data.reweighted(1.0 - np.isnan(data.values[:, 0]))
-    counts = np.maximum(data.counts, 2)
-    return np.asarray(data.moments.covariance[:, column, column] * counts / (counts - 1))
+def _variances(data: Observations, name: str, settings: Settings) -> Floats:
+    """With divisor N, or N - 1 where the fit has that. With missing values, over the rows that have the variable."""
+    if not isinstance(data, Sample) or not data.missing_cells:
+        column = data.names.index(name)
+        return with_divisors(data.moments, np.maximum(data.counts, 2), settings).covariance[:, column, column]
+    own = data.columns((name,))
+    return own.reweighted(1.0 - np.isnan(own.values[:, 0])).moments.covariance[:, 0, 0]

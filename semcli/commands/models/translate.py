@@ -17,7 +17,7 @@ from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.sample import Sample
 from semcli.errors import SemError
-from semcli.model.writing import to_lavaan, to_stata
+from semcli.model.writing import needs_theta, to_lavaan, to_stata
 from semcli.report.blocks import Block, Text
 
 _COMMON_OPTIONS = {option.name for option in (*REPORTING_OPTIONS, *LOG_OPTIONS, *MAXIMIZE_OPTIONS, *START_OPTIONS)}
@@ -142,6 +142,7 @@ def _lavaan_options(job: Job) -> list[str]:
     options += ["information(observed)"] * (settings.vce == "oim") + ["se(bootstrap)"] * (settings.vce == "bootstrap")
     options += ["likelihood(wishart)"] * (settings.wishart and settings.has_likelihood)
     options += ["nomeanstructure"] * (not table.has_means and bool(rules.group))
+    options += ["parameterization(theta)"] * needs_theta(table)
     named = {"group": rules.group, "cluster": rules.cluster, "ordered": " ".join(settings.ordinal)}
     if settings.vce == "bootstrap":
         named |= {"bootstrap" if name == "reps" else name: value for name, value in _draws(job).items()}

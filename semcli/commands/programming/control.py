@@ -20,6 +20,7 @@ from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, first_word, require_name, words
 from semcli.syntax.script_blocks import Step
 from semcli.syntax.tokens import tokens
+from semcli.syntax.varlist import numbered_range
 
 _SIGNED = rf"\s*([-+]?{NUMBER})\s*"
 _RANGE = re.compile(rf"{_SIGNED}(?:/|[(\[]{_SIGNED}[)\]]|\s{_SIGNED}(?:to|:)){_SIGNED}", re.ASCII)
@@ -87,8 +88,8 @@ def _listed(session: Session, text: Span) -> list[str]:
 
 def new_names(item: Span) -> list[str]:
     """A name, or a range such as v1-v4."""
-    if match := re.fullmatch(r"(\w*?[^\W\d])([0-9]{1,4})-\1([0-9]{1,4})", item.text):
-        return [require_name(Span(f"{match[1]}{number}")) for number in range(int(match[2]), int(match[3]) + 1)]
+    if (numbered := numbered_range(item)) is not None:
+        return [require_name(Span(name)) for name in numbered]
     return [require_name(item)]
 
 

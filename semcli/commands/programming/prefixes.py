@@ -33,7 +33,7 @@ def noisily(session: Session, call: Call) -> None:
             run_rest(session, _body(call))
         except SemError as error:
             if session.script.captures:
-                session.emit(Text(error.message))
+                session.emit(Text("\n".join(filter(None, (error.message, *error.marked_text(), error.hint)))))
             raise
 
 

@@ -141,7 +141,8 @@ class _Describer:
     def _held_covariances(self) -> list[Cell]:
         table = self.table
         pairs = (cell for cell in table.cells if cell.kind == Kind.COVARIANCE and not cell.is_variance)
-        return [cell for cell in pairs if table.parameters[table.rows_of(cell)[0]].held]
+        first = {cell: table.parameters[table.rows_of(cell)[0]] for cell in pairs}
+        return [cell for cell, parameter in first.items() if parameter.held or parameter.nuisance]
 
     def _covariate_links(self) -> list[Link]:
         """The model takes these covariances from the sample, so they have no estimates."""

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from semcli import limits
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Integers, Mask
 from semcli.data.moments import Moments
 from semcli.data.sample import Sample
 from semcli.errors import SemError
 from semcli.estimation import data_checks
 from semcli.estimation.criteria import CompleteCriterion, Criterion
-from semcli.estimation.linalg import inverse, is_positive_definite
+from semcli.estimation.linalg import inverse, is_positive_definite, unit_scale
 from semcli.estimation.ordinal.objective import Conditional, Layout, OrdinalLeastSquares
 from semcli.estimation.ordinal.pairs import LARGEST_CORRELATION
 from semcli.estimation.ordinal.statistics import GroupStatistics
@@ -129,6 +129,23 @@ class OrdinalCriterion(WeightedCriterion):
     @cached_property
     def gamma(self) -> list[Floats]:
         return [statistics.gamma for statistics in self.statistics]
+
+    def _moment_variables(self) -> tuple[Integers, Integers]:
+        layout = self.layout
+        return np.concatenate([layout.variable, layout.rows]), np.concatenate([layout.variable, layout.columns])
+
+    def _moment_scale(self, group: int) -> Floats:
+        return unit_scale(self.gamma[group])
+
+    def _singular_weights(self, group: int, redundant: Mask) -> SemError:
+        involved = np.union1d(*(side[redundant] for side in self._moment_variables()))
+        names = data_checks.listing([self.data.names[variable] for variable in involved])
+        return SemError(
+            f"the {self.settings.method} weight matrix is singular{self.places[group]}: some statistics of {names} "
+            "follow from others",
+            506,
+            hint="Merge sparse categories, or use diagonal weights, which are the default.",
+        )
 
     def adapt_start(self, problem: Problem, start: Start) -> Start:
         """Each threshold starts where it reproduces the sample's."""

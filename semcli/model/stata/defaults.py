@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from semcli.errors import SemError
 from semcli.model.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
-from semcli.model.stata.mentions import Mentions, Strength
+from semcli.model.stata.mentions import Mentions, Specificity
 from semcli.model.table import Cell, Kind, ParameterTable, covariance_cell, mean_cell
 from semcli.syntax.linear import Linear
 
@@ -34,8 +34,11 @@ def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
     for name, values in rules.error_variances.items():
         cell = covariance_cell(variables.index[name], variables.index[name])
         released.update((cell, group) for group in range(size))
-        for draft, value in zip(drafts[cell], values, strict=True):
-            draft.values.append(Linear({}, value))
+        for group, value in enumerate(values):
+            mention = mentions.most_specific(cell, group)
+            if mention is not None and mention.specificity < Specificity.NAMED:
+                drafts[cell][group] = Draft()
+            drafts[cell][group].values.append(Linear({}, value))
     for name, count in rules.thresholds.items():
         variable = variables.index[name]
         is_shared = variables.class_of(mean_cell(variable)) in rules.invariant
@@ -63,8 +66,8 @@ def _cells(mentions: Mentions, rules: Rules) -> list[Cell]:
     cells |= dict.fromkeys(covariance_cell(*pair) for pair in combinations(everyone[variables.endogenous_count :], 2))
     if rules.has_means:
         return list(cells | dict.fromkeys(map(mean_cell, everyone)))
-    for (cell, _), (strength, draft) in mentions.said.items():
-        if cell.kind == Kind.MEAN and strength == Strength.NAMED:
+    for (cell, _), (specificity, draft) in mentions.said.items():
+        if cell.kind == Kind.MEAN and specificity > Specificity.STRUCTURE:
             raise SemError(
                 "means and intercepts cannot be specified in a model without means",
                 span=draft.span,
@@ -77,9 +80,11 @@ def _draft(mentions: Mentions, rules: Rules, cell: Cell, group: int) -> Draft:
     variables = mentions.variables
     if rules.conditional and variables.is_covariate_moment(cell):
         return Draft(held=True)
-    said = mentions.said.get((cell, group)) or mentions.said.get((cell, None))
-    if said:
-        return Draft(list(said[1].values), said[1].start, span=said[1].span)
+    if mention := mentions.most_specific(cell, group):
+        said = mention.draft
+        # A structure that says nothing of the variances leaves an ordinal variable's as it is.
+        frees = bool(said.values) or mention.specificity > Specificity.STRUCTURE
+        return Draft(list(said.values), said.start, frees=frees, span=said.span)
     exogenous = not variables.is_endogenous(cell.target)
     if cell.kind != Kind.MEAN:
         is_free = cell.is_variance or (cell.kind == Kind.COVARIANCE and exogenous)

@@ -82,18 +82,18 @@ class Naming(NamedTuple):
 def read_diagram(paths: list[Path], naming: Naming) -> Diagram:
     arrows: list[Arrow] = []
     mentions: dict[str, Span] = {}
-    targets_in_order: dict[str, None] = {}
+    endogenous: set[str] = set()
     without_constant = []
     for path in paths:
         targets, sources = _expand(path.targets, naming), _expand(path.sources, naming)
-        for name, term in [*targets, *sources]:
+        for name, term in sorted([*targets, *sources], key=lambda named: named[1].span.start):
             if name != CONSTANT and not name.startswith("e."):
                 mentions.setdefault(name, term.span)
         limits.require_at_most(len(mentions), limits.MODEL_VARIABLES, "variables in the model")
         for target, term in targets:
             if target == CONSTANT or target.startswith("e."):
                 raise term.span.error(f"invalid path specification: no path may point at {target}")
-            targets_in_order.setdefault(target)
+            endogenous.add(target)
             arrows += _arrows_into(target, term, sources, path.group)
             if path.no_constant:
                 without_constant.append((path.group, target))
@@ -103,7 +103,7 @@ def read_diagram(paths: list[Path], naming: Naming) -> Diagram:
     for name, span in (naming.latents or {}).items():
         if name not in mentions:
             raise span.error(f"latent variable '{name}' not referenced in the model")
-    return Diagram(_classify(arrows, list(targets_in_order), mentions, naming), arrows, mentions, without_constant)
+    return Diagram(_classify(arrows, endogenous, mentions, naming), arrows, mentions, without_constant)
 
 
 def _expand(terms: Sequence[Term], naming: Naming) -> list[tuple[str, Term]]:
@@ -128,12 +128,14 @@ def _arrows_into(target: str, own: Term, sources: list[tuple[str, Term]], group:
     return arrows
 
 
-def _classify(arrows: list[Arrow], targets: list[str], mentions: dict[str, Span], naming: Naming) -> Variables:
+def _classify(arrows: list[Arrow], endogenous: set[str], mentions: dict[str, Span], naming: Naming) -> Variables:
+    """Each list is in order of first appearance, as a source or as a target."""
     latent = {name for name in mentions if naming.is_latent(name)}
     paths = [arrow for arrow in arrows if arrow.source != CONSTANT]
     structural = {arrow.target for arrow in paths if arrow.source not in latent} | {a.source for a in paths}
     measured = {arrow.target for arrow in paths} - structural - latent
-    exogenous = [name for name in mentions if name not in set(targets)]
+    targets = [name for name in mentions if name in endogenous]
+    exogenous = [name for name in mentions if name not in endogenous]
     return Variables(
         tuple(name for name in targets if name not in latent),
         tuple(name for name in targets if name in latent),

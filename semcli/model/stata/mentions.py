@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from enum import IntEnum
+from typing import NamedTuple
 
 from semcli.data.matrix import Matrix
 from semcli.data.sample import Groups
 from semcli.errors import SemError, Span, near_match
 from semcli.model.builder import Draft
+from semcli.model.names import parameter_text
 from semcli.model.stata.diagram import CONSTANT, Diagram, Naming
 from semcli.model.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.syntax.linear import Linear
@@ -38,39 +40,57 @@ _KEYWORDS = {
 _ZERO: Linear[str] = Linear({}, 0.0)
 
 
-class Strength(IntEnum):
-    """A stronger mention replaces a weaker one; equal ones add up."""
+class Specificity(IntEnum):
+    """How narrowly a mention singles out its parameter."""
 
-    STRUCTURE = 1  # covstructure() and noconstant
-    LIST = 2  # one of many cells that a term expands to
-    NAMED = 3
+    STRUCTURE = 1  # covstructure(), and a path's noconstant
+    KEYWORD = 2  # _OEx, e._En and their kin
+    LIST = 3  # several names, a range or a wildcard
+    NAMED = 4
+
+
+class Mention(NamedTuple):
+    specificity: Specificity
+    draft: Draft
 
 
 class Mentions:
+    """The mention that counts for each parameter.
+
+    The more specific one wins. Equally specific ones hold together where they can, as a symbol and a number do;
+    where they cannot, the later wins, with a warning. One parameter fixed by name at two numbers is refused.
+    """
+
     def __init__(self, diagram: Diagram, naming: Naming, groups: Groups) -> None:
         self.variables = diagram.variables
         self.naming = naming
         self.groups = groups
-        self.said: dict[tuple[Cell, int | None], tuple[Strength, Draft]] = {}  # group None is every group
+        self.said: dict[tuple[Cell, int | None], Mention] = {}  # group None is every group
+        self.overruled: dict[str, None] = {}  # the parameters for which a later mention undid its equal
         self.names_covariate = False  # whether an option gives an observed exogenous moment its own rule
         self._structures = 0
         index = self.variables.index
         for group, target in diagram.without_constant:
-            self.say(mean_cell(index[target]), self.group(group), Strength.LIST, Draft([_ZERO]))
+            self.say(mean_cell(index[target]), self.group(group), Specificity.STRUCTURE, Draft([_ZERO]))
         for arrow in diagram.arrows:
             row = index[arrow.target]
             cell = mean_cell(row) if arrow.source == CONSTANT else Cell(Kind.PATH, row, index[arrow.source])
             draft = Draft(list(arrow.values), arrow.start, span=arrow.span)
-            self.say(cell, self.group(arrow.group), Strength.NAMED, draft)
+            self.say(cell, self.group(arrow.group), Specificity.NAMED, draft)
 
-    def say(self, cell: Cell, group: int | None, strength: Strength, draft: Draft) -> None:
+    def say(self, cell: Cell, group: int | None, specificity: Specificity, draft: Draft) -> None:
         earlier = self.said.get((cell, group))
-        if earlier is None or earlier[0] < strength or strength == earlier[0] == Strength.STRUCTURE:
-            self.said[cell, group] = (strength, draft)
-        elif earlier[0] == strength:
-            earlier[1].values += [value for value in draft.values if value not in earlier[1].values]
-            earlier[1].start = earlier[1].start if draft.start is None else draft.start
-            earlier[1].span = draft.span if draft.values else earlier[1].span
+        if earlier is None or earlier.specificity < specificity:
+            self.said[cell, group] = Mention(specificity, draft)
+        elif earlier.specificity == specificity and _undoes(specificity, earlier.draft, draft):
+            self.overruled[parameter_text(self.variables, cell)] = None
+            self.said[cell, group] = Mention(specificity, draft)
+        elif earlier.specificity == specificity:
+            earlier.draft.add(draft)
+
+    def most_specific(self, cell: Cell, group: int) -> Mention | None:
+        """A mention with this group's prefix comes before any without one."""
+        return self.said.get((cell, group)) or self.said.get((cell, None))
 
     def group(self, prefix: Span | None) -> int | None:
         if prefix is None:
@@ -94,22 +114,31 @@ class Mentions:
                 pairs = [(a, b) for a, b in pairs if a != b or len(pairs) == 1]
             else:
                 pairs = [(variable, variable) for variable in firsts]
-            is_list = len(pairs) > 1 or any(self._keyword(name) is not None for name in term.names + term.partners)
+            specificity = self._specificity(term, len(pairs))
             for first, second in pairs:
                 self._require_same_side(first, second, term.span)
-                self._add(covariance_cell(first, second), group, Strength.LIST if is_list else Strength.NAMED, term)
+                self._add(covariance_cell(first, second), group, specificity, term)
 
     def add_means(self, argument: Span) -> None:
         prefix, body = split_group_prefix(argument)
         for term in parse_mean_terms(body):
-            for name in (name for span in term.names for name in self._resolve(span)):
+            names = [name for span in term.names for name in self._resolve(span)]
+            for name in names:
                 variable = self.variables.index.get(name)
                 if variable is None or self.variables.is_endogenous(variable):
                     raise term.span.error(
                         f"invalid specification of the mean of '{name}': only exogenous variables have one",
                         hint="" if variable is None else f"Its intercept is a path: ({name} <- _cons).",
                     )
-                self._add(mean_cell(variable), self.group(prefix), Strength.NAMED, term)
+                self._add(mean_cell(variable), self.group(prefix), self._specificity(term, len(names)), term)
+
+    def _specificity(self, term: Term, parameter_count: int) -> Specificity:
+        spans = term.names + term.partners
+        if any(self._keyword(span) is not None for span in spans):
+            return Specificity.KEYWORD
+        if parameter_count > 1 or any(is_pattern(span.text) for span in spans):
+            return Specificity.LIST
+        return Specificity.NAMED
 
     def add_structure(self, argument: Span, find_matrix: Callable[[Span], Matrix]) -> None:
         prefix, body = split_group_prefix(argument)
@@ -128,7 +157,7 @@ class Mentions:
             for j, second in enumerate(members[: i + 1]):
                 entry = math.nan if matrix is None else float(matrix[i, j])
                 term = Term(argument, (), self._structured_value(structure, i == j, entry))
-                self._add(covariance_cell(first, second), self.group(prefix), Strength.STRUCTURE, term)
+                self._add(covariance_cell(first, second), self.group(prefix), Specificity.STRUCTURE, term)
 
     def _structured_value(self, structure: str, on_diagonal: bool, entry: float) -> Linear[str] | None:
         def shared(key: object) -> Linear[str]:
@@ -142,13 +171,13 @@ class Mentions:
             return _ZERO
         return shared(on_diagonal) if structure in ("identity", "exchangeable") else None
 
-    def _add(self, cell: Cell, group: int | None, strength: Strength, term: Term) -> None:
+    def _add(self, cell: Cell, group: int | None, specificity: Specificity, term: Term) -> None:
         covariates = self.variables.is_covariate(cell.target) + self.variables.is_covariate(cell.source)
         # SEM Builder spells out the default covariances with latents, and that must not change the model.
         if covariates == 2 or (covariates == 1 and term.value not in (None, _ZERO)):
             self.names_covariate = True
         values = [] if term.value is None else [term.value]
-        self.say(cell, group, strength, Draft(values, term.start, span=term.span))
+        self.say(cell, group, specificity, Draft(values, term.start, frees=True, span=term.span))
 
     def _require_same_side(self, first: int, second: int, span: Span) -> None:
         if self.variables.is_endogenous(first) != self.variables.is_endogenous(second):
@@ -204,6 +233,18 @@ class Mentions:
     def _is_only_match(self, stem: str) -> bool:
         name = stem.removeprefix("e.")
         return matching(name + "*", self.variables.names) == [name]
+
+
+def _undoes(specificity: Specificity, earlier: Draft, later: Draft) -> bool:
+    """Whether the later of two equally specific mentions cannot hold together with the earlier."""
+    if specificity == Specificity.STRUCTURE:
+        return bool(earlier.values) and earlier.values != later.values
+    if earlier.number is None:
+        return False
+    if later.number is not None:
+        return specificity != Specificity.NAMED and later.number != earlier.number
+    # Naming a variance, a covariance or a mean frees it. Repeating a path or an intercept says nothing new.
+    return not later.values and later.start is None and later.frees
 
 
 def _wrong_side(name: str, right: str, span: Span, term: Term) -> SemError:
