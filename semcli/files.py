@@ -3,11 +3,58 @@
 from __future__ import annotations
 
 import os
+import re
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from semcli.errors import SemError
+
+# Formats that people expect of a suffix. Text under such a name would not open, or would open as something else.
+_FOREIGN_SUFFIXES = frozenset(
+    [
+        ".doc",
+        ".docx",
+        ".odt",
+        ".rtf",
+        ".pdf",
+        ".ppt",
+        ".pptx",
+        ".xls",
+        ".xlsx",
+        ".xlsm",
+        ".ods",
+        ".htm",
+        ".html",
+        ".xml",
+        ".svg",
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".gif",
+        ".tif",
+        ".tiff",
+        ".eps",
+        ".dta",
+        ".sav",
+        ".zsav",
+        ".sas7bdat",
+        ".xpt",
+        ".parquet",
+        ".feather",
+        ".rds",
+        ".rda",
+        ".rdata",
+        ".zip",
+        ".gz",
+    ]
+)
+
+
+def is_foreign_suffix(path: Path) -> bool:
+    return path.suffix.lower() in _FOREIGN_SUFFIXES
 
 
 @contextmanager
@@ -15,22 +62,80 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and move it into place once it is safely on disk."""
     try:
         target = path.resolve()
-        if target.exists() and not target.is_file() and not target.is_dir():
+        if (descriptor := _open_descriptor(path)) is not None:
+            with _appending(descriptor, path.suffix) as scratch:
+                yield scratch
+        elif target.exists() and not target.is_file() and not target.is_dir():
             yield path  # a device or a pipe cannot be replaced, only written to
-            return
-        scratch = target.with_name(f".{target.stem[:100]}.{os.urandom(6).hex()}{target.suffix}")
-        try:
-            yield scratch
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
-            if target.is_file():
-                scratch.chmod(target.stat().st_mode)
-            os.replace(scratch, target)
-        finally:
-            with suppress(OSError):
-                scratch.unlink()
+        else:
+            require_writable(path)
+            scratch = target.with_name(f".{target.stem[:100]}.{os.urandom(6).hex()}{target.suffix}")
+            with _removed_afterwards(scratch):
+                yield scratch
+                with scratch.open("rb+") as written:
+                    os.fsync(written.fileno())
+                if target.is_file():
+                    scratch.chmod(target.stat().st_mode)
+                os.replace(scratch, target)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise SemError(f"file {path} could not be written: {error.strerror or error}", 603) from error
+
+
+def require_writable(path: Path) -> None:
+    """Moving a new file into place needs no leave from the old one, so its own permissions are looked at here."""
+    if path.is_file() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise SemError(f"file {path} is read-only; cannot be modified or erased", 608)
+
+
+def _open_descriptor(path: Path) -> int | None:
+    """The number of the stream that /dev/stdout or its like names. Opening that anew would erase a redirected file."""
+    name = os.path.abspath(path)
+    if match := re.fullmatch(r"(?:/dev|/proc/self)/fd/([0-9]{1,6})", name):
+        return int(match[1])
+    return {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
+@contextmanager
+def _appending(descriptor: int, suffix: str) -> Iterator[Path]:
+    import shutil
+    import tempfile
+
+    scratch = Path(tempfile.gettempdir(), f"pysem-{os.urandom(8).hex()}{suffix}")
+    with _removed_afterwards(scratch):
+        scratch.touch(0o600, exist_ok=False)
+        yield scratch
+        sys.stdout.flush()
+        with scratch.open("rb") as written, open(descriptor, "wb", closefd=False) as stream:
+            shutil.copyfileobj(written, stream)
+
+
+@contextmanager
+def _removed_afterwards(scratch: Path) -> Iterator[None]:
+    """Also when the process is terminated, which would otherwise skip all cleaning up."""
+
+    def remove() -> None:
+        with suppress(OSError):
+            scratch.unlink()
+
+    def terminate(number: int, frame: object) -> None:
+        remove()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    taken = []
+    for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            with suppress(ValueError):  # only the main thread may handle signals
+                signal.signal(number, terminate)
+                taken.append(number)
+    try:
+        yield
+    finally:
+        remove()
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -26,17 +26,25 @@ Stored: TypeAlias = "float | str | pd.DataFrame"
 def load(session: Session, data: Data, nobs: int | None = None) -> None:
     """With `nobs`, the data are a covariance or correlation matrix."""
     if isinstance(data, pd.DataFrame):
-        has_row_names = nobs is not None and not pd.api.types.is_integer_dtype(data.index)
-        session.load(to_dataset(data.reset_index(names="_row") if has_row_names else data))
+        if nobs is None:
+            session.load(to_dataset(data))
+        else:
+            from semcli.data.typed_matrix import matrix_from_dataset
+
+            has_row_names = not pd.api.types.is_integer_dtype(data.index)
+            dataset = to_dataset(data.reset_index(names="_row") if has_row_names else data)
+            session.load_summary(*matrix_from_dataset(dataset, nobs))
     elif isinstance(data, str | os.PathLike):
         path = Path(data).expanduser()
-        session.load(read_dataset(path if path.is_file() else example_path(str(data)) or path))
+        path = path if path.is_file() else example_path(str(data)) or path
+        if nobs is None:
+            session.load(read_dataset(path))
+        else:
+            from semcli.data.typed_matrix import read_matrix_file
+
+            session.load_summary(*read_matrix_file(path, {}, nobs))
     else:
         raise TypeError(f"data must be a DataFrame or a path, not {type(data).__name__}")
-    if nobs is not None:
-        from semcli.data.summary_file import summary_from_matrix
-
-        session.summary = summary_from_matrix(session.data, nobs)
 
 
 def to_dataset(frame: pd.DataFrame) -> Dataset:

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import os
+import sys
 
 
 def main() -> None:
     # The matrices are small, where BLAS threads cost more than they give. This must precede numpy's import.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A redirected stream on Windows cannot encode all that pysem prints, its help included.
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
     from semcli.cli.root import pysem
 
     pysem(prog_name="pysem")

@@ -19,6 +19,8 @@ _READING = {
     "decimal": "The decimal mark of a text file, . or , (default: detected).",
     "encoding": "The encoding of a text file (default: detected).",
     "sheet": "The sheet of a workbook.",
+    "names": "The columns' names, for a file without a header: 'id y1-y6'.",
+    "missing": "Codes that stand for a missing value in every column: '-999 -99'.",
 }
 
 
@@ -47,16 +49,15 @@ def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
         with_suffix = Path(f"{path}.dta")
         path = with_suffix if with_suffix.is_file() else example_path(flags["data"]) or path
     try:
+        if flags["nobs"]:
+            from semcli.data.typed_matrix import read_matrix_file
+
+            session.load_summary(*read_matrix_file(path, reading, flags["nobs"]))
+            return None
         file = open_data(path, reading)
     except SemError as error:
         if error.code == 601 and not error.hint and not path.suffix:
             error.hint = f"The example data are {', '.join(example_names())}."
         raise
-    if flags["nobs"]:
-        from semcli.data.summary_file import summary_from_matrix
-
-        session.load(file.read(None))
-        session.summary = summary_from_matrix(session.data, flags["nobs"])
-        return None
     session.open(file)
     return DataOrigin(str(path.resolve()), fingerprint(path), reading) if path.is_file() else None

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 import click
-from markdown_it import MarkdownIt  # comes with rich
+from markdown_it import MarkdownIt
 from markdown_it.tree import SyntaxTreeNode
 
 from semcli import __version__

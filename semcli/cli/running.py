@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -62,9 +63,6 @@ def report_error(error: SemError) -> None:
 @contextmanager
 def reporting_errors() -> Iterator[None]:
     """Turn whatever goes wrong into a message and an exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="replace")
     try:
         yield
         sys.stdout.flush()
@@ -102,6 +100,10 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
 
         path: Path | None = None if output_is_taken else flags.get("output")
         _protect_inputs(flags, (value for name, value in flags.items() if name in _INPUT_FLAGS))
+        for flag, named in (("--output", path), ("--log", flags.get("log"))):
+            _require_own_suffix(flag, named)
+        if flags.get("scheduler"):
+            _require_address(flags["scheduler"])
         output_format = flags.get("output_format") or _SUFFIXES.get(path.suffix.lower() if path else "", "text")
         blocks: list[Block] = []
         is_live = output_format == "text" and path is None
@@ -119,6 +121,28 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
             raise
         if not is_live:
             _write(session, blocks, command, output_format, path)
+
+
+def _require_own_suffix(flag: str, path: Path | None) -> None:
+    from semcli.files import is_foreign_suffix, require_writable
+
+    if path is None:
+        return
+    if is_foreign_suffix(path):
+        hint = "It writes .txt, .json, .csv, .md and .tex. pysem report writes .html, and pysem estat diagram .svg."
+        raise SemError(
+            f"{flag} does not write {path.suffix} files", hint=hint if flag == "--output" else "A log is text."
+        )
+    require_writable(path)
+
+
+def _require_address(address: str) -> None:
+    """Dask takes a long time over a malformed address, and then fails without saying why."""
+    match = re.fullmatch(
+        r"(?:(?:tcp|tls|ucx|wss?)://)?(?:[\w-]+(?:\.[\w-]+)*|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", address, re.ASCII
+    )
+    if match is None or not 0 < int(match[1]) < 1 << 16:
+        raise SemError(f"{address!r} is not a scheduler's address", hint="Write it as tcp://HOST:PORT.")
 
 
 def protect_origin(flags: Flags, session: Session) -> None:

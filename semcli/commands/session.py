@@ -23,6 +23,7 @@ from semcli.data.matrix import Matrix, StoredValue
 from semcli.data.random_numbers import RandomNumbers
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note
+from semcli.syntax.lookalikes import add_lookalike_hint
 from semcli.syntax.scanning import first_word
 from semcli.syntax.statement import parse_row_range
 from semcli.syntax.varlist import expand_varlist
@@ -97,6 +98,8 @@ class Session:
         except SemError as error:
             from semcli.commands.programming.unsupported import excuse
 
+            if not error.location:
+                add_lookalike_hint(error, line)
             excuse(self, line, error)
         finally:
             script.depth -= 1
@@ -147,6 +150,11 @@ class Session:
 
             summary, dataset = summary_from_dataset(dataset), Dataset(source=dataset.source, label=dataset.label)
         self.data = dataset
+        self.summary = summary
+
+    def load_summary(self, summary: SummaryData, outline: Dataset) -> None:
+        """Take a matrix that was read from a file. `outline` has the notes and the headers' spellings."""
+        self.load(outline)
         self.summary = summary
 
     def show_notes(self, dataset: Dataset) -> None:

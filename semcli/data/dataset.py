@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,24 @@ from semcli.errors import SemError, Span
 
 TIME_KEYS = ("time_variable", "panel_variable", "time_delta")  # the characteristics that tsset declares
 _WORD = re.compile(r"\w+\b(?!\()")
+
+
+class Binary(str):
+    """A long string that holds bytes, such as an image. As text it shows as well as it can; `raw` is what is saved."""
+
+    raw: bytes
+
+    def __new__(cls, raw: bytes) -> Self:
+        try:
+            text = raw.decode()
+        except UnicodeDecodeError:
+            text = raw.decode("latin-1")
+        self = super().__new__(cls, text)
+        self.raw = raw
+        return self
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.raw,)
 
 
 class Variable(NamedTuple):
@@ -26,6 +44,8 @@ class Variable(NamedTuple):
     label_set: str = ""  # the name of its value labels
     display_format: str = ""
     why_text: str = ""  # for a column read as text, the cell that kept it from being numeric
+    text_advice: str = ""  # what to do about that, if not to correct the cell
+    is_strl: bool = False  # text that is stored as strL, however short
 
     @property
     def is_text(self) -> bool:
@@ -94,6 +114,8 @@ class Dataset:
         self.variables = {name: self.variables[name] for name in names}
         self.sorted_by = tuple(takewhile(self.variables.__contains__, self.sorted_by))
         self.file_spellings = {typed: name for typed, name in self.file_spellings.items() if name in self.variables}
+        owners = {"", *self.variables}
+        self.characteristics = {key: text for key, text in self.characteristics.items() if _owner(key) in owners}
         declared = (self.characteristics.get(key) for key in TIME_KEYS[:2])
         if any(name and name not in self.variables for name in declared):
             self.forget_time()
@@ -109,10 +131,14 @@ class Dataset:
         self.variables = {new_names.get(name, name): variable for name, variable in self.variables.items()}
         self.sorted_by = tuple(new_names.get(name, name) for name in self.sorted_by)
         self.file_spellings = {typed: new_names.get(name, name) for typed, name in self.file_spellings.items()}
-        self.characteristics = {
-            key: _WORD.sub(lambda word: new_names.get(word[0], word[0]), value) if _names_variables(key) else value
-            for key, value in self.characteristics.items()
-        }
+        characteristics = {}
+        for key, text in self.characteristics.items():
+            if _names_variables(key):
+                text = _WORD.sub(lambda word: new_names.get(word[0], word[0]), text)
+            if (owner := _owner(key)) in new_names:
+                key = new_names[owner] + key.removeprefix(owner)
+            characteristics[key] = text
+        self.characteristics = characteristics
         self.changed = True
 
     def require_new(self, names: Iterable[str], span: Span | None = None) -> None:
@@ -128,14 +154,24 @@ class Dataset:
                     f"type mismatch: column {name} is not numeric; {variable.why_text}",
                     109,
                     span=span,
-                    hint="Correct that cell, or leave it empty if the value is missing.",
+                    hint=variable.text_advice or "Correct that cell, or leave it empty if the value is missing.",
                 )
             hint = "Convert it with destring or encode."
             raise SemError(f"type mismatch: {name} is a string variable", 109, span=span, hint=hint)
         return variable.values
 
+    def label_sets_in_use(self) -> set[str]:
+        """Those of the variables, in the current language and in the others of `label language`."""
+        in_other_languages = {text for key, text in self.characteristics.items() if "[_lang_l_" in key}
+        return {variable.label_set for variable in self.variables.values()} | in_other_languages
+
     def value_labels(self, name: str) -> dict[int, str]:
         return self.label_sets.get(self.variables[name].label_set, {})
+
+
+def _owner(characteristic: str) -> str:
+    """The variable of `variable[name]`; empty for a characteristic of the dataset."""
+    return characteristic.partition("[")[0] if characteristic.endswith("]") else ""
 
 
 def _names_variables(characteristic: str) -> bool:

@@ -12,6 +12,7 @@ from semcli.data.dataset import TIME_KEYS
 
 LONGEST_FIXED_STRING = 2045
 STRL = 32768
+BINARY_STRL, TEXT_STRL = 129, 130
 DATASET = "_dta"  # the owner of the characteristics that belong to no variable
 
 

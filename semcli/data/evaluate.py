@@ -199,7 +199,7 @@ class _Evaluator:
     def binary(self, node: tree.Binary, left: AnyArray, right: AnyArray) -> AnyArray:
         if is_text(left) and is_text(right):
             if node.operator == "+":
-                return as_text(left + right)
+                return _joined(left, right)
             if node.operator in _COMPARISONS:
                 return np.asarray(_COMPARISONS[node.operator](left, right), dtype=float)
         elif node.operator == "*" and is_text(left) != is_text(right):
@@ -279,6 +279,12 @@ class _Evaluator:
             inside = (positions >= 1) & (positions < self.runs.size + 1)
             positions = np.where(inside, positions + self.runs.start, np.nan)
         return _pick(values.reshape(-1), positions)
+
+
+def _joined(left: AnyArray, right: AnyArray) -> AnyArray:
+    longest = sum(max(map(len, side.ravel().tolist()), default=0) for side in (left, right))
+    limits.require_at_most(longest, limits.MACRO_LENGTH, "characters in a string")
+    return as_text(left + right)
 
 
 def _repeated(text: str, times: float) -> str:

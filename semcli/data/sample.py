@@ -13,6 +13,7 @@ from semcli import limits
 from semcli.arrays import AnyArray, Floats, Integers, Mask
 from semcli.data import missing
 from semcli.data.dataset import Dataset
+from semcli.data.far_codes import Extremes, find_extremes
 from semcli.data.grouping import is_absent
 from semcli.data.moments import Block, Moments, accumulate
 from semcli.errors import SemError
@@ -102,6 +103,10 @@ class Sample:
     def moments(self) -> Moments:
         """For complete data only."""
         return accumulate(self.blocks(), self.groups.size, len(self.names))
+
+    @cached_property
+    def extremes(self) -> list[Extremes]:
+        return find_extremes(self.values)
 
     @cached_property
     def missing_cells(self) -> int:

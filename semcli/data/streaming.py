@@ -11,6 +11,7 @@ import numpy as np
 
 from semcli.arrays import AnyArray, Floats
 from semcli.data.dataset import Dataset
+from semcli.data.far_codes import Extremes, find_extremes
 from semcli.data.moments import Block, Moments, merged
 from semcli.data.readers.source import Retyped
 from semcli.data.sample import RowRules, Sample, find_groups, require_observations
@@ -26,6 +27,7 @@ class StreamedSample(Sample):
     cluster_variable: str
     cluster_levels: AnyArray
     streamed_moments: Moments
+    streamed_extremes: list[Extremes]
     streamed_counts: Floats  # (2, groups): observations, then rows
 
     def blocks(self, cells: int = 1 << 17) -> Iterator[Block]:
@@ -41,6 +43,10 @@ class StreamedSample(Sample):
     @property
     def moments(self) -> Moments:
         return self.streamed_moments
+
+    @property
+    def extremes(self) -> list[Extremes]:
+        return self.streamed_extremes
 
     @property
     def counts(self) -> Floats:
@@ -80,9 +86,11 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
     gaps: Counter[str] = Counter()
     levels: list[AnyArray] = []
     groups = None
+    extremes = find_extremes(np.zeros((0, len(rules.variables))))
     for data, piece in pieces():
         dropped.update(piece.dropped)
         gaps.update(piece.gaps)
+        extremes = list(map(Extremes.merged, extremes, piece.extremes))
         for group, key in enumerate(_group_keys(piece) if len(piece.values) else ()):
             own = Moments(*(part[group] for part in piece.moments))
             moments[key] = merged(moments[key], own) if key in moments else own
@@ -105,5 +113,6 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
         cluster_variable=rules.cluster,
         cluster_levels=np.unique(np.concatenate(levels)),
         streamed_moments=Moments(*(np.array(part) for part in zip(*(moments[key] for key in order), strict=True))),
+        streamed_extremes=extremes,
         streamed_counts=np.array([counts[key] for key in order]).T,
     )

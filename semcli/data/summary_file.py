@@ -1,4 +1,4 @@
-"""Summary data laid out as an ordinary dataset, for `save` and `use`, and read from a matrix in a file.
+"""Summary data laid out as an ordinary dataset, for `save` and `use`.
 
 The layout is pysem's own. Each row is one item of one group: `_group` is the group's value, `_type` the
 item, and the variables hold its numbers. `_pysem` holds the layout's version.
@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from semcli.arrays import Floats
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.summary import GroupSummary, SummaryData, checked_matrix
+from semcli.data.summary import GroupSummary, SummaryData
 from semcli.errors import SemError
 
 LAYOUT_VERSION = 1
@@ -80,48 +79,3 @@ def summary_from_dataset(data: Dataset) -> SummaryData:
         )
     labels = tuple(data.variables[name].label for name in names)
     return SummaryData(names, tuple(groups), data.variables["_group"].label, labels if any(labels) else ())
-
-
-def summary_from_matrix(data: Dataset, count: float) -> SummaryData:
-    """A covariance or correlation matrix, whole or as a triangle, with the variables' names as headers.
-
-    A first column of row names is optional. With it, rows named mean, sd or variance add those.
-    """
-    names = data.names
-    row_names: list[str] = []
-    if names and data.variables[names[0]].is_text:
-        row_names = [str(name).strip() for name in data.variables[names.pop(0)].values]
-    if not names:
-        raise SemError(f"file {data.source} holds no matrix", 459)
-    numbers = np.column_stack([data.numeric(name) for name in names])
-    kinds = {"mean": "means", "means": "means", "sd": "sd", "std": "sd", "variance": "var", "variances": "var"}
-    extra = {
-        kinds[name.lower()]: row
-        for row, name in enumerate(row_names)
-        if name.lower() in kinds and name.lower() not in names
-    }
-    matrix = np.delete(numbers, list(extra.values()), axis=0)
-    if matrix.shape != (len(names),) * 2:
-        hint = "--nobs is for a covariance or correlation matrix; leave it out for rows of data."
-        raise SemError(
-            f"file {data.source} is not a square matrix: {len(matrix)} rows, {len(names)} columns", 503, hint=hint
-        )
-    listed = [data.file_spellings.get(name, name) for row, name in enumerate(row_names) if row not in extra.values()]
-    if listed and sorted(listed) == sorted(names):
-        matrix = matrix[[listed.index(name) for name in names]]
-    elif listed:
-        raise SemError(f"the row names in {data.source} are not its column names", 459)
-    for triangle in (np.triu_indices(len(names), 1), np.tril_indices(len(names), -1)):
-        if not np.nan_to_num(matrix[triangle]).any():
-            matrix[triangle] = matrix.T[triangle]
-    vectors: dict[str, Floats] = {kind: numbers[row] for kind, row in extra.items()}
-    if any(np.isnan(values).any() for values in (matrix, *vectors.values())):
-        raise SemError(f"the matrix in {data.source} has empty cells", 459)
-    is_correlation = bool((matrix.diagonal() == 1).all())
-    variances = vectors["sd"] ** 2 if "sd" in vectors else vectors.get("var")
-    if variances is not None and not is_correlation:
-        raise SemError(f"file {data.source} gives standard deviations, so its matrix must have 1 on the diagonal", 459)
-    matrix = checked_matrix(matrix, is_correlation)
-    return SummaryData(
-        tuple(names), (GroupSummary(1.0, "", count, vectors.get("means"), variances, matrix, is_correlation),)
-    )

@@ -92,11 +92,13 @@ def _on_cluster(task: Task, chunks: Sequence[range], address: str) -> Iterator[t
         import distributed
     except ImportError as error:
         raise SemError(
-            "--scheduler needs the dask extra", 199, hint='Install it with pip install ".[dask]".'
+            "--scheduler needs the dask extra",
+            199,
+            hint="Add it to pysem's environment: pip install 'dask[distributed]'",
         ) from error
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except Exception as error:  # a time-out, or whatever an address that is no scheduler's makes Dask raise
         raise SemError(f"no Dask scheduler answers at {address}", 631) from error
     with client:
         try:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semcli import limits
 from semcli.data.matrix import Matrix, split_stripe
 from semcli.postestimation.intervals import Intervals
 from semcli.report.blocks import Column, Row, Table, Value
@@ -64,6 +65,7 @@ def matrix_table(
     name: str, matrix: Matrix, number_format: str = "%9.0g", title: str = "", stub: str = "", lower: bool = False
 ) -> Table:
     """With `lower`, only the lower triangle is given."""
+    limits.require_at_most(matrix.values.size, limits.PRINTED_CELLS, "cells of a matrix to print", "Show a part of it.")
     columns = [
         Column(stripe, split_stripe(stripe)[1], number_format, split_stripe(stripe)[0]) for stripe in matrix.columns
     ]

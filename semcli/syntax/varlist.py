@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 
 from semcli import limits
 from semcli.errors import Span, near_match
+from semcli.syntax.scanning import require_name, words
 
 _LONGEST_NUMBER = 31  # digits, in a name of 32 characters
 _ITEM = re.compile(r"[^\s-]+(?:\s*-\s*[^\s-]+)?|\S")
@@ -85,4 +86,13 @@ def numbered_range(word: Span) -> list[str] | None:
     names = [f"{stem}{number:0{len(first)}}" for number in range(int(first), int(last) + 1)]
     if names[-1] != stem + last:
         raise word.error(f"{word.text} is an invalid range of names", hint="Give both ends as many digits: q01-q12.")
+    return names
+
+
+def new_names(span: Span) -> list[str]:
+    """Names for variables that do not exist yet, where x1-x3 stands for x1 x2 x3."""
+    names = []
+    for word in words(span):
+        numbered = numbered_range(word)
+        names += [require_name(word)] if numbered is None else [require_name(Span(name)) for name in numbered]
     return names

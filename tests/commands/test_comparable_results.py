@@ -114,3 +114,23 @@ def test_labels_name_parameters_in_every_test():
     assert stata.r("chi2") == pytest.approx(expected)
     stata("nlcom ab")
     assert stata.r("b")[0, 0] == pytest.approx(stata.b("y1:z1") * stata.b("y2:y1"))
+
+
+def test_labels_mean_the_same_in_every_command():
+    stata = with_data("survey")
+    stata("sem (y1 <- z1@a) (y2 <- y1@b z1@c), define(both = a + c) define(product = a*b)")
+    a, b, c = (stata.b(name) for name in ("y1:z1", "y2:y1", "y2:z1"))
+    stata("lincom 2*both")
+    assert stata.r("estimate") == pytest.approx(2 * (a + c))
+    assert stata.error("lincom product").code == 131
+    stata("scalar a = 10")
+    for command in ("lincom", "nlcom"):
+        assert "a is taken for the scalar" in stata(f"{command} a*b + _b[a] + both")
+        found = stata.r("estimate") if command == "lincom" else stata.r("b")[0, 0]
+        assert found == pytest.approx(10 * b + a + a + c)
+
+
+def test_negative_degrees_of_freedom_have_their_own_message():
+    stata = with_data("survey")
+    stata("sem (y1 <- z1 count), noxconditional\nestimates store free\nsem (y1 <- z1 count), group(z2)")
+    assert "negative degrees of freedom" in stata.error("lrtest free").message

@@ -148,7 +148,7 @@ def test_layouts(content, expected, note):
         ("id,x,y\n1,2,5,3\n2,1,5,4\n", {}, "4 cells in row 1"),
         ('x,y\n1,2\n3,"a\n4,b\n5,"c\n', {}, "never closed, in line 3"),
         ("x,y,z\n1,2,3\n4,5", {}, "truncated"),
-        ("g,x\na,1\nb,2\nTotal,3\n", {}, "row of totals: row 3"),
+        ("g,x\na,1\nb,2\nTotal,3\n", {}, "row of totals or other statistics: row 3"),
         ("x y z\n" + "1 2 3\n" * 6 + "1   3\n", {}, "2 cells in row 7"),
         ("x,y\n", {}, "a header and no rows"),
         ("\n \n", {}, "holds no data"),

@@ -53,7 +53,8 @@ def everything():
 def assert_same(found, expected):
     assert found.names == expected.names
     for name, variable in expected.variables.items():
-        assert found.variables[name][1:] == variable[1:]
+        is_long = variable.is_text and max(map(len, variable.values)) > 2045
+        assert found.variables[name][1:] == variable._replace(is_strl=is_long)[1:]
         np.testing.assert_array_equal(found.variables[name].values, variable.values)
         if not variable.is_text:
             np.testing.assert_array_equal(missing.codes(found.variables[name].values), missing.codes(variable.values))

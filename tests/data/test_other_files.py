@@ -125,7 +125,7 @@ def test_parquet_types():
 def test_a_missing_extra_is_named(monkeypatch, extra):
     path = write_workbook("a.xlsx", Data=[[1]]) if extra == "excel" else write_parquet("a.parquet", x=[1])
     monkeypatch.setattr(readers, "find_spec", lambda module: None)
-    with pytest.raises(SemError, match=rf"pysem\[{extra}\]"):
+    with pytest.raises(SemError, match=rf"(?s)the {extra} extra.*pip install (openpyxl|pyarrow)"):
         read_dataset(path)
 
 

@@ -114,3 +114,20 @@ def test_a_small_fit_imports_no_heavy_library(frame):
     )
     assert run.stdout.count("Number of obs") == 2
     assert run.stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize("rest", ['if arm == "a"', 'if arm != "b" [pweight=1 + (arm == "a")]', ", group(arm)"])
+def test_a_text_column_that_is_empty_at_first(frame, monkeypatch, rest):
+    frame["arm"] = [""] * 400 + ["a", "b"] * 100
+    assert_same_fit(written(frame, "csv", monkeypatch), f"{MODEL} {rest}", monkeypatch)
+
+
+def test_a_far_code_and_a_row_of_means_are_found_as_in_memory(frame, monkeypatch):
+    frame.loc[[5, 590], "x1"] = -999
+    path = written(frame, "csv", monkeypatch)
+    streamed, loaded = streamed_and_loaded(path)
+    streamed("sem (x1 <- x3)"), loaded("sem (x1 <- x3)")
+    assert streamed.fit.warnings == loaded.fit.warnings and "x1 is -999 in 2 rows" in loaded.fit.warnings[0]
+    path.write_text(path.read_text() + ",,,,,Mean,20,,1.5,1.2\n")
+    streamed.session.open(open_data(path))
+    assert "row 601 holds 'Mean'" in streamed.error("sem (x1 <- x3)").message

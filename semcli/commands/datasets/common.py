@@ -116,6 +116,7 @@ def operated_variables(session: Session, span: Span) -> list[tuple[str, Variable
         inner = word.slice(match.start(2) + 1, len(word.text) - 1) if match[2][0] == "(" else word.slice(match.start(2))
         for name, _ in operated_variables(session, inner):
             for operator in _operators(word.slice(0, match.end(1))):
+                require_room(data.row_count, len(found) + 1)
                 term = f"{operator}.{name}" if operator else name
                 found.append((term, Variable(evaluate(parse_expression(Span(term)), session.scope()))))
     return found
@@ -128,6 +129,7 @@ def _operators(span: Span) -> list[str]:
     from semcli.syntax.numlist import parse_numlist
 
     orders = parse_numlist(span.slice(2, len(text) - 1))
+    limits.require_at_most(len(orders), limits.TIME_SERIES_ORDERS, "lags or leads in one list")
     if any(order < 0 or not order.is_integer() for order in orders):
         raise span.error("invalid numlist: an operator's orders are whole numbers from 0", 125)
     return [{0: "", 1: text[0]}.get(int(order), f"{text[0]}{order:.0f}") for order in orders]
@@ -183,7 +185,7 @@ def type_name(variable: Variable) -> str:
     if not variable.is_text:
         return variable.storage
     width = text_width(variable.values)
-    return "strL" if width > 2045 else f"str{width}"
+    return "strL" if width > 2045 or variable.is_strl else f"str{width}"
 
 
 def value_names(data: Dataset, name: str, values: AnyArray, labelled: bool = True) -> list[str]:

@@ -37,7 +37,7 @@ class Target(NamedTuple):
             return Variable(as_stored(values, storage), storage, label_set=self.label_set)
         if self.storage[3:].isdigit() and max(map(len, values), default=0) > int(self.storage[3:]):
             values = values.astype(f"U{self.storage[3:]}").astype(object)
-        return Variable(values, "str")
+        return Variable(values, "str", is_strl=self.storage == "strL")
 
 
 def sides(span: Span) -> tuple[Span, Span]:

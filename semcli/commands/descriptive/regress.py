@@ -9,7 +9,7 @@ import numpy as np
 
 from semcli.commands.datasets.common import one_variable, select
 from semcli.commands.declaration import Call, command
-from semcli.commands.descriptive.terms import read_terms, regressors
+from semcli.commands.descriptive.terms import far_code_notes, read_terms, regressors
 from semcli.commands.display_options import STYLE_OPTIONS, read_style
 from semcli.commands.estimates import Estimates
 from semcli.commands.session import Session
@@ -150,6 +150,7 @@ def _fit(session: Session, call: Call) -> Iterator[Block]:
     if weights is not None and kind in ("aweight", "pweight"):
         yield Text(f"(sum of wgt is {format_number(weights.sum(), '%12.0gc')})")
     yield from (Note(f"{column.name} omitted because of collinearity.") for column in omitted)
+    yield from far_code_notes([(outcome,), *terms], rows)
 
 
 def _statistics(fit: Regression) -> dict[str, StoredValue]:

@@ -15,7 +15,9 @@ from semcli.arrays import Floats, Mask
 from semcli.commands.datasets.common import numbers_of, operated_variables, require_room
 from semcli.commands.session import Session
 from semcli.data.evaluate import Scope, evaluate_numbers
+from semcli.data.far_codes import far_code_warnings, find_extremes
 from semcli.errors import SemError, Span
+from semcli.report.blocks import Note
 from semcli.syntax.scanning import outline, parenthesized, split, words
 
 REGRESSORS = 2_000
@@ -129,3 +131,9 @@ def _levels(part: Part, rows: Mask, weights: Floats | None) -> tuple[list[int], 
         return levels, int(part.base)
     named = {"n": -1, "(last)": levels[-1], "(freq)": levels[int(np.bincount(of_row, weights).argmax())]}
     return levels, named.get(part.base, levels[0])
+
+
+def far_code_notes(terms: Sequence[Term], rows: Mask) -> list[Note]:
+    columns = {part.name: part.values[rows] for term in terms for part in term if not part.is_factor}
+    extremes = [find_extremes(column[:, None])[0] for column in columns.values()]
+    return [Note(text, is_warning=True) for text in far_code_warnings(list(columns), extremes)]

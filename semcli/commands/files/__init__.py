@@ -21,6 +21,7 @@ ENTRIES = (
     Entry("saveold", "files.saving:saveold", "Save the data for Stata 13."),
     Entry("import", "", "Load data from another program.", _IMPORTS),
     Entry("insheet", "files.importing:insheet", "Load delimited text."),
+    Entry("INFile", "files.infile:infile", "Load values in free format."),
     Entry("export", "", "Write the data for another program.", _EXPORTS),
     Entry("outsheet", "files.exporting:outsheet", "Write the data as delimited text."),
 )

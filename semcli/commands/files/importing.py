@@ -13,12 +13,13 @@ from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, as_stored
 from semcli.data.readers import kinds, open_file, readable_source
 from semcli.data.readers.heading import NO_HEADER
-from semcli.data.readers.settings import Reading
+from semcli.data.readers.settings import BLANKS, Reading
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.syntax.numlist import parse_numlist
-from semcli.syntax.options import Option, Options
-from semcli.syntax.scanning import require_name, words
+from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.scanning import split, unquote
+from semcli.syntax.varlist import new_names
 
 _CASES = ("Preserve", "Lower", "Upper")
 _CASE = Option("case", "The letter case of the names.", "preserve|lower|upper")
@@ -34,7 +35,7 @@ def _finish(session: Session, dataset: Dataset) -> Iterator[Block]:
 
 
 def _given_names(call: Call) -> list[str]:
-    return [require_name(word) for word in words(call.main)] if call.using else []
+    return new_names(call.main) if call.using else []
 
 
 def _rename(dataset: Dataset, names: list[str], call: Call) -> None:
@@ -82,6 +83,18 @@ def _decimal_mark(options: Options) -> str:
     return decimal or {",": ".", ".": ","}.get(group, "")
 
 
+def _delimiter(options: Options) -> tuple[str, bool]:
+    """The delimiter, and whether a run of them is one."""
+    span = options.span("delimiters")
+    if span is None or span.text == ",":
+        return options.text("delimiters"), False
+    typed, *rest = split(span, ",", 1)
+    delimiter = unquote(typed.text)
+    collapse = "collapse" in parse_options(rest, (Option("collapse", "A run of delimiters is one."),))
+    is_blanks = collapse and set(delimiter.replace("\\t", "\t")) == {" ", "\t"}
+    return BLANKS if is_blanks else delimiter, collapse
+
+
 def _header_row(options: Options) -> int | None:
     return 0 if options.text("varnames").startswith("non") else options.integer("varnames", None, 0, 1_000_000)
 
@@ -91,8 +104,8 @@ def _header_row(options: Options) -> int | None:
     CLEAR,
     Option(
         "DELIMiters",
-        'The character between cells, or "\\t", tab, comma or whitespace.',
-        '"char"',
+        'The character between cells, or "\\t", tab, comma or whitespace. With collapse, a run of them is one.',
+        '"char"[, collapse]',
         aliases=("DELIMiter",),
     ),
     Option("VARNames", "The row that holds the names, or nonames.", "#|nonames"),
@@ -120,8 +133,9 @@ def import_delimited(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
     options.forbid_together("asfloat", "asdouble")
     require_no_changes(session, call)
+    delimiter, collapse = _delimiter(options)
     reading = Reading(
-        options.text("delimiters"),
+        delimiter,
         _decimal_mark(options),
         options.text("encoding"),
         case=options.choice("case", _CASES, "lower"),
@@ -130,6 +144,7 @@ def import_delimited(session: Session, call: Call) -> Iterator[Block]:
         text_columns=_columns(options, "stringcols"),
         numeric_columns=_columns(options, "numericcols"),
         is_import=True,
+        collapse=collapse,
         quotes=options.choice("bindquotes", ("Loose", "Strict", "Nobind"), "loose") != "nobind",
     )
     file = open_file(input_path(file_name(call), ".csv"), reading, kinds.TEXT)

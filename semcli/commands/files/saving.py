@@ -47,7 +47,7 @@ def _save(session: Session, call: Call, write: Callable[[Dataset, Path], list[st
     path = require_replaceable(_target(call, dataset), "replace" in call.options)
     written = dataset.copy()
     if "orphans" not in call.options:
-        used = set() if "nolabel" in call.options else {variable.label_set for variable in dataset.variables.values()}
+        used = set() if "nolabel" in call.options else dataset.label_sets_in_use()
         written.label_sets = {name: labels for name, labels in dataset.label_sets.items() if name in used}
     notes = write(written, path)
     dataset.changed, dataset.source = False, str(path)

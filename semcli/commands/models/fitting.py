@@ -11,6 +11,7 @@ from semcli.commands.estimates import Estimates, SampleRequest
 from semcli.commands.models import display, preamble
 from semcli.commands.models.options import REPORTING_OPTIONS
 from semcli.commands.session import Session
+from semcli.data.far_codes import far_code_warnings
 from semcli.data.sample import Sample
 from semcli.errors import ConvergenceError, SemError, Span
 from semcli.estimation.criteria import Observations
@@ -43,6 +44,8 @@ def fit_and_report(session: Session, call: Call, job: Job) -> Iterator[Block]:
         if clusters := resampling_options(job).span("cluster"):
             posted["clustvar"] = " ".join(session.varlist(clusters))
     fit = estimate(job.table, job.data, settings)
+    if isinstance(job.data, Sample) and (suspect := far_code_warnings(job.data.names, job.data.extremes)):
+        fit = replace(fit, warnings=(*suspect, *fit.warnings))
     if resample is not None and fit.converged:
         fit = resample(fit)
     elif resample is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from semcli.commands.datasets.common import select
 from semcli.commands.declaration import Call, command
-from semcli.commands.descriptive.terms import read_terms, regressors
+from semcli.commands.descriptive.terms import far_code_notes, read_terms, regressors
 from semcli.commands.display_options import STYLE_OPTIONS, read_style
 from semcli.commands.estimates import Estimates, posted_coefficients
 from semcli.commands.models.sampling import variable_named
@@ -97,6 +97,7 @@ def ivregress(session: Session, call: Call) -> Iterator[Block]:
     yield _header(statistics, found.df)
     table = estimates_table("coefficients", found.names, intervals, style, "Robust" * (vce != "unadjusted"))
     yield table._replace(stub=outcome.name, notes=[f"Endogenous: {texts['endog']}", f"Exogenous:  {texts['exog']}"])
+    yield from far_code_notes([(outcome,), *(term for terms in lists for term in terms)], rows)
     if weak := [f"{name} (F = {f:.1f})" for name, f in zip(names[0], fit.first_stage_f, strict=True) if f < _WEAK]:
         yield Note(
             f"the instruments are weak for {', '.join(weak)}, so the estimates may lean towards those of regress."

@@ -9,6 +9,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.commands.declaration import Call, command
 from semcli.commands.session import Session
+from semcli.data.far_codes import far_code_warnings
 from semcli.data.matrix import named_matrix
 from semcli.data.sample import RowRules, select_sample
 from semcli.errors import Span
@@ -70,7 +71,7 @@ def polychoric(session: Session, call: Call) -> Iterator[Block]:
         yield matrix_table(key, named_matrix(matrices[key], names, names), number, title, lower=True)
     if 0 < len(ordinal) < len(names):
         yield Note(f"treated as ordinal: {' '.join(ordinal)}.")
-    warnings = pair_warnings(names, "", statistics)
+    warnings = far_code_warnings(names, sample.extremes) + pair_warnings(names, "", statistics)
     yield from (Note(text, is_warning=True) for text in warnings if "ml" not in options or not text.startswith("empty"))
 
 

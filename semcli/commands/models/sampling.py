@@ -145,14 +145,25 @@ def _streamed(session: Session, call: Call, request: SampleRequest, file: DataFi
 
     said: set[str] = set()
 
+    def show_new_notes(data: Dataset) -> None:
+        data.notes = [note for note in data.notes if note not in said]
+        said.update(data.notes)
+        session.show_notes(data)
+
     def pieces() -> Iterator[tuple[Dataset, Sample]]:
         assert file.chunks is not None
         with progress_bar(f"Reading {file.path.name}") as report:
-            for data, share in file.chunks(_columns(file, request)):
-                data.notes = [note for note in data.notes if note not in said]
-                said.update(data.notes)
-                session.show_notes(data)
-                yield data, usable_rows(data, request.rules, *_selection(session, call, data))
+            chunks = file.chunks(_columns(file, request))
+            for data, share in chunks:
+                show_new_notes(data)
+                try:
+                    rows = usable_rows(data, request.rules, *_selection(session, call, data))
+                except SemError:
+                    # A column that is empty so far may yet hold text. If so, reading on starts another pass.
+                    for later, _ in chunks:
+                        show_new_notes(later)
+                    raise
+                yield data, rows
                 report(share)
 
     return stream_sample(pieces, request.rules, file.outline)

@@ -21,7 +21,7 @@ from semcli.report.blocks import Block, Text
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, split, to_integer, to_number, words
-from semcli.syntax.varlist import numbered_range
+from semcli.syntax.varlist import new_names
 
 _ITEMS = ("OBServations", "MEANs", "VARiances", "sd", "COVariances", "CORrelations")
 _FIELDS = {"observations": "observations", "means": "means", "variances": "variances", "sd": "variances"}
@@ -45,12 +45,7 @@ def init(session: Session, call: Call) -> Iterator[Block]:
     """Start summary data with these variables. Memory must be empty."""
     if session.variable_names:
         raise SemError("no; data in memory would be lost", 4, hint="Type clear first.")
-    names: list[str] = []
-    for word in words(call.main):
-        if (numbered := numbered_range(word)) is not None:
-            names += [require_name(Span(name)) for name in numbered]
-        else:
-            names.append(require_name(word))
+    names = new_names(call.main)
     if not names or len(set(names)) < len(names):
         raise call.text.error("ssd init needs a list of distinct names", 198 if names else 100)
     limits.require_at_most(len(names), limits.MODEL_VARIABLES, "variables in summary data")

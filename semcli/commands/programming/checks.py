@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
+from semcli.commands.datasets.common import type_name
 from semcli.commands.declaration import Call, command
-from semcli.commands.programming.extended import storage_name
 from semcli.commands.session import Session
 from semcli.data.dataset import NUMERIC_TYPES
 from semcli.data.evaluate import evaluate
@@ -87,5 +87,5 @@ def _confirm_variables(session: Session, text: Span, quality: str) -> None:
             raise word.error(f"variable {word.text} not found", 111)
     for name in [] if quality == "new" else session.varlist(names):
         variable = session.data.variables[name] if quality else None
-        if variable and quality not in ("string" if variable.is_text else "numeric", storage_name(variable)):
+        if variable and quality not in ("string" if variable.is_text else "numeric", type_name(variable)):
             raise names.error(f"'{name}' found where {quality} variable expected", 7)

@@ -17,10 +17,10 @@ from semcli.syntax.abbreviations import choose
 from semcli.syntax.expression import parse_leading_expression
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
-from semcli.syntax.scanning import NUMBER, first_word, require_name, words
+from semcli.syntax.scanning import NUMBER, first_word
 from semcli.syntax.script_blocks import Step
 from semcli.syntax.tokens import tokens
-from semcli.syntax.varlist import numbered_range
+from semcli.syntax.varlist import new_names
 
 _SIGNED = rf"\s*([-+]?{NUMBER})\s*"
 _RANGE = re.compile(rf"{_SIGNED}(?:/|[(\[]{_SIGNED}[)\]]|\s{_SIGNED}(?:to|:)){_SIGNED}", re.ASCII)
@@ -80,17 +80,10 @@ def _listed(session: Session, text: Span) -> list[str]:
     if not rest:
         raise text.error(f"{kind} required", 100)
     if kind == "newlist":
-        names = [name for item in words(rest) for name in new_names(item)]
+        names = new_names(rest)
         session.data.require_new(names, rest)
         return names
     return session.varlist(rest) if kind == "varlist" else list(map(as_macro, parse_numlist(rest)))
-
-
-def new_names(item: Span) -> list[str]:
-    """A name, or a range such as v1-v4."""
-    if (numbered := numbered_range(item)) is not None:
-        return [require_name(Span(name)) for name in numbered]
-    return [require_name(item)]
 
 
 @command("name = #/# | #(#)# {", takes="raw")

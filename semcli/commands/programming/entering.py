@@ -9,7 +9,6 @@ import numpy as np
 
 from semcli import limits
 from semcli.commands.declaration import Call, command
-from semcli.commands.programming.control import new_names
 from semcli.commands.programming.expansion import expand
 from semcli.commands.programming.runner import take_body
 from semcli.commands.session import Session
@@ -19,6 +18,7 @@ from semcli.errors import SemError, Span
 from semcli.syntax.scanning import unquote, words
 from semcli.syntax.script_blocks import Step
 from semcli.syntax.tokens import raw_tokens
+from semcli.syntax.varlist import new_names
 
 ROWS, CELLS = 200_000_000, 2_000_000_000
 _TYPE = re.compile(rf"({'|'.join(NUMERIC_TYPES)}|str[0-9]{{1,4}}|strL)(?:\((.*)\))?", re.DOTALL)
@@ -45,7 +45,7 @@ def typed_number(cell: Span) -> float:
     return value
 
 
-def _declared(text: Span, default: str) -> list[tuple[str, str]]:
+def declared_variables(text: Span, default: str) -> list[tuple[str, str]]:
     """Names and their types, from `id str8 name byte(a b)`."""
     declared, storage = [], default
     for word in words(text):
@@ -55,7 +55,7 @@ def _declared(text: Span, default: str) -> list[tuple[str, str]]:
             continue
         is_group = word.text.startswith("(") and word.text.endswith(")")
         inside = word.slice(*match.span(2)) if match else word.slice(1, len(word.text) - 1) if is_group else word
-        declared += [(name, match[1] if match else storage) for item in words(inside) for name in new_names(item)]
+        declared += [(name, match[1] if match else storage) for name in new_names(inside)]
         storage = default
     if len(dict(declared)) < len(declared):
         raise text.error("a variable is named twice", 110)
@@ -86,7 +86,7 @@ def input_(session: Session, call: Call) -> None:
     A type is byte, int, long, float, double or str#. Strings with blanks go in quotes.
     """
     steps = take_body(session, call.main, "input and the names, then a line for each row, then end")
-    data, declared = session.data, _declared(call.main, session.preferences.default_type)
+    data, declared = session.data, declared_variables(call.main, session.preferences.default_type)
     data.require_new(dict(declared), call.main)
     start = 0 if declared else data.row_count
     declared = declared or [(name, variable.storage) for name, variable in data.variables.items()]

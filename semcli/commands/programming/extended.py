@@ -9,6 +9,7 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import partial
 
+from semcli.commands.datasets.common import type_name
 from semcli.commands.programming.display import DisplayedLine
 from semcli.commands.programming.expansion import as_macro, global_text
 from semcli.commands.session import Session
@@ -74,12 +75,6 @@ def _after_label(text: Span) -> Span:
     word, rest = first_word(text)
     choose(word, ("Label",), "property")
     return rest
-
-
-def storage_name(variable: Variable) -> str:
-    if not variable.is_text:
-        return variable.storage
-    return f"str{max((len(text.encode(errors='replace')) for text in set(variable.values)), default=1) or 1}"
 
 
 def _label(session: Session, text: Span) -> str:
@@ -186,7 +181,7 @@ _FUNCTIONS: dict[str, Callable[[Session, Span], str]] = {
     "list": _list,
     "subinstr": _subinstr,
     "DIsplay": lambda session, text: DisplayedLine(session, text).text,
-    "Type": lambda session, text: storage_name(_variable(session, text)),
+    "Type": lambda session, text: type_name(_variable(session, text)),
     "Format": _format,
     "VARiable": lambda session, text: _variable(session, _after_label(text)).label,
     "VALue": lambda session, text: _variable(session, _after_label(text)).label_set,

@@ -44,7 +44,7 @@ _SPELLINGS = {
     Effect.CHANGES: """
         mata python frame frames cwf mi xi contract expandcl fillin joinby cross stack xpose sample bsample
         splitsample pctile split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit
-        statsby simulate rolling permute infile infix odbc postfile post postclose EDit estadd range impute mkspline
+        statsby simulate rolling permute infix odbc postfile post postclose EDit estadd range impute mkspline
     """,
     Effect.REFUSED: "SHell xshell winexec",
 }

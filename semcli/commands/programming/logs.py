@@ -9,7 +9,7 @@ from typing import NamedTuple
 from semcli.commands.declaration import Call, Command, command
 from semcli.commands.session import Session
 from semcli.errors import SemError, Span
-from semcli.files import require_replaceable, typed_path, write_text
+from semcli.files import require_replaceable, require_writable, typed_path, write_text
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.text import block_text
 from semcli.syntax.options import Option
@@ -38,6 +38,7 @@ def open_log(session: Session, name: str, path: Path, appends: bool = False) -> 
         raise SemError(f"log file {path} already open", 604)
     if not appends or not path.is_file():
         write_text(path, "")
+    require_writable(path)
     session.script.logs[name] = Log(path.resolve())
 
 

@@ -10,19 +10,58 @@ from typing import TYPE_CHECKING
 from semcli.data.readers import kinds
 from semcli.data.readers.settings import Reading
 from semcli.data.readers.source import DataFile, Source
-from semcli.errors import SemError
+from semcli.errors import SemError, Span
+from semcli.syntax.varlist import new_names
 
 if TYPE_CHECKING:
     from semcli.data.dataset import Dataset
 
-__all__ = ["DataFile", "open_data", "open_file", "read_dataset", "readable_source"]
-_SETTINGS = ("delimiter", "decimal", "encoding", "sheet")
+__all__ = ["DataFile", "open_data", "open_file", "read_cells", "read_dataset", "readable_source"]
+_SETTINGS = ("delimiter", "decimal", "encoding", "sheet", "names", "missing_words")
 
 
 def open_data(path: Path, reading: Mapping[str, str] | None = None) -> DataFile:
-    """`reading` settles what a file leaves open: its delimiter, encoding, decimal mark or sheet."""
-    delimiter, decimal, encoding, sheet = ((reading or {}).get(name, "") for name in _SETTINGS)
-    return open_file(path, Reading(delimiter, decimal, encoding, sheet))
+    """`reading` settles what a file leaves open: delimiter, encoding, decimal mark, sheet, names, missing codes."""
+    given = reading or {}
+    if not given.get("missing"):
+        return open_file(path, _settings(given))
+    from semcli.data.readers.missing_codes import parse_codes, with_missing_codes
+
+    numbers, words = parse_codes(given["missing"])
+    return with_missing_codes(open_file(path, _settings(given)._replace(missing_words=words)), numbers)
+
+
+def read_cells(path: Path, reading: Mapping[str, str] | None = None) -> list[list[str]] | None:
+    """The cells of a text file or a sheet as they were typed; None for a file of typed columns."""
+    settings = _settings(reading or {}).checked()
+    source, kind = readable_source(path)
+    _require_applicable(path, kind, settings)
+    if kind is kinds.TEXT:
+        from semcli.data.readers.delimited import delimited_cells
+
+        return delimited_cells(source, settings)
+    if kind is kinds.EXCEL:
+        from semcli.data.readers.excel import excel_cells
+
+        return excel_cells(source, settings)
+    return None
+
+
+def _settings(given: Mapping[str, str]) -> Reading:
+    delimiter, decimal, encoding, sheet = (
+        given.get(name, "") for name in ("delimiter", "decimal", "encoding", "sheet")
+    )
+    names = new_names(Span(given.get("names", "").replace(",", " ")))
+    if len(set(names)) < len(names):
+        raise SemError("two columns would have the same name", 110)
+    return Reading(delimiter, decimal, encoding, sheet, names=tuple(names))
+
+
+def _require_applicable(path: Path, kind: kinds.Kind, reading: Reading) -> None:
+    for name in _SETTINGS:
+        if getattr(reading, name) and name not in kind.settings:
+            what = "a missing code that is not a number" if name == "missing_words" else f"the {name} setting"
+            raise SemError(f"{what} does not apply to {path}, which is {kind.description}")
 
 
 def read_dataset(path: Path) -> Dataset:
@@ -32,9 +71,7 @@ def read_dataset(path: Path) -> Dataset:
 def open_file(path: Path, reading: Reading, expected: kinds.Kind | None = None) -> DataFile:
     reading = reading.checked()
     source, kind = readable_source(path, expected)
-    for name in _SETTINGS:
-        if getattr(reading, name) and name not in kind.settings:
-            raise SemError(f"the {name} setting does not apply to {path}, which is {kind.description}")
+    _require_applicable(path, kind, reading)
     file = _open(source, kind, reading)
     file.outline.source = str(path)
     return file
@@ -45,8 +82,8 @@ def readable_source(path: Path, expected: kinds.Kind | None = None) -> tuple[Sou
     kind = kinds.detect_kind(source, expected)
     extra, module = kind.extra
     if module and find_spec(module) is None:
-        hint = f"Install pysem with its {extra} extra, pysem[{extra}], or add the package: pip install {module}"
-        raise SemError(f"file {path} is {kind.description}, which needs the {extra} extra", 610, hint=hint)
+        hint = f"Add it to pysem's environment: pip install {module}"
+        raise SemError(f"file {path} is {kind.description}, which needs {module}, of the {extra} extra", 610, hint=hint)
     return source, kind
 
 

@@ -22,6 +22,7 @@ _MISSING = dict.fromkeys(PLAIN_MISSING, np.nan) | {
 _NAN = re.compile(r"[-+]?nan", re.IGNORECASE)
 _WHOLE = re.compile(r"[-+]?[0-9]+")
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 and 1.234
+CHOICES = re.compile(r"[1-9][0-9]?(?:,[1-9][0-9]?)+")  # 1,3 may be a decimal, or two answers that were ticked
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _GROUPING = " '\u2019\u00a0\u2009\u202f"  # separate thousands whatever the decimal mark
@@ -44,6 +45,12 @@ def is_word(cell: str) -> bool:
     return cell.strip() not in _MISSING and not is_number(cell)
 
 
+class NumberCell(str):
+    """A cell that a workbook holds as a number. It is spelled with a point, whatever the sheet's text cells have."""
+
+    __slots__ = ()
+
+
 class Parsed(NamedTuple):
     values: Floats  # missing where a cell is stray
     stray: Sequence[int] = ()  # the cells that are neither numbers nor missing values
@@ -55,6 +62,8 @@ class NumberStyle(NamedTuple):
     is_certain: bool = True  # if not, the other mark is not taken for a thousands separator where it could be either
 
     def parse(self, cells: Sequence[str]) -> Parsed:
+        if self.mark == ",":
+            cells = [cell.replace(".", ",") if isinstance(cell, NumberCell) else cell for cell in cells]
         if (values := self._plain_numbers(cells)) is not None:
             return Parsed(values)
         known = {cell: self.value(cell.strip()) for cell in dict.fromkeys(cells)}
@@ -121,12 +130,31 @@ def exact_type(values: Floats) -> str:
     return "double" if storage == "float" else storage
 
 
-def detect_style(cells: Iterable[str], delimiter: str) -> NumberStyle:
-    """The decimal mark of the cells that are numbers with only one of the two marks."""
-    marked = [cell.strip() for cell in set(cells) if "." in cell or "," in cell]
-    points, commas = ({cell for cell in marked if _number(mark).fullmatch(cell)} for mark in ".,")
-    points, commas = points - commas, commas - points
+def detect_style(columns: Iterable[Iterable[str]], delimiter: str) -> NumberStyle:
+    """The decimal mark of the cells that are numbers with only one of the two marks.
+
+    Cells such as 1,3 may be answers to a multiple-choice question, so they never make thousands of a 1.250.
+    """
+    points: set[str] = set()
+    commas: set[str] = set()
+    for column in columns:
+        marked = {cell.strip() for cell in set(column) if "." in cell or "," in cell}
+        points |= {cell for cell in marked if _number(".").fullmatch(cell)}
+        if not _lists_choices(marked):
+            commas |= {cell for cell in marked if _number(",").fullmatch(cell)}
+    either = points & commas
+    points, commas = points - either, commas - either
+    if any("." in cell for cell in either) and not points and commas and all(map(CHOICES.fullmatch, commas)):
+        return NumberStyle("." if delimiter == "," else ",", is_certain=False)
     if not points and not commas:
         return NumberStyle("," if delimiter == ";" else ".", is_certain=False)
     is_point = len(points) >= len(commas) or (delimiter == "," and bool(points))
     return NumberStyle("." if is_point else ",", is_certain=not (points and commas))
+
+
+def _lists_choices(marked: set[str]) -> bool:
+    """No program writes decimals as 1,3,4, nor both 1,3 and 2,10."""
+    if not all(map(CHOICES.fullmatch, marked)):
+        return False
+    has_short = any(len(cell.rpartition(",")[2]) == 1 for cell in marked)
+    return any(cell.count(",") > 1 or (has_short and cell.endswith("0")) for cell in marked)

@@ -10,10 +10,11 @@ from contextlib import contextmanager
 from semcli.data.dataset import Dataset
 from semcli.data.readers.cells import is_word
 from semcli.data.readers.dialect import Dialect, UnclosedQuote, detect_delimiter
+from semcli.data.readers.footer import TAIL_ROWS
 from semcli.data.readers.grid import Grid, Pass, grid_in_memory, sample_style
-from semcli.data.readers.heading import Heading, Row, find_heading, given_heading, is_blank
+from semcli.data.readers.heading import Heading, Row, find_heading, given_heading, is_blank, with_further_rows
 from semcli.data.readers.regular import regular_columns
-from semcli.data.readers.settings import Reading
+from semcli.data.readers.settings import BLANKS, Reading
 from semcli.data.readers.source import DataFile, Source
 from semcli.data.readers.text import WESTERN, detect_encoding, error_handler
 from semcli.errors import SemError
@@ -35,6 +36,21 @@ def open_delimited(source: Source, reading: Reading) -> DataFile:
     return file
 
 
+def delimited_cells(source: Source, reading: Reading) -> list[Row]:
+    """Every cell of a small table whose rows may differ in length, as those of a triangle do."""
+    text = _Text(source, reading)
+    with text.lines(text.skipped_lines) as file, text.quotes_checked(text.skipped_lines):
+        content = file.read().rstrip(_END_OF_FILE)
+        delimiter = text.dialect.delimiter
+        if not reading.delimiter and not text.skipped_lines:
+            lines = [line for line in content.splitlines() if line.strip()]
+            # A comma between digits may be a decimal one, but no row of a table starts with a name and then that.
+            patterns = {"\t": r"\t", ";": ";", "|": r"\|", ",": r"^[^ ]*,|[^\d\s],|,[^\d\s]"}
+            counts = {mark: sum(bool(re.search(pattern, line)) for line in lines) for mark, pattern in patterns.items()}
+            delimiter = next((mark for mark, count in counts.items() if 2 * count >= len(lines)), BLANKS)
+        return Dialect(delimiter).split(content)
+
+
 class _Text:
     def __init__(self, source: Source, reading: Reading) -> None:
         self.source, self.reading = source, reading
@@ -48,13 +64,13 @@ class _Text:
         self.skipped_lines = int(bool(declared))
         self.sample = self.sample[declared.end() if declared else 0 :]
         delimiter = reading.delimiter or (declared[1] if declared else detect_delimiter(self.sample, reading.quotes))
-        self.dialect = Dialect(delimiter, reading.quotes)
+        self.dialect = Dialect(delimiter, reading.quotes, reading.collapse)
         self.reading = reading._replace(delimiter=delimiter)
 
     def open_whole(self) -> DataFile:
         with self.quotes_checked(self.skipped_lines):
             rows, starts = self.dialect.split_with_lines(self.sample)
-        heading = self.heading(rows)
+        heading = with_further_rows(self.heading(rows), rows, keep_them=self.reading.is_import)
         self.skipped_lines += starts[min(heading.data_start, len(rows))]
         style = sample_style(rows[heading.data_start :], self.dialect.delimiter)
         return Grid(self.source, heading, style, self.reading).data_file(self.blocks)
@@ -87,13 +103,15 @@ class _Text:
         if "\0" in text:
             raise self.source.error("is damaged: it holds zero bytes where text should be")
         if (columns := regular_columns(text, line_count, self.dialect, current.grid, current.names)) is not None:
-            current.last_row = next(self.dialect.reader([text[text.rfind("\n", 0, -1) + 1 :]]))
+            current.remember(list(self.dialect.reader(text.rstrip("\n").rsplit("\n", TAIL_ROWS)[-TAIL_ROWS:])))
             return current.from_columns(columns, line_count)
         rows = self.dialect.split(text)
         width = len(current.grid.positions)
         if rows and not text.endswith("\n") and self.is_cut_short(rows[-2:], width):
             raise self.source.error(
-                f"seems to be truncated: its last line stops after {len(rows[-1])} of {width} cells"
+                f"seems to be truncated: its last line stops after {len(rows[-1])} of {width} cells",
+                "Spreadsheets omit the trailing commas of empty cells. If that is all, end the file with a line "
+                "break, and the cells are read as missing. Otherwise, copy or download it again.",
             )
         return current.from_rows(rows)
 

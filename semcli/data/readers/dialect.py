@@ -31,6 +31,7 @@ class UnclosedQuote(Exception):
 class Dialect(NamedTuple):
     delimiter: str
     quotes: bool = True
+    collapse: bool = False  # a run of delimiters is one
 
     def split(self, text: str) -> list[Row]:
         return self.split_with_lines(text)[0]
@@ -51,6 +52,8 @@ class Dialect(NamedTuple):
             if starts[-1] < len(lines):
                 rows.append(self._lenient_row(lines[starts[-1]], starts[-1]))
                 starts.append(starts[-1] + 1)
+        if self.collapse and self.delimiter != BLANKS:
+            rows = [[cell for cell in row if cell] for row in rows]
         return rows, starts
 
     def _lenient_row(self, line: str, number: int) -> Row:

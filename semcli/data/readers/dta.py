@@ -14,7 +14,7 @@ import numpy as np
 
 from semcli.arrays import AnyArray, Floats
 from semcli.data import missing
-from semcli.data.dataset import Dataset
+from semcli.data.dataset import Binary, Dataset
 from semcli.data.dta_format import NUMERIC
 from semcli.data.readers.dta_header import Field, decoded, read_layout
 from semcli.data.readers.source import PIECE_CELLS, DataFile, Source, chosen, without_variables
@@ -55,8 +55,11 @@ class _Rows:
                 values = self.with_missing_values(stored, field.kind)
             else:
                 distinct, index = np.unique(stored, return_inverse=True)
-                raw = distinct.tolist() if field.kind == "str" else [self.strl(file, key) for key in distinct.tolist()]
-                values = np.array([decoded(text, self.encoding, dataset.notes) for text in raw], dtype=object)[index]
+                if field.kind == "str":
+                    texts = [decoded(raw, self.encoding, dataset.notes) for raw in distinct.tolist()]
+                else:
+                    texts = [self.strl(file, key, dataset.notes) for key in distinct.tolist()]
+                values = np.array(texts, dtype=object)[index]
             dataset.variables[name] = layout.outline.variables[name]._replace(values=values)
         return dataset
 
@@ -100,14 +103,15 @@ class _Rows:
             values[absent] = missing.from_codes(np.where((steps >= 1) & (steps <= 26), steps, 0).astype(np.int64))
         return values
 
-    def strl(self, file: io.BufferedReader, key: int) -> bytes:
+    def strl(self, file: io.BufferedReader, key: int, notes: list[str]) -> str:
         """The key packs the variable and the row where the string first stands."""
         if key == 0:
-            return b""
+            return ""
         order = self.layout.order
         packed, split = key.to_bytes(8, order), {117: 4, 119: 3, 121: 3}.get(self.layout.release, 2)
         place = self.layout.strls.get((int.from_bytes(packed[:split], order), int.from_bytes(packed[split:], order)))
         if place is None:
             raise self.source.error("is a damaged Stata file: a long string is not there")
-        file.seek(place[0])
-        return file.read(place[1])
+        file.seek(place.position)
+        raw = file.read(place.length)
+        return Binary(raw) if place.is_binary else decoded(raw, self.encoding, notes)

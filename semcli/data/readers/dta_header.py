@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.dta_format import DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL, from_stata_characteristics
+from semcli.data.dta_format import BINARY_STRL, DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL, from_stata_characteristics
 from semcli.data.readers.names import named_outline
 from semcli.data.readers.source import Source
 from semcli.data.readers.text import WESTERN
@@ -28,6 +28,12 @@ class Field(NamedTuple):
     offset: int = 0
 
 
+class LongString(NamedTuple):
+    position: int
+    length: int
+    is_binary: bool
+
+
 @dataclass
 class Layout:
     release: int
@@ -37,7 +43,7 @@ class Layout:
     row_count: int
     row_width: int
     data_start: int
-    strls: dict[tuple[int, int], tuple[int, int]]  # a long string's key, to its position and length
+    strls: dict[tuple[int, int], LongString]  # by variable and row
 
 
 def decoded(raw: bytes, encoding: str, notes: list[str]) -> str:
@@ -80,7 +86,7 @@ class _Parser:
         variables = [
             Variable(np.zeros(0), field.kind, *rest)
             if field.kind in NUMERIC
-            else Variable(np.zeros(0, dtype=object), "str", *rest)
+            else Variable(np.zeros(0, dtype=object), "str", *rest)._replace(is_strl=field.kind == "strL")
             for field, rest in zip(fields, zip(labels, label_sets, formats, strict=True), strict=True)
         ]
         outline = named_outline(headers, variables, "preserve")
@@ -174,14 +180,14 @@ class _Parser:
             found[name if owner == DATASET else f"{owner}[{name}]"] = text
         return found
 
-    def strls(self) -> dict[tuple[int, int], tuple[int, int]]:
+    def strls(self) -> dict[tuple[int, int], LongString]:
         found = {}
         self.expect("<strls>")
         while self.tagged and self.accept(b"GSO"):
             key = (self.number(4), self.number(4 if self.release == 117 else 8))
-            self.take(1)  # text or binary
+            kind = self.number(1)
             length = self.number(4)
-            found[key] = (self.file.tell(), length)
+            found[key] = LongString(self.file.tell(), length, kind == BINARY_STRL)
             self.file.seek(length, io.SEEK_CUR)
         self.expect("</strls>")
         return found

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import chain, repeat, zip_longest
 
 import numpy as np
 
@@ -13,15 +14,15 @@ from semcli import limits
 from semcli.arrays import AnyArray, Floats
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.readers.cells import PLAIN_MISSING, NumberStyle, detect_style, exact_type
-from semcli.data.readers.heading import Heading, Row, is_blank
-from semcli.data.readers.names import lettered, named_outline, numbered
+from semcli.data.readers.footer import TAIL_ROWS, first_cell, summary_rows
+from semcli.data.readers.heading import NO_HEADER, Heading, Row, is_blank
+from semcli.data.readers.names import lettered, listed, named_outline, numbered
 from semcli.data.readers.settings import BLANKS, Reading
 from semcli.data.readers.source import DataFile, Retyped, Source, chosen, without_variables
 from semcli.errors import SemError
 
 MOST_COLUMNS = 120_000  # as in Stata/MP
 _STYLE_CELLS = 50_000  # the decimal mark is detected from this many
-_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|average", re.IGNORECASE)
 
 
 class Grid:
@@ -32,14 +33,21 @@ class Grid:
             raise source.error("holds no data")
         limits.require_at_most(len(heading.headers), MOST_COLUMNS, f"columns in {source.path}")
         self.source, self.reading = source, reading
-        first = (reading.columns and reading.columns.start) or 0
+        numbers = heading.column_numbers or range(len(heading.headers))
+        labels = chain(heading.labels or (), repeat(""))
+        variables = [
+            Variable(np.zeros(0), label=" ".join(label.split())) for _, label in zip(numbers, labels, strict=False)
+        ]
+        if reading.names:
+            heading = _with_given_names(source, heading, reading.names)
         self.outline = named_outline(
             heading.headers,
-            [Variable(np.zeros(0))] * len(heading.headers),
-            reading.case or "lower",
-            (lambda position: lettered(first + position)) if reading.lettered else numbered,
+            variables,
+            "preserve" if reading.names else reading.case or "lower",
+            (lambda position: lettered(numbers[position])) if reading.lettered else numbered,
         )
         self.outline.notes[:0] = heading.notes
+        self.kept_header_rows = heading.kept_header_rows
         self.positions = {name: position for position, name in enumerate(self.outline.names)}
         self.why_text = {name: "" for name, position in self.positions.items() if position + 1 in reading.text_columns}
         self.text_notes: dict[str, str] = {}
@@ -65,8 +73,18 @@ class Grid:
         return DataFile(self.source.path, self.outline, read, chunks)
 
 
+def _with_given_names(source: Source, heading: Heading, names: Sequence[str]) -> Heading:
+    if len(names) != len(heading.headers):
+        raise source.error(f"has {len(heading.headers)} columns, but {len(names)} names were given")
+    notes = [note for note in heading.notes if note != NO_HEADER]
+    if any(heading.headers):
+        notes.append(f"the names that were given replace the file's header, which starts with {heading.headers[0]!r}.")
+    return heading._replace(headers=list(names), notes=notes)
+
+
 def sample_style(rows: Sequence[Row], delimiter: str) -> NumberStyle:
-    return detect_style(islice(chain.from_iterable(rows), _STYLE_CELLS), delimiter)
+    count = _STYLE_CELLS // max(1, max(map(len, rows[:100]), default=1)) + 1
+    return detect_style(zip_longest(*rows[:count], fillvalue=""), delimiter)
 
 
 class Pass:
@@ -75,19 +93,28 @@ class Pass:
     def __init__(self, grid: Grid, names: list[str]) -> None:
         self.grid, self.names = grid, names
         self.row_count = self.empty_rows = self.short_rows = self.first_short_row = 0
-        self.last_row: Row = []
+        self.tail: deque[Row] = deque(maxlen=TAIL_ROWS)  # the last rows, with one blank row for each run of them
         self.notes: dict[str, str] = {}  # the first of each kind
 
     def from_rows(self, rows: list[Row]) -> Dataset:
         width = len(self.grid.positions)
         kept = [row for row in rows if not is_blank(row)]
         self.empty_rows += len(rows) - len(kept)
-        self.last_row = kept[-1] if kept else self.last_row
+        self.remember(rows)
         for index, row in enumerate(kept):
             if len(row) != width:
                 kept[index] = self.fitted(row, self.row_count + index + 1)
         positions = self.grid.positions
         return self.from_columns({name: [row[positions[name]] for row in kept] for name in self.names}, len(kept))
+
+    def remember(self, rows: Sequence[Row]) -> None:
+        last: list[Row] = []
+        for row in reversed(rows):
+            if not is_blank(row) or not last or not is_blank(last[-1]):
+                last.append(row)
+            if len(last) == TAIL_ROWS:
+                break
+        self.tail.extend(reversed(last))
 
     def fitted(self, row: Row, number: int) -> Row:
         width = len(self.grid.positions)
@@ -123,6 +150,8 @@ class Pass:
 
     def variable(self, name: str, cells: list[str]) -> Variable:
         grid, described = self.grid, self.grid.outline.variables[name]
+        if words := grid.reading.missing_words:
+            cells = ["" if cell.strip() in words else cell for cell in cells]
         if name not in grid.why_text:
             values, stray, grouped = grid.style.parse(cells)
             if not stray or grid.positions[name] + 1 in grid.reading.numeric_columns:
@@ -133,14 +162,23 @@ class Pass:
                     self.note("grouped", f"thousands separators were removed: in {name}, {example}.")
                 return described._replace(values=values)
             self.learn_text(name, cells, stray, int(np.count_nonzero(~np.isnan(values))))
-        return described._replace(values=self.texts(name, cells), storage="str", why_text=grid.why_text[name])
+        text = described._replace(values=self.texts(name, cells), storage="str", why_text=grid.why_text[name])
+        return text._replace(text_advice=self.header_advice()) if text.why_text and grid.kept_header_rows else text
+
+    def header_advice(self) -> str:
+        rows = "1" if self.grid.kept_header_rows == 1 else f"1/{self.grid.kept_header_rows}"
+        return (
+            f"The file's header has further rows, which import keeps. Type drop in {rows} and then destring, replace. "
+            "Or load the file with use, which makes labels of them."
+        )
 
     def learn_text(self, name: str, cells: list[str], stray: Sequence[int], number_count: int) -> None:
         cell = cells[stray[0]].strip()
         why = self.cell(cells, stray[0]) + self.grid.style.objection(cell)
         seems_numeric = number_count or self.row_count or re.match(r"\W*\d", cell)
         self.grid.why_text[name] = why if seems_numeric else ""
-        if number_count >= len(stray) or self.row_count or self.grid.style.objection(cell):
+        is_header = not self.row_count and stray[0] < self.grid.kept_header_rows
+        if not is_header and (number_count >= len(stray) or self.row_count or self.grid.style.objection(cell)):
             self.grid.text_notes[name] = f"{name} is read as text, because {why}."
 
     def texts(self, name: str, cells: list[str]) -> AnyArray:
@@ -173,12 +211,22 @@ class Pass:
             piece.notes.append(
                 f"row {self.first_short_row:,}{others} too few cells; the last ones are read as missing."
             )
-        if _TOTAL.fullmatch(label := next(filter(None, map(str.strip, self.last_row)), "")):
-            problem = f"ends with what seems to be a row of totals: row {self.row_count:,} holds {label!r}"
+        if self.grid.kept_header_rows:
+            piece.notes.append(f"columns of numbers are read as text. {self.header_advice()}")
+        if problem := self.footer_problem():
             if not self.grid.reading.is_import:
-                raise self.grid.source.error(problem, "Delete that row, or use import and drop it.")
+                raise self.grid.source.error(problem, "Delete such rows, or use import and drop them.")
             piece.notes.append(f"the file {problem}.")
         return piece
+
+    def footer_problem(self) -> str:
+        tail = list(self.tail)
+        rows = []
+        for position in summary_rows(tail):
+            number = self.row_count - sum(not is_blank(row) for row in tail[position + 1 :])
+            rows.append(f"row {number:,} holds {first_cell(tail[position])[:40]!r}")
+        what = "a row" if len(rows) == 1 else "rows"
+        return f"ends with what seems to be {what} of totals or other statistics: {listed(rows)}" if rows else ""
 
 
 def _joined(pieces: list[Dataset]) -> Dataset:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -11,12 +12,16 @@ from semcli.data.readers.cells import is_number, is_word
 Row: TypeAlias = list[str]
 NO_HEADER = "the file has no header, so its variables are v1, v2 and so on."
 _ROWS_SEEN = 200
+_NO_ANSWER = re.compile(r"\W*(?:n\W?a|none|null|missing|unknown|refused)?\W*", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
     headers: Row  # one for each column; empty where the file has none
     data_start: int  # the index of the first row below the header
     notes: Sequence[str] = ()
+    labels: Row | None = None  # from a second row of the header
+    kept_header_rows: int = 0  # further rows of the header that are read as data, since import does so in Stata
+    column_numbers: Sequence[int] | None = None  # each column's place in its sheet, from 0
 
 
 def is_blank(row: Row) -> bool:
@@ -62,6 +67,38 @@ def find_heading(rows: Sequence[Row], may_have_row_names: bool = False) -> Headi
         headers = ["", *headers]
         notes.append("the header is one cell short, so the first column is taken for row names, as R writes them.")
     return Heading(headers, start, notes)
+
+
+def with_further_rows(heading: Heading, rows: Sequence[Row], keep_them: bool) -> Heading:
+    """Survey programs put the questions' texts in a second row, and Qualtrics its own identifiers in a third."""
+    start = heading.data_start
+    if not any(heading.headers) or start >= len(rows):
+        return heading
+    has_identifiers = start + 1 < len(rows) and any(cell.startswith('{"ImportId"') for cell in rows[start + 1])
+    if not has_identifiers and not _holds_questions(rows[start], rows[start + 1 : start + 21]):
+        return heading
+    count = 2 if has_identifiers else 1
+    if keep_them:
+        return heading._replace(kept_header_rows=count)
+    shown = max(rows[start], key=len).strip()[:40]
+    note = f"the header's second row, which holds {shown!r}, is read as the variables' labels"
+    note += ", and its third is skipped." if has_identifiers else "."
+    return heading._replace(data_start=start + count, notes=[*heading.notes, note], labels=rows[start])
+
+
+def _holds_questions(row: Row, below: Sequence[Row]) -> bool:
+    """It has no number, and a text over every column of numbers, which does not look like a missing answer."""
+    if any(map(is_number, row)) or not below:
+        return False
+    columns = [[other[position] for other in below if position < len(other)] for position in range(len(row))]
+    over_numbers = [
+        cell.strip()
+        for cell, column in zip(row, columns, strict=True)
+        if any(map(is_number, column)) and not any(map(is_word, column))
+    ]
+    if not over_numbers or any(not is_word(cell) or _NO_ANSWER.fullmatch(cell) for cell in over_numbers):
+        return False
+    return len(set(over_numbers)) > 1 or all(" " in cell.strip() for cell in row if cell.strip())
 
 
 def _count(row: Row) -> int:

@@ -9,6 +9,7 @@ from semcli.data.readers.source import Source
 from semcli.data.readers.text import decode
 
 _START = 4096
+_OF_CELLS = ("names", "missing_words")
 
 
 class Kind(NamedTuple):
@@ -16,16 +17,21 @@ class Kind(NamedTuple):
     description: str
     signature: bytes  # a regular expression
     suffixes: tuple[str, ...]
-    settings: tuple[str, ...] = ()  # those of delimiter, decimal, encoding and sheet that apply
+    settings: tuple[str, ...] = ()  # the fields of `Reading` that a user may set for it
     extra: tuple[str, str] = ("", "")  # the extra that reads it, and its module
 
 
-TEXT = Kind("text", "delimited text", b"", (".csv", ".tsv", ".txt"), ("delimiter", "decimal", "encoding"))
+TEXT = Kind("text", "delimited text", b"", (".csv", ".tsv", ".txt"), ("delimiter", "decimal", "encoding", *_OF_CELLS))
 STATA = Kind(
     "dta", "a Stata file", rb"<stata_dta>|[\x66-\x69\x6c\x6e\x6f\x71-\x73][\x00-\x02]\x01", (".dta",), ("encoding",)
 )
 EXCEL = Kind(
-    "xlsx", "an Excel workbook", rb"PK\x03\x04", (".xlsx", ".xlsm"), ("sheet", "decimal"), ("excel", "openpyxl")
+    "xlsx",
+    "an Excel workbook",
+    rb"PK\x03\x04",
+    (".xlsx", ".xlsm"),
+    ("sheet", "decimal", *_OF_CELLS),
+    ("excel", "openpyxl"),
 )
 PARQUET = Kind("parquet", "a Parquet file", rb"PAR1[\x00-\x1f]", (".parquet",), (), ("parquet", "pyarrow"))
 SPSS = Kind("sav", "an SPSS file", rb"\$FL[23]", (".sav", ".zsav"), ("encoding",))

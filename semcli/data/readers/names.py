@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from itertools import pairwise, takewhile
 
 from semcli.data.dataset import Dataset, Variable
 
@@ -14,6 +15,9 @@ _RESERVED = re.compile(
 _CASES: dict[str, Callable[[str], str]] = {"lower": str.lower, "upper": str.upper, "preserve": str}
 _LONGEST = 32
 _LISTED = 6
+_LONGEST_LABEL = 80
+_LONGEST_SHOWN = 48
+_CONTEXT = 8  # characters kept before two headers part
 
 
 def numbered(position: int) -> str:
@@ -54,16 +58,35 @@ def record_spellings(outline: Dataset, headers: Sequence[str]) -> None:
     """Remember the headers that became other names, keep them as labels, and say so."""
     changes = [(header.strip(), name) for header, name in zip(headers, outline.names, strict=True)]
     changes = [(header, name) for header, name in changes if header and header != name]
-    for header, name in changes:
+    changed = [" ".join(header.split()) for header, _ in changes]
+    for (header, name), label in zip(changes, _shortened(changed, _LONGEST_LABEL), strict=True):
         if header not in outline.variables:
             outline.file_spellings.setdefault(header, name)
         variable = outline.variables[name]
-        outline.variables[name] = variable._replace(label=variable.label or " ".join(header.split())[:80])
+        outline.variables[name] = variable._replace(label=variable.label or label)
     if changes:
-        changes.sort(key=lambda change: change[0].lower() == change[1])  # the surprising ones first
+        shown = zip(_shortened(changed, _LONGEST_SHOWN), (name for _, name in changes), strict=True)
+        surprising_first = sorted(shown, key=lambda change: change[0].lower() == change[1])
         outline.notes.append(
-            f"headers became variable names: {listed([f'{old[:40]!r} is {new}' for old, new in changes])}."
+            f"headers became variable names: {listed([f'{old!r} is {new}' for old, new in surprising_first])}."
         )
+
+
+def _shortened(texts: Sequence[str], width: int) -> list[str]:
+    """Each cut to this width, keeping the part in which it differs from those that start alike."""
+    ordered = sorted(set(texts))
+    shared = dict.fromkeys(ordered, 0)
+    for first, second in pairwise(ordered):
+        length = sum(1 for _ in takewhile(bool, map(str.__eq__, first, second)))
+        shared[first], shared[second] = max(shared[first], length), length
+
+    def cut(text: str) -> str:
+        if len(text) <= width or shared[text] < width - _CONTEXT:
+            return text[:width]
+        start = min(shared[text] - _CONTEXT, len(text) - width // 2)
+        return f"{text[: width // 2 - 3]}...{text[start : start + width // 2]}"
+
+    return [cut(text) for text in texts]
 
 
 def named_outline(

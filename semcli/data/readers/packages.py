@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -37,18 +40,25 @@ def open_package_file(source: Source, kind: Kind, reading: Reading) -> DataFile:
     outline = named_outline(meta.column_names, described, reading.case or "preserve")
     outline.label = meta.file_label or ""
     headers = dict(zip(outline.names, meta.column_names, strict=True))
+    lost = []
     for name, header in headers.items():
         labels = meta.variable_value_labels.get(header, {})
         whole = {int(key): text for key, text in labels.items() if not isinstance(key, str) and float(key).is_integer()}
+        lost += [f"{key!r} = {text!r} of {name}" for key, text in labels.items() if key not in whole]
         if whole:
             outline.label_sets[name] = whole
             outline.variables[name] = outline.variables[name]._replace(label_set=name)
+
+    if lost:
+        outline.notes.append(f"only whole numbers can have value labels, so these are left out: {listed(lost)}.")
 
     def read(columns: Collection[str] | None) -> Dataset:
         names = chosen(outline, columns)
         options: dict[str, object] = {"user_missing": True} if kind.name in ("sav", "sas7bdat") else {}
         cells, full = _read(source, kind, reading, usecols=[headers[name] for name in names], **options)
         dataset = without_variables(outline, max(map(len, cells.values()), default=0))
+        if kind.name == "xpt":
+            _restore_special_missing(source, meta, cells)
         declared = []
         for name in names:
             dataset.variables[name] = _filled(outline.variables[name], cells[headers[name]])
@@ -86,6 +96,24 @@ def _on_disk(source: Source) -> Iterator[Path]:
             copy = Path(folder, "piped")
             copy.write_bytes(file.read())
             yield copy
+
+
+def _restore_special_missing(source: Source, meta: Any, cells: dict[str, list[Any]]) -> None:
+    """pyreadstat reads a transport file's .A to .Z as plain missing values. Each is stored as its letter and zeros."""
+    widths = [meta.variable_storage_width[header] for header in meta.column_names]
+    offsets = dict(zip(meta.column_names, accumulate(widths, initial=0), strict=False))
+    with source.open() as file:
+        content = file.read()
+    rows = re.search(rb"HEADER RECORD\*{7}OBS(?:V8)? +HEADER RECORD", content)
+    if rows is None:
+        return
+    for header, column in cells.items():
+        if meta.readstat_variable_types[header] != "string":
+            first_bytes = content[rows.start() + _XPORT_RECORD + offsets[header] :: sum(widths)]
+            cells[header] = [
+                chr(byte) if (cell is None or cell != cell) and chr(byte) in ascii_uppercase else cell
+                for cell, byte in zip(column, first_bytes, strict=False)
+            ]
 
 
 def _filled(variable: Variable, cells: list[Any]) -> Variable:

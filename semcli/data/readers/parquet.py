@@ -32,14 +32,34 @@ class _Table:
     def __init__(self, source: Source, case: str) -> None:
         self.source = source
         with self.opened() as file:
-            described = {field.name: _described(field.type) for field in file.schema_arrow}
+            types = {field.name: field.type for field in file.schema_arrow}
+            described = {header: _described(kind) for header, kind in types.items()}
             if len(described) < len(file.schema_arrow):
                 raise source.error("has two columns of the same name")
         usable = {header: variable for header, variable in described.items() if variable is not None}
         self.outline = named_outline(list(usable), list(usable.values()), case)
         self.headers = dict(zip(self.outline.names, usable, strict=True))
         if left_out := [header for header in described if header not in usable]:
-            self.outline.notes.append(f"columns of lists, records or bytes are left out: {listed(left_out)}.")
+            self.outline.notes.append(
+                f"columns of lists, records, bytes or durations are left out: {listed(left_out)}."
+            )
+        if zoned := [name for name, header in self.headers.items() if getattr(types[header], "tz", None)]:
+            self.outline.notes.append(f"times with a zone are given in UTC: {listed(zoned)}.")
+        for name, header in self.headers.items():
+            if self.outline.variables[name].is_text and getattr(types[header], "ordered", False):
+                self.keep_order(name)
+
+    def keep_order(self, name: str) -> None:
+        """Ordered categories stay text. Their order is kept as value labels, for encode to use."""
+        with self.opened() as file:
+            batch = next(file.iter_batches(1, columns=[self.headers[name]]), None)
+        if batch is not None:
+            categories = list(map(str, batch.column(0).dictionary.to_pylist()))
+            self.outline.label_sets[name] = dict(enumerate(categories, start=1))
+            self.outline.notes.append(
+                f"{name} is read as text, which sorts by the alphabet, though its categories are ordered "
+                f"({listed(categories)}). encode {name}, generate(newvar) label({name}) numbers them in that order."
+            )
 
     @contextmanager
     def opened(self) -> Iterator[Any]:

@@ -27,6 +27,8 @@ Columns = dict[str, Floats | list[str]]
 def regular_columns(text: str, line_count: int, dialect: Dialect, grid: Grid, names: list[str]) -> Columns | None:
     """These columns, if each line is a full row and each cell outside the known text columns is a plain number."""
     blank_row = rf'[\s"{re.escape(dialect.delimiter)}]*?$'
+    if dialect.collapse or grid.reading.missing_words:
+        return None
     if not names or re.match(blank_row, text, re.MULTILINE) or re.search(rf"\n(?!\Z){blank_row}", text, re.MULTILINE):
         return None
     if '"' in text and (not dialect.quotes or ' "' in text or text[text.rfind("\n", 0, -1) :].count('"') % 2):

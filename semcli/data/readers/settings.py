@@ -26,6 +26,9 @@ class Reading(NamedTuple):
     numeric_columns: Container[int] = ()
     is_import: bool = False  # a script cleans the data next, so NA among text and a row of totals are kept
     quotes: bool = True  # double quotes bind a cell
+    collapse: bool = False  # a run of delimiters is one
+    names: tuple[str, ...] = ()  # of all columns
+    missing_words: Container[str] = ()  # cells that stand for a missing value
     lettered: bool = False  # a column with no usable header is named as in a spreadsheet
 
     def checked(self) -> Reading:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from semcli.data.dataset import Dataset
 from semcli.errors import SemError
+from semcli.files import is_foreign_suffix
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
-_READ_ONLY = (".xlsx", ".xls", ".sav", ".zsav", ".sas7bdat", ".xpt", ".parquet")
 
 
 def write_dataset(dataset: Dataset, path: Path) -> list[str]:
@@ -17,7 +17,7 @@ def write_dataset(dataset: Dataset, path: Path) -> list[str]:
     from semcli.data.writers.dta import write_dta
 
     suffix = path.suffix.lower()
-    if suffix in _READ_ONLY:
+    if suffix != ".dta" and is_foreign_suffix(path):
         raise SemError(f"pysem does not write {suffix} files", hint="Name a .dta, .csv or .tsv file.")
     if suffix in _DELIMITERS:
         return write_delimited(dataset, path, TextStyle(_DELIMITERS[suffix]))

@@ -12,8 +12,16 @@ import numpy as np
 
 from semcli.arrays import AnyArray
 from semcli.data import missing
-from semcli.data.dataset import Dataset, Variable, as_stored
-from semcli.data.dta_format import DATASET, LONGEST_FIXED_STRING, NUMERIC, STRL, to_stata_characteristics
+from semcli.data.dataset import Binary, Dataset, Variable, as_stored
+from semcli.data.dta_format import (
+    BINARY_STRL,
+    DATASET,
+    LONGEST_FIXED_STRING,
+    NUMERIC,
+    STRL,
+    TEXT_STRL,
+    to_stata_characteristics,
+)
 from semcli.errors import SemError
 from semcli.files import replacing
 
@@ -56,7 +64,7 @@ class _Writer:
         self.name_width = 33 if release == 117 else 129
         self.index_code = "I" if release == 119 else "H"
         self.notes: dict[str, None] = {}
-        self.strls: list[tuple[int, int, bytes]] = []
+        self.strls: list[tuple[int, int, int, bytes]] = []  # row, variable, kind and content
         self.columns = [
             self.text_column(number, variable) if variable.is_text else self.numeric_column(variable)
             for number, variable in enumerate(dataset.variables.values(), 1)
@@ -119,17 +127,21 @@ class _Writer:
 
     def text_column(self, number: int, variable: Variable) -> _Column:
         texts = variable.values.tolist()
-        encoded = {text: self.encoded(text) for text in dict.fromkeys(texts)}
+        encoded = {text: self.encoded(text) for text in dict.fromkeys(texts) if not isinstance(text, Binary)}
+        has_binary = any(isinstance(text, Binary) for text in dict.fromkeys(texts))
         width = max(map(len, encoded.values()), default=0) or 1
         shown = variable.display_format if variable.display_format.endswith("s") else ""
-        if width <= LONGEST_FIXED_STRING:
+        if width <= LONGEST_FIXED_STRING and not (variable.is_strl or has_binary):
             values = np.array([encoded[text] for text in texts], dtype=object)
             return _Column(width, f"S{width}", shown or f"%{max(width, 9)}s", values)
         keys, shift = {"": 0}, {117: 32, 118: 16, 119: 24}[self.release]
         for row, text in enumerate(texts, 1):
             if text not in keys:
                 keys[text] = number | row << shift
-                self.strls.append((row, number, encoded[text] + b"\0"))
+                if isinstance(text, Binary):
+                    self.strls.append((row, number, BINARY_STRL, text.raw))
+                else:
+                    self.strls.append((row, number, TEXT_STRL, encoded[text] + b"\0"))
         return _Column(STRL, "<u8", shown or "%9s", np.array([keys[text] for text in texts], dtype=np.uint64))
 
     def rows(self) -> Iterator[bytes]:
@@ -145,10 +157,9 @@ class _Writer:
 
     def long_strings(self) -> bytes:
         layout = "<IIBI" if self.release == 117 else "<IQBI"
-        text_kind = 130
         records = (
-            b"GSO" + struct.pack(layout, number, row, text_kind, len(text)) + text
-            for row, number, text in sorted(self.strls)
+            b"GSO" + struct.pack(layout, number, row, kind, len(text)) + text
+            for row, number, kind, text in sorted(self.strls)
         )
         return _tagged("strls", b"".join(records))
 

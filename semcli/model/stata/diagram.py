@@ -63,6 +63,7 @@ class Naming(NamedTuple):
                 else [f"{n:g}" for n in parse_numlist(span.slice(*listed.span("orders")))]
             )
             bases = [name for word in words(span.slice(*listed.span("names"))) for name in self.resolve(word)]
+            limits.require_at_most(len(bases) * len(orders), limits.MODEL_VARIABLES, "variables in the model")
             return [
                 base if order == "0" else self.operated(Span(f"{text[0]}{order}.{base}"))
                 for base in bases

@@ -89,8 +89,13 @@ class Mentions:
             earlier.draft.add(draft)
 
     def most_specific(self, cell: Cell, group: int) -> Mention | None:
-        """A mention with this group's prefix comes before any without one."""
-        return self.said.get((cell, group)) or self.said.get((cell, None))
+        """A mention with this group's prefix comes before any without one, unless it is a structure that merely
+        leaves a variance free."""
+        own, general = self.said.get((cell, group)), self.said.get((cell, None))
+        if own is None:
+            return general
+        is_silent = cell.is_variance and own.specificity == Specificity.STRUCTURE and not own.draft.values
+        return general if is_silent and general and general.specificity > Specificity.STRUCTURE else own
 
     def group(self, prefix: Span | None) -> int | None:
         if prefix is None:
@@ -111,10 +116,11 @@ class Mentions:
             firsts = self._disturbances(term.names, term)
             if term.partners:
                 pairs = [(a, b) for a in firsts for b in self._disturbances(term.partners, term)]
-                pairs = [(a, b) for a, b in pairs if a != b or len(pairs) == 1]
             else:
                 pairs = [(variable, variable) for variable in firsts]
             specificity = self._specificity(term, len(pairs))
+            if term.partners and specificity != Specificity.NAMED:
+                pairs = [(a, b) for a, b in pairs if a != b]  # a list times itself gives its covariances only
             for first, second in pairs:
                 self._require_same_side(first, second, term.span)
                 self._add(covariance_cell(first, second), group, specificity, term)
