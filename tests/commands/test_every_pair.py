@@ -81,8 +81,34 @@ COMMANDS = (
         "ereturn list",
     ),
 )
-# What must work after a plain fit; anything else may be refused, with its reason.
-NEEDS_MORE = ("ggof", "ginvariant", "invariance", "estat bootstrap")
+GROUPED = {name for name in FITS if "groups" in name}
+SUMMARY = {"summary", "summary groups"}
+ORDINAL = {"ordinal", "ordinal groups", "polychoric ml"}
+LEAST_SQUARES = {"adf", "gls", "uls", "dwls", "groups adf", "ordinal", "ordinal groups"}
+# The only refusals: the start of a command, the fits after which it is refused, and the reason that it must give.
+REFUSALS = [
+    ("estat bootstrap", set(FITS) - {"bootstrap"}, "needs bootstrap results"),
+    (("estat ggof", "estat ginvariant", "estat invariance"), set(FITS) - GROUPED - {"regress"}, "fitted with group()"),
+    (("estat bollenstine", "estat gof, scaled", "estat summarize", "predict"), SUMMARY, "summary statistics data"),
+    (("estat bollenstine", "estat residuals, normalized", "predict"), ORDINAL, "ordinal variables"),
+    ("estat bollenstine", {"fweight", "pweight", "svy"}, "with weights"),
+    ("estat gof, scaled", {"adf", "gls", "groups adf", "polychoric ml"}, "needs a likelihood of the rows"),
+    (("estat ic", "estimates stats"), LEAST_SQUARES | {"svy"}, "likelihood information not found"),
+    ("estat residuals, normalized", {"uls", "dwls"}, "not available with method("),
+    ("predict e*", LEAST_SQUARES - ORDINAL, "not available after a fit with sem, method("),
+    (("estat bollenstine", "estat eq", "estat stable", "estat teffects"), {"no equations"}, "does not apply"),
+    ("estat reliability", {"no equations"}, "needs a latent variable"),
+    (("predict a*", "predict b*", "predict d*"), {"no equations"}, "the model has no"),
+    ("sem,", {"regress"}, "last estimates not found"),
+    (("predict b*", "predict d*", "predict e*"), {"regress"}, "not valid after regress"),
+]
+AFTER_ANY_MODEL = ("estat ic", "estat vce", "estat bootstrap")
+
+
+def expected_refusal(name, command):
+    if name == "regress" and command.startswith("estat") and not command.startswith(AFTER_ANY_MODEL):
+        return "not valid after regress"
+    return next((reason for start, fits, reason in REFUSALS if command.startswith(start) and name in fits), None)
 
 
 def outcome(stata, command):
@@ -106,9 +132,9 @@ def test_a_result_or_a_stated_refusal_and_the_same_from_a_file(name):
         command = template.replace("{b}", coefficient)
         result = outcome(live, command)
         assert result.strip() and not re.search(r"\b(nan|inf|None)\b", result), command
-        if result.startswith("refused"):
-            assert re.search(r"not |needs|has no|only", result), (command, result)
-            assert name != "oim" or any(word in command for word in NEEDS_MORE), (command, result)
+        reason = expected_refusal(name, command)
+        assert result.startswith("refused") == (reason is not None), (command, result)
+        assert reason is None or reason in result, (command, result)
         if not (name.startswith("summary") and command.startswith("predict")):
             assert outcome(saved, command) == result, command
 

@@ -12,6 +12,8 @@ from tests.benchmarks.oracle import implied_moments, is_optimum
 from tests.support import with_data
 
 ROUNDS = int(os.environ.get("PYSEM_TEST_ROUNDS", "1"))
+# A name that is not in the model, a clash of options or constraints, too many latents, or no feasible start.
+REFUSALS = (111, 184, 198, 412, 503, 1400)
 AFTERWARDS = (
     *(
         "sem, standardized byparm",
@@ -77,15 +79,21 @@ def jacobian_rank(fit):
     return np.linalg.matrix_rank(jacobian / np.linalg.norm(jacobian, axis=1, keepdims=True), tol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(40 * ROUNDS))
-def test_a_fit_that_is_called_converged_is_a_unique_optimum(seed):
-    generator = random.Random(seed)
+@pytest.mark.parametrize("batch", range(4 * ROUNDS))
+def test_a_fit_that_is_called_converged_is_a_unique_optimum(batch):
+    outcomes = [checked_outcome(random.Random(seed)) for seed in range(20 * batch, 20 * batch + 20)]
+    assert outcomes.count("converged") >= 3 and outcomes.count("refused") <= 14
+
+
+def checked_outcome(generator):
     stata = with_data("survey")
     command = random_model(generator)
-    with suppress(SemError):
+    try:
         stata(command)
-    if stata.session.estimates is None:
-        return
+    except SemError as error:
+        if stata.session.estimates is None:
+            assert error.code in REFUSALS, (command, error.message)
+            return "refused"
     fit = stata.fit
     if fit.converged:
         movable = fit.free.own_rows[fit.values[fit.free.own_rows] != 0]
@@ -98,3 +106,4 @@ def test_a_fit_that_is_called_converged_is_a_unique_optimum(seed):
     for line in generator.sample(AFTERWARDS, 5):
         with suppress(SemError):
             stata(line)
+    return "converged" if fit.converged else "failed"

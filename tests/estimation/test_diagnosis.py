@@ -166,3 +166,23 @@ def test_random_models_converge_to_an_optimum(seed):
 def test_the_check_of_an_optimum_can_fail(holzinger):
     holzinger.error(f"sem {THREE_FACTORS}, iterate(2)")
     assert not is_optimum(holzinger.fit)
+
+
+@pytest.mark.parametrize(
+    ("model", "cured"),
+    [
+        ("(H -> F G) (x9 <- H), cov(e.F*e.G)", "(H -> F G) (x9 <- H)"),
+        ("(S -> x7-x9) (H -> F G S), cov(e.F*e.G)", "(S -> x7-x9) (H -> F G S)"),
+        ("(H -> F G), cov(e.F*e.G)", "(H -> F@1 G@1)"),
+    ],
+)
+def test_only_a_cure_that_works_is_offered(holzinger, model, cured):
+    holzinger.error(f"sem (F -> x1-x3) (G -> x4-x6) {model}")
+    assert "remove cov(e.F,e.G)" in holzinger.fit.failure and "only two indicators" not in holzinger.fit.failure
+    assert ("(H -> F@1 G@1)" in holzinger.fit.failure) == ("@1" in cured)
+    holzinger(f"sem (F -> x1-x3) (G -> x4-x6) {cured}")
+    assert holzinger.e("converged")
+
+
+def test_capture_noisily_keeps_the_advice(holzinger):
+    assert "Did you mean ageyr?" in holzinger("capture noisily sem (x1 <- ageyear)")

@@ -78,8 +78,12 @@ def test_normalized_residuals():
 
 
 def test_residuals_with_missing_values():
-    stata = run("survey", f"sem {two('m')}, method(mlmv)\nestat residuals, standardized")
+    stata = run("survey", f"sem {two('m')}, method(mlmv)\nestat residuals, normalized standardized")
     assert_allclose(stata.r("res_cov"), R["residuals_missing"], atol=1e-5)
+    assert_allclose(stata.r("nres_cov"), R["normalized_residuals_missing"], atol=1e-4)
+    assert_allclose(
+        stata.r("sres_cov"), np.array(R["standardized_residuals_missing"], dtype=float), rtol=2e-3, atol=2e-3
+    )
     assert "saturated model" in stata.output
 
 
