@@ -1,4 +1,5 @@
 import os
+import signal
 
 # As in the command itself: the matrices are too small for BLAS threads, and the tests run in parallel.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,6 +7,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 from tests.support import Console, Shell
+
+# A run in the background inherits an ignored Ctrl-C, and would pass that on to the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -107,6 +107,8 @@ def test_pandas_reads_what_is_written(release):
 @pytest.mark.parametrize("order", ["little", "big"])
 @pytest.mark.parametrize("release", [114, 117, 118, 119])
 def test_files_that_pandas_writes(release, order):
+    if order == "big" and release > 114 and int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("before version 3, pandas writes long strings wrongly in big-endian files")
     numbers = {f"v_{kind}": np.array([-3, 0, 99], dtype=kind) for kind in ("int8", "int16", "int32")}
     numbers |= {f"v_{kind}": np.array([0.1, np.nan, -1e30], dtype=kind) for kind in ("float32", "float64")}
     frame = pd.DataFrame(numbers | {"word": ["café", "", "b"], "essay": ["long", "longer", "long"]})
