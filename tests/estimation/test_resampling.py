@@ -109,7 +109,7 @@ def test_failed_replicates_are_counted(survey):
 
 def test_intervals_agree_with_scipy():
     data = np.random.default_rng(0).exponential(size=60)
-    result = stats.bootstrap((data,), np.std, n_resamples=20_000, method="BCa", random_state=1)
+    result = stats.bootstrap((data,), np.std, n_resamples=20_000, method="BCa", random_state=np.random.default_rng(1))
     leave_one_out = np.array([[np.delete(data, i).std()] for i in range(60)])
     replicates = Replicates("bootstrap", result.bootstrap_distribution[:, None], 0, jackknife=leave_one_out)
     estimate = np.array([data.std()])
