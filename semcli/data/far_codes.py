@@ -10,7 +10,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 
-_NINES = [10.0**digits - below for digits in range(2, 10) for below in (1, 2, 3)]  # 99, 98, 97, 999, ...
+_NINES = [10.0**digits - below for digits in range(2, 10) for below in range(1, 6)]  # 99 down to 95, 999, ...
 _REPEATS = [float(digit * length) for digit in "678" for length in (2, 3, 4)]  # 66, 777, 8888, ...
 _CODES = frozenset(sign * code for code in (9.0, 99.9, 99.99, 999.9, *_NINES, *_REPEATS) for sign in (1, -1))
 _LISTED = 12
@@ -27,16 +27,22 @@ class Extremes(NamedTuple):
     def merged(self, other: Extremes) -> Extremes:
         return Extremes(min(self.lowest, other.lowest), max(self.highest, other.highest), self.codes + other.codes)
 
+    def with_near_codes(self) -> Extremes:
+        """The codes that lie close to the ordinary values are ordinary too, and widen their range in turn."""
+        lowest, highest, codes = self.lowest, self.highest, Counter(self.codes)
+        for code in sorted(codes, key=lambda code: max(self.lowest - code, code - self.highest)):
+            margin = max(_FAR * (highest - lowest), 1.0)
+            has_another_sign = code < 0 <= lowest
+            if lowest - margin <= code <= highest + margin and not has_another_sign:
+                lowest, highest = min(lowest, code), max(highest, code)
+                del codes[code]
+        return Extremes(lowest, highest, codes)
+
     @property
     def far_codes(self) -> dict[float, int]:
-        reach = _FAR * (self.highest - self.lowest)
-        if not reach > 0:
-            return {}
-        return {
-            code: count
-            for code, count in sorted(self.codes.items())
-            if code > self.highest + reach or code < self.lowest - reach or code < 0 <= self.lowest
-        }
+        """Each with its number of rows. Nothing is far from values that do not vary."""
+        lowest, highest, codes = self.with_near_codes()
+        return dict(sorted(codes.items())) if highest > lowest else {}
 
 
 def find_extremes(values: Floats) -> list[Extremes]:
@@ -57,7 +63,9 @@ def find_extremes(values: Floats) -> list[Extremes]:
 
 
 def far_code_warnings(names: Sequence[str], extremes: Sequence[Extremes]) -> list[str]:
-    suspects = {name: own for name, own in zip(names, extremes, strict=True) if own.codes and own.far_codes}
+    suspects = {
+        name: own.with_near_codes() for name, own in zip(names, extremes, strict=True) if own.codes and own.far_codes
+    }
     if not suspects:
         return []
     name, first = next(iter(suspects.items()))

@@ -32,6 +32,7 @@ _ENTRY = re.compile(
 )
 _EMPTY = re.compile(rf"[{_DASHES}_.]*|NA|NaN|nan")
 _NUMBERING = re.compile(r"\(?(\d{1,3})[.)]?(?:\s+|(?<=[.)])(?!\d)|$)")
+_MEAN_AND_SD = re.compile(r"(?i)(?:m|mean) ?\(sd\)")
 _STATISTICS = {
     "mean": r"m|means?|mw",
     "sd": r"s ?ds?|std|st(?:andar)?d? ?dev(?:iation)?s?",
@@ -125,7 +126,10 @@ def _read_diagonal(diagonal: Floats, bracketed: Mask, variances: Floats | None, 
             f"the diagonal in {source} holds neither 1s, nor reliabilities, nor every variable's variance", 459
         )
     if could_be_reliabilities:
-        return False, "The diagonal is taken for variances. If it holds reliabilities, put them in parentheses."
+        return False, (
+            "The diagonal is taken for variances. If it holds reliabilities, put them in parentheses; if these are "
+            "correlations without their diagonal, add it."
+        )
     return False, ""
 
 
@@ -202,10 +206,39 @@ def _split_table(cells: list[Row], source: str) -> _Table:
     header = rows.pop(0) if rows and _is_header(rows[0]) and sum(map(_is_heading, rows[0])) > 1 else []
     if not rows:
         raise SemError(f"{source} holds no matrix", 459)
+    header, rows = _with_sd_column(header, rows)
+    rows = _with_first_row(header, rows, source)
     labels, body = zip(*map(_split_label, rows), strict=True)
     if not any(labels) and header and not header[0]:
         body = tuple(row[1:] for row in body)  # the rows are only numbered
     return _set_apart(_headings(header, labels), list(labels), list(body), source)
+
+
+def _with_sd_column(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
+    """A column headed M (SD) becomes two."""
+    column = next((position for position, cell in enumerate(header) if _MEAN_AND_SD.fullmatch(cell)), None)
+    if column is None:
+        return header, rows
+    parted = []
+    for row in rows:
+        mean, _, sd = "".join(row[column : column + 1]).partition("(")
+        parted.append([*row[:column], mean.strip(), sd.strip(") "), *row[column + 1 :]])
+    return [*header[:column], "Mean", "SD", *header[column + 1 :]], parted
+
+
+def _with_first_row(header: Row, rows: list[Row], source: str) -> list[Row]:
+    """A triangle without its diagonal has nothing in its first row, which papers then leave out."""
+    label, entries = _split_label(rows[0])
+    label_cells = len(rows[0]) - len(entries)
+    number = _NUMBERING.match(rows[0][0])
+    if label and number and number[1] == "2":
+        hint = "Add a row with its name, and its mean and standard deviation if the others have those."
+        raise SemError(f"the rows in {source} are numbered from 2, so the first variable has no row", 459, hint=hint)
+    headings = [cell for cell in header[label_cells:] if cell]
+    labels = [_split_label(row)[0].lower() for row in rows]
+    if label and len(headings) > 1 and headings[0].lower() not in labels and headings[1].lower() == labels[0]:
+        return rows if _statistic(headings[0]) else [[headings[0]], *rows]
+    return rows
 
 
 def _is_heading(cell: str) -> bool:
@@ -235,13 +268,29 @@ def _headings(header: Row, labels: tuple[str, ...]) -> Row:
     return header[1:]
 
 
+def _statistic_columns(headings: Row, labels: list[str]) -> list[int]:
+    if not any(labels):
+        return []
+    row_names = {label.lower() for label in labels}
+    are_numbered = any(_NUMBERING.match(cell) for cell in headings)
+    columns = []
+    for position, cell in enumerate(headings):
+        comes_again = cell.lower() in [other.lower() for other in headings[position + 1 :]]
+        if _statistic(cell) and (are_numbered or comes_again or cell.lower() not in row_names):
+            columns.append(position)
+    return columns
+
+
 def _set_apart(headings: Row, labels: list[str], body: list[Row], source: str) -> _Table:
     """A name such as M is a variable's if it heads both a row and a column."""
-    columns = [
-        position for position, cell in enumerate(headings) if _statistic(cell) and cell not in labels and any(labels)
-    ]
+    columns = _statistic_columns(headings, labels)
     variable_headings = [_unnumbered(cell) for position, cell in enumerate(headings) if position not in columns]
-    is_statistic = [bool(_statistic(label)) and label not in variable_headings for label in labels]
+    in_another_case = {heading.lower() for heading in variable_headings if heading not in labels}
+    is_variable = [label in variable_headings or label.lower() in in_another_case for label in labels]
+    in_columns = {_statistic(headings[column]) for column in columns} - {"other"}
+    is_statistic = [
+        _statistic(label) not in ("", *in_columns) and not flag for label, flag in zip(labels, is_variable, strict=True)
+    ]
     if not any(variable_headings):
         # With nothing to compare, a small m or n is a statistic only beside a standard deviation, at the table's edge.
         has_spread = any(_statistic(label) in ("sd", "variance") for label in labels)

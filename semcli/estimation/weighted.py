@@ -61,11 +61,7 @@ class WeightedCriterion(Criterion):
             return [np.ones(order) for _ in self.places]
         sample = require_rows(self.data, f"method({method})")
         if method == "dwls":
-            for group, gamma in enumerate(self.gamma):
-                constant = gamma.diagonal() * self._moment_scale(group) ** 2 < _SINGULAR
-                if constant.any():
-                    raise self._singular_weights(group, constant)
-            return [1 / gamma.diagonal() for gamma in self.gamma]
+            return [self._invert_diagonal(group, gamma) for group, gamma in enumerate(self.gamma)]
         for where, rows in zip(self.places, sample.row_counts, strict=True):
             if rows <= order:
                 raise SemError(
@@ -105,6 +101,14 @@ class WeightedCriterion(Criterion):
             raise self._singular_weights(group, redundant)
         basis = vectors * scale[:, None]
         return np.asarray((basis / np.where(is_null, _NULL_VARIANCE, values)) @ basis.T)
+
+    def _invert_diagonal(self, group: int, gamma: Floats) -> Floats:
+        """The variance of a two-valued variable with equal halves has no sampling variance. See `_invert`."""
+        units = self._moment_scale(group) ** -2
+        is_constant = gamma.diagonal() < _SINGULAR * units
+        if is_constant.any() and (redundant := is_constant & ~self._is_unconstrained_covariate()).any():
+            raise self._singular_weights(group, redundant)
+        return np.asarray(1 / np.where(is_constant, _NULL_VARIANCE * units, gamma.diagonal()))
 
     def _is_unconstrained_covariate(self) -> Mask:
         """Which statistics are moments of observed exogenous variables, if the model leaves all of those alone."""

@@ -13,10 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers
+from semcli.arrays import Floats, Integers, Mask
 from semcli.data.moments import Block
 from semcli.estimation.criteria import require_rows
 from semcli.estimation.fit import Fit
+from semcli.estimation.normal import NormalLikelihood
 from semcli.estimation.restore import restore
 from semcli.estimation.variance import meat
 from semcli.model.ram import Cells
@@ -52,8 +53,15 @@ class Scorer:
                 variance[group] = self.robust_variance(
                     cells, in_group, self.inverse[:, part.free] @ shared.T
                 ).diagonal()
-        usable = (left > _DEPENDENT * np.abs(own)) & (variance > 0)
+        usable = (left > _DEPENDENT * np.abs(own)) & (variance > 0) & self._is_observable(cells)
         return gradient**2 / np.where(usable, variance, np.nan), gradient / np.where(usable, left, np.nan)
+
+    def _is_observable(self, cells: Cells) -> Mask:
+        """By group and cell. Where a group lacks a variable, only rounding error is left of some cells' information."""
+        if not self.fit.facts.absent:
+            return np.ones((self.fit.table.groups.size, cells.count), dtype=bool)
+        complete = NormalLikelihood(self.fit.moments, has_means=True).at(self.point.implied)
+        return self.point.expected_diagonal(cells) > _DEPENDENT * complete.expected_diagonal(cells)
 
     @cached_property
     def _whole(self) -> tuple[Floats, Floats]:
@@ -66,6 +74,7 @@ class Scorer:
         free = self.problem.free
         cell, group = np.divmod(rows, self.fit.table.groups.size)
         gradient, information = self._whole
+        directions = directions * self._is_observable(self.problem.ram.cells)[group, cell][:, None]
         own = directions.T @ (information[group[:, None], cell[:, None], cell] * (group[:, None] == group)) @ directions
         cross = np.zeros((len(rows), free.count))
         for position, (c, g) in enumerate(zip(cell, group, strict=True)):

@@ -102,3 +102,9 @@ def test_ranges_of_new_names(stata):
     assert new_names(Span("q08-q10 x10001-x10002 a9-a10")) == ["q08", "q09", "q10", "x10001", "x10002", "a9", "a10"]
     assert stata('foreach v of newlist q01-q02 {\ndisplay "`v\'"\n}').split() == ["q01", "q02"]
     assert {stata.error(f"ssd init {names}").code for names in ("q01-q3", "x3-x1")} == {198}
+
+
+def test_a_read_only_file_is_not_erased(stata):
+    Path("kept.txt").write_text("x")
+    Path("kept.txt").chmod(0o444)
+    assert stata.error("erase kept.txt").code == 608 and Path("kept.txt").exists()

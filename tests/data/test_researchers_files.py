@@ -58,6 +58,33 @@ def test_statistics_below_the_data_are_not_fitted(stata, suffix, footer, named):
     assert named in stata(f"import delimited {path}" if suffix == "csv" else f"import excel {path}, firstrow")
 
 
+NAMED_ROWS = [[f"P{number}", a, b] for number, a, b in ROWS]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*NAMED_ROWS, ["M", 3, 3.5], ["SD", 1.4, 1.2]],
+        [*NAMED_ROWS, ["Mean", 3, 3.5], ["SD", 1.4, 1.2], ["Q1", 2, 2], ["Q3", 4, 5], ["Missing", 0, 0]],
+        [*NAMED_ROWS, [], ["Total", 90, 90], [], ["Exported", 2024]],
+        [*ROWS[:15], ["Total", 45, 45], *ROWS[15:], ["Total", 45, 45]],
+        [*ROWS, ["Total (N=30)", 90, 90]],
+        [*([a, b, None] for _, a, b in ROWS), [90, 90, "Total"]],
+        [*ROWS, [None, sum(row[1] for row in ROWS), sum(row[2] for row in ROWS)]],
+    ],
+)
+def test_statistics_are_found_in_any_layout(rows):
+    with pytest.raises(SemError, match="totals or other statistics"):
+        read_dataset(saved("csv", [HEADER, *rows]))
+
+
+@pytest.mark.parametrize(
+    "rows", [[*([None, a, b] for _, a, b in ROWS), ["M", 3, 3]], [*([a, b, None] for _, a, b in ROWS), [], [None, 3]]]
+)
+def test_a_sparse_last_row_is_data(rows):
+    assert read_dataset(saved("csv", [HEADER, *rows])).row_count == len(ROWS) + 1
+
+
 @pytest.mark.parametrize("labels", [["F", "M"], ["ND", "NY", "SD"], ["Ann", "Bo", "Max"], ["raw", "mean"] * 2])
 def test_a_value_that_looks_like_a_statistic_is_data(labels):
     rows = [[label, *row] for label, row in zip(labels, ROWS, strict=False)]
@@ -68,6 +95,12 @@ def test_a_value_that_looks_like_a_statistic_is_data(labels):
 def test_ticked_answers_do_not_make_thousands(suffix):
     dataset = read_dataset(saved(suffix, [["w", "picks"], ["1.250", "1,3"], ["2.125", "2,10"], ["1.005", "2"]]))
     assert (column(dataset, "w"), column(dataset, "picks")) == ([1.25, 2.125, 1.005], ["1,3", "2,10", "2"])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv"])
+def test_ticked_answers_are_known_by_their_rising_order(suffix):
+    dataset = read_dataset(saved(suffix, [["w", "picks"], ["1.250", "1,3"], ["2.125", "0,4"], ["1.005", "1,2"]]))
+    assert (column(dataset, "w"), column(dataset, "picks")) == ([1.25, 2.125, 1.005], ["1,3", "0,4", "1,2"])
 
 
 def test_where_they_could_be_decimals_nothing_is_guessed():
@@ -126,6 +159,8 @@ def test_a_far_code_draws_a_warning(stata, command):
         ([1, 5, 99], True),
         ([0, 100, -9], True),
         ([1, 7, 98, 99], True),
+        ([1, 5, 996, 999], True),
+        ([9, 10, -999], True),
         ([18, 70, 99], False),
         ([1, 5, 9], False),
         ([0, 99], False),
@@ -134,6 +169,13 @@ def test_a_far_code_draws_a_warning(stata, command):
 def test_which_values_are_far(stata, values, is_flagged):
     stata.load(y=np.resize(values, 40), x=np.arange(40.0))
     assert ("If it stands for a missing value" in stata("sem (y <- x)")) == is_flagged
+
+
+def test_the_advice_spares_values_that_only_look_like_codes(stata):
+    stata.load(y=np.resize([97, 98, 99, 100, 101, -999], 40), x=np.arange(40.0))
+    assert "between 97 and 101. That is fitted as data. If it stands for a missing value, use mvdecode y, mv(-999)" in (
+        stata("sem (y <- x)")
+    )
 
 
 def test_codes_and_names_from_the_shell(shell):

@@ -20,6 +20,9 @@ WITH_STATISTICS = {
     "reliabilities": ",M,SD,x,m,y\nx,3.1,1.2,(.85),,\nm,2.2,.9,.42,(.7),\ny,4,1.1,-.31,.55,—\n",
     "bare reliabilities": ",M,SD,x,m,y\nx,3.1,1.2,.85,,\nm,2.2,.9,.42,.7,\ny,4,1.1,-.31,.55,.9\n",
     "decimal commas": ";M;SD;1;2;3\n1 x;3,1;1,2;1\n2 m;2,2;0,9;,42;1\n3 y;4,0;1,1;-,31;,55;1\n",
+    "a variable named M": "Variable,M,SD,1,2,3\n1. X,3.1,1.2,-\n2. M,2.2,.9,.42,-\n3. Y,4,1.1,-.31,.55,-\n",
+    "in another case": ",MEAN,SD,X,M,Y\nx,3.1,1.2,1\nm,2.2,.9,.42,1\ny,4,1.1,-.31,.55,1\n",
+    "one column": "Variable,M (SD),1,2,3\n1. x,3.1 (1.2),-\n2. m,2.2 (0.9),.42,-\n3. y,4 (1.1),-.31,.55,-\n",
     "numbers apart": "#,Variable,M,SD,1,2,3\n1,x,3.1,1.2,1\n2,m,2.2,.9,.42,1\n3,y,4,1.1,-.31,.55,1\n",
     "no header": "x 1\nm .42 1\ny -.31 .55 1\nM 3.1 2.2 4\nSD 1.2 .9 1.1\n",
 }
@@ -30,6 +33,7 @@ PLAIN = {
     "upper": "x m y\n1 .42 -.31\n1 .55\n1\n",
     "as R writes it": '"x" "m" "y"\n"x" 1 0.42 -0.31\n"m" 0.42 1 0.55\n"y" -0.31 0.55 1\n',
     "numbered rows": '"","x","m","y"\n"1",1,0.42,-0.31\n"2",0.42,1,0.55\n"3",-0.31,0.55,1\n',
+    "no diagonal": ",x,m\nm,.42,\ny,-.31,.55\n",
     "bracketed": ",x,m,y\nx,(.8),,\nm,.42,(.7),\ny,-.31,.55,(.9)\n",
 }
 
@@ -71,6 +75,7 @@ def test_a_bare_triangle_takes_names():
         (",x,m,y\nx,1\nm,,1\ny,.3,.5,1\n", "no entry for x and m"),
         (",x,y\nx,1\ny,.4a,1\n", "holds '.4a' for y"),
         (",x,y\nx,1,.3\ny,.4,1\n", "not symmetric"),
+        ("Variable,1,2\n2. m,.42,\n3. y,.31,.55\n", "the first variable has no row"),
         (",x,y\nx,1\nz,.4,1\n", "row names"),
         ("x,y\n1,2\n3,4\n5,7\n2,2\n", "leave it out for rows of data"),
         (",SD,x,y\nx,2,3\ny,1,.4,2\n", "neither 1s, nor reliabilities"),

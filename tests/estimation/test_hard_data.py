@@ -93,3 +93,20 @@ def test_an_item_that_one_group_lacks(holzinger):
         (2 * (saturated - best), 9 + 14 - 14), abs=1e-3
     )
     assert (holzinger.r("chi2_bs"), holzinger.r("df_bs")) == pytest.approx((2 * (saturated - baseline), 3 + 6))
+
+
+def test_nothing_is_said_of_an_item_in_the_group_that_lacks_it(holzinger):
+    model = "sem (F -> x1 x2 x9 x3), method(mlmv) group(school)"
+    holzinger("replace x3 = . if school == 2")
+    assert "reliability(): x3 is missing in every row" in holzinger.error(f"{model} reliability(x3 .7)").message
+    holzinger(f"{model} ginvariant(mcoef mcons merrvar)\nestat ginvariant")
+    tests = {row["term"]: row["score_chi2"] for row in holzinger.records("ginvariant")}
+    assert np.isnan(tests["var(e.x3)"] or np.nan) and tests["var(e.x2)"] > 0
+
+
+def test_dwls_takes_a_trial_with_equal_arms(holzinger):
+    """A saturated regression is least squares under any weights."""
+    holzinger("keep in 1/300\ngenerate arm = mod(_n, 2)\nregress x7 x1 arm, vce(robust)")
+    expected = holzinger.b("arm"), holzinger.se("arm")
+    holzinger("sem (x7 <- x1 arm), method(dwls)")
+    assert (holzinger.b("x7:arm"), holzinger.se("x7:arm")) == pytest.approx(expected, rel=0.01)

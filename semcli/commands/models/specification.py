@@ -13,7 +13,7 @@ from semcli.commands.session import Session
 from semcli.data.sample import Sample
 from semcli.errors import SemError, Span
 from semcli.estimation.criteria import Observations, with_divisors
-from semcli.estimation.data_checks import listing
+from semcli.estimation.data_checks import in_group, listing
 from semcli.estimation.identification import describe
 from semcli.estimation.settings import Settings
 from semcli.model.reference import released
@@ -219,4 +219,9 @@ def _variances(data: Observations, name: str, settings: Settings) -> Floats:
         column = data.names.index(name)
         return with_divisors(data.moments, np.maximum(data.counts, 2), settings).covariance[:, column, column]
     own = data.columns((name,))
+    for block in own.whole_groups():
+        if np.isnan(block.values).all():
+            where = in_group(data.groups, block.group)
+            hint = f"Fix its error variance instead, with variance(e.{name}@#)."
+            raise SemError(f"reliability(): {name} is missing in every row{where}", 2000, hint=hint)
     return own.reweighted(1.0 - np.isnan(own.values[:, 0])).moments.covariance[:, 0, 0]

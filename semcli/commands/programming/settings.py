@@ -9,7 +9,7 @@ from semcli.commands.declaration import Call, command
 from semcli.commands.programming.entering import lengthened
 from semcli.commands.session import Session
 from semcli.errors import SemError, Span, near_match
-from semcli.files import require_file, typed_path
+from semcli.files import require_file, require_writable, typed_path
 from semcli.report.blocks import Block, Note, Text
 from semcli.syntax.abbreviations import abbreviates, choose
 from semcli.syntax.options import Option
@@ -104,4 +104,6 @@ def mkdir(session: Session, call: Call) -> None:
 @command("filename", takes="main")
 def erase(session: Session, call: Call) -> None:
     """Delete one file."""
-    require_file(typed_path(unquote(call.main.text))).unlink()
+    path = require_file(typed_path(unquote(call.main.text)))
+    require_writable(path)
+    path.unlink()

@@ -22,7 +22,7 @@ _MISSING = dict.fromkeys(PLAIN_MISSING, np.nan) | {
 _NAN = re.compile(r"[-+]?nan", re.IGNORECASE)
 _WHOLE = re.compile(r"[-+]?[0-9]+")
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 and 1.234
-CHOICES = re.compile(r"[1-9][0-9]?(?:,[1-9][0-9]?)+")  # 1,3 may be a decimal, or two answers that were ticked
+CHOICES = re.compile(r"[1-9]?[0-9](?:,[1-9][0-9]?)+")  # 1,3 may be a decimal, or two answers that were ticked
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _GROUPING = " '\u2019\u00a0\u2009\u202f"  # separate thousands whatever the decimal mark
@@ -60,6 +60,7 @@ class Parsed(NamedTuple):
 class NumberStyle(NamedTuple):
     mark: str = "."
     is_certain: bool = True  # if not, the other mark is not taken for a thousands separator where it could be either
+    has_seen_commas: bool = False  # the mark was detected from cells that have decimal commas
 
     def parse(self, cells: Sequence[str]) -> Parsed:
         if self.mark == ",":
@@ -94,6 +95,8 @@ class NumberStyle(NamedTuple):
             return f", which could have decimals or thousands ({settle})"
         if _number(self.mark).fullmatch(cell):
             return ", which has more digits than a number can keep"
+        if CHOICES.fullmatch(cell) and is_number(cell) and not self.is_certain:
+            return f", which could be a decimal or a list of answers ({settle})"
         return f", but the file's decimal mark is a {_MARK_NAMES[self.mark]} ({settle})" if is_number(cell) else ""
 
     def _is_ambiguous(self, cell: str) -> bool:
@@ -145,11 +148,19 @@ def detect_style(columns: Iterable[Iterable[str]], delimiter: str) -> NumberStyl
     either = points & commas
     points, commas = points - either, commas - either
     if any("." in cell for cell in either) and not points and commas and all(map(CHOICES.fullmatch, commas)):
-        return NumberStyle("." if delimiter == "," else ",", is_certain=False)
+        if delimiter == "," or _always_rise(commas):
+            return NumberStyle(".", is_certain=False)
+        return NumberStyle(",", is_certain=False, has_seen_commas=True)
     if not points and not commas:
         return NumberStyle("," if delimiter == ";" else ".", is_certain=False)
     is_point = len(points) >= len(commas) or (delimiter == "," and bool(points))
-    return NumberStyle("." if is_point else ",", is_certain=not (points and commas))
+    return NumberStyle("." if is_point else ",", is_certain=not (points and commas), has_seen_commas=not is_point)
+
+
+def _always_rise(cells: set[str]) -> bool:
+    """Ticked answers are listed in their order, where decimals would soon include a 3,1 or a 2,2."""
+    lists = [[int(answer) for answer in cell.split(",")] for cell in cells]
+    return len(lists) >= 3 and all(answers == sorted(set(answers)) for answers in lists)
 
 
 def _lists_choices(marked: set[str]) -> bool:

@@ -119,7 +119,8 @@ def _ticks_answers(column: tuple[object, ...]) -> bool:
     """A sheet holds its fractions as numbers, so texts such as 1,3 among whole numbers are lists of answers."""
     if any(isinstance(cell, float) and not cell.is_integer() for cell in column):
         return False
-    return all(CHOICES.fullmatch(cell) for cell in column if isinstance(cell, str) and "," in cell) and not any(
+    listed = [cell for cell in column if isinstance(cell, str) and "," in cell]
+    return all(CHOICES.fullmatch(cell) and cell[0] != "0" for cell in listed) and not any(
         isinstance(cell, str) and "." in cell for cell in column
     )
 

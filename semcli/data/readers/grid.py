@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import deque
@@ -14,7 +15,7 @@ from semcli import limits
 from semcli.arrays import AnyArray, Floats
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.readers.cells import PLAIN_MISSING, NumberStyle, detect_style, exact_type
-from semcli.data.readers.footer import TAIL_ROWS, first_cell, summary_rows
+from semcli.data.readers.footer import TAIL_ROWS, label_cell, summary_rows
 from semcli.data.readers.heading import NO_HEADER, Heading, Row, is_blank
 from semcli.data.readers.names import lettered, listed, named_outline, numbered
 from semcli.data.readers.settings import BLANKS, Reading
@@ -22,6 +23,7 @@ from semcli.data.readers.source import DataFile, Retyped, Source, chosen, withou
 from semcli.errors import SemError
 
 MOST_COLUMNS = 120_000  # as in Stata/MP
+_FEWEST_SUMMED = 10  # in fewer rows, the last may equal the sum of the others by chance
 _STYLE_CELLS = 50_000  # the decimal mark is detected from this many
 
 
@@ -52,7 +54,7 @@ class Grid:
         self.why_text = {name: "" for name, position in self.positions.items() if position + 1 in reading.text_columns}
         self.text_notes: dict[str, str] = {}
         self.style = NumberStyle(reading.decimal) if reading.decimal else style
-        if self.style == NumberStyle(",") and not reading.decimal:
+        if self.style.has_seen_commas:
             self.outline.notes.append("numbers are read with decimal commas.")
 
     def data_file(self, blocks: Callable[[Pass], Iterator[tuple[Dataset, float]]]) -> DataFile:
@@ -95,6 +97,8 @@ class Pass:
         self.row_count = self.empty_rows = self.short_rows = self.first_short_row = 0
         self.tail: deque[Row] = deque(maxlen=TAIL_ROWS)  # the last rows, with one blank row for each run of them
         self.notes: dict[str, str] = {}  # the first of each kind
+        self.sums: dict[str, float] = {}  # of each numeric column
+        self.last_values: dict[str, float] = {}
 
     def from_rows(self, rows: list[Row]) -> Dataset:
         width = len(self.grid.positions)
@@ -146,6 +150,10 @@ class Pass:
         if self.row_count and (late := [name for name in self.grid.why_text if name not in known_text]):
             raise Retyped(f"type mismatch: column {late[0]} is not numeric; {self.grid.why_text[late[0]]}", 109)
         self.row_count += count
+        for name, variable in piece.variables.items():
+            if count and not variable.is_text:
+                self.sums[name] = self.sums.get(name, 0.0) + float(np.nansum(variable.values))
+                self.last_values[name] = float(variable.values[-1])
         return piece
 
     def variable(self, name: str, cells: list[str]) -> Variable:
@@ -224,9 +232,17 @@ class Pass:
         rows = []
         for position in summary_rows(tail):
             number = self.row_count - sum(not is_blank(row) for row in tail[position + 1 :])
-            rows.append(f"row {number:,} holds {first_cell(tail[position])[:40]!r}")
+            rows.append(f"row {number:,} holds {label_cell(tail[position])[:40]!r}")
+        if not rows and self.ends_with_its_sums():
+            rows.append(f"row {self.row_count:,} holds the sums of the rows above it")
         what = "a row" if len(rows) == 1 else "rows"
         return f"ends with what seems to be {what} of totals or other statistics: {listed(rows)}" if rows else ""
+
+    def ends_with_its_sums(self) -> bool:
+        last = {name: value for name, value in self.last_values.items() if value and not np.isnan(value)}
+        if self.row_count < _FEWEST_SUMMED or len(last) < 2:
+            return False
+        return all(math.isclose(self.sums[name] - value, value, rel_tol=1e-6) for name, value in last.items())
 
 
 def _joined(pieces: list[Dataset]) -> Dataset:
