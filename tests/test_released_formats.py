@@ -1,0 +1,43 @@
+"""What a release saved opens whole, and gives the JSON that the release itself gave."""
+
+import json
+import shutil
+
+import pytest
+
+from tests.support import FIXTURES
+
+SAMPLES = FIXTURES / "formats" / "kinds-1"
+WORDING = {"text", "notes", "warnings", "title", "description"}
+
+
+def assert_contains(found, frozen, where):
+    """Keys may have been added, and words changed. Everything else is as it was."""
+    if isinstance(frozen, dict):
+        for key in frozen.keys() - WORDING:
+            assert key in found, f"{where}.{key} is gone"
+            assert_contains(found[key], frozen[key], f"{where}.{key}")
+    elif isinstance(frozen, list):
+        assert len(found) == len(frozen), where
+        for position, pair in enumerate(zip(found, frozen, strict=True)):
+            assert_contains(*pair, f"{where}[{position}]")
+    elif isinstance(frozen, float):
+        assert found == pytest.approx(frozen, rel=1e-6, abs=1e-9), where
+    else:
+        assert found == frozen, where
+
+
+def header_values(document):
+    return {key: value for text in document["text"] for key, value in text["values"].items()}
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("kind", sorted(path.stem for path in SAMPLES.glob("*.ster")))
+def test_results_of_format_1(shell, stata, kind, saved_again):
+    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
+    if saved_again:
+        stata(f"estimates use {kind}\nestimates save {kind}, replace")
+    found, frozen = shell.json("do", kind), json.loads((SAMPLES / f"{kind}.json").read_text())
+    assert frozen["tables"] and frozen["e"]
+    assert_contains(found, frozen, kind)
+    assert_contains(header_values(found), header_values(frozen), f"{kind}.text")
