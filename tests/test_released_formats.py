@@ -1,10 +1,13 @@
 """What a release saved opens whole, and gives the JSON that the release itself gave."""
 
+import dataclasses
 import json
 import shutil
+from enum import Enum
 
 import pytest
 
+from semcli.commands.results_file.schema import RECORDS
 from tests.support import FIXTURES
 
 SAMPLES = FIXTURES / "formats" / "kinds-1"
@@ -41,3 +44,15 @@ def test_results_of_format_1(shell, stata, kind, saved_again):
     assert frozen["tables"] and frozen["e"]
     assert_contains(found, frozen, kind)
     assert_contains(header_values(found), header_values(frozen), f"{kind}.text")
+
+
+@pytest.mark.parametrize("tag", RECORDS)
+def test_the_schema_saves_every_field(tag):
+    record = RECORDS[tag]
+    if issubclass(record.python_type, Enum):
+        names = []
+    elif dataclasses.is_dataclass(record.python_type):
+        names = [own.name for own in dataclasses.fields(record.python_type) if own.metadata.get("saved", True)]
+    else:
+        names = record.python_type._fields
+    assert sorted(record.attributes.values()) == sorted(names)

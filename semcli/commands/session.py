@@ -31,7 +31,7 @@ from semcli.syntax.varlist import expand_varlist
 if TYPE_CHECKING:
     from semcli.commands.estimates import Estimates
     from semcli.data.evaluate import Scope
-    from semcli.data.readers import DataFile
+    from semcli.data.readers.source import DataFile
     from semcli.data.summary import SummaryData
 
 SPEAKING, QUIET, SILENT = range(3)  # QUIET still shows warnings

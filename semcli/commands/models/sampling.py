@@ -13,7 +13,7 @@ from semcli.commands.declaration import Call
 from semcli.commands.estimates import Estimates, SampleRequest
 from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.readers import DataFile
+from semcli.data.readers.source import DataFile
 from semcli.data.sample import RowRules, Sample, select_sample, usable_rows
 from semcli.data.summary import SummaryData, SummarySample
 from semcli.errors import SemError, Span
