@@ -10,17 +10,17 @@ import pytest
 from click.testing import CliRunner
 
 from semcli.cli.root import pysem
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.examples import example_path
+from semcli.data.files.examples import example_path
+from semcli.data.files.readers import read_dataset
 from semcli.data.matrix import Matrix
-from semcli.data.readers import read_dataset
 from semcli.errors import SemError
-from semcli.model.table import Cell, Kind, covariance_cell, mean_cell
+from semcli.models.sem.specification.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.report.blocks import Table
 from semcli.report.records import table_records
 from semcli.report.text import block_text
 from semcli.script.interpreter import run_script
+from semcli.session.session import Session
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "fixtures"

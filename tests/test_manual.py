@@ -12,8 +12,8 @@ import pytest
 
 from semcli.cli.roff import generated_files
 from semcli.cli.root import pysem
-from semcli.commands.manual.pages import FOLDER, REFERENCE, pages
 from semcli.commands.registry import ENTRIES, all_commands
+from semcli.report.manual import FOLDER, REFERENCE, pages
 from tests.support import ROOT
 
 PAGES = {"README": (ROOT / "README.md").read_text(encoding="utf-8"), **pages()}

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import semcli
-from semcli.data.examples import example_path
+from semcli.data.files.examples import example_path
 from tests.support import THREE_FACTORS
 
 

@@ -7,7 +7,7 @@ from enum import Enum
 
 import pytest
 
-from semcli.commands.results_file.schema import RECORDS
+from semcli.session.results_file.schema import RECORDS
 from tests.support import FIXTURES
 
 SAMPLES = FIXTURES / "formats" / "kinds-1"

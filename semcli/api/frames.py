@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from semcli.arrays import Floats
-from semcli.commands.session import Session
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.examples import example_path
+from semcli.data.files.examples import example_path
+from semcli.data.files.readers import read_dataset
+from semcli.data.files.readers.names import record_spellings, valid_names
 from semcli.data.matrix import Matrix, StoredValue
-from semcli.data.readers import read_dataset
-from semcli.data.readers.names import record_spellings, valid_names
+from semcli.session.session import Session
 
 _SMALL_FRAME = 10_000  # cells
 Data: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
@@ -29,7 +29,7 @@ def load(session: Session, data: Data, nobs: int | None = None) -> None:
         if nobs is None:
             session.load(to_dataset(data))
         else:
-            from semcli.data.typed_matrix import matrix_from_dataset
+            from semcli.data.files.typed_matrix import matrix_from_dataset
 
             has_row_names = not pd.api.types.is_integer_dtype(data.index)
             dataset = to_dataset(data.reset_index(names="_row") if has_row_names else data)
@@ -40,7 +40,7 @@ def load(session: Session, data: Data, nobs: int | None = None) -> None:
         if nobs is None:
             session.load(read_dataset(path))
         else:
-            from semcli.data.typed_matrix import read_matrix_file
+            from semcli.data.files.typed_matrix import read_matrix_file
 
             session.load_summary(*read_matrix_file(path, {}, nobs))
     else:

@@ -13,13 +13,13 @@ import pandas as pd
 from semcli.api.frames import Data, Stored, from_stored, load
 from semcli.api.output import Output, raise_warnings
 from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
-from semcli.commands.models.display import fit_warnings
-from semcli.commands.models.lines import fit_line
-from semcli.commands.models.options import REPORTING_OPTIONS
 from semcli.commands.registry import resolve
-from semcli.commands.session import SPEAKING, Session
 from semcli.errors import ConvergenceError, SemError, Span
+from semcli.models.sem.options.declared import REPORTING_OPTIONS
 from semcli.report.blocks import Block
+from semcli.report.sem.results import fit_warnings
+from semcli.session.session import SPEAKING, Session
+from semcli.syntax.model_lines import fit_line
 
 
 def new_state(blocks: list[Block]) -> Session:
@@ -166,7 +166,7 @@ class Result:
         return f"<semcli.Result of {self._estimates.command_line!r}{'' if self.converged else ', not converged'}>"
 
     def _repr_html_(self) -> str:
-        from semcli.commands.publishing.drawing import fit_svg
+        from semcli.report.sem.drawing import fit_svg
 
         picture = ""
         with suppress(SemError):  # too large to draw

@@ -12,8 +12,8 @@ import click
 
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
-from semcli.commands.declaration import Command, Entry
 from semcli.errors import Span
+from semcli.session.declaration import Command, Entry
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import split
 

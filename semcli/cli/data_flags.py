@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 from semcli.cli.running import Flags
-from semcli.commands.estimates import DataOrigin
-from semcli.commands.session import Session
-from semcli.data.examples import example_names, example_path
-from semcli.data.readers import open_data
+from semcli.data.files.examples import example_names, example_path
+from semcli.data.files.readers import open_data
 from semcli.errors import SemError
 from semcli.files import fingerprint
+from semcli.session.estimates import DataOrigin
+from semcli.session.session import Session
 
 _READING = {
     "delimiter": "The character between the cells of a text file (default: detected).",
@@ -50,7 +50,7 @@ def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
         path = with_suffix if with_suffix.is_file() else example_path(flags["data"]) or path
     try:
         if flags["nobs"]:
-            from semcli.data.typed_matrix import read_matrix_file
+            from semcli.data.files.typed_matrix import read_matrix_file
 
             session.load_summary(*read_matrix_file(path, reading, flags["nobs"]))
             return None

@@ -13,11 +13,11 @@ from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, as_user_error, output_flags, report_error, shell_session, worker_flags
 from semcli.commands.programming.logs import FROM_SHELL, open_log
 from semcli.commands.programming.programs import SCRIPT_BYTES, read_script
-from semcli.commands.session import Session
 from semcli.errors import SemError
 from semcli.limits import require_at_most
 from semcli.report.blocks import Column, Row, Table, Text
 from semcli.script.interpreter import run_script
+from semcli.session.session import Session
 from semcli.syntax.script_lines import decode_script
 
 

@@ -14,9 +14,9 @@ from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.last_fit import LastFit
 from semcli.cli.model_flags import model_flags, model_line
 from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
-from semcli.commands.models.options import SEM_OPTIONS
-from semcli.commands.session import Session
 from semcli.errors import ConvergenceError, SemError, Span
+from semcli.models.sem.options.declared import SEM_OPTIONS
+from semcli.session.session import Session
 
 
 def _run(**flags: Any) -> None:

@@ -8,11 +8,11 @@ from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from semcli.commands.estimates import Estimates
-from semcli.commands.results_file import is_results_file, read_results, write_results
-from semcli.commands.session import Session
 from semcli.errors import SemError
 from semcli.report.blocks import Note
+from semcli.session.estimates import Estimates
+from semcli.session.results_file import is_results_file, read_results, write_results
+from semcli.session.session import Session
 from semcli.syntax.scanning import is_name
 
 _SUFFIX = ".pysem"

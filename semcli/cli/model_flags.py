@@ -8,7 +8,7 @@ import click
 
 from semcli.cli.bridge import command_text
 from semcli.cli.running import Flags
-from semcli.commands.models.lines import fit_line, split_model
+from semcli.syntax.model_lines import fit_line, split_model
 
 
 def model_flags() -> list[click.Parameter]:
@@ -29,7 +29,7 @@ def model_line(context: click.Context, flags: Flags) -> str:
     """The command that fits the model, as a do-file would have it."""
     syntax, words = flags["syntax"], flags["words"]
     if flags["model_file"] is not None:
-        from semcli.data.readers.text import read_text
+        from semcli.data.files.readers.text import read_text
 
         return fit_line(read_text(flags["model_file"]), syntax, command_text(context, flags, takes_main=False))
     if syntax == "stata" or not words:

@@ -8,8 +8,8 @@ import click
 
 from semcli.cli.bridge import with_options
 from semcli.cli.running import Flags
-from semcli.commands.session import Session
 from semcli.errors import Span
+from semcli.session.session import Session
 
 
 def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
@@ -24,7 +24,7 @@ def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
 
 
 def _predict(session: Session, text: str, output: Path | None) -> None:
-    from semcli.data.writers import write_dataset
+    from semcli.data.files.writers import write_dataset
     from semcli.report.blocks import Text
 
     if output is None:

@@ -15,9 +15,9 @@ from markdown_it.tree import SyntaxTreeNode
 
 from semcli import __version__
 from semcli.cli.root import pysem
-from semcli.commands.manual.pages import FOLDER, REFERENCE, pages, section_about
-from semcli.commands.manual.reference import command_reference, reference_page
 from semcli.commands.registry import all_commands
+from semcli.report.manual import FOLDER, REFERENCE, pages, section_about
+from semcli.session.reference import command_reference, reference_page
 
 RELEASED = "2026-12-20"
 _TOPICS = {

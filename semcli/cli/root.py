@@ -9,8 +9,8 @@ from importlib import import_module
 import click
 
 from semcli import __version__
-from semcli.commands.declaration import Entry
 from semcli.commands.registry import find_entry
+from semcli.session.declaration import Entry
 
 # The shell's own commands, with the module of each.
 OWN_COMMANDS = {

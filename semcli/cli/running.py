@@ -15,8 +15,8 @@ import click
 from semcli.errors import ConvergenceError, SemError
 
 if TYPE_CHECKING:
-    from semcli.commands.session import Session
     from semcli.report.blocks import Block
+    from semcli.session.session import Session
 
 FORMATS = ("text", "json", "csv", "markdown", "latex")
 _SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
@@ -95,8 +95,8 @@ def as_user_error(error: BaseException) -> SemError:
 def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> Iterator[Session]:
     """Text is printed as it comes. Other formats, and files, are written at the end, even of a failed fit."""
     with reporting_errors():
-        from semcli.commands.session import Session
         from semcli.report.text import print_block
+        from semcli.session.session import Session
 
         path: Path | None = None if output_is_taken else flags.get("output")
         _protect_inputs(flags, (value for name, value in flags.items() if name in _INPUT_FLAGS))

@@ -10,8 +10,8 @@ from semcli.cli.bridge import WORDS_SETTINGS
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.model_flags import model_flags, model_line
 from semcli.cli.running import output_flags, shell_session
-from semcli.commands.session import QUIET
 from semcli.errors import Span
+from semcli.session.session import QUIET
 
 
 def _run(**flags: Any) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from semcli.commands import datasets, descriptive, estat, files, inference, manual, models, programming, publishing
-from semcli.commands.declaration import Entry
 from semcli.errors import Span, near_match
+from semcli.session.declaration import Entry
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.scanning import first_word
 

@@ -1,1 +1,1 @@
-"""The dataset and its files, the estimation sample, and its moments."""
+"""The dataset, with its files, expressions and summaries, and the estimation sample."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from semcli import limits
 from semcli.data.matrix import Matrix, split_stripe
-from semcli.postestimation.intervals import Intervals
+from semcli.inference.intervals import Intervals
 from semcli.report.blocks import Column, Row, Table, Value
 
 

@@ -1,1 +1,1 @@
-"""The do-file interpreter and the dot prompt."""
+"""The do-file language: macros, the runner, skipping and checking, and the dot prompt."""

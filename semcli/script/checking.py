@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from semcli.commands.programming.extended import find_function
 from semcli.commands.programming.settings import setting_name
-from semcli.commands.programming.unsupported import find_unsupported, innermost
-from semcli.commands.session import Session
-from semcli.data.evaluate import is_function
+from semcli.data.expressions.evaluate import is_function
 from semcli.errors import SemError, Span
+from semcli.script.extended import find_function
+from semcli.script.unsupported import find_unsupported, innermost
+from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.scanning import first_word
 from semcli.syntax.script_blocks import VOLUME_PREFIXES, Step, parse_script

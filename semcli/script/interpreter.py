@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from semcli.commands.programming.runner import Exit, run_steps
-from semcli.commands.session import Session
 from semcli.errors import SemError
 from semcli.report.blocks import Column, Row, Table, Text
+from semcli.script.runner import Exit, run_steps
+from semcli.session.session import Session
 from semcli.syntax.script_blocks import Step, parse_script
 
 

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from semcli.commands.programming.unsupported import innermost
 from semcli.commands.registry import ENTRIES, find_entry
-from semcli.commands.session import Session
 from semcli.errors import SemError, Span
 from semcli.files import replacing
 from semcli.report.blocks import Text
 from semcli.script.interpreter import run_to_exit
+from semcli.script.unsupported import innermost
+from semcli.session.session import Session
 from semcli.syntax.scanning import first_word
 from semcli.syntax.script_blocks import VOLUME_PREFIXES, Step, parse_script
 from semcli.syntax.script_lines import UnfinishedError

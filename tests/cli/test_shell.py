@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from semcli.data.examples import example_path
+from semcli.data.files.examples import example_path
 from tests.support import FIXTURES, THREE_FACTORS
 
 FIT = ("fit", "--data", "holzinger")

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from semcli.commands.publishing.drawing import fit_svg
-from semcli.data.examples import example_path
+from semcli.data.files.examples import example_path
+from semcli.report.sem.drawing import fit_svg
 from tests.report.diagram_models import MODELS, POLDEM
 from tests.report.drawn import Drawn
 from tests.support import ROOT, THREE_FACTORS

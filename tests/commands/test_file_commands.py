@@ -7,8 +7,8 @@ import pyreadstat
 import pytest
 
 from semcli.data import missing
-from semcli.data.examples import example_path
-from semcli.data.writers import dta
+from semcli.data.files.examples import example_path
+from semcli.data.files.writers import dta
 from tests.support import FIXTURES
 
 TABLE = "Id,Town,X\n1,NA,0.1\n2,Bern,n/a\n3,Zug,2.5\n"

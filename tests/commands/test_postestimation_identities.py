@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from semcli.postestimation.distributions import chi2_tail
-from semcli.postestimation.effects import decompose
-from semcli.postestimation.standardized import Standardized
+from semcli.models.sem.postestimation.effects import decompose
+from semcli.models.sem.postestimation.standardized import Standardized
+from semcli.numerics.distributions import chi2_tail
 from tests.benchmarks.oracle import row_log_likelihoods
 from tests.support import with_data
 

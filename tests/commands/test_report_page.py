@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from semcli.data.examples import example_path
+from semcli.data.files.examples import example_path
 from semcli.report.blocks import Column, Note, Row, Table, Text
 from semcli.report.diagram import layout
 from semcli.report.html import to_html

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from semcli.data import missing
-from semcli.data.readers import delimited, open_data, regular
-from semcli.data.readers.names import valid_names
-from semcli.data.readers.text import decode, read_text
+from semcli.data.files.readers import delimited, open_data, regular
+from semcli.data.files.readers.names import valid_names
+from semcli.data.files.readers.text import decode, read_text
 from semcli.errors import SemError
 
 FILE = Path("data.csv")

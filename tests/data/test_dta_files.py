@@ -9,10 +9,10 @@ import pytest
 
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.examples import example_names, example_path
-from semcli.data.readers import dta, open_data, read_dataset
-from semcli.data.writers import write_dataset
-from semcli.data.writers.dta import write_dta
+from semcli.data.files.examples import example_names, example_path
+from semcli.data.files.readers import dta, open_data, read_dataset
+from semcli.data.files.writers import write_dataset
+from semcli.data.files.writers.dta import write_dta
 from semcli.errors import SemError
 from tests.support import FIXTURES
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from semcli.data import missing
-from semcli.data.evaluate import evaluate, evaluate_scalar
-from semcli.data.random_numbers import RandomNumbers
+from semcli.data.expressions.evaluate import evaluate, evaluate_scalar
+from semcli.data.expressions.random_numbers import RandomNumbers
 from semcli.errors import SemError, Span
 from semcli.syntax.expression import parse_expression
 

@@ -11,10 +11,11 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from semcli.data import missing, readers
-from semcli.data.examples import example_path
-from semcli.data.readers import open_data, read_dataset
-from semcli.data.writers import write_dataset
+from semcli.data import missing
+from semcli.data.files import readers
+from semcli.data.files.examples import example_path
+from semcli.data.files.readers import open_data, read_dataset
+from semcli.data.files.writers import write_dataset
 from semcli.errors import SemError
 from tests.support import FIXTURES
 

@@ -10,8 +10,8 @@ import pytest
 
 from semcli.data import missing
 from semcli.data.dataset import Binary, Dataset, Variable
-from semcli.data.readers import open_data, read_dataset
-from semcli.data.writers import write_dataset
+from semcli.data.files.readers import open_data, read_dataset
+from semcli.data.files.writers import write_dataset
 from semcli.errors import SemError
 
 openpyxl = pytest.importorskip("openpyxl")

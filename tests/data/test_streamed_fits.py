@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from semcli.commands.models import sampling
-from semcli.data.examples import example_path
-from semcli.data.readers import delimited, dta, open_data, read_dataset
-from semcli.data.streaming import StreamedSample
+from semcli.data.files.examples import example_path
+from semcli.data.files.readers import delimited, dta, open_data, read_dataset
+from semcli.data.sampling.streaming import StreamedSample
+from semcli.session import sampling
 from tests.support import Console
 
 MODEL = "sem (F -> x1-x4)"
@@ -42,7 +42,7 @@ def written(frame, suffix, monkeypatch):
     path = Path(f"rows.{suffix}")
     if suffix == "parquet":
         pytest.importorskip("pyarrow")
-        monkeypatch.setattr("semcli.data.readers.parquet.PIECE_CELLS", 400)
+        monkeypatch.setattr("semcli.data.files.readers.parquet.PIECE_CELLS", 400)
         frame.to_parquet(path, row_group_size=250)
     elif suffix == "dta":
         frame.to_stata(path, write_index=False, value_labels={"g": {1: "one", 7: "seven"}})

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from semcli.data.typed_matrix import read_matrix_file
+from semcli.data.files.typed_matrix import read_matrix_file
 from semcli.errors import SemError
 
 CORRELATIONS = np.array([[1, 0.42, -0.31], [0.42, 1, 0.55], [-0.31, 0.55, 1]])

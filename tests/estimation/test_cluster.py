@@ -55,7 +55,7 @@ def test_losing_a_worker_mid_run_changes_nothing(cluster):
 
 
 def test_an_address_where_no_scheduler_listens(shell, monkeypatch):
-    monkeypatch.setattr("semcli.estimation.workers.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("semcli.inference.workers.CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{reserved.getsockname()[1]}"

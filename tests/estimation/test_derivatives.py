@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 from semcli.commands.models.sem import prepare, sem
 from semcli.errors import Span
-from semcli.estimation.arrow import invert_definite, solve_definite
-from semcli.estimation.criteria import build_criterion
-from semcli.estimation.problem import Problem
-from semcli.estimation.start import make_feasible, starting_values
+from semcli.models.sem.estimation.criteria import build_criterion
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.start import make_feasible, starting_values
+from semcli.numerics.schur import invert_definite, solve_definite
 from tests.benchmarks.oracle import implied_moments, row_log_likelihoods
 from tests.support import Console
 

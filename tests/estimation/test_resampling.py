@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from semcli.estimation import refit
-from semcli.estimation.fit import Replicates
-from semcli.estimation.resampling import Plan
-from semcli.postestimation.bootstrap_intervals import bootstrap_interval
+from semcli.inference.bootstrap_intervals import bootstrap_interval
+from semcli.inference.resampling import Plan
+from semcli.models.sem.estimation import refit
+from semcli.models.sem.estimation.fit import Replicates
 from tests.support import THREE_FACTORS, with_data
 
 MEDIATION = "(y1 <- z1) (y4 <- y1 z1)"
@@ -159,8 +159,8 @@ def test_model_based_replicates_of_a_stored_statistic_follow_the_model(kind):
 
 
 def test_transformed_rows_with_gaps_fit_the_model(survey):
-    from semcli.estimation.estimate import estimate
-    from semcli.postestimation.simulation import bollen_stine_sample
+    from semcli.models.sem.estimation.estimate import estimate
+    from semcli.models.sem.postestimation.simulation import bollen_stine_sample
 
     survey("sem (F -> m1 m2 m3 m4 m5 m6), method(mlmv)")
     fit = survey.fit

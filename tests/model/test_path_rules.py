@@ -5,7 +5,7 @@ import pytest
 
 from semcli.commands.models.sem import prepare, sem
 from semcli.errors import SemError, Span
-from semcli.model.names import canonical, constraint_text, stripes
+from semcli.models.sem.specification.names import canonical, constraint_text, stripes
 from tests.support import with_data
 
 

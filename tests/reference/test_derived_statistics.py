@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from semcli.model.names import cell_stripe
+from semcli.models.sem.specification.names import cell_stripe
 from tests.support import THREE_FACTORS, lavaan_cell, lavaan_rows, reference, with_data
 
 R = reference("derived")

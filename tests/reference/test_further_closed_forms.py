@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from semcli.postestimation.simulation import bollen_stine_sample, simulated_sample
+from semcli.models.sem.postestimation.simulation import bollen_stine_sample, simulated_sample
 from tests.support import with_data
 
 

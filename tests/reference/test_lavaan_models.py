@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from semcli.postestimation.defined import defined_parameters
-from semcli.postestimation.standardized import Standardized
+from semcli.models.sem.postestimation.defined import defined_parameters
+from semcli.models.sem.postestimation.standardized import Standardized
 from tests.support import lavaan_cell, lavaan_rows, reference, with_data
 
 CASES = {name: case for name, case in reference("models").items() if name != "versions"}

@@ -6,12 +6,12 @@ from contextlib import suppress
 
 import pytest
 
-from semcli.commands.programming.expansion import expand
-from semcli.data.evaluate import evaluate
-from semcli.data.functions import draws, library
-from semcli.data.matrix_algebra import FUNCTIONS as MATRIX_FUNCTIONS
+from semcli.data.expressions.evaluate import evaluate
+from semcli.data.expressions.functions import draws, library
+from semcli.data.expressions.matrix_algebra import FUNCTIONS as MATRIX_FUNCTIONS
 from semcli.errors import SemError, Span
 from semcli.script.checking import check_script
+from semcli.script.expansion import expand
 from semcli.syntax.expression import MATRIX_FUNCTIONS as OF_MATRICES
 from semcli.syntax.expression import parse_expression
 

@@ -7,7 +7,7 @@ import pytest
 
 from semcli.commands.models import lavaan, sem
 from semcli.errors import SemError, Span
-from semcli.model.ram_notation import ram_table
+from semcli.models.sem.specification.ram_notation import ram_table
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.ram import parse_ram
 from tests.support import with_data

@@ -1,6 +1,6 @@
 """Commands that change the data in memory."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 _LABEL = (
     Entry("VARiable", "datasets.labels:variable", "Label a variable."),

@@ -9,14 +9,14 @@ from itertools import takewhile
 import numpy as np
 
 from semcli.arrays import Integers
-from semcli.commands.datasets.common import counted, new_name, one_variable, require_room, required_varlist
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, whole_numbers
-from semcli.data.evaluate import evaluate_numbers
-from semcli.data.grouping import group_rows, is_absent, sort_key, sort_order
+from semcli.data.expressions.evaluate import evaluate_numbers
+from semcli.data.reshaping.grouping import group_rows, is_absent, sort_key, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
+from semcli.session.arguments import counted, new_name, one_variable, require_room, required_varlist
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 

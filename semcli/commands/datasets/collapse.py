@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.datasets.common import Selection, one_variable, optional_varlist, select, variable_name
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import Variable, as_stored
-from semcli.data.egen_functions import end_values
-from semcli.data.grouping import Grouping, complete_rows, group_rows
-from semcli.data.univariate import Univariate, is_percentile, ratio
+from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
+from semcli.data.summaries.egen_functions import end_values
+from semcli.data.summaries.univariate import Univariate, is_percentile, ratio
 from semcli.errors import SemError, Span
+from semcli.session.arguments import Selection, one_variable, optional_varlist, select, variable_name
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 

@@ -8,15 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.arrays import Integers
-from semcli.commands.datasets.common import new_name, optional_varlist, require_room
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session, holds_summary
-from semcli.data.combining import CONFLICT, MASTER, MATCH, UPDATED, USING, appended, merged, pair_rows
 from semcli.data.dataset import Dataset, whole_numbers
-from semcli.data.readers import read_dataset
+from semcli.data.files.readers import read_dataset
+from semcli.data.reshaping.combining import CONFLICT, MASTER, MATCH, UPDATED, USING, appended, merged, pair_rows
 from semcli.errors import SemError, Span
 from semcli.files import typed_path
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.arguments import new_name, optional_varlist, require_room
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session, holds_summary
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote, words

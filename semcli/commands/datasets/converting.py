@@ -8,7 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.arrays import AnyArray, Floats, Integers
-from semcli.commands.datasets.common import (
+from semcli.commands.datasets.recode import generated_names
+from semcli.data import missing
+from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored, smallest_type
+from semcli.data.reshaping.grouping import differs, group_rows
+from semcli.errors import SemError
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text
+from semcli.report.numbers import format_number, numeric_format, parse_format
+from semcli.session.arguments import (
     default_format,
     labels_of,
     missing_generated,
@@ -19,15 +26,8 @@ from semcli.commands.datasets.common import (
     type_name,
     varlist_or_all,
 )
-from semcli.commands.datasets.recode import generated_names
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data import missing
-from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored, smallest_type
-from semcli.data.grouping import differs, group_rows
-from semcli.errors import SemError
-from semcli.report.blocks import Block, Column, Note, Row, Table, Text
-from semcli.report.numbers import format_number, numeric_format, parse_format
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, first_word, require_name, unquote, words
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from semcli.arrays import Integers
 from semcli.commands.datasets.combine import not_unique
-from semcli.commands.datasets.common import new_name, required_varlist, varlist_or_all
 from semcli.commands.datasets.selecting import delete_rows
-from semcli.commands.declaration import Call, command
 from semcli.commands.descriptive.listing import listing
-from semcli.commands.session import Session
 from semcli.data.dataset import whole_numbers
-from semcli.data.grouping import Grouping, complete_rows, group_rows
+from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Row, Table, Text
+from semcli.session.arguments import new_name, required_varlist, varlist_or_all
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _USAGE, _TAKES = "[varlist] [if] [in]", "main if in"

@@ -7,18 +7,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.datasets.common import missing_generated, one_variable, optional_varlist, select
-from semcli.commands.datasets.egen_catalogue import FUNCTIONS, OLD_NAMES, QUANTILES, Request
 from semcli.commands.datasets.generate import read_target, sides
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import whole_numbers
-from semcli.data.egen_functions import quantile_groups
-from semcli.data.evaluate import evaluate_numbers
-from semcli.data.grouping import blank, group_rows
-from semcli.data.univariate import Univariate
+from semcli.data.expressions.evaluate import evaluate_numbers
+from semcli.data.reshaping.grouping import blank, group_rows
+from semcli.data.summaries.egen_functions import quantile_groups
+from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError, near_match
 from semcli.report.blocks import Block
+from semcli.script.egen_functions import FUNCTIONS, OLD_NAMES, QUANTILES, Request
+from semcli.session.arguments import missing_generated, one_variable, optional_varlist, select
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, parenthesized
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import AnyArray
-from semcli.commands.datasets.common import counted, is_type, missing_generated, new_name, one_variable
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data.assignment import Assignment, assigned, generated
 from semcli.data.dataset import Variable, as_stored
-from semcli.data.grouping import blank, differs, is_absent
+from semcli.data.expressions.assignment import Assignment, assigned, generated
+from semcli.data.reshaping.grouping import blank, differs, is_absent
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
+from semcli.session.arguments import counted, is_type, missing_generated, new_name, one_variable
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import require_name, split, words

@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from semcli.commands.datasets.common import label_key, one_variable, required_varlist
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data import missing
 from semcli.data.dataset import Dataset
 from semcli.errors import Span, near_match
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.arguments import label_key, one_variable, required_varlist
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, outline, require_name, unquote, words
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.commands.datasets.common import counted, label_key, new_name, new_names, number_or_missing, required_varlist
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data import missing
 from semcli.data.dataset import Variable, as_stored, promoted
-from semcli.data.grouping import differs
+from semcli.data.reshaping.grouping import differs
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
+from semcli.session.arguments import counted, label_key, new_name, new_names, number_or_missing, required_varlist
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from semcli.commands.datasets.arranging import natural_key
-from semcli.commands.datasets.common import variable_name
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.errors import Span
 from semcli.report.blocks import Block, Column, Row, Table
+from semcli.session.arguments import variable_name
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, to_integer, words
 

@@ -5,14 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from semcli.commands.datasets.common import one_variable, require_room, required_varlist, variable_name
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
-from semcli.data.grouping import group_rows
-from semcli.data.reshaping import Layout, long_name, suffixes_in_names, suffixes_in_rows, to_long, to_wide, wide_name
+from semcli.data.reshaping.grouping import group_rows
+from semcli.data.reshaping.wide_and_long import (
+    Layout,
+    long_name,
+    suffixes_in_names,
+    suffixes_in_rows,
+    to_long,
+    to_wide,
+    wide_name,
+)
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.arguments import one_variable, require_room, required_varlist, variable_name
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, unquote, words

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from semcli.arrays import Mask
-from semcli.commands.datasets.common import counted
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
+from semcli.session.arguments import counted
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 
 
 @command("varlist | [if exp] [in range]", takes="main if in by")

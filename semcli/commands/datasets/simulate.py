@@ -9,14 +9,14 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.commands.datasets.common import new_names, require_room
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable, as_stored
-from semcli.data.summary import checked_matrix
-from semcli.data.univariate import require_moderate
+from semcli.data.sampling.summary import checked_matrix
+from semcli.data.summaries.univariate import require_moderate
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
+from semcli.session.arguments import new_names, require_room
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import parenthesized, to_number
 

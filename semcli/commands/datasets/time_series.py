@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.commands.datasets.arranging import put_in_order
-from semcli.commands.datasets.common import counted, optional_varlist
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import TIME_KEYS, Dataset
-from semcli.data.grouping import complete_rows, group_rows, sort_order
+from semcli.data.reshaping.grouping import complete_rows, group_rows, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
+from semcli.session.arguments import counted, optional_varlist
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _UNITS = {"Daily": "%td", "Weekly": "%tw", "Monthly": "%tm", "Quarterly": "%tq", "Halfyearly": "%th", "Yearly": "%ty"}

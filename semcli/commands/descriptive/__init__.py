@@ -1,6 +1,6 @@
 """Commands that describe data."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 _MISSTABLE = (Entry("SUMmarize", "descriptive.listing:misstable", "Count each variable's missing values."),)
 
@@ -17,5 +17,5 @@ ENTRIES: tuple[Entry, ...] = (
     Entry("CORrelate", "descriptive.correlate:correlate", "Correlations or covariances of complete observations."),
     Entry("pwcorr", "descriptive.correlate:pwcorr", "Pairwise correlations."),
     Entry("alpha", "descriptive.alpha:alpha", "Cronbach's alpha, and the scale that it describes."),
-    Entry("REGress", "descriptive.regress:regress", "Linear regression."),
+    Entry("REGress", "models.regress:regress", "Linear regression."),
 )

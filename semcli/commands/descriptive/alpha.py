@@ -7,17 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli import limits
-from semcli.commands.datasets.common import new_name, optional_varlist, required_varlist
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data.association import Scale
 from semcli.data.dataset import Variable, as_stored
 from semcli.data.matrix import named_matrix
-from semcli.data.univariate import Univariate
+from semcli.data.summaries.association import Scale
+from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
 from semcli.report.tables import matrix_table
+from semcli.session.arguments import new_name, optional_varlist, required_varlist
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 

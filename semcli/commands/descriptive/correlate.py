@@ -8,17 +8,17 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.commands.datasets.common import Selection, operated_variables, select
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data.association import correlation_p, pairwise
-from semcli.data.grouping import complete_rows
 from semcli.data.matrix import named_matrix
-from semcli.data.univariate import Univariate
+from semcli.data.reshaping.grouping import complete_rows
+from semcli.data.summaries.association import correlation_p, pairwise
+from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.report.tables import matrix_table
+from semcli.session.arguments import Selection, operated_variables, select
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _USAGE, _TAKES = "[varlist] [if] [in] [weight]", "main if in aweight fweight weight"

@@ -10,7 +10,12 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Integers
-from semcli.commands.datasets.common import (
+from semcli.data import missing
+from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable, whole_numbers
+from semcli.data.reshaping.grouping import group_rows
+from semcli.errors import Span
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
+from semcli.session.arguments import (
     default_format,
     labels_of,
     new_name,
@@ -20,13 +25,8 @@ from semcli.commands.datasets.common import (
     type_name,
     varlist_or_all,
 )
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data import missing
-from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable, whole_numbers
-from semcli.data.grouping import group_rows
-from semcli.errors import Span
-from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, unquote, words

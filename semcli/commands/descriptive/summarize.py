@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.datasets.common import number_format, operated_variables, select
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import Variable
-from semcli.data.grouping import blank
-from semcli.data.univariate import Univariate
+from semcli.data.reshaping.grouping import blank
+from semcli.data.summaries.univariate import Univariate
 from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
+from semcli.session.arguments import number_format, operated_variables, select
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)

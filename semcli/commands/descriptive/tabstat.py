@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.datasets.common import number_format, one_variable, required_varlist, select, value_names
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data.grouping import complete_rows, group_rows
 from semcli.data.matrix import named_matrix
-from semcli.data.univariate import Univariate, is_percentile
+from semcli.data.reshaping.grouping import complete_rows, group_rows
+from semcli.data.summaries.univariate import Univariate, is_percentile
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import numeric_format
+from semcli.session.arguments import number_format, one_variable, required_varlist, select, value_names
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import words

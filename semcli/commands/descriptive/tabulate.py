@@ -9,7 +9,15 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import AnyArray, Floats
-from semcli.commands.datasets.common import (
+from semcli.data.dataset import Variable
+from semcli.data.matrix import named_matrix
+from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
+from semcli.data.summaries import association
+from semcli.data.summaries.univariate import Univariate
+from semcli.errors import SemError
+from semcli.numerics.distributions import chi2_tail
+from semcli.report.blocks import Block, Column, Row, Table, Text
+from semcli.session.arguments import (
     Selection,
     new_name,
     one_variable,
@@ -18,16 +26,8 @@ from semcli.commands.datasets.common import (
     select,
     value_names,
 )
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data import association
-from semcli.data.dataset import Variable
-from semcli.data.grouping import Grouping, complete_rows, group_rows
-from semcli.data.matrix import named_matrix
-from semcli.data.univariate import Univariate
-from semcli.errors import SemError
-from semcli.postestimation.distributions import chi2_tail
-from semcli.report.blocks import Block, Column, Row, Table, Text
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import require_name
 

@@ -1,6 +1,6 @@
 """`estat`: statistics after a fit."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 _SUBCOMMANDS = (
     Entry("gof", "estat.gof:gof", "Tests and indices of overall fit."),

@@ -7,22 +7,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli import limits
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import LEVEL, read_style
-from semcli.commands.estat.common import active_fit, store
-from semcli.commands.models import replication
 from semcli.commands.models.prefixes import resampled_header
-from semcli.commands.models.sampling import fit_with_rows
-from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError
-from semcli.estimation.fit import Fit
-from semcli.estimation.workers import run_replicates
-from semcli.postestimation.bootstrap_intervals import KINDS, bootstrap_interval
-from semcli.postestimation.defined import defined_parameters
-from semcli.postestimation.distributions import chi2_tail
-from semcli.postestimation.null_bootstrap import NullReplicates, bootstrap_p_value
+from semcli.inference.bootstrap_intervals import KINDS, bootstrap_interval
+from semcli.inference.workers import run_replicates
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.defined import defined_parameters
+from semcli.models.sem.postestimation.null_bootstrap import NullReplicates, bootstrap_p_value
+from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
+from semcli.session import resampling_options as replication
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import LEVEL, read_style
+from semcli.session.sampling import fit_with_rows
+from semcli.session.sem_fit import active_fit, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 
 _MEANINGS = {

@@ -6,8 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import (
+from semcli.commands.inference.testing import NO_SURVEY_ADJUSTMENT
+from semcli.data.matrix import Matrix, StoredValue, named_matrix
+from semcli.inference.wald import as_f_test
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.equations import eigenvalues, equation_fit, equation_tests
+from semcli.models.sem.postestimation.fit_indices import group_determination
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text
+from semcli.report.numbers import format_number, numeric_format
+from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import (
     FORMAT,
     active_fit,
     for_group,
@@ -16,16 +25,7 @@ from semcli.commands.estat.common import (
     striped_rows,
     variable_stripes,
 )
-from semcli.commands.inference.testing import NO_SURVEY_ADJUSTMENT
-from semcli.commands.session import Session
-from semcli.data.matrix import Matrix, StoredValue, named_matrix
-from semcli.estimation.fit import Fit
-from semcli.postestimation.equations import eigenvalues, equation_fit, equation_tests
-from semcli.postestimation.fit_indices import group_determination
-from semcli.postestimation.wald import as_f_test
-from semcli.report.blocks import Block, Column, Note, Row, Table, Text
-from semcli.report.numbers import format_number, numeric_format
-from semcli.report.tables import matrix_table
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _FIT_COLUMNS = {

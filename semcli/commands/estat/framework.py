@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import FORMAT, active_fit, for_group, store, variable_stripes
-from semcli.commands.session import Session
 from semcli.data.matrix import Matrix, named_matrix
-from semcli.data.moments import correlations, standard_deviations
-from semcli.estimation.fit import Fit
-from semcli.postestimation.standardized import Standardized
+from semcli.data.sampling.moments import correlations, standard_deviations
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.standardized import Standardized
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import FORMAT, active_fit, for_group, store, variable_stripes
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _TITLES = {

@@ -6,19 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import active_fit
-from semcli.commands.estimates import Estimates, posted_coefficients
 from semcli.commands.inference.comparison import CRITERIA_OPTIONS, criteria_table
 from semcli.commands.inference.testing import active_coefficients
 from semcli.commands.registry import resolve
-from semcli.commands.session import Session
 from semcli.data.matrix import Matrix, split_stripe
-from semcli.data.moments import correlations
-from semcli.postestimation.coefficients import fit_coefficients
+from semcli.data.sampling.moments import correlations
+from semcli.inference.coefficients import fit_coefficients
 from semcli.report.blocks import Block
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates, posted_coefficients
+from semcli.session.sem_fit import active_fit
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 

@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import active_fit, store
-from semcli.commands.models.display import SCALED_TITLES
-from semcli.commands.session import Session
 from semcli.errors import Span
-from semcli.estimation.fit import Fit
-from semcli.postestimation import fit_indices as indices
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation import fit_indices as indices
 from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.sem.results import SCALED_TITLES
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import active_fit, store
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import words
@@ -43,8 +43,8 @@ def gof(session: Session, call: Call) -> Iterator[Block]:
 
 
 def _with_scaled_test(session: Session, fit: Fit) -> Fit:
-    from semcli.commands.models.sampling import fit_with_rows
-    from semcli.postestimation.scaled_tests import yuan_bentler_test
+    from semcli.models.sem.postestimation.scaled_tests import yuan_bentler_test
+    from semcli.session.sampling import fit_with_rows
 
     if fit.scaled is not None:
         return fit

@@ -7,21 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import FORMAT, active_fit, require_groups, score_test_fit, store
 from semcli.commands.estat.modifications import SHOW_CLASSES, class_numbers
-from semcli.commands.models.specification import parameter_classes
-from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix
-from semcli.model.names import cell_name
-from semcli.model.table import CLASSES
-from semcli.postestimation.distributions import chi2_tail
-from semcli.postestimation.fit_indices import group_determination, group_srmr
-from semcli.postestimation.group_tests import InvarianceTest, group_chi2, invariance_test, testable_cells
-from semcli.postestimation.score_tests import Scorer
+from semcli.models.sem.options.paths import parameter_classes
+from semcli.models.sem.postestimation.fit_indices import group_determination, group_srmr
+from semcli.models.sem.postestimation.group_tests import InvarianceTest, group_chi2, invariance_test, testable_cells
+from semcli.models.sem.postestimation.score_tests import Scorer
+from semcli.models.sem.specification.names import cell_name
+from semcli.models.sem.specification.table import CLASSES
+from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.numbers import numeric_format
-from semcli.report.parameters import parameter_row
+from semcli.report.sem.parameters import parameter_row
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import FORMAT, active_fit, require_groups, score_test_fit, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _TEST_COLUMNS = [

@@ -8,22 +8,22 @@ from itertools import chain, islice
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import STYLE_OPTIONS, read_style
-from semcli.commands.estat.common import active_fit, for_group, store
-from semcli.commands.models.display import vce_title
-from semcli.commands.models.replication import REPS, SEED, read_seed
-from semcli.commands.session import Session
 from semcli.data.matrix import StoredValue, named_matrix
-from semcli.estimation.fit import Fit, propagate
-from semcli.estimation.instruments import reachability
-from semcli.estimation.resampling import replicate_covariance
-from semcli.postestimation.bootstrap_intervals import bootstrap_interval
-from semcli.postestimation.effects import Route, RouteProducts, arrows_by_group, indirect_routes
-from semcli.postestimation.intervals import wald_intervals
-from semcli.postestimation.standardized import Standardized
+from semcli.inference.bootstrap_intervals import bootstrap_interval
+from semcli.inference.intervals import wald_intervals
+from semcli.inference.resampling import replicate_covariance
+from semcli.models.sem.estimation.fit import Fit, propagate
+from semcli.models.sem.estimation.instruments import reachability
+from semcli.models.sem.postestimation.effects import Route, RouteProducts, arrows_by_group, indirect_routes
+from semcli.models.sem.postestimation.standardized import Standardized
 from semcli.report.blocks import Block, Note, Row, Table, Text
+from semcli.report.sem.results import vce_title
 from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.resampling_options import REPS, SEED, read_seed
+from semcli.session.sem_fit import active_fit, for_group, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.varlist import expand_varlist
 

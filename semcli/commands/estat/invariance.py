@@ -7,23 +7,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import require_groups, store
-from semcli.commands.models.display import SCALED_TITLES
-from semcli.commands.models.sampling import fit_for_derivatives
-from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError, Span
-from semcli.estimation.fit import Fit
-from semcli.estimation.identification import describe
-from semcli.estimation.restore import refit
-from semcli.estimation.settings import Maximization
-from semcli.model.names import NameIndex, cell_name
-from semcli.model.table import Cell
-from semcli.postestimation import fit_indices as indices
-from semcli.postestimation.differences import difference_test
-from semcli.postestimation.ladder import LEVELS, already_released, level_table, measurement_cells
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.identification import describe
+from semcli.models.sem.estimation.restore import refit
+from semcli.models.sem.estimation.settings import Maximization
+from semcli.models.sem.postestimation import fit_indices as indices
+from semcli.models.sem.postestimation.differences import difference_test
+from semcli.models.sem.postestimation.invariance import LEVELS, already_released, level_table, measurement_cells
+from semcli.models.sem.specification.names import NameIndex, cell_name
+from semcli.models.sem.specification.table import Cell
 from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.sem.results import SCALED_TITLES
+from semcli.session.declaration import Call, command
+from semcli.session.sampling import fit_for_derivatives
+from semcli.session.sem_fit import require_groups, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote, words
 

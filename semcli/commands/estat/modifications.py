@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import for_group, score_test_fit, store
-from semcli.commands.models.specification import parameter_classes
-from semcli.commands.session import Session
 from semcli.data.matrix import Matrix, named_matrix
-from semcli.estimation.fit import Fit
-from semcli.model.names import constraint_text
-from semcli.model.table import CLASSES, Cell
-from semcli.postestimation.distributions import chi2_tail
-from semcli.postestimation.modification import modification_indices
-from semcli.postestimation.score_tests import constraint_tests
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.options.paths import parameter_classes
+from semcli.models.sem.postestimation.modification import modification_indices
+from semcli.models.sem.postestimation.score_tests import constraint_tests
+from semcli.models.sem.specification.names import constraint_text
+from semcli.models.sem.specification.table import CLASSES, Cell
+from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Row, Table, Text
-from semcli.report.parameters import parameter_row
+from semcli.report.sem.parameters import parameter_row
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import for_group, score_test_fit, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 SHOW_CLASSES = Option("SHOWPclass", "Only these classes of parameters, named as in ginvariant().", "classes")

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import combinations
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import FORMAT, active_fit, for_group, store
-from semcli.commands.session import Session
 from semcli.data.matrix import Matrix, named_matrix
 from semcli.errors import SemError
-from semcli.postestimation.reliability import fornell_larcker, heterotrait_monotrait, reliabilities
+from semcli.models.sem.postestimation.reliability import fornell_larcker, heterotrait_monotrait, reliabilities
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import FORMAT, active_fit, for_group, store
+from semcli.session.session import Session
 
 _HEADINGS = {"items": "Items", "omega": "omega", "alpha": "alpha", "ave": "AVE", "omega_std": "omega", "ave_std": "AVE"}
 _TITLES = {

@@ -6,17 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import FORMAT, active_fit, for_group, store
-from semcli.commands.models.sampling import fit_for_derivatives
-from semcli.commands.session import Session
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
-from semcli.estimation.fit import Fit
-from semcli.postestimation.residuals import MomentValues, divided, fitted_variances, raw_residuals, sample_variances
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.residuals import (
+    MomentValues,
+    divided,
+    fitted_variances,
+    raw_residuals,
+    sample_variances,
+)
 from semcli.report.blocks import Block, Note
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.sampling import fit_for_derivatives
+from semcli.session.sem_fit import FORMAT, active_fit, for_group, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 
 _KINDS = {"res": "raw", "nres": "normalized", "sres": "standardized"}

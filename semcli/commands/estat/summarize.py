@@ -7,18 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import for_group, require_groups
-from semcli.commands.models.sampling import fit_with_rows
-from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
-from semcli.estimation.criteria import require_rows
-from semcli.estimation.fit import Fit
-from semcli.model.table import Kind
+from semcli.models.sem.estimation.criteria import require_rows
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.specification.table import Kind
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
 from semcli.report.text import side_by_side
+from semcli.session.declaration import Call, command
+from semcli.session.sampling import fit_with_rows
+from semcli.session.sem_fit import for_group, require_groups
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _COLUMNS = [Column("mean", "Mean", "%9.0g"), Column("sd", "Std. dev."), Column("min", "Min"), Column("max", "Max")]

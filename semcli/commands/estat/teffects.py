@@ -6,22 +6,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
-from semcli.commands.estat.common import active_fit, for_group, store
-from semcli.commands.models.display import vce_title
-from semcli.commands.session import Session
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
-from semcli.estimation.fit import Fit
-from semcli.model.names import cell_stripe
-from semcli.model.table import Cell
-from semcli.postestimation.effects import Effects, decompose
-from semcli.postestimation.equations import eigenvalues
-from semcli.postestimation.intervals import wald_intervals
+from semcli.inference.intervals import wald_intervals
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.effects import Effects, decompose
+from semcli.models.sem.postestimation.equations import eigenvalues
+from semcli.models.sem.specification.names import cell_stripe
+from semcli.models.sem.specification.table import Cell
 from semcli.report.blocks import Block, Column, Note, Row, Table
-from semcli.report.parameters import parameter_row
+from semcli.report.sem.parameters import parameter_row
+from semcli.report.sem.results import vce_title
 from semcli.report.tables import estimate_columns, estimate_values
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
+from semcli.session.sem_fit import active_fit, for_group, store
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 

@@ -1,6 +1,6 @@
 """Commands that read and write data files."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 _IMPORTS = (
     Entry("DELIMited", "files.importing:import_delimited", "Load delimited text, such as a .csv file."),

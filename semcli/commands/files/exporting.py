@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.files.locating import REPLACE, file_name
-from semcli.commands.session import Session
-from semcli.data.readers.settings import Reading
-from semcli.data.writers.delimited import TextStyle, write_delimited
+from semcli.data.files.readers.settings import Reading
+from semcli.data.files.writers.delimited import TextStyle, write_delimited
 from semcli.errors import SemError
 from semcli.files import require_replaceable, typed_path
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
+from semcli.session.declaration import Call, command
+from semcli.session.locating import REPLACE, file_name
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
 

@@ -6,16 +6,16 @@ import re
 import sys
 from collections.abc import Container, Iterator
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.files.loading import read_part
-from semcli.commands.files.locating import CLEAR, file_name, input_path, require_no_changes
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, as_stored
-from semcli.data.readers import kinds, open_file, readable_source
-from semcli.data.readers.heading import NO_HEADER
-from semcli.data.readers.settings import BLANKS, Reading
+from semcli.data.files.readers import kinds, open_file, readable_source
+from semcli.data.files.readers.heading import NO_HEADER
+from semcli.data.files.readers.settings import BLANKS, Reading
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
+from semcli.session.declaration import Call, command
+from semcli.session.locating import CLEAR, file_name, input_path, require_no_changes
+from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import split, unquote
@@ -228,7 +228,7 @@ def import_excel(session: Session, call: Call) -> Iterator[Block]:
     options, path = call.options, input_path(file_name(call), ".xlsx")
     if "describe" in options:
         source, _ = readable_source(path, kinds.EXCEL)
-        from semcli.data.readers.excel import sheet_names
+        from semcli.data.files.readers.excel import sheet_names
 
         yield Text("\n".join(f"  {name}" for name in sheet_names(source)))
         return

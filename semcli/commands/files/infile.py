@@ -7,15 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.files.locating import CLEAR, input_path, require_no_changes
 from semcli.commands.programming.entering import declared_variables
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable, as_stored
-from semcli.data.readers.cells import NumberStyle
-from semcli.data.readers.text import read_text
+from semcli.data.files.readers.cells import NumberStyle
+from semcli.data.files.readers.text import read_text
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.declaration import Call, command
+from semcli.session.locating import CLEAR, input_path, require_no_changes
+from semcli.session.session import Session
 
 _VALUE = re.compile(r'"[^"\n]*"|\'[^\'\n]*\'|[^\s,]+|(?<=,)[ \t]*(?=,)')  # nothing between two commas is a value too
 _SKIP = re.compile(r"\b_skip\b(?:\(\s*([0-9]{1,4})\s*\))?")

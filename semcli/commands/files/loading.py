@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.files.locating import CLEAR, file_name, input_path, library_names, library_path, require_no_changes
-from semcli.commands.session import Session, holds_summary
 from semcli.data.dataset import Dataset
-from semcli.data.readers import open_data
-from semcli.data.readers.source import DataFile
+from semcli.data.files.readers import open_data
+from semcli.data.files.readers.source import DataFile
 from semcli.errors import Span
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.declaration import Call, command
+from semcli.session.locating import CLEAR, file_name, input_path, library_names, library_path, require_no_changes
+from semcli.session.session import Session, holds_summary
 from semcli.syntax.options import Option
 from semcli.syntax.varlist import expand_varlist
 

@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.files.locating import REPLACE, file_name
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
-from semcli.data.examples import is_example
-from semcli.data.writers import write_dataset
-from semcli.data.writers.dta import write_dta
+from semcli.data.files.examples import is_example
+from semcli.data.files.writers import write_dataset
+from semcli.data.files.writers.dta import write_dta
 from semcli.errors import SemError
 from semcli.files import require_replaceable, typed_path
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.declaration import Call, command
+from semcli.session.locating import REPLACE, file_name
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
 

@@ -1,6 +1,6 @@
 """Tests, predictions and stored results."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 _ESTIMATES = (
     Entry("STOre", "inference.stored:store", "Keep the active results under a name."),

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import STYLE_OPTIONS, read_style
-from semcli.commands.estimates import Estimates, posted_coefficients
 from semcli.commands.inference import testing
-from semcli.commands.session import Session
-from semcli.model.hypotheses import linear_combination
-from semcli.postestimation.coefficients import Coefficients
-from semcli.postestimation.intervals import Intervals, wald_intervals
-from semcli.postestimation.wald import contrast_covariance
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.hypotheses import linear_combination
+from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.wald import contrast_covariance
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.tables import estimates_table, results_matrix
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.estimates import Estimates, posted_coefficients
+from semcli.session.session import Session
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.relations import equated_sides

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estimates import Estimates
 from semcli.commands.inference.stored import named_results
-from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
-from semcli.postestimation.fit_indices import aic, bic
+from semcli.models.sem.postestimation.fit_indices import aic, bic
 from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 
 CRITERIA_OPTIONS = (

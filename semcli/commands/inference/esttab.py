@@ -6,15 +6,15 @@ import re
 from collections.abc import Iterator
 from itertools import count
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.inference.side_by_side import SELECTION_OPTIONS, Arrangement, side_by_side, star_levels
 from semcli.commands.inference.stored import named_results
-from semcli.commands.session import Session
 from semcli.errors import Span
 from semcli.files import require_replaceable, typed_path, write_text
 from semcli.report.blocks import Block, Table, Text
 from semcli.report.formats import render
 from semcli.report.numbers import numeric_format
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import require_name, split, unquote, words
 

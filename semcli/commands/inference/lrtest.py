@@ -6,22 +6,22 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
-from semcli.commands.estimates import Estimates
 from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
-from semcli.commands.inference.nesting import Side, require_comparable
 from semcli.commands.inference.stored import directory_table, named_results
-from semcli.commands.models.display import SCALED_TITLES
-from semcli.commands.models.sampling import fit_with_rows
-from semcli.commands.session import Session
 from semcli.errors import SemError
-from semcli.estimation.fit import Fit
-from semcli.postestimation.differences import Difference, difference_test
-from semcli.postestimation.fit_indices import changes
-from semcli.postestimation.scaled_tests import yuan_bentler_test
+from semcli.inference.likelihood_ratio import Side, require_comparable
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.differences import Difference, difference_test
+from semcli.models.sem.postestimation.fit_indices import changes
+from semcli.models.sem.postestimation.scaled_tests import yuan_bentler_test
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
+from semcli.report.sem.results import SCALED_TITLES
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates
+from semcli.session.sampling import fit_with_rows
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, words
 

@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.commands.declaration import Call, command
-from semcli.commands.descriptive.terms import regressor_values
-from semcli.commands.estat.common import active_fit
-from semcli.commands.estimates import Estimates
-from semcli.commands.session import Session
 from semcli.data.dataset import Variable, as_stored
-from semcli.data.evaluate import evaluate_numbers
+from semcli.data.expressions.evaluate import evaluate_numbers
+from semcli.data.sampling.design import regressor_values
 from semcli.errors import SemError, Span
-from semcli.estimation.fit import Fit
-from semcli.model.names import stripes
-from semcli.postestimation.predictions import completed_rows, linear_predictions, parameter_scores
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.predictions import completed_rows, linear_predictions, parameter_scores
+from semcli.models.sem.specification.names import stripes
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates
+from semcli.session.sem_fit import active_fit
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import first_word, require_name, words
 from semcli.syntax.varlist import expand_varlist

@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.estat.gof import FitReport
-from semcli.commands.estimates import Estimates
 from semcli.commands.inference.combinations import exponentiated
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
-from semcli.commands.session import Session
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
-from semcli.model.names import canonical
-from semcli.postestimation.fit_indices import aic, bic
-from semcli.postestimation.intervals import Intervals, wald_intervals
-from semcli.postestimation.parameter_intervals import parameter_intervals
+from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.models.sem.postestimation.fit_indices import aic, bic
+from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
+from semcli.models.sem.specification.names import canonical
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates
+from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import words

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estimates import Estimates
-from semcli.commands.models import display
-from semcli.commands.results_file import read_results, write_results
-from semcli.commands.session import Session
-from semcli.data.grouping import is_absent
+from semcli.data.reshaping.grouping import is_absent
 from semcli.errors import SemError, Span, near_match
 from semcli.files import require_replaceable, typed_path
 from semcli.report.blocks import Block, Column, Row, Table, Text
+from semcli.report.sem import results as display
 from semcli.report.tables import Style, estimates_table
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates
+from semcli.session.results_file import read_results, write_results
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import require_name, unquote, words
 from semcli.syntax.statement import parse_statement

@@ -8,22 +8,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import read_style
-from semcli.commands.estat.common import NO_OPTIMUM
-from semcli.commands.session import Session
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError, Span
-from semcli.estimation.linalg import pseudo_inverse
-from semcli.model.formulas import ParameterFunctions
-from semcli.model.hypotheses import linear_hypotheses
-from semcli.model.names import linear_text
-from semcli.postestimation.coefficients import Coefficients
-from semcli.postestimation.intervals import wald_intervals
-from semcli.postestimation.wald import Test, adjusted_p_values, as_f_test, contrast_covariance, quadratic_test
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.functions import ParameterFunctions
+from semcli.inference.hypotheses import linear_hypotheses
+from semcli.inference.intervals import wald_intervals
+from semcli.inference.wald import Test, adjusted_p_values, as_f_test, contrast_covariance, quadratic_test
+from semcli.models.sem.specification.names import linear_text
+from semcli.numerics.linalg import pseudo_inverse
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
 from semcli.report.tables import estimates_table
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import read_style
+from semcli.session.sem_fit import NO_OPTIMUM
+from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Option, Options

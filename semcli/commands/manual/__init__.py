@@ -1,5 +1,5 @@
 """`help`, and the manual that it shows."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 ENTRIES = (Entry("Help", "manual.help:show", "Show a page of the manual, or a command's options.", aliases=("man",)),)

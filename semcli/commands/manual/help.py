@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.manual.pages import REFERENCE, pages, section_about, summary
-from semcli.commands.manual.reference import command_reference
 from semcli.commands.registry import all_commands, find_entry
-from semcli.commands.session import Session
 from semcli.errors import Span, near_match
 from semcli.report.blocks import Block, Text
+from semcli.report.manual import REFERENCE, pages, section_about, summary
+from semcli.session.declaration import Call, command
+from semcli.session.reference import command_reference
+from semcli.session.session import Session
 
 _PAGES_OF_SHELL_COMMANDS = {"fit": "command-line", "completion": "command-line"}
 

@@ -1,6 +1,6 @@
 """Commands that fit models, or prepare for one."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 _SSD = (
     Entry("init", "models.ssd:init", "Start summary data by naming its variables."),

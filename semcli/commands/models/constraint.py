@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.report.blocks import Block, Text
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.scanning import first_word, outline, to_integer
 

@@ -7,24 +7,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.datasets.common import select
-from semcli.commands.declaration import Call, command
-from semcli.commands.descriptive.terms import far_code_notes, read_terms, regressors
-from semcli.commands.display_options import STYLE_OPTIONS, read_style
-from semcli.commands.estimates import Estimates, posted_coefficients
-from semcli.commands.models.sampling import variable_named
-from semcli.commands.session import Session
-from semcli.data.grouping import complete_rows
 from semcli.data.matrix import StoredValue
-from semcli.data.sample import number_levels
+from semcli.data.reshaping.grouping import complete_rows
+from semcli.data.sampling.design import far_code_notes, read_terms, regressors
+from semcli.data.sampling.sample import number_levels
 from semcli.errors import SemError, Span
-from semcli.estimation.two_stage import TwoStage, two_stage
-from semcli.postestimation.coefficients import Coefficients
-from semcli.postestimation.wald import as_f_test, quadratic_test
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.wald import as_f_test, quadratic_test
+from semcli.models.regression.two_stage import TwoStage, two_stage
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count, format_number
 from semcli.report.tables import estimates_table, results_matrix
 from semcli.report.text import side_by_side
+from semcli.session.arguments import select
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.estimates import Estimates, posted_coefficients
+from semcli.session.sampling import variable_named
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, outline, split

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.models import options as shared
-from semcli.commands.models.amendments import with_formulas, with_starts
-from semcli.commands.models.fitting import Job, fit_and_report, replay
-from semcli.commands.models.lavaan_options import LAVAAN_OPTIONS, class_names, read_estimator, read_switches
-from semcli.commands.models.model_text import column_name, model_text
-from semcli.commands.models.sampling import make_request, observations
-from semcli.commands.models.settings import with_search_options
-from semcli.commands.models.specification import note_unused_starts
-from semcli.commands.session import Session
-from semcli.data.summary import SummarySample
+from semcli.data.sampling.summary import SummarySample
 from semcli.errors import SemError, Span, near_match
-from semcli.model.lavaan import LavaanCompiler, named_cell, split_statements
+from semcli.models.sem.options import declared as shared
+from semcli.models.sem.options.amendments import with_formulas, with_starts
+from semcli.models.sem.options.lavaan import LAVAAN_OPTIONS, class_names, read_estimator, read_switches
+from semcli.models.sem.options.model_text import column_name, model_text
+from semcli.models.sem.options.paths import note_unused_starts
+from semcli.models.sem.options.settings import with_search_options
+from semcli.models.sem.specification.lavaan import LavaanCompiler, named_cell, split_statements
 from semcli.report.blocks import Block, Note
+from semcli.session.declaration import Call, command
+from semcli.session.estimation import Job, fit_and_report, replay
+from semcli.session.sampling import make_request, observations
+from semcli.session.session import Session
 from semcli.syntax.lavaan import Relation, parse_lavaan
 from semcli.syntax.options import GivenOption, Options
 from semcli.syntax.scanning import unquote, words
@@ -69,7 +69,7 @@ def prepare(session: Session, call: Call) -> Job:
         _check_summary(options, data, compiler, relations)
     thresholds = {}
     if "ordered" in options:
-        from semcli.commands.models.ordinal import threshold_counts, with_ordinal
+        from semcli.models.sem.options.ordinal import threshold_counts, with_ordinal
 
         thresholds = threshold_counts(session, options.span("ordered"), variables, data)
         settings = with_ordinal(settings, tuple(thresholds))

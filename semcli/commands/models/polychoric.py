@@ -7,20 +7,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data.far_codes import far_code_warnings
 from semcli.data.matrix import named_matrix
-from semcli.data.sample import RowRules, select_sample
+from semcli.data.sampling.far_codes import far_code_warnings
+from semcli.data.sampling.sample import RowRules, select_sample
 from semcli.errors import Span
-from semcli.estimation.data_checks import check_variation
-from semcli.estimation.ordinal.criterion import pair_warnings
-from semcli.estimation.ordinal.margins import category_count
-from semcli.estimation.ordinal.statistics import GroupStatistics
-from semcli.postestimation.distributions import chi2_tail
+from semcli.models.sem.estimation.data_checks import check_variation
+from semcli.models.sem.estimation.ordinal.criterion import pair_warnings
+from semcli.models.sem.estimation.ordinal.margins import category_count
+from semcli.models.sem.estimation.ordinal.statistics import GroupStatistics
+from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count, numeric_format
 from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 
 _MOST_BY_DEFAULT = 10
@@ -76,7 +76,7 @@ def polychoric(session: Session, call: Call) -> Iterator[Block]:
 
 
 def _joint_matrices(statistics: GroupStatistics) -> dict[str, Floats]:
-    from semcli.estimation.ordinal.joint import joint_estimate
+    from semcli.models.sem.estimation.ordinal.joint import joint_estimate
 
     with np.errstate(all="ignore"):
         estimates = [

@@ -8,27 +8,27 @@ from dataclasses import replace
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import STYLE_OPTIONS, read_style
-from semcli.commands.estimates import Estimates, posted_coefficients
-from semcli.commands.models import replication
-from semcli.commands.models.fitting import fit_and_report
-from semcli.commands.models.sampling import fit_with_rows
 from semcli.commands.models.sem import prepare
-from semcli.commands.models.statistics_list import Rerun, Statistic, parse_statistics, statistic_values, with_columns
-from semcli.commands.session import QUIET, Session
 from semcli.data.dataset import Variable
 from semcli.data.matrix import StoredValue
 from semcli.errors import SemError, Span
-from semcli.estimation.fit import Replicates
-from semcli.estimation.resampling import Plan, collect, replicate_covariance
-from semcli.estimation.workers import run_replicates
-from semcli.model.formulas import ParameterFunctions
-from semcli.postestimation.coefficients import Coefficients
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.functions import ParameterFunctions
+from semcli.inference.resampling import Plan, collect, replicate_covariance
+from semcli.inference.workers import run_replicates
+from semcli.models.sem.estimation.fit import Replicates
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count
 from semcli.report.tables import estimates_table, results_matrix
 from semcli.report.text import side_by_side
+from semcli.script.statistics import Rerun, Statistic, parse_statistics, statistic_values, with_columns
+from semcli.session import resampling_options as replication
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.estimates import Estimates, posted_coefficients
+from semcli.session.estimation import fit_and_report
+from semcli.session.sampling import fit_with_rows
+from semcli.session.session import QUIET, Session
 from semcli.syntax import expression as tree
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import require_name
@@ -161,7 +161,7 @@ def _rerun_task(session: Session, trial: Session, options: Options, task: Rerun,
     task.session.data = session.data.take(rows)
     if "parametric" not in options and "bollenstine" not in options:
         return task
-    from semcli.postestimation.simulation import bollen_stine_sample, simulated_sample
+    from semcli.models.sem.postestimation.simulation import bollen_stine_sample, simulated_sample
 
     options.forbid_together("parametric", "bollenstine", "nodrop")
     fit = fit_with_rows(trial, trial.require_estimates(), "a model-based bootstrap")

@@ -6,21 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.models import options as shared
-from semcli.commands.models.fitting import Job, fit_and_report, replay
-from semcli.commands.models.model_text import column_name, model_text
-from semcli.commands.models.sampling import make_request, observations
-from semcli.commands.models.settings import read_settings
-from semcli.commands.session import Session
-from semcli.data.moments import Moments
-from semcli.data.summary import SummarySample
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.summary import SummarySample
 from semcli.errors import SemError, Span
-from semcli.estimation.criteria import Observations
-from semcli.estimation.linalg import outer
-from semcli.model.ram_notation import CONSTANTS, ram_table
-from semcli.model.table import ParameterTable
+from semcli.models.sem.estimation.criteria import Observations
+from semcli.models.sem.options import declared as shared
+from semcli.models.sem.options.model_text import column_name, model_text
+from semcli.models.sem.options.settings import read_settings
+from semcli.models.sem.specification.ram_notation import CONSTANTS, ram_table
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.linalg import outer
 from semcli.report.blocks import Block, Note
+from semcli.session.declaration import Call, command
+from semcli.session.estimation import Job, fit_and_report, replay
+from semcli.session.sampling import make_request, observations
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.ram import parse_ram
 
@@ -61,7 +61,7 @@ def ram(session: Session, call: Call) -> Iterator[Block]:
     request = make_request(session, call, table.variables.observed_names, cluster, keep_incomplete=False)
     data = observations(session, call, request, may_stream=False)
     if "ordinal" in options:
-        from semcli.commands.models.ordinal import ordinal_settings
+        from semcli.models.sem.options.ordinal import ordinal_settings
 
         settings = ordinal_settings(session, call, settings, table.variables, data)
     return fit_and_report(

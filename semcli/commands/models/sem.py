@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.models.fitting import Job, fit_and_report, replay
-from semcli.commands.models.options import SEM_OPTIONS
-from semcli.commands.models.sampling import make_request, observations
-from semcli.commands.models.settings import read_settings
-from semcli.commands.models.specification import compile_table, read_paths
-from semcli.commands.session import Session
+from semcli.models.sem.options.declared import SEM_OPTIONS
+from semcli.models.sem.options.paths import compile_table, read_paths
+from semcli.models.sem.options.settings import read_settings
 from semcli.report.blocks import Block, Note
+from semcli.session.declaration import Call, command
+from semcli.session.estimation import Job, fit_and_report, replay
+from semcli.session.sampling import make_request, observations
+from semcli.session.session import Session
 
 
 @command("paths [if] [in] [weight]", *SEM_OPTIONS, takes="main if in fweight iweight pweight")
@@ -32,7 +32,7 @@ def prepare(session: Session, call: Call, prefix: str = "", survey: Mapping[str,
     data = observations(session, call, request, may_stream)
     table = compile_table(session, call, diagram, naming, data, settings)
     if "ordinal" in call.options:
-        from semcli.commands.models.ordinal import ordinal_settings
+        from semcli.models.sem.options.ordinal import ordinal_settings
 
         settings = ordinal_settings(session, call, settings, table.variables, data)
     for note in notes:

@@ -10,14 +10,14 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.commands.declaration import Call, command
-from semcli.commands.models.sampling import variable_named
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
-from semcli.data.sample import RowRules, select_sample
-from semcli.data.summary import GroupSummary, SummaryData, checked_matrix, summarize_sample
+from semcli.data.sampling.sample import RowRules, select_sample
+from semcli.data.sampling.summary import GroupSummary, SummaryData, checked_matrix, summarize_sample
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
+from semcli.session.declaration import Call, command
+from semcli.session.sampling import variable_named
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, split, to_integer, to_number, words

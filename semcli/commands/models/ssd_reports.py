@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.models.ssd import group_position, require_summary, status_text
-from semcli.commands.session import Session
 from semcli.data.matrix import Matrix
-from semcli.data.summary import SummaryData
+from semcli.data.sampling.summary import SummaryData
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
 from semcli.report.tables import matrix_table
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 
 
 def _positions(summary: SummaryData, call: Call) -> list[int]:

@@ -8,17 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import LEVEL
-from semcli.commands.models.sampling import variable_named
 from semcli.commands.registry import resolve
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
-from semcli.data.evaluate import evaluate_condition, evaluate_numbers
-from semcli.data.grouping import is_absent
-from semcli.data.sample import RowRules, Sample, SurveyDesign, number_levels, select_sample
+from semcli.data.expressions.evaluate import evaluate_condition, evaluate_numbers
+from semcli.data.reshaping.grouping import is_absent
+from semcli.data.sampling.sample import RowRules, Sample, SurveyDesign, number_levels, select_sample
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import LEVEL
+from semcli.session.sampling import variable_named
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import split
@@ -97,8 +97,8 @@ def declared_design(data: Dataset) -> dict[str, str]:
 )
 def svy(session: Session, call: Call) -> Iterator[Block]:
     """Fit sem with the weights of svyset, and standard errors linearized over its strata and units."""
-    from semcli.commands.models.fitting import fit_and_report
     from semcli.commands.models.sem import prepare
+    from semcli.session.estimation import fit_and_report
 
     _require_linearized(call.main)
     assert call.body is not None

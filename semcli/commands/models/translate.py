@@ -7,18 +7,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.models import lavaan, sem
-from semcli.commands.models.fitting import Job
-from semcli.commands.models.options import LOG_OPTIONS, MAXIMIZE_OPTIONS, REPORTING_OPTIONS, START_OPTIONS
-from semcli.commands.models.replication import resampling_options
 from semcli.commands.registry import resolve
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.sample import Sample
+from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
-from semcli.model.writing import needs_theta, to_lavaan, to_stata
+from semcli.models.sem.options.declared import LOG_OPTIONS, MAXIMIZE_OPTIONS, REPORTING_OPTIONS, START_OPTIONS
+from semcli.models.sem.specification.writing import needs_theta, to_lavaan, to_stata
 from semcli.report.blocks import Block, Text
+from semcli.session.declaration import Call, command
+from semcli.session.estimation import Job
+from semcli.session.resampling_options import resampling_options
+from semcli.session.session import Session
 
 _COMMON_OPTIONS = {option.name for option in (*REPORTING_OPTIONS, *LOG_OPTIONS, *MAXIMIZE_OPTIONS, *START_OPTIONS)}
 _NEED_DATA = ("group", "reliability", "ordinal", "ordered", "cluster")
@@ -88,7 +88,7 @@ def _draws(job: Job) -> dict[str, str]:
 
 def _with_stand_in_data(session: Session, call: Call, name: str) -> Session:
     """Names alone are enough to compile most models."""
-    from semcli.commands.models.model_text import model_text
+    from semcli.models.sem.options.model_text import model_text
 
     text = call.main.text if name == "sem" else model_text(call)
     has_pattern = name == "sem" and re.search(r"\w\s*-\s*[^\W\d]|[?~]|\w\*(?!\w)", re.sub(r"@\(.*?\)", "", text))

@@ -1,6 +1,6 @@
 """The commands of the do-file language."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 
 def _entry(spelling: str, target: str, summary: str, *subcommands: Entry, aliases: tuple[str, ...] = ()) -> Entry:

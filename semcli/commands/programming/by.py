@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.programming.expansion import as_macro
-from semcli.commands.session import Session
 from semcli.data.dataset import Dataset
-from semcli.data.row_order import comparable, group_starts
+from semcli.data.expressions.row_order import comparable, group_starts
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_number
+from semcli.script.expansion import as_macro
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.script_blocks import VOLUME_PREFIXES
 

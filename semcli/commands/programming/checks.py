@@ -6,14 +6,14 @@ import re
 
 import numpy as np
 
-from semcli.commands.datasets.common import type_name
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
 from semcli.data.dataset import NUMERIC_TYPES
-from semcli.data.evaluate import evaluate
-from semcli.data.functions import is_text
+from semcli.data.expressions.evaluate import evaluate
+from semcli.data.expressions.functions import is_text
 from semcli.errors import SemError, Span
 from semcli.files import require_file, require_replaceable, typed_path
+from semcli.session.arguments import type_name
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option

@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.programming.expansion import as_macro, expand, number_of
 from semcli.commands.programming.macros import macro_name
-from semcli.commands.programming.runner import Continue, Exit, run_rest, run_steps, take_body
-from semcli.commands.session import Session
 from semcli.errors import SemError, Span
+from semcli.script.expansion import as_macro, expand, number_of
+from semcli.script.runner import Continue, Exit, run_rest, run_steps, take_body
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.expression import parse_leading_expression
 from semcli.syntax.numlist import parse_numlist

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.session import Session
-from semcli.data.evaluate import evaluate_scalar
+from semcli.data.expressions.evaluate import evaluate_scalar
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_padded, format_value, parse_format
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.expression import parse_expression, parse_leading_expression
 from semcli.syntax.scanning import enclosures, first_word

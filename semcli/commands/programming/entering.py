@@ -8,13 +8,13 @@ import re
 import numpy as np
 
 from semcli import limits
-from semcli.commands.declaration import Call, command
-from semcli.commands.programming.expansion import expand
-from semcli.commands.programming.runner import take_body
-from semcli.commands.session import Session
 from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable, as_stored
-from semcli.data.functions.strings import real
+from semcli.data.expressions.functions.strings import real
 from semcli.errors import SemError, Span
+from semcli.script.expansion import expand
+from semcli.script.runner import take_body
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.scanning import unquote, words
 from semcli.syntax.script_blocks import Step
 from semcli.syntax.tokens import raw_tokens

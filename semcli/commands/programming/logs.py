@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from semcli.commands.declaration import Call, Command, command
-from semcli.commands.session import Session
 from semcli.errors import SemError, Span
 from semcli.files import require_replaceable, require_writable, typed_path, write_text
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.text import block_text
+from semcli.session.declaration import Call, Command, command
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import require_name, unquote
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from semcli import limits
-from semcli.commands.declaration import Call, command
-from semcli.commands.programming.expansion import as_macro, increment, value_of
-from semcli.commands.session import Session
 from semcli.data import missing
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
+from semcli.script.expansion import as_macro, increment, value_of
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import require_name, split, unquote, words
@@ -39,7 +39,7 @@ def definition(session: Session, text: Span) -> tuple[Span, str]:
     if rest.text.startswith("="):
         value = as_macro(value_of(session, rest.slice(1).strip()))
     elif rest.text.startswith(":"):
-        from semcli.commands.programming.extended import extended_function
+        from semcli.script.extended import extended_function
 
         value = extended_function(session, rest.slice(1))
     else:

@@ -8,18 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.declaration import Call, Command, command
 from semcli.commands.programming.entering import lengthened, typed_number
-from semcli.commands.programming.names import assignment, drop_named
-from semcli.commands.session import Session
-from semcli.data import matrix_algebra as algebra
 from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored
-from semcli.data.evaluate_matrix import evaluate_matrix, named_operand, selection
+from semcli.data.expressions import matrix_algebra as algebra
+from semcli.data.expressions.evaluate_matrix import evaluate_matrix, named_operand, selection
 from semcli.data.matrix import Matrix, named_matrix, split_stripe
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
+from semcli.script.names import assignment, drop_named
+from semcli.session.declaration import Call, Command, command
+from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, parenthesized, require_name, split, words

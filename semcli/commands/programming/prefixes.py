@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.programming.runner import run_rest
-from semcli.commands.programming.state import WithheldError
-from semcli.commands.session import QUIET, SILENT, SPEAKING, Session
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note, Text
+from semcli.script.runner import run_rest
+from semcli.session.declaration import Call, command
+from semcli.session.script_state import WithheldError
+from semcli.session.session import QUIET, SILENT, SPEAKING, Session
 
 _LACKING = re.compile(r"^(?:option|macro function) .* not allowed$|not supported")
 
@@ -51,7 +51,7 @@ def capture(session: Session, call: Call) -> None:
             run_rest(session, _body(call))
         script.return_code = 0
     except SemError as error:
-        from semcli.commands.programming.unsupported import UnsupportedError, withhold_results
+        from semcli.script.unsupported import UnsupportedError, withhold_results
 
         if isinstance(error, UnsupportedError):
             if error.command.must_stop:
@@ -82,6 +82,6 @@ def version(session: Session, call: Call) -> None:
     elif match[1]:
         session.script.version = float(match[1])
     else:
-        from semcli.commands.scope import STATA_VERSION
+        from semcli.session.scope import STATA_VERSION
 
         session.emit(Text(f"version {session.script.version or STATA_VERSION:.1f}"))

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from semcli.commands import programming
-from semcli.commands.declaration import Call, command
 from semcli.commands.programming.macros import temporary_name
-from semcli.commands.programming.names import drop_named, existing
-from semcli.commands.programming.runner import Exit, own_frame, run_steps, take_body
-from semcli.commands.programming.state import Frame, Program
 from semcli.commands.registry import find_entry
-from semcli.commands.session import QUIET, Session
 from semcli.data.dataset import Variable
 from semcli.errors import SemError, Span
 from semcli.files import require_file, typed_path
 from semcli.report.blocks import Block, Text
+from semcli.script.names import drop_named, existing
+from semcli.script.runner import Exit, own_frame, run_steps, take_body
+from semcli.session.declaration import Call, command
+from semcli.session.script_state import Frame, Program
+from semcli.session.session import QUIET, Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, unquote
 from semcli.syntax.script_blocks import parse_script

@@ -7,20 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.display_options import STYLE_OPTIONS, read_style
-from semcli.commands.estimates import Estimates
-from semcli.commands.programming.expansion import as_macro, number_of
 from semcli.commands.programming.macros import definition
 from semcli.commands.programming.matrices import matrix_of
-from semcli.commands.programming.names import assignment
-from semcli.commands.programming.state import WithheldError
-from semcli.commands.session import Session
+from semcli.data.expressions.matrix_algebra import conformability, square
 from semcli.data.matrix import Matrix, StoredValue
-from semcli.data.matrix_algebra import conformability, square
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
 from semcli.report.tables import estimates_table, results_matrix
+from semcli.script.expansion import as_macro, number_of
+from semcli.script.names import assignment
+from semcli.session.declaration import Call, command
+from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.estimates import Estimates
+from semcli.session.script_state import WithheldError
+from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import is_name, require_name, split, words
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.programming.expansion import value_of
-from semcli.commands.programming.names import assignment, drop_named, existing
-from semcli.commands.session import Session
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_padded
+from semcli.script.expansion import value_of
+from semcli.script.names import assignment, drop_named, existing
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.scanning import require_name
 
 

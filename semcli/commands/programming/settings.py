@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 
-from semcli.commands.declaration import Call, command
 from semcli.commands.programming.entering import lengthened
-from semcli.commands.session import Session
 from semcli.errors import SemError, Span, near_match
 from semcli.files import require_file, require_writable, typed_path
 from semcli.report.blocks import Block, Note, Text
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates, choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, to_integer, to_number, unquote

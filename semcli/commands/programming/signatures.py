@@ -7,11 +7,11 @@ import re
 import numpy as np
 
 from semcli.arrays import Mask
-from semcli.commands.declaration import Call, command
 from semcli.commands.programming.macros import macro_name, temporary_name
-from semcli.commands.session import Session
 from semcli.data.dataset import Variable
 from semcli.errors import SemError, Span
+from semcli.session.declaration import Call, command
+from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import first_word, require_name, to_integer, to_number, unquote, words

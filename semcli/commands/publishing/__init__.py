@@ -1,5 +1,5 @@
 """Commands that make figures and pages."""
 
-from semcli.commands.declaration import Entry
+from semcli.session.declaration import Entry
 
 ENTRIES = (Entry("report", "publishing.report:report", "Write the last fit as one HTML page.", extension=True),)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import active_fit
-from semcli.commands.publishing.drawing import Appearance, fit_figure, fit_svg
-from semcli.commands.session import Session
 from semcli.errors import Span, near_match
-from semcli.estimation.fit import Fit
 from semcli.files import require_replaceable, typed_path
-from semcli.postestimation.standardized import KINDS
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.standardized import KINDS
 from semcli.report.blocks import Block, Text
 from semcli.report.diagram.export import SUFFIXES, save_figure
+from semcli.report.sem.drawing import Appearance, fit_figure, fit_svg
+from semcli.session.declaration import Call, command
+from semcli.session.sem_fit import active_fit
+from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import unquote, words
 

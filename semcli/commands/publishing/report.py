@@ -7,21 +7,21 @@ from contextlib import suppress
 from pathlib import Path
 
 from semcli import __version__
-from semcli.commands.declaration import Call, command
-from semcli.commands.estat.common import active_fit
-from semcli.commands.estimates import Estimates
-from semcli.commands.models.display import fit_warnings
-from semcli.commands.models.preamble import criterion_name
-from semcli.commands.models.sampling import fit_with_rows
 from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
-from semcli.commands.publishing.drawing import Appearance, fit_svg
-from semcli.commands.session import SPEAKING, Session
 from semcli.errors import SemError, Span
-from semcli.estimation.fit import Fit
 from semcli.files import write_text
+from semcli.models.sem.estimation.fit import Fit
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.html import definitions, to_html, to_page
 from semcli.report.numbers import format_count, format_number
+from semcli.report.sem.drawing import Appearance, fit_svg
+from semcli.report.sem.preamble import criterion_name
+from semcli.report.sem.results import fit_warnings
+from semcli.session.declaration import Call, command
+from semcli.session.estimates import Estimates
+from semcli.session.sampling import fit_with_rows
+from semcli.session.sem_fit import active_fit
+from semcli.session.session import SPEAKING, Session
 
 
 @command("using FILE", REPLACE, *APPEARANCE_OPTIONS, takes="using")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from semcli.data import recurrence
+from semcli.data.expressions import recurrence
 from tests.commands.datasets.columns import given, shown
 
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from semcli.commands.descriptive.terms import regressor_values
 from semcli.data import missing
+from semcli.data.sampling.design import regressor_values
 
 SIZE = 60
 

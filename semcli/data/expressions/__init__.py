@@ -1,0 +1,1 @@
+"""Stata's expressions, evaluated over a dataset."""

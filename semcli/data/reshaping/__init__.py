@@ -1,0 +1,1 @@
+"""Grouping, stacking, joining and reshaping rows."""

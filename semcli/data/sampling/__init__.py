@@ -1,0 +1,1 @@
+"""The estimation sample: its rows, weights, survey design and regressors."""

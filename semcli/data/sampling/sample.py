@@ -1,0 +1,251 @@
+"""The estimation sample: the rows that a model is fitted to, with their groups and weights."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli import limits
+from semcli.arrays import AnyArray, Floats, Integers, Mask
+from semcli.data import missing
+from semcli.data.dataset import Dataset
+from semcli.data.reshaping.grouping import is_absent
+from semcli.data.sampling.far_codes import Extremes, find_extremes
+from semcli.data.sampling.moments import Block, Moments, accumulate
+from semcli.errors import SemError
+
+_BLOCK_CELLS = 1 << 17  # small enough for a block and its temporaries to stay in cache
+
+
+class Groups(NamedTuple):
+    """With no `group()` there is one group, and no variable."""
+
+    variable: str = ""
+    values: tuple[float, ...] = (1.0,)  # a string variable's groups are numbered from 1
+    labels: tuple[str, ...] = ("",)
+    is_text: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def name(self, group: int, labelled: bool = True) -> str:
+        return (self.labels[group] if labelled else "") or f"{self.values[group]:.15g}"
+
+
+class SurveyDesign(NamedTuple):
+    """The sampling units of the whole survey, those outside a subpopulation too."""
+
+    unit_stratum: Integers  # each primary unit's stratum
+    sampling_rate: Floats  # by stratum
+    single_unit: str  # what a stratum with one unit contributes
+    row_count: int
+    population: float
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return len(self.unit_stratum) - len(self.sampling_rate)
+
+
+class RowRules(NamedTuple):
+    """Which rows of a dataset enter, and as what."""
+
+    variables: tuple[str, ...]
+    group: str = ""
+    cluster: str = ""
+    weight_kind: str = ""  # fweight, iweight or pweight
+    keep_incomplete: bool = False
+    keep_extended: bool = False  # with keep_incomplete, keep rows with .a-.z too
+    required: tuple[str, ...] = ()  # with keep_incomplete, the variables that a row must have all the same
+    groups_as_met: bool = False  # groups are in order of appearance, as in lavaan, not ascending
+
+
+@dataclass(frozen=True)
+class Sample:
+    names: tuple[str, ...]
+    values: Floats  # (rows, variables), NaN where missing
+    group_index: Integers
+    groups: Groups = field(default_factory=Groups)
+    weights: Floats | None = None
+    weight_kind: str = ""
+    clusters: Integers | None = None  # numbered from 0; a survey's primary units
+    design: SurveyDesign | None = None
+    in_data: Mask | None = None  # the dataset's rows that are in the sample
+    dropped: Mapping[str, int] = field(default_factory=dict)  # why rows were left out, and how many
+    gaps: Mapping[str, int] = field(default_factory=dict)  # each variable's missing values in those rows
+
+    def blocks(self, cells: int = _BLOCK_CELLS) -> Iterator[Block]:
+        """The rows, one group at a time, in pieces of bounded size."""
+        step = max(64, cells // len(self.names))
+        for group, members in enumerate(self.members):
+            for start in range(0, len(members), step):
+                rows = slice(start, start + step) if self.groups.size == 1 else members[start : start + step]
+                weights = None if self.weights is None else self.weights[rows]
+                clusters = None if self.clusters is None else self.clusters[rows]
+                yield Block(group, self.values[rows], weights, rows, clusters)
+
+    def whole_groups(self) -> Iterator[Block]:
+        return self.blocks(cells=1 << 62)
+
+    @cached_property
+    def members(self) -> list[Integers]:
+        """Each group's rows."""
+        if self.groups.size == 1:
+            return [np.arange(len(self.values))]
+        sizes = np.bincount(self.group_index, minlength=self.groups.size)
+        return np.split(np.argsort(self.group_index, kind="stable"), np.cumsum(sizes)[:-1])
+
+    @cached_property
+    def moments(self) -> Moments:
+        """For complete data only."""
+        return accumulate(self.blocks(), self.groups.size, len(self.names))
+
+    @cached_property
+    def extremes(self) -> list[Extremes]:
+        return find_extremes(self.values)
+
+    @cached_property
+    def missing_cells(self) -> int:
+        gaps = np.isnan(self.values)
+        if self.weights is not None and self.weight_kind == "fweight":
+            return int(self.weights @ gaps.sum(axis=1))
+        return int(np.count_nonzero(gaps))
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Each group's number of observations. Sampling weights leave it at the number of rows."""
+        weights = None if self.weight_kind == "pweight" else self.weights
+        return np.bincount(self.group_index, weights, self.groups.size).astype(np.float64)
+
+    @cached_property
+    def row_counts(self) -> Floats:
+        return np.bincount(self.group_index, minlength=self.groups.size).astype(np.float64)
+
+    @property
+    def cluster_count(self) -> int:
+        if self.design is not None:
+            return len(self.design.unit_stratum)
+        return 0 if self.clusters is None else int(self.clusters.max()) + 1
+
+    def reweighted(self, multiples: Floats) -> Sample:
+        """A replicate: each row counted so many times."""
+        rows = np.flatnonzero(multiples)
+        return replace(
+            self,
+            values=self.values[rows],
+            group_index=self.group_index[rows],
+            weights=multiples[rows] * (1.0 if self.weights is None else self.weights[rows]),
+            weight_kind=self.weight_kind or "fweight",
+            clusters=None,
+            design=None,
+            in_data=None,
+        )
+
+    def with_values(self, values: Floats) -> Sample:
+        return replace(self, values=values)
+
+    def columns(self, names: tuple[str, ...]) -> Sample:
+        """The same rows with these variables, in this order."""
+        if names == self.names:
+            return self
+        return replace(self, names=names, values=self.values[:, [self.names.index(name) for name in names]])
+
+
+def select_sample(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Floats | None) -> Sample:
+    """The rows among `wanted` that can be used, with a count of those that cannot."""
+    sample = usable_rows(data, rules, wanted, weights)
+    require_observations(len(sample.values), sample.dropped, sample.gaps)
+    return sample
+
+
+def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Floats | None) -> Sample:
+    columns = [data.numeric(name) for name in rules.variables]
+    keep = np.ones(data.row_count, dtype=bool) if wanted is None else wanted.copy()
+    dropped: dict[str, int] = {}
+
+    def drop(rows: Mask, reason: str) -> None:
+        if count := np.count_nonzero(rows & keep):
+            dropped[reason] = int(count)
+            keep[rows] = False
+
+    for name in filter(None, (rules.group, rules.cluster)):
+        drop(is_absent(data.variables[name].values), f"with {name} missing")
+    if weights is not None:
+        _check_weights(weights[keep], rules.weight_kind)
+        drop(np.isnan(weights) | (weights == 0), "with a missing or zero weight")
+    gaps = {name: np.isnan(column) & keep for name, column in zip(rules.variables, columns, strict=True)}
+    gaps = {name: rows for name, rows in gaps.items() if rows.any()}
+    if gaps and not rules.keep_incomplete:
+        drop(np.logical_or.reduce(list(gaps.values())), "with missing values")
+    elif gaps:
+        for name in rules.required:
+            drop(gaps.get(name, np.zeros_like(keep)), "with a fixed exogenous variable missing")
+        if not rules.keep_extended:
+            extended = [missing.is_extended(data.numeric(name)) for name in gaps]
+            drop(np.logical_or.reduce(extended), "with extended missing values (.a-.z)")
+        if len(gaps) == len(columns):
+            drop(np.logical_and.reduce(list(gaps.values())), "with all values missing")
+
+    rows = slice(None) if keep.all() else keep
+    values = np.empty((np.count_nonzero(keep), len(columns)), order="F")
+    for position, column in enumerate(columns):
+        values[:, position] = column[rows]
+    groups, group_index = Groups(), np.zeros(len(values), dtype=np.int64)
+    if rules.group:
+        groups, group_index = find_groups(data, rules.group, data.variables[rules.group].values[rows])
+        if rules.groups_as_met:
+            order = np.argsort(np.unique(group_index, return_index=True)[1])
+            values_met, labels_met = (tuple(part[g] for g in order) for part in (groups.values, groups.labels))
+            groups, group_index = groups._replace(values=values_met, labels=labels_met), np.argsort(order)[group_index]
+    return Sample(
+        rules.variables,
+        values,
+        group_index,
+        groups,
+        None if weights is None else np.array(weights[rows]),
+        rules.weight_kind,
+        number_levels(data.variables[rules.cluster].values[rows]) if rules.cluster else None,
+        in_data=keep,
+        dropped=dropped,
+        gaps={name: int(np.count_nonzero(rows & ~keep)) for name, rows in gaps.items()},
+    )
+
+
+def require_observations(count: int, dropped: Mapping[str, int], gaps: Mapping[str, int]) -> None:
+    if count:
+        return
+    reasons = "; ".join(f"{rows:,} rows {reason}" for reason, rows in dropped.items())
+    hint = f"Excluded: {reasons}." if reasons else "No row is selected."
+    if gaps:
+        worst = max(gaps, key=gaps.__getitem__)
+        hint += f" {worst} is missing in {gaps[worst]:,} of them."
+    raise SemError("no observations", 2000, hint=hint)
+
+
+def number_levels(values: AnyArray) -> Integers:
+    """Number the distinct values from 0, in ascending order."""
+    return np.unique(values.astype(str) if values.dtype == object else values, return_inverse=True)[1]
+
+
+def find_groups(data: Dataset, name: str, values: AnyArray) -> tuple[Groups, Integers]:
+    is_text = values.dtype == object
+    levels, index = np.unique(values.astype(str) if is_text else values, return_inverse=True)
+    hint = f"group() needs a categorical variable; is {name} continuous?"
+    limits.require_at_most(len(levels), limits.GROUPS, f"groups in {name}", hint)
+    if is_text:
+        return Groups(name, tuple(map(float, range(1, len(levels) + 1))), tuple(map(str, levels)), True), index
+    if (levels != np.round(levels)).any():
+        raise SemError(f"group variable {name} has {len(levels)} values, not all whole numbers", 459, hint=hint)
+    labels = data.value_labels(name)
+    return Groups(name, tuple(map(float, levels)), tuple(labels.get(int(level), "") for level in levels)), index
+
+
+def _check_weights(weights: Floats, kind: str) -> None:
+    if (weights < 0).any():
+        raise SemError("negative weights encountered", 402)
+    if kind == "fweight" and (np.abs(weights - np.round(weights)) > 0).any():
+        raise SemError("may not use noninteger frequency weights", 401, hint="Sampling weights are [pweight=...].")

@@ -1,0 +1,1 @@
+"""What all kinds of model share: results, standard errors, resampling and tests. Nothing here knows any one kind."""

@@ -1,0 +1,112 @@
+"""Expressions in a model's parameters: their values and their derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from semcli.arrays import AnyArray, Floats
+from semcli.data.expressions.evaluate import Scope, evaluate
+from semcli.data.expressions.functions import is_text
+from semcli.data.matrix import Matrix, StoredValue
+from semcli.errors import Span, near_match
+from semcli.models.sem.specification.names import NameIndex, table_index
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.syntax import expression as tree
+
+_STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
+_STENCIL_WEIGHTS = np.array([1.0, -8.0, 8.0, -1.0]) / 12
+
+
+class ParameterFunctions:
+    """Expressions over `_b[]` names and labels. A scalar of `outer` comes before a label, as Stata has only those."""
+
+    def __init__(self, expressions: Sequence[tree.Expression], names: NameIndex, outer: Scope | None = None) -> None:
+        self.expressions = expressions
+        self.names = names
+        self.outer = outer or Scope()
+        self.labels = {label: meaning for label, meaning in names.labels.items() if self.outer.scalar(label) is None}
+        self.hides_labels = len(self.labels) < len(names.labels)
+        self.used = sorted({position for expression in expressions for position in self._uses(expression, ())})
+
+    def _uses(self, expression: tree.Expression, defining: tuple[str, ...]) -> set[int]:
+        used = set()
+        labels = self.names.labels if defining else self.labels
+        for node in tree.walk(expression):
+            if isinstance(node, tree.Coefficient) and node.statistic == "_b":
+                used.add(self.names.find(node.reference, node.span))
+            elif isinstance(node, tree.Name) and node.name in labels:
+                meaning = labels[node.name]
+                if node.name in defining or len(defining) > 20:
+                    raise node.span.error(f"{node.name} is defined in terms of itself, or too deeply")
+                used |= {meaning} if isinstance(meaning, int) else self._uses(meaning, (*defining, node.name))
+            elif (
+                isinstance(node, tree.Name)
+                and self.outer.scalar(node.name) is None
+                and not self.outer.matrix(node.name)
+            ):
+                hint = near_match(node.name, self.labels) or "A coefficient is written _b[equation:name]."
+                raise node.span.error(f"{node.name} not found", 111, hint)
+        return used
+
+    def values(self, parameters: Floats) -> Floats:
+        """The expressions along the last axis, for parameters along the last axis."""
+        scope = _ParameterScope(self, parameters)
+        found = []
+        for expression in self.expressions:
+            value = evaluate(expression, scope)
+            if is_text(value):
+                raise expression.span.error("type mismatch: the expression is a string", 109)
+            found.append(np.broadcast_to(value, parameters.shape[:-1]))
+        return np.stack(found, axis=-1)
+
+    def jacobian(self, parameters: Floats, sizes: Floats) -> Floats:
+        """Five-point central differences. `sizes` sets the step for a parameter that is near 0."""
+        used = np.array(self.used, dtype=np.int64)
+        steps = 1e-4 * np.fmax(np.abs(parameters[used]), np.where(sizes[used] > 0, sizes[used], 1e-4))
+        moved = np.tile(parameters, (len(_STENCIL), len(used), 1))
+        moved[:, np.arange(len(used)), used] += _STENCIL[:, None] * steps
+        changes = self.values(moved) - self.values(parameters)
+        jacobian = np.zeros((len(self.expressions), len(parameters)))
+        jacobian[:, used] = np.tensordot(_STENCIL_WEIGHTS, changes, 1).T / steps
+        return jacobian
+
+
+class _ParameterScope(Scope):
+    def __init__(self, functions: ParameterFunctions, parameters: Floats) -> None:
+        super().__init__()
+        self.functions = functions
+        self.parameters = parameters
+        self.defined: dict[str, AnyArray] = {}
+
+    def scalar(self, name: str) -> AnyArray | float | str | None:
+        meaning = self.functions.labels.get(name)
+        if meaning is None:
+            return self.functions.outer.scalar(name)
+        if isinstance(meaning, int):
+            return self.parameters[..., meaning]
+        if name not in self.defined:
+            # A definition was written in the model's labels, whatever scalars have been defined since.
+            own = ParameterFunctions([meaning], self.functions.names) if self.functions.hides_labels else self.functions
+            self.defined[name] = evaluate(
+                meaning, self if own is self.functions else _ParameterScope(own, self.parameters)
+            )
+        return self.defined[name]
+
+    def matrix(self, name: str) -> Matrix | None:
+        return self.functions.outer.matrix(name)
+
+    def stored(self, node: tree.Stored) -> StoredValue | AnyArray:
+        return self.functions.outer.stored(node)
+
+    def coefficient(self, node: tree.Coefficient) -> AnyArray | float:
+        if node.statistic == "_se":
+            return self.functions.outer.coefficient(node)
+        return self.parameters[..., self.functions.names.find(node.reference, node.span)]
+
+
+def table_functions(table: ParameterTable, texts: Sequence[str]) -> ParameterFunctions:
+    """Expressions over all of a table's rows, which may use its labels and defined parameters."""
+    names = table_index(table, range(len(table.parameters)))
+    return ParameterFunctions([tree.parse_expression(Span(text)) for text in texts], names)

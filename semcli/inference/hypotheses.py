@@ -1,0 +1,89 @@
+"""Linear statements about coefficients, as `constraint`, `test` and `lincom` take them."""
+
+from __future__ import annotations
+
+import re
+
+from semcli.data.expressions.evaluate import Scope, evaluate_scalar
+from semcli.data.matrix import split_stripe
+from semcli.errors import Span
+from semcli.models.sem.specification.names import NameIndex
+from semcli.syntax import expression as tree
+from semcli.syntax.linear import Linear, linear_form
+from semcli.syntax.relations import equated_sides
+from semcli.syntax.scanning import words
+
+_EQUATIONS = re.compile(r"\[([^\]:]*)\]\s*(?::(.*))?", re.DOTALL)
+
+
+def linear_combination(span: Span, names: NameIndex, scope: Scope) -> Linear[int]:
+    """An expression that is linear in the coefficients, over their positions."""
+    if (position := names.get(span.text)) is not None and "." in span.text:
+        return Linear({position: 1.0})  # a factor's level, such as 2.group, is no expression
+    complaint = "not possible with test: the expression is not linear; use testnl or nlcom"
+
+    def leaf(node: tree.Expression) -> Linear[int]:
+        """A bare name is a coefficient, or else a scalar, or else one of the model's labels."""
+        if isinstance(node, tree.Coefficient) and node.statistic == "_b":
+            return Linear({names.find(node.reference, node.span): 1.0})
+        if isinstance(node, tree.Name) and (names.get(node.name) is not None or scope.scalar(node.name) is None):
+            definition = names.labels.get(node.name) if names.get(node.name) is None else None
+            if definition is not None and not isinstance(definition, int):
+                return linear_form(definition, defined_leaf, complaint, 131)
+            return Linear({names.find(node.name, node.span): 1.0})
+        if any(isinstance(part, tree.Coefficient) and part.statistic == "_b" for part in tree.walk(node)):
+            raise node.span.error(complaint, 131)
+        value = evaluate_scalar(node, scope)
+        if isinstance(value, str):
+            raise node.span.error("type mismatch", 109)
+        return Linear({}, value)
+
+    def defined_leaf(node: tree.Expression) -> Linear[int]:
+        meaning = names.labels.get(node.name) if isinstance(node, tree.Name) else None
+        if meaning is None:
+            if any(isinstance(part, tree.Name) for part in tree.walk(node)):
+                raise node.span.error(complaint, 131)
+            return leaf(node)
+        return (
+            Linear({meaning: 1.0}) if isinstance(meaning, int) else linear_form(meaning, defined_leaf, complaint, 131)
+        )
+
+    return linear_form(tree.parse_expression(span), leaf, complaint, 131)
+
+
+def linear_hypotheses(
+    span: Span, names: NameIndex, scope: Scope, constant: bool = False, common: bool = False
+) -> list[Linear[int]]:
+    """Forms that each equal 0, from `a = b = c`, a list of coefficients, `[eq]: names` or `[eq1 = eq2]`."""
+    span = span.strip()
+    if match := _EQUATIONS.fullmatch(span.text):
+        equations = [name.strip() for name in match[1].replace("==", "=").split("=")]
+        return _equation_hypotheses(span, equations, (match[2] or "").split(), names, constant, common)
+    sides = equated_sides(span)
+    if len(sides) > 1:
+        first, *others = (linear_combination(side, names, scope) for side in sides)
+        return [first.plus(other, -1.0) for other in others]
+    is_list = not re.search(r"[-+*/]\s|\s[+*]|\s/(?![a-z])", span.text)
+    return [linear_combination(item, names, scope) for item in (words(span) if is_list else [span])]
+
+
+def _equation_hypotheses(
+    span: Span, equations: list[str], terms: list[str], names: NameIndex, constant: bool, common: bool
+) -> list[Linear[int]]:
+    def terms_of(equation: str) -> list[str]:
+        found = [term for own, term in map(split_stripe, names.names) if own == equation]
+        if not found:
+            raise span.error(f"equation {equation} not found", 303)
+        return [term for term in found if constant or not re.fullmatch(r"_cons|-?\d+(?:bn)?\.\w+", term)]
+
+    first, *others = equations
+    terms = terms or [
+        term for term in terms_of(first) if not common or all(term in terms_of(other) for other in others)
+    ]
+
+    def coefficient(equation: str, term: str) -> Linear[int]:
+        return Linear({names.find(f"{equation}:{term}", span): 1.0})
+
+    if not others:
+        return [coefficient(first, term) for term in terms]
+    return [coefficient(first, term).plus(coefficient(other, term), -1.0) for other in others for term in terms]

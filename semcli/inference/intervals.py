@@ -1,0 +1,40 @@
+"""Wald statistics and confidence intervals for single estimates."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.numerics.distributions import critical_value, two_sided_tail
+
+
+class Intervals(NamedTuple):
+    estimate: Floats
+    se: Floats  # NaN where there is none
+    statistic: Floats
+    p: Floats
+    lower: Floats
+    upper: Floats
+    level: float
+    df: float | None
+    critical: float
+
+
+def wald_intervals(
+    estimate: Floats, se: Floats, level: float, df: float | None = None, on_log_scale: Mask | None = None
+) -> Intervals:
+    """b ± c·se; or b·exp(±c·se/b), with no test, for the positive estimates `on_log_scale`."""
+    se = np.where(se > 0, se, np.nan)
+    critical = critical_value(level, df)
+    statistic = estimate / se
+    lower, upper = estimate - critical * se, estimate + critical * se
+    if on_log_scale is not None:
+        logged = on_log_scale & (estimate > 0)
+        with np.errstate(all="ignore"):
+            stretch = np.exp(critical / statistic)
+            lower, upper = (np.where(logged, estimate / stretch, lower), np.where(logged, estimate * stretch, upper))
+        statistic = np.where(on_log_scale, np.nan, statistic)
+    upper = np.where(np.isinf(upper), np.nan, upper)
+    return Intervals(estimate, se, statistic, two_sided_tail(statistic, df), lower, upper, level, df, critical)

@@ -1,0 +1,1 @@
+"""Ordinary and two-stage least squares."""

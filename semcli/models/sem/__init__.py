@@ -1,0 +1,1 @@
+"""Linear structural equation models, fitted to means and covariances."""

@@ -1,0 +1,107 @@
+"""Says in plain words what is wrong with a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.moments import correlations
+from semcli.models.sem.estimation.cures import explain_deficiency
+from semcli.models.sem.estimation.data_checks import in_group, listing
+from semcli.models.sem.estimation.identification import describe, involved_cells, involved_parameters
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.search import Outcome
+from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.specification.names import cell_name
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.linalg import is_positive_definite
+
+
+def explain_failure(problem: Problem, outcome: Outcome, settings: Settings) -> str:
+    """Why there is no unique optimum; empty if there is one."""
+    if outcome.is_proper:
+        return ""
+    if outcome.deficiency is not None:
+        return explain_deficiency(problem, outcome.start, outcome.deficiency)
+    solution, flat = outcome.solution, outcome.curvature.flat
+    limit = settings.maximization.iterations
+    if not solution.converged and outcome.attempts == 1 and len(solution.log) > limit:
+        return f"the iteration limit, {limit}, was reached. Raise iterate(), or leave it out."
+    start = outcome.start
+    far = np.abs(solution.free - start.free) > 30 * (np.abs(start.free) + start.region.units)
+    far &= ~problem.free_cells.is_mean
+    tried = f"pysem tried {outcome.attempts} sets of starting values. " if outcome.attempts > 1 else ""
+    causes = (
+        "Usual causes are a factor whose indicators hardly correlate, a two-indicator factor unrelated to the rest, "
+        "a weak instrument, or a small sample. Constrain these parameters, or simplify that part of the model."
+    )
+    opening = "the model is identified in principle, but these data cannot determine it (empirical underidentification)"
+    if far.any():
+        names = describe(problem.table, involved_cells(problem, far))
+        return f"{opening}: the fit keeps improving as these grow without limit: {names}. {tried}{causes}"
+    if flat.size:
+        involved = involved_parameters(flat, np.nan_to_num(problem.expected(solution.point)))
+        names = describe(problem.table, involved_cells(problem, involved))
+        return f"{opening}: many values of these fit equally well: {names}. {tried}{causes}"
+    pull = np.nan_to_num(np.abs(problem.gradient(solution.point)) * (np.abs(solution.free) + start.region.units))
+    pull[solution.at_bound] = 0.0
+    names = describe(problem.table, involved_cells(problem, pull >= 0.3 * pull.max()))
+    return f"no optimum was reached; still moving: {names}. {tried}{causes}"
+
+
+def solution_warnings(problem: Problem, outcome: Outcome, values: Floats) -> Iterator[str]:
+    """What is suspect in estimates that may well have converged."""
+    table, ram = problem.table, problem.ram
+    is_variance = np.repeat(ram.cells.is_variance, table.groups.size) & problem.free.varies
+    bound = np.zeros(len(values), dtype=bool)
+    bound[problem.free.rows[outcome.solution.at_bound[problem.free.columns]]] = True
+    if (stuck := bound & is_variance & (values <= 0)).any():
+        is_error = np.repeat(ram.cells.target < table.variables.endogenous_count, table.groups.size)
+        option = " The option heywood lets an error variance go below 0." if (stuck & is_error).any() else ""
+        yield (
+            f"variance at its bound of 0 (a Heywood case): {_row_names(table, stuck)}. It has no standard error, the "
+            f"others treat it as fixed, and the model may be misspecified or the sample small.{option}"
+        )
+    if (negative := is_variance & (values < 0)).any():
+        yield f"negative variance estimate (a Heywood case): {_row_names(table, negative)}."
+    if outcome.rising_elsewhere:
+        yield "this is a local optimum: from other starting values the fit improved further, but never converged."
+    for group, disturbances in enumerate(outcome.solution.point.implied.disturbances):
+        yield from _impossible_correlations(table, disturbances, in_group(table.groups, group))
+
+
+def _row_names(table: ParameterTable, rows: Mask) -> str:
+    places = [table.locate(row) for row in np.flatnonzero(rows).tolist()]
+    return listing([cell_name(table.variables, cell)[1] + in_group(table.groups, group) for cell, group in places])
+
+
+def is_admissible(covariance: Floats) -> bool:
+    """Positive semidefinite, within rounding."""
+    varying = np.flatnonzero(covariance.diagonal() > 0)
+    if np.count_nonzero(covariance) != np.count_nonzero(covariance[np.ix_(varying, varying)]):
+        return False
+    return is_positive_definite(correlations(covariance[np.ix_(varying, varying)]) + 1e-8 * np.eye(len(varying)))
+
+
+def _impossible_correlations(table: ParameterTable, disturbances: Floats, where: str) -> Iterator[str]:
+    if is_positive_definite(disturbances):
+        return
+    variables = table.variables
+    correlation = np.nan_to_num(correlations(disturbances))
+    if is_positive_definite(correlation + np.diag(1e-8 + (correlation.diagonal() == 0))):
+        return
+    beyond = [
+        f"{variables.disturbance(i)} with {variables.disturbance(j)} ({correlation[i, j]:.3f})"
+        for i, j in zip(*np.nonzero(np.triu(np.abs(correlation) > 1 + 1e-8, 1)), strict=True)
+    ]
+    if beyond:
+        yield (
+            f"correlation beyond 1{where}: {listing(beyond)}. The solution is not admissible; "
+            "two such factors are often really one."
+        )
+    else:
+        weights = np.linalg.eigh(correlation)[1][:, 0]
+        names = listing([variables.disturbance(v) for v in np.flatnonzero(np.abs(weights) > 0.05).tolist()])
+        yield f"the fitted covariance matrix of {names}{where} is not positive definite: an inadmissible solution."

@@ -1,0 +1,233 @@
+"""A fitted model: everything that postestimation reads, and nothing that it may change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.sample import Sample
+from semcli.models.sem.estimation.normal import saturated_log_likelihood
+from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.specification.free import FreeParameters
+from semcli.models.sem.specification.ram import Implied
+from semcli.models.sem.specification.reference import baseline_df, model_df
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.optimizer import Iteration
+
+
+class Scaling(NamedTuple):
+    """A corrected statistic is chi2 / factor + shift."""
+
+    factor: float
+    shift: float = 0.0
+
+    def apply(self, chi2: float) -> float:
+        return chi2 / self.factor + self.shift if self.factor > 0 else math.nan
+
+
+class ScaledTest(NamedTuple):
+    kind: str  # sbentler, yuanbentler or shifted
+    model: Scaling
+    baseline: Scaling
+    group_traces: Floats | None = None
+
+
+class Criteria(NamedTuple):
+    """By group: log likelihoods, or -N F / 2 for a discrepancy F."""
+
+    model: Floats
+    saturated: Floats
+    baseline: Floats
+
+
+class SampleFacts(NamedTuple):
+    """What is known of the rows, once they are gone."""
+
+    is_summary: bool = False
+    missing_cells: int = 0
+    weight_kind: str = ""
+    clusters: int = 0
+    strata: int = 0
+    survey_rows: int = 0
+    population: float = 0.0
+    absent: tuple[tuple[int, int], ...] = ()  # each group and observed variable that is missing in all its rows
+
+
+class Replicates(NamedTuple):
+    kind: str  # bootstrap or jackknife
+    values: Floats  # (successful replicates, statistics)
+    failed: int
+    mse: bool = False  # deviations are taken from the estimate, not from the replicates' mean
+    clusters: int = 0
+    strata: int = 0
+    multiplicity: Floats | None = None  # of each jackknife replicate, under frequency weights
+    jackknife: Floats | None = None  # a bootstrap's leave-one-out values, for the BCa acceleration
+
+    def transformed(self, function: Callable[[Floats], Floats]) -> Replicates:
+        """The replicates of a function of the statistics; those where it is undefined count as failed."""
+        values = function(self.values)
+        kept = np.isfinite(values).all(axis=1)
+        return self._replace(
+            values=values[kept],
+            failed=self.failed + int(np.count_nonzero(~kept)),
+            multiplicity=None if self.multiplicity is None else self.multiplicity[kept],
+            jackknife=None if self.jackknife is None else function(self.jackknife),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.values) if self.multiplicity is None else int(self.multiplicity.sum())
+
+
+@dataclass(frozen=True)
+class Fit:
+    table: ParameterTable
+    settings: Settings
+    values: Floats  # of every row of the table
+    free_covariance: Floats  # of the free parameters; NaN for those that are not determined
+    moments: Moments
+    counts: Floats  # observations by group
+    criteria: Criteria
+    rank: int
+    gradient: Floats  # of the free parameters
+    iteration_values: Floats
+    failure: str = ""  # why there is no unique optimum
+    warnings: tuple[str, ...] = ()
+    facts: SampleFacts = field(default_factory=SampleFacts)
+    model_covariance: Floats | None = None  # the inverse information, where the vce is something else
+    scaled: ScaledTest | None = None
+    replicates: Replicates | None = None
+    residual_df: float | None = None  # set where tests are t and F
+    binding: Floats | None = None  # the Jacobian of the nonlinear constraints that bind
+    # The rest is not saved with the results.
+    sample: Sample | None = field(default=None, metadata={"saved": False})
+    logs: tuple[tuple[str, Sequence[Iteration]], ...] = field(default=(), metadata={"saved": False})
+
+    @property
+    def converged(self) -> bool:
+        return not self.failure
+
+    @property
+    def has_robust_scores(self) -> bool:
+        """The rows' weights or the vce ask for more than the information matrix."""
+        return self.settings.vce in ("robust", "cluster", "linearized") or self.facts.weight_kind == "pweight"
+
+    @property
+    def is_pseudo(self) -> bool:
+        """The likelihood is only a pseudolikelihood, and Stata gives no test of fit."""
+        return self.has_robust_scores and self.settings.dialect == "stata"
+
+    @property
+    def count(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.reported(self.criteria.model) if self.settings.has_likelihood else math.nan
+
+    def reported(self, by_group: Floats) -> float:
+        """A criterion's value as it is printed: a log likelihood, or for -N F / 2 the discrepancy F.
+
+        lavaan's likelihood is conditional on held exogenous variables, and always counts N observations.
+        """
+        if not self.settings.has_likelihood:
+            return -2 * float(by_group.sum() / self.moments.weight.sum()) + 0.0
+        if self.settings.dialect != "lavaan":
+            return float(by_group.sum())
+        held = len(self.table.variables.observed_exogenous) * self.table.is_conditional
+        given = slice(len(self.table.variables.observed) - held, None)
+        conditional = (
+            by_group.sum()
+            - saturated_log_likelihood(self.moments.weight, self.moments.covariance[:, given, given]).sum()
+        )
+        return float(conditional) * (self.count / (self.count - len(self.counts)) if self.settings.wishart else 1.0)
+
+    @cached_property
+    def model_df(self) -> int:
+        return model_df(self.table, self.rank, self.facts.absent)
+
+    @property
+    def baseline_df(self) -> int:
+        return baseline_df(self.table, self.facts.absent)
+
+    @property
+    def chi2(self) -> float:
+        """NaN where there is no optimum to test."""
+        return _chi2(self.criteria.saturated, self.criteria.model) if self.converged else math.nan
+
+    @property
+    def baseline_chi2(self) -> float:
+        return _chi2(self.criteria.saturated, self.criteria.baseline)
+
+    @property
+    def has_saturated_model(self) -> bool:
+        """With missing values, the unrestricted means and covariances may have no estimate."""
+        return bool(np.isfinite(self.criteria.saturated).all())
+
+    @cached_property
+    def known_moments(self) -> Moments:
+        """`moments`, with NaN for the stand-ins that the data do not determine."""
+        known = np.repeat(np.isfinite(self.criteria.saturated)[:, None], self.moments.mean.shape[1], axis=1)
+        for group, variable in self.facts.absent:
+            known[group, variable] = False
+        return self.moments._replace(
+            mean=np.where(known, self.moments.mean, np.nan),
+            covariance=np.where(known[:, :, None] & known[:, None, :], self.moments.covariance, np.nan),
+        )
+
+    @property
+    def free(self) -> FreeParameters:
+        return self.table.free
+
+    @cached_property
+    def implied(self) -> Implied:
+        return self.table.ram.implied(self.values)
+
+    def group_rows(self, group: int) -> Integers:
+        return np.arange(group, len(self.values), self.table.groups.size)
+
+    def covariance(self, rows: Integers, model_based: bool = False) -> Floats:
+        """The covariance matrix of these rows' estimates."""
+        source = self.model_covariance if model_based and self.model_covariance is not None else self.free_covariance
+        free, jacobian = self.free.jacobian(rows)
+        block = source[np.ix_(free, free)]
+        if np.count_nonzero(jacobian, axis=1).max(initial=0) == 1:
+            column, factor = np.abs(jacobian).argmax(axis=1), jacobian.sum(axis=1)
+            factors = np.outer(factor, factor)
+            return np.where(factors != 0, block[np.ix_(column, column)] * factors, 0.0)
+        return propagate(jacobian, block)
+
+    @cached_property
+    def standard_errors(self) -> Floats:
+        """By row; 0 for a fixed parameter."""
+        free = self.free
+        variances = np.zeros(len(self.values))
+        variances[free.rows] = free.factors**2 * self.free_covariance.diagonal()[free.columns]
+        if len(sums := np.flatnonzero(np.bincount(free.rows, minlength=1) > 1)):
+            variances[sums] = self.covariance(sums).diagonal()
+        return np.sqrt(np.maximum(variances, 0.0))
+
+
+def _chi2(larger: Floats, smaller: Floats) -> float:
+    difference = 2 * float((larger - smaller).sum())
+    return 0.0 if difference < 1e-13 * abs(float(larger.sum())) + 1e-12 else difference
+
+
+def propagate(jacobian: Floats, covariance: Floats, diagonal: bool = False) -> Floats:
+    """JVJ', or its diagonal (the delta method). NaN spreads only to what depends on it."""
+    unknown = np.isnan(covariance.diagonal())
+    undefined = np.isnan(jacobian).any(axis=1) | (jacobian[:, unknown] != 0).any(axis=1)
+    if unknown.any() or undefined.any():
+        jacobian, covariance = np.nan_to_num(jacobian), np.nan_to_num(covariance)
+    if diagonal:
+        return np.where(undefined, np.nan, np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0.0))
+    result = jacobian @ covariance @ jacobian.T
+    result[undefined] = result[:, undefined] = np.nan
+    return (result + result.T) / 2

@@ -1,0 +1,186 @@
+"""The normal log likelihood of rows with missing values.
+
+Given Σ⁻¹ = W, a row's missing entries m have the conditional covariance Z = (W_mm)⁻¹, so only that
+small block is ever inverted. The gradient is the complete-data gradient at the expected moments, and
+the observed information is the complete-data one less the conditional variance of the scores
+(Orchard and Woodbury 1972; Louis 1982).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers
+from semcli.data.sampling.moments import Block, Moments
+from semcli.data.sampling.patterns import Patterns, find_patterns
+from semcli.models.sem.estimation.normal import LOG_TWO_PI, NormalPoint
+from semcli.models.sem.estimation.objective import paired_trace
+from semcli.models.sem.specification.ram import Cells, Implied, times_vector, transposed
+from semcli.numerics.linalg import diagonal, inverse_and_log_determinant, outer, unit_scale
+
+_CHUNK_CELLS = 1 << 16
+
+
+class Expectation:
+    """One group's rows, completed by their conditional means under N(mean, precision⁻¹)."""
+
+    def __init__(self, patterns: Patterns, mean: Floats, precision: Floats, log_determinant: float) -> None:
+        self.patterns = patterns
+        self.precision = precision
+        size = len(mean)
+        self.residuals = (patterns.values - mean) * patterns.present
+        self.roots: list[Floats] = []  # by batch: R with R'R = Z
+        uncertainty = np.zeros(size * size)
+        pull = self.residuals @ precision
+        scale = unit_scale(precision)
+        scaled = precision * outer(scale, scale)
+        correction = 0.0
+        for absent, weight, rows, row_pattern in patterns.batches:
+            lower = np.linalg.cholesky(scaled[absent[:, :, None], absent[:, None, :]])
+            root = _invert_lower(lower) * scale[absent][:, None, :]
+            self.roots.append(root)
+            conditional = transposed(root) @ root
+            places = np.arange(rows.start, rows.stop)[:, None], absent[row_pattern]
+            self.residuals[places] = -times_vector(conditional[row_pattern], pull[places])
+            flat = absent[:, :, None] * size + absent[:, None, :]
+            uncertainty += np.bincount(flat.ravel(), (conditional * weight[:, None, None]).ravel(), size * size)
+            correction += weight @ (LOG_TWO_PI + 2 * np.log(diagonal(root))).sum(axis=1)
+        self.uncertainty = uncertainty.reshape(size, size)  # the weighted sum of the rows' Z
+        self.weight = float(patterns.weights.sum())
+        weighted = self.residuals * patterns.weights[:, None]
+        scatter = weighted.T @ self.residuals
+        offset = weighted.sum(axis=0) / self.weight
+        self.mean = mean + offset
+        self.covariance = (scatter + self.uncertainty) / self.weight - np.outer(offset, offset)
+        complete = self.weight * (size * LOG_TWO_PI + log_determinant)
+        self.log_likelihood = -0.5 * float(complete - correction + (precision * scatter).sum())
+
+    def in_original_order(self, by_sorted_row: Floats) -> Floats:
+        restored = np.empty_like(by_sorted_row)
+        restored[self.patterns.order] = by_sorted_row
+        return restored
+
+    def chunks(self, width: int, by_row: bool) -> Iterator[tuple[Integers, Floats, Floats, slice]]:
+        """Incomplete patterns (or rows) in bounded pieces: what is absent, R, the weights, and the rows."""
+        for batch, root in zip(self.patterns.batches, self.roots, strict=True):
+            count = batch.absent.shape[1]
+            weights = self.patterns.weights[batch.rows] if by_row else batch.weight
+            step = max(1, _CHUNK_CELLS // max(1, width * count))
+            for start in range(0, len(weights) if count else 0, step):
+                stop = min(start + step, len(weights))
+                index = batch.row_pattern[start:stop] if by_row else np.arange(start, stop)
+                rows = slice(batch.rows.start + start, batch.rows.start + stop)
+                yield batch.absent[index], root[index], weights[start:stop], rows
+
+
+def _invert_lower(lower: Floats) -> Floats:
+    """Forward substitution across a stack of small triangles, which beats a LAPACK call for each."""
+    inverse = np.zeros_like(lower)
+    for row in range(lower.shape[-1]):
+        inverse[:, row, :row] = -(lower[:, row, None, :row] @ inverse[:, :row, :row])[:, 0]
+        inverse[:, row, row] = 1.0
+        inverse[:, row] /= lower[:, row, row, None]
+    return inverse
+
+
+def expect(values: Floats, mean: Floats, sigma: Floats) -> Expectation:
+    precision, log_determinant = inverse_and_log_determinant(sigma)
+    return Expectation(find_patterns(values, None), mean, precision, float(log_determinant))
+
+
+class IncompleteLikelihood(NamedTuple):
+    """The sum over rows of the log density of each row's observed values (Arbuckle 1996)."""
+
+    patterns: Sequence[Patterns]  # by group
+
+    def at(self, implied: Implied) -> IncompletePoint:
+        return IncompletePoint(implied, self.patterns)
+
+
+class IncompletePoint(NormalPoint):
+    def __init__(self, implied: Implied, patterns: Sequence[Patterns]) -> None:
+        precision, log_determinant = inverse_and_log_determinant(implied.sigma)
+        self.expectations = [
+            Expectation(*arguments) for arguments in zip(patterns, implied.mu, precision, log_determinant, strict=True)
+        ]
+        completed = [(e.weight, e.mean, e.covariance) for e in self.expectations]
+        moments = Moments(*(np.array(part) for part in zip(*completed, strict=True)))
+        super().__init__(implied, moments, True, precision, log_determinant)
+        self.group_values = np.array([expectation.log_likelihood for expectation in self.expectations])
+
+    def _lost_precision(self) -> Floats:
+        """The weighted sum over rows of W less the row's own inverse covariance."""
+        return np.asarray(self.precision @ np.array([e.uncertainty for e in self.expectations]) @ self.precision)
+
+    def expected(self, rows: Cells, columns: Cells) -> Floats:
+        lost = self._lost_precision()
+        information = paired_trace(
+            self.metric, self.projected(0.5 * self.weight * self.precision - lost), rows, columns
+        )
+        information += self.mean_information(rows, columns, self.weight * self.precision - lost)
+        for group in range(len(information)):
+            information[group] += self._quadratic_variance(group, rows, columns)
+        return information
+
+    def expected_diagonal(self, cells: Cells) -> Floats:
+        lost, whole = self._lost_precision(), self.weight * self.precision
+        information = self.diagonal_with(cells, self.projected(0.5 * whole - lost), whole - lost)
+        for group, expectation in enumerate(self.expectations):
+            for absent, root, weights, _ in expectation.chunks(cells.count, by_row=False):
+                u, v = self._whitened_pairs(group, cells, absent, root)
+                information[group] += weights @ ((u * u).sum(axis=1) * (v * v).sum(axis=1) + (u * v).sum(axis=1) ** 2)
+        return information
+
+    def linearized_information(self, cells: Cells) -> Floats:
+        information = super().linearized_information(cells)
+        pulled_means = self.precision @ self.implied.mean_jacobian(cells)
+        for group, expectation in enumerate(self.expectations):
+            information[group] -= self._quadratic_variance(group, cells, cells)
+            pulled_basis = self.precision[group] @ self.implied.basis[group]
+            for absent, root, weights, rows in expectation.chunks(cells.count, by_row=True):
+                u, v = self._whitened_pairs(group, cells, absent, root)
+                along = (expectation.residuals[rows] @ pulled_basis)[:, None, :]
+                linear = u * along.take(cells.second, axis=-1) + v * (along.take(cells.first, axis=-1) * cells.factor)
+                linear += root @ pulled_means[group][absent]
+                linear *= np.sqrt(weights)[:, None, None]
+                stacked = linear.reshape(-1, cells.count)
+                information[group] -= stacked.T @ stacked
+        return information
+
+    def scores(self, cells: Cells, block: Block) -> Floats:
+        group = block.group
+        expectation = Expectation(find_patterns(block.values, None), self.centre[group], self.precision[group], 0.0)
+        scores = self.scores_of_residuals(cells, group, expectation.residuals)
+        for absent, root, _, rows in expectation.chunks(cells.count, by_row=True):
+            u, v = self._whitened_pairs(group, cells, absent, root)
+            scores[rows] += (u * v).sum(axis=1)
+        return expectation.in_original_order(scores)
+
+    def _whitened_pairs(self, group: int, cells: Cells, absent: Integers, root: Floats) -> tuple[Floats, Floats]:
+        """R(Wu)_m times the cell's factor, and R(Wv)_m: each (patterns, q, cells)."""
+        whitened = root @ (self.precision[group] @ self.implied.basis[group])[absent]
+        return whitened.take(cells.first, axis=-1) * cells.factor, whitened.take(cells.second, axis=-1)
+
+    def _quadratic_variance(self, group: int, rows: Cells, columns: Cells) -> Floats:
+        """The sum over patterns of tr(Ã_a Z Ã_b Z)/2, Ã = W dΣ W, as a Gram product."""
+        whole = np.zeros((rows.count, columns.count))
+        places = np.ix_(rows.factor > 0, columns.factor > 0)  # means do not move Σ
+        is_square = columns is rows
+        rows = rows.subset(places[0].ravel())
+        columns = rows if is_square else columns.subset(places[1].ravel())
+        total = np.zeros((rows.count, columns.count))
+        for absent, root, weights, _ in self.expectations[group].chunks(max(rows.count, columns.count), by_row=False):
+            root = root * (weights**0.25)[:, None, None]
+            sides = [self._whitened_pairs(group, cells, absent, root) for cells in dict.fromkeys((rows, columns))]
+            for last in range(absent.shape[1]):
+                parts = []
+                for u, v in sides:
+                    part = u[:, : last + 1] * v[:, last, None] + v[:, : last + 1] * u[:, last, None]
+                    part[:, last] *= np.sqrt(0.5)
+                    parts.append(part.reshape(-1, part.shape[-1]))
+                total += parts[0].T @ parts[-1]
+        whole[places] = total
+        return whole

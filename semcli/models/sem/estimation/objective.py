@@ -1,0 +1,154 @@
+"""What every fitting criterion provides, and the calculus they share.
+
+A criterion is maximized: a log likelihood, or -N F / 2 for a discrepancy F. It depends on the
+parameters only through μ and Σ, so its gradient and the curvature of the model itself follow from
+two slopes: M, twice the derivative with respect to Σ, and r, the derivative with respect to μ.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers
+from semcli.data.sampling.moments import Block
+from semcli.models.sem.specification.ram import Cells, Implied, transposed
+
+
+def pick(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
+    return matrices.take(rows, axis=-2).take(columns, axis=-1)
+
+
+class Point(ABC):
+    """A criterion at one set of parameter values. Derivatives are by group and cell."""
+
+    implied: Implied
+    group_values: Floats  # NaN where the parameters are not feasible
+    has_means: bool
+
+    @property
+    @abstractmethod
+    def slopes(self) -> tuple[Floats, Floats]:
+        """M and r."""
+
+    @abstractmethod
+    def expected(self, rows: Cells, columns: Cells) -> Floats:
+        """The expected information."""
+
+    @abstractmethod
+    def expected_diagonal(self, cells: Cells) -> Floats: ...
+
+    def rounding_error(self) -> float:
+        """How far the value can move by rounding alone, which very large means add to."""
+        return 1e-13 * (abs(float(self.group_values.sum())) + 1) + 1e-15 * float(
+            np.abs(self.slopes[1] * self.implied.mu).sum()
+        )
+
+    def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:
+        """What Stata adds to the expected information where the means are not fitted exactly."""
+        return 0.0
+
+    def mean_residual_diagonal(self, cells: Cells) -> Floats | float:
+        return 0.0
+
+    def scores(self, cells: Cells, block: Block) -> Floats:
+        """Each row's unweighted gradient. Only a likelihood has one."""
+        raise NotImplementedError
+
+    def linearized_information(self, cells: Cells) -> Floats:
+        """Minus the Hessian, were μ and Σ linear in the parameters."""
+        return self.expected(cells, cells)
+
+    def observed(self, cells: Cells) -> Floats:
+        """Minus the exact Hessian."""
+        information = self.linearized_information(cells)
+        if len(cells.paths):
+            self._subtract_curvature(information, cells)
+        return information
+
+    def gradient(self, cells: Cells) -> Floats:
+        gradient = cells.factor * self._projected_slope[..., cells.first, cells.second]
+        if self.misses_means:
+            gradient += self._mean_slope[..., cells.target] * self.implied.mean_loads(cells)
+        return gradient
+
+    @cached_property
+    def misses_means(self) -> bool:
+        """Free intercepts fit complete data's means exactly, and then every term in r vanishes."""
+        return self.has_means and bool(np.count_nonzero(self.slopes[1]))
+
+    @cached_property
+    def _projected_slope(self) -> Floats:
+        """E'M[E G]."""
+        return transposed(self.implied.reach) @ self.slopes[0] @ self.implied.basis
+
+    @cached_property
+    def _mean_slope(self) -> Floats:
+        return (self.slopes[1][..., None, :] @ self.implied.mean_reach)[..., 0, :]
+
+    def _subtract_curvature(self, information: Floats, cells: Cells) -> None:
+        """Subtract tr(M d²Σ)/2 + r'd²μ, which is not zero only where a path is involved.
+
+        A path j → i has the gradient E_i'MG_j. A path l → k moves E_i by E_k B[l,i] and G_j by
+        E_k Var(v)[l,j] + G_l B[j,k]; a covariance of k and l moves G_j by E_k B[j,l] + E_l B[j,k].
+        """
+        implied, paths, covariances = self.implied, cells.paths, cells.covariances
+        target, source = cells.target[paths], cells.source[paths]
+        slope = self._projected_slope.take(target, axis=-2)
+        total = implied.total.take(source, axis=-2)
+        half = slope.take(cells.second[paths], axis=-1) * total.take(target, axis=-1)
+        if implied.mean_total is not None:
+            pull = self._mean_slope[..., target] * ~implied.ram.centred[:, target]
+            onward = pull[..., None] * pick(implied.mean_total, source, cells.target)
+            by_means = onward * implied.mean_loads(cells)[..., None, :]
+            half = half + by_means[..., paths]
+            _subtract_both_ways(information, paths, cells.means, by_means[..., cells.means])
+        both = slope.take(target, axis=-1) * pick(implied.all_covariances, source, source)
+        information[..., paths[:, None], paths] -= half + transposed(half) + both
+        first, second = cells.target[covariances], cells.source[covariances]
+        mixed = slope.take(first, axis=-1) * total.take(second, axis=-1)
+        mixed += slope.take(second, axis=-1) * total.take(first, axis=-1)
+        _subtract_both_ways(information, paths, covariances, mixed * cells.factor[covariances])
+
+
+def _subtract_both_ways(matrices: Floats, rows: Integers, columns: Integers, block: Floats) -> None:
+    matrices[..., rows[:, None], columns] -= block
+    matrices[..., columns[:, None], rows] -= transposed(block)
+
+
+class Objective(Protocol):
+    def at(self, implied: Implied) -> Point: ...
+
+
+def paired_trace(left: Floats, right: Floats | None, rows: Cells, columns: Cells) -> Floats:
+    """tr(dΣ_a X dΣ_b Y) for every pair of cells, from `left` = F'XF and `right` = F'YF, F = [E G].
+
+    With `right` None, Y is X/2. Each dΣ has rank two, so this is gathers and products, O(k²).
+    """
+
+    def corners(matrix: Floats) -> list[Floats]:
+        firsts = matrix.take(rows.first, axis=-2) * rows.factor[:, None]
+        seconds = matrix.take(rows.second, axis=-2)
+        return [part.take(index, axis=-1) for part in (firsts, seconds) for index in (columns.first, columns.second)]
+
+    uu, uv, vu, vv = corners(left)
+    if right is None:
+        uu *= vv
+        uu += uv * vu
+    else:
+        right_uu, right_uv, right_vu, right_vv = corners(right)
+        uu *= right_vv
+        uu += vv * right_uu
+        uu += uv * right_vu
+        uu += vu * right_uv
+    uu *= columns.factor
+    return uu
+
+
+def paired_trace_diagonal(left: Floats, right: Floats, cells: Cells) -> Floats:
+    u, v = cells.first, cells.second
+    products = left[..., u, u] * right[..., v, v] + left[..., v, v] * right[..., u, u]
+    return np.asarray((products + 2 * left[..., u, v] * right[..., u, v]) * cells.factor**2)

@@ -1,0 +1,187 @@
+"""The criteria for models with ordinal variables."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from semcli import limits
+from semcli.arrays import Floats, Integers, Mask
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
+from semcli.models.sem.estimation import data_checks
+from semcli.models.sem.estimation.criteria import CompleteCriterion, Criterion
+from semcli.models.sem.estimation.ordinal.objective import Conditional, Layout, OrdinalLeastSquares
+from semcli.models.sem.estimation.ordinal.pairs import LARGEST_CORRELATION
+from semcli.models.sem.estimation.ordinal.statistics import GroupStatistics
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.satorra_bentler import Sandwich
+from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.estimation.start import Start
+from semcli.models.sem.estimation.weighted import WeightedCriterion
+from semcli.models.sem.specification.table import Kind, ParameterTable
+from semcli.numerics.linalg import inverse, is_positive_definite, unit_scale
+
+
+def ordinal_criterion(table: ParameterTable, sample: Sample, settings: Settings) -> Criterion:
+    return (PolychoricLikelihood if settings.has_likelihood else OrdinalCriterion)(table, sample, settings)
+
+
+def pair_warnings(names: tuple[str, ...], where: str, statistics: GroupStatistics) -> list[str]:
+    labels = [f"({names[j]}, {names[i]})" for i, j in zip(statistics.rows, statistics.columns, strict=True)]
+    flags = [] if statistics.tabulated is None else statistics.tabulated.adjusted
+    warnings = []
+    if adjusted := [labels[position] for position, number in statistics.table_of.items() if flags[number]]:
+        warnings.append(
+            f"empty cell in the two-by-two table of {data_checks.listing(adjusted, 6)}{where}; half an "
+            "observation was moved into it."
+        )
+    if extreme := [
+        labels[position] for position in np.flatnonzero(np.abs(statistics.correlations) > 0.99 * LARGEST_CORRELATION)
+    ]:
+        warnings.append(
+            f"correlation of almost ±1{where}: {data_checks.listing(extreme, 6)}. Merge sparse "
+            "categories, or drop one of the pair."
+        )
+    return warnings
+
+
+def _group_statistics(criterion: Criterion, sample: Sample) -> tuple[list[GroupStatistics], Moments]:
+    """Also the joint moments of the underlying outcomes and the covariates."""
+    table, ordinal = criterion.table, criterion.settings.ordinal
+    outcomes = table.variables.observed_endogenous
+    size = len(outcomes)
+    data_checks.check_sizes(sample.groups, sample.row_counts, len(sample.names))
+    found, means, covariances = [], [], []
+    for block, where, mean, covariance in zip(
+        sample.whole_groups(), criterion.places, *sample.moments[1:], strict=True
+    ):
+        data_checks.check_variation(sample.names, where, mean, covariance.diagonal())
+        data_checks.check_covariance(sample.names, where, covariance)
+        _check_categories(table, sample, block.values, where)
+        weights = np.ones(len(block.values)) if block.weights is None else block.weights
+        statistics = GroupStatistics(outcomes, ordinal, block.values[:, :size], block.values[:, size:], weights)
+        criterion.warnings += pair_warnings(outcomes, where, statistics)
+        intercepts, slopes = statistics.regressions()
+        loading = np.vstack([slopes, np.eye(slopes.shape[1])])
+        count = weights.sum()
+        joint = loading @ covariance[size:, size:] @ loading.T * count / (count - criterion.settings.wishart)
+        joint[:size, :size] += statistics.correlation_matrix * np.outer(statistics.spread, statistics.spread)
+        found.append(statistics)
+        means.append(np.concatenate([intercepts + slopes @ mean[size:], mean[size:]]))
+        covariances.append(joint)
+    return found, Moments(sample.moments.weight - criterion.settings.wishart, np.array(means), np.array(covariances))
+
+
+def _check_categories(table: ParameterTable, sample: Sample, values: Floats, where: str) -> None:
+    for variable, count in enumerate(_threshold_counts(table)):
+        if count and len(present := np.unique(values[:, variable])) != count + 1:
+            absent = np.setdiff1d(sample.values[:, variable], present)
+            which = f"category {absent[0]:g}" if len(absent) else "a category"
+            raise SemError(
+                f"{which} of {sample.names[variable]} is empty{where}",
+                459,
+                hint="Merge it with a neighbour, with recode.",
+            )
+
+
+def _threshold_counts(table: ParameterTable) -> list[int]:
+    targets = [cell.target for cell in table.cells if cell.kind == Kind.THRESHOLD]
+    return [targets.count(variable) for variable in range(len(table.variables.observed_endogenous))]
+
+
+class PolychoricLikelihood(CompleteCriterion):
+    """The normal likelihood of the polychoric matrix, as though it were a covariance matrix."""
+
+    def checked_moments(self) -> Moments:
+        assert isinstance(self.data, Sample)
+        moments = _group_statistics(self, self.data)[1]
+        for where, covariance in zip(self.places, moments.covariance, strict=True):
+            if not is_positive_definite(covariance):
+                raise SemError(
+                    f"the polychoric matrix{where} is not positive definite",
+                    506,
+                    hint="method(dwls) does not need it to be.",
+                )
+        if self.settings.vce not in ("bootstrap", "jackknife"):
+            self.warnings.append(
+                "these standard errors and tests take polychoric correlations for covariances, and are too small. "
+                "Use vce(bootstrap) or method(dwls)."
+            )
+        return moments
+
+
+class OrdinalCriterion(WeightedCriterion):
+    """dwls weights each statistic by the inverse of its variance (Muthén, du Toit and Spisic 1997)."""
+
+    def __init__(self, table: ParameterTable, sample: Sample, settings: Settings) -> None:
+        Criterion.__init__(self, table, sample, settings)
+        self.layout = Layout(_threshold_counts(table), len(table.variables.observed_exogenous))
+        order = len(self.layout.variable) + len(self.layout.rows)
+        limits.require_at_most(order, limits.WEIGHT_MATRIX_ORDER, "thresholds and correlations for a weight matrix")
+        self.statistics, self.moments = _group_statistics(self, sample)
+        self.vectors = np.array([statistics.vector for statistics in self.statistics])
+        self.weights = self.weight_matrices(order)
+        self.objective = OrdinalLeastSquares(self.layout, self.vectors, self.moments.weight, self.weights)
+
+    @cached_property
+    def gamma(self) -> list[Floats]:
+        return [statistics.gamma for statistics in self.statistics]
+
+    def _moment_variables(self) -> tuple[Integers, Integers]:
+        layout = self.layout
+        return np.concatenate([layout.variable, layout.rows]), np.concatenate([layout.variable, layout.columns])
+
+    def _moment_scale(self, group: int) -> Floats:
+        return unit_scale(self.gamma[group])
+
+    def _singular_weights(self, group: int, redundant: Mask) -> SemError:
+        involved = np.union1d(*(side[redundant] for side in self._moment_variables()))
+        names = data_checks.listing([self.data.names[variable] for variable in involved])
+        return SemError(
+            f"the {self.settings.method} weight matrix is singular{self.places[group]}: some statistics of {names} "
+            "follow from others",
+            506,
+            hint="Merge sparse categories, or use diagonal weights, which are the default.",
+        )
+
+    def adapt_start(self, problem: Problem, start: Start) -> Start:
+        """Each threshold starts where it reproduces the sample's."""
+        layout, cells = self.layout, problem.free_cells
+        given = Conditional(problem.ram.implied(problem.rows(start.free)))
+        marginal = self.vectors[:, : len(layout.variable)]
+        is_derived = any(parameter.derived for parameter in self.table.parameters)
+        thresholds = (
+            marginal * (1.0 if is_derived else given.scale[:, layout.variable]) + given.intercepts[:, layout.variable]
+        )
+        by_group = thresholds @ layout.threshold_selector(cells)
+        values = by_group[problem.free.own_rows % len(by_group), np.arange(cells.count)]
+        has_start = np.array(
+            [self.table.parameters[row].start is not None for row in problem.free.own_rows], dtype=bool
+        )
+        return start._replace(free=np.where(cells.is_threshold & ~has_start, values, start.free))
+
+    def _baseline_weights(self) -> list[Floats]:
+        """The baseline frees every marginal statistic, which leaves these weights on the pairs."""
+        pairs = slice(len(self.layout.variable), None)
+        return [
+            np.diag(v[pairs]) if v.ndim == 1 else inverse(g[pairs, pairs])
+            for v, g in zip(self.weights, self.gamma, strict=True)
+        ]
+
+    def baseline(self) -> Floats:
+        pairs = self.vectors[:, len(self.layout.variable) :]
+        return np.asarray(
+            -0.5
+            * self.moments.weight
+            * np.array([s @ v @ s for s, v in zip(pairs, self._baseline_weights(), strict=True)])
+        )
+
+    def baseline_sandwich(self) -> Sandwich:
+        pairs = slice(len(self.layout.variable), None)
+        products = [v @ gamma[pairs, pairs] for v, gamma in zip(self._baseline_weights(), self.gamma, strict=True)]
+        return Sandwich(
+            np.zeros((0, 0)), np.array([p.trace() for p in products]), sum(float((p * p.T).sum()) for p in products)
+        )

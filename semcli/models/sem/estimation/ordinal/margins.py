@@ -1,0 +1,106 @@
+"""Stage one: each variable on its own, given the covariates."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+
+from semcli.arrays import Floats, Integers
+from semcli.errors import SemError
+from semcli.numerics.linalg import inverse
+from semcli.numerics.normal_probabilities import INFINITY, Limits, density, interval_probability
+
+MOST_CATEGORIES = 20
+
+
+class OrdinalMargin(NamedTuple):
+    """An ordered probit. Its parameters are the thresholds, then the slopes."""
+
+    parameters: Floats
+    codes: Integers  # each row's category, from 0
+    limits: Limits
+    designs: Limits  # the derivatives of each row's two limits
+
+    @property
+    def thresholds(self) -> Floats:
+        return self.parameters[: self.codes.max()]
+
+    def scores(self) -> Floats:
+        probability = interval_probability(*self.limits)
+        lower, upper = (density(limit) / probability for limit in self.limits)
+        return upper[:, None] * self.designs.upper - lower[:, None] * self.designs.lower
+
+
+class ContinuousMargin(NamedTuple):
+    """A linear regression. Its parameters are the intercept, the slopes and the residual variance."""
+
+    parameters: Floats
+    z: Floats  # standardized residuals
+    design: Floats
+
+    def scores(self, z_slope: Floats | float = 0.0) -> Floats:
+        """Of the row's own density, plus a term of the log likelihood with this derivative in z."""
+        variance, pull = self.parameters[-1], self.z - z_slope
+        return np.column_stack(
+            [self.design * (pull / np.sqrt(variance))[:, None], (pull * self.z - 1) / (2 * variance)]
+        )
+
+
+Margin: TypeAlias = OrdinalMargin | ContinuousMargin
+
+
+def category_count(name: str, values: Floats) -> int:
+    count = len(np.unique(values[~np.isnan(values)]))
+    if count > MOST_CATEGORIES:
+        message = f"{name} has {count:,} categories, too many for an ordinal variable (at most {MOST_CATEGORIES})"
+        raise SemError(message, 134, hint="Treat it as continuous, or merge categories with recode.")
+    if count < 2:
+        raise SemError(f"{name} is constant", 459)
+    return count
+
+
+def continuous_margin(values: Floats, covariates: Floats, weights: Floats) -> ContinuousMargin:
+    design = np.column_stack([np.ones(len(values)), covariates])
+    weighted = design * weights[:, None]
+    coefficients = inverse(weighted.T @ design) @ (weighted.T @ (values - values[0]))
+    residuals = values - values[0] - design @ coefficients
+    coefficients[0] += values[0]
+    variance = weights @ residuals**2 / weights.sum()
+    return ContinuousMargin(np.append(coefficients, variance), residuals / np.sqrt(variance), design)
+
+
+def ordinal_margin(name: str, values: Floats, covariates: Floats, weights: Floats) -> OrdinalMargin:
+    """Without covariates the thresholds are normal quantiles; with them, Newton's method starts from those."""
+    codes = np.unique(values, return_inverse=True)[1]
+    count = int(codes.max())
+    rows = np.eye(count + 2)[:, 1:-1]
+    designs = Limits(np.hstack([rows[codes], -covariates]), np.hstack([rows[codes + 1], -covariates]))
+
+    def margin(parameters: Floats) -> OrdinalMargin:
+        lower = np.where(codes == 0, -INFINITY, designs.lower @ parameters)
+        return OrdinalMargin(
+            parameters, codes, Limits(lower, np.where(codes == count, INFINITY, designs.upper @ parameters)), designs
+        )
+
+    shares = np.cumsum(np.bincount(codes, weights))[:-1] / weights.sum()
+    current = margin(np.concatenate([ndtri(shares), np.zeros(covariates.shape[1])]))
+    for _ in range(30 if covariates.size else 0):
+        scores, probability = current.scores(), interval_probability(*current.limits)
+        information = (scores * weights[:, None]).T @ scores
+        for sign, limit, design in zip((-1, 1), current.limits, designs, strict=True):
+            information += sign * (design * (weights * limit * density(limit) / probability)[:, None]).T @ design
+        step = np.linalg.lstsq(information, weights @ scores)[0]
+        if np.abs(np.hstack([design @ step for design in designs])).max() < 1e-10:
+            return current
+        trials = (margin(current.parameters + step / 2**halving) for halving in range(20))
+        floor = weights @ np.log(probability) - 1e-9
+        current = next((t for t in trials if weights @ np.log(interval_probability(*t.limits)) >= floor), current)
+    if covariates.size:
+        raise SemError(
+            f"the covariates predict some categories of {name} perfectly, so its probit has no estimate",
+            430,
+            hint="Merge sparse categories, or drop a covariate.",
+        )
+    return current

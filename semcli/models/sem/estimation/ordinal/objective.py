@@ -1,0 +1,168 @@
+"""Stage three: least squares between the sample statistics and those that the model implies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers, Mask
+from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, sigma_jacobian
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.specification.ram import Cells, Implied, times_vector, transposed
+from semcli.numerics.linalg import diagonal, inverse, outer
+
+
+class Conditional:
+    """The outcomes given the covariates: intercepts ν, slopes Π and residual covariances.
+
+    With J = [I, -Π], those covariances are JΣJ', and their derivatives J dΣ J' keep their rank of two.
+    """
+
+    def __init__(self, implied: Implied) -> None:
+        self.implied = implied
+        self.size = size = len(implied.ram.table.variables.observed_endogenous)
+        self.precision = inverse(implied.sigma[:, size:, size:])
+        self.slopes = implied.sigma[:, :size, size:] @ self.precision
+        self.covariance = implied.sigma[:, :size, :size] - self.slopes @ implied.sigma[:, size:, :size]
+        self.intercepts = implied.mu[:, :size] - times_vector(self.slopes, implied.mu[:, size:])
+        cells = implied.ram.cells
+        self.is_ordinal: Mask = np.bincount(cells.target[cells.is_threshold], minlength=size) > 0
+        variances = diagonal(self.covariance)
+        self.scale = np.sqrt(np.where(self.is_ordinal, np.where(variances > 0, variances, np.nan), 1.0))
+
+    def residualized(self, by_variable: Floats) -> Floats:
+        return by_variable[:, : self.size] - self.slopes @ by_variable[:, self.size :]
+
+    @cached_property
+    def basis(self) -> Floats:
+        return self.residualized(self.implied.basis)
+
+    def variance_jacobian(self, cells: Cells) -> Floats:
+        return 2 * cells.factor * self.basis[..., cells.first] * self.basis[..., cells.second]
+
+    def regression_jacobian(self, cells: Cells) -> Floats:
+        """Of [ν, Π]: (groups, outcomes, 1 + covariates, cells)."""
+        given = self.precision @ self.implied.basis[:, self.size :]
+        slopes = self.basis[:, :, None, cells.first] * given[:, None, :, cells.second]
+        slopes = cells.factor * (slopes + self.basis[:, :, None, cells.second] * given[:, None, :, cells.first])
+        shift = np.einsum("gyxk,gx->gyk", slopes, self.implied.mu[:, self.size :])
+        return np.concatenate(
+            [(self.residualized(self.implied.mean_jacobian(cells)) - shift)[:, :, None], slopes], axis=2
+        )
+
+
+def fitted_covariance(implied: Implied) -> Floats:
+    """Of all observed variables, with the ordinal ones on the sample's scale: a residual variance of 1."""
+    scale = Conditional(implied).scale
+    scale = np.hstack([scale, np.ones((len(scale), implied.sigma.shape[-1] - scale.shape[1]))])
+    return implied.sigma / outer(scale, scale)
+
+
+def unit_variance_restrictions(problem: Problem, rows: Floats, derived: Integers) -> tuple[Floats, Floats]:
+    """By how much the variables whose error variances are these rows exceed a variance of 1, and its Jacobian."""
+    conditional = Conditional(problem.ram.implied(rows))
+    cell, group = np.divmod(derived, problem.table.groups.size)
+    variable = problem.ram.cells.target[cell]
+    by_cell = np.zeros((len(derived), problem.table.groups.size, problem.cells.count))
+    by_cell[np.arange(len(derived)), group] = conditional.variance_jacobian(problem.cells)[group, variable]
+    return conditional.covariance[group, variable, variable] - 1, problem.free.gather_vector(by_cell)
+
+
+class Layout:
+    """What each marginal statistic is, in the order of `GroupStatistics`."""
+
+    def __init__(self, thresholds: Sequence[int], covariates: int) -> None:
+        """`thresholds` counts each outcome's, with 0 for a continuous one."""
+        entries = []  # variable, column of [ν, Π, variance], rank of the threshold or -1
+        for variable, count in enumerate(thresholds):
+            entries += [(variable, 0, rank) for rank in range(count)] or [(variable, 0, -1)]
+            entries += [(variable, column, -1) for column in range(1, covariates + 1 + (count == 0))]
+        self.variable, self.column, self.rank = np.array(entries).T
+        self.sign = np.where(self.rank >= 0, -1.0, 1.0)
+        self.rows, self.columns = np.tril_indices(len(thresholds), -1)
+
+    def threshold_selector(self, cells: Cells) -> Floats:
+        return np.asarray(
+            1.0
+            * (
+                (self.variable[:, None] == cells.target)
+                & (self.rank[:, None] == cells.threshold_rank)
+                & cells.is_threshold
+            )
+        )
+
+
+class OrdinalLeastSquares(NamedTuple):
+    layout: Layout
+    statistics: Floats  # (groups, statistics)
+    counts: Floats
+    weights: Sequence[Floats]
+
+    def at(self, implied: Implied) -> OrdinalPoint:
+        return OrdinalPoint(self, implied)
+
+
+class OrdinalPoint(LeastSquaresPoint):
+    """An ordinal variable's statistics are divided by its residual standard deviation s: thresholds
+    (τ - ν)/s, slopes Π/s, and covariances σ/s."""
+
+    def __init__(self, objective: OrdinalLeastSquares, implied: Implied) -> None:
+        self.layout = layout = objective.layout
+        self.conditional = given = Conditional(implied)
+        margins = np.concatenate(
+            [given.intercepts[..., None], given.slopes, diagonal(given.covariance)[..., None]], axis=2
+        )
+        marginal = (
+            layout.sign * margins[:, layout.variable, layout.column]
+            + implied.values @ layout.threshold_selector(implied.ram.cells).T
+        )
+        self.divisor = np.hstack(
+            [given.scale[:, layout.variable], given.scale[:, layout.rows] * given.scale[:, layout.columns]]
+        )
+        self.fitted = np.hstack([marginal, given.covariance[:, layout.rows, layout.columns]]) / self.divisor
+        self._last: tuple[Cells, Floats] | None = None
+        super().__init__(implied, True, objective.counts, objective.weights, objective.statistics - self.fitted)
+
+    def jacobian(self, cells: Cells) -> Floats:
+        """With the derived error variances following along, so that the total variances stay at 1."""
+        if self._last is None or self._last[0] is not cells:
+            jacobian = self._partial_jacobian(cells)
+            ram = self.implied.ram
+            derived = ram.by_group(np.array([float(parameter.derived) for parameter in ram.table.parameters]))
+            following = ram.cells.subset(np.flatnonzero(derived.any(axis=0)))
+            effects = self._partial_jacobian(following)
+            own, moved = (self.conditional.variance_jacobian(c)[:, following.target] for c in (following, cells))
+            for group, flags in enumerate(derived[:, derived.any(axis=0)] > 0):
+                jacobian[group] -= effects[group][:, flags] @ np.linalg.solve(
+                    own[group][np.ix_(flags, flags)], moved[group, flags]
+                )
+            # A derived variance cancels exactly; rounding must not leave it a direction of its own.
+            same = (cells.target[:, None] == following.target) & cells.is_variance[:, None]
+            jacobian *= (derived[:, derived.any(axis=0)] @ same.T == 0)[:, None, :]
+            self._last = cells, jacobian
+        return self._last[1]
+
+    def _partial_jacobian(self, cells: Cells) -> Floats:
+        layout, given = self.layout, self.conditional
+        variances = given.variance_jacobian(cells)
+        margins = np.concatenate([given.regression_jacobian(cells), variances[:, :, None]], axis=2)
+        marginal = layout.sign[:, None] * margins[:, layout.variable, layout.column] + layout.threshold_selector(cells)
+        unscaled = np.concatenate([marginal, sigma_jacobian(given.basis, cells, layout.rows, layout.columns)], axis=1)
+        relative = variances * (given.is_ordinal / (2 * given.scale**2))[..., None]
+        stretch = np.concatenate(
+            [relative[:, layout.variable], relative[:, layout.rows] + relative[:, layout.columns]], axis=1
+        )
+        return np.asarray(unscaled / self.divisor[..., None] - self.fitted[..., None] * stretch)
+
+    def rounding_error(self) -> float:
+        return 1e-13 + 1e-14 * float(np.abs(self.pull * self.fitted).sum())
+
+    def gradient(self, cells: Cells) -> Floats:
+        return times_vector(transposed(self.jacobian(cells)), self.pull)
+
+    def observed(self, cells: Cells) -> Floats:
+        """Gauss-Newton's matrix, which is also all that the standard errors use."""
+        return self.expected(cells, cells)

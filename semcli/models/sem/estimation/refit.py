@@ -1,0 +1,133 @@
+"""A fitted model, fitted again to each replicate from its own estimates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.patterns import find_patterns
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
+from semcli.inference.resampling import Plan, replicate_covariance
+from semcli.models.sem.estimation.criteria import build_criterion, with_divisors
+from semcli.models.sem.estimation.fit import Fit, Replicates
+from semcli.models.sem.estimation.incomplete import IncompleteLikelihood
+from semcli.models.sem.estimation.normal import NormalLikelihood, saturated_log_likelihood
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.restore import restore
+from semcli.models.sem.estimation.restrictions import has_restrictions
+from semcli.models.sem.estimation.search import search
+from semcli.models.sem.estimation.settings import Maximization
+from semcli.models.sem.estimation.stacked import maximize_stack, replicate_moments
+from semcli.models.sem.estimation.start import Start, make_feasible, starting_values
+from semcli.numerics.linalg import diagonal, inverse_and_log_determinant
+
+
+class Refit:
+    """A task that gives, for each replicate, every row's value and then the model's chi-squared.
+
+    `sample` is what is resampled, if not the fit's own. The chi-squared is NaN unless `tested`.
+    """
+
+    def __init__(self, fit: Fit, plan: Plan, sample: Sample | None = None, tested: bool = False) -> None:
+        self.fit = replace(fit, logs=(), replicates=None)
+        self.plan = plan
+        self.tested = tested
+        resampled = sample or fit.sample
+        assert resampled is not None
+        self.sample = resampled
+        self.settings = fit.settings._replace(maximization=Maximization(iterations=100))
+        self.is_stackable = fit.settings.has_likelihood and not (
+            fit.facts.missing_cells or fit.settings.ordinal or has_restrictions(fit.table)
+        )
+
+    @property
+    def chunk_size(self) -> int:
+        """Stacks are kept small enough for their information matrices to stay in cache."""
+        if not self.is_stackable:
+            return 5
+        cells = self.fit.table.groups.size * len(self.fit.table.cells) ** 2
+        return int(np.clip(min(100_000 // cells, 4_000_000 // self.plan.row_count), 2, 100))
+
+    @cached_property
+    def _warm(self) -> tuple[Problem, Start]:
+        problem, free, _, _ = restore(self.fit)
+        return problem, Start(free, starting_values(problem, self.settings.unbounded).region)
+
+    def __call__(self, replicates: range) -> Floats:
+        results = np.full((len(replicates), len(self.fit.values) + 1), np.nan)
+        multiples = np.array([self.plan.multiples(replicate) for replicate in replicates])
+        with np.errstate(all="ignore"):
+            if self.is_stackable:
+                results = self._stacked(multiples)
+            for row in np.flatnonzero(np.isnan(results[:, 0])):
+                results[row] = self.one(self.sample.reweighted(multiples[row]))
+        return results
+
+    def _stacked(self, multiples: Floats) -> Floats:
+        problem, start = self._warm
+        moments = replicate_moments(self.sample, multiples)
+        counts = moments.weight
+        if self.sample.weight_kind == "pweight":
+            counts = np.column_stack([multiples[:, rows].sum(axis=1) for rows in self.sample.members])
+        moments = with_divisors(moments, counts, self.settings)
+        saturated = saturated_log_likelihood(moments.weight, moments.covariance).sum(axis=1)
+        free, done = maximize_stack(problem, moments, start.free, start.region)
+        # A variable that is constant or collinear in a replicate has only rounding error left of its variance.
+        precision, log_determinant = inverse_and_log_determinant(moments.covariance)
+        inflation = np.abs(diagonal(precision)) * diagonal(self.sample.moments.covariance)
+        done &= np.isfinite(log_determinant).all(axis=1) & (inflation.max(axis=(1, 2)) < 1e9)
+        moments = Moments(*(part[done] for part in moments))
+        stack = problem.with_data(NormalLikelihood(moments, problem.table.has_means), moments)
+        results = np.full((len(multiples), len(self.fit.values) + 1), np.nan)
+        if done.any():
+            results[done, :-1] = stack.natural(free[done])
+            if self.tested and (point := stack.at(free[done])) is not None:
+                results[done, -1] = 2 * (saturated[done] - point.group_values.sum(axis=1))
+        return results
+
+    def one(self, sample: Sample) -> Floats:
+        """The same for one sample; all NaN if the fit fails."""
+        problem, start = self._warm
+        failed = np.full(len(self.fit.values) + 1, np.nan)
+        saturated = np.nan
+        try:
+            if (
+                sample.missing_cells
+                and not self.tested
+                and not problem.table.is_conditional
+                and sample.row_counts.all()
+            ):
+                patterns = [find_patterns(block.values, block.weights) for block in sample.whole_groups()]
+                problem = problem.with_data(IncompleteLikelihood(patterns), problem.moments)
+            else:
+                criterion = build_criterion(problem.table, sample, self.settings)
+                problem, saturated = (
+                    problem.with_data(criterion.objective, criterion.moments),
+                    float(criterion.saturated().sum()),
+                )
+            free = make_feasible(problem, start.free, start.region)
+            outcome = search(problem, self.settings, Start(free, start.region), is_warm=True)
+        except SemError:
+            return failed
+        if not outcome.is_proper:
+            return failed
+        return np.append(problem.natural(outcome.solution.free), 2 * (saturated - outcome.solution.value))
+
+
+def with_replicates(fit: Fit, replicates: Replicates) -> Fit:
+    """The fit, with the variance that these replicates of its rows give."""
+    own = fit.free.own_rows
+    covariance = replicate_covariance(replicates._replace(values=replicates.values[:, own]), fit.values[own])
+    return replace(
+        fit,
+        settings=fit.settings._replace(vce=replicates.kind),
+        free_covariance=covariance,
+        model_covariance=fit.free_covariance if fit.model_covariance is None else fit.model_covariance,
+        replicates=replicates,
+        residual_df=replicates.size - 1 if replicates.kind == "jackknife" else None,
+    )

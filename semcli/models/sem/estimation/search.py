@@ -1,0 +1,189 @@
+"""From starting values to the best optimum found, with further starts when the first does not serve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.errors import SemError
+from semcli.models.sem.estimation.curvature import Curvature, curvature_at
+from semcli.models.sem.estimation.identification import Deficiency, structural_deficiency
+from semcli.models.sem.estimation.normal import NormalLikelihood
+from semcli.models.sem.estimation.objective import Point
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.restrictions import maximize_restricted
+from semcli.models.sem.estimation.settings import Maximization, Settings
+from semcli.models.sem.estimation.start import (
+    Start,
+    cell_units,
+    fit_means,
+    make_feasible,
+    nearest_free,
+    starting_values,
+)
+from semcli.models.sem.specification.table import Cell, Constraint, Kind, Parameter, covariance_cell
+from semcli.numerics.optimizer import Solution, maximize
+
+_PATIENT = 50  # an iteration limit below this asks for a quick look, not for a search
+_PRELIMINARY = Maximization(iterations=60, gradient_tolerance=1e-4, value_tolerance=1e-6)
+
+
+class Outcome(NamedTuple):
+    solution: Solution
+    curvature: Curvature
+    start: Start
+    deficiency: Deficiency | None = None  # set if the model is not identified
+    attempts: int = 1
+    rising_elsewhere: bool = False  # another start climbed higher, without ever arriving
+
+    @property
+    def is_proper(self) -> bool:
+        is_curved = bool(np.isfinite(self.curvature.inverse_observed).all()) and not self.curvature.flat.size
+        return self.solution.converged and is_curved and self.deficiency is None
+
+    @property
+    def is_suspect(self) -> bool:
+        """An optimum on a bound is often only a local one, and the bound may be all that identifies it."""
+        return bool(self.solution.at_bound.any())
+
+
+def search(
+    problem: Problem,
+    settings: Settings,
+    start: Start,
+    outer_product: Callable[[Point], Floats] | None = None,
+    is_warm: bool = False,
+) -> Outcome:
+    """A warm start is the optimum for similar data, so that little searching is called for."""
+    maximization = settings.maximization
+    is_patient = maximization.iterations >= _PATIENT
+
+    def attempt(free: Floats, iterations: int) -> Outcome:
+        limited = maximization._replace(iterations=iterations)
+        if settings.method == "mlmv" and not isinstance(problem.objective, NormalLikelihood):
+            limited = limited._replace(starts_near=is_patient)
+            if is_patient and not is_warm:
+                free = maximize(_on_moments(problem), free, start.region, _PRELIMINARY._replace(iterations=15)).free
+        solution = maximize_restricted(problem, free, start.region, limited, outer_product)
+        return Outcome(solution, curvature_at(problem, solution), start)
+
+    best = attempt(start.free, maximization.iterations)
+    is_plain = best.is_proper and (is_warm or not best.is_suspect)
+    # Away from the exact optimum, or against an inequality, a ridge can look like a peak.
+    may_hide_ridge = not is_plain or maximization.is_loosened or best.solution.restrictions is not None
+    if may_hide_ridge and not is_warm and (deficiency := structural_deficiency(problem, start)):
+        return best._replace(deficiency=deficiency)
+    if is_plain:
+        return best
+    highest, attempts = best.solution.value, 1
+    for free in islice(_other_starts(problem, settings, start), 2 if is_warm else _restart_count(problem) * is_patient):
+        attempts += 1
+        with suppress(SemError):
+            other = attempt(free, min(maximization.iterations, 150))
+            highest = max(highest, other.solution.value)
+            if (other.is_proper, other.solution.value - 1e-6) > (best.is_proper, best.solution.value):
+                best = other
+        if best.is_proper and best.solution.value > highest - 1e-3 and attempts > (5 if best.is_suspect else 1):
+            break
+    return best._replace(attempts=attempts, rising_elsewhere=best.is_proper and highest > best.solution.value + 1e-2)
+
+
+def _restart_count(problem: Problem) -> int:
+    """Fewer for large models, so that giving up takes seconds. Counting work keeps results repeatable."""
+    work = problem.free.count * (4 if not isinstance(problem.objective, NormalLikelihood) else 1)
+    return 14 if work <= 200 else 5 if work <= 600 else 1
+
+
+def _on_moments(problem: Problem) -> Problem:
+    """The complete-data likelihood of the same moments: cheap, and with an optimum nearby."""
+    return problem.with_data(NormalLikelihood(problem.moments, problem.table.has_means), problem.moments)
+
+
+def _other_starts(problem: Problem, settings: Settings, first: Start) -> Iterator[Floats]:
+    default = starting_values(problem, settings.unbounded, use_given=False)
+    if not np.array_equal(default.free, first.free):
+        yield default.free
+    generator = np.random.default_rng(1)
+    unanchored = _Unanchored(problem, settings)
+    for turn in range(40):
+        with suppress(SemError, np.linalg.LinAlgError):
+            if unanchored.anchors and turn % 2 == 0:
+                free = unanchored.start(generator if turn else None)
+            else:
+                free = _shaken(problem, default, generator)
+            yield fit_means(problem, make_feasible(problem, free, first.region))
+
+
+def _shaken(problem: Problem, start: Start, generator: np.random.Generator) -> Floats:
+    cells, units = problem.free_cells, start.region.units
+    noise = generator.normal(size=len(units))
+    paths = start.free * generator.uniform(0.2, 1.2, len(units)) + 0.35 * units * noise
+    variances = np.maximum(start.free, 0.2 * units) * np.exp(0.5 * noise)
+    covariances = start.free * generator.uniform(-0.3, 0.8, len(units))
+    return np.asarray(
+        np.select([cells.is_path, cells.is_variance, cells.is_covariance], [paths, variances, covariances], start.free)
+    )
+
+
+class _Unanchored:
+    """The model with its anchors freed. A weak anchor's loading can then pass through 0, which under
+    the anchor would take the other loadings through infinity."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        table = problem.table
+        self.problem = problem
+        self.anchors: list[Cell] = []
+        for latent in table.variables.latent:
+            paths = [cell for cell in table.cells if cell.kind == Kind.PATH and cell.source == latent]
+            fixed = [
+                c
+                for c in [*paths, covariance_cell(latent, latent)]
+                if any(table.parameters[r].fixed for r in table.rows_of(c))
+            ]
+            if (
+                len(fixed) == 1
+                and fixed[0] in paths
+                and all(table.parameters[r].fixed for r in table.rows_of(fixed[0]))
+            ):
+                self.anchors.append(fixed[0])
+        self.anchors.sort(key=lambda cell: not table.variables.is_observed(cell.target))
+        if not self.anchors:
+            return
+        tied = {
+            table.locate(row)[0].source
+            for constraint in table.constraints
+            for row in constraint.rows
+            if table.locate(row)[0].kind == Kind.PATH
+        }
+        ties = [
+            Constraint((row, table.rows_of(cell)[-1]), (1.0, -1.0))
+            for cell in self.anchors
+            if cell.source in tied
+            for row in table.rows_of(cell)[:-1]
+        ]
+        freed = table.with_parameters({row: Parameter() for cell in self.anchors for row in table.rows_of(cell)})
+        freed = replace(freed, constraints=(*freed.constraints, *ties), formulas=())
+        self.relaxed = Problem(freed, NormalLikelihood(problem.moments, table.has_means), problem.moments)
+        self.first = starting_values(self.relaxed, settings.unbounded, use_given=False)
+
+    def start(self, generator: np.random.Generator | None) -> Floats:
+        relaxed, region = self.relaxed, self.first.region
+        free = self.first.free
+        if generator is not None:
+            free = fit_means(relaxed, make_feasible(relaxed, _shaken(relaxed, self.first, generator), region))
+        rows = relaxed.rows(maximize(relaxed, free, region, _PRELIMINARY).free)
+        values = relaxed.ram.by_group(rows).copy()
+        table = self.problem.table
+        for cell in self.anchors:
+            position = table.cell_index[cell]
+            wanted = np.array([table.parameters[row].fixed for row in table.rows_of(cell)])
+            stretch = np.ones((table.groups.size, relaxed.ram.size))
+            stretch[:, cell.source] = np.where(values[:, position] != 0, values[:, position] / wanted, 1.0)
+            values *= cell_units(relaxed.ram.cells, stretch)
+        return nearest_free(self.problem, values.T.ravel(), np.ones(values.size))

@@ -1,0 +1,83 @@
+"""Many replicates of a complete-data likelihood, fitted at once along a leading array axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.sample import Sample
+from semcli.models.sem.estimation.least_squares import lower_triangle
+from semcli.models.sem.estimation.normal import NormalLikelihood
+from semcli.models.sem.estimation.problem import Problem
+from semcli.numerics.linalg import is_positive_definite, outer, unit_scale
+from semcli.numerics.optimizer import Region
+
+_SCORING_STEPS = 2
+_MOST_STEPS = 16
+_DONE = 1e-6  # gH⁻¹g' from which one more Newton step leaves an error of about 1e-6 standard errors
+
+
+def replicate_moments(sample: Sample, multiples: Floats) -> Moments:
+    """Every replicate's moments from one product of the counts with the rows' cross-products."""
+    width, size = len(sample.names), sample.groups.size
+    rows, columns = lower_triangle(width)
+    sums = np.zeros((len(multiples), size, 1 + width + len(rows)))
+    for block in sample.blocks(cells=(1 << 21) // width):
+        centred = block.values - sample.moments.mean[block.group]
+        terms = np.column_stack([np.ones(len(centred)), centred, centred[:, rows] * centred[:, columns]])
+        sums[:, block.group] += multiples[:, block.rows] @ (
+            terms if block.weights is None else terms * block.weights[:, None]
+        )
+    averages = sums[..., 1:] / sums[..., :1]
+    offset = averages[..., :width]
+    covariance = np.empty((len(multiples), size, width, width))
+    covariance[..., rows, columns] = covariance[..., columns, rows] = averages[..., width:]
+    return Moments(sums[..., 0], sample.moments.mean + offset, covariance - outer(offset, offset))
+
+
+def maximize_stack(problem: Problem, moments: Moments, start: Floats, region: Region) -> tuple[Floats, Mask]:
+    """Estimates for each replicate, and which reached an interior maximum. The rest need the full optimizer."""
+    count = len(moments.weight)
+    free = np.tile(start, (count, 1))
+    steps, values = np.zeros_like(free), np.full(count, -np.inf)
+    done = np.zeros(count, dtype=bool)
+    live = np.arange(count)
+    for iteration in range(_MOST_STEPS):
+        part = Moments(*(array[live] for array in moments))
+        stack = problem.with_data(NormalLikelihood(part, problem.table.has_means), part)
+        point = stack.at(free[live])
+        if point is None:
+            break
+        value = point.group_values.sum(axis=-1)
+        improved = value >= values[live] - 1e-12 * np.abs(value)
+        gradient = np.where(improved[:, None], stack.gradient(point), 0.0)
+        is_newton = iteration >= _SCORING_STEPS
+        information = stack.observed(point) if is_newton else stack.expected(point)
+        information[~improved] = np.eye(len(start))
+        scale = unit_scale(information)
+        scaled = information * outer(scale, scale)
+        try:
+            step = scale * np.linalg.solve(scaled, (gradient * scale)[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            break
+        decrement = (gradient * step).sum(axis=1)
+        # A step that did not help is taken back by half; one that would pass a bound stops short of it.
+        room = np.where(step < 0, free[live] - region.lower, region.upper - free[live])
+        share = np.fmin(1.0, np.fmin.reduce(0.8 * room / np.abs(step), axis=1))
+        steps[live] = np.where(improved[:, None], step * share[:, None], steps[live] / 2)
+        free[live] += np.where(improved[:, None], steps[live], -steps[live])
+        values[live] = np.where(improved, value, values[live])
+        arrived = improved & (share == 1) & (np.abs(decrement) < _DONE) & is_newton
+        done[live[arrived]] = _are_well_curved(scaled[arrived])
+        live = live[~arrived & (decrement >= 0) & (share > 1e-2)]
+        if not len(live):
+            break
+    return free, done
+
+
+def _are_well_curved(scaled: Floats) -> Mask:
+    shifted = scaled - 1e-6 * np.eye(scaled.shape[-1])
+    if is_positive_definite(shifted):
+        return np.ones(len(scaled), dtype=bool)
+    return np.array([is_positive_definite(matrix) for matrix in shifted])

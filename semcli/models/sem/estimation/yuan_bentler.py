@@ -1,0 +1,120 @@
+"""The expectation of the likelihood ratio where the rows are not normal, or are weighted or clustered.
+
+A is an information matrix and B the variance of the gradient under the sample's design. The subscript 1 marks the
+saturated model, and 0 the model that is tested. Independent rows take no factor N/(N - 1), as in lavaan.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.sample import Sample
+from semcli.inference.variance import meat
+from semcli.models.sem.estimation.curvature import Tangent
+from semcli.models.sem.estimation.least_squares import sigma_jacobian
+from semcli.models.sem.estimation.normal import NormalLikelihood
+from semcli.models.sem.estimation.objective import Point
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.satorra_bentler import reference_problem, unobserved_moments, with_released_moments
+from semcli.models.sem.estimation.settings import Maximization, Settings
+from semcli.models.sem.estimation.start import starting_values
+from semcli.models.sem.specification.ram import Implied
+from semcli.numerics.linalg import inverse
+from semcli.numerics.optimizer import maximize
+
+
+class _Estimated(NamedTuple):
+    """A model at its estimates."""
+
+    problem: Problem
+    free: Floats
+    tangent: Tangent
+    is_released: Mask | None = None  # the parameters that the fit held at their sample values
+
+    @property
+    def point(self) -> Point:
+        point = self.problem.at(self.free)
+        assert point is not None
+        return point
+
+
+def yuan_bentler_traces(
+    problem: Problem, free: Floats, tangent: Tangent, sample: Sample, settings: Settings
+) -> tuple[float, float]:
+    """For the model and for the baseline."""
+    saturated = _reference(problem, sample, is_saturated=True)
+    baseline = _reference(problem, sample, is_saturated=False)
+    wider = _Estimated(*with_released_moments(problem, free, tangent))
+    model = wider._replace(is_released=~np.isin(wider.problem.free.own_rows, problem.free.own_rows))
+    if settings.scaled_test == "yuanbentler_fitted":
+        kind = "hessian" if settings.observed_bread else "expected"
+        bread, spread = _bread(saturated, kind), _meat(saturated, sample)
+        gamma = bread @ spread @ bread
+        return _residual_trace(model, saturated, gamma, kind), _residual_trace(baseline, saturated, gamma, kind)
+
+    def trace(estimated: _Estimated) -> float:
+        return float((_bread(estimated, settings.test_information) * _meat(estimated, sample)).sum())
+
+    # tr(A₁⁻¹B₁) - tr(A₀⁻¹B₀) (Asparouhov and Muthén 2005).
+    whole = trace(saturated)
+    return whole - trace(model), whole - trace(baseline)
+
+
+def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimated:
+    reference, free = reference_problem(problem, saturated=is_saturated, held=False)
+    if not is_saturated and not isinstance(problem.objective, NormalLikelihood):
+        # With missing values, the baseline's estimates are not the saturated model's.
+        free = maximize(reference, free, starting_values(reference, "none").region, Maximization()).free
+    return _Estimated(reference, free, Tangent(unobserved_moments(reference, sample)))
+
+
+def _information(model: _Estimated, kind: str) -> Floats:
+    problem, point = model.problem, model.point
+    if kind == "expected":
+        return problem.expected(point)
+    if kind == "hessian":
+        return problem.observed(point)
+    information = problem.free.gather_matrix(point.linearized_information(problem.cells))
+    if model.is_released is not None and model.is_released.any():
+        # The likelihood factors into that of the covariates and the rest, which linearizing must not undo.
+        either = model.is_released[:, None] | model.is_released
+        information = np.where(either, problem.observed(point), information)
+    return information
+
+
+def _bread(model: _Estimated, kind: str) -> Floats:
+    return model.tangent.invert(_information(model, kind))
+
+
+def _meat(model: _Estimated, sample: Sample) -> Floats:
+    return meat(model.problem.scores(model.point, sample), len(model.free), sample, corrected=False)
+
+
+def _residual_trace(model: _Estimated, saturated: _Estimated, gamma: Floats, kind: str) -> float:
+    """tr(UΓ), with Γ = A₁⁻¹B₁A₁⁻¹ and U = W - WΔ(Δ'WΔ)⁻¹Δ'W, where W is the saturated model's information at the
+    fitted moments (Yuan and Bentler 2000)."""
+    implied = model.problem.ram.implied(model.problem.rows(model.free))
+    fitted_moments = Moments(saturated.problem.moments.weight, implied.mu, implied.sigma)
+    at_fit = saturated.problem.with_data(saturated.problem.objective, fitted_moments).sample_values()
+    weight = _information(saturated._replace(free=at_fit), kind)
+    jacobian = _moment_jacobian(model.problem, implied, saturated.problem) @ model.tangent.basis(
+        np.eye(len(model.free))
+    )
+    weighted = weight @ jacobian
+    residual_weight = weight - weighted @ inverse(jacobian.T @ weighted) @ weighted.T
+    return float((residual_weight * gamma).sum())
+
+
+def _moment_jacobian(model: Problem, implied: Implied, saturated: Problem) -> Floats:
+    """Δ: the derivatives of the saturated model's parameters with respect to the model's."""
+    moments, group_count = saturated.ram.cells, model.table.groups.size
+    by_cell = sigma_jacobian(implied.basis, model.cells, moments.target, moments.source)
+    by_cell[:, moments.means] = implied.mean_jacobian(model.cells)[:, moments.target[moments.means]]
+    jacobian = np.zeros((saturated.free.count, model.free.count))
+    for group, part in enumerate(model.free.by_group):
+        jacobian[group::group_count, part.free] = part.reduce(by_cell[group][:, part.cells])
+    return jacobian

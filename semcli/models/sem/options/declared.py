@@ -1,0 +1,101 @@
+"""The options of `sem`."""
+
+from __future__ import annotations
+
+from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS
+from semcli.syntax.options import Option
+
+MODEL_OPTIONS = (
+    Option("COVariance", "Free, fix or equate covariances and variances: e.x1*e.x2, F*G@0.", "terms", repeatable=True),
+    Option("VARiance", "The same option under another name: F@1, e.x1@v.", "terms", repeatable=True),
+    Option("MEANs", "Free, fix or equate the means of exogenous variables.", "terms", repeatable=True),
+    Option("COVSTRucture", "Give a set of variables a covariance structure.", "variables, structure", repeatable=True),
+    Option("NOCONStant", "Fix all intercepts at 0."),
+    Option("NOMEANs", "Fit no means or intercepts."),
+    Option("noanchor", "Add no anchors, and stop if one is needed."),
+    Option("forcenoanchor", "Add no anchors, and estimate anyway."),
+    Option(
+        "RELiability", "Fix an error variance at (1 - #) times the variable's variance.", "name # ...", repeatable=True
+    ),
+    Option("CONSTraints", "Apply constraints defined with the constraint command.", "numlist"),
+    Option("from", "Starting values: a matrix such as e(b), or eq:name = # pairs; then skip or copy.", "values"),
+    Option("LATent", "The complete list of latent variables. Implies nocapslatent.", "names", repeatable=True),
+    Option("NOCAPSlatent", "A capital initial does not make a variable latent."),
+    Option("NOXCONDitional", "Estimate the moments of the observed exogenous variables too."),
+    Option("forcexconditional", "Hold those moments at their sample values, whatever else is asked."),
+    Option("GINvariant", "Classes of parameters equal across groups (default mcoef mcons).", "classes"),
+    Option("define", "A parameter defined from symbols and _b[] names.", "name = exp", repeatable=True, extension=True),
+    Option("NLCONStraint", "A nonlinear constraint, with ==, < or >.", "exp == exp", repeatable=True, extension=True),
+    Option("ORDinal", "Treat these endogenous variables as ordinal.", "varlist", extension=True),
+)
+SAMPLE_OPTIONS = (
+    Option("group", "Fit the model in each group of this variable.", "varname"),
+    Option("SELect", "With summary data: use only these groups.", "numlist"),
+    Option("FORCECORrelations", "With summary data: take absent variances as 1 and absent means as 0."),
+    Option("ALLMISSing", "With method(mlmv): keep rows that have .a-.z too."),
+)
+MAXIMIZE_OPTIONS = (
+    Option("ITERate", "Most iterations (default 300).", "#"),
+    Option("TOLerance", "Converge when no parameter changes by more than this, relatively.", "#"),
+    Option("LTOLerance", "Converge when the log likelihood changes by less than this, relatively.", "#"),
+    Option("NRTOLerance", "Require gH⁻¹g' below this.", "#"),
+    Option("NONRTOLerance", "Do not test gH⁻¹g'."),
+    Option("DIFficult", "Where the criterion is not concave, step by its Hessian with positive eigenvalues."),
+    Option("TECHnique", "nr (default), bhhh, bfgs or dfp, each with an optional number of iterations.", "algorithms"),
+)
+LOG_OPTIONS = (
+    Option("log", "Show the iteration log (the default)."),
+    Option("NOLOg", "Leave out the iteration log."),
+    Option("TRace", "Show the parameters at each iteration."),
+    Option("GRADient", "Show the gradient at each iteration."),
+    Option("showstep", "Show the step at each iteration."),
+    Option("HESSian", "Show the negative Hessian, or what stands for it, at each iteration."),
+    Option("SHOWTOLerance", "Show gH⁻¹g' at each iteration."),
+)
+START_OPTIONS = (
+    Option("noivstart", "Skip the instrumental-variable starting values."),
+    Option("NOESTimate", "Show the starting values, and do not fit."),
+)
+ESTIMATION_OPTIONS = (
+    Option("METHod", "ml (default), mlmv or adf; as extensions gls, uls, dwls.", "method"),
+    Option("vce", "oim (default), eim, opg, sbentler, robust, cluster varname, bootstrap or jackknife.", "type"),
+    Option("Robust", "The same as vce(robust)."),
+    Option("CLuster", "The same as vce(cluster varname).", "varname"),
+    Option("nm1", "Divide the sample covariances by N - 1, not N."),
+    Option("likelihood", "normal (default), or wishart: N - 1 in covariances and tests alike.", "kind", extension=True),
+    Option("heywood", "Allow negative error variances."),
+    Option(
+        "SATOPTs", "With method(mlmv): iterate(), tolerance(), ltolerance(), impute for the saturated fit.", "options"
+    ),
+    Option("BASEOPTs", "With method(mlmv) or method(adf): the same for the baseline fit.", "options"),
+)
+REPORTING_OPTIONS = (
+    Option(
+        "STANDardized",
+        "Show standardized estimates; as an extension, (latent) or (nox) limits which variables are scaled.",
+        "all|latent|nox",
+        argument_optional=True,
+    ),
+    Option("COEFLegend", "Show each parameter's _b[] name in place of statistics."),
+    Option("NOCNSReport", "Leave out the list of constraints."),
+    Option("NODEScribe", "Leave out the classification of variables."),
+    Option("NOHEADer", "Leave out the header."),
+    Option("NOFOOTnote", "Leave out the test below the table."),
+    Option("notable", "Leave out the table."),
+    Option("byparm", "With groups: one table, arranged by parameter."),
+    Option("SHOWGinvariant", "With byparm: a row per group even where the groups are equal."),
+    Option("NOFVLABel", "Show group values, not their labels.", aliases=("NOLABel",)),
+    Option("fvwrap", "No effect: labels are never wrapped.", "#", aliases=("wrap",)),
+    Option("fvwrapon", "No effect: labels are never wrapped.", "style"),
+    *STYLE_OPTIONS,
+    *LAYOUT_OPTIONS,
+)
+SEM_OPTIONS = (
+    *MODEL_OPTIONS,
+    *SAMPLE_OPTIONS,
+    *ESTIMATION_OPTIONS,
+    *START_OPTIONS,
+    *MAXIMIZE_OPTIONS,
+    *LOG_OPTIONS,
+    *REPORTING_OPTIONS,
+)

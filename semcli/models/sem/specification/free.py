@@ -1,0 +1,162 @@
+"""The free parameters φ, and the sparse map θ = Tφ + c from them to the table's rows."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli import limits
+from semcli.arrays import Floats, Integers, Mask
+from semcli.errors import SemError
+from semcli.models.sem.specification.names import constraint_text
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.elimination import Eliminator
+from semcli.syntax.linear import Linear
+
+
+class GroupMap(NamedTuple):
+    """One group's part of T: its cells, the free parameters they depend on, and how."""
+
+    cells: Integers
+    free: Integers
+    matrix: Floats | None  # (cells, free); None when each cell simply is its own free parameter
+
+    def reduce(self, by_cell: Floats) -> Floats:
+        """Derivatives along the last axis, from this group's `cells` to its `free` parameters."""
+        return by_cell if self.matrix is None else by_cell @ self.matrix
+
+    def reduce_square(self, by_cell: Floats) -> Floats:
+        return by_cell if self.matrix is None else self.matrix.T @ by_cell @ self.matrix
+
+
+class FreeParameters:
+    """Each free parameter is one of the table's rows; the constraints give the other rows from them."""
+
+    def __init__(self, table: ParameterTable) -> None:
+        self.table = table
+        solved = _solve_constraints(table)
+        own = [row for row, parameter in enumerate(table.parameters) if parameter.is_free and row not in solved]
+        limits.require_at_most(len(own), limits.FREE_PARAMETERS, "free parameters")
+        position = {row: column for column, row in enumerate(own)}
+        entries = [(row, column, 1.0) for row, column in position.items()]
+        self.constant: Floats = np.array([parameter.fixed or 0.0 for parameter in table.parameters])
+        for row, form in solved.items():
+            entries += [(row, position[key], factor) for key, factor in form.terms.items()]
+            self.constant[row] = form.constant
+        entries.sort()
+        self.count = len(own)
+        self.own_rows: Integers = np.array(own, dtype=np.int64)
+        self.rows: Integers = np.array([entry[0] for entry in entries], dtype=np.int64)
+        self.columns: Integers = np.array([entry[1] for entry in entries], dtype=np.int64)
+        self.factors: Floats = np.array([entry[2] for entry in entries], dtype=np.float64)
+        self._one_term_per_row = not (self.rows[1:] == self.rows[:-1]).any()
+
+    @cached_property
+    def varies(self) -> Mask:
+        """Which rows depend on a free parameter."""
+        return np.bincount(self.rows, minlength=len(self.constant)) > 0
+
+    @cached_property
+    def stands_alone(self) -> Mask:
+        """Which rows are free and appear in no constraint."""
+        alone = np.zeros(len(self.constant), dtype=bool)
+        alone[self.own_rows] = np.bincount(self.columns, minlength=self.count) == 1
+        return alone
+
+    def expand(self, free: Floats) -> Floats:
+        """Tφ, along the last axis."""
+        rows = np.zeros((*free.shape[:-1], len(self.constant)))
+        terms = free[..., self.columns] * self.factors
+        if self._one_term_per_row:
+            rows[..., self.rows] = terms
+        else:
+            np.add.at(rows.T, self.rows, terms.T)
+        return rows
+
+    def reduce(self, by_row: Floats) -> Floats:
+        """Derivatives along the last axis, from rows to free parameters: xT."""
+        reduced = np.zeros((*by_row.shape[:-1], self.count))
+        np.add.at(reduced.T, self.columns, (by_row[..., self.rows] * self.factors).T)
+        return reduced
+
+    def jacobian(self, rows: Integers) -> tuple[Integers, Floats]:
+        """These rows of T, without its empty columns: which free parameters, and the dense block."""
+        first, last = np.searchsorted(self.rows, rows), np.searchsorted(self.rows, rows, side="right")
+        owner = np.repeat(np.arange(len(rows)), last - first)
+        entries = np.arange(len(owner)) - np.searchsorted(owner, owner) + first[owner]
+        free, position = np.unique(self.columns[entries], return_inverse=True)
+        block = np.zeros((len(rows), len(free)))
+        block[owner, position] = self.factors[entries]
+        return free, block
+
+    @cached_property
+    def cells(self) -> Integers:
+        """The cells that vary in some group."""
+        return np.flatnonzero(self.varies.reshape(-1, self.table.groups.size).any(axis=1))
+
+    @cached_property
+    def by_group(self) -> list[GroupMap]:
+        """Each group's map, with its cells counted within `self.cells`."""
+        maps = []
+        size = self.table.groups.size
+        for group in range(size):
+            mine = self.rows % size == group
+            cells, free = np.searchsorted(self.cells, self.rows[mine] // size), self.columns[mine]
+            if self._one_term_per_row and (self.factors[mine] == 1).all() and len(set(free.tolist())) == len(free):
+                maps.append(GroupMap(cells, free, None))
+            else:
+                cells = cells[np.diff(cells, prepend=-1) > 0]
+                maps.append(GroupMap(cells, *self.jacobian(self.cells[cells] * size + group)))
+        return maps
+
+    @cached_property
+    def owners(self) -> Integers | None:
+        """The one group that each free parameter belongs to, or -1 if several share it; None without groups."""
+        size = self.table.groups.size
+        if size == 1:
+            return None
+        owners = self.own_rows % size
+        owners[self.columns[self.rows % size != self.own_rows[self.columns] % size]] = -1
+        return owners
+
+    @cached_property
+    def _is_identity(self) -> bool:
+        return self.table.groups.size == 1 and self.by_group[0].matrix is None and len(self.rows) == self.count
+
+    def gather_vector(self, by_cell: Floats) -> Floats:
+        """T'g, from gradients shaped (..., groups, `cells`)."""
+        if self._is_identity:
+            return by_cell[..., 0, :]
+        total = np.zeros((*by_cell.shape[:-2], self.count))
+        for group, part in enumerate(self.by_group):
+            total[..., part.free] += part.reduce(by_cell[..., group, part.cells])
+        return total
+
+    def gather_matrix(self, by_cell: Floats) -> Floats:
+        """T'HT, from the groups' blocks shaped (..., groups, `cells`, `cells`)."""
+        if self._is_identity:
+            return by_cell[..., 0, :, :]
+        total = np.zeros((*by_cell.shape[:-3], self.count, self.count))
+        for group, part in enumerate(self.by_group):
+            block = by_cell[..., group, :, :][..., part.cells[:, None], part.cells]
+            total[..., part.free[:, None], part.free] += part.reduce_square(block)
+        return total
+
+
+def _solve_constraints(table: ParameterTable) -> dict[int, Linear[int]]:
+    eliminator: Eliminator[int] = Eliminator()
+    for constraint in table.constraints:
+        terms = dict(zip(constraint.rows, constraint.coefficients, strict=True))
+        fixed = {row: value for row in terms if (value := table.parameters[row].fixed) is not None}
+        constant = sum(terms.pop(row) * value for row, value in fixed.items()) - constraint.constant
+        zero = eliminator.reduce(Linear(terms, constant))
+        if zero.terms:
+            # Keeping variances free keeps their bound at 0 a bound on one free parameter.
+            pivot = min(zero.terms, key=lambda row: (table.locate(row)[0].is_variance, row))
+            eliminator.solve(zero, pivot)
+        elif abs(zero.constant) > 1e-9 * (1 + abs(constraint.constant)):
+            text = constraint_text(table, constraint)
+            raise SemError(f"inconsistent constraints: {text} contradicts the others", 412)
+    return eliminator.solved

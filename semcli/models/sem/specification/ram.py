@@ -1,0 +1,175 @@
+"""The model's matrices in RAM form, and the moments they imply.
+
+With all m variables in one vector, v = Av + a + u and Var(u) = P, so that B = (I - A)⁻¹ gives
+Var(v) = BPB' and E(v) = Ba (McArdle and McDonald 1984). Arrays have the groups on their last leading
+axis, and may have replicates before it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers, Mask
+from semcli.models.sem.specification.table import Cell, Kind, ParameterTable
+
+
+def transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def times_vector(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+class Cells:
+    """Cells as index arrays.
+
+    A cell's derivative of Σ is `factor * (uv' + vu')`, where u and v are the columns `first` and
+    `second` of `Implied.basis`.
+    """
+
+    def __init__(self, cells: Sequence[Cell] | Integers, variable_count: int) -> None:
+        flat = cells if isinstance(cells, np.ndarray) else [part for cell in cells for part in cell]
+        self._table: Integers = np.array(flat, dtype=np.int64).reshape(-1, 3)
+        self._variable_count = variable_count
+        columns = self._table.T.copy()
+        kind: Integers = columns[0]
+        self.count = len(cells)
+        self.target: Integers = columns[1]
+        self.is_path: Mask = kind == Kind.PATH.value
+        self.is_covariance: Mask = kind == Kind.COVARIANCE.value
+        self.is_mean: Mask = kind == Kind.MEAN.value
+        self.is_threshold: Mask = kind == Kind.THRESHOLD.value
+        self.source: Integers = np.where(self.is_threshold, self.target, columns[2])
+        self.threshold_rank: Integers = columns[2]
+        self.is_variance: Mask = self.is_covariance & (self.target == self.source)
+        self.first = self.target
+        self.second: Integers = self.source + variable_count * self.is_path
+        self.factor: Floats = (self.is_path | self.is_covariance) - 0.5 * self.is_variance
+        self.paths: Integers = self.is_path.nonzero()[0]
+        self.covariances: Integers = self.is_covariance.nonzero()[0]
+        self.means: Integers = self.is_mean.nonzero()[0]
+
+    def subset(self, positions: Integers | Mask | slice) -> Cells:
+        return Cells(self._table[positions], self._variable_count)
+
+
+class Ram:
+    """Places a table's parameters in A, P and a.
+
+    Where `centred[group, variable]`, that variable's mean cell holds its overall mean instead of its
+    intercept. For an unconstrained intercept this is the same model, and it keeps the intercept from
+    being collinear with the slopes when predictors lie far from zero.
+    """
+
+    def __init__(self, table: ParameterTable) -> None:
+        self.table = table
+        self.size = len(table.variables.names)
+        self.observed: Integers = np.array(table.variables.observed, dtype=np.int64)
+        self.cells = cells = Cells(table.cells, self.size)
+        self.centred: Mask = np.zeros((table.groups.size, self.size), dtype=bool)
+        self.sources: Integers = np.flatnonzero(np.bincount(cells.source[cells.paths], minlength=self.size))
+        self.has_chains = bool(np.bincount(cells.target[cells.paths], minlength=self.size)[self.sources].any())
+        self.paths_move_means = table.has_means
+        self.identity = np.eye(self.size)
+        # One scatter fills [A | P | a], which has a row per variable.
+        width = 2 * self.size + 1
+        covariances, means = cells.covariances, cells.means
+        self._picks = np.concatenate([cells.paths, covariances, covariances, means])
+        self._places = np.concatenate(
+            [
+                cells.target[cells.paths] * width + cells.source[cells.paths],
+                cells.target[covariances] * width + self.size + cells.source[covariances],
+                cells.source[covariances] * width + self.size + cells.target[covariances],
+                cells.target[means] * width + 2 * self.size,
+            ]
+        )
+
+    def with_centred(self, centred: Mask) -> Ram:
+        other = copy(self)
+        other.centred = centred
+        other.paths_move_means &= not centred[:, self.cells.target[self.cells.paths]].all()
+        return other
+
+    def by_group(self, rows: Floats) -> Floats:
+        """A value per table row, reshaped to (..., groups, cells)."""
+        return transposed(rows.reshape(*rows.shape[:-1], self.cells.count, self.table.groups.size))
+
+    def implied(self, rows: Floats) -> Implied:
+        return Implied(self, self.by_group(rows), *self.matrices(rows))
+
+    def matrices(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """A, P and a."""
+        values = self.by_group(rows)
+        size = self.size
+        filled = np.zeros((*values.shape[:-1], size * (2 * size + 1)))
+        filled[..., self._places] = values[..., self._picks]
+        filled = filled.reshape(*values.shape[:-1], size, -1)
+        return filled[..., :size], filled[..., size:-1], filled[..., -1]
+
+    def total_effects(self, paths: Floats, disturbances: Floats) -> Floats:
+        """(I - A)⁻¹, inverting only the block of variables that have outgoing paths."""
+        if not self.has_chains:
+            return paths + self.identity
+        sources = self.sources
+        outgoing = paths[..., sources]
+        # Balancing by each variable's spread keeps the inverse accurate whatever the units.
+        spread = np.sqrt(np.abs(disturbances[..., sources, sources]))
+        spread = np.where(spread > 0, spread, 1.0)
+        ratio = spread[..., None, :] / spread[..., :, None]
+        inner = np.linalg.inv(self.identity[: len(sources), : len(sources)] - outgoing[..., sources, :] * ratio)
+        total = np.zeros_like(paths)
+        total[..., sources] = outgoing @ (inner / ratio)
+        return total + self.identity
+
+
+class Implied:
+    """The matrices at given parameter values, and the moments that follow."""
+
+    def __init__(self, ram: Ram, values: Floats, paths: Floats, disturbances: Floats, intercepts: Floats) -> None:
+        self.ram = ram
+        self.values = values  # (..., groups, cells)
+        self.paths = paths  # A
+        self.disturbances = disturbances  # P
+        self.total = ram.total_effects(paths, disturbances)  # B
+        self.reach = self.total.take(ram.observed, axis=-2)  # E, the observed rows of B
+        self.cross = self.reach @ disturbances @ transposed(self.total)  # G, observed by all
+        self.sigma = self.cross.take(ram.observed, axis=-1)
+        self.mean_total: Floats | None = None  # B with the centred variables' equations cut; None for I
+        self.all_means = intercepts
+        if ram.paths_move_means:
+            self.mean_total = ram.total_effects(paths * ~ram.centred[..., None], disturbances)
+            self.all_means = times_vector(self.mean_total, intercepts)
+        self.mu = self.all_means.take(ram.observed, axis=-1)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """[E G], whose columns make up every derivative of Σ."""
+        return np.concatenate([self.reach, self.cross], axis=-1)
+
+    @cached_property
+    def all_covariances(self) -> Floats:
+        return self.total @ self.disturbances @ transposed(self.total)
+
+    @cached_property
+    def intercepts(self) -> Floats:
+        return self.all_means - times_vector(self.paths, self.all_means)
+
+    @cached_property
+    def mean_reach(self) -> Floats:
+        """The derivative of μ with respect to each variable's mean cell."""
+        if self.mean_total is None:
+            return np.zeros(self.reach.shape) + self.ram.identity.take(self.ram.observed, axis=0)
+        return self.mean_total[..., self.ram.observed, :]
+
+    def mean_loads(self, cells: Cells) -> Floats:
+        """A cell's derivative of μ is this number times its target's column of `mean_reach`."""
+        moving = cells.is_path & ~self.ram.centred.take(cells.target, axis=1)
+        return cells.is_mean + moving * self.all_means.take(cells.source, axis=-1)
+
+    def mean_jacobian(self, cells: Cells) -> Floats:
+        return self.mean_reach.take(cells.target, axis=-1) * self.mean_loads(cells)[..., None, :]

@@ -1,0 +1,85 @@
+"""The saturated and baseline models that a fit is compared with, as parameter tables."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+from itertools import combinations
+from typing import TypeAlias
+
+from semcli.models.sem.specification.builder import Draft, build_table
+from semcli.models.sem.specification.table import ParameterTable, Variables, covariance_cell, mean_cell
+
+Absent: TypeAlias = Collection[tuple[int, int]]  # each group and observed variable that is missing in all its rows
+
+
+def reference_table(table: ParameterTable, saturated: bool, held: bool) -> ParameterTable:
+    """In the baseline only exogenous variables covary, and not even they if there are no others."""
+    old = table.variables
+    variables = Variables(old.observed_endogenous, (), old.observed_exogenous, ())
+    if saturated:
+        variables = Variables((), (), old.observed_names, ())
+    everyone = range(len(variables.names))
+    covarying = everyone[variables.endogenous_count :] if saturated or old.observed_endogenous else ()
+    cells = [covariance_cell(variable, variable) for variable in everyone]
+    cells += [covariance_cell(*pair) for pair in combinations(covarying, 2)]
+    cells += [mean_cell(variable) for variable in everyone if table.has_means]
+    first_covariate = len(old.observed_endogenous) if held else len(everyone)
+    groups = range(table.groups.size)
+    drafts = {cell: [Draft(held=cell.target >= first_covariate) for _ in groups] for cell in cells}
+    return build_table(variables, table.groups, drafts, table.has_means)
+
+
+def moment_count(table: ParameterTable) -> int:
+    """The saturated model's number of parameters."""
+    size = len(table.variables.observed)
+    return table.groups.size * (size * (size + 1) // 2 + size * table.has_means + _ordinal_surplus(table))
+
+
+def baseline_count(table: ParameterTable) -> int:
+    size, covariates = len(table.variables.observed), len(table.variables.observed_exogenous)
+    covariances = covariates * (covariates - 1) // 2 if table.variables.observed_endogenous else 0
+    if table.thresholds:
+        covariances += covariates * (size - covariates)  # an ordinal baseline keeps its regressions on them
+    return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
+
+
+def model_df(table: ParameterTable, rank: int, absent: Absent = ()) -> int:
+    return moment_count(table) - sum(unobserved_moment_counts(table, absent)) - table.held_count - rank
+
+
+def baseline_df(table: ParameterTable, absent: Absent = ()) -> int:
+    """The covariances that the baseline fixes at 0, less those that no group's data could show."""
+    df = moment_count(table) - baseline_count(table)
+    size = len(table.variables.observed)
+    first_covariate = len(table.variables.observed_endogenous) or size
+    for group in {group for group, _ in absent}:
+        pairs = [pair for pair in combinations(range(size), 2) if pair[0] < first_covariate]
+        df -= sum((group, first) in absent or (group, second) in absent for first, second in pairs)
+    return df
+
+
+def unobserved_moment_counts(table: ParameterTable, absent: Absent) -> list[int]:
+    """By group, the means, variances and covariances of the variables that it lacks."""
+
+    def moments_of(size: int) -> int:
+        return size * (size + 1) // 2 + size
+
+    size = len(table.variables.observed)
+    lacking = Counter(group for group, _ in absent)
+    return [moments_of(size) - moments_of(size - lacking[group]) for group in range(table.groups.size)]
+
+
+def _ordinal_surplus(table: ParameterTable) -> int:
+    """An ordinal variable's thresholds stand in for its mean and its variance."""
+    return len(table.thresholds) - 2 * len({cell.target for cell in table.thresholds})
+
+
+def released(table: ParameterTable, as_nuisance: bool = False) -> ParameterTable:
+    """The same model with the held moments as free parameters."""
+    held = {
+        row: parameter._replace(held=False, nuisance=as_nuisance)
+        for row, parameter in enumerate(table.parameters)
+        if parameter.held
+    }
+    return table.with_parameters(held) if held else table

@@ -1,0 +1,173 @@
+"""A fit's `e()` results, under Stata's names."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from semcli.data.matrix import Matrix, named_matrix
+from semcli.inference.coefficients import Coefficients, fit_coefficients
+from semcli.models.sem.estimation.diagnosis import is_admissible
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.fit_indices import model_tests
+from semcli.models.sem.specification.reference import baseline_count, moment_count
+from semcli.models.sem.specification.table import CLASSES
+from semcli.report.sem.results import vce_title
+from semcli.session.estimates import Deferred, SampleRequest
+
+
+def fit_results(fit: Fit, coefficients: Coefficients, request: SampleRequest | None) -> dict[str, Deferred]:
+    """Matrices are given as functions, since most are never asked for."""
+    results: dict[str, Deferred] = {**_scalars(fit), **_macros(fit, request), **_matrices(fit, coefficients)}
+    if fit.replicates is not None:
+        from semcli.session.resampling_options import replicate_results
+
+        shown = fit.replicates.transformed(lambda values: values[:, fit.table.shown_rows])
+        results |= replicate_results(shown, coefficients)
+    return results
+
+
+def _scalars(fit: Fit) -> dict[str, float]:
+    table, settings, facts = fit.table, fit.settings, fit.facts
+    scalars = {"N": facts.survey_rows or fit.count, "N_groups": table.groups.size}
+    if facts.strata:
+        scalars |= {"N_strata": facts.strata, "N_psu": facts.clusters, "N_pop": facts.population}
+        scalars |= {"N_sub": fit.count, "N_subpop": float(fit.moments.weight.sum())}
+    elif facts.clusters:
+        scalars["N_clust"] = facts.clusters
+    if settings.method == "mlmv":
+        scalars["N_missing"] = facts.missing_cells
+    if settings.has_likelihood:
+        scalars["ll"] = fit.log_likelihood
+    for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
+        scalars[name] = fit.reported(values)
+    rank = fit.rank - table.nuisance_count
+    scalars |= {"df_m": rank, "df_b": baseline_count(table), "df_s": moment_count(table), "rank": rank}
+    if not fit.is_pseudo:
+        scalars |= chi2_results(fit)
+    if fit.scaled is not None:
+        scalars |= {"sbc_ms": fit.scaled.model.factor, "sbc_bs": fit.scaled.baseline.factor}
+    if fit.residual_df is not None:
+        scalars["df_r"] = fit.residual_df
+    failed = settings.estimate and not fit.converged
+    scalars |= {
+        "ic": len(fit.iteration_values) - 1,
+        "rc": 430 * failed,
+        "converged": fit.converged,
+        "modelmeans": table.has_means,
+    }
+    return {name: float(value) for name, value in scalars.items()}
+
+
+def chi2_results(fit: Fit) -> dict[str, float]:
+    tests = model_tests(fit)
+    valid = 1.0 if fit.settings.has_chi2_distribution else np.nan
+    results = {"chi2_ms": tests.chi2, "df_ms": tests.df, "p_ms": tests.p * valid}
+    results |= {"chi2_bs": tests.baseline_chi2, "df_bs": tests.baseline_df, "p_bs": tests.baseline_p * valid}
+    if fit.scaled is not None:
+        scaled = model_tests(fit, fit.scaled)
+        results |= {
+            "chi2sb_ms": scaled.chi2,
+            "psb_ms": scaled.p,
+            "chi2sb_bs": scaled.baseline_chi2,
+            "psb_bs": scaled.baseline_p,
+        }
+    return results
+
+
+def _macros(fit: Fit, request: SampleRequest | None) -> dict[str, str]:
+    settings, variables = fit.settings, fit.table.variables
+    techniques = settings.maximization.techniques
+    macros = {
+        "title": "Structural equation model",
+        "data": "ssd" if fit.facts.is_summary else "raw",
+        "method": settings.method,
+        "technique": " ".join(f"{name} {count}" for name, count in techniques)
+        if len(techniques) > 1
+        else techniques[0][0],
+        "vce": settings.vce,
+        "vcetype": vce_title(fit),
+        "groupvar": fit.table.groups.variable,
+        "oyvars": " ".join(variables.observed_endogenous),
+        "lyvars": " ".join(variables.latent_endogenous),
+        "oxvars": " ".join(variables.observed_exogenous),
+        "lxvars": " ".join(variables.latent_exogenous),
+        "ordinal": " ".join(settings.ordinal),
+        "xconditional": "xconditional" if fit.table.is_conditional or fit.table.nuisance_count else "",
+        "properties": "b V",
+        "estat_cmd": "sem_estat",
+        "predict": "sem_p",
+        "marginsnotok": "_ALL",
+    }
+    if request is not None:
+        macros |= {"clustvar": request.rules.cluster, "wtype": fit.facts.weight_kind}
+        weight = request.weight or (request.survey or {}).get("weight", "")
+        macros["wexp"] = f"= {weight}" if weight else ""
+        if request.survey is not None:
+            macros |= {"prefix": "svy", "singleton": request.survey.get("singleunit", "missing")}
+            macros |= {name: request.survey.get(name, "") for name in ("strata", "psu", "subpop")}
+    return {name: text for name, text in macros.items() if text}
+
+
+def _matrices(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
+    table, names = fit.table, coefficients.names
+    shown = np.array(table.shown_rows, dtype=np.int64)
+    standardized = cache(lambda: fit_coefficients(fit, standardized=True))
+
+    def row(values: object) -> Matrix:
+        return named_matrix(np.asarray(values), ("y1",), names)
+
+    def gradient() -> Matrix:
+        by_row = np.zeros(len(fit.values))
+        by_row[fit.free.own_rows] = fit.gradient
+        return row(by_row[shown])
+
+    classes = list(CLASSES)
+    matrices: dict[str, Deferred] = {
+        "b": lambda: row(coefficients.values),
+        "V": lambda: Matrix(coefficients.covariance, names, names),
+        "b_std": lambda: row(standardized().values),
+        "V_std": lambda: Matrix(standardized().covariance, names, names),
+        "b_pclass": lambda: row(
+            [classes.index(table.variables.class_of(table.locate(r)[0])) + 1 for r in table.shown_rows]
+        ),
+        "gradient": gradient,
+        "ilog": lambda: named_matrix([fit.reported(value) for value in fit.iteration_values[-20:]]),
+        "admissible": lambda: _admissibility(fit),
+        "nobs": lambda: named_matrix(fit.counts),
+        "groupvalue": lambda: named_matrix(table.groups.values),
+    }
+    if fit.model_covariance is not None:
+        matrices["V_modelbased"] = lambda: Matrix(fit.covariance(shown, model_based=True), names, names)
+    if table.listed_constraints:
+        matrices["Cns"] = lambda: _constraint_matrix(fit, names)
+    if any(formula.relation == ":=" for formula in table.formulas):
+        matrices |= {"b_defined": lambda: _defined(fit)[0], "V_defined": lambda: _defined(fit)[1]}
+    return matrices
+
+
+def _admissibility(fit: Fit) -> Matrix:
+    split = fit.table.variables.endogenous_count
+    flags = [
+        [is_admissible(sigma), is_admissible(both[:split, :split]), is_admissible(both[split:, split:])]
+        for sigma, both in zip(fit.implied.sigma, fit.implied.disturbances, strict=True)
+    ]
+    return named_matrix(flags, columns=("Sigma", "Psi", "Phi"))
+
+
+def _constraint_matrix(fit: Fit, names: tuple[str, ...]) -> Matrix:
+    constraints = fit.table.listed_constraints
+    matrix = np.zeros((len(constraints), len(fit.values) + 1))
+    for position, constraint in enumerate(constraints):
+        matrix[position, [*constraint.rows, -1]] = (*constraint.coefficients, constraint.constant)
+    return named_matrix(matrix[:, [*fit.table.shown_rows, -1]], columns=(*names, "_Cns:_r"))
+
+
+def _defined(fit: Fit) -> tuple[Matrix, Matrix]:
+    from semcli.models.sem.postestimation.defined import defined_parameters
+
+    defined = defined_parameters(fit)
+    assert defined is not None
+    found = defined.coefficients
+    return named_matrix(found.values, ("y1",), found.names), Matrix(found.covariance, found.names, found.names)

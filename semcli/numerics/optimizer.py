@@ -1,0 +1,273 @@
+"""Fisher scoring with safeguards, finished by Newton steps, within bounds.
+
+Every step is computed from matrices scaled to a unit diagonal, so the path taken does not depend on
+the variables' units.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import chain, cycle, repeat
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers, Mask
+from semcli.models.sem.estimation.objective import Point
+from semcli.models.sem.estimation.settings import Maximization
+from semcli.numerics.linalg import is_positive_definite, outer, unit_scale
+from semcli.numerics.schur import solve_definite
+
+_EXACT = 1e-14  # gH⁻¹g' at which the estimates are good to about 1e-7 standard errors
+_NEAR = 1e-7  # below this, a gH⁻¹g' that has stopped falling is rounding error
+_RIDGE = 1e-12
+_RUNAWAY = 1e5  # a parameter this many times its natural size is on its way to infinity
+_SLOW_ITERATIONS = 25
+
+
+class Surface(Protocol):
+    def at(self, free: Floats) -> Point | None: ...
+    def gradient(self, point: Point) -> Floats: ...
+    def expected(self, point: Point) -> Floats: ...
+    def observed(self, point: Point) -> Floats: ...
+
+
+class Region(NamedTuple):
+    lower: Floats
+    upper: Floats
+    units: Floats  # each parameter's natural size
+    owners: Integers | None = None  # see `FreeParameters.owners`
+
+
+class Iteration(NamedTuple):
+    value: float
+    note: str = ""  # "not concave" or "backed up"
+    decrement: float = math.nan  # gH⁻¹g'
+    free: Floats | None = None  # this and the rest are kept only when traced
+    gradient: Floats | None = None
+    step: Floats | None = None
+    information: Floats | None = None
+
+
+class Solution(NamedTuple):
+    free: Floats
+    point: Point
+    converged: bool
+    at_bound: Mask
+    log: list[Iteration]
+    observed: Floats | None = None  # the information at `free`, where it is already known
+    restrictions: Floats | None = None  # the Jacobian of the nonlinear constraints that bind
+
+    @property
+    def value(self) -> float:
+        return value_of(self.point)
+
+
+def value_of(point: Point | None) -> float:
+    value = math.nan if point is None else float(point.group_values.sum())
+    return value if math.isfinite(value) else -math.inf
+
+
+def maximize(
+    surface: Surface,
+    start: Floats,
+    region: Region,
+    settings: Maximization,
+    outer_product: Callable[[Point], Floats] | None = None,
+) -> Solution:
+    """`start` must be feasible. `outer_product` gives the matrix that the bhhh technique uses."""
+    with np.errstate(all="ignore"):
+        return _Ascent(surface, start, region, settings, outer_product).run()
+
+
+class _Ascent:
+    def __init__(
+        self,
+        surface: Surface,
+        start: Floats,
+        region: Region,
+        settings: Maximization,
+        outer_product: Callable[[Point], Floats] | None,
+    ) -> None:
+        self.surface = surface
+        self.region = region
+        self.settings = settings
+        self.outer_product = outer_product
+        self.start = self.free = start
+        point = surface.at(start)
+        assert point is not None
+        self.point = point
+        self.value = value_of(point)
+        self.log: list[Iteration] = []
+        self.last: tuple[Floats, Floats, Floats] | None = None  # parameters, gradient and matrix a step ago
+        self.observed: Floats | None = None
+
+    def run(self) -> Solution:
+        techniques = cycle(chain.from_iterable(repeat(*entry) for entry in self.settings.techniques))
+        while True:
+            gradient = self.surface.gradient(self.point)
+            at_bound = ((self.free <= self.region.lower) & (gradient <= 0)) | (
+                (self.free >= self.region.upper) & (gradient >= 0)
+            )
+            self.observed = None
+            matrix, step, note = self.direction(next(techniques), gradient, at_bound)
+            decrement = abs(float(gradient @ step))
+            details = (self.free, gradient, step, matrix) if self.settings.traced else ()
+            self.log.append(Iteration(self.value, note, decrement, *details))
+            if self.is_stationary(step, decrement):
+                escape = self.negative_curvature(at_bound, known_concave=matrix is self.observed)
+                if escape is None:
+                    return self.solution(at_bound, converged=True)
+                trials: Iterator[Floats] = (sign * 0.5**power * escape for power in range(12) for sign in (1, -1))
+                minimum = self.value + 1e-10 * abs(self.value)
+            else:
+                trials = self.trial_steps(matrix, gradient, at_bound, step)
+                minimum = self.value - self.point.rounding_error() - (decrement if decrement < _NEAR else 0.0)
+            if len(self.log) > self.settings.iterations or self.is_hopeless():
+                return self.solution(at_bound, converged=False)
+            before = self.free
+            if not self.advance(trials, minimum):
+                concave = matrix is self.observed or self.negative_curvature(at_bound, False) is None
+                return self.solution(at_bound, converged=concave and decrement < _NEAR and self.is_small(step))
+            self.last = (before, gradient, matrix)
+
+    def solution(self, at_bound: Mask, converged: bool) -> Solution:
+        return Solution(self.free, self.point, converged, at_bound, self.log, self.observed)
+
+    def direction(self, technique: str, gradient: Floats, at_bound: Mask) -> tuple[Floats, Floats, str]:
+        """The matrix that stands for the curvature, the step it gives, and a note for the log."""
+        matrix, note = None, ""
+        if technique == "bhhh" and self.outer_product:
+            matrix = self.outer_product(self.point)
+        elif technique in ("bfgs", "dfp") and self.last is not None:
+            matrix = _secant_update(technique, self.last[2], self.free - self.last[0], self.last[1] - gradient)
+        if self.log and self.log[-1].decrement < _NEAR and technique != "nr":
+            matrix, technique = None, "nr"  # every technique ends on Newton steps, at the same optimum
+        if technique == "nr" and self.wants_newton():
+            matrix = self.observed = self.surface.observed(self.point)
+        step = None if matrix is None else self.bounded_step(matrix, gradient, at_bound)
+        if step is None and self.observed is not None:
+            note = "not concave"
+            if self.settings.difficult and np.isfinite(self.observed).all():
+                matrix = _with_positive_eigenvalues(self.observed)
+                step = self.bounded_step(matrix, gradient, at_bound)
+        if matrix is None or step is None:
+            matrix = self.surface.expected(self.point)
+            for damping in (0.0, 1e-8, 1e-4, 1.0):
+                if (step := self.bounded_step(matrix, gradient, at_bound, damping)) is not None:
+                    break
+        return matrix, np.full_like(gradient, np.nan) if step is None else step, note
+
+    def wants_newton(self) -> bool:
+        """Scoring is safer far from the optimum, but converges only linearly near it."""
+        if not self.log:
+            return self.settings.starts_near
+        return len(self.log) >= 6 or self.log[-1].decrement < max(30.0, 0.1 * self.log[0].decrement)
+
+    def bounded_step(self, matrix: Floats, gradient: Floats, at_bound: Mask, damping: float = 0.0) -> Floats | None:
+        """Solve for the step; hold whatever would cross a limit at that limit, and solve again."""
+        scale = unit_scale(matrix)
+        scaled = matrix * scale
+        scaled *= scale[:, None]
+        scaled.flat[:: len(scaled) + 1] += _RIDGE + damping
+        pull = gradient * scale
+        lower, upper, units, owners = self.region
+        room = self.free - lower
+        # A variance approaches its bound in stages: at 0, the paths that it scales lose their gradient.
+        lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
+        highest = (upper - self.free) / scale
+        held, step = at_bound, np.zeros(len(pull))
+        for _ in range(8):
+            moving: Mask | slice = slice(None)
+            block, rest = scaled, pull
+            if np.count_nonzero(held):
+                moving = ~held
+                block, rest = scaled[np.ix_(~held, ~held)], pull[moving] - scaled[np.ix_(~held, held)] @ step[held]
+            solved = solve_definite(block, rest, None if owners is None else owners[moving])
+            if solved is None:
+                return None
+            step[moving] = solved
+            crossing = (step < lowest) | (step > highest)
+            if not np.count_nonzero(crossing):
+                break
+            step, held = np.clip(step, lowest, highest), held | crossing
+        return step * scale
+
+    def trial_steps(self, matrix: Floats, gradient: Floats, at_bound: Mask, step: Floats) -> Iterator[Floats]:
+        yield step
+        self.log[-1] = self.log[-1]._replace(note=self.log[-1].note or "backed up")
+        yield from (step / 2, step / 4, step / 8)
+        for damping in (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e1, 1e2, 1e4, 1e6):
+            if (damped := self.bounded_step(matrix, gradient, at_bound, damping)) is not None:
+                yield damped
+
+    def advance(self, trials: Iterator[Floats], minimum: float) -> bool:
+        lower, upper, units, _ = self.region
+        for step in trials:
+            free = np.minimum(self.free + step, upper)
+            free = np.where(free - lower < 1e-14 * units, lower, free)
+            point = self.surface.at(free)
+            value = value_of(point)
+            if point is not None and value >= minimum:
+                self.free, self.point, self.value = free, point, value
+                return True
+        return False
+
+    def is_small(self, step: Floats, tolerance: float = 1e-4) -> bool:
+        return bool((np.abs(step) <= tolerance * (np.abs(self.free) + self.region.units)).all())
+
+    def is_stationary(self, step: Floats, decrement: float) -> bool:
+        settings = self.settings
+        previous = self.log[-2] if len(self.log) > 1 else Iteration(-math.inf)
+        if not settings.is_loosened:
+            is_stalled = len(self.log) > 2 and self.log[-3].decrement < _NEAR and previous.decrement <= decrement
+            settled = decrement < _EXACT or (is_stalled and decrement < _NEAR)
+            return settled and self.is_small(step)
+        # Stata's rule, with its defaults for the tolerances that were not given.
+        close = abs(self.value - previous.value) <= (settings.value_tolerance or 1e-7) * (abs(self.value) + 1)
+        close = close or self.is_small(step, settings.tolerance or 1e-6)
+        return close and decrement < (settings.gradient_tolerance or 1e-5)
+
+    def negative_curvature(self, at_bound: Mask, known_concave: bool) -> Floats | None:
+        """A direction out of a saddle point; None at a maximum or along a flat ridge."""
+        if known_concave:
+            return None
+        if self.observed is None:
+            self.observed = self.surface.observed(self.point)
+        moving = np.flatnonzero(~at_bound)
+        block = self.observed[np.ix_(moving, moving)]
+        scale = unit_scale(block)
+        scaled = np.nan_to_num(block * outer(scale, scale))
+        if is_positive_definite(scaled + 1e-5 * np.eye(len(moving))):
+            return None
+        direction = np.zeros(len(self.free))
+        direction[moving] = np.linalg.eigh(scaled)[1][:, 0] * scale
+        return np.asarray(direction / np.abs(direction / self.region.units).max())
+
+    def is_hopeless(self) -> bool:
+        """Parameters have run away, or many iterations have gained next to nothing."""
+        if len(self.log) <= _SLOW_ITERATIONS:
+            return False
+        if (np.abs(self.free - self.start) > _RUNAWAY * (np.abs(self.start) + self.region.units)).any():
+            return True
+        earlier = self.log[-_SLOW_ITERATIONS]
+        return self.value - earlier.value < 1e-4 and self.log[-1].decrement > 0.1 * earlier.decrement
+
+
+def _secant_update(technique: str, matrix: Floats, step: Floats, change: Floats) -> Floats:
+    """The BFGS or DFP update of the curvature (Nocedal and Wright 2006, section 6.1)."""
+    curvature = step @ change
+    pushed = matrix @ step
+    if not curvature > 1e-8 * (step @ pushed):
+        return matrix
+    if technique == "bfgs":
+        return matrix + np.outer(change, change) / curvature - np.outer(pushed, pushed) / (step @ pushed)
+    mixed = np.outer(change, pushed) / curvature
+    return matrix - mixed - mixed.T + (1 + step @ pushed / curvature) * np.outer(change, change) / curvature
+
+
+def _with_positive_eigenvalues(matrix: Floats) -> Floats:
+    scale = unit_scale(matrix)
+    values, vectors = np.linalg.eigh(matrix * outer(scale, scale))
+    return np.asarray((vectors * np.maximum(np.abs(values), 1e-6)) @ vectors.T / outer(scale, scale))

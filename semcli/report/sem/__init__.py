@@ -1,0 +1,1 @@
+"""The tables and the diagram of a structural equation model."""

@@ -1,0 +1,137 @@
+"""Replacing `local' and $global macros in a line."""
+
+from __future__ import annotations
+
+import re
+
+from semcli import limits
+from semcli.data.expressions.evaluate import evaluate_scalar
+from semcli.data.matrix import Matrix, StoredValue
+from semcli.errors import SemError, Span
+from semcli.report.numbers import format_number
+from semcli.session.session import Session
+from semcli.syntax import expression as tree
+
+_MOST_SUBSTITUTIONS = 100_000
+# Two Unicode noncharacters stand for a ` and a $ that are to be left alone.
+_HIDE, _SHOW = str.maketrans("`$", "\ufdd0\ufdd1"), str.maketrans("\ufdd0\ufdd1", "`$")
+_MARK = re.compile(r"""\\\\(?=[`$])|\\`(?!")|\\\$|`"|`|"'|'""")
+_GLOBAL = re.compile(r"\$(?:([^\W\d]\w*)|\{([^{}$]*)\})")
+_STEP = re.compile(r"(\+\+|--)(\w+)|(\w+)(\+\+|--)")
+
+
+def expand(session: Session, text: str) -> str:
+    return _Expander(session).expand(text, 0).translate(_SHOW) if "`" in text or "$" in text else text
+
+
+def as_macro(value: StoredValue) -> str:
+    if isinstance(value, Matrix):
+        return "matrix"
+    return value if isinstance(value, str) else format_number(float(value), "%18.0g")
+
+
+def value_of(session: Session, expression: Span) -> float | str:
+    return evaluate_scalar(tree.parse_expression(expression), session.scope())
+
+
+def number_of(session: Session, expression: Span) -> float:
+    value = value_of(session, expression)
+    if isinstance(value, str):
+        raise expression.error("type mismatch: a string stands where a number is needed", 109)
+    return value
+
+
+def increment(session: Session, name: str, sign: str) -> str:
+    macros = session.script.frame.locals
+    macros[name] = as_macro(number_of(session, Span(f"{macros.get(name, '')} {sign[0]} 1")))
+    return macros[name]
+
+
+class _Expander:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.substitutions = 0
+        self.characters = 0
+
+    def expand(self, text: str, depth: int) -> str:
+        """Innermost first, and locals before globals. What a macro holds is expanded in its turn."""
+        if "`" not in text and "$" not in text:
+            return text
+        if depth > limits.NESTING_DEPTH:
+            raise SemError("macro substitution does not end", 920, hint="A macro refers to itself.")
+        pieces: list[str] = []
+        opened: list[int] = []  # where in `pieces` each open ` or `" stands
+        position = 0
+        for match in _MARK.finditer(text):
+            mark = match[0]
+            pieces.append(text[position : match.start()])
+            position = match.end()
+            if mark[0] == "\\":
+                pieces.append(mark[1].translate(_HIDE))
+            elif mark[0] == "`":
+                opened.append(len(pieces))
+                pieces.append(mark)
+            elif opened and pieces[opened[-1]] == "`":
+                start = opened.pop()
+                inside = self.with_globals("".join(pieces[start + 1 :]) + mark[:-1], depth)
+                pieces[start:] = [self.counted(self.local(inside.translate(_SHOW).strip()), depth)]
+            else:
+                pieces.append(mark)
+                if opened and mark == "\"'":
+                    opened.pop()
+        return self.with_globals("".join(pieces) + text[position:], depth)
+
+    def with_globals(self, text: str, depth: int) -> str:
+        def replacement(match: re.Match[str]) -> str:
+            name = match[1] or match[2].strip()
+            is_computed = name.startswith(("=", ":"))
+            value = self.local(name) if is_computed else global_text(self.session, name)
+            return self.counted(value, depth).replace("$", "$".translate(_HIDE))
+
+        count = 1
+        while count and "$" in text:
+            text, count = _GLOBAL.subn(replacement, text)
+            count *= "${" in text  # the outer part of ${a$b}
+        return text
+
+    def counted(self, value: str, depth: int) -> str:
+        self.substitutions += 1
+        self.characters += len(value)
+        limits.require_at_most(self.substitutions, _MOST_SUBSTITUTIONS, "macros in one line")
+        limits.require_at_most(self.characters, limits.MACRO_LENGTH, "characters from the macros of one line")
+        return self.expand(value, depth + 1)
+
+    def local(self, inside: str) -> str:
+        session = self.session
+        macros = session.script.frame.locals
+        if inside in macros:
+            return macros[inside]
+        if inside.startswith("="):
+            return as_macro(value_of(session, Span(inside, 1)))
+        if inside.startswith(":"):
+            from semcli.script.extended import extended_function
+
+            return extended_function(session, Span(inside, 1))
+        if inside == "*":
+            return macros.get("0", "")
+        if match := re.fullmatch(r"macval\(\s*(\w+)\s*\)", inside):
+            return macros.get(match[1], "").translate(_HIDE)
+        if match := re.fullmatch(r"([er])\(\s*(\w+)\s*\)", inside):
+            found = session.stored_result(match[1], match[2])
+            exists = found == found or match[2] in session.result_names(match[1])
+            return as_macro(found) if exists else ""
+        if re.fullmatch(r"c\(\s*\w+\s*\)", inside):
+            return as_macro(value_of(session, Span(inside)))
+        if match := _STEP.fullmatch(inside):
+            name = match[2] or match[3]
+            before, after = macros.get(name, ""), increment(session, name, match[1] or match[4])
+            return after if match[1] else before
+        return ""
+
+
+def global_text(session: Session, name: str) -> str:
+    """A few globals are Stata's older names for c() values."""
+    system = {"S_DATE": "c(current_date)", "S_TIME": "c(current_time)", "S_FN": "c(filename)"}
+    if name in system and name not in session.script.globals:
+        return str(evaluate_scalar(tree.parse_expression(Span(system[name])), session.scope()))
+    return session.script.globals.get(name, "")

@@ -1,0 +1,96 @@
+"""How a command is declared: once, for the shell, do-files, the prompt and Python alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from semcli.errors import Span
+from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.scanning import split
+from semcli.syntax.statement import Weight, parse_statement
+
+if TYPE_CHECKING:
+    from semcli.report.blocks import Block
+    from semcli.session.session import Session
+
+
+class Call(NamedTuple):
+    """One use of a command, split into its parts."""
+
+    text: Span  # all that follows the command's name
+    main: Span
+    options: Options
+    condition: Span | None = None
+    row_range: Span | None = None
+    weight: Weight | None = None
+    using: Span | None = None
+    body: Span | None = None  # for a prefix, the command after the colon
+
+    @property
+    def row_clause(self) -> Span | None:
+        """The first of `if`, `in` and the weight that was given."""
+        return self.condition or self.row_range or (self.weight.expression if self.weight else None)
+
+
+# A handler may be a generator: what it yields is shown at once, even if it then raises.
+Handler: TypeAlias = Callable[["Session", Call], "Iterable[Block] | None"]
+
+
+class Command(NamedTuple):
+    run: Handler
+    usage: str  # what follows the name, without the options
+    options: tuple[Option, ...]
+    takes: frozenset[str]
+
+    def parse(self, text: Span) -> Call:
+        if "raw" in self.takes:
+            return Call(text, text, Options())
+        head, body = text, None
+        if "prefix" in self.takes:
+            head, *rest = split(text, ":", 1)
+            if not rest or not rest[0]:
+                raise text.error("a colon and a command must follow this prefix")
+            body = rest[0]
+        main, condition, row_range, weight, using, option_text = parse_statement(head)
+        for name, part in {"main": main, "if": condition, "in": row_range, "using": using}.items():
+            if part and name not in self.takes:
+                hint = "Options follow a comma." if name == "main" and self.options else ""
+                raise part.error(f"'{part.text}' not allowed" if name == "main" else f"{name} not allowed", 101, hint)
+        if weight and weight.kind not in self.takes:
+            allowed = [f"[{kind}=...]" for kind in sorted(self.takes) if kind.endswith("weight")]
+            hint = f"This command takes {', '.join(allowed)}." if allowed else ""
+            raise weight.expression.error(f"{weight.kind}s not allowed", 101, hint)
+        return Call(text, main, parse_options(option_text, self.options), condition, row_range, weight, using, body)
+
+
+def command(usage: str = "", *options: Option, takes: str = "") -> Callable[[Handler], Command]:
+    """Declare a handler. Its docstring is its help.
+
+    `takes` lists, between blanks, what the command accepts beside options: `main` (text before the
+    comma), `if`, `in`, `using`, kinds of weight, `prefix` (a colon and a command), or `raw` (the handler
+    parses everything itself).
+    """
+    return lambda handler: Command(handler, usage, options, frozenset(takes.split()))
+
+
+class Entry(NamedTuple):
+    """A line of the registry. It names the command's module, which is imported only on use."""
+
+    spelling: str
+    target: str  # "module:name" under semcli.commands; with subcommands, what runs when none matches
+    summary: str
+    subcommands: tuple[Entry, ...] = ()
+    aliases: tuple[str, ...] = ()
+    extension: bool = False  # not in Stata
+
+    @property
+    def name(self) -> str:
+        return self.spelling.lower()
+
+    def load(self) -> Command:
+        module, _, name = self.target.partition(":")
+        found = getattr(import_module(f"semcli.commands.{module}"), name)
+        assert isinstance(found, Command)
+        return found

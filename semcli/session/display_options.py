@@ -1,0 +1,48 @@
+"""The options that every table of estimates accepts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from semcli.report.numbers import numeric_format
+from semcli.report.tables import Style
+from semcli.syntax.options import Option, Options
+
+if TYPE_CHECKING:
+    from semcli.session.session import Session
+
+LEVEL = Option("Level", "Confidence level, in percent (default 95).", "#")
+STYLE_OPTIONS = (
+    LEVEL,
+    Option("cformat", "Format of estimates, standard errors and intervals.", "%fmt"),
+    Option("sformat", "Format of test statistics.", "%fmt"),
+    Option("pformat", "Format of p-values.", "%fmt"),
+    Option("noci", "Leave out the confidence intervals."),
+    Option("NOPValues", "Leave out the test statistics and p-values."),
+)
+# Stata's switches for spacing that pysem's tables never have. Using one earns a note.
+LAYOUT_OPTIONS = (
+    Option("vsquish", "No effect: tables have no blank lines to remove."),
+    Option("nolstretch", "No effect: names are never cut."),
+)
+
+
+def read_style(session: Session, options: Options) -> Style:
+    default = Style()
+    return Style(
+        options.number("level", session.preferences.level, 10, 99.99),
+        numeric_format(options.span("cformat"), default.estimate_format),
+        numeric_format(options.span("sformat"), default.statistic_format),
+        numeric_format(options.span("pformat"), default.p_format),
+        "noci" not in options,
+        "nopvalues" not in options,
+    )
+
+
+def idle_options_note(options: Options) -> str:
+    idle = [name for name in ("vsquish", "nolstretch", "fvwrap", "fvwrapon") if name in options]
+    return (
+        f"{', '.join(idle)}: no effect, since pysem never cuts or wraps a name and prints no blank rows."
+        if idle
+        else ""
+    )

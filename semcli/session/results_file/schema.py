@@ -1,0 +1,95 @@
+"""What a results file may hold, under names that never change.
+
+A tag and its keys belong to the file, not to the code. When a class moves or is renamed, change its place here; when a
+field is renamed, write `key=new_name`. A key may be added if its field has a default. Any other change needs a new
+version, an upgrade from the last one, and a frozen sample in `fixtures/formats`.
+"""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any
+
+
+class Record:
+    def __init__(self, tag: str, place: str, keys: str = "") -> None:
+        """`place` is "module:Class" under semcli. `keys` lists the saved fields; an enumeration has none."""
+        self.tag = tag
+        self.place = f"semcli.{place}"
+        self.attributes = {item.partition("=")[0]: item.rpartition("=")[2] for item in keys.split()}
+
+    @cached_property
+    def python_type(self) -> Any:
+        """Imported on first use, so that one kind of model does not pay for the others."""
+        module, _, name = self.place.partition(":")
+        return getattr(import_module(module), name)
+
+
+_RECORDS = (
+    Record("estimates", "session.estimates:Estimates", "command command_line fit posted replicates request origin"),
+    Record("origin", "session.estimates:DataOrigin", "path fingerprint reading"),
+    Record("request", "session.estimates:SampleRequest", "rules condition row_range weight survey standardize"),
+    Record(
+        "row rules",
+        "data.sampling.sample:RowRules",
+        "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met",
+    ),
+    Record("matrix", "data.matrix:Matrix", "values rows columns"),
+    Record("moments", "data.sampling.moments:Moments", "weight mean covariance"),
+    Record("groups", "data.sampling.sample:Groups", "variable values labels is_text"),
+    Record(
+        "replicates",
+        "models.sem.estimation.fit:Replicates",
+        "kind values failed mse clusters strata multiplicity jackknife",
+    ),
+    Record(
+        "sample",
+        "models.sem.estimation.fit:SampleFacts",
+        "is_summary missing_cells weight_kind clusters strata survey_rows population absent",
+    ),
+    Record(
+        "maximization",
+        "models.sem.estimation.settings:Maximization",
+        "iterations tolerance value_tolerance gradient_tolerance techniques difficult traced starts_near",
+    ),
+    Record(
+        "sem fit",
+        "models.sem.estimation.fit:Fit",
+        "table settings values free_covariance moments counts criteria rank gradient iteration_values failure "
+        "warnings facts model_covariance scaled replicates residual_df binding",
+    ),
+    Record("sem criteria", "models.sem.estimation.fit:Criteria", "model saturated baseline"),
+    Record("sem scaled test", "models.sem.estimation.fit:ScaledTest", "kind model baseline group_traces"),
+    Record("sem scaling", "models.sem.estimation.fit:Scaling", "factor shift"),
+    Record(
+        "sem settings",
+        "models.sem.estimation.settings:Settings",
+        "method vce dialect scaled_test observed_bread nm1 wishart heywood iv_start estimate ordinal maximization "
+        "saturated baseline impute test_information",
+    ),
+    Record(
+        "sem table",
+        "models.sem.specification.table:ParameterTable",
+        "variables cells parameters groups constraints has_means formulas",
+    ),
+    Record(
+        "sem variables",
+        "models.sem.specification.table:Variables",
+        "observed_endogenous latent_endogenous observed_exogenous latent_exogenous measurement parentless",
+    ),
+    Record("sem cell", "models.sem.specification.table:Cell", "kind target source"),
+    Record("sem cell kind", "models.sem.specification.table:Kind"),
+    Record(
+        "sem parameter", "models.sem.specification.table:Parameter", "fixed start held anchor label derived nuisance"
+    ),
+    Record("sem constraint", "models.sem.specification.table:Constraint", "rows coefficients constant by_user"),
+    Record("sem formula", "models.sem.specification.table:Formula", "relation expression name"),
+)
+RECORDS = {record.tag: record for record in _RECORDS}
+_BY_PLACE = {record.place: record for record in _RECORDS}
+
+
+@cache
+def record_of(python_type: type) -> Record:
+    return _BY_PLACE[f"{python_type.__module__}:{python_type.__name__}"]
