@@ -11,6 +11,9 @@ NUMLIST_LENGTH = 100_000
 WEIGHT_MATRIX_ORDER = 6_000
 TIME_SERIES_ORDERS = 1_000  # in one L(numlist).
 PRINTED_CELLS = 1_000_000
+REGRESSORS = 2_000  # columns that one list of factor variables expands to
+INTERACTION_ORDER = 8
+FACTOR_LEVEL = 32_740  # the largest level that an operator may name, as in Stata
 REPLICATIONS = 1_000_000
 
 

@@ -10,16 +10,19 @@ import pytest
 from click.testing import CliRunner
 
 from semcli.cli.root import pysem
+from semcli.commands.models.sem import sem
+from semcli.commands.registry import REGISTRY
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.files.examples import example_path
 from semcli.data.files.readers import read_dataset
 from semcli.data.matrix import Matrix
-from semcli.errors import SemError
-from semcli.models.sem.specification.table import Cell, Kind, covariance_cell, mean_cell
+from semcli.errors import SemError, Span
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.report.blocks import Table
 from semcli.report.records import table_records
 from semcli.report.text import block_text
 from semcli.script.interpreter import run_script
+from semcli.session.sampling import estimation_sample
 from semcli.session.session import Session
 
 ROOT = Path(__file__).parent.parent
@@ -27,12 +30,19 @@ FIXTURES = ROOT / "fixtures"
 THREE_FACTORS = "(Visual -> x1-x3) (Textual -> x4-x6) (Speed -> x7-x9)"
 
 
+def specified(stata, text, command=sem):
+    """The table, the sample and the settings of what follows the command's name."""
+    estimator = command.estimator(stata.session, command.parse(Span(text)))
+    estimator.check()
+    return estimator.specify(estimation_sample(stata.session, estimator.request))
+
+
 class Console:
     """A session. Calling it runs do-file text, and returns what that printed."""
 
     def __init__(self):
         self.blocks = []
-        self.session = Session(self.blocks.append)
+        self.session = Session(REGISTRY, self.blocks.append)
 
     def __call__(self, script):
         self.blocks.clear()
@@ -49,7 +59,7 @@ class Console:
         return caught.value
 
     def example(self, name):
-        self.session.load(read_dataset(example_path(name)))
+        self.session.memory.load(read_dataset(example_path(name)))
         return self
 
     def load(self, **columns):
@@ -66,22 +76,22 @@ class Console:
         return self.session.data.variables[name].values
 
     def e(self, name):
-        return _plain(self.session.estimates.get(name, None))
+        return _plain(self.session.results.active.get(name, None))
 
     def r(self, name):
-        return _plain(self.session.returned[name])
+        return _plain(self.session.results.returned[name])
 
     def b(self, name):
-        found = self.session.estimates.coefficients
+        found = self.session.results.active.coefficients
         return found.values[found.index.find(name)]
 
     def se(self, name):
-        found = self.session.estimates.coefficients
+        found = self.session.results.active.coefficients
         return found.standard_errors[found.index.find(name)]
 
     @property
     def fit(self):
-        return self.session.estimates.fit
+        return self.session.results.active.results.fit
 
     def records(self, name):
         """The rows of the last script's tables of this name."""
@@ -127,7 +137,7 @@ def with_data(name):
     """A session with an example dataset, or with the simulated survey."""
     console = Console()
     if name == "survey":
-        console.session.load(read_dataset(FIXTURES / "lavaan" / "survey.csv"))
+        console.session.memory.load(read_dataset(FIXTURES / "lavaan" / "survey.csv"))
         return console
     return console.example(name)
 

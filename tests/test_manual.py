@@ -12,7 +12,7 @@ import pytest
 
 from semcli.cli.roff import generated_files
 from semcli.cli.root import pysem
-from semcli.commands.registry import ENTRIES, all_commands
+from semcli.commands.registry import REGISTRY
 from semcli.report.manual import FOLDER, REFERENCE, pages
 from tests.support import ROOT
 
@@ -55,15 +55,15 @@ def test_the_readmes_first_command_fits_a_model(shell):
 
 
 def test_every_command_and_option_is_documented():
-    for name, entry in all_commands():
+    for name, entry in REGISTRY.all_commands():
         declared = entry.load()
         assert entry.summary and declared.run.__doc__, name
         section = PAGES[REFERENCE].split(f"## `{name}`\n")[1].split("\n## ")[0]
         for option in declared.options:
             assert len(option.help) > 5 and f"| `{option.name}" in section, (name, option.name)
     prose = "\n".join(text for page, text in PAGES.items() if page != REFERENCE)
-    names = [entry.name for entry in ENTRIES] + [
-        name for name, _ in all_commands() if name.startswith(("estat ", "ssd "))
+    names = [entry.name for entry in REGISTRY.entries] + [
+        name for name, _ in REGISTRY.all_commands() if name.startswith(("estat ", "ssd "))
     ]
     assert not [name for name in names if not re.search(rf"`(?:pysem )?{name}\b", prose)]
 

@@ -1,6 +1,7 @@
 """What a release saved opens whole, and gives the JSON that the release itself gave."""
 
 import dataclasses
+import inspect
 import json
 import shutil
 from enum import Enum
@@ -54,5 +55,6 @@ def test_the_schema_saves_every_field(tag):
     elif dataclasses.is_dataclass(record.python_type):
         names = [own.name for own in dataclasses.fields(record.python_type) if own.metadata.get("saved", True)]
     else:
-        names = record.python_type._fields
+        names = [name for name in inspect.signature(record.python_type).parameters if name != "remarks"]
     assert sorted(record.attributes.values()) == sorted(names)
+    assert getattr(record.python_type, "tag", tag) == tag

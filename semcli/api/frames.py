@@ -27,22 +27,22 @@ def load(session: Session, data: Data, nobs: int | None = None) -> None:
     """With `nobs`, the data are a covariance or correlation matrix."""
     if isinstance(data, pd.DataFrame):
         if nobs is None:
-            session.load(to_dataset(data))
+            session.memory.load(to_dataset(data))
         else:
             from semcli.data.files.typed_matrix import matrix_from_dataset
 
             has_row_names = not pd.api.types.is_integer_dtype(data.index)
             dataset = to_dataset(data.reset_index(names="_row") if has_row_names else data)
-            session.load_summary(*matrix_from_dataset(dataset, nobs))
+            session.memory.load_summary(*matrix_from_dataset(dataset, nobs))
     elif isinstance(data, str | os.PathLike):
         path = Path(data).expanduser()
         path = path if path.is_file() else example_path(str(data)) or path
         if nobs is None:
-            session.load(read_dataset(path))
+            session.memory.load(read_dataset(path))
         else:
             from semcli.data.files.typed_matrix import read_matrix_file
 
-            session.load_summary(*read_matrix_file(path, {}, nobs))
+            session.memory.load_summary(*read_matrix_file(path, {}, nobs))
     else:
         raise TypeError(f"data must be a DataFrame or a path, not {type(data).__name__}")
 

@@ -13,17 +13,25 @@ import pandas as pd
 from semcli.api.frames import Data, Stored, from_stored, load
 from semcli.api.output import Output, raise_warnings
 from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
-from semcli.commands.registry import resolve
+from semcli.commands.models.sem import REPORTING_OPTIONS
+from semcli.commands.registry import REGISTRY
 from semcli.errors import ConvergenceError, SemError, Span
-from semcli.models.sem.options.declared import REPORTING_OPTIONS
-from semcli.report.blocks import Block
-from semcli.report.sem.results import fit_warnings
-from semcli.session.session import SPEAKING, Session
+from semcli.models.sem.results import SemResults
+from semcli.report.blocks import Block, Note
+from semcli.report.results import warning_notes
+from semcli.report.tables import estimates_table
+from semcli.script.dispatch import execute
+from semcli.script.wrapping import typed_options
+from semcli.session.display_options import read_style
+from semcli.session.estimation import show_results
+from semcli.session.output import Volume
+from semcli.session.session import Session
 from semcli.syntax.model_lines import fit_line
+from semcli.syntax.options import Options
 
 
 def new_state(blocks: list[Block]) -> Session:
-    state = Session(blocks.append)
+    state = Session(REGISTRY, blocks.append)
     if sys.platform != "linux":
         state.preferences.workers = 1  # a spawned process would run an unguarded script again
     return state
@@ -38,6 +46,7 @@ def fit(
     nobs: int | None = None,
 ) -> Result:
     """Fit a model: the text that follows `sem` in Stata, or a model in another `syntax` with its `options`.
+    A whole command, such as `regress y x` or `bootstrap: sem ...`, is accepted too.
 
     `data` is a DataFrame, a file's path or an example's name; with `nobs`, it is a covariance or correlation
     matrix. A mistake raises `SemError`. A fit that does not converge is returned, with a `SemWarning`.
@@ -49,45 +58,55 @@ def fit(
     state.preferences.shows_fits = False
     load(state, data, nobs)
     with suppress(ConvergenceError):
-        state.execute(Span(fit_line(model, syntax, f", {options}" if options else "")))
+        execute(state, Span(fit_line(model, syntax, f", {options}" if options else "")))
     raise_warnings(blocks)
+    if not isinstance(state.results.require_active().results, SemResults):
+        blocks = [block for block in blocks if isinstance(block, Note)]
     return Result(state, blocks, data.index if isinstance(data, pd.DataFrame) else None)
 
 
 class Result:
-    """A fitted model. It prints as `sem` does, and shows as tables and a diagram in a notebook."""
+    """A fitted model. It prints as its command does, and shows as tables and any diagram in a notebook."""
 
     def __init__(self, state: Session, notes: Sequence[Block] = (), index: pd.Index | None = None) -> None:
         self._state = state
-        self._estimates = state.require_estimates()
-        self._fit = self._estimates.require_fit("a Result")
-        self._notes = [block for block in notes if block not in list(fit_warnings(self._fit))]
+        self._estimates = state.results.require_active()
+        self._results = self._estimates.results
+        self._notes = [block for block in notes if block not in list(warning_notes(self._results))]
         self._index = index
 
     @property
     def converged(self) -> bool:
-        return self._fit.converged
+        return self._results.converged
 
     @property
     def warnings(self) -> list[str]:
-        return [note.text for note in fit_warnings(self._fit)]
+        return [note.text for note in warning_notes(self._results)]
 
     @property
     def coefficients(self) -> pd.Series[float]:
         """e(b), indexed by names such as `y:x` and `/:var(e.y)`."""
         found = self._estimates.coefficients
-        return pd.Series(found.values, index=list(found.names), copy=True)
+        return pd.Series(found.values, index=list(found.stripes), copy=True)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """e(V), indexed likewise."""
         found = self._estimates.coefficients
-        return pd.DataFrame(found.covariance, index=list(found.names), columns=list(found.names), copy=True)
+        return pd.DataFrame(found.covariance, index=list(found.stripes), columns=list(found.stripes), copy=True)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row per parameter: raw and standardized estimates, with standard errors, tests and intervals."""
-        return self._tables["estimates"].set_index("name").loc[list(self._estimates.coefficients.names)]
+        """A row per parameter: raw and standardized estimates, with standard errors, tests and intervals.
+
+        Only a structural equation model has the standardized ones.
+        """
+        found = self._estimates.coefficients
+        if isinstance(self._results, SemResults):
+            return self._tables["estimates"].set_index("name").loc[list(found.stripes)]
+        style = read_style(self._state, self._typed_options({"level"}))
+        table = estimates_table("estimates", found.stripes, found.intervals(style.level), style)
+        return Output([table], {}).tables["estimates"].set_index("name")
 
     @property
     def defined(self) -> pd.DataFrame:
@@ -96,19 +115,28 @@ class Result:
 
     @cached_property
     def _tables(self) -> Mapping[str, pd.DataFrame]:
-        return self._run(self._replay(("level",)), for_programs=True).tables
+        return self._replay(self._typed_options({"level"}), for_programs=True).tables
 
-    def _replay(self, kept: Collection[str]) -> str:
-        """The command that shows the fit again, with these of the options that it was given."""
-        _, entry, rest = resolve(Span(self._estimates.command_line))
-        given = entry.load().parse(rest).options.given
-        return f"sem, {' '.join(option.whole.text for option in given if option.name in kept)}"
+    def _typed_options(self, kept: Collection[str]) -> Options:
+        """These of the options that the model's command, or a prefix of it, was given."""
+        with suppress(SemError):  # a program may have posted any text as its command
+            given = typed_options(REGISTRY, Span(self._estimates.command_line)).given
+            return Options(option for option in given if option.name in kept)
+        return Options()
+
+    def _replay(self, options: Options, for_programs: bool = False) -> Output:
+        state = self._copy([])
+        state.preferences.for_programs = for_programs
+        return Output(list(show_results(state, self._estimates, options)), {})
 
     @property
     def statistics(self) -> dict[str, float]:
-        """N, the log likelihood, and all that `estat gof, stats(all)` stores."""
-        own = {"N": self._fit.count, "ll": self._fit.log_likelihood}
-        return own | FitReport(self._fit, set(ALL_BLOCKS)).results
+        """N, the log likelihood, and all that `estat gof, stats(all)` stores; for a regression, its e() scalars."""
+        if not isinstance(self._results, SemResults):
+            listed = self._estimates.listed(matrices=False)
+            return {name: value for name, value in listed.items() if isinstance(value, float)}
+        fit = self._results.fit
+        return {"N": fit.count, "ll": fit.log_likelihood} | FitReport(fit, set(ALL_BLOCKS)).results
 
     def e(self, name: str) -> Stored:
         """One of the e() results; a matrix comes as a DataFrame."""
@@ -130,7 +158,7 @@ class Result:
         return output.frame
 
     def predict(self, statistic: str = "xb", data: Data | None = None) -> pd.DataFrame:
-        """A column for each of `xb`, `xblatent`, `latent` or `scores`, for the fit's data or for others."""
+        """A column for each of `xb`, `xblatent`, `latent`, `scores` or `residuals`, for the fit's data or others."""
         from semcli.commands.inference import predict
 
         blocks: list[Block] = []
@@ -139,25 +167,25 @@ class Result:
             load(state, data)
             index = data.index if isinstance(data, pd.DataFrame) else None
         call = predict.predict.parse(Span(f", {statistic}"))
-        prediction = predict.compute(state, call.options, None if state.summary else state.rows(call))
+        prediction = predict.compute(state, call)
         raise_warnings(blocks)
         return pd.DataFrame(prediction.values, index=index, columns=prediction.names)
 
     def _copy(self, blocks: list[Block]) -> Session:
         state = self._state.isolated()
-        state.sink, state.volume, state.preferences.shows_fits = blocks.append, SPEAKING, True
+        state.output.sink, state.output.volume, state.preferences.shows_fits = blocks.append, Volume.SPEAKING, True
         return state
 
     def _run(self, command: str, for_programs: bool = False) -> Output:
         blocks: list[Block] = []
         state = self._copy(blocks)
         state.preferences.for_programs = for_programs
-        state.execute(Span(command))
-        return Output(blocks, state.returned)
+        execute(state, Span(command))
+        return Output(blocks, state.results.returned)
 
     def _shown(self) -> Output:
-        replay = self._replay({option.name for option in REPORTING_OPTIONS})
-        return Output([*self._notes, *self._run(replay)._blocks], {})
+        options = self._typed_options({"beta", "nolegend", *(option.name for option in REPORTING_OPTIONS)})
+        return Output([*self._notes, *self._replay(options)._blocks], {})
 
     def __str__(self) -> str:
         return str(self._shown())
@@ -169,6 +197,7 @@ class Result:
         from semcli.report.sem.drawing import fit_svg
 
         picture = ""
-        with suppress(SemError):  # too large to draw
-            picture = fit_svg(self._fit)
+        if isinstance(self._results, SemResults):
+            with suppress(SemError):  # too large to draw
+                picture = fit_svg(self._results.fit)
         return self._shown()._repr_html_() + picture[max(picture.find("<svg"), 0) :]

@@ -24,7 +24,7 @@ class Session:
         """Run one command, or the text of a do-file. A mistake raises `SemError`, as it would stop a do-file."""
         try:
             run_script(self._state, text, "command", echo=False)
-            return Output(self._blocks, self._state.returned)
+            return Output(self._blocks, self._state.results.returned)
         finally:
             blocks = self._blocks.copy()
             self._blocks.clear()
@@ -46,7 +46,7 @@ class Session:
 
     def e(self, name: str) -> Stored:
         """One of the active results, such as `e("chi2_ms")`; a matrix comes as a DataFrame."""
-        found = self._state.require_estimates().get(name, None)
+        found = self._state.results.require_active().get(name, None)
         if found is None:
             raise KeyError(name)
         return from_stored(found)

@@ -13,14 +13,14 @@ import click
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
 from semcli.errors import Span
+from semcli.script.dispatch import execute
 from semcli.session.declaration import Command, Entry
+from semcli.syntax.model_lines import with_options
 from semcli.syntax.options import Option
-from semcli.syntax.scanning import split
 
 WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
 _TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax")
 _WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
-_READS_DATA = ("polychoric", "ivregress")
 
 
 def option_flags(options: Sequence[Option]) -> list[click.Parameter]:
@@ -66,12 +66,6 @@ def command_text(context: click.Context, flags: Flags, takes_main: bool) -> str:
     return with_options(text, " ".join(options))
 
 
-def with_options(text: str, options: str) -> str:
-    if not options:
-        return text
-    return f"{text}{' ' if len(split(Span(text), ',')) % 2 == 0 else ', '}{options}"
-
-
 def _close(word: str, known: list[str]) -> list[str]:
     from difflib import get_close_matches
 
@@ -80,6 +74,7 @@ def _close(word: str, known: list[str]) -> list[str]:
 
 def shell_command(name: str, entry: Entry) -> click.Command:
     declared: Command = entry.load()
+    reads_data = declared.estimator is not None or name == "polychoric"
 
     def run(**flags: Any) -> None:
         from semcli.cli.last_fit import LastFit
@@ -88,21 +83,22 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
             text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
             last = LastFit(flags["results"])
-            with last.lent_to(session), last.failing_too() if name == "ivregress" else nullcontext():
+            fits_a_model = declared.estimator is not None and bool(flags["data"] or text[:1] not in ",")
+            with last.lent_to(session), last.failing_too() if fits_a_model else nullcontext():
                 protect_origin(flags, session)
-                before = session.estimates
-                origin = open_flagged_data(session, flags) if name in _READS_DATA else None
+                before = session.results.active
+                origin = open_flagged_data(session, flags) if reads_data else None
                 if name in _WRITES_A_FILE:
                     from semcli.cli.products import make_product
 
                     make_product(session, name, text, flags)
                 else:
-                    session.execute(Span(f"{name}{' ' * bool(text and text[0] != ',')}{text}"))
-                if origin is not None and session.estimates is not None and session.estimates is not before:
-                    session.estimates = replace(session.estimates, origin=origin)
+                    execute(session, Span(f"{name}{' ' * bool(text and text[0] != ',')}{text}"))
+                if origin is not None and session.results.active is not None and session.results.active is not before:
+                    session.results.active = replace(session.results.active, origin=origin)
 
     words = click.Argument(["words"], nargs=-1, metavar=f"{declared.usage} [, OPTIONS]".strip())
-    resamples = any(option.name == "reps" for option in declared.options)
+    resamples = declared.estimator is not None or any(option.name == "reps" for option in declared.options)
     formats = [option for option in declared.options if option.name in _TAKEN_FLAGS]
     return click.Command(
         entry.name,
@@ -110,7 +106,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         run,
         [
             words,
-            *(data_flags() if name in _READS_DATA else ()),
+            *(data_flags() if reads_data else ()),
             *option_flags(declared.options),
             *output_flags(),
             results_flag(),

@@ -52,12 +52,12 @@ def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
         if flags["nobs"]:
             from semcli.data.files.typed_matrix import read_matrix_file
 
-            session.load_summary(*read_matrix_file(path, reading, flags["nobs"]))
+            session.memory.load_summary(*read_matrix_file(path, reading, flags["nobs"]))
             return None
         file = open_data(path, reading)
     except SemError as error:
         if error.code == 601 and not error.hint and not path.suffix:
             error.hint = f"The example data are {', '.join(example_names())}."
         raise
-    session.open(file)
+    session.memory.open(file)
     return DataOrigin(str(path.resolve()), fingerprint(path), reading) if path.is_file() else None

@@ -12,11 +12,12 @@ from semcli import __version__
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, as_user_error, output_flags, report_error, shell_session, worker_flags
 from semcli.commands.programming.logs import FROM_SHELL, open_log
-from semcli.commands.programming.programs import SCRIPT_BYTES, read_script
+from semcli.commands.registry import REGISTRY
 from semcli.errors import SemError
 from semcli.limits import require_at_most
 from semcli.report.blocks import Column, Row, Table, Text
 from semcli.script.interpreter import run_script
+from semcli.script.reading import SCRIPT_BYTES, read_script
 from semcli.session.session import Session
 from semcli.syntax.script_lines import decode_script
 
@@ -43,7 +44,7 @@ def _check(session: Session, name: str, text: str) -> bool:
 
     rows = [
         Row(str(found.line), [found.problem, "skipped" if found.can_be_skipped else "stops the run"])
-        for found in check_script(text)
+        for found in check_script(REGISTRY, text)
     ]
     columns = [Column("problem", "Not supported", "%-20s"), Column("skipping", "With --skip-unsupported", "%-20s")]
     session.emit(Table("unsupported", columns, rows, name, "Line") if rows else Text(f"{name}: nothing unsupported"))

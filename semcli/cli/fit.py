@@ -14,9 +14,15 @@ from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.last_fit import LastFit
 from semcli.cli.model_flags import model_flags, model_line
 from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
+from semcli.commands.models.sem import SEM_OPTIONS
 from semcli.errors import ConvergenceError, SemError, Span
-from semcli.models.sem.options.declared import SEM_OPTIONS
+from semcli.models.sem.results import SemResults
+from semcli.script.dispatch import execute
+from semcli.session.display_options import STYLE_OPTIONS
+from semcli.session.estimation import show_results
 from semcli.session.session import Session
+from semcli.syntax.options import parse_options
+from semcli.syntax.scanning import split
 
 
 def _run(**flags: Any) -> None:
@@ -34,27 +40,41 @@ def _run(**flags: Any) -> None:
         else:
             with last.lent_to(session):
                 protect_origin(flags, session)
-                session.execute(Span(line))
-            if session.estimates and session.estimates.number("rc") == 430:
+                _replay(session, Span(line))
+            if session.results.require_active().results.has_failed:
                 raise ConvergenceError
+
+
+def _replay(session: Session, line: Span) -> None:
+    """The last fit may be of any kind, and each is shown by its own command."""
+    estimates = session.results.require_active()
+    entry = session.registry.find(estimates.command)
+    options = line.slice(len("sem"))
+    if isinstance(estimates.results, SemResults):
+        execute(session, line)
+    elif entry is not None and entry.target and entry.load().estimator is not None:
+        execute(session, Span(f"{entry.name}{options.text}"))
+    else:
+        for block in show_results(session, estimates, parse_options(split(options, ",")[1:], STYLE_OPTIONS)):
+            session.emit(block)
 
 
 def _fit(session: Session, last: LastFit, line: str, flags: Flags) -> None:
     origin = None
     try:
         origin = open_flagged_data(session, flags)
-        if not session.variable_names:
+        if not session.memory.variable_names:
             raise SemError(
                 "no variables defined", 111, hint="Name the data: --data FILE, or --data holzinger for an example."
             )
-        session.execute(Span(line))
+        execute(session, Span(line))
     except Exception:
-        if session.estimates is None:
+        if session.results.active is None:
             last.mark_failed()
         raise
     finally:
-        if session.estimates is not None:
-            last.save(session, replace(session.estimates, origin=origin))
+        if session.results.active is not None:
+            last.save(session, replace(session.results.active, origin=origin))
 
 
 def _names_a_model(flags: Flags) -> bool:

@@ -6,6 +6,7 @@ import click
 
 from semcli.cli.running import shell_session
 from semcli.errors import Span
+from semcli.script.dispatch import execute
 
 
 @click.command("help")
@@ -13,7 +14,7 @@ from semcli.errors import Span
 def help(topic: tuple[str, ...]) -> None:
     """Show a page of the manual, or a command's syntax and options. Alone, it lists the pages."""
     with shell_session({}, "help") as session:
-        session.execute(Span(" ".join(["help", *topic])))
+        execute(session, Span(" ".join(["help", *topic])))
 
 
 @click.command("completion")

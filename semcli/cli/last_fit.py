@@ -99,20 +99,20 @@ class LastFit:
     def lent_to(self, session: Session) -> Iterator[None]:
         """Give the session the saved results, and save its active ones if a command replaces them."""
         folder = self.path.with_name("stored" if self.is_default else self.path.name + ".stored")
-        session.stored = StoredFolder(folder)
+        session.results.stored = StoredFolder(folder)
         if self.failure_marker.exists():
-            session.why_no_estimates = "The last pysem fit failed, so there are no current results."
+            session.results.why_none = "The last pysem fit failed, so there are no current results."
         elif self.path.exists():
             try:
-                session.estimates = read_results(self.path)[0]
+                session.results.active = read_results(self.path)[0]
             except SemError as error:
-                session.why_no_estimates = error  # raised only if the command needs these results
+                session.results.why_none = error  # raised only if the command needs these results
         elif not self.is_default:
-            session.why_no_estimates = f"There is no file {self.path}."
-        before = session.estimates
+            session.results.why_none = f"There is no file {self.path}."
+        before = session.results.active
         yield
-        if session.estimates is None and before is not None:
+        if session.results.active is None and before is not None:
             self.mark_failed()
-        elif session.estimates is not None and session.estimates is not before:
+        elif session.results.active is not None and session.results.active is not before:
             self.require_replaceable()
-            self.save(session, session.estimates)
+            self.save(session, session.results.active)

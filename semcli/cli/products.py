@@ -6,10 +6,11 @@ from pathlib import Path
 
 import click
 
-from semcli.cli.bridge import with_options
 from semcli.cli.running import Flags
 from semcli.errors import Span
+from semcli.script.dispatch import execute
 from semcli.session.session import Session
+from semcli.syntax.model_lines import with_options
 
 
 def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
@@ -20,7 +21,7 @@ def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
     if output is not None:
         # As everywhere in a shell, --output overwrites.
         text = with_options(f'using `"{output}"\' {text}'.strip(), "replace")
-    session.execute(Span(f"{name} {text}"))
+    execute(session, Span(f"{name} {text}"))
 
 
 def _predict(session: Session, text: str, output: Path | None) -> None:
@@ -29,9 +30,9 @@ def _predict(session: Session, text: str, output: Path | None) -> None:
 
     if output is None:
         raise click.UsageError("predict needs --output FILE, a .dta or .csv file for the data with the new columns.")
-    estimates = session.require_estimates()
-    session.reopen_data(estimates)
-    session.execute(Span(f"predict {text}"))
+    estimates = session.results.require_active()
+    session.memory.reopen(estimates.origin)
+    execute(session, Span(f"predict {text}"))
     for note in write_dataset(session.data, output):
         session.emit(Text(f"({note})"))
     session.emit(Text(f"file {output} saved"))

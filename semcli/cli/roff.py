@@ -15,7 +15,7 @@ from markdown_it.tree import SyntaxTreeNode
 
 from semcli import __version__
 from semcli.cli.root import pysem
-from semcli.commands.registry import all_commands
+from semcli.commands.registry import REGISTRY
 from semcli.report.manual import FOLDER, REFERENCE, pages, section_about
 from semcli.session.reference import command_reference, reference_page
 
@@ -143,7 +143,7 @@ def generated_files() -> dict[str, str]:
         f"| `{n}` | {text} |" for n, text in pysem.summaries().items()
     )
     bodies = [listing, *(manual[topic] for topic in _TOPICS[""])]
-    files = {f"{REFERENCE}.md": reference_page()}
+    files = {f"{REFERENCE}.md": reference_page(REGISTRY)}
     files["man1/pysem.1"] = _page(
         "pysem", "structural equation models", root, bodies, [f"pysem-{name}" for name in sorted(summaries)]
     )
@@ -151,7 +151,7 @@ def generated_files() -> dict[str, str]:
         command = pysem.get_command(root, name)
         assert command is not None
         bodies = [manual[topic] for topic in _TOPICS.get(name, ())]
-        for full, entry in all_commands() if not bodies else ():
+        for full, entry in REGISTRY.all_commands() if not bodies else ():
             if full.split()[0] == name:
                 bodies += [command_reference(full, entry)] * (full != name)
                 bodies += [section[1]] if (section := section_about(full)) else []

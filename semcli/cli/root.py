@@ -9,8 +9,9 @@ from importlib import import_module
 import click
 
 from semcli import __version__
-from semcli.commands.registry import find_entry
+from semcli.commands.registry import REGISTRY
 from semcli.session.declaration import Entry
+from semcli.session.registry import find_entry
 
 # The shell's own commands, with the module of each.
 OWN_COMMANDS = {
@@ -33,7 +34,7 @@ REGISTRY_COMMANDS: tuple[str, ...] = (
     "report",
 )
 # And those that need data of their own.
-REGISTRY_COMMANDS += ("polychoric", "ivregress")
+REGISTRY_COMMANDS += ("polychoric", "regress", "ivregress")
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
@@ -82,7 +83,7 @@ class FamilyGroup(LazyGroup):
 class RootGroup(LazyGroup):
     def summaries(self) -> dict[str, str]:
         own = {name: summary for name, (_, summary) in OWN_COMMANDS.items()}
-        lent = {entry.name: entry.summary for entry in filter(None, map(find_entry, REGISTRY_COMMANDS))}
+        lent = {entry.name: entry.summary for entry in filter(None, map(REGISTRY.find, REGISTRY_COMMANDS))}
         return {"fit": own["fit"]} | lent | own
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
@@ -90,7 +91,7 @@ class RootGroup(LazyGroup):
             found = getattr(import_module(f"semcli.cli.{OWN_COMMANDS[cmd_name][0]}"), cmd_name)
             assert isinstance(found, click.Command)
             return found
-        entry = find_entry(cmd_name)
+        entry = REGISTRY.find(cmd_name)
         if entry is None or entry.name not in REGISTRY_COMMANDS:
             return None
         if entry.subcommands:

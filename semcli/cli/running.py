@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from semcli.commands.registry import REGISTRY
 from semcli.errors import ConvergenceError, SemError
 
 if TYPE_CHECKING:
@@ -107,9 +108,9 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
         output_format = flags.get("output_format") or _SUFFIXES.get(path.suffix.lower() if path else "", "text")
         blocks: list[Block] = []
         is_live = output_format == "text" and path is None
-        session = Session(blocks.append)
+        session = Session(REGISTRY, blocks.append)
         if is_live:
-            session.sink = lambda block: print_block(block, sys.stdout, session.preferences.line_width)
+            session.output.sink = lambda block: print_block(block, sys.stdout, session.preferences.line_width)
         session.preferences.for_programs = output_format in ("json", "csv")
         session.preferences.workers = flags.get("workers")
         session.preferences.scheduler = flags.get("scheduler") or ""
@@ -146,8 +147,8 @@ def _require_address(address: str) -> None:
 
 
 def protect_origin(flags: Flags, session: Session) -> None:
-    if session.estimates is not None and session.estimates.origin is not None:
-        _protect_inputs(flags, [session.estimates.origin.path])
+    if session.results.active is not None and session.results.active.origin is not None:
+        _protect_inputs(flags, [session.results.active.origin.path])
 
 
 def _protect_inputs(flags: Flags, inputs: Iterable[str | Path | None]) -> None:
@@ -166,9 +167,11 @@ def _write(session: Session, blocks: list[Block], command: str, output_format: s
     from semcli.report.formats import render
 
     estimation = (
-        {} if session.estimates is None or output_format != "json" else session.estimates.results(matrices=False)
+        {}
+        if session.results.active is None or output_format != "json"
+        else session.results.active.listed(matrices=False)
     )
-    text = render(blocks, output_format, command, estimation, session.returned)
+    text = render(blocks, output_format, command, estimation, session.results.returned)
     if path is None:
         sys.stdout.write(text)
     else:

@@ -11,7 +11,8 @@ from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.model_flags import model_flags, model_line
 from semcli.cli.running import output_flags, shell_session
 from semcli.errors import Span
-from semcli.session.session import QUIET
+from semcli.script.dispatch import execute
+from semcli.session.output import Volume
 
 
 def _run(**flags: Any) -> None:
@@ -22,11 +23,13 @@ def _run(**flags: Any) -> None:
         line = model_line(click.get_current_context(), {**flags, "syntax": source})
         if line == "sem":
             raise click.UsageError("Give a model to translate.")
-        with session.at_volume(QUIET):  # a reader's notes would spoil a model file written from the output
+        with session.output.at_volume(
+            Volume.QUIET
+        ):  # a reader's notes would spoil a model file written from the output
             open_flagged_data(session, flags)
-            if session.unread is not None:
-                session.load(session.unread.read(None))
-        session.execute(Span(f"translate {line}"))
+            if session.memory.unread is not None:
+                session.memory.load(session.memory.unread.read(None))
+        execute(session, Span(f"translate {line}"))
 
 
 _NOTATION = click.Choice(["stata", "lavaan"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +18,7 @@ class Matrix(NamedTuple):
 
 
 StoredValue: TypeAlias = float | str | Matrix  # what e() and r() hold
+Deferred: TypeAlias = StoredValue | Callable[[], StoredValue]  # one that is computed only if it is asked for
 
 
 def named_matrix(values: ArrayLike, rows: Sequence[str] = (), columns: Sequence[str] = ()) -> Matrix:

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.errors import SemError
-from semcli.inference.resampling import replicate_covariance
-from semcli.models.sem.estimation.fit import Replicates
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.replicates import Replicates, replicate_covariance
 
-KINDS = {"normal": "N", "percentile": "P", "bc": "BC", "bca": "BCa"}
 _NORMAL = NormalDist()
+
+
+class IntervalKind(StrEnum):
+    NORMAL = "normal"
+    PERCENTILE = "percentile"
+    BIAS_CORRECTED = "bc"
+    ACCELERATED = "bca"  # bias-corrected and accelerated
+
+
+def available_intervals(replicates: Replicates) -> list[IntervalKind]:
+    """The acceleration needs a jackknife beside the bootstrap."""
+    return [kind for kind in IntervalKind if kind is not IntervalKind.ACCELERATED or replicates.jackknife is not None]
 
 
 def median_bias(replicates: Replicates, estimate: Floats) -> Floats:
@@ -30,22 +44,45 @@ def acceleration(replicates: Replicates) -> Floats:
         return np.asarray(np.nansum(deviations**3, axis=0) / (6 * np.nansum(deviations**2, axis=0) ** 1.5))
 
 
-def bootstrap_interval(replicates: Replicates, estimate: Floats, kind: str, level: float) -> Floats:
+def bootstrap_interval(replicates: Replicates, estimate: Floats, kind: IntervalKind, level: float) -> Floats:
     """Lower and upper limits, as two rows.
 
-    The limits are the replicates' Φ(z₀ + (z₀ ± z)/(1 - a(z₀ ± z))) quantiles: a = 0 for bc, and z₀ = 0
-    too for percentile. Quantiles follow Stata's definition, which averages at a discontinuity.
+    The limits are the replicates' Φ(z₀ + (z₀ ± z)/(1 - a(z₀ ± z))) quantiles, with the median bias z₀ and the
+    acceleration a. Bias-corrected limits take a = 0, and percentile limits z₀ = 0 too.
     """
     z = _NORMAL.inv_cdf(0.5 + level / 200) * np.array([[-1.0], [1.0]])
-    if kind == "normal":
+    if kind is IntervalKind.NORMAL:
         return np.asarray(estimate + z * np.sqrt(replicate_covariance(replicates, estimate).diagonal()))
-    bias = np.zeros(len(estimate)) if kind == "percentile" else median_bias(replicates, estimate)
-    skew = acceleration(replicates) if kind == "bca" else 0.0
-    shares = np.vectorize(_NORMAL.cdf)(np.nan_to_num(adjusted := bias + (bias + z) / (1 - skew * (bias + z))))
-    ordered = np.sort(replicates.values, axis=0)
+    bias = np.zeros(len(estimate)) if kind is IntervalKind.PERCENTILE else median_bias(replicates, estimate)
+    skew = acceleration(replicates) if kind is IntervalKind.ACCELERATED else 0.0
+    adjusted = bias + (bias + z) / (1 - skew * (bias + z))
+    shares = np.vectorize(_NORMAL.cdf)(np.nan_to_num(adjusted))
+    return np.where(np.isnan(adjusted), np.nan, _quantiles(replicates.values, shares))
+
+
+def _quantiles(values: Floats, shares: Floats) -> Floats:
+    """Of each column, at its own shares, by Stata's definition, which averages at a discontinuity."""
+    ordered = np.sort(values, axis=0)
     positions = np.round(shares * len(ordered), 9)
-    below, above = (
-        np.clip(index, 0, len(ordered) - 1).astype(int) for index in (np.ceil(positions) - 1, np.floor(positions))
-    )
-    limits = (np.take_along_axis(ordered, below, 0) + np.take_along_axis(ordered, above, 0)) / 2
-    return np.where(np.isnan(adjusted), np.nan, limits)
+    below = np.clip(np.ceil(positions) - 1, 0, len(ordered) - 1).astype(int)
+    above = np.clip(np.floor(positions), 0, len(ordered) - 1).astype(int)
+    return np.asarray((np.take_along_axis(ordered, below, 0) + np.take_along_axis(ordered, above, 0)) / 2)
+
+
+def bootstrap_results(replicates: Replicates, coefficients: Coefficients) -> dict[str, Deferred]:
+    """The matrices that a bootstrap adds to e()."""
+    estimate, mean = coefficients.values, replicates.values.mean(axis=0)
+
+    def row(values: Floats) -> Matrix:
+        return named_matrix(values, ("y1",), coefficients.stripes)
+
+    def limits(kind: IntervalKind) -> Matrix:
+        return named_matrix(bootstrap_interval(replicates, estimate, kind, 95.0), ("ll", "ul"), coefficients.stripes)
+
+    results: dict[str, Deferred] = {
+        "b_bs": row(mean),
+        "bias": row(mean - estimate),
+        "se": lambda: row(np.sqrt(replicate_covariance(replicates, estimate).diagonal())),
+        "z0": lambda: row(median_bias(replicates, estimate)),
+    }
+    return results | {f"ci_{kind}": partial(limits, kind) for kind in available_intervals(replicates)}

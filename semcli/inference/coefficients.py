@@ -2,41 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.data.matrix import Matrix
 from semcli.inference.intervals import Intervals, wald_intervals
-from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.specification.names import NameIndex, stripes
+from semcli.inference.names import CoefficientName, NameIndex
 
 
+@dataclass(frozen=True)
 class Coefficients:
-    def __init__(
-        self,
-        names: tuple[str, ...],
-        values: Floats,
-        covariance: Callable[[], Floats],
-        df: float | None = None,
-        labels: Sequence[str] = (),
-        defined: Mapping[str, str] = {},
-    ) -> None:
-        self.labels = labels
-        self.defined = defined
-        self.names = names
-        self.values = values
-        self._covariance = covariance  # put off, since it is large for a model with many groups
-        self.df = df
+    names: tuple[CoefficientName, ...]
+    values: Floats
+    # The matrix, or what computes it when it is first needed: it is large for a model with many groups.
+    covariance_source: Floats | Callable[[], Floats]
+    df: float | None = None  # set where tests are t and F
+    labels: tuple[str, ...] = ()  # the symbol that the model gives each, if any
+    defined: Mapping[str, str] = field(default_factory=dict)  # the model's named expressions in those symbols
 
     @cached_property
     def covariance(self) -> Floats:
-        return self._covariance()
+        source = self.covariance_source
+        return source() if callable(source) else source
 
     @cached_property
     def standard_errors(self) -> Floats:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
+
+    @cached_property
+    def stripes(self) -> tuple[str, ...]:
+        """The names as the columns of e(b) spell them."""
+        return tuple(map(str, self.names))
 
     @cached_property
     def index(self) -> NameIndex:
@@ -45,17 +45,10 @@ class Coefficients:
     def intervals(self, level: float) -> Intervals:
         return wald_intervals(self.values, self.standard_errors, level, self.df)
 
+    def row(self) -> Matrix:
+        """e(b)."""
+        return Matrix(self.values[None], ("y1",), self.stripes)
 
-def fit_coefficients(fit: Fit, standardized: bool = False) -> Coefficients:
-    rows = np.array(fit.table.shown_rows, dtype=np.int64)
-    names = stripes(fit.table, fit.table.shown_rows)
-    labels = [fit.table.parameters[row].label for row in fit.table.shown_rows]
-    defined = fit.table.definitions
-    if not standardized:
-        return Coefficients(names, fit.values[rows], lambda: fit.covariance(rows), fit.residual_df, labels, defined)
-    from semcli.models.sem.postestimation.standardized import Standardized
-
-    solution = Standardized(fit)
-    return Coefficients(
-        names, solution.values[rows], lambda: solution.covariance(rows), fit.residual_df, labels, defined
-    )
+    def matrix(self) -> Matrix:
+        """e(V)."""
+        return Matrix(self.covariance, self.stripes, self.stripes)

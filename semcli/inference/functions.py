@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from semcli.arrays import AnyArray, Floats
-from semcli.data.expressions.evaluate import Scope, evaluate
+from semcli.data.expressions.evaluate import evaluate
 from semcli.data.expressions.functions import is_text
+from semcli.data.expressions.scope import Scope
 from semcli.data.matrix import Matrix, StoredValue
-from semcli.errors import Span, near_match
-from semcli.models.sem.specification.names import NameIndex, table_index
-from semcli.models.sem.specification.table import ParameterTable
+from semcli.errors import near_match
+from semcli.inference.names import NameIndex
 from semcli.syntax import expression as tree
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
@@ -104,9 +104,3 @@ class _ParameterScope(Scope):
         if node.statistic == "_se":
             return self.functions.outer.coefficient(node)
         return self.parameters[..., self.functions.names.find(node.reference, node.span)]
-
-
-def table_functions(table: ParameterTable, texts: Sequence[str]) -> ParameterFunctions:
-    """Expressions over all of a table's rows, which may use its labels and defined parameters."""
-    names = table_index(table, range(len(table.parameters)))
-    return ParameterFunctions([tree.parse_expression(Span(text)) for text in texts], names)

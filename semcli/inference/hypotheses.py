@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from semcli.data.expressions.evaluate import Scope, evaluate_scalar
-from semcli.data.matrix import split_stripe
+from semcli.data.expressions.evaluate import evaluate_scalar
+from semcli.data.expressions.scope import Scope
 from semcli.errors import Span
-from semcli.models.sem.specification.names import NameIndex
+from semcli.inference.names import NameIndex
 from semcli.syntax import expression as tree
 from semcli.syntax.linear import Linear, linear_form
 from semcli.syntax.relations import equated_sides
@@ -18,14 +18,14 @@ _EQUATIONS = re.compile(r"\[([^\]:]*)\]\s*(?::(.*))?", re.DOTALL)
 
 def linear_combination(span: Span, names: NameIndex, scope: Scope) -> Linear[int]:
     """An expression that is linear in the coefficients, over their positions."""
-    if (position := names.get(span.text)) is not None and "." in span.text:
-        return Linear({position: 1.0})  # a factor's level, such as 2.group, is no expression
     complaint = "not possible with test: the expression is not linear; use testnl or nlcom"
 
     def leaf(node: tree.Expression) -> Linear[int]:
         """A bare name is a coefficient, or else a scalar, or else one of the model's labels."""
         if isinstance(node, tree.Coefficient) and node.statistic == "_b":
             return Linear({names.find(node.reference, node.span): 1.0})
+        if isinstance(node, tree.Product):
+            return Linear({names.find(node.span.text, node.span): 1.0})
         if isinstance(node, tree.Name) and (names.get(node.name) is not None or scope.scalar(node.name) is None):
             definition = names.labels.get(node.name) if names.get(node.name) is None else None
             if definition is not None and not isinstance(definition, int):
@@ -71,19 +71,20 @@ def _equation_hypotheses(
     span: Span, equations: list[str], terms: list[str], names: NameIndex, constant: bool, common: bool
 ) -> list[Linear[int]]:
     def terms_of(equation: str) -> list[str]:
-        found = [term for own, term in map(split_stripe, names.names) if own == equation]
-        if not found:
+        own = [name for name in names.names if name.equation == equation]
+        if not own:
             raise span.error(f"equation {equation} not found", 303)
-        return [term for term in found if constant or not re.fullmatch(r"_cons|-?\d+(?:bn)?\.\w+", term)]
-
-    first, *others = equations
-    terms = terms or [
-        term for term in terms_of(first) if not common or all(term in terms_of(other) for other in others)
-    ]
+        return [name.term for name in own if constant or not name.is_intercept]
 
     def coefficient(equation: str, term: str) -> Linear[int]:
         return Linear({names.find(f"{equation}:{term}", span): 1.0})
 
+    first, *others = equations
+    if not terms:
+        terms = terms_of(first)
+        for other in others if common else ():
+            terms_of(other)
+            terms = [term for term in terms if names.get(f"{other}:{term}") is not None]
     if not others:
         return [coefficient(first, term) for term in terms]
     return [coefficient(first, term).plus(coefficient(other, term), -1.0) for other in others for term in terms]

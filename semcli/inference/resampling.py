@@ -1,103 +1,158 @@
-"""Which rows each replicate holds, and the variance that the replicates give."""
+"""The bootstrap and the jackknife: the one route by which anything is resampled."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from semcli import limits
-from semcli.arrays import Floats, Integers
+from semcli.arrays import AnyArray, Floats, Integers, Mask
+from semcli.data.reshaping.grouping import is_absent
+from semcli.data.sampling.sample import Sample, number_levels
 from semcli.errors import SemError
-from semcli.models.sem.estimation.fit import Replicates
+from semcli.inference.estimator import Estimator, Refitter, VarianceEstimator
+from semcli.inference.plan import Plan
+from semcli.inference.replicates import Replicates
+from semcli.inference.results import Results
+from semcli.inference.vce import Vce
+from semcli.inference.workers import Workers, run_replicates
+from semcli.syntax.statement import WeightKind
 
 
-@dataclass(frozen=True)
-class Plan:
-    kind: str  # bootstrap or jackknife
-    row_count: int
-    replications: int = 50
-    seed: int = 0
-    clusters: Integers | None = None  # by row, numbered from 0, within strata if there are any
-    strata: Integers | None = None
-    size: int | None = None  # units drawn from each stratum
-    frequencies: Floats | None = None  # a jackknife deletes one observation of a weighted row, not all
-    mse: bool = False
-    bca: bool = False
-
-    @cached_property
-    def unit_count(self) -> int:
-        return self.row_count if self.clusters is None else int(self.clusters.max()) + 1
+class Replication(Protocol):
+    """Computes some statistics in replicates. It may be sent to other processes."""
 
     @property
-    def count(self) -> int:
-        return self.unit_count if self.kind == "jackknife" else self.replications
+    def chunk_size(self) -> int: ...
 
-    @cached_property
-    def _units_by_stratum(self) -> list[Integers]:
-        stratum = np.zeros(self.unit_count, dtype=np.int64)
-        if self.strata is not None:
-            stratum[slice(None) if self.clusters is None else self.clusters] = self.strata
-        members = np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1])
-        if self.size is not None and self.size > min(map(len, members)):
-            raise SemError("size() must not be greater than the number of observations, or of clusters")
-        return members
-
-    def generator(self, replicate: int) -> np.random.Generator:
-        """Each replicate has its own stream, so the draws do not depend on who computes which."""
-        return np.random.default_rng([self.seed, replicate])
-
-    def units(self, replicate: int) -> Integers:
-        """The rows, or the clusters, of one replicate."""
-        if self.kind == "jackknife":
-            return np.delete(np.arange(self.unit_count), replicate)
-        generator = self.generator(replicate)
-        draws = [
-            units[generator.integers(len(units), size=self.size or len(units))] for units in self._units_by_stratum
-        ]
-        return np.concatenate(draws)
-
-    def multiples(self, replicate: int) -> Floats:
-        """How many times each row counts."""
-        counts = np.bincount(self.units(replicate), minlength=self.unit_count).astype(np.float64)
-        if self.frequencies is not None:
-            counts[replicate] = 1 - 1 / self.frequencies[replicate]
-        return counts if self.clusters is None else counts[self.clusters]
+    def __call__(self, plan: Plan, replicates: range) -> Floats:
+        """A row for each of these replicates, with NaN where one failed."""
 
 
-def collect(plan: Plan, compute: Callable[[Plan], Floats]) -> Replicates:
-    """`compute` gives a row per replicate of a plan, with NaN where one failed."""
-    limits.require_at_most(plan.count, limits.REPLICATIONS, "replications")
-    values = compute(plan)
-    good = np.isfinite(values).all(axis=1)
-    if good.sum() < 2:
-        raise SemError(
-            f"insufficient observations to compute {plan.kind} standard errors: {np.count_nonzero(~good)} of "
-            f"{plan.count} replicates failed",
-            2000,
+class Refits(NamedTuple):
+    """A model's parameters in each replicate."""
+
+    refitter: Refitter
+    in_sample: Mask | None = None  # which of the plan's rows are in the estimation sample, if not all
+
+    @property
+    def chunk_size(self) -> int:
+        return self.refitter.chunk_size
+
+    def __call__(self, plan: Plan, replicates: range) -> Floats:
+        multiples = np.array([plan.multiples(replicate) for replicate in replicates])
+        return self.refitter(multiples if self.in_sample is None else multiples[:, self.in_sample])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resampling(VarianceEstimator):
+    clusters: Mapping[str, AnyArray] = field(default_factory=dict)  # variables of the dataset, by name
+    mse: bool = False  # deviations are taken from the estimate, not from the replicates' mean
+    workers: Workers = field(default_factory=Workers)
+    saving: Path | None = None  # where the caller is to save the replicates
+
+    def estimate(self, estimator: Estimator, sample: Sample, start: Results | None = None) -> Results:
+        plan = self.sample_plan(sample)
+        results = estimator.fit(sample, start)
+        if not results.converged:
+            return results
+        return results.with_replicates(self.replicate(plan, Refits(estimator.refitter(results, sample))))
+
+    def sample_plan(self, sample: Sample) -> Plan:
+        assert sample.in_data is not None
+        return self.plan(sample.in_data, sample.weights if sample.weight_kind is WeightKind.FREQUENCY else None)
+
+    @abstractmethod
+    def plan(self, rows: Mask, frequencies: Floats | None = None) -> Plan:
+        """For these rows of the dataset, which may have frequency weights."""
+
+    def replicate(self, plan: Plan, replication: Replication) -> Replicates:
+        limits.require_at_most(plan.count, limits.REPLICATIONS, "replications")
+        task = partial(replication, plan)
+        values = run_replicates(task, plan.count, replication.chunk_size, self.workers, plan.kind.heading)
+        succeeded = np.isfinite(values).all(axis=1)
+        failed = int(np.count_nonzero(~succeeded))
+        if plan.count - failed < 2:
+            counts = f"{failed} of {plan.count} replicates failed"
+            raise SemError(f"insufficient observations to compute {plan.kind} standard errors: {counts}", 2000)
+        return Replicates(
+            plan.kind,
+            values[succeeded],
+            failed,
+            mse=self.mse,
+            clusters=0 if plan.clusters is None else plan.unit_count,
+            strata=0 if plan.strata is None else int(plan.strata.max()) + 1,
+            multiplicity=None if plan.frequencies is None else plan.frequencies[succeeded],
         )
-    leave_one_out = collect(replace(plan, kind="jackknife", bca=False), compute).values if plan.bca else None
-    return Replicates(
-        plan.kind,
-        values[good],
-        int(np.count_nonzero(~good)),
-        plan.mse,
-        0 if plan.clusters is None else plan.unit_count,
-        0 if plan.strata is None else int(plan.strata.max()) + 1,
-        None if plan.frequencies is None else plan.frequencies[good],
-        leave_one_out,
-    )
 
 
-def replicate_covariance(replicates: Replicates, estimate: Floats) -> Floats:
-    """The bootstrap's covariance with divisor R - 1, or (n - 1)/n times the jackknife's sum of squares
-    (Efron and Tibshirani 1993). With `mse`, about the estimate, and the bootstrap's divisor is R."""
-    count = replicates.size
-    weights = np.ones(len(replicates.values)) if replicates.multiplicity is None else replicates.multiplicity
-    deviations = replicates.values - estimate
-    if not replicates.mse:
-        deviations = deviations - weights @ deviations / count
-    factor = (count - 1) / count if replicates.kind == "jackknife" else 1 / max(count - 1 + replicates.mse, 1)
-    return factor * (deviations * weights[:, None]).T @ deviations
+@dataclass(frozen=True, kw_only=True)
+class Jackknife(Resampling):
+    """Leaves out each observation, or each cluster, in turn (Tukey 1958)."""
+
+    kind = Vce.JACKKNIFE
+
+    def plan(self, rows: Mask, frequencies: Floats | None = None) -> Plan:
+        clusters = _cells(self.clusters, rows)
+        row_count = int(np.count_nonzero(rows))
+        return Plan(self.kind, row_count, clusters=clusters, frequencies=frequencies if clusters is None else None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bootstrap(Resampling):
+    """Draws observations, or clusters, with replacement (Efron 1979)."""
+
+    kind = Vce.BOOTSTRAP
+    replications: int
+    seed: int
+    strata: Mapping[str, AnyArray] = field(default_factory=dict)
+    size: int | None = None  # units drawn from each stratum
+    bca: bool = False  # add the jackknife that BCa intervals need
+    within_groups: bool = False  # a model's groups are the strata, as in lavaan
+
+    def sample_plan(self, sample: Sample) -> Plan:
+        if not self.within_groups or sample.groups.size == 1:
+            return super().sample_plan(sample)
+        assert sample.in_data is not None
+        groups = np.zeros(len(sample.in_data))
+        groups[sample.in_data] = sample.group_index
+        return replace(self, strata={sample.groups.variable: groups}, within_groups=False).sample_plan(sample)
+
+    def plan(self, rows: Mask, frequencies: Floats | None = None) -> Plan:
+        if frequencies is not None and not self.clusters:
+            hint = "A weighted row would be drawn as one observation. Make a row of each with expand."
+            raise SemError("fweights not allowed with the bootstrap", 101, hint=hint)
+        strata = _cells(self.strata, rows)
+        return Plan(
+            self.kind,
+            int(np.count_nonzero(rows)),
+            self.replications,
+            self.seed,
+            clusters=_cells(self.clusters, rows, within=strata) if self.clusters else None,
+            strata=strata,
+            size=self.size,
+        )
+
+    def replicate(self, plan: Plan, replication: Replication) -> Replicates:
+        replicates = super().replicate(plan, replication)
+        if not self.bca:
+            return replicates
+        leave_one_out = super().replicate(replace(plan, kind=Vce.JACKKNIFE), replication)
+        return replicates._replace(jackknife=leave_one_out.values)
+
+
+def _cells(variables: Mapping[str, AnyArray], rows: Mask, within: Integers | None = None) -> Integers | None:
+    """Numbers the combinations of these variables' values in these rows, from 0."""
+    cells = within
+    for name, values in variables.items():
+        if is_absent(values[rows]).any():
+            raise SemError(f"{name} has missing values in the estimation sample", 459, hint="Leave them out with if.")
+        levels = number_levels(values[rows])
+        cells = levels if cells is None else number_levels(cells * len(levels) + levels)
+    return cells

@@ -1,74 +1,112 @@
-"""Variance estimators for the free parameters."""
+"""The variance estimators that need only one fit."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers
-from semcli.data.sampling.moments import Block
-from semcli.data.sampling.sample import Sample, SurveyDesign
-from semcli.errors import SemError
-
-# Blocks of rows, each with the columns for which it has scores, and those scores.
-ScoreBlocks = Iterable[tuple[Block, Integers, Floats]]
-
-
-def score_products(blocks: ScoreBlocks, width: int, squared_weights: bool = False) -> Floats:
-    """Σ w ss' over rows; or Σ w² ss', for sampling weights."""
-    total = np.zeros((width, width))
-    for block, columns, scores in blocks:
-        if block.weights is not None:
-            scores = scores * (block.weights if squared_weights else np.sqrt(block.weights))[:, None]
-        total[np.ix_(columns, columns)] += scores.T @ scores
-    return total
+from semcli.data.sampling.request import SampleRequest, SurveyDeclaration
+from semcli.data.sampling.sample import Sample, SingleUnit
+from semcli.inference.estimator import Estimator, VarianceEstimator
+from semcli.inference.results import Results, Variance
+from semcli.inference.sandwich import Scores, SmallSample, meat, score_products
+from semcli.inference.vce import Vce
 
 
-def cluster_totals(blocks: ScoreBlocks, width: int, cluster_count: int) -> Floats:
-    totals = np.zeros((cluster_count, width))
-    for block, columns, scores in blocks:
-        assert block.clusters is not None
-        order = np.argsort(block.clusters, kind="stable")
-        clusters, starts = np.unique(block.clusters[order], return_index=True)
-        weighted = scores if block.weights is None else scores * block.weights[:, None]
-        totals[clusters[:, None], columns] += np.add.reduceat(weighted[order], starts)
-    return totals
+@dataclass(frozen=True)
+class ModelBased(VarianceEstimator):
+    """What the model itself provides, such as the inverse of its information matrix."""
+
+    kind: Vce
+
+    def estimate(self, estimator: Estimator, sample: Sample, start: Results | None = None) -> Results:
+        return estimator.fit(sample, start)
 
 
-def meat(blocks: ScoreBlocks, width: int, sample: Sample, corrected: bool = True) -> Floats:
-    """The variance of the summed scores, under the sample's design (Huber 1967; White 1982).
+class FromScores(VarianceEstimator):
+    def estimate(self, estimator: Estimator, sample: Sample, start: Results | None = None) -> Results:
+        results, scores = estimator.fit_with_scores(sample, start)
+        if scores is None:
+            return results
+        with np.errstate(all="ignore"):  # what is undefined shows as a missing standard error
+            return results.with_variance(self.variance(scores, sample))
 
-    Independent rows give N/(N-1) Σ uu', and M clusters M/(M-1) Σ uu' with u summed within cluster.
-    Without `corrected`, independent rows take no factor.
-    """
-    if not sample.cluster_count:
-        rows = float(sample.counts.sum())
-        products = score_products(blocks, width, squared_weights=sample.weight_kind == "pweight")
-        return products * (rows / (rows - 1) if corrected else 1.0)
-    count = sample.cluster_count
-    if count < 2:
-        raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
-    totals = cluster_totals(blocks, width, count)
-    if sample.design is not None:
-        return survey_variance(totals, sample.design)
-    return totals.T @ totals * (count / (count - 1))
+    @abstractmethod
+    def variance(self, scores: Scores, sample: Sample) -> Variance: ...
 
 
-def survey_variance(totals: Floats, design: SurveyDesign) -> Floats:
-    """Σ_h (1 - f_h) n_h/(n_h - 1) Σ_i (u_hi - ū_h)(u_hi - ū_h)' over strata and their units (Binder 1983)."""
-    stratum = design.unit_stratum
-    sizes = np.bincount(stratum)
-    means = np.zeros((len(sizes), totals.shape[1]))
-    np.add.at(means, stratum, totals / sizes[stratum, None])
-    single = (sizes == 1) & (design.sampling_rate < 1)
-    factors = (1 - design.sampling_rate) * sizes / np.maximum(sizes - 1, 1)
-    if single.any():
-        if design.single_unit == "missing" or (design.single_unit == "scaled" and single.all()):
-            factors = np.full(len(sizes), np.nan)
-        elif design.single_unit == "centered":
-            means[single] = totals.mean(axis=0)
-        elif design.single_unit == "scaled":
-            factors *= len(sizes) / np.count_nonzero(~single)
-    deviations = (totals - means[stratum]) * np.sqrt(factors)[stratum, None]
-    return np.asarray(deviations.T @ deviations)
+class OuterProduct(FromScores):
+    """(Σ ss')⁻¹ over the rows' scores s (Berndt, Hall, Hall and Hausman 1974)."""
+
+    kind = Vce.OPG
+
+    def variance(self, scores: Scores, sample: Sample) -> Variance:
+        return Variance(self.kind, scores.invert(score_products(scores.blocks(), scores.bread.shape[1])))
+
+
+class Robust(FromScores):
+    """The sandwich B M B', where M is the variance of the summed scores (Huber 1967; White 1982)."""
+
+    kind = Vce.ROBUST
+
+    def variance(self, scores: Scores, sample: Sample) -> Variance:
+        middle = meat(scores.blocks(), scores.bread.shape[1], sample, scores.small_sample)
+        df = scores.small_sample.degrees_of_freedom(float(sample.counts.sum()), sample.cluster_count)
+        return Variance(self.kind, scores.bread @ middle @ scores.bread.T, df)
+
+
+@dataclass(frozen=True)
+class LeverageCorrected(FromScores):
+    """A regression's sandwich, with each squared residual divided by 1 - h for hc2, or by its square for hc3,
+    where h is the row's leverage (MacKinnon and White 1985)."""
+
+    kind: Vce
+
+    def variance(self, scores: Scores, sample: Sample) -> Variance:
+        assert scores.leverages is not None
+        leverages = scores.leverages()
+        remaining = np.where(leverages < 1 - 1e-10, 1 - leverages, np.inf)  # a row that is fitted exactly adds nothing
+        divisors = np.sqrt(remaining) if self.kind is Vce.HC2 else remaining
+        blocks = (block._replace(scores=block.scores / divisors[block.rows.rows, None]) for block in scores.blocks())
+        middle = meat(blocks, scores.bread.shape[1], sample, SmallSample(lost_df=0))
+        df = scores.small_sample.degrees_of_freedom(float(sample.counts.sum()), clusters=0)
+        return Variance(self.kind, scores.bread @ middle @ scores.bread.T, df)
+
+
+@dataclass(frozen=True)
+class Clustered(Robust):
+    """The sandwich of the scores' totals within clusters (Rogers 1993)."""
+
+    variable: str
+    kind = Vce.CLUSTER
+
+    def adapted(self, request: SampleRequest) -> SampleRequest:
+        return request._replace(rules=request.rules._replace(cluster=self.variable))
+
+
+@dataclass(frozen=True)
+class Linearized(Robust):
+    """The sandwich under a survey's design (Binder 1983), with t tests on its units less its strata."""
+
+    survey: SurveyDeclaration
+    df: int | None = None  # in place of the design's
+    kind = Vce.LINEARIZED
+
+    def adapted(self, request: SampleRequest) -> SampleRequest:
+        if request.weight is not None:
+            hint = "The weights are those of svyset."
+            raise request.weight.error(f"{request.rules.weight_kind}s not allowed with the svy prefix", 101, hint)
+        return request._replace(survey=self.survey)
+
+    def variance(self, scores: Scores, sample: Sample) -> Variance:
+        design = sample.survey
+        assert design is not None
+        variance = super().variance(scores, sample)._replace(df=self.df or design.degrees_of_freedom)
+        if design.single_unit is SingleUnit.MISSING and design.has_single_unit.any():
+            text = (
+                "missing standard errors because of a stratum with a single sampling unit; see svyset's singleunit()."
+            )
+            return variance._replace(warnings=(text,))
+        return variance

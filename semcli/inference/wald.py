@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.models.sem.estimation.fit import propagate
 from semcli.numerics.distributions import chi2_tail, f_tail
-from semcli.numerics.linalg import independent_rows, inverse
+from semcli.numerics.linalg import independent_rows, inverse, propagate
 
 
 class Test(NamedTuple):
@@ -35,11 +34,11 @@ def contrast_covariance(jacobian: Floats, covariance: Floats) -> Floats:
     return result
 
 
-def quadratic_test(values: Floats, covariance: Floats) -> Test:
+def quadratic_test(values: Floats, covariance: Floats, tolerance: float = 1e-9) -> Test:
     """r'V⁻¹r ~ χ², over the restrictions that are independent of those before them."""
     if np.isnan(covariance).any() or np.isnan(values).any():
         return Test(math.nan, len(values))
-    kept = independent_rows(covariance)
+    kept = independent_rows(covariance, tolerance)
     statistic = values[kept] @ inverse(covariance[np.ix_(kept, kept)]) @ values[kept]
     return Test(float(statistic), len(kept), None, tuple(sorted(set(range(len(values))) - set(kept.tolist()))))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -89,3 +90,30 @@ def independent_rows(matrix: Floats, tolerance: float = 1e-9) -> Integers:
             root[len(kept)] = rest / np.sqrt(rest[row])
             kept.append(row)
     return np.array(kept, dtype=np.int64)
+
+
+def transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def times_vector(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def propagate(jacobian: Floats, covariance: Floats, diagonal: bool = False) -> Floats:
+    """JVJ', or its diagonal (the delta method). NaN spreads only to what depends on it."""
+    unknown = np.isnan(covariance.diagonal())
+    undefined = np.isnan(jacobian).any(axis=1) | (jacobian[:, unknown] != 0).any(axis=1)
+    if unknown.any() or undefined.any():
+        jacobian, covariance = np.nan_to_num(jacobian), np.nan_to_num(covariance)
+    if diagonal:
+        return np.where(undefined, np.nan, np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0.0))
+    result = jacobian @ covariance @ jacobian.T
+    result[undefined] = result[:, undefined] = np.nan
+    return (result + result.T) / 2
+
+
+@cache
+def lower_triangle(size: int) -> tuple[Integers, Integers]:
+    rows, columns = np.tril_indices(size)
+    return rows, columns

@@ -9,14 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain, cycle, repeat
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.settings import Maximization
 from semcli.numerics.linalg import is_positive_definite, outer, unit_scale
+from semcli.numerics.maximization import Maximization
 from semcli.numerics.schur import solve_definite
 
 _EXACT = 1e-14  # gH⁻¹g' at which the estimates are good to about 1e-7 standard errors
@@ -26,11 +25,25 @@ _RUNAWAY = 1e5  # a parameter this many times its natural size is on its way to 
 _SLOW_ITERATIONS = 25
 
 
-class Surface(Protocol):
-    def at(self, free: Floats) -> Point | None: ...
-    def gradient(self, point: Point) -> Floats: ...
-    def expected(self, point: Point) -> Floats: ...
-    def observed(self, point: Point) -> Floats: ...
+class Evaluation(Protocol):
+    """A function at one point. It may keep whatever its derivatives will need."""
+
+    @property
+    def value(self) -> float:
+        """NaN where the point is not feasible."""
+
+    def rounding_error(self) -> float:
+        """How far the value can move by rounding alone."""
+
+
+P = TypeVar("P", bound=Evaluation)
+
+
+class Surface(Protocol[P]):
+    def at(self, free: Floats) -> P | None: ...
+    def gradient(self, point: P) -> Floats: ...
+    def expected(self, point: P) -> Floats: ...
+    def observed(self, point: P) -> Floats: ...
 
 
 class Region(NamedTuple):
@@ -50,9 +63,9 @@ class Iteration(NamedTuple):
     information: Floats | None = None
 
 
-class Solution(NamedTuple):
+class Solution(NamedTuple, Generic[P]):
     free: Floats
-    point: Point
+    point: P
     converged: bool
     at_bound: Mask
     log: list[Iteration]
@@ -64,31 +77,31 @@ class Solution(NamedTuple):
         return value_of(self.point)
 
 
-def value_of(point: Point | None) -> float:
-    value = math.nan if point is None else float(point.group_values.sum())
+def value_of(point: Evaluation | None) -> float:
+    value = math.nan if point is None else point.value
     return value if math.isfinite(value) else -math.inf
 
 
 def maximize(
-    surface: Surface,
+    surface: Surface[P],
     start: Floats,
     region: Region,
     settings: Maximization,
-    outer_product: Callable[[Point], Floats] | None = None,
-) -> Solution:
+    outer_product: Callable[[P], Floats] | None = None,
+) -> Solution[P]:
     """`start` must be feasible. `outer_product` gives the matrix that the bhhh technique uses."""
     with np.errstate(all="ignore"):
         return _Ascent(surface, start, region, settings, outer_product).run()
 
 
-class _Ascent:
+class _Ascent(Generic[P]):
     def __init__(
         self,
-        surface: Surface,
+        surface: Surface[P],
         start: Floats,
         region: Region,
         settings: Maximization,
-        outer_product: Callable[[Point], Floats] | None,
+        outer_product: Callable[[P], Floats] | None,
     ) -> None:
         self.surface = surface
         self.region = region
@@ -103,7 +116,7 @@ class _Ascent:
         self.last: tuple[Floats, Floats, Floats] | None = None  # parameters, gradient and matrix a step ago
         self.observed: Floats | None = None
 
-    def run(self) -> Solution:
+    def run(self) -> Solution[P]:
         techniques = cycle(chain.from_iterable(repeat(*entry) for entry in self.settings.techniques))
         while True:
             gradient = self.surface.gradient(self.point)
@@ -132,7 +145,7 @@ class _Ascent:
                 return self.solution(at_bound, converged=concave and decrement < _NEAR and self.is_small(step))
             self.last = (before, gradient, matrix)
 
-    def solution(self, at_bound: Mask, converged: bool) -> Solution:
+    def solution(self, at_bound: Mask, converged: bool) -> Solution[P]:
         return Solution(self.free, self.point, converged, at_bound, self.log, self.observed)
 
     def direction(self, technique: str, gradient: Floats, at_bound: Mask) -> tuple[Floats, Floats, str]:

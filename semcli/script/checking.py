@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from semcli.commands.programming.settings import setting_name
 from semcli.data.expressions.evaluate import is_function
 from semcli.errors import SemError, Span
+from semcli.script.dispatch import resolve
 from semcli.script.extended import find_function
+from semcli.script.setting_names import setting_name
 from semcli.script.unsupported import find_unsupported, innermost
+from semcli.session.output import discard
+from semcli.session.registry import Registry
 from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.scanning import first_word
@@ -27,9 +30,9 @@ class Finding(NamedTuple):
     can_be_skipped: bool = False
 
 
-def check_script(text: str) -> list[Finding]:
+def check_script(registry: Registry, text: str) -> list[Finding]:
     """Commands, options and functions are checked. What a macro holds is not known, and is passed over."""
-    checker = _Checker()
+    checker = _Checker(registry)
     findings: list[Finding] = []
     try:
         for finding in checker.steps(parse_script(text, "script")):
@@ -40,9 +43,9 @@ def check_script(text: str) -> list[Finding]:
 
 
 class _Checker:
-    def __init__(self) -> None:
+    def __init__(self, registry: Registry) -> None:
         self.programs: set[str] = set()
-        self.session = Session(lambda block: None)
+        self.session = Session(registry, discard)
 
     def steps(self, steps: Iterable[Step]) -> Iterator[Finding]:
         for step in steps:
@@ -52,14 +55,17 @@ class _Checker:
             name = ""
             try:
                 line = self.without_conditions(Span(text))
-                if line.text in ("", "{") or _PLACEHOLDER in first_word(innermost(line)[0])[0].text:
+                if (
+                    line.text in ("", "{")
+                    or _PLACEHOLDER in first_word(innermost(self.session.registry, line)[0])[0].text
+                ):
                     name = "block"
-                elif command := find_unsupported(line, self.programs):
+                elif command := find_unsupported(self.session.registry, line, self.programs):
                     if _PLACEHOLDER not in command.name:
                         yield Finding(step.line, f"command {command.name}", command.can_be_skipped)
                     name = "" if command.name in ("mata", "python") else "block"
                 else:
-                    name = self.command(innermost(line)[0])
+                    name = self.command(innermost(self.session.registry, line)[0])
             except SemError as error:
                 name = "block"
                 if _PLACEHOLDER not in text or (error.code in (133, 199) and _PLACEHOLDER not in error.message):
@@ -86,7 +92,7 @@ class _Checker:
     def command(self, line: Span) -> str:
         if not line or first_word(line)[0].text in self.programs:
             return "program"
-        name, entry, rest = self.session.resolve(line)
+        name, entry, rest = resolve(self.session, line)
         if name in ("program", "program define"):
             self.programs.add(first_word(rest)[0].text)
         call = entry.load().parse(rest)

@@ -16,7 +16,8 @@ from semcli.data.summaries.egen_functions import modes, quantile_groups, ranks, 
 from semcli.data.summaries.univariate import Univariate, ratio
 from semcli.errors import Span
 from semcli.report.numbers import format_number, numeric_format
-from semcli.session.arguments import labels_of, one_variable, required_varlist, value_names
+from semcli.report.values import labels_of, value_names
+from semcli.session.arguments import one_variable, required_varlist
 from semcli.session.session import Session
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.numlist import parse_numlist

@@ -5,12 +5,9 @@ from __future__ import annotations
 import re
 
 from semcli import limits
-from semcli.data.expressions.evaluate import evaluate_scalar
-from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError, Span
-from semcli.report.numbers import format_number
+from semcli.script.macro_values import as_macro, global_text, increment, value_of
 from semcli.session.session import Session
-from semcli.syntax import expression as tree
 
 _MOST_SUBSTITUTIONS = 100_000
 # Two Unicode noncharacters stand for a ` and a $ that are to be left alone.
@@ -22,29 +19,6 @@ _STEP = re.compile(r"(\+\+|--)(\w+)|(\w+)(\+\+|--)")
 
 def expand(session: Session, text: str) -> str:
     return _Expander(session).expand(text, 0).translate(_SHOW) if "`" in text or "$" in text else text
-
-
-def as_macro(value: StoredValue) -> str:
-    if isinstance(value, Matrix):
-        return "matrix"
-    return value if isinstance(value, str) else format_number(float(value), "%18.0g")
-
-
-def value_of(session: Session, expression: Span) -> float | str:
-    return evaluate_scalar(tree.parse_expression(expression), session.scope())
-
-
-def number_of(session: Session, expression: Span) -> float:
-    value = value_of(session, expression)
-    if isinstance(value, str):
-        raise expression.error("type mismatch: a string stands where a number is needed", 109)
-    return value
-
-
-def increment(session: Session, name: str, sign: str) -> str:
-    macros = session.script.frame.locals
-    macros[name] = as_macro(number_of(session, Span(f"{macros.get(name, '')} {sign[0]} 1")))
-    return macros[name]
 
 
 class _Expander:
@@ -117,8 +91,8 @@ class _Expander:
         if match := re.fullmatch(r"macval\(\s*(\w+)\s*\)", inside):
             return macros.get(match[1], "").translate(_HIDE)
         if match := re.fullmatch(r"([er])\(\s*(\w+)\s*\)", inside):
-            found = session.stored_result(match[1], match[2])
-            exists = found == found or match[2] in session.result_names(match[1])
+            found = session.results.value(match[1], match[2])
+            exists = found == found or match[2] in session.results.names(match[1])
             return as_macro(found) if exists else ""
         if re.fullmatch(r"c\(\s*\w+\s*\)", inside):
             return as_macro(value_of(session, Span(inside)))
@@ -127,11 +101,3 @@ class _Expander:
             before, after = macros.get(name, ""), increment(session, name, match[1] or match[4])
             return after if match[1] else before
         return ""
-
-
-def global_text(session: Session, name: str) -> str:
-    """A few globals are Stata's older names for c() values."""
-    system = {"S_DATE": "c(current_date)", "S_TIME": "c(current_time)", "S_FN": "c(filename)"}
-    if name in system and name not in session.script.globals:
-        return str(evaluate_scalar(tree.parse_expression(Span(system[name])), session.scope()))
-    return session.script.globals.get(name, "")

@@ -9,15 +9,15 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import partial
 
-from semcli.commands.programming.display import DisplayedLine
 from semcli.data import missing
 from semcli.data.dataset import Variable
 from semcli.data.expressions.functions.strings import real, replace_text
 from semcli.data.matrix import split_stripe
 from semcli.errors import Span, near_match
 from semcli.files import typed_path
-from semcli.script.expansion import as_macro, global_text
-from semcli.session.arguments import type_name
+from semcli.report.values import type_name
+from semcli.script.directives import DisplayedLine
+from semcli.script.macro_values import as_macro, global_text
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates, choose
 from semcli.syntax.options import Option, parse_options

@@ -34,7 +34,7 @@ def run_to_exit(session: Session, steps: Iterable[Step], echo: bool) -> bool:
     except Exit:
         return True
     except SemError as error:
-        for log in session.script.logs.values():
+        for log in session.output.logs.values():
             log.write(Text(str(error)))
         raise
     return False

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from semcli.commands.registry import ENTRIES, find_entry
 from semcli.errors import SemError, Span
 from semcli.files import replacing
 from semcli.report.blocks import Text
+from semcli.script.dispatch import resolve
 from semcli.script.interpreter import run_to_exit
 from semcli.script.unsupported import innermost
 from semcli.session.session import Session
@@ -32,7 +32,7 @@ def run_prompt(session: Session, report: Callable[[BaseException], None]) -> Non
             try:
                 steps = _read_steps()
                 for step in steps:
-                    for log in session.script.logs.values():
+                    for log in session.output.logs.values():
                         log.write(Text("\n. " + step.shown.replace("\n", "\n> ")))
                 if run_to_exit(session, steps, echo=False):
                     return
@@ -56,23 +56,23 @@ def _read_steps() -> list[Step]:
 
 def completions(session: Session, before: str, word: str) -> list[str]:
     """What `word` could become, given the text before it on the line."""
-    line, _ = innermost(Span(VOLUME_PREFIXES.sub("", before.lstrip(), 1)))
+    line, _ = innermost(session.registry, Span(VOLUME_PREFIXES.sub("", before.lstrip(), 1)))
     first, rest = first_word(line)
-    entry = find_entry(first.text)
+    entry = session.registry.find(first.text)
     if not first:
-        names = [*(entry.name for entry in ENTRIES), *session.script.programs]
+        names = [*(entry.name for entry in session.registry.entries), *session.script.programs]
     elif entry and entry.subcommands and not rest:
         names = [subcommand.name for subcommand in entry.subcommands]
     elif entry and "," in re.sub(r"\([^()]*\)?", "", rest.text) and before.count("(") == before.count(")"):
         names = []
         with suppress(SemError):
-            names = [option.name for option in session.resolve(line).entry.load().options]
+            names = [option.name for option in resolve(session, line).entry.load().options]
     elif (entry and entry.name in _TAKE_FILES) or re.search(r'\busing\s+"?[^\s"]*$', before):
         start = re.split(r'[\s"]', before)[-1]
         paths = glob.glob(glob.escape(os.path.expanduser(start) + word) + "*")
         names = [path[len(os.path.expanduser(start)) :] + "/" * os.path.isdir(path) for path in paths]
     else:
-        names = [*session.variable_names, *session.scalars, *session.matrices]
+        names = [*session.memory.variable_names, *session.defined.scalars, *session.defined.matrices]
     return sorted({name for name in names if name.startswith(word)})
 
 

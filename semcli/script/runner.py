@@ -8,6 +8,7 @@ from pathlib import Path
 
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Text
+from semcli.script.dispatch import execute
 from semcli.script.expansion import expand
 from semcli.session.script_state import Frame
 from semcli.session.session import Session
@@ -46,7 +47,7 @@ def _run_step(session: Session, frame: Frame, step: Step) -> None:
         try:
             line = Span(expand(session, step.text).strip())
             if line and not line.text.startswith("*"):  # a macro may turn its line into a comment
-                session.execute(line)
+                execute(session, line)
         except RecursionError:
             raise SemError("system limit exceeded: commands and expressions are nested too deeply", 1000) from None
         if frame.has_block:
@@ -72,31 +73,31 @@ def run_rest(session: Session, rest: Span) -> None:
     elif rest.text.startswith("{"):
         raise rest.error("code follows on the same line as open brace", hint="Start a new line after {.")
     elif rest:
-        session.execute(rest)
+        execute(session, rest)
 
 
 @contextmanager
 def own_frame(session: Session, frame: Frame) -> Iterator[None]:
     """A do-file or a program. However it ends, what it preserved is restored and its temporaries go."""
-    outer_preserved, session.preserved = session.preserved, None
+    outer_preserved, session.memory.preserved = session.memory.preserved, None
     session.script.frames.append(frame)
     try:
         with suppress(Exit):
             yield
     finally:
         session.script.frames.pop()
-        if session.preserved is not None:
-            session.load(session.preserved)
-        session.preserved = outer_preserved
+        if session.memory.preserved is not None:
+            session.memory.load(session.memory.preserved)
+        session.memory.preserved = outer_preserved
         drop_temporaries(session, frame)
 
 
 def drop_temporaries(session: Session, frame: Frame) -> None:
     for name in frame.temporary_names:
-        session.scalars.pop(name, None)
-        session.matrices.pop(name, None)
-        session.stored.pop(name, None)
-        if session.summary is None and name in session.variable_names:
+        session.defined.scalars.pop(name, None)
+        session.defined.matrices.pop(name, None)
+        session.results.stored.pop(name, None)
+        if session.memory.summary is None and name in session.memory.variable_names:
             data = session.data
             del data.variables[name]
             data.sorted_by = data.sorted_by[: (*data.sorted_by, name).index(name)]

@@ -6,12 +6,13 @@ import re
 from collections.abc import Container
 from typing import NamedTuple
 
-from semcli.commands.registry import find_entry, resolve
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note
 from semcli.script.foreign import Effect, effect_of
+from semcli.session.output import Volume
+from semcli.session.registry import Registry, find_entry
 from semcli.session.script_state import Skipped, Withheld, WithheldError
-from semcli.session.session import QUIET, Session
+from semcli.session.session import Session
 from semcli.syntax.scanning import first_word, split
 from semcli.syntax.script_blocks import VOLUME_PREFIXES
 
@@ -54,10 +55,10 @@ class UnsupportedError(SemError):
     command: Unsupported
 
 
-def innermost(line: Span) -> tuple[Span, bool]:
+def innermost(registry: Registry, line: Span) -> tuple[Span, bool]:
     """The command after prefixes such as `svy:` and `by g:`, and whether one of them makes it an estimator."""
     estimates = False
-    while (entry := find_entry(first_word(line)[0].text)) and entry.name in _COLON_PREFIXES:
+    while (entry := registry.find(first_word(line)[0].text)) and entry.name in _COLON_PREFIXES:
         try:
             _, body = split(line, ":", 1)
         except (SemError, ValueError):
@@ -68,13 +69,13 @@ def innermost(line: Span) -> tuple[Span, bool]:
     return line, estimates
 
 
-def find_unsupported(line: Span, programs: Container[str]) -> Unsupported | None:
-    line, is_estimator = innermost(line)
+def find_unsupported(registry: Registry, line: Span, programs: Container[str]) -> Unsupported | None:
+    line, is_estimator = innermost(registry, line)
     word, rest = first_word(line)
     if not word or word.text in programs:
         return None
     name, effect = word.text, effect_of(word.text)
-    if entry := find_entry(word.text):
+    if entry := registry.find(word.text):
         second = first_word(rest)[0]
         if entry.target or not second or find_entry(second.text, entry.subcommands):
             return None
@@ -92,18 +93,21 @@ def find_unsupported(line: Span, programs: Container[str]) -> Unsupported | None
 
 def withhold_results(session: Session, command: Unsupported) -> None:
     """Nothing that is now in r() or e() may be taken for what the command would have left."""
-    session.returned = Withheld()
-    session.returned.command = command.name
+    session.results.returned = Withheld()
+    session.results.returned.command = command.name
     if command.effect not in (Effect.SHOWS, Effect.TESTS):
         hint = f"They would come from {command.name}, which did not run."
-        session.estimates, session.why_no_estimates = None, WithheldError("last estimates not found", 301, hint=hint)
+        session.results.active, session.results.why_none = (
+            None,
+            WithheldError("last estimates not found", 301, hint=hint),
+        )
 
 
-def excuse(session: Session, line: Span, error: SemError) -> None:
+def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
     """Return if the line that failed may be skipped. Otherwise raise its error, or a clearer one."""
     if isinstance(error, UnsupportedError) or error.location:
         raise error
-    command = find_unsupported(line, session.script.programs)
+    command = find_unsupported(session.registry, line, session.script.programs)
     if command is None:
         if session.script.skips_unsupported and (command := _dependent(session, line, error)):
             return _skip(session, command, "it needs the results of a command that was skipped")
@@ -133,7 +137,7 @@ def _refusal(session: Session, command: Unsupported, error: SemError) -> Unsuppo
 
 def _dependent(session: Session, line: Span, error: SemError) -> Unsupported | None:
     try:
-        name, _, rest = resolve(line)
+        name, _, rest = session.registry.resolve(line)
     except SemError:
         return None
     names_skipped = error.code == 111 and session.script.skipped_estimates & set(re.findall(r"\w+", rest.text))
@@ -147,7 +151,7 @@ def _dependent(session: Session, line: Span, error: SemError) -> Unsupported | N
 def _forget_stored(session: Session, line: Span) -> None:
     """Older results must not stay under the name that these were to be stored under."""
     if match := re.match(r"(?:eststo|est\w*\s+sto\w*)\s+(\w+)", line.text):
-        session.stored.pop(match[1], None)
+        session.results.stored.pop(match[1], None)
         session.script.skipped_estimates.add(match[1])
 
 
@@ -158,5 +162,5 @@ def _skip(session: Session, command: Unsupported, reason: str) -> None:
     if skipped not in session.script.skipped:
         session.script.skipped.append(skipped)
     cleared = " The active results are cleared." if command.effect == Effect.ESTIMATES else ""
-    with session.at_volume(min(session.volume, QUIET)):
+    with session.output.at_volume(min(session.output.volume, Volume.QUIET)):
         session.emit(Note(f"{command.name} skipped: {reason}.{cleared}", is_warning=bool(cleared)))

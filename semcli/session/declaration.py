@@ -4,38 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from semcli.errors import Span
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import split
-from semcli.syntax.statement import Weight, parse_statement
+from semcli.syntax.statement import Call, parse_statement
 
 if TYPE_CHECKING:
+    from semcli.inference.estimator import Estimator
     from semcli.report.blocks import Block
-    from semcli.session.session import Session
 
-
-class Call(NamedTuple):
-    """One use of a command, split into its parts."""
-
-    text: Span  # all that follows the command's name
-    main: Span
-    options: Options
-    condition: Span | None = None
-    row_range: Span | None = None
-    weight: Weight | None = None
-    using: Span | None = None
-    body: Span | None = None  # for a prefix, the command after the colon
-
-    @property
-    def row_clause(self) -> Span | None:
-        """The first of `if`, `in` and the weight that was given."""
-        return self.condition or self.row_range or (self.weight.expression if self.weight else None)
-
-
-# A handler may be a generator: what it yields is shown at once, even if it then raises.
-Handler: TypeAlias = Callable[["Session", Call], "Iterable[Block] | None"]
+# A handler is given the session, whose type is left open because a session holds the registry of these very commands.
+# It may be a generator: what it yields is shown at once, even if it then raises.
+Handler: TypeAlias = Callable[[Any, Call], "Iterable[Block] | None"]
+EstimatorReader: TypeAlias = Callable[[Any, Call], "Estimator"]
 
 
 class Command(NamedTuple):
@@ -43,6 +26,7 @@ class Command(NamedTuple):
     usage: str  # what follows the name, without the options
     options: tuple[Option, ...]
     takes: frozenset[str]
+    estimator: EstimatorReader | None = None  # by which prefixes such as bootstrap and svy wrap it
 
     def parse(self, text: Span) -> Call:
         if "raw" in self.takes:
@@ -65,32 +49,40 @@ class Command(NamedTuple):
         return Call(text, main, parse_options(option_text, self.options), condition, row_range, weight, using, body)
 
 
-def command(usage: str = "", *options: Option, takes: str = "") -> Callable[[Handler], Command]:
+def command(
+    usage: str = "", *options: Option, takes: str = "", estimator: EstimatorReader | None = None
+) -> Callable[[Handler], Command]:
     """Declare a handler. Its docstring is its help.
 
     `takes` lists, between blanks, what the command accepts beside options: `main` (text before the
     comma), `if`, `in`, `using`, kinds of weight, `prefix` (a colon and a command), or `raw` (the handler
     parses everything itself).
     """
-    return lambda handler: Command(handler, usage, options, frozenset(takes.split()))
+    return lambda handler: Command(handler, usage, options, frozenset(takes.split()), estimator)
 
 
 class Entry(NamedTuple):
     """A line of the registry. It names the command's module, which is imported only on use."""
 
     spelling: str
-    target: str  # "module:name" under semcli.commands; with subcommands, what runs when none matches
+    target: str | Command  # "module:name" under semcli.commands; with subcommands, what runs when none matches
     summary: str
     subcommands: tuple[Entry, ...] = ()
     aliases: tuple[str, ...] = ()
     extension: bool = False  # not in Stata
+    after: tuple[str, ...] = ()  # the tags of the kinds of results that it works on; empty for all
 
     @property
     def name(self) -> str:
         return self.spelling.lower()
 
     def load(self) -> Command:
-        module, _, name = self.target.partition(":")
-        found = getattr(import_module(f"semcli.commands.{module}"), name)
+        found = imported(self.target) if isinstance(self.target, str) else self.target
         assert isinstance(found, Command)
         return found
+
+
+def imported(target: str) -> Any:
+    """What "module:name" stands for under semcli.commands."""
+    module, _, name = target.partition(":")
+    return getattr(import_module(f"semcli.commands.{module}"), name)

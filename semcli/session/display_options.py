@@ -46,3 +46,6 @@ def idle_options_note(options: Options) -> str:
         if idle
         else ""
     )
+
+
+FORMAT = Option("FORmat", "Display format of the numbers.", "%fmt")

@@ -1,34 +1,24 @@
-"""A set of estimation results: what `e()` reads, and what is stored and saved."""
+"""Results as the session keeps them: with their command, their sample, and whatever a script has added to `e()`."""
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from semcli.data.matrix import Matrix, StoredValue
-from semcli.data.sampling.sample import RowRules
+from semcli.data.matrix import Deferred, StoredValue
+from semcli.data.sampling.request import SampleRequest
 from semcli.errors import SemError
 from semcli.files import fingerprint, require_file
-from semcli.inference.coefficients import Coefficients, fit_coefficients
-from semcli.models.sem.estimation.fit import Fit, Replicates
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.results import Likelihood, PlainResults, Results
+from semcli.inference.vce import Vce
 
 T = TypeVar("T")
-Deferred = StoredValue | Callable[[], StoredValue]
-
-
-class SampleRequest(NamedTuple):
-    """How the estimation sample was chosen, so that it can be found again."""
-
-    rules: RowRules
-    condition: str = ""
-    row_range: str = ""
-    weight: str = ""
-    survey: Mapping[str, str] | None = None  # the svyset declarations, and any subpopulation
-    standardize: tuple[str, ...] = ()  # variables
 
 
 class DataOrigin(NamedTuple):
@@ -49,57 +39,61 @@ class DataOrigin(NamedTuple):
 class Estimates:
     command: str  # e(cmd)
     command_line: str
-    fit: Fit | None = None
-    posted: Mapping[str, StoredValue] = field(default_factory=dict)  # without a fit, these include b and V
-    replicates: Replicates | None = None  # of the posted b
-    request: SampleRequest | None = None
+    results: Results
+    added: Mapping[str, StoredValue] = field(default_factory=dict)  # to e(), by ereturn and its like
+    request: SampleRequest | None = None  # by which the sample can be drawn again
     origin: DataOrigin | None = None
     marker: str = field(default_factory=lambda: os.urandom(8).hex(), metadata={"saved": False})  # of e(sample)
 
-    def require_fit(self, what: str) -> Fit:
-        if self.fit is None:
-            raise SemError(f"{what} is not valid after {self.command}", 321, hint="It needs the results of sem.")
-        return self.fit
+    def __getstate__(self) -> dict[str, Any]:
+        """For worker processes. What is deferred cannot be sent, and is made again there."""
+        return {name: value for name, value in vars(self).items() if name != "_stored"}
 
-    @cached_property
+    @property
     def coefficients(self) -> Coefficients:
-        if self.fit is not None:
-            return fit_coefficients(self.fit)
-        values, covariance, df = (self.posted.get(name) for name in ("b", "V", "df_r"))
-        if not isinstance(values, Matrix) or not isinstance(covariance, Matrix):
+        if not self.results.coefficients.names:
             raise SemError(f"{self.command} left no coefficients", 321)
-        return Coefficients(
-            values.columns, values.values[0], lambda: covariance.values, None if df is None else self.number("df_r")
-        )
+        return self.results.coefficients
+
+    @property
+    def cluster_variable(self) -> str:
+        return str(self.added.get("clustvar") or (self.request.rules.cluster if self.request else ""))
 
     @cached_property
-    def _results(self) -> dict[str, Deferred]:
-        from semcli.models.sem.stored import fit_results
-
-        own = {} if self.fit is None else fit_results(self.fit, self.coefficients, self.request)
-        return {**own, "cmd": self.command, "cmdline": self.command_line, **self.posted}
+    def _stored(self) -> dict[str, Deferred]:
+        of_request = {} if self.request is None else self.request.stored()
+        return {**self.results.stored(), **of_request, "cmd": self.command, "cmdline": self.command_line, **self.added}
 
     def get(self, name: str, default: T) -> StoredValue | T:
-        found = self._results.get(name)
+        found = self._stored.get(name)
         if callable(found):
-            found = self._results[name] = found()
+            found = self._stored[name] = found()
         return default if found is None else found
 
     def number(self, name: str) -> float:
         found = self.get(name, None)
-        return float(found) if isinstance(found, int | float) else float("nan")
+        return float(found) if isinstance(found, int | float) else math.nan
 
-    def results(self, matrices: bool = True) -> dict[str, StoredValue]:
+    def listed(self, matrices: bool = True) -> dict[str, StoredValue]:
         """All of e(); without `matrices`, only what is cheap."""
-        names = [name for name, value in self._results.items() if matrices or isinstance(value, int | float | str)]
+        names = [name for name, value in self._stored.items() if matrices or isinstance(value, int | float | str)]
         return {name: self.get(name, "") for name in names}
 
-
-def posted_coefficients(coefficients: Coefficients) -> dict[str, StoredValue]:
-    """e(b), e(V) and e(df_r), for results that have no fit."""
-    names = coefficients.names
-    posted: dict[str, StoredValue] = {
-        "b": Matrix(coefficients.values[None], ("y1",), names),
-        "V": Matrix(coefficients.covariance, names, names),
-    }
-    return posted if coefficients.df is None else posted | {"df_r": float(coefficients.df)}
+    def with_added(self, values: Mapping[str, StoredValue]) -> Estimates:
+        """Where e() is all that there is to a model, as after ereturn post, these describe the model too."""
+        extended = replace(self, added={**self.added, **values})
+        if not isinstance(self.results, PlainResults):
+            return extended
+        results = self.results
+        if "df_r" in values:
+            df = extended.number("df_r")
+            results = replace(results, coefficients=replace(results.coefficients, df=None if math.isnan(df) else df))
+        if "N" in values:
+            results = replace(results, sample=replace(results.sample, count=extended.number("N")))
+        if "depvar" in values and results.sample.summaries is None:
+            results = replace(results, sample=replace(results.sample, outcomes=tuple(str(values["depvar"]).split())))
+        if "ll" in values or ("rank" in values and results.likelihood is not None):
+            results = replace(results, likelihood=Likelihood(extended.number("ll"), extended.number("rank")))
+        if values.get("vce") in (Vce.ROBUST, Vce.CLUSTER) and results.vce is None:
+            results = replace(results, vce=Vce(str(values["vce"])))
+        return replace(extended, command=str(values.get("cmd", self.command)), results=results)

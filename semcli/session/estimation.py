@@ -1,82 +1,80 @@
-"""What all notations share once they have a table: fit, resample, post the results and show them."""
+"""What every estimation command does once it has an `Estimator`: draw the sample, fit, post and show."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
-from semcli.data.sampling.far_codes import far_code_warnings
-from semcli.data.sampling.sample import Sample
-from semcli.errors import ConvergenceError, SemError, Span
-from semcli.models.sem.estimation.criteria import Observations
-from semcli.models.sem.estimation.estimate import estimate
-from semcli.models.sem.estimation.settings import Settings
-from semcli.models.sem.options.declared import REPORTING_OPTIONS
-from semcli.models.sem.specification.table import ParameterTable
+from semcli.errors import ConvergenceError, SemError
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.estimator import Estimator
+from semcli.inference.intervals import Intervals
+from semcli.inference.results import Results
 from semcli.report.blocks import Block
-from semcli.report.sem import preamble
-from semcli.report.sem import results as display
-from semcli.session.declaration import Call
-from semcli.session.estimates import Estimates, SampleRequest
+from semcli.report.results import plain_blocks, remark_notes, warning_notes
+from semcli.report.tables import Style, results_matrix
+from semcli.session.declaration import imported
+from semcli.session.display_options import read_style
+from semcli.session.estimates import Estimates
+from semcli.session.sampling import estimation_sample
 from semcli.session.session import Session
-from semcli.syntax.options import Options
+from semcli.syntax.options import Option, Options
+from semcli.syntax.statement import Call
 
 
-class Job(NamedTuple):
-    command: str
-    table: ParameterTable
-    data: Observations
-    settings: Settings
-    request: SampleRequest
-    resampling: Span | Options | None = None  # the options of a bootstrap or jackknife
-    residual_df: int | None = None  # in place of the design's
-    prefix: str = ""  # for e(cmdline)
+def fit_and_show(session: Session, call: Call, estimator: Estimator, prefix: str = "") -> Iterator[Block]:
+    """`prefix` is what stood before the command, for e(cmdline)."""
+    read_style(session, call.options)  # a mistake in these options should not cost a fit
+    estimator.check()
+    yield from remark_notes(estimator.remarks)
+    if session.memory.summary is None:
+        may_stream = estimator.can_stream and not estimator.vce.kind.is_resampled
+        sample = estimation_sample(session, estimator.request, may_stream=may_stream)
+        results, in_data = estimator.vce.estimate(estimator, sample), sample.in_data
+    else:
+        results, in_data = estimator.fit_summary(session.memory.summary), None
+    command_line = f"{prefix}{estimator.command} {call.text.text}"
+    estimates = Estimates(estimator.command, command_line, results, request=estimator.request)
+    if results.replicates is not None:
+        from semcli.session.resampling import finish_resampling
+
+        estimates = finish_resampling(estimates, estimator.vce)
+    session.post(estimates, in_data)
+    yield from remark_notes(results.remarks)
+    yield from show_results(session, estimates, call.options, is_new=True)
+    if results.has_failed:
+        cause = "; the model is not identified" if "not identified" in results.failure else ""
+        raise ConvergenceError(f"convergence not achieved{cause}")
 
 
-def fit_and_report(session: Session, call: Call, job: Job) -> Iterator[Block]:
-    options, settings = call.options, job.settings
-    layout = display.read_layout(session, options, job.table)
-    resample, posted = None, {}
-    if settings.vce in ("bootstrap", "jackknife"):
-        from semcli.session.resampling_options import plan_resampling, resampling_options
-
-        resample = plan_resampling(session, job)
-        if clusters := resampling_options(job).span("cluster"):
-            posted["clustvar"] = " ".join(session.varlist(clusters))
-    fit = estimate(job.table, job.data, settings)
-    if isinstance(job.data, Sample) and (suspect := far_code_warnings(job.data.names, job.data.extremes)):
-        fit = replace(fit, warnings=(*suspect, *fit.warnings))
-    if resample is not None and fit.converged:
-        fit = resample(fit)
-    elif resample is not None:
-        fit = replace(fit, settings=settings._replace(vce="oim"))
-    if job.residual_df is not None:
-        fit = replace(fit, residual_df=job.residual_df)
-    estimates = Estimates(job.command, f"{job.prefix}{job.command} {call.text.text}", fit, posted, request=job.request)
-    session.post(estimates, job.data.in_data if isinstance(job.data, Sample) else None)
-    yield from preamble.sample_notes(fit)
-    if session.shows_fits:
-        yield from preamble.before_results(fit, options)
-    yield from display.results(session, estimates, layout._replace(legend=layout.legend or not settings.estimate))
-    if not fit.converged and settings.estimate:
-        raise ConvergenceError(failure_summary(fit.failure))
-
-
-def failure_summary(failure: str) -> str:
-    return "convergence not achieved" + ("; the model is not identified" if "not identified" in failure else "")
-
-
-def replay(session: Session, call: Call) -> Iterator[Block]:
-    reporting = {option.name for option in REPORTING_OPTIONS}
+def replay(session: Session, call: Call, kind: type[Results], reporting: Iterable[Option]) -> Iterator[Block]:
+    """A command without a model shows its last results again."""
+    allowed = {option.name for option in reporting}
     for given in call.options.given:
-        if given.name not in reporting:
-            raise given.whole.error(
-                f"option {given.name} not allowed without a model", hint="Only reporting options apply on replay."
-            )
+        if given.name not in allowed:
+            hint = "Only reporting options apply on replay."
+            raise given.whole.error(f"option {given.name} not allowed without a model", hint=hint)
     if restriction := call.row_clause:
         raise restriction.error("if, in and weights not allowed without a model", 101)
-    estimates = session.require_estimates()
-    if estimates.fit is None:
+    estimates = session.results.require_active()
+    if not isinstance(estimates.results, kind):
         raise SemError("last estimates not found", 301, hint=f"The active results are those of {estimates.command}.")
-    yield from display.results(session, estimates, display.read_layout(session, call.options, estimates.fit.table))
+    return show_results(session, estimates, call.options)
+
+
+def show_results(session: Session, estimates: Estimates, options: Options, *, is_new: bool = False) -> Iterator[Block]:
+    """As their kind is shown. What precedes the tables, such as an iteration log, comes only with new results."""
+    target = session.registry.displays.get(estimates.results.tag)
+    if target is not None:
+        yield from imported(target)(session, estimates, options, is_new=is_new)
+    else:
+        style, intervals = leave_table(session, estimates.coefficients, options)
+        yield from plain_blocks(estimates.results, style, intervals, options)
+    yield from warning_notes(estimates.results)
+
+
+def leave_table(session: Session, coefficients: Coefficients, options: Options) -> tuple[Style, Intervals]:
+    """Set r(table), and return what a table of these coefficients needs."""
+    style = read_style(session, options)
+    intervals = coefficients.intervals(style.level)
+    session.results.returned = {"level": style.level, "table": results_matrix(coefficients.stripes, intervals)}
+    return style, intervals

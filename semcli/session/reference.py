@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import inspect
 
-from semcli.commands.registry import all_commands
 from semcli.session.declaration import Entry
+from semcli.session.registry import Registry
 from semcli.syntax.abbreviations import accepted_forms
 from semcli.syntax.options import Option
 
@@ -48,5 +48,8 @@ def command_reference(name: str, entry: Entry) -> str:
     return "\n\n".join(parts)
 
 
-def reference_page() -> str:
-    return "\n\n".join([_INTRODUCTION, *(command_reference(name, entry) for name, entry in all_commands())]) + "\n"
+def reference_page(registry: Registry) -> str:
+    return (
+        "\n\n".join([_INTRODUCTION, *(command_reference(name, entry) for name, entry in registry.all_commands())])
+        + "\n"
+    )

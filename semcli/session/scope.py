@@ -7,24 +7,25 @@ import os
 import sys
 import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from semcli.arrays import AnyArray
 from semcli.data import missing
 from semcli.data.dataset import Dataset
-from semcli.data.expressions.evaluate import Scope
 from semcli.data.expressions.functions.signature import Function, each
 from semcli.data.expressions.random_numbers import RandomNumbers
+from semcli.data.expressions.scope import Scope
 from semcli.data.matrix import Matrix, StoredValue, split_stripe
 from semcli.errors import near_match
-from semcli.models.sem.specification.names import NameIndex
+from semcli.inference.names import NameIndex, parse_names
 from semcli.report.numbers import format_padded
+from semcli.session.definitions import Definitions
+from semcli.session.preferences import Preferences
+from semcli.session.randomness import Randomness
+from semcli.session.result_store import ResultStore
+from semcli.session.script_state import ScriptState
 from semcli.syntax import expression as tree
-
-if TYPE_CHECKING:
-    from semcli.session.session import Session
 
 STATA_VERSION = 18.0  # whose syntax is followed
 _STRING = each("n|s", lambda value, form="%9.0g": format_padded(value, form).strip())
@@ -32,18 +33,32 @@ _FUNCTIONS = {"string": _STRING, "strofreal": _STRING, "fileexists": each("s", o
 
 
 class SessionScope(Scope):
-    def __init__(self, session: Session, data: Dataset) -> None:
-        by = session.by if all(name in data.variables for name in session.by) else ()
-        super().__init__(data, abbreviate=session.preferences.abbreviate_variables, by=by)
-        self.session = session
+    def __init__(
+        self,
+        data: Dataset,
+        *,
+        by: Sequence[str],
+        preferences: Preferences,
+        results: ResultStore,
+        defined: Definitions,
+        randomness: Randomness,
+        script: ScriptState,
+    ) -> None:
+        has_groups = all(name in data.variables for name in by)
+        super().__init__(data, abbreviate=preferences.abbreviate_variables, by=by if has_groups else ())
+        self.preferences = preferences
+        self.results = results
+        self.defined = defined
+        self.randomness = randomness
+        self.script = script
 
     def scalar(self, name: str) -> AnyArray | float | str | None:
         if name == "_rc":
-            return float(self.session.script.return_code)
-        return self.session.scalars.get(name, super().scalar(name))
+            return float(self.script.return_code)
+        return self.defined.scalars.get(name, super().scalar(name))
 
     def matrix(self, name: str) -> Matrix | None:
-        return self.session.matrices.get(name)
+        return self.defined.matrices.get(name)
 
     def stored(self, node: tree.Stored) -> StoredValue | AnyArray:
         if node.family == "c":
@@ -51,13 +66,15 @@ class SessionScope(Scope):
             if node.name not in values:
                 raise node.span.error(f"c({node.name}) is not available", 111, near_match(node.name, values))
             return values[node.name]
-        if (node.family, node.name) != ("e", "sample") or self.session.estimates is None:
-            found = self.session.stored_result(node.family, node.name)
-            return 0.0 if (node.family, node.name) == ("e", "sample") else found
-        return self.data.markers.get(self.session.estimates.marker, np.zeros(self.data.row_count)).astype(np.float64)
+        found = self.results.value(node.family, node.name)
+        if (node.family, node.name) != ("e", "sample"):
+            return found
+        if self.results.active is None:
+            return 0.0
+        return self.data.markers.get(self.results.active.marker, np.zeros(self.data.row_count)).astype(np.float64)
 
     def coefficient(self, node: tree.Coefficient) -> float:
-        coefficients = self.session.require_estimates().coefficients
+        coefficients = self.results.require_active().coefficients
         position = coefficients.index.find(node.reference, node.span)
         return float((coefficients.values if node.statistic == "_b" else coefficients.standard_errors)[position])
 
@@ -67,18 +84,18 @@ class SessionScope(Scope):
             return [position for position, name in enumerate(names) if split_stripe(name)[0] == wanted[:-1]]
         if exact := super().positions(names, wanted):
             return exact
-        found = NameIndex(names).get(wanted)
+        found = NameIndex(parse_names(names)).get(wanted)
         return super().positions([split_stripe(name)[1] for name in names], wanted) if found is None else [found]
 
     def function(self, name: str) -> Function | None:
         return _FUNCTIONS.get(name) or super().function(name)
 
     def random(self) -> RandomNumbers:
-        return self.session.random
+        return self.randomness.numbers
 
     def system_values(self) -> dict[str, float | str]:
         """c()."""
-        preferences = self.session.preferences
+        preferences = self.preferences
         return {
             "N": float(self.data.row_count),
             "k": float(len(self.data.variables)),
@@ -89,7 +106,7 @@ class SessionScope(Scope):
             "varabbrev": "on" if preferences.abbreviate_variables else "off",
             "linesize": float(preferences.line_width or 79),
             "more": "off",
-            "rc": float(self.session.script.return_code),
+            "rc": float(self.script.return_code),
             "pi": math.pi,
             "maxdouble": missing.LARGEST,
             "mindouble": -missing.LARGEST,

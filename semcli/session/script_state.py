@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from semcli.errors import SemError
 
 if TYPE_CHECKING:
-    from semcli.commands.programming.logs import Log
     from semcli.data.matrix import StoredValue
     from semcli.syntax.script_blocks import Step
 
@@ -69,14 +68,13 @@ class ScriptState:
     skips_unsupported: bool = False
     skipped: list[Skipped] = field(default_factory=list)
     skipped_estimates: set[str] = field(default_factory=set)  # names that skipped results would have had
-    logs: dict[str, Log] = field(default_factory=dict)
 
     @property
     def frame(self) -> Frame:
         return self.frames[-1]
 
     def copy(self) -> ScriptState:
-        """For a replicate. It writes no log, and does not own this script's temporary files."""
+        """For a replicate. It does not own this script's temporary files."""
         return replace(
             self,
             globals=dict(self.globals),
@@ -85,5 +83,4 @@ class ScriptState:
             echo=False,
             skipped=list(self.skipped),
             skipped_estimates=set(self.skipped_estimates),
-            logs={},
         )

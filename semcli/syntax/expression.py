@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from semcli import limits
 from semcli.errors import SemError, Span
+from semcli.syntax.regressors import Regressor, parse_regressor
 from semcli.syntax.scanning import NAME, NUMBER, quote_end, unquote
 
 
@@ -29,6 +30,13 @@ class String(NamedTuple):
 class Name(NamedTuple):
     span: Span
     name: str  # may carry a time-series operator: L.x
+
+
+class Product(NamedTuple):
+    """A factor's level or an interaction: 2.g, c.x#c.z. In a hypothesis it stands for its coefficient."""
+
+    span: Span
+    regressor: Regressor
 
 
 class Stored(NamedTuple):
@@ -68,7 +76,9 @@ class Subscript(NamedTuple):
     indices: tuple[Expression, ...]
 
 
-Expression: TypeAlias = Number | Missing | String | Name | Stored | Coefficient | Unary | Binary | Call | Subscript
+Expression: TypeAlias = (
+    Number | Missing | String | Name | Product | Stored | Coefficient | Unary | Binary | Call | Subscript
+)
 
 # Stata binds ! tightest, then ^, negation, / and *, - and +, the comparisons, & and |.
 # Among matrices, # binds tighter than *, and the joins loosest of all.
@@ -95,6 +105,9 @@ _TERM = r"(?:[\w.#]+(?:\([^()]*\))?[\w.#]*)"
 _IN_EQUATION = re.compile(rf"\[([^\]]*)\]\s*(?:(_b|_se|_coef)\s*\[([^\]]*)\]|({_TERM}))")
 _ANCILLARY = re.compile(r"/?(?:var|cov|mean)\([^()]*\)(?:#[\w.]+)?")
 _NAME = re.compile(rf"(?:(?:[LFDSlfds][0-9]*)+\.)*{NAME}")
+# 2.e3 is a number, not a level of e3.
+_PART = rf"(?:i?[0-9]{{1,9}}(?:bn|b|o)?(?!\.[eE][-+]?[0-9]+\b)|co|c|o)\.{_NAME.pattern}"
+_PRODUCT = re.compile(rf"{_PART}(?:#(?:{_PART}|{NAME}))*|{NAME}(?:#{_PART})+")
 
 
 def parse_expression(span: Span, of_matrices: bool = False) -> Expression:
@@ -189,6 +202,8 @@ class _Parser:
         if self.text.startswith(('"', '`"'), start):
             self.position = quote_end(self.span, start)
             return String(self.since(start), unquote(self.text[start : self.position]))
+        if not self.of_matrices and (match := self.take(_PRODUCT)):
+            return Product(self.since(start), parse_regressor(match[0]))
         if match := self.take(_NUMBER):
             return Number(self.since(start), float(match[0]))
         if match := self.take(_MISSING):

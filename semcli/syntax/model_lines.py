@@ -7,7 +7,11 @@ import re
 from semcli.errors import Span
 from semcli.syntax.scanning import split
 
-_COMMAND = re.compile(r"(?:sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))|(?:bootstrap|jackknife)\b[^<>]*:")
+_COMMAND = re.compile(
+    r"(?:sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))"
+    r"|(?:bootstrap|jackknife|svy)\b(?:(?!<-|->).)*:"
+    r"|(?:reg|regr|regre|regres|regress|ivregress)\s(?!.*(?:<-|->))"
+)
 
 
 def fit_line(model: str, syntax: str, options: str = "") -> str:
@@ -39,3 +43,9 @@ def split_model(text: str, syntax: str) -> tuple[str, str]:
         return text, ""
     cut = last_line + tail.rindex(",", 0, parts[own].start + 1)
     return text[:cut], text[cut:]
+
+
+def with_options(text: str, options: str) -> str:
+    if not options:
+        return text
+    return f"{text}{' ' if len(split(Span(text), ',')) % 2 == 0 else ', '}{options}"

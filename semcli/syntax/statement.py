@@ -3,26 +3,44 @@
 from __future__ import annotations
 
 import re
+from enum import StrEnum
 from typing import NamedTuple
 
 from semcli.errors import Span
 from semcli.syntax.abbreviations import abbreviates
+from semcli.syntax.options import Options
 from semcli.syntax.scanning import outline, split
 
 _CLAUSE = re.compile(r"(?<![^\s)\]\"])(?:if(?=[\s(!~]|$)|in(?=\s|$)|using(?=[\s\"`]|$))|\[\0*\]")
 _WEIGHT = re.compile(r"\[\s*([a-z]+)\s*=(?!=)")
+
+
+class WeightKind(StrEnum):
+    NONE = ""
+    FREQUENCY = "fweight"
+    SAMPLING = "pweight"
+    IMPORTANCE = "iweight"
+    ANALYTIC = "aweight"
+    DEFAULT = "weight"  # whichever the command prefers
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether a row stands for as many observations as its weight. Other weights have no scale."""
+        return self in (WeightKind.FREQUENCY, WeightKind.IMPORTANCE)
+
+
 _WEIGHT_KINDS = {
-    "FWeight": "fweight",
-    "FREQuency": "fweight",
-    "PWeight": "pweight",
-    "IWeight": "iweight",
-    "AWeight": "aweight",
-    "Weight": "weight",
+    "FWeight": WeightKind.FREQUENCY,
+    "FREQuency": WeightKind.FREQUENCY,
+    "PWeight": WeightKind.SAMPLING,
+    "IWeight": WeightKind.IMPORTANCE,
+    "AWeight": WeightKind.ANALYTIC,
+    "Weight": WeightKind.DEFAULT,
 }
 
 
 class Weight(NamedTuple):
-    kind: str  # fweight, pweight, iweight, aweight, or weight for the command's default
+    kind: WeightKind
     expression: Span
 
 
@@ -59,7 +77,7 @@ def parse_statement(span: Span) -> Statement:
                 if body or weight:
                     raise (body or segment).error("invalid syntax after the weight")
                 inside = segment.slice(start + 1, end - 1)
-                weight = Weight(keyword, inside.slice(inside.text.index("=") + 1).strip())
+                weight = Weight(WeightKind(keyword), inside.slice(inside.text.index("=") + 1).strip())
             elif keyword == "[]":
                 raise body.error("invalid syntax after the weight")
             elif not body:
@@ -94,3 +112,25 @@ def parse_row_range(span: Span, row_count: int) -> range:
     if not 1 <= ends[0] <= ends[-1] <= row_count:
         raise span.error("observation numbers out of range", hint=f"The data have {row_count:,} rows.")
     return range(ends[0] - 1, ends[-1])
+
+
+class Call(NamedTuple):
+    """One use of a command, split into its parts."""
+
+    text: Span  # all that follows the command's name
+    main: Span
+    options: Options
+    condition: Span | None = None
+    row_range: Span | None = None
+    weight: Weight | None = None
+    using: Span | None = None
+    body: Span | None = None  # for a prefix, the command after the colon
+
+    @property
+    def weight_kind(self) -> WeightKind:
+        return WeightKind.NONE if self.weight is None else self.weight.kind
+
+    @property
+    def row_clause(self) -> Span | None:
+        """The first of `if`, `in` and the weight that was given."""
+        return self.condition or self.row_range or (self.weight.expression if self.weight else None)

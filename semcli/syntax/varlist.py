@@ -8,9 +8,11 @@ from fnmatch import fnmatchcase
 
 from semcli import limits
 from semcli.errors import Span, near_match
-from semcli.syntax.scanning import require_name, words
+from semcli.syntax.numlist import parse_numlist
+from semcli.syntax.scanning import parenthesized, require_name, words
 
 _LONGEST_NUMBER = 31  # digits, in a name of 32 characters
+_OPERATED = re.compile(r"((?:[LFDSlfds][0-9]*)+|[LFDSlfds]\([^()]*\))\.(.+)")
 _ITEM = re.compile(r"[^\s-]+(?:\s*-\s*[^\s-]+)?|\S")
 
 
@@ -96,3 +98,33 @@ def new_names(span: Span) -> list[str]:
         numbered = numbered_range(word)
         names += [require_name(word)] if numbered is None else [require_name(Span(name)) for name in numbered]
     return names
+
+
+def _operators(span: Span) -> list[str]:
+    text = span.text.upper()
+    if "(" not in text:
+        return [re.sub(r"(?<=[A-Z])1(?![0-9])", "", text)]
+
+    orders = parse_numlist(span.slice(2, len(text) - 1))
+    limits.require_at_most(len(orders), limits.TIME_SERIES_ORDERS, "lags or leads in one list")
+    if any(order < 0 or not order.is_integer() for order in orders):
+        raise span.error("invalid numlist: an operator's orders are whole numbers from 0", 125)
+    return [{0: "", 1: text[0]}.get(int(order), f"{text[0]}{order:.0f}") for order in orders]
+
+
+def expand_operated(span: Span, names: Sequence[str], *, abbreviate: bool = True) -> list[str]:
+    """A varlist that may have time-series operators: L.x, L(1/2).x, D.(x y)."""
+    if "." not in span.text:
+        return expand_varlist(span, names, abbreviate=abbreviate)
+    found = []
+    for word in words(span):
+        match = _OPERATED.fullmatch(word.text)
+        if match is None:
+            found += expand_varlist(word, names, abbreviate=abbreviate)
+            continue
+        inner = word.slice(match.start(2))
+        operators = _operators(word.slice(0, match.end(1)))
+        for name in expand_operated(parenthesized(inner) or inner, names, abbreviate=abbreviate):
+            found += [f"{operator}.{name}" if operator else name for operator in operators]
+            limits.require_at_most(len(found), limits.NUMLIST_LENGTH, "variables in a list")
+    return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semcli.models.sem.specification.table import Kind
+from semcli.models.sem.specification.cells import Kind
 
 
 def implied_moments(table, values, group):

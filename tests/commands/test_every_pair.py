@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from semcli.commands.registry import all_commands
+from semcli.commands.registry import REGISTRY
 from semcli.errors import SemError
 from semcli.report.formats import render
 from tests.support import with_data
@@ -95,7 +95,7 @@ REFUSALS = [
     ("estat gof, scaled", {"adf", "gls", "groups adf", "polychoric ml"}, "needs a likelihood of the rows"),
     (("estat ic", "estimates stats"), LEAST_SQUARES | {"svy"}, "likelihood information not found"),
     ("estat residuals, normalized", {"uls", "dwls"}, "not available with method("),
-    ("predict e*", LEAST_SQUARES - ORDINAL, "not available after a fit with sem, method("),
+    ("predict e*", LEAST_SQUARES - ORDINAL, "not available after a fit with method("),
     (("estat bollenstine", "estat eq", "estat stable", "estat teffects"), {"no equations"}, "does not apply"),
     ("estat reliability", {"no equations"}, "needs a latent variable"),
     (("predict a*", "predict b*", "predict d*"), {"no equations"}, "the model has no"),
@@ -117,7 +117,9 @@ def outcome(stata, command):
     except SemError as refusal:
         return f"refused: {refusal.message} r({refusal.code})"
     for output_format in ("json", "csv", "markdown", "latex"):
-        assert render(stata.blocks, output_format, command, {}, stata.session.returned) or output_format == "csv"
+        assert (
+            render(stata.blocks, output_format, command, {}, stata.session.results.returned) or output_format == "csv"
+        )
     return output
 
 
@@ -126,7 +128,7 @@ def test_a_result_or_a_stated_refusal_and_the_same_from_a_file(name):
     live, saved = with_data("survey"), with_data("survey")
     live(f"quietly {{\n{FITS[name]}\n}}\nestimates save fit")
     saved("estimates use fit")
-    found = live.session.estimates.coefficients
+    found = live.session.results.active.coefficients
     coefficient = f"_b[{found.names[found.standard_errors.argmax()]}]"
     for template in COMMANDS:
         command = template.replace("{b}", coefficient)
@@ -141,4 +143,4 @@ def test_a_result_or_a_stated_refusal_and_the_same_from_a_file(name):
 
 def test_no_estat_command_is_left_out():
     crossed = {" ".join(re.findall(r"\w+", command)[:2]) for command in COMMANDS}
-    assert {name for name, _ in all_commands() if name.startswith("estat ")} <= crossed
+    assert {name for name, _ in REGISTRY.all_commands() if name.startswith("estat ")} <= crossed

@@ -104,10 +104,10 @@ def test_summary_data_are_saved(stata):
 
 def test_clear(stata):
     stata("sysuse klein\nsem (c <- p)\nclear")
-    assert (stata.session.variable_names, stata.e("N")) == ([], 22)
+    assert (stata.session.memory.variable_names, stata.e("N")) == ([], 22)
     for what in ("results", "all"):
         stata(f"sysuse klein\nsem (c <- p)\nclear {what}")
-        assert (stata.session.estimates, bool(stata.session.variable_names)) == (None, what == "results")
+        assert (stata.session.results.active, bool(stata.session.memory.variable_names)) == (None, what == "results")
 
 
 @pytest.mark.parametrize(

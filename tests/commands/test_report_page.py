@@ -105,10 +105,10 @@ def test_warnings_come_first(stata):
 
 def test_the_session_is_left_as_it_was(stata):
     stata.example("holzinger")(f"quietly {MEDIATION}\nestat gof")
-    returned, estimates = dict(stata.session.returned), stata.session.estimates
+    returned, estimates = dict(stata.session.results.returned), stata.session.results.active
     assert stata("quietly report using fit") == ""
-    assert stata.session.returned.keys() == returned.keys()
-    assert stata.session.estimates is estimates
+    assert stata.session.results.returned.keys() == returned.keys()
+    assert stata.session.results.active is estimates
     assert Page(written()).rows["Estimates"]
 
 

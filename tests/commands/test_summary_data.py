@@ -86,5 +86,5 @@ def test_labels_are_kept_with_summary_data():
         'ssd build y1 y2, group(z2)\nlabel data "Two items"\nlabel define kinds 0 "low" 1 "high"\nlabel values z2 kinds'
     )
     output = stata("save labelled\nuse labelled, clear\nsem (y2 <- y1), group(z2)")
-    assert "low" in output and "high" in output and stata.session.label_holder.label == "Two items"
+    assert "low" in output and "high" in output and stata.session.memory.label_holder.label == "Two items"
     assert stata.error("label values y1 kinds").code == 111

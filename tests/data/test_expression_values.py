@@ -140,7 +140,7 @@ def test_by_groups_match_pandas(stata):
     random = np.random.default_rng(1)
     frame = pd.DataFrame({"g": np.sort(random.integers(0, 30, 500)), "x": random.normal(size=500)})
     frame.loc[random.random(500) < 0.1, "x"] = NAN
-    stata.load(**frame).session.by = ("g",)
+    stata.load(**frame).session.memory.by = ("g",)
     groups = frame.groupby("g").x
     expected = {
         "_n": groups.cumcount() + 1,
@@ -154,7 +154,7 @@ def test_by_groups_match_pandas(stata):
 
 
 def test_a_running_sum_does_not_inherit_rounding_from_another_group(stata):
-    stata.load(g=[1, 2, 2], x=[1e20, 1, 2]).session.by = ("g",)
+    stata.load(g=[1, 2, 2], x=[1e20, 1, 2]).session.memory.by = ("g",)
     assert column(stata, "sum(x)").tolist() == [1e20, 1, 3]
 
 

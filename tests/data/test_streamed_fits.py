@@ -53,8 +53,8 @@ def written(frame, suffix, monkeypatch):
 
 def streamed_and_loaded(path):
     streamed, loaded = Console(), Console()
-    streamed.session.open(open_data(path))
-    loaded.session.load(read_dataset(path))
+    streamed.session.memory.open(open_data(path))
+    loaded.session.memory.load(read_dataset(path))
     return streamed, loaded
 
 
@@ -129,5 +129,5 @@ def test_a_far_code_and_a_row_of_means_are_found_as_in_memory(frame, monkeypatch
     streamed("sem (x1 <- x3)"), loaded("sem (x1 <- x3)")
     assert streamed.fit.warnings == loaded.fit.warnings and "x1 is -999 in 2 rows" in loaded.fit.warnings[0]
     path.write_text(path.read_text() + ",,,,,Mean,20,,1.5,1.2\n")
-    streamed.session.open(open_data(path))
+    streamed.session.memory.open(open_data(path))
     assert "row 601 holds 'Mean'" in streamed.error("sem (x1 <- x3)").message

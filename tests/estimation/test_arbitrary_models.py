@@ -91,7 +91,7 @@ def checked_outcome(generator):
     try:
         stata(command)
     except SemError as error:
-        if stata.session.estimates is None:
+        if stata.session.results.active is None:
             assert error.code in REFUSALS, (command, error.message)
             return "refused"
     fit = stata.fit

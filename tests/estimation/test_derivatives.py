@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from semcli.commands.models.sem import prepare, sem
-from semcli.errors import Span
-from semcli.models.sem.estimation.criteria import build_criterion
+from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.settings import NegativeVariances
 from semcli.models.sem.estimation.start import make_feasible, starting_values
 from semcli.numerics.schur import invert_definite, solve_definite
 from tests.benchmarks.oracle import implied_moments, row_log_likelihoods
-from tests.support import Console
+from tests.support import Console, specified
 
 
 def random_problem(seed, method, centre):
@@ -36,10 +35,10 @@ def random_problem(seed, method, centre):
         o for o in ["cov(e.a*e.d)", "cov(e.G*e.b)", "noxconditional", "ginvariant(none)"] if random.random() < 0.5
     )
     text = f"(F -> a b c) (G -> d e) (G <- F x) (d <- z) {paths} [fw=w], group(g) method({method}) {options}"
-    job = prepare(stata.session, sem.parse(Span(text)))
+    job = specified(stata, text)
     criterion = build_criterion(job.table, job.data, job.settings)
     problem = Problem(job.table, criterion.objective, criterion.moments, centre=centre)
-    free, region = starting_values(problem, "none")
+    free, region = starting_values(problem, NegativeVariances.NONE)
     return problem, make_feasible(problem, free + 0.05 * region.units * random.normal(size=len(free)), region), job.data
 
 

@@ -164,7 +164,7 @@ def test_units_origins_and_row_order_do_not_matter(model, options, seed):
     plain = fitted(f"sem {model}, {options}")
     random = np.random.default_rng(seed)
     order = random.permutation(480)
-    columns = {name: plain.column(name)[order] for name in plain.session.variable_names}
+    columns = {name: plain.column(name)[order] for name in plain.session.memory.variable_names}
     for name in plain.fit.sample.names:
         scale = 10.0 ** random.integers(-6, 7)
         columns[name] = (columns[name] + random.choice([0, 1e8])) * scale
@@ -173,7 +173,7 @@ def test_units_origins_and_row_order_do_not_matter(model, options, seed):
     assert changed.fit.chi2 == pytest.approx(plain.fit.chi2, rel=1e-5)
     kept = [
         (not name.endswith(("_cons", "group")) or "#" in name) and "mean(z" not in name
-        for name in plain.session.estimates.coefficients.names
+        for name in plain.session.results.active.coefficients.stripes
     ]
     assert_allclose(changed.e("b_std")[0, kept], plain.e("b_std")[0, kept], rtol=1e-5, atol=1e-6)
     assert_allclose(changed.e("V_std").diagonal()[kept], plain.e("V_std").diagonal()[kept], rtol=1e-4, atol=1e-12)

@@ -9,10 +9,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from semcli.inference.bootstrap_intervals import bootstrap_interval
-from semcli.inference.resampling import Plan
+from semcli.inference.bootstrap_intervals import IntervalKind, bootstrap_interval
+from semcli.inference.plan import Plan
+from semcli.inference.replicates import Replicates
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation import refit
-from semcli.models.sem.estimation.fit import Replicates
 from tests.support import THREE_FACTORS, with_data
 
 MEDIATION = "(y1 <- z1) (y4 <- y1 z1)"
@@ -39,8 +40,8 @@ def survey():
 def test_each_replicate_is_the_fit_to_its_rows(survey, model):
     survey(f"drop if missing(m1) & missing(m2) & missing(m3)\nsem {model} vce(bootstrap, reps(6) seed(3))")
     replicates, data = survey.fit.replicates.values, survey.session.data
-    survey.session.set_seed(3)
-    plan = Plan("bootstrap", data.row_count, 6, survey.session.next_seed())
+    survey.session.random.set_seed(3)
+    plan = Plan(Vce.BOOTSTRAP, data.row_count, 6, survey.session.random.next_seed())
     for number in (0, 5):
         survey.session.data = data.take(plan.units(number))
         survey(f"sem {model}")
@@ -87,9 +88,9 @@ def test_bootstrap_errors_approach_the_sandwich(survey):
 )
 def test_expressions_are_the_same_whether_refitted_or_rerun(survey, options):
     survey(f"bootstrap {PRODUCT}, reps(12) seed(2) {options}: sem {MEDIATION}")
-    refitted = survey.session.estimates.replicates.values
+    refitted = survey.session.results.active.results.replicates.values
     survey(f"bootstrap {PRODUCT} e(N), reps(12) seed(2) {options}: sem {MEDIATION}")
-    rerun = survey.session.estimates.replicates.values
+    rerun = survey.session.results.active.results.replicates.values
     assert_allclose(rerun[:, :1], refitted, rtol=1e-6)
     assert set(rerun[:, 1]) == {400 if "size" in options else 480}
 
@@ -111,14 +112,18 @@ def test_intervals_agree_with_scipy():
     data = np.random.default_rng(0).exponential(size=60)
     result = stats.bootstrap((data,), np.std, n_resamples=20_000, method="BCa", random_state=np.random.default_rng(1))
     leave_one_out = np.array([[np.delete(data, i).std()] for i in range(60)])
-    replicates = Replicates("bootstrap", result.bootstrap_distribution[:, None], 0, jackknife=leave_one_out)
+    replicates = Replicates(Vce.BOOTSTRAP, result.bootstrap_distribution[:, None], 0, jackknife=leave_one_out)
     estimate = np.array([data.std()])
-    assert_allclose(bootstrap_interval(replicates, estimate, "bca", 95)[:, 0], result.confidence_interval, rtol=1e-3)
+    assert_allclose(
+        bootstrap_interval(replicates, estimate, IntervalKind("bca"), 95)[:, 0], result.confidence_interval, rtol=1e-3
+    )
     expected = np.quantile(replicates.values, [0.025, 0.975], method="averaged_inverted_cdf")
-    assert_allclose(bootstrap_interval(replicates, estimate, "percentile", 95)[:, 0], expected)
+    assert_allclose(bootstrap_interval(replicates, estimate, IntervalKind("percentile"), 95)[:, 0], expected)
     shares = stats.norm.cdf(2 * stats.norm.ppf((replicates.values <= estimate).mean()) + stats.norm.ppf([0.05, 0.95]))
     assert_allclose(
-        bootstrap_interval(replicates, estimate, "bc", 90)[:, 0], np.quantile(replicates.values, shares), rtol=1e-3
+        bootstrap_interval(replicates, estimate, IntervalKind("bc"), 90)[:, 0],
+        np.quantile(replicates.values, shares),
+        rtol=1e-3,
     )
 
 
@@ -155,7 +160,7 @@ def test_model_based_replicates_of_a_stored_statistic_follow_the_model(kind):
     stata = with_data("holzinger")
     stata(f"bootstrap chi2=e(chi2_ms), reps(60) seed(1) {kind}: sem (F -> x1-x6)")
     assert stata.b("chi2") > 100
-    assert stata.session.estimates.replicates.values.mean() == pytest.approx(9, abs=2.5)
+    assert stata.session.results.active.results.replicates.values.mean() == pytest.approx(9, abs=2.5)
 
 
 def test_transformed_rows_with_gaps_fit_the_model(survey):

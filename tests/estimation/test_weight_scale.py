@@ -42,7 +42,7 @@ def figures(fit, scale):
     found = {"b": stata.e("b"), "V": stata.e("V")}
     for command in COMMANDS + OF_GROUPS * ("group(" in fit):
         stata(command)
-        for name, value in stata.session.returned.items():
+        for name, value in stata.session.results.returned.items():
             if not isinstance(value, str):
                 found[command, name] = value.values if isinstance(value, Matrix) else value
     return found

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from semcli.errors import SemError
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.names import parameter_text
-from semcli.models.sem.specification.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.report.blocks import Note
 from tests.support import with_data
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from semcli.commands.models.sem import prepare, sem
-from semcli.errors import SemError, Span
-from semcli.models.sem.specification.names import canonical, constraint_text, stripes
-from tests.support import with_data
+from semcli.errors import SemError
+from semcli.inference.names import parse_name
+from tests.support import specified, with_data
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +20,11 @@ def holzinger():
 
 
 def compiled(stata, text):
-    return prepare(stata.session, sem.parse(Span(text))).table
+    return specified(stata, text).table
 
 
 def constraints(table):
-    return [constraint_text(table, constraint) for constraint in table.listed_constraints]
+    return [table.constraint_text(constraint) for constraint in table.listed_constraints]
 
 
 @pytest.mark.parametrize(
@@ -70,7 +69,7 @@ def test_constraints(holzinger, text, expected):
 
 def test_the_order_of_e_b(holzinger):
     table = compiled(holzinger, "(x1 x2 <- G) (x9 <- H x5 G) (G <- x5) (H -> x3 x4), cov(e.x2*e.x1) means(H)")
-    assert " ".join(stripes(table, table.shown_rows)) == (
+    assert " ".join(table.stripes(table.shown_rows)) == (
         "x9:G x9:x5 x9:H x9:_cons G:x5 x1:G x1:_cons x2:G x2:_cons x3:H x3:_cons x4:H x4:_cons /:mean(H) /:var(e.x1) "
         "/:var(e.x2) /:var(e.x9) /:var(e.x3) /:var(e.x4) /:var(e.G) /:var(H) /:cov(e.x1,e.x2) /:cov(x5,H)"
     )
@@ -98,7 +97,7 @@ def test_when_the_covariates_are_held(holzinger, text, is_conditional):
 )
 def test_spellings_of_a_covariance(holzinger, covariance):
     table = compiled(holzinger, f"(x1 x2 <- x4), cov({covariance})")
-    assert stripes(table, table.shown_rows)[-1] == "/:cov(e.x1,e.x2)"
+    assert table.stripes(table.shown_rows)[-1] == "/:cov(e.x1,e.x2)"
 
 
 @pytest.mark.parametrize(
@@ -112,7 +111,7 @@ def test_spellings_of_a_covariance(holzinger, covariance):
     ],
 )
 def test_old_and_new_names_are_one(first, second):
-    assert canonical(first) == canonical(second) != canonical("y:x")
+    assert parse_name(first).key == parse_name(second).key != parse_name("y:x").key
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ class Matrices:
     """Y = BY + ΓX + α + ζ, built from the estimates by name, with the observed exogenous moments from the rows."""
 
     def __init__(self, stata, values=None):
-        names = stata.session.estimates.coefficients.names
+        names = stata.session.results.active.coefficients.stripes
         values = stata.e("b")[0] if values is None else values
         self.endogenous = [*stata.e("oyvars").split(), *(stata.e("lyvars") or "").split()]
         covariates = (stata.e("oxvars") or "").split()
@@ -179,7 +179,7 @@ def test_residual_tests_with_missing_values_tend_to_those_of_complete_data(surve
 def test_effects(survey, model):
     survey(f"sem {model}\nestat teffects, standardized")
     m, estimates = Matrices(survey), survey.e("b")[0]
-    pairs = [name.split(":") for name in survey.session.returned["total"].columns]
+    pairs = [name.split(":") for name in survey.session.results.returned["total"].columns]
     cells = tuple(np.array([[m.names.index(name) for name in pair] for pair in pairs]).T)
     kinds = {
         "direct": lambda own: own.paths,
@@ -218,11 +218,11 @@ def test_the_framework_and_its_stability(survey):
 
 def test_tests_of_equations_and_of_groups(survey):
     survey("sem (y1 <- z1 y3) (y4 <- y1), group(group)\nestat eqtest, total")
-    found = survey.session.estimates.coefficients
+    found = survey.session.results.active.coefficients
 
     def wald(contrasts):
         matrix = np.array(
-            [[weights.get(name, 0) for name in map(found.index.find, found.names)] for weights in contrasts]
+            [[weights.get(name, 0) for name in map(found.index.find, found.stripes)] for weights in contrasts]
         )
         values = matrix @ found.values
         statistic = values @ np.linalg.solve(matrix @ found.covariance @ matrix.T, values)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from semcli.models.sem.specification.names import cell_stripe
 from tests.support import THREE_FACTORS, lavaan_cell, lavaan_rows, reference, with_data
 
 R = reference("derived")
@@ -45,7 +44,7 @@ def test_modification_indices(name, data, command):
         if cell is None or row["mi"] < 1e-3 or (cell.is_variance and stata.fit.settings.ordinal):
             continue
         if stata.fit.table.variables.is_endogenous(cell.target):
-            own = found[cell_stripe(stata.fit.table, cell, row["group"] - 1)]
+            own = found[str(stata.fit.table.name_of(cell, row["group"] - 1))]
             # lavaan's ordinal indices are (N - 1)/N times the score test of its own discrepancy.
             factor = 479 / 480 if stata.fit.settings.ordinal else 1
             assert (own["mi"] * factor, own["epc"] * factor) == pytest.approx(
@@ -171,7 +170,7 @@ def test_sem_agrees_with_lavaan_once_conventions_are_allowed_for(expected, comma
             assert found == pytest.approx((row["est"], row["se"]), rel=1e-4, abs=2e-5), row
     if "cluster" not in command or GROUPS not in command:
         stata("estat gof, scaled")
-        scaled = stata.session.returned.get("chi2yb_ms") or stata.r("chi2sb_ms")
+        scaled = stata.session.results.returned.get("chi2yb_ms") or stata.r("chi2sb_ms")
         assert scaled == pytest.approx(expected["measures"]["chisq.scaled"], rel=1e-4)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from semcli.models.sem.postestimation.defined import defined_parameters
-from semcli.models.sem.postestimation.standardized import Standardized
+from semcli.models.sem.postestimation.standardized import Scale, Standardized
 from tests.support import lavaan_cell, lavaan_rows, reference, with_data
 
 CASES = {name: case for name, case in reference("models").items() if name != "versions"}
@@ -69,7 +69,9 @@ def test_estimates_and_standard_errors(fitted):
 
 def test_standardized_solutions(fitted):
     stata, case = fitted
-    solutions = {key: Standardized(stata.fit, kind) for key, kind in (("lv", "latent"), ("all", "all"), ("nox", "nox"))}
+    solutions = {
+        key: Standardized(stata.fit, Scale(kind)) for key, kind in (("lv", "latent"), ("all", "all"), ("nox", "nox"))
+    }
     errors = solutions["all"].standard_errors()
     for row, place in matched(stata, case):
         for key, solution in solutions.items():
@@ -82,7 +84,7 @@ def test_standardized_solutions(fitted):
 def test_fit_measures(fitted):
     stata, case = fitted
     stata("estat gof, stats(all extra)")
-    found = {name.replace("yb", "sb"): value for name, value in stata.session.returned.items()}
+    found = {name.replace("yb", "sb"): value for name, value in stata.session.results.returned.items()}
     found |= {"logl": stata.e("ll"), "ntotal": stata.e("N")}
     wrong = {
         name: (found.get(MEASURES.get(name, name)), value)

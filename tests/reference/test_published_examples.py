@@ -53,7 +53,7 @@ def test_stata_groups():
         f"sem {THREE_FACTORS}, group(school) ginvariant(mcoef) means(Visual@0 Textual@0 Speed@0)\nestat gof, stats(all)"
     )
     returned(stata, {"chi2_ms": 124.043544, "rmsea": 0.09299113, "srmr": 0.07843902, "bic": 7680.771192}, rel=1e-6)
-    assert "pclose" not in stata.session.returned
+    assert "pclose" not in stata.session.results.returned
 
 
 def test_foxs_first_wheaton_model(stata):
@@ -100,7 +100,7 @@ def test_foxs_ordinal_example():
     # polycor, with reltol = 1e-14. Its default tolerance stops at the paper's -0.2229, 0.5469 and -0.3213.
     assert_allclose(stata.r("R")[3, :3], [-0.2230702, 0.5468532, -0.3230517], atol=1e-5)
     model = "; ".join(
-        f"F -> {item}, l{item}, NA; {item} <-> {item}, t{item}, NA" for item in stata.session.variable_names
+        f"F -> {item}, l{item}, NA; {item} <-> {item}, t{item}, NA" for item in stata.session.memory.variable_names
     )
     stata(f'ram "{model}; F <-> F, NA, 1", ordinal(mbsa*)')
     assert (stata.e("chi2_ms"), *np.abs(labelled(stata, "lmbsa7"))) == pytest.approx(
@@ -198,5 +198,8 @@ def test_the_guides_bootstraps():
     assert (stata.e("N_reps"), stata.r("N_reps"), stata.r("p_boot")) == (40, 40, 0)
     stata(f'program fitted, rclass\nlavaan "{HS}"\nestat gof, stats(indices)\nreturn scalar cfi = r(cfi)\nend')
     stata("bootstrap cfi=r(cfi), reps(10) seed(1) parametric: fitted")
-    assert stata.b("cfi") == pytest.approx(0.931, abs=6e-4) and stata.session.estimates.replicates.values.min() > 0.97
+    assert (
+        stata.b("cfi") == pytest.approx(0.931, abs=6e-4)
+        and stata.session.results.active.results.replicates.values.min() > 0.97
+    )
     assert "Prob > chi2" not in stata(f'lavaan "{HS}", se(none) test(none)') and np.isnan(stata.se("x2:visual"))

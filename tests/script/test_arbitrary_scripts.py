@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 
+from semcli.commands.registry import REGISTRY
 from semcli.data.expressions.evaluate import evaluate
 from semcli.data.expressions.functions import draws, library
 from semcli.data.expressions.matrix_algebra import FUNCTIONS as MATRIX_FUNCTIONS
@@ -73,7 +74,7 @@ def test_scripts(ready):
         lines = [f"{chance.choice(COMMANDS.split(','))} {soup(chance, 5)}" for _ in range(chance.randint(1, 2))]
         text = chance.choice(["{}", "{}", "{} {{\ndi 1\n}}", "{}\n1\nend"]).format("\n".join(lines))
         ready.session = start.isolated()
-        assert all(finding.line > 0 for finding in check_script(text))
+        assert all(finding.line > 0 for finding in check_script(REGISTRY, text))
         with suppress(SemError):
             ready(text)
             finished += 1

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from semcli.errors import Span
+from semcli.script.dispatch import execute
 
 PRINTS = [
     ('di as text "a" as result %6.2f _pi in red "|" %-4s "b" "|"', "a  3.14|b   |"),
@@ -114,7 +115,12 @@ def test_a_program_s_end_restores_the_data_and_drops_its_temporaries(stata, endi
         end
         capture p""")
     session = stata.session
-    assert (session.data.names, session.data.row_count, session.scalars, session.preserved) == (["x"], 3, {}, None)
+    assert (session.data.names, session.data.row_count, session.defined.scalars, session.memory.preserved) == (
+        ["x"],
+        3,
+        {},
+        None,
+    )
     assert session.script.return_code == (9 if ending else 0)
     assert not Path(session.script.globals["f"]).exists()
 
@@ -129,7 +135,7 @@ def test_only_an_rclass_program_replaces_r(stata):
     stata.load(x=[1, 3])("program plain\nsu x\nend\nprogram own, rclass\nsu x\nreturn local a b\nend\nplain")
     assert stata.r("mean") == 2
     stata("own")
-    assert stata.session.returned == {"a": "b"}
+    assert stata.session.results.returned == {"a": "b"}
 
 
 def test_syntax_marksample_and_ereturn_post(stata):
@@ -159,12 +165,12 @@ def test_an_isolated_session_runs_programs_elsewhere_and_changes_nothing(stata):
     stata.load(x=[1, 2])(
         "log using a\nprogram p, rclass\nglobal g 1\nreplace x = runiform()\nreturn scalar n = _N\nend"
     )
-    stata.session.isolated().execute(Span("p"))
+    execute(stata.session.isolated(), Span("p"))
     sent = pickle.loads(pickle.dumps(stata.session.isolated()))  # noqa: S301
-    sent.execute(Span("p"))
-    assert sent.returned == {"n": 2}
+    execute(sent, Span("p"))
+    assert sent.results.returned == {"n": 2}
     assert (stata.session.script.globals, stata.column("x").tolist()) == ({}, [1, 2])
-    assert stata.session.random.uniform(1)[0] == pytest.approx(sent.data.variables["x"].values[0])
+    assert stata.session.random.numbers.uniform(1)[0] == pytest.approx(sent.data.variables["x"].values[0])
 
 
 def test_by_repeats_a_command_for_each_group(stata):
@@ -177,7 +183,7 @@ def test_by_repeats_a_command_for_each_group(stata):
     stata("by g: quietly generate total = sum(x)\nby g: assert _N <= 2")
     assert stata.column("total").tolist() == [1, 4, 10, 30, 7]
     assert [stata.error(f"by g: {rest}").code for rest in ("display 1", "count in 1", "tab x, gen(d)")] == [190] * 3
-    assert (stata.session.by, stata.session.data.names) == ((), ["g", "x", "total"])
+    assert (stata.session.memory.by, stata.session.data.names) == ((), ["g", "x", "total"])
 
 
 def test_by_leaves_the_last_group_s_estimation_sample(stata):

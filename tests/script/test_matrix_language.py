@@ -26,7 +26,7 @@ VALUES = {
 @pytest.mark.parametrize("text", VALUES)
 def test_values(stata, text):
     stata(f"{SETUP}matrix d = {text}")
-    np.testing.assert_allclose(stata.session.matrices["d"].values, VALUES[text], atol=1e-14)
+    np.testing.assert_allclose(stata.session.defined.matrices["d"].values, VALUES[text], atol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -55,12 +55,12 @@ def test_errors(stata, text, code):
 def test_a_typed_matrix_may_be_large(stata):
     values = np.arange(3600).reshape(60, 60) - 1800
     stata("matrix A = (" + "\\".join(",".join(map(str, row)) for row in values) + ")")
-    np.testing.assert_array_equal(stata.session.matrices["A"].values, values)
+    np.testing.assert_array_equal(stata.session.defined.matrices["A"].values, values)
 
 
 def test_names_follow_the_operators(stata):
     stata(SETUP + 'mat rown B = a b\nmat coln B = x y z\nmat coleq B = p q\nmat C = 2*B["b", "q:"]\' + J(2,1,0)')
-    assert stata.session.matrices["C"][1:] == (("q:y", "q:z"), ("b",))
+    assert stata.session.defined.matrices["C"][1:] == (("q:y", "q:z"), ("b",))
     assert stata('di "`: colnames B\'|`: coleq B\'" colnumb(B, "z") B["a","q:y"] B[5,5]') == "x y z|p q q32.\n"
 
 
@@ -87,5 +87,5 @@ def test_a_symmetric_matrix_is_listed_as_its_lower_triangle(stata):
 
 def test_eigenvalues_and_the_way_to_variables_and_back(stata):
     stata(SETUP + "mat symeigen X v = A\nmat C = X*diag(v)*X'\nsvmat double C\nmkmat C1 C2, matrix(D)")
-    np.testing.assert_allclose(stata.session.matrices["v"].values, [[(7 + 5**0.5) / 2, (7 - 5**0.5) / 2]])
-    np.testing.assert_allclose(stata.session.matrices["D"].values, A)
+    np.testing.assert_allclose(stata.session.defined.matrices["v"].values, [[(7 + 5**0.5) / 2, (7 - 5**0.5) / 2]])
+    np.testing.assert_allclose(stata.session.defined.matrices["D"].values, A)

@@ -45,7 +45,7 @@ def test_a_skipped_estimator_clears_the_results(skipping, prefix):
 @pytest.mark.parametrize("script", ["logit sex x1\nestimates store old", "eststo old: logit sex x1"])
 def test_reports_on_skipped_results_are_skipped_too(skipping, script):
     printed = skipping(f"{script}\nestat ic\ndisplay e(N)\nsem (x1 <- x3)\nlrtest old")
-    assert "old" not in skipping.session.stored
+    assert "old" not in skipping.session.results.stored
     assert all(f"{name} skipped" in printed for name in ("estat ic", "display", "lrtest"))
 
 

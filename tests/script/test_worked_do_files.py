@@ -20,5 +20,5 @@ def test_scalars_match_r(stata, shell, path):
     wanted = {row["scalar"]: float(row["value"]) for row in EXPECTED if row["file"] == path.stem}
     assert len(wanted) >= 4
     for name, value in wanted.items():
-        assert stata.session.scalars[name] == pytest.approx(value, rel=TOLERANCES.get(name, 1e-4)), name
+        assert stata.session.defined.scalars[name] == pytest.approx(value, rel=TOLERANCES.get(name, 1e-4)), name
     assert "nothing unsupported" in shell.ok("do", "--check", path)

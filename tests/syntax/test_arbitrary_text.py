@@ -8,9 +8,10 @@ import pytest
 from semcli.commands.models import lavaan, sem
 from semcli.errors import SemError, Span
 from semcli.models.sem.specification.ram_notation import ram_table
+from semcli.script.dispatch import execute
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.ram import parse_ram
-from tests.support import with_data
+from tests.support import specified, with_data
 
 ROUNDS = 1500 * int(os.environ.get("PYSEM_TEST_ROUNDS", "1"))
 PIECES = [
@@ -87,14 +88,10 @@ def outcomes(texts, attempt):
     return accepted, ROUNDS - accepted
 
 
-@pytest.mark.parametrize(
-    ("module", "command", "seeds"), [(sem, sem.sem, SEM), (lavaan, lavaan.lavaan, LAVAAN)], ids=["sem", "lavaan"]
-)
-def test_models_and_options(module, command, seeds):
-    session = with_data("holzinger").session
-    assert (
-        min(outcomes(mutations(seeds, seeds[0]), lambda text: module.prepare(session, command.parse(Span(text))))) > 10
-    )
+@pytest.mark.parametrize(("command", "seeds"), [(sem.sem, SEM), (lavaan.lavaan, LAVAAN)], ids=["sem", "lavaan"])
+def test_models_and_options(command, seeds):
+    stata = with_data("holzinger")
+    assert min(outcomes(mutations(seeds, seeds[0]), lambda text: specified(stata, text, command))) > 10
 
 
 def test_ram_lines():
@@ -124,4 +121,4 @@ def test_hypotheses():
         "estimates table, b(%5.2f) keep(x2:)",
     ]
 
-    assert min(outcomes(mutations(seeds, "hypotheses"), lambda text: stata.session.execute(Span(text)))) > 10
+    assert min(outcomes(mutations(seeds, "hypotheses"), lambda text: execute(stata.session, Span(text)))) > 10

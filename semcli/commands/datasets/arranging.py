@@ -11,13 +11,16 @@ import numpy as np
 from semcli.arrays import Integers
 from semcli.data.dataset import Dataset, whole_numbers
 from semcli.data.expressions.evaluate import evaluate_numbers
+from semcli.data.naming import new_name, require_room
 from semcli.data.reshaping.grouping import group_rows, is_absent, sort_key, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
-from semcli.session.arguments import counted, new_name, one_variable, require_room, required_varlist
-from semcli.session.declaration import Call, command
+from semcli.report.values import counted
+from semcli.session.arguments import one_variable, required_varlist
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 
 def natural_key(name: str) -> str:
@@ -109,9 +112,9 @@ def expand(session: Session, call: Call) -> Iterator[Block]:
 @command()
 def preserve(session: Session, call: Call) -> None:
     """Keep a copy of the data, for restore to bring back."""
-    if session.preserved is not None:
+    if session.memory.preserved is not None:
         raise SemError("already preserved", 621, hint="restore brings the copy back; restore, not discards it.")
-    session.preserved = session.dataset_to_save().copy()
+    session.memory.preserved = session.memory.dataset_to_save().copy()
 
 
 @command(
@@ -120,9 +123,9 @@ def preserve(session: Session, call: Call) -> None:
 def restore(session: Session, call: Call) -> None:
     """Bring back the data that preserve kept."""
     call.options.forbid_together("not", "preserve")
-    if session.preserved is None:
+    if session.memory.preserved is None:
         raise SemError("nothing to restore", 622)
     if "not" not in call.options:
-        session.load(session.preserved.copy())
+        session.memory.load(session.memory.preserved.copy())
     if "preserve" not in call.options:
-        session.preserved = None
+        session.memory.preserved = None

@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.data.dataset import Variable, as_stored
+from semcli.data.naming import variable_name
 from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
 from semcli.data.summaries.egen_functions import end_values
 from semcli.data.summaries.univariate import Univariate, is_percentile, ratio
 from semcli.errors import SemError, Span
-from semcli.session.arguments import Selection, one_variable, optional_varlist, select, variable_name
-from semcli.session.declaration import Call, command
+from semcli.session.arguments import Selection, one_variable, optional_varlist, select
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _ENDS = ("first", "last", "firstnm", "lastnm")
 _STATISTICS = ("mean", "MEDian", "sd", "SEMean", "sum", "rawsum", "count", "percent", "max", "min", "iqr", *_ENDS)

@@ -10,16 +10,19 @@ import numpy as np
 from semcli.arrays import Integers
 from semcli.data.dataset import Dataset, whole_numbers
 from semcli.data.files.readers import read_dataset
+from semcli.data.naming import new_name, require_room
 from semcli.data.reshaping.combining import CONFLICT, MASTER, MATCH, UPDATED, USING, appended, merged, pair_rows
 from semcli.errors import SemError, Span
 from semcli.files import typed_path
 from semcli.report.blocks import Block, Note, Text
-from semcli.session.arguments import new_name, optional_varlist, require_room
-from semcli.session.declaration import Call, command
-from semcli.session.session import Session, holds_summary
+from semcli.session.arguments import optional_varlist
+from semcli.session.declaration import command
+from semcli.session.memory import holds_summary
+from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote, words
+from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
 
 _RESULTS = {"MASters": 1, "USings": 2, "MATches": 3, "matched": 3, "MATCH_UPdates": 4, "MATCH_CONflicts": 5}
@@ -35,7 +38,7 @@ def _read(session: Session, call: Call, file: Span, wanted: Span | None, keys: l
     data = read_dataset(typed_path(unquote(file.text), ".dta"))
     if holds_summary(data):
         raise file.error("this file holds summary statistics data, which have no rows to combine", 321)
-    session.show_notes(data)
+    session.memory.show_notes(data)
     for key in keys:
         if key not in data.variables:
             raise file.error(f"variable {key} not found in the using data", 111)

@@ -11,25 +11,18 @@ from semcli.arrays import AnyArray, Floats, Integers
 from semcli.commands.datasets.recode import generated_names
 from semcli.data import missing
 from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored, smallest_type
+from semcli.data.naming import new_name
 from semcli.data.reshaping.grouping import differs, group_rows
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format, parse_format
-from semcli.session.arguments import (
-    default_format,
-    labels_of,
-    missing_generated,
-    new_name,
-    number_format,
-    one_variable,
-    required_varlist,
-    type_name,
-    varlist_or_all,
-)
-from semcli.session.declaration import Call, command
+from semcli.report.values import default_format, labels_of, missing_generated, number_format, type_name
+from semcli.session.arguments import one_variable, required_varlist, varlist_or_all
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, first_word, require_name, unquote, words
+from semcli.syntax.statement import Call
 
 _NUMBER = re.compile(rf"[-+]?{NUMBER}", re.ASCII)
 _MISSING = re.compile(r"(?:\.[a-z]?)?")

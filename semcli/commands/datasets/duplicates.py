@@ -11,13 +11,15 @@ from semcli.commands.datasets.combine import not_unique
 from semcli.commands.datasets.selecting import delete_rows
 from semcli.commands.descriptive.listing import listing
 from semcli.data.dataset import whole_numbers
+from semcli.data.naming import new_name
 from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Row, Table, Text
-from semcli.session.arguments import new_name, required_varlist, varlist_or_all
-from semcli.session.declaration import Call, command
+from semcli.session.arguments import required_varlist, varlist_or_all
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _USAGE, _TAKES = "[varlist] [if] [in]", "main if in"
 
@@ -35,7 +37,7 @@ def _copies(session: Session, call: Call) -> tuple[Integers, Grouping, Text]:
 def report(session: Session, call: Call) -> Iterator[Block]:
     """Count the observations that occur once, twice, and so on."""
     rows, groups, heading = _copies(session, call)
-    session.returned = {"N": float(len(rows)), "unique_value": float(groups.size)}
+    session.results.returned = {"N": float(len(rows)), "unique_value": float(groups.size)}
     sizes, counts = np.unique(groups.row_counts, return_counts=True)
     lines = [Row(str(size), [float(size * n), float((size - 1) * n)]) for size, n in zip(sizes, counts, strict=True)]
     columns = [Column("observations", "Observations", "%12.0gc"), Column("surplus", "Surplus", "%12.0gc")]
@@ -76,7 +78,7 @@ def drop(session: Session, call: Call) -> Iterator[Block]:
     rows, groups, heading = _copies(session, call)
     kept = np.ones(session.data.row_count, dtype=bool)
     kept[np.delete(rows, groups.first_rows)] = False
-    session.returned = {"N_drop": float(len(rows) - groups.size)}
+    session.results.returned = {"N_drop": float(len(rows) - groups.size)}
     yield from (heading, delete_rows(session, kept))
 
 

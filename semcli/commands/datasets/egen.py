@@ -15,12 +15,14 @@ from semcli.data.summaries.egen_functions import quantile_groups
 from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError, near_match
 from semcli.report.blocks import Block
+from semcli.report.values import missing_generated
 from semcli.script.egen_functions import FUNCTIONS, OLD_NAMES, QUANTILES, Request
-from semcli.session.arguments import missing_generated, one_variable, optional_varlist, select
-from semcli.session.declaration import Call, command
+from semcli.session.arguments import one_variable, optional_varlist, select
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, parenthesized
+from semcli.syntax.statement import Call
 
 _QUANTILES = Option("Nquantiles", "The number of quantile groups (default 2).", "#")
 
@@ -70,10 +72,10 @@ def egen(session: Session, call: Call) -> Iterator[Block]:
     for option in call.options.given:
         if option.name not in function.options.split():
             raise option.whole.error(f"option {option.name} not allowed with {word.text}()")
-    if session.by and ("by" not in function.options.split() or "by" in call.options):
+    if session.memory.by and ("by" not in function.options.split() or "by" in call.options):
         raise word.error(f"egen ... {word.text}() may not be combined with by", 190)
     rows = session.rows(call)
-    by = session.by or optional_varlist(session, call.options.span("by"))
+    by = session.memory.by or optional_varlist(session, call.options.span("by"))
     groups = group_rows([values[rows] for values in data.columns(by)], int(rows.sum()))
     request = Request(session, target.name, argument, call.options, rows, groups, {})
     with np.errstate(all="ignore"):

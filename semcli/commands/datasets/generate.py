@@ -10,15 +10,18 @@ import numpy as np
 from semcli.arrays import AnyArray
 from semcli.data.dataset import Variable, as_stored
 from semcli.data.expressions.assignment import Assignment, assigned, generated
+from semcli.data.naming import is_type, new_name
 from semcli.data.reshaping.grouping import blank, differs, is_absent
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
-from semcli.session.arguments import counted, is_type, missing_generated, new_name, one_variable
-from semcli.session.declaration import Call, command
+from semcli.report.values import counted, missing_generated
+from semcli.session.arguments import one_variable
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import require_name, split, words
+from semcli.syntax.statement import Call
 
 
 class Target(NamedTuple):

@@ -11,10 +11,11 @@ from semcli.data.dataset import Dataset
 from semcli.errors import Span, near_match
 from semcli.report.blocks import Block, Note, Text
 from semcli.session.arguments import label_key, one_variable, required_varlist
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, outline, require_name, unquote, words
+from semcli.syntax.statement import Call
 
 _LONGEST = 80
 _TOKEN = re.compile(r"""`\0*'|"\0*"|[^\s"`]+""")
@@ -31,9 +32,9 @@ def variable(session: Session, call: Call) -> list[Block]:
     """Label a variable, or remove its label."""
     word, rest = first_word(call.text)
     name, (text, notes) = one_variable(session, word), _shortened(rest)
-    if (summary := session.summary) is not None:
+    if (summary := session.memory.summary) is not None:
         labels = dict(zip(summary.names, summary.labels, strict=False)) | {name: text}
-        session.summary = replace(summary, labels=tuple(labels.get(name, "") for name in summary.names))
+        session.memory.summary = replace(summary, labels=tuple(labels.get(name, "") for name in summary.names))
     else:
         _amend(session.data, name, session.data.variables[name].label_set, text)
     return notes
@@ -47,8 +48,8 @@ def _amend(data: Dataset, name: str, label_set: str, label: str) -> None:
 @command('["label"]', takes="raw")
 def dataset(session: Session, call: Call) -> list[Block]:
     """Label the dataset."""
-    session.label_holder.label, notes = _shortened(call.text)
-    session.label_holder.changed = True
+    session.memory.label_holder.label, notes = _shortened(call.text)
+    session.memory.label_holder.changed = True
     return notes
 
 
@@ -62,7 +63,7 @@ def dataset(session: Session, call: Call) -> list[Block]:
 )
 def define(session: Session, call: Call) -> None:
     """Define a set of value labels."""
-    data, options = session.label_holder, call.options
+    data, options = session.memory.label_holder, call.options
     options.forbid_together("replace", "add")
     options.forbid_together("replace", "modify")
     word, rest = first_word(call.main)
@@ -84,17 +85,17 @@ def define(session: Session, call: Call) -> None:
 @command("varlist [name | .]", _NOFIX, takes="main")
 def values(session: Session, call: Call) -> None:
     """Attach a set of value labels to variables, or with . detach it."""
-    data, parts = session.label_holder, words(call.main)
+    data, parts = session.memory.label_holder, words(call.main)
     label_set, varlist = "", call.main
     if len(parts) > 1:
         label_set = "" if parts[-1].text == "." else require_name(Span(unquote(parts[-1].text)))
         varlist = call.main.slice(0, parts[-1].start - call.main.start)
-    if (summary := session.summary) is not None:
+    if (summary := session.memory.summary) is not None:
         if varlist.text.strip() != summary.group_variable:
             raise varlist.error("in summary data, only the group variable has values to label", 111)
         labels = data.label_sets[_existing(data, Span(label_set))[0]] if label_set else {}
         groups = tuple(group._replace(label=labels.get(int(group.value), "")) for group in summary.groups)
-        session.summary = replace(summary, groups=groups)
+        session.memory.summary = replace(summary, groups=groups)
         return
     names = required_varlist(session, varlist)
     if any(data.variables[name].is_text for name in names):
@@ -115,11 +116,11 @@ def _existing(data: Dataset, span: Span) -> list[str]:
 @command("[names]", takes="main")
 def list_labels(session: Session, call: Call) -> Iterator[Block]:
     """List sets of value labels."""
-    for name in _existing(session.label_holder, call.main):
-        labels = dict(sorted(session.label_holder.label_sets[name].items()))
+    for name in _existing(session.memory.label_holder, call.main):
+        labels = dict(sorted(session.memory.label_holder.label_sets[name].items()))
         numbers = [float(key) for key in labels if key < missing.LABEL_CODE]
-        session.returned = {"k": float(len(labels)), "hasemiss": float(len(numbers) < len(labels))}
-        session.returned |= {"min": numbers[0], "max": numbers[-1]} if numbers else {}
+        session.results.returned = {"k": float(len(labels)), "hasemiss": float(len(numbers) < len(labels))}
+        session.results.returned |= {"min": numbers[0], "max": numbers[-1]} if numbers else {}
         shown = {_key_name(key): text for key, text in labels.items()}
         lines = [f"{name}:", *(f"{value:>12} {text}" for value, text in shown.items())]
         yield Text("\n".join(lines), name, shown)
@@ -132,8 +133,8 @@ def _key_name(key: int) -> str:
 @command()
 def directory(session: Session, call: Call) -> Iterator[Block]:
     """Name the sets of value labels."""
-    session.returned = {"names": " ".join(session.label_holder.label_sets)}
-    yield from map(Text, session.label_holder.label_sets)
+    session.results.returned = {"names": " ".join(session.memory.label_holder.label_sets)}
+    yield from map(Text, session.memory.label_holder.label_sets)
 
 
 @command("names | _all", takes="main")
@@ -141,7 +142,7 @@ def drop(session: Session, call: Call) -> None:
     """Remove sets of value labels."""
     if not call.main:
         raise call.main.error("name the labels to drop, or _all")
-    data = session.label_holder
+    data = session.memory.label_holder
     for name in set(_existing(data, call.main)):
         del data.label_sets[name]
         data.changed = bool(data.variables)
@@ -150,7 +151,7 @@ def drop(session: Session, call: Call) -> None:
 @command("old new", Option("replace", "Overwrite an existing set."), takes="main")
 def copy(session: Session, call: Call) -> None:
     """Copy a set of value labels."""
-    data, (old, new) = session.label_holder, first_word(call.main)
+    data, (old, new) = session.memory.label_holder, first_word(call.main)
     if require_name(old) not in data.label_sets:
         raise old.error(f"value label {old.text} not found", 111, near_match(old.text, data.label_sets))
     if require_name(new) in data.label_sets and "replace" not in call.options:

@@ -11,16 +11,19 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.data import missing
 from semcli.data.dataset import Variable, as_stored, promoted
+from semcli.data.naming import new_name, unused_names
 from semcli.data.reshaping.grouping import differs
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
-from semcli.session.arguments import counted, label_key, new_name, new_names, number_or_missing, required_varlist
-from semcli.session.declaration import Call, command
+from semcli.report.values import counted
+from semcli.session.arguments import label_key, number_or_missing, required_varlist
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, outline, require_name, split, unquote
+from semcli.syntax.statement import Call
 
 _VALUE = rf"(?:[-+]?{NUMBER}|\.[a-z]?|min|max)(?![\w.])"
 _ELEMENT = re.compile(rf"[\s,]*(?:({_VALUE})(?:\s*/\s*({_VALUE}))?|([a-z]+|\*))")
@@ -158,7 +161,7 @@ def _targets(session: Session, call: Call, names: list[str]) -> list[str]:
 def generated_names(session: Session, call: Call, names: list[str]) -> list[str]:
     """A new name for each variable from generate(); without it, their own."""
     span = call.options.span("generate")
-    targets = names if span is None else new_names(session.data, span)
+    targets = names if span is None else unused_names(session.data, span)
     if len(targets) != len(names):
         raise SemError(f"generate() needs {counted(len(names), 'name')}, one for each variable", span=span)
     return targets

@@ -8,13 +8,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from semcli.commands.datasets.arranging import natural_key
+from semcli.data.naming import variable_name
 from semcli.errors import Span
 from semcli.report.blocks import Block, Column, Row, Table
-from semcli.session.arguments import variable_name
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, to_integer, words
+from semcli.syntax.statement import Call
 
 _WILDCARD = re.compile(r"(\(#+\)|[*?#.=])")
 _CASES = {"upper": str.upper, "lower": str.lower, "proper": str.title}
@@ -40,13 +41,13 @@ def rename(session: Session, call: Call) -> Iterator[Block]:
         pairs = [(name, case(name)) for name in session.varlist(parenthesized(call.main) or call.main)]
     else:
         pairs = _pairs(session, call)
-    new_names = _checked(pairs, session.variable_names, call.main)
+    new_names = _checked(pairs, session.memory.variable_names, call.main)
     if "dryrun" in call.options:
         rows = [Row(old, [new]) for old, new in new_names.items()]
         yield Table("rename", [Column("new", "newname", "%-12s")], rows, stub="oldname")
-    elif session.summary is not None:
-        names = tuple(new_names.get(name, name) for name in session.summary.names)
-        session.summary = replace(session.summary, names=names)
+    elif session.memory.summary is not None:
+        names = tuple(new_names.get(name, name) for name in session.memory.summary.names)
+        session.memory.summary = replace(session.memory.summary, names=names)
     elif new_names:
         session.data.rename(new_names)
 
@@ -94,7 +95,7 @@ def _matches(session: Session, old: Span) -> list[tuple[str, Sequence[str]]]:
         f"([0-9]{{{len(piece) - 2}}})" if piece.startswith("(#") else expressions.get(piece, re.escape(piece))
         for piece in _WILDCARD.split(re.sub(r"\*+", "*", old.text))
     )
-    found = [re.fullmatch(pattern, name) for name in session.variable_names]
+    found = [re.fullmatch(pattern, name) for name in session.memory.variable_names]
     if not any(found):
         raise old.error(f"variable {old.text} not found", 111)
     return [(match[0], match.groups()) for match in found if match]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 from semcli.data.dataset import Dataset
+from semcli.data.naming import require_room, variable_name
 from semcli.data.reshaping.grouping import group_rows
 from semcli.data.reshaping.wide_and_long import (
     Layout,
@@ -18,12 +19,13 @@ from semcli.data.reshaping.wide_and_long import (
 )
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
-from semcli.session.arguments import one_variable, require_room, required_varlist, variable_name
-from semcli.session.declaration import Call, command
+from semcli.session.arguments import one_variable, required_varlist
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, unquote, words
+from semcli.syntax.statement import Call
 
 _KEYS = ("reshape_stubs", "reshape_i", "reshape_j", "reshape_string")  # characteristics: the last layout
 _OPTIONS = (

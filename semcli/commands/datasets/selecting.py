@@ -8,9 +8,10 @@ from semcli.arrays import Mask
 from semcli.data.dataset import Dataset
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
-from semcli.session.arguments import counted
-from semcli.session.declaration import Call, command
+from semcli.report.values import counted
+from semcli.session.declaration import command
 from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 
 @command("varlist | [if exp] [in range]", takes="main if in by")
@@ -19,7 +20,7 @@ def drop(session: Session, call: Call) -> Iterator[Block]:
     if not _names_variables(session, call):
         yield delete_rows(session, ~session.rows(call))
     elif call.main.text == "_all":
-        session.data = Dataset(label_sets={} if session.summary else session.data.label_sets)
+        session.data = Dataset(label_sets={} if session.memory.summary else session.data.label_sets)
     else:
         unwanted = set(session.varlist(call.main))
         session.data.keep_variables([name for name in session.data.names if name not in unwanted])
@@ -42,7 +43,7 @@ def delete_rows(session: Session, kept: Mask) -> Text:
 
 def _names_variables(session: Session, call: Call) -> bool:
     has_rows = call.condition is not None or call.row_range is not None
-    if call.main and (has_rows or session.by):
+    if call.main and (has_rows or session.memory.by):
         raise call.main.error("invalid syntax", hint="Give either variables, or observations with if or in.")
     if not call.main and not has_rows:
         raise SemError("varlist or in range required", 100)

@@ -10,15 +10,16 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats
 from semcli.data.dataset import Dataset, Variable, as_stored
+from semcli.data.naming import require_room, unused_names
 from semcli.data.sampling.summary import checked_matrix
 from semcli.data.summaries.univariate import require_moderate
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
-from semcli.session.arguments import new_names, require_room
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import parenthesized, to_number
+from semcli.syntax.statement import Call
 
 _OPTIONS = (
     Option("n", "The number of observations (by default, as many as there are).", "#"),
@@ -39,8 +40,8 @@ def drawnorm(session: Session, call: Call) -> Iterator[Block]:
 
     def draw(rows: int, columns: int) -> Floats:
         if (seed := call.options.integer("seed", None, 0)) is not None:
-            session.set_seed(seed)
-        return np.reshape(session.random.normal(rows * columns), (columns, rows)).T
+            session.random.set_seed(seed)
+        return np.reshape(session.random.numbers.normal(rows * columns), (columns, rows)).T
 
     return _create(session, call, draw)
 
@@ -60,10 +61,10 @@ def corr2data(session: Session, call: Call) -> Iterator[Block]:
 
 def _create(session: Session, call: Call, draw: Callable[[int, int], Floats]) -> Iterator[Block]:
     options = call.options
-    present = None if "clear" in options and session.summary else session.data
+    present = None if "clear" in options and session.memory.summary else session.data
     size = options.integer("n", present.row_count if present else 0, 1)
     data = Dataset() if present is None or "clear" in options else present.copy()
-    names = new_names(data, call.main)
+    names = unused_names(data, call.main)
     if not size:
         raise SemError("no observations", 2000, hint="Give their number in n().")
     if data.variables and size != data.row_count:

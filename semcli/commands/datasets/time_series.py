@@ -11,10 +11,12 @@ from semcli.data.dataset import TIME_KEYS, Dataset
 from semcli.data.reshaping.grouping import complete_rows, group_rows, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
-from semcli.session.arguments import counted, optional_varlist
-from semcli.session.declaration import Call, command
+from semcli.report.values import counted
+from semcli.session.arguments import optional_varlist
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _UNITS = {"Daily": "%td", "Weekly": "%tw", "Monthly": "%tm", "Quarterly": "%tq", "Halfyearly": "%th", "Yearly": "%ty"}
 _UNITS |= {"Generic": "%tg"}
@@ -74,7 +76,7 @@ def _declare(session: Session, call: Call, names: list[str], needed: str) -> Ite
     declared = zip(TIME_KEYS, (time, panel, str(delta) if time else ""), strict=True)
     data.characteristics |= {key: value for key, value in declared if value}
     data.changed |= data.characteristics != before
-    session.returned = {name: value for name, value in report.values.items() if value is not None}
+    session.results.returned = {name: value for name, value in report.values.items() if value is not None}
     yield report
 
 

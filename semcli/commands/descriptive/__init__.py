@@ -17,5 +17,4 @@ ENTRIES: tuple[Entry, ...] = (
     Entry("CORrelate", "descriptive.correlate:correlate", "Correlations or covariances of complete observations."),
     Entry("pwcorr", "descriptive.correlate:pwcorr", "Pairwise correlations."),
     Entry("alpha", "descriptive.alpha:alpha", "Cronbach's alpha, and the scale that it describes."),
-    Entry("REGress", "models.regress:regress", "Linear regression."),
 )

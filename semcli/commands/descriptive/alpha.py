@@ -9,16 +9,18 @@ import numpy as np
 from semcli import limits
 from semcli.data.dataset import Variable, as_stored
 from semcli.data.matrix import named_matrix
+from semcli.data.naming import new_name
 from semcli.data.summaries.association import Scale
 from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
 from semcli.report.tables import matrix_table
-from semcli.session.arguments import new_name, optional_varlist, required_varlist
-from semcli.session.declaration import Call, command
+from semcli.session.arguments import optional_varlist, required_varlist
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 
 @command(
@@ -60,7 +62,7 @@ def alpha(session: Session, call: Call) -> Iterator[Block]:
     scale = Scale(table[rows][:, varies], is_standardized, signs)
     between, reliability = scale.reliability()
     results = {"alpha": reliability, "k": float(len(names)), "rho" if is_standardized else "cov": between}
-    session.returned = dict(results)
+    session.results.returned = dict(results)
     kind = "correlation" if is_standardized else "covariance"
     definition = f"mean({'' if is_standardized else 'un'}standardized items)"
     if target:
@@ -99,7 +101,7 @@ def _item_table(session: Session, scale: Scale, names: list[str], kind: str, lab
         "MeanInterItemCorr" if kind == "correlation" else "MeanInterItemCov",
         "Alpha",
     )
-    session.returned |= {key: named_matrix(row, (), names) for key, row in zip(keys, figures.T, strict=True)}
+    session.results.returned |= {key: named_matrix(row, (), names) for key, row in zip(keys, figures.T, strict=True)}
     columns = [
         Column("N", "Obs", "%5.0f"),
         Column("sign", "Sign", "%4s"),

@@ -17,9 +17,10 @@ from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.report.tables import matrix_table
 from semcli.session.arguments import Selection, operated_variables, select
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _USAGE, _TAKES = "[varlist] [if] [in] [weight]", "main if in aweight fweight weight"
 
@@ -49,10 +50,10 @@ def correlate(session: Session, call: Call) -> Iterator[Block]:
     pairs, wants_covariance = pairwise(table, chosen.weights, chosen.kind), "covariance" in call.options
     matrix = named_matrix(pairs.covariance if wants_covariance else pairs.correlation, names, names)
     count, second = float(pairs.counts[0, 0]), min(1, len(names) - 1)
-    session.returned = {"N": count, "C": matrix, "rho": float(pairs.correlation[0, second])}
+    session.results.returned = {"N": count, "C": matrix, "rho": float(pairs.correlation[0, second])}
     if wants_covariance:
         cells = {"cov_12": (0, second), "Var_1": (0, 0), "Var_2": (second, second)}
-        session.returned |= {key: float(pairs.covariance[cell]) for key, cell in cells.items()}
+        session.results.returned |= {key: float(pairs.covariance[cell]) for key, cell in cells.items()}
     yield from notes
     yield Text(f"(obs={format_count(count)})\n", "sample", {"N": count})
     if "means" in call.options:
@@ -86,9 +87,9 @@ def pwcorr(session: Session, call: Call) -> Iterator[Block]:
     p = np.minimum(p * tests, 1) if "bonferroni" in options else 1 - (1 - p) ** tests if "sidak" in options else p
     np.fill_diagonal(p, np.nan)
     first_pair = (0, min(1, len(names) - 1))
-    session.returned = {"N": float(pairs.counts[first_pair]), "rho": float(pairs.correlation[first_pair])}
+    session.results.returned = {"N": float(pairs.counts[first_pair]), "rho": float(pairs.correlation[first_pair])}
     matrices = {"C": pairs.correlation, "sig": p, "Nobs": pairs.counts}
-    session.returned |= {key: named_matrix(values, names, names) for key, values in matrices.items()}
+    session.results.returned |= {key: named_matrix(values, names, names) for key, values in matrices.items()}
 
     def cell(statistic: str, row: int, column: int) -> Value:
         is_diagonal, value = row == column, float(matrices[statistic][row, column])

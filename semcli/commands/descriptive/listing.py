@@ -12,24 +12,18 @@ from semcli import limits
 from semcli.arrays import Integers
 from semcli.data import missing
 from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable, whole_numbers
+from semcli.data.naming import new_name
 from semcli.data.reshaping.grouping import group_rows
 from semcli.errors import Span
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
-from semcli.session.arguments import (
-    default_format,
-    labels_of,
-    new_name,
-    number_format,
-    operated_variables,
-    optional_varlist,
-    type_name,
-    varlist_or_all,
-)
-from semcli.session.declaration import Call, command
+from semcli.report.values import default_format, labels_of, number_format, type_name
+from semcli.session.arguments import operated_variables, optional_varlist, varlist_or_all
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, unquote, words
+from semcli.syntax.statement import Call
 
 LISTED_CELLS = 5_000_000
 
@@ -93,9 +87,9 @@ def describe(session: Session, call: Call) -> Iterator[Block]:
     """Describe the data: each variable's type, format and labels."""
     data, names = session.data, varlist_or_all(session, call.main)
     size = {"N": float(data.row_count), "k": float(len(data.variables))}
-    session.returned = {**size, "changed": float(data.changed), "datalabel": data.label}
+    session.results.returned = {**size, "changed": float(data.changed), "datalabel": data.label}
     if "varlist" in call.options:
-        session.returned |= {"varlist": " ".join(names), "sortlist": " ".join(data.sorted_by)}
+        session.results.returned |= {"varlist": " ".join(names), "sortlist": " ".join(data.sorted_by)}
     if "simple" in call.options:
         yield _names(names)
         return
@@ -145,9 +139,9 @@ def ds(session: Session, call: Call) -> Iterator[Block]:
     if span := options.span("not"):
         names = [name for name in names if not _has(session.data.variables[name], span)]
     elif "not" in options:
-        names = [name for name in session.variable_names if name not in names]
+        names = [name for name in session.memory.variable_names if name not in names]
     names = sorted(names) if "alpha" in options else names
-    session.returned = {"varlist": " ".join(names)}
+    session.results.returned = {"varlist": " ".join(names)}
     yield _names(names)
 
 
@@ -182,7 +176,7 @@ def misstable(session: Session, call: Call) -> Iterator[Block]:
         levels = np.unique(values[~absent])
         counts = [(absent & ~extended).sum(), extended.sum(), (~absent).sum(), len(levels)]
         cells = [*map(float, counts), *(levels[[0, -1]].tolist() if len(levels) else [np.nan, np.nan])]
-        session.returned = dict(zip(keys, cells, strict=True))
+        session.results.returned = dict(zip(keys, cells, strict=True))
         if absent.any() or "all" in call.options:
             rows.append(Row(name, cells, keys={"variable": name}))
         if absent.any() and stub:

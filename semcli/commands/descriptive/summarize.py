@@ -11,10 +11,12 @@ from semcli.data.reshaping.grouping import blank
 from semcli.data.summaries.univariate import Univariate
 from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
-from semcli.session.arguments import number_format, operated_variables, select
-from semcli.session.declaration import Call, command
+from semcli.report.values import number_format
+from semcli.session.arguments import operated_variables, select
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 
@@ -45,7 +47,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         values = blank(False, len(chosen.rows)) if variable.is_text else variable.values
         found = Univariate(values[chosen.rows], None, 1, chosen.weights, chosen.kind)
         results = _results(found, "meanonly" in options, "detail" in options)
-        session.returned = dict(results)
+        session.results.returned = dict(results)
         shown = number_format(variable) if "format" in options and not variable.is_text else ""
         if "detail" in options:
             yield _detail(name, variable, found, results, shown or "%9.0g")
@@ -104,5 +106,5 @@ def _detail(name: str, variable: Variable, found: Univariate, results: dict[str,
 def count(session: Session, call: Call) -> Iterator[Block]:
     """Count the observations that meet a condition, into r(N)."""
     total = float(session.rows(call).sum())
-    session.returned = {"N": total}
+    session.results.returned = {"N": total}
     yield Text(f"  {format_count(total)}", "count", {"N": total})

@@ -12,12 +12,14 @@ from semcli.data.summaries.univariate import Univariate, is_percentile
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import numeric_format
-from semcli.session.arguments import number_format, one_variable, required_varlist, select, value_names
-from semcli.session.declaration import Call, command
+from semcli.report.values import number_format, value_names
+from semcli.session.arguments import one_variable, required_varlist, select
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import words
+from semcli.syntax.statement import Call
 
 _SPELLINGS = ["MEan", "COunt", "n", "SUm", "MAx", "MIn", "Range", "sd", "Variance", "cv", "SEMean", "SKewness"]
 _SPELLINGS += ["Kurtosis", "MEDian", "iqr", "q"]
@@ -61,10 +63,12 @@ def tabstat(session: Session, call: Call) -> Iterator[Block]:
         panels += list(np.array([[x.statistic(name) for x in found] for name in statistics]).transpose(2, 0, 1))
         labels += value_names(data, by, data.variables[by].values[rows][groups.first_rows]) if keys else ["Total"]
     has_total = not by or "nototal" not in options
-    session.returned = {}
+    session.results.returned = {}
     for number, (label, panel) in enumerate(zip(labels, panels, strict=True) if "save" in options else (), 1):
         matrix, is_total = named_matrix(panel, titles, names), has_total and number == len(panels)
-        session.returned |= {"StatTotal": matrix} if is_total else {f"Stat{number}": matrix, f"name{number}": label}
+        session.results.returned |= (
+            {"StatTotal": matrix} if is_total else {f"Stat{number}": matrix, f"name{number}": label}
+        )
     form = numeric_format(options.span("format"), "" if "format" in options else "%9.0g")
     formats = {name: form or number_format(data.variables[name]) for name in names}
     across = options.choice(

@@ -11,25 +11,20 @@ from semcli import limits
 from semcli.arrays import AnyArray, Floats
 from semcli.data.dataset import Variable
 from semcli.data.matrix import named_matrix
+from semcli.data.naming import new_name, require_room
 from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
 from semcli.data.summaries import association
 from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Row, Table, Text
-from semcli.session.arguments import (
-    Selection,
-    new_name,
-    one_variable,
-    require_room,
-    required_varlist,
-    select,
-    value_names,
-)
-from semcli.session.declaration import Call, command
+from semcli.report.values import value_names
+from semcli.session.arguments import Selection, one_variable, required_varlist, select
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import require_name
+from semcli.syntax.statement import Call
 
 LEVELS = 12_000
 CELLS = 1_000_000
@@ -115,7 +110,7 @@ def _tabulate(session: Session, call: Call, names: list[str]) -> Iterator[Block]
     needed += [] if measure is None else [measure]
     chosen = select(session, call, "fweight").within(complete_rows(needed, data.row_count))
     if not chosen.rows.any():
-        session.returned = {"N": 0.0, "r": 0.0}
+        session.results.returned = {"N": 0.0, "r": 0.0}
         yield Text("no observations")
         return
     first, *others = margins = [_margin(session, name, chosen, "nolabel" not in options) for name in names]
@@ -129,8 +124,11 @@ def _tabulate(session: Session, call: Call, names: list[str]) -> Iterator[Block]
     _save_matrices(session, options, counts[order], [first.levels[order], margins[-1].levels])
     if "generate" in options:
         _add_indicators(session, options, first, chosen)
-    session.returned = {"N": float(counts.sum()), **dict(zip("rc"[: len(names)], map(float, shape), strict=False))}
-    session.returned |= {key: value for key, value in tests.values.items() if value is not None}
+    session.results.returned = {
+        "N": float(counts.sum()),
+        **dict(zip("rc"[: len(names)], map(float, shape), strict=False)),
+    }
+    session.results.returned |= {key: value for key, value in tests.values.items() if value is not None}
     if measure is not None:
         yield _means(first, measure[chosen.rows], chosen, options.text("summarize"))
     elif others:
@@ -158,7 +156,7 @@ def _save_matrices(session: Session, options: Options, counts: Floats, levels: l
             if values.dtype == object:
                 raise span.error(f"option {option}() not allowed with a string variable")
             saved[require_name(span)] = named_matrix(values)
-    session.matrices |= saved
+    session.defined.matrices |= saved
 
 
 def _add_indicators(session: Session, options: Options, margin: _Margin, chosen: Selection) -> None:

@@ -14,19 +14,14 @@ from semcli.models.sem.postestimation.equations import eigenvalues, equation_fit
 from semcli.models.sem.postestimation.fit_indices import group_determination
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format
+from semcli.report.sem.tables import for_group, striped_rows, variable_stripes
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
-from semcli.session.sem_fit import (
-    FORMAT,
-    active_fit,
-    for_group,
-    require_equations,
-    store,
-    striped_rows,
-    variable_stripes,
-)
+from semcli.session.declaration import command
+from semcli.session.display_options import FORMAT
+from semcli.session.sem_fit import active_fit, require_equations, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _FIT_COLUMNS = {
     "fitted": "Fitted",

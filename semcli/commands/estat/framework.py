@@ -12,11 +12,14 @@ from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.standardized import Standardized
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import numeric_format
+from semcli.report.sem.tables import for_group, variable_stripes
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
-from semcli.session.sem_fit import FORMAT, active_fit, for_group, store, variable_stripes
+from semcli.session.declaration import command
+from semcli.session.display_options import FORMAT
+from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _TITLES = {
     "Beta": "Endogenous variables on endogenous variables",

@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from semcli.commands.inference.comparison import CRITERIA_OPTIONS, criteria_table
 from semcli.commands.inference.testing import active_coefficients
-from semcli.commands.registry import resolve
-from semcli.data.matrix import Matrix, split_stripe
+from semcli.data.matrix import Matrix
 from semcli.data.sampling.moments import correlations
-from semcli.inference.coefficients import fit_coefficients
+from semcli.inference.results import PlainResults
+from semcli.models.sem.postestimation.coefficients import fit_coefficients
 from semcli.report.blocks import Block
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
-from semcli.session.estimates import Estimates, posted_coefficients
+from semcli.script.dispatch import execute
+from semcli.session.declaration import command
 from semcli.session.sem_fit import active_fit
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 
 @command("", *CRITERIA_OPTIONS)
 def ic(session: Session, call: Call) -> Iterator[Block]:
     """Show Akaike's and the Bayesian information criterion."""
-    return criteria_table(session, {".": session.require_estimates()}, call.options)
+    return criteria_table(session, {".": session.results.require_active()}, call.options)
 
 
 @command(
@@ -52,16 +54,16 @@ def vce(session: Session, call: Call) -> Iterator[Block]:
             raise options.where("equation").error(f"equation {equation} not found", 303)
 
     def part(rows: list[str], columns: list[str]) -> Matrix:
-        picks = [[i for i, name in enumerate(found.names) if split_stripe(name)[0] in side] for side in (rows, columns)]
-        return Matrix(values[np.ix_(*picks)], *(tuple(found.names[i] for i in side) for side in picks))
+        picks = [[i for i, name in enumerate(found.names) if name.equation in side] for side in (rows, columns)]
+        return Matrix(values[np.ix_(*picks)], *(tuple(found.stripes[i] for i in side) for side in picks))
 
-    session.returned = {"V": part(equations, equations)}
+    session.results.returned = {"V": part(equations, equations)}
     pairs = [(equations, equations)]
     if "block" in options or "diag" in options:
         pairs = [([a], [b]) for i, a in enumerate(equations) for b in equations[0 if "block" in options else i : i + 1]]
     title = (
         f"{'Correlation' if is_correlation else 'Covariance'} matrix of coefficients of "
-        f"{session.require_estimates().command} model"
+        f"{session.results.require_active().command} model"
     )
     for position, (rows, columns) in enumerate(pairs):
         table = matrix_table("vce", part(rows, columns), number, title * (position == 0), "e(V)", lower=rows == columns)
@@ -74,14 +76,13 @@ def vce(session: Session, call: Call) -> Iterator[Block]:
 def stdize(session: Session, call: Call) -> None:
     """Run a test on the standardized estimates, under the same names."""
     assert call.body is not None
-    if resolve(call.body).name not in ("test", "lincom", "nlcom", "testnl"):
+    if session.registry.resolve(call.body).name not in ("test", "lincom", "nlcom", "testnl"):
         raise call.body.error("estat stdize: works only with test, lincom, nlcom and testnl")
-    fit, original = active_fit(session, "estat stdize"), session.require_estimates()
-    posted = posted_coefficients(fit_coefficients(fit, standardized=True))
-    kept = {name: value for name in ("N", "prefix") if (value := original.get(name, None)) is not None}
-    session.estimates = standardized = Estimates(original.command, original.command_line, posted=posted | kept)
+    fit, original = active_fit(session, "estat stdize"), session.results.require_active()
+    results = PlainResults(fit_coefficients(fit, standardized=True), replace(fit.facts, outcomes=()))
+    session.results.active = standardized = replace(original, results=results)
     try:
-        session.execute(call.body)
+        execute(session, call.body)
     finally:
-        if session.estimates is standardized:  # unless nlcom posted its own
-            session.estimates = original
+        if session.results.active is standardized:  # unless nlcom posted its own
+            session.results.active = original

@@ -7,16 +7,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from semcli.errors import Span
+from semcli.inference.information_criteria import aic, bic
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.settings import Correction, Dialect
 from semcli.models.sem.postestimation import fit_indices as indices
 from semcli.report.blocks import Block, Column, Note, Row, Table
-from semcli.report.sem.results import SCALED_TITLES
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import words
+from semcli.syntax.statement import Call
 
 _STATISTICS = ("chi2", "RMSea", "ic", "INDices", "RESiduals", "all", "extra")
 ALL_BLOCKS = ("chi2", "rmsea", "ic", "indices", "residuals")
@@ -44,12 +47,12 @@ def gof(session: Session, call: Call) -> Iterator[Block]:
 
 def _with_scaled_test(session: Session, fit: Fit) -> Fit:
     from semcli.models.sem.postestimation.scaled_tests import yuan_bentler_test
-    from semcli.session.sampling import fit_with_rows
+    from semcli.session.sem_fit import fit_with_rows
 
     if fit.scaled is not None:
         return fit
     return replace(
-        fit, scaled=yuan_bentler_test(fit_with_rows(session, session.require_estimates(), "estat gof, scaled"))
+        fit, scaled=yuan_bentler_test(fit_with_rows(session, session.results.require_active(), "estat gof, scaled"))
     )
 
 
@@ -65,11 +68,11 @@ class FitReport:
         # Each version of the tests, with its heading and the suffix of its names.
         self.versions = [] if fit.is_pseudo else [(indices.model_tests(fit), "", "")]
         if fit.scaled is not None:
-            suffix = "yb" if fit.scaled.kind.startswith("yuanbentler") else "sb"
-            self.versions.append((indices.model_tests(fit, fit.scaled), SCALED_TITLES[fit.scaled.kind], suffix))
+            suffix = "yb" if fit.scaled.kind.is_yuan_bentler else "sb"
+            self.versions.append((indices.model_tests(fit, fit.scaled), fit.scaled.kind.heading, suffix))
         if not self.versions:
             vce = fit.settings.vce
-            how = "svy" if fit.facts.strata else "pweights" if vce == "jackknife" else f"vce({vce})"
+            how = "svy" if fit.facts.strata else "pweights" if vce is Vce.JACKKNIFE else f"vce({vce})"
             self.notes.append(
                 f"model was fit with {how}; only stats(residuals) valid. estat gof, scaled gives a corrected test."
             )
@@ -108,7 +111,7 @@ class FitReport:
 
     def rmsea(self) -> None:
         fit = self.fit
-        has_pclose = fit.table.groups.size == 1 or fit.settings.dialect == "lavaan"
+        has_pclose = fit.table.groups.size == 1 or fit.settings.dialect is Dialect.LAVAAN
         for tests, suffix in self.each_version("Population error"):
             tail = f"_{suffix}" if suffix else ""
             self.add(
@@ -117,7 +120,11 @@ class FitReport:
                 indices.rmsea(fit, tests),
                 "Root mean squared error of approximation",
             )
-            if fit.scaled is not None and suffix and (fit.scaled.kind, fit.settings.dialect) == ("sbentler", "stata"):
+            if (
+                fit.scaled is not None
+                and suffix
+                and (fit.scaled.kind, fit.settings.dialect) == (Correction.SATORRA_BENTLER, Dialect.STATA)
+            ):
                 continue
             lower, upper = indices.rmsea_interval(fit, tests)
             self.add(f"lb90_rmsea{tail}", "90% CI, lower bound", lower)
@@ -135,8 +142,8 @@ class FitReport:
             self.notes.append("AIC and BIC are not reported because the fit has no likelihood.")
             return
         self.section = ("Information criteria",)
-        self.add("aic", "AIC", indices.aic(fit.log_likelihood, fit.rank), "Akaike's information criterion")
-        self.add("bic", "BIC", indices.bic(fit.log_likelihood, fit.rank, fit.count), "Bayesian information criterion")
+        self.add("aic", "AIC", aic(fit.log_likelihood, fit.rank), "Akaike's information criterion")
+        self.add("bic", "BIC", bic(fit.log_likelihood, fit.rank, fit.count), "Bayesian information criterion")
 
     def comparison(self) -> None:
         for tests, suffix in self.each_version("Baseline comparison"):
@@ -152,11 +159,15 @@ class FitReport:
         if f"{srmr:.3f}" != f"{of_correlations:.3f}":
             self.add("srmr_corr", "SRMR_corr", of_correlations, "The same, from differences of correlations")
         self.results["srmr_corr"] = of_correlations
-        if fit.facts.missing_cells and fit.has_saturated_model:
+        if fit.missing_cells and fit.has_saturated_model:
             self.notes.append(
                 "with missing values, SRMR compares the model with the saturated model's covariances; Stata gives none."
             )
-        if fit.settings.ordinal and fit.table.variables.observed_exogenous and fit.settings.dialect != "lavaan":
+        if (
+            fit.settings.ordinal
+            and fit.table.variables.observed_exogenous
+            and fit.settings.dialect is not Dialect.LAVAAN
+        ):
             self.notes.append("SRMR includes the correlations with the covariates; lavaan's is conditional on them.")
         if fit.table.variables.endogenous_count:
             self.add("cd", "CD", indices.determination(fit), "Coefficient of determination")
@@ -173,6 +184,6 @@ class FitReport:
         self.add("nfi", "NFI", tests.nfi, "Normed fit index")
         self.add("ifi", "IFI", tests.ifi, "Incremental fit index")
         if fit.settings.has_likelihood and not fit.is_pseudo:
-            adjusted = indices.bic(fit.log_likelihood, fit.rank, (fit.count + 2) / 24)
+            adjusted = bic(fit.log_likelihood, fit.rank, (fit.count + 2) / 24)
             self.add("sabic", "SABIC", adjusted, "Sample-size-adjusted BIC")
         self.add("bic_chi2", "BIC_chi2", indices.chi2_bic(fit, tests), "chi2 - df ln(Np), as in Fox (2006)")

@@ -9,20 +9,23 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.commands.estat.modifications import SHOW_CLASSES, class_numbers
 from semcli.data.matrix import named_matrix
-from semcli.models.sem.options.paths import parameter_classes
+from semcli.models.sem.estimation.settings import Correction
+from semcli.models.sem.notations.parameter_classes import parameter_classes
 from semcli.models.sem.postestimation.fit_indices import group_determination, group_srmr
 from semcli.models.sem.postestimation.group_tests import InvarianceTest, group_chi2, invariance_test, testable_cells
 from semcli.models.sem.postestimation.score_tests import Scorer
+from semcli.models.sem.specification.cells import CLASSES
 from semcli.models.sem.specification.names import cell_name
-from semcli.models.sem.specification.table import CLASSES
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.numbers import numeric_format
 from semcli.report.sem.parameters import parameter_row
-from semcli.session.declaration import Call, command
-from semcli.session.sem_fit import FORMAT, active_fit, require_groups, score_test_fit, store
+from semcli.session.declaration import command
+from semcli.session.display_options import FORMAT
+from semcli.session.sem_fit import active_fit, require_fit, require_groups, score_test_fit, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _TEST_COLUMNS = [
     Column(f"{kind.lower()}_{key}", heading, number, f"{kind} test")
@@ -42,17 +45,19 @@ def ggof(session: Session, call: Call) -> Iterator[Block]:
     columns = [Column("N", "N", "%7.0gc"), Column("srmr", "SRMR", number), Column("cd", "CD", number)]
     values = [fit.counts, group_srmr(fit), group_determination(fit)]
     tests = None if fit.is_pseudo or not fit.converged else group_chi2(fit)
-    session.returned = {"N_groups": float(groups.size)}
+    session.results.returned = {"N_groups": float(groups.size)}
     if tests is not None:
         chi2, df = tests
         columns += [Column("chi2", "chi2", number), Column("df", "df", "%4.0f"), Column("p", "P>chi2", number)]
         values += [chi2, df, _tails(chi2, df) * (1.0 if fit.settings.has_chi2_distribution else np.nan)]
-    session.returned["gfit"] = named_matrix(np.column_stack(values), names, [column.heading for column in columns])
-    if tests is not None and fit.scaled is not None and fit.scaled.kind == "sbentler":
+    session.results.returned["gfit"] = named_matrix(
+        np.column_stack(values), names, [column.heading for column in columns]
+    )
+    if tests is not None and fit.scaled is not None and fit.scaled.kind is Correction.SATORRA_BENTLER:
         scaled = chi2 * df / np.where(df > 0, np.asarray(fit.scaled.group_traces), 1.0)
         columns += [Column("chi2_sb", "chi2_SB", number), Column("p_sb", "P>chi2_SB", number)]
         values += [scaled, _tails(scaled, df)]
-        session.returned["gfit_sb"] = named_matrix(
+        session.results.returned["gfit_sb"] = named_matrix(
             np.column_stack([scaled, df, values[-1]]), names, ("chi2", "df", "P>chi2")
         )
     rows = [
@@ -78,7 +83,7 @@ def _tails(chi2: Floats, df: Floats) -> Floats:
 def ginvariant(session: Session, call: Call) -> Iterator[Block]:
     """Test each parameter for equality across groups: by Wald if it varies, by score if it is held equal."""
     options = call.options
-    require_groups(session.require_estimates().require_fit("estat ginvariant"), "estat ginvariant")
+    require_groups(require_fit(session.results.require_active(), "estat ginvariant"), "estat ginvariant")
     if "legend" in options and "class" not in options:
         raise options.where("legend").error("option legend needs the option class")
     classes = parameter_classes(options.span("showpclass"), tuple(CLASSES))

@@ -9,22 +9,25 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.matrix import StoredValue, named_matrix
-from semcli.inference.bootstrap_intervals import bootstrap_interval
+from semcli.inference.bootstrap_intervals import available_intervals, bootstrap_interval
 from semcli.inference.intervals import wald_intervals
-from semcli.inference.resampling import replicate_covariance
-from semcli.models.sem.estimation.fit import Fit, propagate
+from semcli.inference.replicates import replicate_covariance
+from semcli.inference.vce import Vce
+from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.instruments import reachability
 from semcli.models.sem.postestimation.effects import Route, RouteProducts, arrows_by_group, indirect_routes
 from semcli.models.sem.postestimation.standardized import Standardized
+from semcli.numerics.linalg import propagate
 from semcli.report.blocks import Block, Note, Row, Table, Text
-from semcli.report.sem.results import vce_title
+from semcli.report.sem.tables import for_group
 from semcli.report.tables import Style, estimate_columns, estimate_values
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
-from semcli.session.resampling_options import REPS, SEED, read_seed
-from semcli.session.sem_fit import active_fit, for_group, store
+from semcli.session.resampling import REPS, SEED, read_seed
+from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
+from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
 
 _INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias-corrected", "bca": "BCa"}
@@ -109,9 +112,9 @@ def _table(
     if fit.replicates is not None and solution is None:
         replicates = fit.replicates.transformed(lambda rows: products.values(rows[:, products.rows]))
         variances = replicate_covariance(replicates, values).diagonal()
-        kinds = ["percentile", "bc", *["bca"] * (replicates.jackknife is not None)] * (replicates.kind == "bootstrap")
+        kinds = available_intervals(replicates)[1:] if replicates.kind is Vce.BOOTSTRAP else []
         intervals |= {kind: bootstrap_interval(replicates, values, kind, style.level) for kind in kinds}
-    columns = estimate_columns(style, vce_title(fit), fit.residual_df)
+    columns = estimate_columns(style, fit.settings.vce_heading, fit.residual_df)
     for kind in intervals:
         columns += [column._replace(key=f"{kind}_{column.key}", over=_INTERVAL_TITLES[kind]) for column in columns[4:6]]
     cells = estimate_values(wald_intervals(values, np.sqrt(variances), style.level, fit.residual_df))

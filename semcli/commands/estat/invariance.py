@@ -8,24 +8,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.data.matrix import named_matrix
+from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
+from semcli.inference.information_criteria import bic
+from semcli.inference.names import NameIndex
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.identification import describe
 from semcli.models.sem.estimation.restore import refit
-from semcli.models.sem.estimation.settings import Maximization
+from semcli.models.sem.estimation.settings import Correction, Information
 from semcli.models.sem.postestimation import fit_indices as indices
 from semcli.models.sem.postestimation.differences import difference_test
 from semcli.models.sem.postestimation.invariance import LEVELS, already_released, level_table, measurement_cells
-from semcli.models.sem.specification.names import NameIndex, cell_name
-from semcli.models.sem.specification.table import Cell
+from semcli.models.sem.specification.cells import Cell
+from semcli.models.sem.specification.names import coefficient_name
+from semcli.numerics.maximization import Maximization
 from semcli.report.blocks import Block, Column, Note, Row, Table
-from semcli.report.sem.results import SCALED_TITLES
-from semcli.session.declaration import Call, command
-from semcli.session.sampling import fit_for_derivatives
-from semcli.session.sem_fit import require_groups, store
+from semcli.session.declaration import command
+from semcli.session.sem_fit import fit_for_derivatives, require_fit, require_groups, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote, words
+from semcli.syntax.statement import Call, WeightKind
 
 _CHANGE = "Change from the row above"
 _COLUMNS = [
@@ -50,17 +54,17 @@ _COLUMNS = [
 )
 def invariance(session: Session, call: Call) -> Iterator[Block]:
     """Refit a group model with configural, metric, scalar and strict invariance, and test each step."""
-    fit = session.require_estimates().require_fit("estat invariance")
+    fit = require_fit(session.results.require_active(), "estat invariance")
     require_groups(fit, "estat invariance")
     if fit.settings.ordinal and fit.settings.has_likelihood:
         raise SemError("estat invariance needs thresholds; fit the ordinal model with method(dwls)", 321)
-    scaled_test = fit.settings.scaled_test or ("yuanbentler" if fit.has_robust_scores else "")
+    scaled_test = fit.settings.scaled_test or (Correction.YUAN_BENTLER if fit.has_robust_scores else None)
     fit = fit_for_derivatives(session, "estat invariance", with_scores=bool(scaled_test) and not fit.facts.is_summary)
     settings = fit.settings._replace(
-        vce="none", scaled_test=scaled_test, estimate=True, iv_start=True, maximization=Maximization()
+        vce=Vce.NONE, scaled_test=scaled_test, estimate=True, iv_start=True, maximization=Maximization()
     )
     if not fit.settings.scaled_test:
-        settings = settings._replace(test_information="hessian")
+        settings = settings._replace(test_information=Information.HESSIAN)
     released = list(dict.fromkeys([*already_released(fit), *_named_cells(fit, call.options.span("partial"))]))
     levels = [level for level in LEVELS if fit.table.has_means or level != "scalar"]
     fits = [refit(fit, level_table(fit.table, level, released), settings) for level in levels]
@@ -75,7 +79,7 @@ def invariance(session: Session, call: Call) -> Iterator[Block]:
     if released:
         yield Note(f"partial invariance; free to differ at every level: {describe(fit.table, released)}.")
     if scaled_test:
-        yield Note(f"chi2, its changes, CFI and RMSEA are corrected ({SCALED_TITLES[scaled_test]}).")
+        yield Note(f"chi2, its changes, CFI and RMSEA are corrected ({scaled_test.heading}).")
     if not fit.table.has_means:
         yield Note("the model has no means, so there is no test of equal intercepts.")
     if any(
@@ -91,7 +95,7 @@ def invariance(session: Session, call: Call) -> Iterator[Block]:
 def _named_cells(fit: Fit, span: Span | None) -> list[Cell]:
     variables = fit.table.variables
     cells = [cell for own in measurement_cells(fit.table).values() for cell in own]
-    index = NameIndex([":".join(cell_name(variables, cell)) for cell in cells])
+    index = NameIndex([coefficient_name(variables, Groups(), cell, 0) for cell in cells])
     named = []
     for word in words(span or Span("")):
         text = unquote(word.text)
@@ -102,9 +106,9 @@ def _named_cells(fit: Fit, span: Span | None) -> list[Cell]:
 
 def _statistics(fit: Fit, previous: Fit | None) -> list[float | None]:
     tests = indices.model_tests(fit, fit.scaled)
-    has_likelihood = fit.converged and fit.facts.weight_kind != "pweight"
-    bic = indices.bic(fit.log_likelihood, fit.rank, fit.count) if has_likelihood else math.nan
-    own: list[float | None] = [tests.chi2, tests.df, tests.cfi, indices.rmsea(fit, tests), indices.srmr(fit), bic]
+    has_likelihood = fit.converged and fit.facts.weight_kind is not WeightKind.SAMPLING
+    schwarz = bic(fit.log_likelihood, fit.rank, fit.count) if has_likelihood else math.nan
+    own: list[float | None] = [tests.chi2, tests.df, tests.cfi, indices.rmsea(fit, tests), indices.srmr(fit), schwarz]
     if previous is None:
         return own + [None] * 5
     if not (fit.converged and previous.converged):

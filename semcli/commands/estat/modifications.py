@@ -8,18 +8,19 @@ import numpy as np
 
 from semcli.data.matrix import Matrix, named_matrix
 from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.options.paths import parameter_classes
+from semcli.models.sem.notations.parameter_classes import parameter_classes
 from semcli.models.sem.postestimation.modification import modification_indices
 from semcli.models.sem.postestimation.score_tests import constraint_tests
-from semcli.models.sem.specification.names import constraint_text
-from semcli.models.sem.specification.table import CLASSES, Cell
+from semcli.models.sem.specification.cells import CLASSES, Cell
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.sem.parameters import parameter_row
-from semcli.session.declaration import Call, command
-from semcli.session.sem_fit import for_group, score_test_fit, store
+from semcli.report.sem.tables import for_group
+from semcli.session.declaration import command
+from semcli.session.sem_fit import score_test_fit, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 SHOW_CLASSES = Option("SHOWPclass", "Only these classes of parameters, named as in ginvariant().", "classes")
 _MINIMUM = Option("MINchi2", "List only statistics of at least this (default 3.8414588).", "#")
@@ -91,7 +92,7 @@ def scoretests(session: Session, call: Call) -> Iterator[Block]:
     rows = [
         Row(
             f"({number:2})",
-            [test.statistic, test.df, test.p, constraint_text(fit.table, constraint)],
+            [test.statistic, test.df, test.p, fit.table.constraint_text(constraint)],
             keys={"number": number},
         )
         for number, constraint, test in constraint_tests(fit)

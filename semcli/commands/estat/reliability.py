@@ -10,10 +10,13 @@ from semcli.errors import SemError
 from semcli.models.sem.postestimation.reliability import fornell_larcker, heterotrait_monotrait, reliabilities
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.numbers import numeric_format
+from semcli.report.sem.tables import for_group
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
-from semcli.session.sem_fit import FORMAT, active_fit, for_group, store
+from semcli.session.declaration import command
+from semcli.session.display_options import FORMAT
+from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 _HEADINGS = {"items": "Items", "omega": "omega", "alpha": "alpha", "ave": "AVE", "omega_std": "omega", "ave_std": "AVE"}
 _TITLES = {

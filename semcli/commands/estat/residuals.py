@@ -8,6 +8,7 @@ import numpy as np
 
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.residuals import (
     MomentValues,
@@ -18,12 +19,14 @@ from semcli.models.sem.postestimation.residuals import (
 )
 from semcli.report.blocks import Block, Note
 from semcli.report.numbers import numeric_format
+from semcli.report.sem.tables import for_group
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
-from semcli.session.sampling import fit_for_derivatives
-from semcli.session.sem_fit import FORMAT, active_fit, for_group, store
+from semcli.session.declaration import command
+from semcli.session.display_options import FORMAT
+from semcli.session.sem_fit import active_fit, fit_for_derivatives, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
+from semcli.syntax.statement import Call
 
 _KINDS = {"res": "raw", "nres": "normalized", "sres": "standardized"}
 
@@ -65,13 +68,13 @@ def residuals(session: Session, call: Call) -> Iterator[Block]:
             )
     store(session, fit, {name: name for name in ("sample", "nm1") if name in options}, stored)
     yield from blocks
-    if fit.facts.missing_cells:
+    if fit.missing_cells:
         yield Note(
             "with missing values, the residuals and their variances come from the saturated model; Stata gives none."
         )
-    if len(kinds) > 1 and fit.settings.vce not in ("oim", "eim", "opg"):
+    if len(kinds) > 1 and fit.settings.vce not in (Vce.OIM, Vce.EIM, Vce.OPG):
         yield Note("these residuals' standard errors assume independent, normal observations, unlike the fit's.")
-    if (len(kinds) == 1 or fit.facts.missing_cells) and ("sample" in options or "nm1" in options):
+    if (len(kinds) == 1 or fit.missing_cells) and ("sample" in options or "nm1" in options):
         yield Note("sample and nm1 affect only the normalized and standardized residuals of complete data.")
 
 
@@ -83,7 +86,7 @@ def _compute(session: Session, fit: Fit, options: Options) -> dict[str, MomentVa
     if fit.settings.ordinal or ("standardized" in options and not fit.settings.has_chi2_distribution):
         obstacle = "ordinal variables" if fit.settings.ordinal else f"method({fit.settings.method})"
         raise SemError(f"these residuals' standard errors are not available with {obstacle}", 321)
-    if "standardized" in options or fit.facts.missing_cells:
+    if "standardized" in options or fit.missing_cells:
         fit = fit_for_derivatives(session, "estat residuals")
     variances = sample_variances(fit, "sample" in options, "nm1" in options)
     if "normalized" in options:

@@ -11,15 +11,16 @@ from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.specification.table import Kind
+from semcli.models.sem.specification.cells import Kind
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
+from semcli.report.sem.tables import for_group
 from semcli.report.text import side_by_side
-from semcli.session.declaration import Call, command
-from semcli.session.sampling import fit_with_rows
-from semcli.session.sem_fit import for_group, require_groups
+from semcli.session.declaration import command
+from semcli.session.sem_fit import fit_with_rows, require_groups
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call, WeightKind
 
 _COLUMNS = [Column("mean", "Mean", "%9.0g"), Column("sd", "Std. dev."), Column("min", "Min"), Column("max", "Max")]
 
@@ -35,7 +36,7 @@ _COLUMNS = [Column("mean", "Mean", "%9.0g"), Column("sd", "Std. dev."), Column("
 )
 def summarize(session: Session, call: Call) -> Iterator[Block]:
     """Summarize the model's observed variables, or others, in the estimation sample."""
-    options, estimates = call.options, session.require_estimates()
+    options, estimates = call.options, session.results.require_active()
     fit = fit_with_rows(session, estimates, "estat summarize")
     sample = require_rows(fit.sample, "estat summarize")
     if "group" in options:
@@ -49,7 +50,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
     labels = {
         name: session.data.variables[name].label
         for name in names
-        if "labels" in options and name in session.variable_names
+        if "labels" in options and name in session.memory.variable_names
     }
     columns = [*_COLUMNS, *[Column("variable_label", "Label", "%-12s")] * ("labels" in options)]
     weights = np.ones(len(values)) if sample.weights is None or "noweights" in options else sample.weights
@@ -59,10 +60,12 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         )
         yield Text(f"\n{header}\n", "header", {"N": fit.count})
     parts = sample.members if "group" in options else [np.arange(len(values))]
-    session.returned = {"N_groups": float(len(parts))} if "group" in options else {}
+    session.results.returned = {"N_groups": float(len(parts))} if "group" in options else {}
     for group, members in enumerate(parts):
-        statistics = _statistics(values[members], weights[members], are_counts=sample.weight_kind != "pweight")
-        session.returned[f"stats_{group + 1}" if "group" in options else "stats"] = named_matrix(
+        statistics = _statistics(
+            values[members], weights[members], are_counts=sample.weight_kind is not WeightKind.SAMPLING
+        )
+        session.results.returned[f"stats_{group + 1}" if "group" in options else "stats"] = named_matrix(
             statistics, names, [c.key for c in _COLUMNS]
         )
         rows = [
@@ -79,7 +82,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
 
 
 def _other_columns(session: Session, names: list[str], fit: Fit) -> Floats:
-    data, estimates = session.data, session.require_estimates()
+    data, estimates = session.data, session.results.require_active()
     assert fit.sample is not None
     rows = data.markers.get(estimates.marker, fit.sample.in_data)
     own = fit.sample.names[0]

@@ -12,17 +12,17 @@ from semcli.inference.intervals import wald_intervals
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.effects import Effects, decompose
 from semcli.models.sem.postestimation.equations import eigenvalues
-from semcli.models.sem.specification.names import cell_stripe
-from semcli.models.sem.specification.table import Cell
+from semcli.models.sem.specification.cells import Cell
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.sem.parameters import parameter_row
-from semcli.report.sem.results import vce_title
+from semcli.report.sem.tables import for_group
 from semcli.report.tables import estimate_columns, estimate_values
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
-from semcli.session.sem_fit import active_fit, for_group, store
+from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 
 @command(
@@ -47,10 +47,10 @@ def teffects(session: Session, call: Call) -> Iterator[Block]:
         raise SemError("estat teffects does not apply: the model has no paths", 321)
     standardized = "standardized" in options
     columns = estimate_columns(
-        style._replace(intervals=style.intervals and not standardized), vce_title(fit), fit.residual_df
+        style._replace(intervals=style.intervals and not standardized), fit.settings.vce_heading, fit.residual_df
     )
     columns.append(Column("std_estimate", "Std. coef.", style.estimate_format, hidden=not standardized))
-    names = [cell_stripe(fit.table, cell, group) for cell in cells for group in range(size)]
+    names = [str(fit.table.name_of(cell, group)) for cell in cells for group in range(size)]
     results: dict[str, StoredValue] = {}
     tables = []
     for kind, effects in zip(("direct", "indirect", "total"), parts, strict=True):

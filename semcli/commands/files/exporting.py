@@ -10,11 +10,12 @@ from semcli.errors import SemError
 from semcli.files import require_replaceable, typed_path
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
-from semcli.session.declaration import Call, command
-from semcli.session.locating import REPLACE, file_name
+from semcli.session.declaration import command
+from semcli.session.file_arguments import REPLACE, file_name
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
+from semcli.syntax.statement import Call
 
 _DELIMITER = Option("DELIMiter", "The character between cells, or tab.", '"char"')
 _NOLABEL = Option("NOLabel", "Write numbers, not their value labels.")

@@ -8,17 +8,19 @@ from collections.abc import Container, Iterator
 
 from semcli.commands.files.loading import read_part
 from semcli.data.dataset import Dataset, as_stored
+from semcli.data.files.locating import input_path
 from semcli.data.files.readers import kinds, open_file, readable_source
 from semcli.data.files.readers.heading import NO_HEADER
 from semcli.data.files.readers.settings import BLANKS, Reading
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
-from semcli.session.declaration import Call, command
-from semcli.session.locating import CLEAR, file_name, input_path, require_no_changes
+from semcli.session.declaration import command
+from semcli.session.file_arguments import CLEAR, file_name, require_no_changes
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import split, unquote
+from semcli.syntax.statement import Call
 from semcli.syntax.varlist import new_names
 
 _CASES = ("Preserve", "Lower", "Upper")
@@ -30,7 +32,7 @@ _CELL = r"(?:([A-Za-z]{1,3})([1-9][0-9]{0,6})?)?"
 
 def _finish(session: Session, dataset: Dataset) -> Iterator[Block]:
     dataset.source, dataset.changed = "", True  # no .dta file holds these data yet
-    session.load(dataset)
+    session.memory.load(dataset)
     yield Text(f"({len(dataset.variables):,} vars, {dataset.row_count:,} obs)")
 
 

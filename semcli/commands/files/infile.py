@@ -9,13 +9,15 @@ import numpy as np
 
 from semcli.commands.programming.entering import declared_variables
 from semcli.data.dataset import Dataset, Variable, as_stored
+from semcli.data.files.locating import input_path
 from semcli.data.files.readers.cells import NumberStyle
 from semcli.data.files.readers.text import read_text
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
-from semcli.session.declaration import Call, command
-from semcli.session.locating import CLEAR, input_path, require_no_changes
+from semcli.session.declaration import command
+from semcli.session.file_arguments import CLEAR, require_no_changes
 from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 _VALUE = re.compile(r'"[^"\n]*"|\'[^\'\n]*\'|[^\s,]+|(?<=,)[ \t]*(?=,)')  # nothing between two commas is a value too
 _SKIP = re.compile(r"\b_skip\b(?:\(\s*([0-9]{1,4})\s*\))?")
@@ -58,7 +60,7 @@ def infile(session: Session, call: Call) -> Iterator[Block]:
             dataset.variables[name] = Variable(as_stored(values, storage), storage)
     dataset = dataset.take(session.rows(call, dataset))
     dataset.changed = True
-    session.load(dataset)
+    session.memory.load(dataset)
     yield from map(Text, complaints[:_MOST_COMPLAINTS])
     if len(complaints) > _MOST_COMPLAINTS:
         yield Text(f"and so for {len(complaints) - _MOST_COMPLAINTS:,} more")

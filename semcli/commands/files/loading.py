@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from semcli.data.dataset import Dataset
+from semcli.data.files.locating import input_path, library_names, library_path
 from semcli.data.files.readers import open_data
 from semcli.data.files.readers.source import DataFile
 from semcli.errors import Span
 from semcli.report.blocks import Block, Note, Text
-from semcli.session.declaration import Call, command
-from semcli.session.locating import CLEAR, file_name, input_path, library_names, library_path, require_no_changes
-from semcli.session.session import Session, holds_summary
+from semcli.script.dispatch import execute
+from semcli.session.declaration import command
+from semcli.session.file_arguments import CLEAR, file_name, require_no_changes
+from semcli.session.memory import holds_summary
+from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
 
 _NOLABEL = Option("NOLabel", "Leave out the value labels.")
@@ -43,7 +47,7 @@ def _load(session: Session, call: Call, path: Path) -> Iterator[Block]:
     dataset = read_part(session, call, open_data(path), call.main if call.using else None)
     if "nolabel" in call.options:
         dataset.label_sets = {}
-    session.load(dataset)
+    session.memory.load(dataset)
     if dataset.label:
         yield Text(f"({dataset.label})", is_log=True)
 
@@ -94,11 +98,11 @@ def clear(session: Session, call: Call) -> None:
     elif what in ("all", "*"):
         session.clear_all()
     elif what == "results":
-        session.estimates, session.returned = None, {}
-        session.stored.clear()
+        session.results.active, session.results.returned = None, {}
+        session.results.stored.clear()
     elif what == "matrix":
-        session.matrices.clear()
+        session.defined.matrices.clear()
     elif what == "programs":
-        session.execute(Span("program drop _all"))
+        execute(session, Span("program drop _all"))
     elif what not in _NEVER_HELD:
         raise call.main.error(f"'{what}' not allowed", hint="Choose from: all, results, matrix, programs.")

@@ -13,11 +13,12 @@ from semcli.data.files.writers.dta import write_dta
 from semcli.errors import SemError
 from semcli.files import require_replaceable, typed_path
 from semcli.report.blocks import Block, Note, Text
-from semcli.session.declaration import Call, command
-from semcli.session.locating import REPLACE, file_name
+from semcli.session.declaration import command
+from semcli.session.file_arguments import REPLACE, file_name
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
+from semcli.syntax.statement import Call
 
 _OPTIONS = (
     REPLACE,
@@ -40,7 +41,7 @@ def _target(call: Call, dataset: Dataset) -> Path:
 
 
 def _save(session: Session, call: Call, write: Callable[[Dataset, Path], list[str]]) -> Iterator[Block]:
-    dataset = session.dataset_to_save()
+    dataset = session.memory.dataset_to_save()
     if not dataset.variables and "emptyok" not in call.options:
         raise SemError("no variables defined", 111)
     call.options.forbid_together("nolabel", "orphans")

@@ -11,17 +11,21 @@ from semcli.commands.inference import testing
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.hypotheses import linear_combination
 from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.names import parse_names
+from semcli.inference.results import PlainResults
+from semcli.inference.sample_info import SampleInfo
 from semcli.inference.wald import contrast_covariance
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.tables import estimates_table, results_matrix
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
-from semcli.session.estimates import Estimates, posted_coefficients
+from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.relations import equated_sides
 from semcli.syntax.scanning import NAME
+from semcli.syntax.statement import Call
 
 _RATIOS = {"EForm": "exp(b)", "or": "Odds ratio", "hr": "Haz. ratio", "shr": "SHR", "IRr": "IRR", "RRr": "RRR"}
 
@@ -56,8 +60,8 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
     title = next((title for spelling, title in _RATIOS.items() if spelling.lower() in options), "")
     intervals = exponentiated(intervals) if title else intervals
     names = ("estimate", "se", "z" if df is None else "t", "p", "lb", "ub")
-    session.returned = {name: float(part[0]) for name, part in zip(names, intervals[:6], strict=True)}
-    session.returned |= {"level": style.level} | ({} if df is None else {"df": df})
+    session.results.returned = {name: float(part[0]) for name, part in zip(names, intervals[:6], strict=True)}
+    session.results.returned |= {"level": style.level} | ({} if df is None else {"df": df})
     table = estimates_table("lincom", ["(1)"], intervals, style)
     yield testing.linear_texts([form], found)
     yield table._replace(columns=[table.columns[0]._replace(heading=title), *table.columns[1:]]) if title else table
@@ -75,7 +79,7 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
 def nlcom(session: Session, call: Call) -> Iterator[Block]:
     """Estimate nonlinear functions of the coefficients, with delta-method standard errors."""
     options, found = call.options, testing.active_coefficients(session, call.main)
-    style, estimates = read_style(session, options), session.require_estimates()
+    style, estimates = read_style(session, options), session.results.require_active()
     expressions = {}
     for number, item in enumerate(testing.listed(call.main) or [call.main], start=1):
         named = re.match(rf"({NAME})\s*:", item.text)
@@ -84,17 +88,20 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
         expressions[named[1] if named else f"_nl_{number}"] = parse_expression(item.slice(named.end() if named else 0))
     values, jacobian = testing.nonlinear_system(session, list(expressions.values()), found)
     covariance = contrast_covariance(jacobian, found.covariance)
-    combined = Coefficients(tuple(expressions), values, lambda: covariance, options.number("df", None, 1e-9))
+    combined = Coefficients(parse_names(expressions), values, covariance, options.number("df", None, 1e-9))
     intervals = combined.intervals(style.level)
-    posted = {"N": estimates.number("N"), **posted_coefficients(combined)}
-    session.returned = {**posted, "level": style.level, "table": results_matrix(combined.names, intervals)}
+    count = estimates.number("N")
+    session.results.returned = {"N": count, "b": combined.row(), "V": combined.matrix()}
+    if combined.df is not None:
+        session.results.returned["df_r"] = combined.df
+    session.results.returned |= {"level": style.level, "table": results_matrix(combined.stripes, intervals)}
     if "post" in options:
-        flag = {"converged": 0.0} if estimates.number("converged") == 0 else {}
-        session.post(Estimates("nlcom", f"nlcom {call.text.text}", posted=posted | flag, marker=estimates.marker))
+        results = PlainResults(combined, SampleInfo(count), failure=estimates.results.failure)
+        session.post(Estimates("nlcom", f"nlcom {call.text.text}", results, marker=estimates.marker))
     if "noheader" not in options:
         yield Text(
             "\n".join(["", *(f"{name:>12}: {node.span.text}" for name, node in expressions.items()), ""]), "expressions"
         )
-    yield estimates_table("nlcom", combined.names, intervals, style)
+    yield estimates_table("nlcom", combined.stripes, intervals, style)
     if "iterate" in options:
         yield Note(f"iterate(): {testing.ITERATE.help.lower()}")

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping
 from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
-from semcli.models.sem.postestimation.fit_indices import aic, bic
+from semcli.inference.information_criteria import aic, bic
 from semcli.report.blocks import Block, Column, Note, Row, Table
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
+from semcli.syntax.statement import Call
 
 CRITERIA_OPTIONS = (
     Option("n", "The N to use in BIC, AICc and CAIC.", "#"),
@@ -45,7 +46,7 @@ def criteria_table(session: Session, models: Mapping[str, Estimates], options: O
     table = []
     for name, estimates in models.items():
         ll, count = estimates.number("ll"), options.number("n", estimates.number("N"), 1)
-        if math.isnan(ll) or estimates.get("prefix", "") == "svy":
+        if math.isnan(ll) or estimates.results.sample.is_survey:
             raise SemError(f"likelihood information not found in {'the last results' if name == '.' else name}", 321)
         rank = options.number("df", estimates.number("rank"), 0)
         values = {
@@ -59,7 +60,7 @@ def criteria_table(session: Session, models: Mapping[str, Estimates], options: O
         correction = 2 * rank * (rank + 1) / (count - rank - 1) if count > rank + 1 else math.nan
         values |= {"AICc": values["AIC"] + correction, "CAIC": values["BIC"] + rank}
         table.append([values[key] for key in keys])
-    session.returned = {"S": named_matrix(table, list(models), keys)} if table else {}
+    session.results.returned = {"S": named_matrix(table, list(models), keys)} if table else {}
     columns = [Column(key, _HEADINGS.get(key, key), "%9.0gc" if key == "N" else "%9.0g") for key in keys]
     rows = [Row(name, row, keys={"model": name}) for name, row in zip(models, table, strict=True)]
     note = "Note: BIC uses N = " + ("the number given." if "n" in options else "number of observations.")

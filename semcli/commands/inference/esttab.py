@@ -13,10 +13,12 @@ from semcli.files import require_replaceable, typed_path, write_text
 from semcli.report.blocks import Block, Table, Text
 from semcli.report.formats import render
 from semcli.report.numbers import numeric_format
-from semcli.session.declaration import Call, command
+from semcli.script.dispatch import execute
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import require_name, split, unquote, words
+from semcli.syntax.statement import Call
 
 _SUFFIXES = {".txt": "text", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _STATISTICS = {"r2": "r2", "ar2": "r2_a", "aic": "aic", "bic": "bic"}
@@ -26,22 +28,19 @@ _TITLE = Option("TItle", "A title, kept as e(estimates_title).", "text")
 @command("[name] [: command] | clear | drop names", _TITLE, takes="raw")
 def eststo(session: Session, call: Call) -> Iterator[Block]:
     """Store the active results, or run a command and store its results. Unnamed ones are est1, est2, ..."""
-    from dataclasses import replace
 
     head, *body = split(call.text, ":", 1)
     name, *option_text = split(head, ",", 1)
     title = parse_options(option_text, (_TITLE,)).text("title")
     if not body and (name.text == "clear" or name.text.startswith("drop ")):
-        for stored in list(session.stored) if name.text == "clear" else named_results(session, name.slice(5)):
-            del session.stored[stored]
+        for stored in list(session.results.stored) if name.text == "clear" else named_results(session, name.slice(5)):
+            del session.results.stored[stored]
         return
-    key = require_name(name) if name else next(f"est{n}" for n in count(1) if f"est{n}" not in session.stored)
+    key = require_name(name) if name else next(f"est{n}" for n in count(1) if f"est{n}" not in session.results.stored)
     if body:
-        session.execute(body[0])
-    estimates = session.require_estimates()
-    session.stored[key] = (
-        replace(estimates, posted={**estimates.posted, "estimates_title": title}) if title else estimates
-    )
+        execute(session, body[0])
+    estimates = session.results.require_active()
+    session.results.stored[key] = estimates.with_added({"estimates_title": title}) if title else estimates
     if not name:
         yield Text(f"({key} stored)")
 
@@ -78,7 +77,7 @@ def esttab(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
     options.forbid_together("se", "t", "p", "not")
     options.forbid_together("star", "nostar")
-    models = named_results(session, call.main, "_all" if session.stored else ".")
+    models = named_results(session, call.main, "_all" if session.results.stored else ".")
     titles = [unquote(word.text) for word in words(options.span("mtitles") or Span(""))]
     if len(set(titles)) < len(titles) or len(titles) not in (0, len(models)):
         raise options.where("mtitles").error(f"mtitles() needs {len(models)} distinct titles")

@@ -3,27 +3,54 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
 from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
 from semcli.commands.inference.stored import directory_table, named_results
 from semcli.errors import SemError
-from semcli.inference.likelihood_ratio import Side, require_comparable
+from semcli.inference.likelihood_ratio import Side, require_same_count, require_same_outcomes, require_same_values
+from semcli.inference.results import Results
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.settings import Correction
 from semcli.models.sem.postestimation.differences import Difference, difference_test
 from semcli.models.sem.postestimation.fit_indices import changes
 from semcli.models.sem.postestimation.scaled_tests import yuan_bentler_test
+from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
-from semcli.report.sem.results import SCALED_TITLES
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
-from semcli.session.sampling import fit_with_rows
+from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, words
+from semcli.syntax.statement import Call, WeightKind
+
+
+class _Named(NamedTuple):
+    """One side of the test, as it was typed."""
+
+    name: str
+    models: dict[str, Estimates]
+
+    @property
+    def side(self) -> Side:
+        return Side(self.name, [estimates.results for estimates in self.models.values()])
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [model.fit for model in self.side.models if isinstance(model, SemResults)]
+
+    @property
+    def fit(self) -> Fit | None:
+        """Where it is a single structural equation model."""
+        return self.fits[0] if len(self.fits) == len(self.models) == 1 else None
 
 
 @command(
@@ -43,16 +70,19 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     options, named = call.options, words(call.main)
     if not 1 <= len(named) <= 2:
         raise call.text.error("lrtest takes one or two models", 103 if named else 100)
-    sides = [Side(word.text, named_results(session, parenthesized(word) or word)) for word in named]
-    sides += [Side(".", {".": session.require_estimates()})] * (len(sides) == 1)
-    small, large = sorted(
-        sides, key=lambda side: (side.total("rank") + _held_moments(side) * bool(side.fit), side.total("ll"))
-    )
+    sides = [_Named(word.text, named_results(session, parenthesized(word) or word)) for word in named]
+    if len(sides) == 1:
+        sides.append(_Named(".", {".": session.results.require_active()}))
+    small, large = sorted(sides, key=_size)
     is_bootstrap = any(name in options for name in ("bootstrap", "reps", "seed", "parametric"))
-    require_comparable(small, large, options, is_corrected=is_bootstrap or "scaled" in options)
+    _require_likelihoods(small.models | large.models, options)
+    if "force" not in options:
+        _require_comparable(session, small, large, is_corrected=is_bootstrap or "scaled" in options)
     yield from unconverged_warnings(small.models | large.models)
+
     fits = _fits(session, small, large, options)
-    plain = Difference(2 * (large.total("ll") - small.total("ll")), int(large.total("rank") - small.total("rank")))
+    gain = large.side.log_likelihood - small.side.log_likelihood
+    plain = Difference(2 * gain, int(large.side.rank - small.side.rank))
     scaled = None
     if fits is not None:
         scaled = difference_test(*fits)
@@ -67,7 +97,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         )
     if plain.df == 0:
         raise SemError(
-            f"df(unrestricted) = df(restricted) = {large.total('rank'):.0f}",
+            f"df(unrestricted) = df(restricted) = {large.side.rank:.0f}",
             498,
             hint="Neither model is nested within the other.",
         )
@@ -76,7 +106,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     if (
         scaled is None
         or fits is None
-        or (fits[0].settings.vce == "sbentler" and fits[0].settings.has_chi2_distribution)
+        or (fits[0].settings.vce is Vce.SATORRA_BENTLER and fits[0].settings.has_chi2_distribution)
     ):
         results = {"chi2": plain.chi2, "df": float(plain.df), "p": plain.p}
         blocks.append(_test_text("lrtest", "LR", plain, results))
@@ -103,23 +133,71 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         results, blocks = results | added, blocks + shown
     if "stats" in options:
         blocks += criteria_table(session, small.models | large.models, Options())
-    blocks += [directory_table(small.models | large.models)] * ("dir" in options)
-    session.returned = dict(results)
+    if "dir" in options:
+        blocks.append(directory_table(small.models | large.models))
+    session.results.returned = dict(results)
     yield from blocks
 
 
-def _held_moments(side: Side) -> int:
+def _size(named: _Named) -> tuple[float, float]:
+    held = _held_moments(named) if named.fit else 0
+    return named.side.rank + held, named.side.log_likelihood
+
+
+def _held_moments(named: _Named) -> int:
     """These are fitted, though they are not counted as parameters."""
-    return sum(estimates.fit.table.held_count for estimates in side.models.values() if estimates.fit)
+    return sum(fit.table.held_count for fit in named.fits)
 
 
-def _single(side: Side, option: str) -> Estimates:
-    if side.only is None:
+def _require_likelihoods(models: Mapping[str, Estimates], options: Options) -> None:
+    for estimates in models.values():
+        results = estimates.results
+        if results.sample.is_survey and not ("scaled" in options and isinstance(results, SemResults)):
+            hint = "Add the option scaled, or use test." if isinstance(results, SemResults) else "Use test."
+            raise SemError("lrtest is not appropriate with survey estimation results", 322, hint=hint)
+        likelihood = results.likelihood
+        has_value = likelihood is not None and (isinstance(results, SemResults) or not math.isnan(likelihood.value))
+        if likelihood is None or not has_value or math.isnan(likelihood.rank):
+            name = estimates.get("method", estimates.command)
+            raise SemError(f"lrtest needs a likelihood, which {name} does not have", 322)
+
+
+def _require_comparable(session: Session, small: _Named, large: _Named, *, is_corrected: bool) -> None:
+    models = [*small.models.values(), *large.models.values()]
+    if any(_is_pseudolikelihood(estimates.results) for estimates in models) and not is_corrected:
+        hint = "The option scaled gives a corrected test." if small.fits else "Use test."
+        raise SemError("LR test likely invalid for models with robust vce", 498, hint=hint)
+    criteria = {(own.results.likelihood and own.results.likelihood.criterion) or own.command for own in models}
+    require_same_count(small.side, large.side)
+    if len(criteria) > 1:
+        raise SemError("test involves different estimators", 498)
+    hint = "Keep a dropped predictor in the smaller model as x@0, or add force." if small.fits else ""
+    require_same_outcomes(small.side, large.side, hint)
+    require_same_values(small.side, large.side)
+    # Two sets of rows can have the same variances by chance, above all for an outcome with few values.
+    markers = session.memory.markers
+    if all(estimates.marker in markers for estimates in models):
+        first, second = (
+            np.logical_or.reduce([markers[own.marker] for own in side.models.values()]) for side in (small, large)
+        )
+        if not np.array_equal(first, second):
+            raise SemError("the models were fitted to different data: their rows differ", 498)
+
+
+def _is_pseudolikelihood(results: Results) -> bool:
+    if isinstance(results, SemResults):
+        return results.fit.has_robust_scores and not results.fit.scaled
+    is_robust = results.vce is not None and results.vce.is_sandwich
+    return is_robust or results.sample.weight_kind is WeightKind.SAMPLING
+
+
+def _single(named: _Named, option: str) -> Estimates:
+    if len(named.models) != 1:
         raise SemError(f"option {option} compares two single models")
-    return side.only
+    return next(iter(named.models.values()))
 
 
-def _fits(session: Session, small: Side, large: Side, options: Options) -> tuple[Fit, Fit] | None:
+def _fits(session: Session, small: _Named, large: _Named, options: Options) -> tuple[Fit, Fit] | None:
     """The two fits, where they are single models of the same groups."""
     if "scaled" in options:
         with_rows = [fit_with_rows(session, _single(side, "scaled"), "lrtest, scaled") for side in (small, large)]
@@ -129,7 +207,7 @@ def _fits(session: Session, small: Side, large: Side, options: Options) -> tuple
         return None
     if set(small.fit.table.variables.observed_names) != set(large.fit.table.variables.observed_names):
         return None
-    if small.fit.settings.scaled_test == large.fit.settings.scaled_test == "shifted":
+    if small.fit.settings.scaled_test is large.fit.settings.scaled_test is Correction.SHIFTED:
         first, second = (
             fit_with_rows(session, _single(side, "scaled"), "a scaled difference test") for side in (small, large)
         )
@@ -167,7 +245,7 @@ def _scaled_results(test: Difference, fits: tuple[Fit, Fit], blocks: list[Block]
         "rmsea_change": rmsea,
     }
     blocks += [
-        Text(f"\n{SCALED_TITLES[fits[0].scaled.kind]} difference test (report this one)"),
+        Text(f"\n{fits[0].scaled.kind.heading} difference test (report this one)"),
         _test_text("scaled_lrtest", "Scaled", test, results),
     ]
     if math.isnan(test.chi2):

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -16,18 +15,23 @@ from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
+from semcli.inference.information_criteria import aic, bic
 from semcli.inference.intervals import Intervals, wald_intervals
-from semcli.models.sem.postestimation.fit_indices import aic, bic
+from semcli.inference.names import CoefficientName, parse_name
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
-from semcli.models.sem.specification.names import canonical
+from semcli.models.sem.postestimation.standardized import Scale
+from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
+from semcli.syntax.regressors import continuous, parse_regressor
 from semcli.syntax.scanning import words
+from semcli.syntax.statement import Call
 
 _FIT_STATISTICS = ("N", "chi2_ms", "df_ms", "p_ms", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
 _PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
@@ -116,12 +120,12 @@ def side_by_side(
     if not models:
         raise SemError("no estimation results are stored", 301)
     cells: dict[str, dict[str, list[float]]] = {}  # by coefficient and model: b, se, t, p
-    spellings: dict[str, str] = {}  # cov(a,b) in one model is cov(b,a) in another
+    spellings: dict[Hashable, str] = {}  # cov(a,b) in one model is cov(b,a) in another
     titles = ["active" if name == "." else name for name in models]
     for title, estimates in zip(titles, models.values(), strict=True):
         numbers = np.column_stack(_intervals(estimates, options)[:4]).tolist()
         for name, values in zip(_matched_names(estimates, options), numbers, strict=True):
-            cells.setdefault(spellings.setdefault(canonical(name), name), {})[title] = values
+            cells.setdefault(spellings.setdefault(name.key, str(name)), {})[title] = values
     equations = list(dict.fromkeys(split_stripe(name)[0] for name in cells))
     names = sorted(
         _selected(list(cells), options),
@@ -133,11 +137,11 @@ def side_by_side(
         len(names), len(titles), 2
     )
     stripes = [f"{title}:{part}" for title in titles for part in ("b", "var")]
-    session.returned = {
+    session.results.returned = {
         "names": " ".join(models),
         "coef": named_matrix((pairs ** [1, 2]).reshape(len(names), len(stripes)), names, stripes),
     }
-    session.returned |= {"stats": named_matrix(list(statistics.values()), wanted, titles)} if wanted else {}
+    session.results.returned |= {"stats": named_matrix(list(statistics.values()), wanted, titles)} if wanted else {}
     if session.preferences.for_programs:
         yield _tidy({name: cells[name] for name in names}, statistics, titles)
     else:
@@ -146,13 +150,13 @@ def side_by_side(
             for name in names
             for row in _coefficient_rows(session, name, [cells[name].get(t) for t in titles], arrangement)
         ]
-        for name, values in statistics.items():
-            is_count = name == "N" or name.startswith(("df", "N_", "rank"))
+        for statistic, values in statistics.items():
+            is_count = statistic == "N" or statistic.startswith(("df", "N_", "rank"))
             texts = [
                 _aligned(format_number(v, "%12.0g" if is_count else arrangement.statistics_format), arrangement)
                 for v in values
             ]
-            rows.append(Row(name, texts, ("Statistics",), band="statistics"))
+            rows.append(Row(statistic, texts, ("Statistics",), band="statistics"))
         legend = "; ".join(
             f"{'*' * count} p<{format_number(level)}" for count, level in enumerate(arrangement.stars, start=1)
         )
@@ -171,29 +175,34 @@ def side_by_side(
 def _intervals(estimates: Estimates, options: Options) -> Intervals:
     found = estimates.coefficients
     if "standardized" in options:
-        own = parameter_intervals(estimates.require_fit("option standardized"), 95.0, "all")
+        own = parameter_intervals(require_fit(estimates, "option standardized"), 95.0, Scale.ALL)
         intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
     else:
         intervals = found.intervals(95.0)
     return exponentiated(intervals) if "eform" in options else intervals
 
 
-def _matched_names(estimates: Estimates, options: Options) -> list[str]:
+def _matched_names(estimates: Estimates, options: Options) -> list[CoefficientName]:
+    """Without the marks that may differ between models: a level that one omits is estimated in another."""
     names = list(estimates.coefficients.names)
     if "equations" in options:
         if options.text("equations") != "1":
             raise options.where("equations").error("only equations(1) is supported")
-        first = split_stripe(names[0])[0]
-        names = [
-            f"#1:{term}" if equation == first else f"{equation}:{term}" for equation, term in map(split_stripe, names)
-        ]
-    return [re.sub(r"(?<=[0-9])bn\.", ".", name) for name in names]
+        names = [name._replace(equation="#1") if name.equation == names[0].equation else name for name in names]
+    return [name.plain() for name in names]
 
 
 def _selected(names: list[str], options: Options) -> list[str]:
     def matches(word: Span) -> list[str]:
-        equation, term = split_stripe(canonical(word.text) if "(" in word.text else word.text)
-        found = [n for n in names if all(map(fnmatchcase, split_stripe(canonical(n)), (equation or "*", term or "*")))]
+        wanted = parse_name(word.text)
+        patterns = (wanted.equation or "*", wanted.regressor.label if wanted.regressor != continuous("") else "*")
+        found = []
+        for text in names:
+            name = parse_name(text)
+            spelled = (name.equation, name._replace(regressor=parse_regressor(name.regressor.label)).term)
+            is_same = name.key == wanted._replace(equation=wanted.equation or name.equation).key
+            if is_same or (wanted.group is None and all(map(fnmatchcase, spelled, patterns))):
+                found.append(text)
         if not found:
             raise word.error(f"coefficient {word.text} does not occur in any of the models", 111)
         return found
@@ -210,8 +219,9 @@ def _statistic(estimates: Estimates, name: str) -> float:
     ll, rank = estimates.number("ll"), estimates.number("rank")
     if name in ("aic", "bic"):
         return aic(ll, rank) if name == "aic" else bic(ll, rank, estimates.number("N"))
-    blocks = {"rmsea", "indices", "residuals", "extra"}
-    return math.nan if estimates.fit is None else FitReport(estimates.fit, blocks).results.get(name, math.nan)
+    if not isinstance(estimates.results, SemResults):
+        return math.nan
+    return FitReport(estimates.results.fit, {"rmsea", "indices", "residuals", "extra"}).results.get(name, math.nan)
 
 
 def _aligned(text: str, arrangement: Arrangement, stars: str = "") -> str:
@@ -222,7 +232,7 @@ def _coefficient_rows(
     session: Session, name: str, by_model: list[list[float] | None], arrangement: Arrangement
 ) -> Iterator[Row]:
     equation, label = split_stripe(name)
-    if arrangement.labelled and session.summary is None and label in session.variable_names:
+    if arrangement.labelled and session.memory.summary is None and label in session.memory.variable_names:
         label = session.data.variables[label].label or label
     for position, part in enumerate(_PARTS):
         if part not in arrangement.formats or (arrangement.coded and position):

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from semcli.data.reshaping.grouping import is_absent
 from semcli.errors import SemError, Span, near_match
 from semcli.files import require_replaceable, typed_path
+from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Row, Table, Text
-from semcli.report.sem import results as display
-from semcli.report.tables import Style, estimates_table
-from semcli.session.declaration import Call, command
+from semcli.report.results import warning_notes
+from semcli.report.tables import estimates_table
+from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.estimation import leave_table, show_results
 from semcli.session.results_file import read_results, write_results
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import require_name, unquote, words
-from semcli.syntax.statement import parse_statement
+from semcli.syntax.statement import Call, parse_statement
 from semcli.syntax.varlist import is_pattern, matching
 
 _SUFFIX = ".ster"
@@ -28,14 +29,14 @@ def named_results(session: Session, span: Span, default: str = ".") -> dict[str,
     found = {}
     for word in words(span or Span(default)):
         if word.text == ".":
-            found["."] = session.require_estimates()
+            found["."] = session.results.require_active()
             continue
-        stored = list(session.stored)
+        stored = list(session.results.stored)
         names = stored if word.text == "_all" else matching(word.text, stored)
         if not names and word.text not in ("_all", "*"):
             hint = "" if is_pattern(word.text) else near_match(word.text, stored)
             raise word.error(f"estimation result {word.text} not found", 111, hint)
-        found |= {name: session.stored[name] for name in names}
+        found |= {name: session.results.stored[name] for name in names}
     return found
 
 
@@ -47,19 +48,19 @@ def named_results(session: Session, span: Span, default: str = ".") -> dict[str,
 )
 def store(session: Session, call: Call) -> None:
     """Keep the active results under a name, replacing any that have it."""
-    estimates = session.require_estimates()
+    estimates = session.results.require_active()
     if "title" in call.options:
-        estimates = replace(estimates, posted={**estimates.posted, "estimates_title": call.options.text("title")})
-    session.stored[require_name(call.main)] = estimates
+        estimates = estimates.with_added({"estimates_title": call.options.text("title")})
+    session.results.stored[require_name(call.main)] = estimates
     if "nocopy" in call.options:
-        session.estimates = None
+        session.results.active = None
 
 
 @command("name", takes="main")
 def restore(session: Session, call: Call) -> Iterator[Block]:
     """Make stored results the active ones."""
     name = require_name(call.main)
-    session.estimates = next(iter(named_results(session, call.main).values()))
+    session.results.activate(next(iter(named_results(session, call.main).values())))
     yield Text(f"(results {name} are active now)")
 
 
@@ -67,7 +68,7 @@ def restore(session: Session, call: Call) -> Iterator[Block]:
 def directory(session: Session, call: Call) -> Iterator[Block]:
     """List the stored results."""
     found = named_results(session, call.main, "_all")
-    session.returned = {"names": " ".join(found)}
+    session.results.returned = {"names": " ".join(found)}
     yield directory_table(found)
 
 
@@ -94,25 +95,25 @@ def drop(session: Session, call: Call) -> None:
     if not call.main:
         raise call.text.error("name the results to drop, or _all", 100)
     for name in named_results(session, call.main):
-        session.stored.pop(name, None)
+        session.results.stored.pop(name, None)
 
 
 @command()
 def clear(session: Session, call: Call) -> None:
     """Forget all stored results. The active ones stay."""
-    for name in list(session.stored):
-        del session.stored[name]
+    for name in list(session.results.stored):
+        del session.results.stored[name]
 
 
 @command()
 def query(session: Session, call: Call) -> Iterator[Block]:
     """Say which command made the active results."""
-    if session.estimates is None:
+    if session.results.active is None:
         yield Text("(no active results)")
         return
-    names = [name for name, own in session.stored.items() if own.marker == session.estimates.marker]
+    names = [name for name, own in session.results.stored.items() if own.marker == session.results.active.marker]
     yield Text(
-        f"(active results produced by {session.estimates.command}; "
+        f"(active results produced by {session.results.active.command}; "
         f"{f'stored as {names[0]}' if names else 'not stored'})"
     )
 
@@ -122,11 +123,14 @@ def replay(session: Session, call: Call) -> Iterator[Block]:
     """Show stored results again. The active ones stay active."""
     for name, estimates in named_results(session, call.main).items():
         yield Text(f"\nModel {name}")
-        if estimates.fit is not None:
-            yield from display.results(session, estimates, display.read_layout(session, Options(), estimates.fit.table))
+        if session.preferences.for_programs and not isinstance(estimates.results, SemResults):
+            # Programs find every other kind of model in one shape of table.
+            style, intervals = leave_table(session, estimates.coefficients, Options())
+            names = [str(own.plain()) for own in estimates.coefficients.names]
+            yield estimates_table("estimates", names, intervals, style)
+            yield from warning_notes(estimates.results)
         else:
-            found, style = estimates.coefficients, Style(session.preferences.level)
-            yield estimates_table("estimates", found.names, found.intervals(style.level), style)
+            yield from show_results(session, estimates, Options())
 
 
 @command(
@@ -137,7 +141,7 @@ def replay(session: Session, call: Call) -> Iterator[Block]:
 )
 def save(session: Session, call: Call) -> Iterator[Block]:
     """Write the active results to a file in pysem's own format, by default with the suffix .ster."""
-    options, estimates = call.options, session.require_estimates()
+    options, estimates = call.options, session.results.require_active()
     options.forbid_together("replace", "append")
     path = typed_path(unquote(call.main.text), _SUFFIX)
     earlier = read_results(path) if "append" in options and path.exists() else []
@@ -149,7 +153,7 @@ def save(session: Session, call: Call) -> Iterator[Block]:
 def use(session: Session, call: Call) -> None:
     """Make saved results the active ones. e(sample) is then 0 in every row."""
     sets = read_results(typed_path(unquote(call.main.text), _SUFFIX))
-    session.estimates = sets[call.options.integer("number", 1, 1, len(sets)) - 1]
+    session.results.activate(sets[call.options.integer("number", 1, 1, len(sets)) - 1])
 
 
 _REPLACE = Option("replace", "Replace an e(sample) that is already set.")
@@ -160,7 +164,7 @@ def esample(session: Session, call: Call) -> None:
     """Set e(sample) to the selected rows that have all the listed variables."""
     if not call.text.text.startswith(":"):
         raise call.text.error("a colon must follow estimates esample")
-    estimates, data = session.require_estimates(), session.data
+    estimates, data = session.results.require_active(), session.data
     statement = parse_statement(call.text.slice(1))
     if statement.weight or statement.using:
         raise call.text.error("weights and using not allowed", 101)

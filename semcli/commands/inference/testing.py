@@ -14,21 +14,22 @@ from semcli.inference.coefficients import Coefficients
 from semcli.inference.functions import ParameterFunctions
 from semcli.inference.hypotheses import linear_hypotheses
 from semcli.inference.intervals import wald_intervals
+from semcli.inference.names import linear_text
 from semcli.inference.wald import Test, adjusted_p_values, as_f_test, contrast_covariance, quadratic_test
-from semcli.models.sem.specification.names import linear_text
 from semcli.numerics.linalg import pseudo_inverse
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
+from semcli.report.results import NO_OPTIMUM
 from semcli.report.tables import estimates_table
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.display_options import read_style
-from semcli.session.sem_fit import NO_OPTIMUM
 from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Option, Options
 from semcli.syntax.relations import equated_sides
 from semcli.syntax.scanning import enclosures, outline
+from semcli.syntax.statement import Call
 
 NO_SURVEY_ADJUSTMENT = Option("NOSVYadjust", "After svy: the unadjusted F, W/k.")
 DF = Option("df", "Use F or t with these degrees of freedom.", "#")
@@ -43,10 +44,10 @@ _MULTIPLE = Option(
 
 def active_coefficients(session: Session, typed: Span | None = None) -> Coefficients:
     """`typed` is the text that will refer to them."""
-    estimates = session.require_estimates()
+    estimates = session.results.require_active()
     bare_names = re.findall(r"(?<![\w.:\[])[^\W\d]\w*(?![\w:\](])", typed.text if typed else "")
     for name in dict.fromkeys(bare_names):
-        if name in session.scalars and name in estimates.coefficients.index.labels:
+        if name in session.defined.scalars and name in estimates.coefficients.index.labels:
             session.emit(Note(f"{name} is taken for the scalar, not the parameter; that one is _b[{name}].", True))
     if estimates.number("converged") == 0:
         session.emit(NO_OPTIMUM)
@@ -84,7 +85,7 @@ def nonlinear_system(
     session: Session, expressions: Sequence[tree.Expression], found: Coefficients
 ) -> tuple[Floats, Floats]:
     """The expressions' values at the estimates, and their Jacobian. A model's labels name its parameters too."""
-    scope = session.scope(None if session.unread is None else session.unread.outline)
+    scope = session.scope(None if session.memory.unread is None else session.memory.unread.outline)
     functions = ParameterFunctions(expressions, found.index, scope)
     values = functions.values(found.values)
     for expression, value in zip(expressions, values, strict=True):
@@ -108,11 +109,13 @@ def nonlinear_system(
 def test(session: Session, call: Call) -> Iterator[Block]:
     """Test linear hypotheses about the coefficients. With none given, repeat the last test."""
     options, found = call.options, active_coefficients(session, call.main)
-    if not call.main and not session.last_test:
+    if not call.main and not session.defined.last_test:
         raise SemError("last test not found", 302)
-    if "accumulate" in options and not session.last_test:
+    if "accumulate" in options and not session.defined.last_test:
         yield Note("there is no earlier test in this run to accumulate; list the hypotheses as (...) (...).", True)
-    specifications = [Span(text) for text in session.last_test] if "accumulate" in options or not call.main else []
+    specifications = (
+        [Span(text) for text in session.defined.last_test] if "accumulate" in options or not call.main else []
+    )
     specifications += listed(call.main)
     forms = [
         form
@@ -123,7 +126,7 @@ def test(session: Session, call: Call) -> Iterator[Block]:
     ]
     if not forms:
         raise call.main.error("there is no coefficient to test")
-    session.last_test = [specification.text for specification in specifications]
+    session.defined.last_test = [specification.text for specification in specifications]
     yield linear_texts(forms, found)
     if "notest" not in options:
         values, matrix = linear_system(forms, found)
@@ -148,8 +151,8 @@ def testnl(session: Session, call: Call) -> Iterator[Block]:
             texts.append(f"{first.text} = {other.text}")
     values, jacobian = nonlinear_system(session, differences, found)
     yield numbered(texts)
-    is_survey = session.require_estimates().get("prefix", "") == "svy"
-    extra: dict[str, StoredValue] = {"G": named_matrix(jacobian, (), found.names), "R": named_matrix(values[:, None])}
+    is_survey = session.results.require_active().results.sample.is_survey
+    extra: dict[str, StoredValue] = {"G": named_matrix(jacobian, (), found.stripes), "R": named_matrix(values[:, None])}
     yield from _report(
         session,
         call.options,
@@ -172,14 +175,14 @@ def _report(
     df: float | None,
     extra: dict[str, StoredValue],
 ) -> Iterator[Block]:
-    is_survey = session.require_estimates().get("prefix", "") == "svy"
+    is_survey = session.results.require_active().results.sample.is_survey
     covariance = contrast_covariance(jacobian, found.covariance)
     joint = as_f_test(quadratic_test(values, covariance), df, is_survey and "nosvyadjust" not in options)
     name = "chi2" if df is None else "F"
     results = {name: joint.statistic if joint.df else np.nan, "df": float(joint.df), "p": joint.p}
     results |= {} if joint.denominator_df is None else {"df_r": joint.denominator_df}
     dropped = {f"dropped_{number}": position + 1.0 for number, position in enumerate(joint.dropped, start=1)}
-    session.returned = {**results, "drop": float(bool(dropped)), **dropped, **extra}
+    session.results.returned = {**results, "drop": float(bool(dropped)), **dropped, **extra}
     yield from (Text(f"       Constraint {position + 1} dropped") for position in joint.dropped)
     if "mtest" in options:
         yield _one_by_one(
@@ -204,7 +207,7 @@ def _one_by_one(session: Session, options: Options, tests: list[Test], name: str
     values = np.column_stack(
         [[test.statistic for test in tests], [test.df for test in tests], plain, adjusted_p_values(plain, method)]
     )
-    session.returned |= {"mtest": named_matrix(values, (), (name, "df", "p", "p_adjusted")), "mtmethod": method}
+    session.results.returned |= {"mtest": named_matrix(values, (), (name, "df", "p", "p_adjusted")), "mtmethod": method}
     columns = [Column(name, name, "%8.2f"), Column("df", "df", "%4.0f"), Column("p", f"P>{name}", "%8.4f")]
     columns.append(Column("p_adjusted", method.capitalize(), "%8.4f", hidden=method == "noadjust"))
     return Table("mtest", columns, [Row(f"({number})", row) for number, row in enumerate(values.tolist(), start=1)])
@@ -220,4 +223,4 @@ def _constrained_estimates(
     errors = np.sqrt(np.where(variances > 1e-12 * covariance.diagonal(), variances, 0.0))
     style = read_style(session, options)
     intervals = wald_intervals(found.values - gain @ values, errors, style.level, found.df)
-    return estimates_table("constrained", found.names, intervals, style)._replace(title="Constrained coefficients")
+    return estimates_table("constrained", found.stripes, intervals, style)._replace(title="Constrained coefficients")

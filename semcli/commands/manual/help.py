@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.registry import all_commands, find_entry
+from semcli.commands.registry import REGISTRY
 from semcli.errors import Span, near_match
 from semcli.report.blocks import Block, Text
 from semcli.report.manual import REFERENCE, pages, section_about, summary
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.reference import command_reference
+from semcli.session.registry import find_entry
 from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 _PAGES_OF_SHELL_COMMANDS = {"fit": "command-line", "completion": "command-line"}
 
@@ -31,7 +33,7 @@ def help_text(topic: Span) -> str:
     page_name = _PAGES_OF_SHELL_COMMANDS.get(typed[0], "-".join(typed))
     if page_name == REFERENCE:
         return _command_list("")
-    entry = find_entry(typed[0])
+    entry = REGISTRY.find(typed[0])
     if entry is not None and (page_name not in manual or page_name == entry.name):
         name, subcommand = entry.name, find_entry(typed[1], entry.subcommands) if len(typed) == 2 else None
         if subcommand is not None:
@@ -45,13 +47,13 @@ def help_text(topic: Span) -> str:
             )
             return "\n\n".join(parts)
     if page_name not in manual:
-        hint = near_match(topic.text, [*manual, *(name for name, _ in all_commands())])
+        hint = near_match(topic.text, [*manual, *(name for name, _ in REGISTRY.all_commands())])
         raise topic.error(f"help for {topic.text} not found", 111, f"{hint} help alone lists the topics.".strip())
     return manual[page_name]
 
 
 def _command_list(prefix: str) -> str:
-    listed = [f"- `{name}`: {entry.summary}" for name, entry in all_commands() if name.startswith(prefix)]
+    listed = [f"- `{name}`: {entry.summary}" for name, entry in REGISTRY.all_commands() if name.startswith(prefix)]
     return "\n".join(
         [f"# {prefix}commands".replace("# c", "# C"), "", "`help` and a name shows its options.", "", *listed]
     )

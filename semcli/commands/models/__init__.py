@@ -32,11 +32,18 @@ ENTRIES = (
     Entry(
         "polychoric", "models.polychoric:polychoric", "Polychoric, polyserial and Pearson correlations.", extension=True
     ),
-    Entry("ivregress", "models.ivregress:ivregress", "Two-stage least squares."),
+    Entry("REGress", "models.regression:regress", "Linear regression."),
+    Entry("ivregress", "models.regression:ivregress", "Two-stage least squares."),
     Entry("CONStraint", "models.constraint:define", "Define linear constraints for sem.", _CONSTRAINT),
     Entry("ssd", "", "Enter and manage summary statistics data.", _SSD),
     Entry("svyset", "models.svy:svyset", "Declare a survey's design."),
-    Entry("svy", "models.svy:svy", "Prefix: fit sem to survey data."),
+    Entry("svy", "models.svy:svy", "Prefix: fit a model to survey data."),
     Entry("bootstrap", "models.prefixes:bootstrap", "Prefix: bootstrap a command's results.", aliases=("bs", "bstrap")),
     Entry("jackknife", "models.prefixes:jackknife", "Prefix: jackknife a command's results.", aliases=("jknife",)),
 )
+# How each kind of results is shown, by its tag. A kind that is not listed gets a plain table.
+DISPLAYS = {
+    "sem results": "models.sem:show",
+    "regression results": "models.regression:show_regression",
+    "two-stage results": "models.regression:show_two_stage",
+}

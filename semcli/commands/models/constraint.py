@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from semcli.report.blocks import Block, Text
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.scanning import first_word, outline, to_integer
+from semcli.syntax.statement import Call
 
 
 @command("# exp = exp | # coefficients", takes="raw")
@@ -20,19 +21,19 @@ def define(session: Session, call: Call) -> None:
         raise word.error("constraints are numbered from 1 to 1999", 125)
     if not outline(text):
         raise call.main.error("a constraint must follow its number")
-    session.constraints[number] = text.text
+    session.defined.constraints[number] = text.text
 
 
 def _named(session: Session, call: Call) -> list[int]:
-    numbers = session.constraints if call.main.text in ("", "_all") else map(int, parse_numlist(call.main))
-    return sorted(set(numbers) & set(session.constraints))
+    numbers = session.defined.constraints if call.main.text in ("", "_all") else map(int, parse_numlist(call.main))
+    return sorted(set(numbers) & set(session.defined.constraints))
 
 
 @command("[numlist | _all]", takes="main")
 def list_constraints(session: Session, call: Call) -> Iterator[Block]:
     """List the constraints that are defined."""
     for number in _named(session, call):
-        yield Text(f"{number:6}:  {session.constraints[number]}")
+        yield Text(f"{number:6}:  {session.defined.constraints[number]}")
 
 
 @command("numlist | _all", takes="main")
@@ -41,4 +42,4 @@ def drop(session: Session, call: Call) -> None:
     if not call.main:
         raise call.text.error("name the constraints to drop, or _all")
     for number in _named(session, call):
-        del session.constraints[number]
+        del session.defined.constraints[number]

@@ -19,9 +19,10 @@ from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count, numeric_format
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.statement import Call
 
 _MOST_BY_DEFAULT = 10
 
@@ -42,10 +43,7 @@ def polychoric(session: Session, call: Call) -> Iterator[Block]:
         raise call.text.error("too few variables specified", 102)
     number = numeric_format(options.span("format"), "%9.0g")
     sample = select_sample(
-        session.data,
-        RowRules(names, weight_kind="fweight" * bool(call.weight)),
-        session.rows(call),
-        session.weights(call),
+        session.data, RowRules(names, weight_kind=call.weight_kind), session.rows(call), session.weights(call)
     )
     check_variation(names, "", sample.moments.mean[0], sample.moments.covariance[0].diagonal())
     columns = dict(zip(names, sample.values.T, strict=True))
@@ -59,8 +57,8 @@ def polychoric(session: Session, call: Call) -> Iterator[Block]:
     weights = np.ones(len(sample.values)) if sample.weights is None else sample.weights
     statistics = GroupStatistics(names, ordinal, sample.values, sample.values[:, :0], weights)
     matrices = {"R": statistics.correlation_matrix} if "ml" not in options else _joint_matrices(statistics)
-    session.returned = {"N": float(sample.counts[0]), "ordinal": " ".join(ordinal)}
-    session.returned |= {key: named_matrix(values, names, names) for key, values in matrices.items()}
+    session.results.returned = {"N": float(sample.counts[0]), "ordinal": " ".join(ordinal)}
+    session.results.returned |= {key: named_matrix(values, names, names) for key, values in matrices.items()}
     kind = (
         "Polychoric" if len(ordinal) == len(names) else "Polychoric, polyserial and Pearson" if ordinal else "Pearson"
     )

@@ -15,12 +15,12 @@ from semcli.data.sampling.sample import RowRules, select_sample
 from semcli.data.sampling.summary import GroupSummary, SummaryData, checked_matrix, summarize_sample
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
-from semcli.session.declaration import Call, command
-from semcli.session.sampling import variable_named
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, split, to_integer, to_number, words
+from semcli.syntax.statement import Call
 from semcli.syntax.varlist import new_names
 
 _ITEMS = ("OBServations", "MEANs", "VARiances", "sd", "COVariances", "CORrelations")
@@ -28,9 +28,9 @@ _FIELDS = {"observations": "observations", "means": "means", "variances": "varia
 
 
 def require_summary(session: Session) -> SummaryData:
-    if session.summary is None:
+    if session.memory.summary is None:
         raise SemError("no summary statistics data in memory", 459, hint="Start them with ssd init, or with ssd build.")
-    return session.summary
+    return session.memory.summary
 
 
 def group_position(summary: SummaryData, span: Span) -> int:
@@ -43,13 +43,13 @@ def group_position(summary: SummaryData, span: Span) -> int:
 @command("names", takes="main")
 def init(session: Session, call: Call) -> Iterator[Block]:
     """Start summary data with these variables. Memory must be empty."""
-    if session.variable_names:
+    if session.memory.variable_names:
         raise SemError("no; data in memory would be lost", 4, hint="Type clear first.")
     names = new_names(call.main)
     if not names or len(set(names)) < len(names):
         raise call.text.error("ssd init needs a list of distinct names", 198 if names else 100)
     limits.require_at_most(len(names), limits.MODEL_VARIABLES, "variables in summary data")
-    session.summary = SummaryData(tuple(names))
+    session.memory.summary = SummaryData(tuple(names))
     yield Text(
         "Summary statistics data initialized. Next, in any order:\n"
         "    ssd set observations (required)\n"
@@ -94,9 +94,11 @@ def set_item(session: Session, call: Call) -> Iterator[Block]:
             matrix=checked_matrix(_matrix(session, rest, size), is_correlation), is_correlation=is_correlation
         )
     _require_agreement(group)
-    session.summary = replace(summary, groups=(*summary.groups[:position], group, *summary.groups[position + 1 :]))
+    session.memory.summary = replace(
+        summary, groups=(*summary.groups[:position], group, *summary.groups[position + 1 :])
+    )
     yield Text("  (value set)" if item == "observations" else "  (values set)")
-    yield status_text(session.summary, position)
+    yield status_text(session.memory.summary, position)
 
 
 def _require_agreement(group: GroupSummary) -> None:
@@ -184,7 +186,7 @@ def add_group(session: Session, call: Call) -> Iterator[Block]:
         raise call.main.error(f"the group variable cannot be {name}", 110)
     limits.require_at_most(len(summary.groups) + 1, limits.GROUPS, "groups")
     added = GroupSummary(summary.groups[-1].value + 1)
-    session.summary = replace(summary, groups=(*summary.groups, added), group_variable=name)
+    session.memory.summary = replace(summary, groups=(*summary.groups, added), group_variable=name)
     yield Text(f"  (new group {name}=={added.value:g} added; ssd set now applies to it)")
 
 
@@ -195,7 +197,7 @@ def remove_group(session: Session, call: Call) -> Iterator[Block]:
     if len(summary.groups) == 1 or group_position(summary, call.main) != len(summary.groups) - 1:
         raise call.main.error("only the last group can be removed, and only if it is not the first")
     groups = summary.groups[:-1]
-    session.summary = replace(summary, groups=groups, group_variable=summary.group_variable * (len(groups) > 1))
+    session.memory.summary = replace(summary, groups=groups, group_variable=summary.group_variable * (len(groups) > 1))
     yield Text(f"  (group {call.main.text} removed)")
 
 
@@ -210,16 +212,16 @@ def build(session: Session, call: Call) -> Iterator[Block]:
     data = session.data
     if data.changed and "clear" not in call.options:
         raise SemError("no; dataset in memory has changed since last saved", 4, hint="Add the option clear.")
-    group = variable_named(session, call.options.span("group"))
+    group = session.workspace().variable(call.options.span("group"))
     names = tuple(name for name in dict.fromkeys(session.varlist(call.main)) if name != group)
     if not names:
         raise call.text.error("varlist required", 100)
-    rules = RowRules(names, group, weight_kind="fweight" if call.weight else "")
+    rules = RowRules(names, group, weight_kind=call.weight_kind)
     sample = select_sample(data, rules, session.rows(call), session.weights(call))
     labels = tuple(data.variables[name].label for name in names)
     summary = summarize_sample(sample, labels if any(labels) else ())
     session.data = Dataset()
-    session.summary = summary
+    session.memory.summary = summary
     yield from (Text(f"({count:,} observations {reason} excluded)") for reason, count in sample.dropped.items())
     yield Text("  (data in memory are now summary statistics data; ssd describe and ssd list show them)")
 

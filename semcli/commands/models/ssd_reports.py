@@ -12,8 +12,9 @@ from semcli.data.sampling.summary import SummaryData
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
 from semcli.report.tables import matrix_table
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 
 def _positions(summary: SummaryData, call: Call) -> list[int]:
@@ -33,7 +34,7 @@ def describe(session: Session, call: Call) -> Iterator[Block]:
     summary = require_summary(session)
     groups = summary.groups
     counts = [np.nan if group.observations is None else group.observations for group in groups]
-    session.returned = {
+    session.results.returned = {
         "N": sum(counts),
         "k": float(len(summary.names)),
         "G": float(len(groups)),

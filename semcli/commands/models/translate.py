@@ -4,21 +4,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.models import lavaan, sem
-from semcli.commands.registry import resolve
+from semcli.commands.models.lavaan import read_lavaan
+from semcli.commands.models.sem import REPORTING_OPTIONS, read_sem
 from semcli.data.dataset import Dataset, Variable
+from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
-from semcli.errors import SemError
-from semcli.models.sem.options.declared import LOG_OPTIONS, MAXIMIZE_OPTIONS, REPORTING_OPTIONS, START_OPTIONS
+from semcli.errors import SemError, Span
+from semcli.inference.vce import Vce
+from semcli.models.sem.estimation.criteria import Observations
+from semcli.models.sem.estimation.settings import Dialect, Method, Settings
+from semcli.models.sem.estimator import SemEstimator
+from semcli.models.sem.notations.sem_options import LOG_OPTIONS, MAXIMIZE_OPTIONS, START_OPTIONS
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.sem.specification.writing import needs_theta, to_lavaan, to_stata
 from semcli.report.blocks import Block, Text
-from semcli.session.declaration import Call, command
-from semcli.session.estimation import Job
-from semcli.session.resampling_options import resampling_options
+from semcli.report.results import remark_notes
+from semcli.session.declaration import command
+from semcli.session.output import Volume
+from semcli.session.resampling import RESAMPLING_OPTIONS
+from semcli.session.sampling import estimation_sample
 from semcli.session.session import Session
+from semcli.syntax.options import Options, parse_options
+from semcli.syntax.scanning import split
+from semcli.syntax.statement import Call, WeightKind
 
 _COMMON_OPTIONS = {option.name for option in (*REPORTING_OPTIONS, *LOG_OPTIONS, *MAXIMIZE_OPTIONS, *START_OPTIONS)}
 _NEED_DATA = ("group", "reliability", "ordinal", "ordered", "cluster")
@@ -26,69 +38,94 @@ _ESTIMATORS = {"ml": "ML", "mlmv": "ML", "adf": "WLS", "gls": "GLS", "uls": "ULS
 _R_NAMES = {"nomeanstructure": "meanstructure = FALSE"}
 
 
+class _Model(NamedTuple):
+    table: ParameterTable
+    data: Observations
+    settings: Settings
+    request: SampleRequest
+    options: Options
+
+
+def _specified(session: Session, estimator: SemEstimator) -> _Model:
+    estimator.check()
+    summary = session.memory.summary
+    data = estimation_sample(session, estimator.request) if summary is None else estimator.summary_sample(summary)
+    model = estimator.specify(data)
+    # The other remarks are about a fit, and there is none.
+    for note in remark_notes(remark for remark in (*estimator.remarks, *model.remarks) if remark.is_warning):
+        session.emit(note)
+    return _Model(model.table, model.data, model.settings, estimator.request, estimator.call.options)
+
+
 @command("sem ... | lavaan ...", takes="raw")
 def translate(session: Session, call: Call) -> Iterator[Block]:
     """Rewrite a sem command as a lavaan model, or a lavaan command as a sem command, spelling out the defaults
     that differ so that both give the same fit. Ranges, groups and ordinal variables need the data."""
-    name, entry, rest = resolve(call.main)
+    name, entry, rest = session.registry.resolve(call.main)
     if name not in ("sem", "lavaan"):
         raise call.main.error("translate takes a sem or a lavaan command")
     inner = entry.load().parse(rest)
-    if session.unread is not None:
-        session.load(session.unread.read(None))
-    source = session if session.variable_names else _with_stand_in_data(session, inner, name)
-    job = (sem if name == "sem" else lavaan).prepare(source, inner)
+    source = session.isolated()  # so that a seed in the command does not become the session's
+    source.output.sink, source.output.volume = session.emit, Volume.SPEAKING
+    if source.memory.unread is not None:
+        source.memory.load(source.memory.unread.read(None))
+    if not source.memory.variable_names:
+        source.data = _stand_in_data(inner, name)
+    specified = _specified(source, (read_sem if name == "sem" else read_lavaan)(source, inner))
+    is_weighted = specified.request.rules.weight_kind not in (WeightKind.NONE, WeightKind.FREQUENCY)
     if (
-        job.request.standardize
-        or job.settings.nm1
-        or job.settings.vce in ("jackknife", "none")
-        or job.request.rules.weight_kind not in ("", "fweight")
+        specified.request.standardize
+        or specified.settings.nm1
+        or specified.settings.vce in (Vce.JACKKNIFE, Vce.NONE)
+        or is_weighted
     ):
         raise SemError(
             "stdov, nm1, se(none), the jackknife and sampling weights have no counterpart in the other notation"
         )
-    qualifiers = _qualifiers(job, inner)
+    qualifiers = _qualifiers(specified, inner)
     common = [given.whole.text for given in inner.options.given if given.name in _COMMON_OPTIONS]
     if name == "lavaan":
-        model, options = to_stata(job.table)
-        options += _stata_options(job) + common
+        model, options = to_stata(specified.table)
+        options += _stata_options(specified) + common
         text = line = f"sem {model}{qualifiers}, {' '.join(options)}"
     else:
-        model, options = to_lavaan(job.table, _order_met(job)), _lavaan_options(job)
+        model, options = to_lavaan(specified.table, _order_met(specified)), _lavaan_options(specified)
         arguments = "".join(f", {_in_r(option)}" for option in options)
         options += common
         tail = qualifiers + f", {' '.join(options)}" * bool(options)
         line = f'lavaan "{"; ".join(model.splitlines())}"{tail}'
         text = f"{model}\n# In pysem: lavaan using FILE{tail}\n# In R: sem(model, data{arguments})"
-        text += "\n# lavaan lets a variance go negative, where sem stops it at 0." * (not job.settings.heywood)
-    session.returned = {"model": model, "options": " ".join(options), "command": line}
+        text += "\n# lavaan lets a variance go negative, where sem stops it at 0." * (not specified.settings.heywood)
+    session.results.returned = {"model": model, "options": " ".join(options), "command": line}
     yield Text(text, "translation", {"model": model, "options": " ".join(options), "command": line})
 
 
-def _qualifiers(job: Job, call: Call) -> str:
+def _qualifiers(specified: _Model, call: Call) -> str:
     condition = call.condition.text if call.condition else ""
-    if job.settings.method == "mlmv" and (required := job.request.rules.required):
+    if specified.settings.method is Method.MLMV and (required := specified.request.rules.required):
         # lavaan leaves out the rows that lack a fixed x, where sem would keep them.
         condition = f"({condition}) & " * bool(condition) + f"!missing({', '.join(required)})"
     clauses = {" if ": condition, " in ": call.row_range.text if call.row_range else ""}
-    weight = f" [fweight={job.request.weight}]" * bool(call.weight)
+    weight = "" if call.weight is None else f" [fweight={call.weight.expression.text}]"
     return "".join(word + text for word, text in clauses.items() if text) + weight
 
 
-def _draws(job: Job) -> dict[str, str]:
+def _draws(specified: _Model) -> dict[str, str]:
     """A bootstrap's options, by their names in vce(bootstrap)."""
-    options = resampling_options(job)
+    if specified.settings.dialect is Dialect.LAVAAN:
+        draws = {"reps": specified.options.text("bootstrap", "1000")}
+        draws |= {name: specified.options.text(name) for name in ("seed", "cluster") if name in specified.options}
+        return draws | ({"strata": specified.request.rules.group} if specified.request.rules.group else {})
+    _, *suboptions = split(specified.options.span("vce") or Span(""), ",", 1)
+    options = parse_options(suboptions, RESAMPLING_OPTIONS[Vce.BOOTSTRAP])
     if others := [given.name for given in options.given if given.name not in ("reps", "seed", "cluster")]:
         raise SemError(f"the bootstrap option {others[0]} has no counterpart in the other notation")
-    draws = {"reps": "50"} | {given.name: options.text(given.name) for given in options.given}
-    if job.request.rules.group and job.settings.dialect == "lavaan":
-        draws["strata"] = job.request.rules.group
-    return draws
+    return {"reps": "50"} | {given.name: options.text(given.name) for given in options.given}
 
 
-def _with_stand_in_data(session: Session, call: Call, name: str) -> Session:
+def _stand_in_data(call: Call, name: str) -> Dataset:
     """Names alone are enough to compile most models."""
-    from semcli.models.sem.options.model_text import model_text
+    from semcli.models.sem.notations.model_text import model_text
 
     text = call.main.text if name == "sem" else model_text(call)
     has_pattern = name == "sem" and re.search(r"\w\s*-\s*[^\W\d]|[?~]|\w\*(?!\w)", re.sub(r"@\(.*?\)", "", text))
@@ -105,47 +142,53 @@ def _with_stand_in_data(session: Session, call: Call, name: str) -> Session:
     if name == "sem":
         is_explicit = "latent" in call.options or "nocapslatent" in call.options
         names = [found for found in names if is_explicit or not found[0].isupper()]
-    source = session.isolated()
-    source.data = Dataset({found: Variable(np.zeros(1)) for found in names}, 1)
-    return source
+    return Dataset({found: Variable(np.zeros(1)) for found in names}, 1)
 
 
-def _order_met(job: Job) -> list[int]:
-    if not isinstance(job.data, Sample):
-        return list(range(job.table.groups.size))
-    return list(dict.fromkeys(job.data.group_index.tolist()))
+def _order_met(specified: _Model) -> list[int]:
+    if not isinstance(specified.data, Sample):
+        return list(range(specified.table.groups.size))
+    return list(dict.fromkeys(specified.data.group_index.tolist()))
 
 
-def _stata_options(job: Job) -> list[str]:
-    settings = job.settings
-    vce = f"cluster {job.request.rules.cluster}" if settings.vce == "cluster" else settings.vce
-    if vce == "bootstrap":
-        vce += ", " + " ".join(f"{name}({value})" for name, value in _draws(job).items())
-    options = [f"method({settings.method})"] * (settings.method != "ml")
-    options += [f"vce({vce})"] * (
-        vce != "oim" and (settings.method not in ("uls", "dwls") or settings.vce == "bootstrap")
-    )
-    options += (
-        [f"ordinal({' '.join(settings.ordinal)})"] if settings.ordinal else ["likelihood(wishart)"] * settings.wishart
-    )
-    return [*options, "heywood", *["allmissing"] * (settings.method == "mlmv")]
+def _stata_options(specified: _Model) -> list[str]:
+    settings, options = specified.settings, []
+    if settings.method is not Method.ML:
+        options.append(f"method({settings.method})")
+    if settings.vce is Vce.CLUSTER:
+        options.append(f"vce(cluster {specified.request.rules.cluster})")
+    elif settings.vce is Vce.BOOTSTRAP:
+        options.append(f"vce(bootstrap, {' '.join(f'{name}({value})' for name, value in _draws(specified).items())})")
+    elif settings.vce is not Vce.OIM and settings.has_chi2_distribution:
+        options.append(f"vce({settings.vce})")
+    if settings.ordinal:
+        options.append(f"ordinal({' '.join(settings.ordinal)})")
+    elif settings.wishart:
+        options.append("likelihood(wishart)")
+    options.append("heywood")
+    return [*options, "allmissing"] if settings.method is Method.MLMV else options
 
 
-def _lavaan_options(job: Job) -> list[str]:
-    settings, table, rules = job.settings, job.table, job.request.rules
+def _lavaan_options(specified: _Model) -> list[str]:
+    settings, table, rules = specified.settings, specified.table, specified.request.rules
     if settings.ordinal and settings.has_likelihood:
         raise SemError("lavaan has no counterpart of method(ml) on polychoric correlations")
     estimator = _ESTIMATORS[settings.method]
     if estimator == "ML":
         estimator = {"sbentler": "MLM", "robust": "MLR", "cluster": "MLR", "opg": "MLF"}.get(settings.vce, "ML")
-    options = [f"estimator({estimator})"] * (estimator != "ML") + ["missing(ml)"] * (settings.method == "mlmv")
-    options += ["information(observed)"] * (settings.vce == "oim") + ["se(bootstrap)"] * (settings.vce == "bootstrap")
-    options += ["likelihood(wishart)"] * (settings.wishart and settings.has_likelihood)
-    options += ["nomeanstructure"] * (not table.has_means and bool(rules.group))
-    options += ["parameterization(theta)"] * needs_theta(table)
+    wanted = {
+        f"estimator({estimator})": estimator != "ML",
+        "missing(ml)": settings.method is Method.MLMV,
+        "information(observed)": settings.vce is Vce.OIM,
+        "se(bootstrap)": settings.vce is Vce.BOOTSTRAP,
+        "likelihood(wishart)": settings.wishart and settings.has_likelihood,
+        "nomeanstructure": bool(rules.group) and not table.has_means,
+        "parameterization(theta)": needs_theta(table),
+    }
+    options = [option for option, is_wanted in wanted.items() if is_wanted]
     named = {"group": rules.group, "cluster": rules.cluster, "ordered": " ".join(settings.ordinal)}
-    if settings.vce == "bootstrap":
-        named |= {"bootstrap" if name == "reps" else name: value for name, value in _draws(job).items()}
+    if settings.vce is Vce.BOOTSTRAP:
+        named |= {"bootstrap" if name == "reps" else name: value for name, value in _draws(specified).items()}
     return options + [f"{option}({value})" for option, value in named.items() if value]
 
 

@@ -11,13 +11,14 @@ from semcli.data.expressions.evaluate import evaluate
 from semcli.data.expressions.functions import is_text
 from semcli.errors import SemError, Span
 from semcli.files import require_file, require_replaceable, typed_path
-from semcli.session.arguments import type_name
-from semcli.session.declaration import Call, command
+from semcli.report.values import type_name
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, first_word, is_name, split, unquote, words
+from semcli.syntax.statement import Call
 
 _KINDS = ("Existence", "new", "Variable", "Number", "numeric", "STRing", "INTeger", "File", "NAMEs", "MATrix", "SCAlar")
 
@@ -67,7 +68,7 @@ def confirm(session: Session, call: Call) -> None:
         require_replaceable(path, False) if quality else require_file(path)
     elif kind == "matrix":
         session.matrix(rest)
-    elif kind == "scalar" and rest.text not in session.scalars:
+    elif kind == "scalar" and rest.text not in session.defined.scalars:
         raise rest.error(f"scalar {rest.text} not found", 111)
     elif kind == "names" and not all(map(is_name, rest.text.split())):
         raise rest.error(f"{rest.text} invalid name", 7)
@@ -81,9 +82,9 @@ def _confirm_variables(session: Session, text: Span, quality: str) -> None:
     for word in words(names):
         if quality == "new" and not is_name(word.text):
             raise word.error(f"{word.text} invalid name")
-        if quality == "new" and word.text in session.variable_names:
+        if quality == "new" and word.text in session.memory.variable_names:
             raise word.error(f"variable {word.text} already defined", 110)
-        if quality != "new" and is_exact and word.text not in session.variable_names:
+        if quality != "new" and is_exact and word.text not in session.memory.variable_names:
             raise word.error(f"variable {word.text} not found", 111)
     for name in [] if quality == "new" else session.varlist(names):
         variable = session.data.variables[name] if quality else None

@@ -9,9 +9,10 @@ from contextlib import contextmanager
 
 from semcli.commands.programming.macros import macro_name
 from semcli.errors import SemError, Span
-from semcli.script.expansion import as_macro, expand, number_of
+from semcli.script.expansion import expand
+from semcli.script.macro_values import as_macro, number_of
 from semcli.script.runner import Continue, Exit, run_rest, run_steps, take_body
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.expression import parse_leading_expression
@@ -19,6 +20,7 @@ from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, first_word
 from semcli.syntax.script_blocks import Step
+from semcli.syntax.statement import Call
 from semcli.syntax.tokens import tokens
 from semcli.syntax.varlist import new_names
 

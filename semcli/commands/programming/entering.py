@@ -13,10 +13,11 @@ from semcli.data.expressions.functions.strings import real
 from semcli.errors import SemError, Span
 from semcli.script.expansion import expand
 from semcli.script.runner import take_body
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.scanning import unquote, words
 from semcli.syntax.script_blocks import Step
+from semcli.syntax.statement import Call
 from semcli.syntax.tokens import raw_tokens
 from semcli.syntax.varlist import new_names
 

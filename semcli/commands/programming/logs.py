@@ -4,42 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from semcli.errors import SemError, Span
 from semcli.files import require_replaceable, require_writable, typed_path, write_text
 from semcli.report.blocks import Block, Note, Text
-from semcli.report.text import block_text
-from semcli.session.declaration import Call, Command, command
+from semcli.session.declaration import Command, command
+from semcli.session.output import Log
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import require_name, unquote
+from semcli.syntax.statement import Call
 
 UNNAMED = "<unnamed>"
 FROM_SHELL = "--log"  # no script can name this one, so none can close it
 
 
-class Log(NamedTuple):
-    path: Path
-    is_on: bool = True
-
-    def write(self, block: Block) -> None:
-        """A log grows as the run goes, so that it survives a run that is killed."""
-        if self.is_on:
-            try:
-                with self.path.open("a", encoding="utf-8", errors="replace") as file:
-                    file.write(block_text(block))
-            except OSError as error:
-                raise SemError(f"log file {self.path} could not be written: {error.strerror}", 603) from error
-
-
 def open_log(session: Session, name: str, path: Path, appends: bool = False) -> None:
-    if any(log.path == path.resolve() for log in session.script.logs.values()):
+    if any(log.path == path.resolve() for log in session.output.logs.values()):
         raise SemError(f"log file {path} already open", 604)
     if not appends or not path.is_file():
         write_text(path, "")
     require_writable(path)
-    session.script.logs[name] = Log(path.resolve())
+    session.output.logs[name] = Log(path.resolve())
 
 
 @command(
@@ -54,7 +40,7 @@ def open_log(session: Session, name: str, path: Path, appends: bool = False) -> 
 )
 def log(session: Session, call: Call) -> Iterator[Block]:
     """Copy commands and their output to a text file, whose suffix is .log unless one is given."""
-    options, logs = call.options, session.script.logs
+    options, logs = call.options, session.output.logs
     if call.using is None:
         yield Text("\n".join(f"{name}: {own.path}" for name, own in logs.items()) or "(closed)")
         return
@@ -71,7 +57,7 @@ def log(session: Session, call: Call) -> Iterator[Block]:
 
 
 def _open_logs(session: Session, name: Span) -> list[str]:
-    logs = [own for own in session.script.logs if own != FROM_SHELL]
+    logs = [own for own in session.output.logs if own != FROM_SHELL]
     if name.text != "_all" and (name.text or UNNAMED) not in logs:
         raise SemError("no log file open", 606)
     return logs if name.text == "_all" else [name.text or UNNAMED]
@@ -81,13 +67,13 @@ def _open_logs(session: Session, name: Span) -> list[str]:
 def close(session: Session, call: Call) -> None:
     """Close a log."""
     for name in _open_logs(session, call.main):
-        del session.script.logs[name]
+        del session.output.logs[name]
 
 
 def _switch(is_on: bool) -> Command:
     def switch(session: Session, call: Call) -> None:
         for name in _open_logs(session, call.main):
-            session.script.logs[name] = session.script.logs[name]._replace(is_on=is_on)
+            session.output.logs[name] = session.output.logs[name]._replace(is_on=is_on)
 
     switch.__doc__ = "Resume a log." if is_on else "Suspend a log."
     return command("[name]", takes="main")(switch)

@@ -12,12 +12,13 @@ from semcli import limits
 from semcli.data import missing
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
-from semcli.script.expansion import as_macro, increment, value_of
-from semcli.session.declaration import Call, command
+from semcli.script.macro_values import as_macro, increment, value_of
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import require_name, split, unquote, words
+from semcli.syntax.statement import Call
 from semcli.syntax.tokens import next_token, tokens, without_outer_quotes
 from semcli.syntax.varlist import matching
 
@@ -149,13 +150,15 @@ def unab(session: Session, call: Call) -> None:
 def numlist(session: Session, call: Call) -> None:
     """Write out a list of numbers such as 1/5 or 0(10)50, in r(numlist)."""
     numbers = parse_numlist(Span(unquote(call.main.text)))
-    session.returned = {"numlist": " ".join(map(as_macro, sorted(numbers) if "sort" in call.options else numbers))}
+    session.results.returned = {
+        "numlist": " ".join(map(as_macro, sorted(numbers) if "sort" in call.options else numbers))
+    }
 
 
 def temporary_name(session: Session) -> str:
     """A name that is dropped, with whatever has it, when the running do-file or program ends."""
     script, name = session.script, ""
-    while not name or name in session.variable_names:
+    while not name or name in session.memory.variable_names:
         name, script.temporaries = f"__{script.temporaries:06X}", script.temporaries + 1
     script.frame.temporary_names.append(name)
     return name
@@ -209,5 +212,5 @@ def levelsof(session: Session, call: Call) -> Iterator[Block]:
     limits.require_at_most(len(text), limits.MACRO_LENGTH, "characters in a macro")
     if name := options.span("local"):
         session.script.frame.locals[macro_name(name)] = text
-    session.returned = {"N": float(len(values)), "r": float(len(levels)), "levels": text}
+    session.results.returned = {"N": float(len(values)), "r": float(len(levels)), "levels": text}
     yield Text(text)

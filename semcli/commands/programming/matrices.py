@@ -11,29 +11,30 @@ import numpy as np
 from semcli.commands.programming.entering import lengthened, typed_number
 from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored
 from semcli.data.expressions import matrix_algebra as algebra
-from semcli.data.expressions.evaluate_matrix import evaluate_matrix, named_operand, selection
+from semcli.data.expressions.evaluate import matrix_evaluator
 from semcli.data.matrix import Matrix, named_matrix, split_stripe
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
 from semcli.script.names import assignment, drop_named
-from semcli.session.declaration import Call, Command, command
+from semcli.session.declaration import Command, command
 from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, parenthesized, require_name, split, words
+from semcli.syntax.statement import Call
 from semcli.syntax.tokens import tokens
 
 
 def matrix_of(session: Session, text: Span) -> Matrix:
-    return named_operand(tree.parse_expression(text, of_matrices=True), session.scope())
+    return matrix_evaluator(session.scope()).named_operand(tree.parse_expression(text, of_matrices=True))
 
 
 def _store(session: Session, name: str, matrix: Matrix) -> None:
     """Scalars and matrices share their names."""
-    session.scalars.pop(name, None)
-    session.matrices[name] = matrix
+    session.defined.scalars.pop(name, None)
+    session.defined.matrices[name] = matrix
 
 
 @command("name = matrix_exp | name[row, column] = matrix_exp", takes="raw")
@@ -42,18 +43,18 @@ def define(session: Session, call: Call) -> None:
     if match := re.match(r"(\w+)\s+\w", call.main.text):
         raise call.main.slice(*match.span(1)).error(f"matrix {match[1]} is not supported", 199)
     target, expression = assignment(call.main)
-    scope, node = session.scope(), tree.parse_expression(expression, of_matrices=True)
+    evaluator, node = matrix_evaluator(session.scope()), tree.parse_expression(expression, of_matrices=True)
     if "[" not in target.text:
-        is_number = isinstance(node, tree.Stored) and not math.isnan(np.sum(evaluate_matrix(node, scope).values))
-        is_number |= isinstance(node, tree.Name) and node.name in session.scalars
-        _store(session, require_name(target), (evaluate_matrix if is_number else named_operand)(node, scope))
+        is_number = isinstance(node, tree.Stored) and not math.isnan(np.sum(evaluator.value(node).values))
+        is_number |= isinstance(node, tree.Name) and node.name in session.defined.scalars
+        _store(session, require_name(target), evaluator.value(node) if is_number else evaluator.named_operand(node))
         return
     place = tree.parse_expression(Span(re.sub(r"\s+\[", "[", target.text, count=1)), of_matrices=True)
     if not isinstance(place, tree.Subscript) or not isinstance(place.target, tree.Name) or len(place.indices) != 2:
         raise target.error("invalid syntax", hint="Write matrix A[row, column] = exp.")
-    whole, part = session.matrix(place.target.span), evaluate_matrix(node, scope)
-    row = selection(place.indices[0], whole.rows, scope)[0]
-    column = selection(place.indices[1], whole.columns, scope)[0]
+    whole, part = session.matrix(place.target.span), evaluator.value(node)
+    row = evaluator.selection(place.indices[0], whole.rows)[0]
+    column = evaluator.selection(place.indices[1], whole.columns)[0]
     values = whole.values.astype(np.float64)
     window = values[row : row + len(part.rows), column : column + len(part.columns)]
     if window.shape != part.values.shape:
@@ -139,13 +140,13 @@ row_equations, column_equations = _renaming("rows", True), _renaming("columns", 
 @command("names | _all", takes="main")
 def drop(session: Session, call: Call) -> None:
     """Drop matrices."""
-    drop_named(call.main, session.matrices, "matrix")
+    drop_named(call.main, session.defined.matrices, "matrix")
 
 
 @command()
 def directory(session: Session, call: Call) -> Iterator[Block]:
     """List the matrices and their sizes."""
-    for name, matrix in session.matrices.items():
+    for name, matrix in session.defined.matrices.items():
         yield Text(f"{name:>13}[{len(matrix.rows)},{len(matrix.columns)}]")
 
 
@@ -160,9 +161,9 @@ def rename(session: Session, call: Call) -> None:
     """Rename a matrix."""
     old, new = _names(call.main, 2, "matrix rename old new")
     matrix = session.matrix(old)
-    if require_name(new) in session.matrices and "replace" not in call.options:
+    if require_name(new) in session.defined.matrices and "replace" not in call.options:
         raise new.error(f"matrix {new.text} already defined", 110)
-    del session.matrices[require_name(old)]
+    del session.defined.matrices[require_name(old)]
     _store(session, new.text, matrix)
 
 

@@ -7,9 +7,11 @@ import re
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note, Text
 from semcli.script.runner import run_rest
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
+from semcli.session.output import Volume
 from semcli.session.script_state import WithheldError
-from semcli.session.session import QUIET, SILENT, SPEAKING, Session
+from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 _LACKING = re.compile(r"^(?:option|macro function) .* not allowed$|not supported")
 
@@ -21,14 +23,14 @@ def _body(call: Call) -> Span:
 @command("[:] command | {", takes="raw")
 def quietly(session: Session, call: Call) -> None:
     """Run a command or a block without its output. Errors and warnings are still shown."""
-    with session.at_volume(max(session.volume, QUIET)):
+    with session.output.at_volume(max(session.output.volume, Volume.QUIET)):
         run_rest(session, _body(call))
 
 
 @command("[:] command | {", takes="raw")
 def noisily(session: Session, call: Call) -> None:
     """Show the output of a command or a block, within quietly or capture."""
-    with session.at_volume(SPEAKING):
+    with session.output.at_volume(Volume.SPEAKING):
         try:
             run_rest(session, _body(call))
         except SemError as error:
@@ -47,7 +49,7 @@ def capture(session: Session, call: Call) -> None:
     script = session.script
     script.captures += 1
     try:
-        with session.at_volume(SILENT):
+        with session.output.at_volume(Volume.SILENT):
             run_rest(session, _body(call))
         script.return_code = 0
     except SemError as error:
@@ -64,7 +66,7 @@ def capture(session: Session, call: Call) -> None:
         ):
             where = error.location or (script.frame.step.location if script.frame.step else "")
             text = f"capture hid what Stata may have run{f' ({where})' if where else ''}: {error.message}."
-            with session.at_volume(QUIET):
+            with session.output.at_volume(Volume.QUIET):
                 session.emit(Note(text, is_warning=True))
         script.return_code, script.frame.has_block = error.code, False
     finally:

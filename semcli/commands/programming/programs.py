@@ -4,29 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
 from semcli.commands import programming
 from semcli.commands.programming.macros import temporary_name
-from semcli.commands.registry import find_entry
 from semcli.data.dataset import Variable
-from semcli.errors import SemError, Span
-from semcli.files import require_file, typed_path
+from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.script.names import drop_named, existing
+from semcli.script.reading import read_script
 from semcli.script.runner import Exit, own_frame, run_steps, take_body
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
+from semcli.session.output import Volume
+from semcli.session.registry import find_entry
 from semcli.session.script_state import Frame, Program
-from semcli.session.session import QUIET, Session
+from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, unquote
 from semcli.syntax.script_blocks import parse_script
-from semcli.syntax.script_lines import decode_script
+from semcli.syntax.statement import Call
 from semcli.syntax.tokens import next_token, tokens
-
-SCRIPT_BYTES = 50_000_000
 
 
 @command(
@@ -80,26 +78,11 @@ def call_program(session: Session, call: Call) -> None:
             data.variables[order], sorted_by = Variable(np.arange(float(data.row_count))), data.sorted_by
         with suppress(Exit):
             run_steps(session, program.body)
-        if order in session.variable_names:
+        if order in session.memory.variable_names:
             session.data = session.data.take(np.argsort(session.data.numeric(order), kind="stable"))
             session.data.sorted_by = sorted_by if set(sorted_by) <= set(session.data.names) else ()
     if program.kind == "rclass":
-        session.returned = frame.returning
-
-
-def read_script(name: str) -> tuple[Path, str]:
-    """A do-file's path and text. The suffix .do may be left out."""
-    path = typed_path(name, ".do")
-    path = require_file(typed_path(name) if not path.exists() and typed_path(name).exists() else path)
-    with path.open("rb") as file:
-        content = file.read(SCRIPT_BYTES + 1)
-    if len(content) > SCRIPT_BYTES:
-        raise SemError(f"file {path} is too long for a do-file: the limit is {SCRIPT_BYTES:,} bytes", 908)
-    try:
-        return path, decode_script(content)
-    except SemError as error:
-        error.location = str(path)
-        raise
+        session.results.returned = frame.returning
 
 
 def _file_and_arguments(text: Span) -> tuple[str, str]:
@@ -125,7 +108,7 @@ def do(session: Session, call: Call) -> None:
 @command("filename [arguments]", takes="raw")
 def run(session: Session, call: Call) -> None:
     """Run another do-file without its output."""
-    with session.at_volume(max(session.volume, QUIET)):
+    with session.output.at_volume(max(session.output.volume, Volume.QUIET)):
         do.run(session, call)
 
 

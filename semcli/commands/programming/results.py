@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,19 +11,25 @@ from semcli.commands.programming.matrices import matrix_of
 from semcli.data.expressions.matrix_algebra import conformability, square
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError, Span
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.names import parse_names
+from semcli.inference.results import PlainResults
 from semcli.report.blocks import Block, Text
-from semcli.report.tables import estimates_table, results_matrix
-from semcli.script.expansion import as_macro, number_of
+from semcli.report.tables import estimates_table
+from semcli.script.macro_values import as_macro, number_of
 from semcli.script.names import assignment
-from semcli.session.declaration import Call, command
-from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.declaration import command
+from semcli.session.display_options import STYLE_OPTIONS
 from semcli.session.estimates import Estimates
+from semcli.session.estimation import leave_table
 from semcli.session.script_state import WithheldError
 from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import is_name, require_name, split, words
+from semcli.syntax.statement import Call
 
 _ALL = Option("all", "The same list: pysem hides no results.")
+_NO_COEFFICIENTS = Coefficients((), np.zeros(0), np.zeros((0, 0)))
 _COPY = Option("copy", "Keep the matrix, which is otherwise moved.")
 
 
@@ -47,13 +52,13 @@ def _listing(family: str, results: Mapping[str, StoredValue]) -> Iterator[Block]
 @command("", _ALL)
 def return_list(session: Session, call: Call) -> Iterator[Block]:
     """List what the last command left in r()."""
-    return _listing("r", session.returned)
+    return _listing("r", session.results.returned)
 
 
 @command("", _ALL)
 def ereturn_list(session: Session, call: Call) -> Iterator[Block]:
     """List what the last model left in e()."""
-    return _listing("e", session.estimates.results() if session.estimates else {})
+    return _listing("e", session.results.active.listed() if session.results.active else {})
 
 
 def _returning(session: Session) -> dict[str, StoredValue]:
@@ -78,7 +83,7 @@ def _matrix(session: Session, text: Span) -> dict[str, StoredValue]:
     name, source = assignment(main if "=" in main.text else Span(" = ".join(main.text.split(None, 1))))
     found: dict[str, StoredValue] = {require_name(name): matrix_of(session, source)}
     if "copy" not in parse_options(option_text, (_COPY,)) and is_name(source.text):
-        session.matrices.pop(source.text, None)
+        session.defined.matrices.pop(source.text, None)
     return found
 
 
@@ -104,7 +109,7 @@ def return_matrix(session: Session, call: Call) -> None:
 def return_add(session: Session, call: Call) -> None:
     """Within an rclass program, pass on what is now in r()."""
     returning = _returning(session)
-    returning.update(session.returned | returning)
+    returning.update(session.results.returned | returning)
 
 
 @command()
@@ -114,13 +119,13 @@ def return_clear(session: Session, call: Call) -> None:
     if frame.program is not None and frame.program.kind == "rclass":
         frame.returning.clear()
     else:
-        session.returned = {}
+        session.results.returned = {}
 
 
 @command()
 def ereturn_clear(session: Session, call: Call) -> None:
     """Drop the active estimation results."""
-    session.estimates, session.why_no_estimates = None, "Fit a model first."
+    session.results.activate(None)
 
 
 def _require_eclass(session: Session) -> None:
@@ -133,11 +138,10 @@ def _add(session: Session, results: dict[str, StoredValue]) -> None:
     _require_eclass(session)
     if results.keys() & {"b", "V", "sample"}:
         raise SemError("e(b), e(V) and e(sample) are set only by ereturn post", 152)
-    if isinstance(session.why_no_estimates, WithheldError):
-        session.require_estimates()
-    active = session.estimates or Estimates("", "")
-    name = results.get("cmd", active.command) if active.fit is None else active.command
-    session.post(replace(active, command=str(name), posted={**active.posted, **results}))
+    if isinstance(session.results.why_none, WithheldError):
+        session.results.require_active()
+    active = session.results.active or Estimates("", "", PlainResults(_NO_COEFFICIENTS))
+    session.post(active.with_added(results))
 
 
 @command("name = exp", takes="raw")
@@ -173,7 +177,7 @@ def ereturn_post(session: Session, call: Call) -> None:
     if len(names) > 2:
         raise names[2].error("too many matrices", 103)
     matrices = [session.matrix(name) for name in names]
-    posted: dict[str, StoredValue] = {}
+    coefficients = _NO_COEFFICIENTS
     if matrices:
         row = matrices[0]
         covariance = square(matrices[1], symmetric=True) if matrices[1:] else np.zeros((len(row.columns),) * 2)
@@ -181,8 +185,10 @@ def ereturn_post(session: Session, call: Call) -> None:
             raise conformability(*matrices)
         if matrices[1:] and matrices[1].columns != row.columns:
             raise names[1].error("name conflict: the two matrices name their columns differently", 507)
-        posted = {"b": row._replace(rows=("y1",)), "V": Matrix(covariance, row.columns, row.columns)}
-    posted |= {key: options.number(name, 0.0, 0) for name, key in (("obs", "N"), ("dof", "df_r")) if name in options}
+        coefficients = Coefficients(parse_names(row.columns), row.values[0], covariance)
+    posted: dict[str, StoredValue] = {
+        key: options.number(name, 0.0, 0) for name, key in (("obs", "N"), ("dof", "df_r")) if name in options
+    }
     posted |= {"depvar": options.text("depname")} if "depname" in options else {}
     rows = None
     if marker := options.span("esample"):
@@ -190,14 +196,13 @@ def ereturn_post(session: Session, call: Call) -> None:
         rows = session.data.numeric(variable, marker) != 0
         del session.data.variables[variable]
     for name in names:
-        session.matrices.pop(name.text, None)
-    session.post(Estimates("", "", posted=posted), rows)
+        session.defined.matrices.pop(name.text, None)
+    session.post(Estimates("", "", PlainResults(coefficients)).with_added(posted), rows)
 
 
 @command("", *STYLE_OPTIONS)
 def ereturn_display(session: Session, call: Call) -> Iterator[Block]:
     """Show e(b) and e(V) as a table of estimates."""
-    found, style = session.require_estimates().coefficients, read_style(session, call.options)
-    intervals = found.intervals(style.level)
-    session.returned = {"level": style.level, "table": results_matrix(found.names, intervals)}
-    yield estimates_table("estimates", found.names, intervals, style)
+    found = session.results.require_active().coefficients
+    style, intervals = leave_table(session, found, call.options)
+    yield estimates_table("estimates", found.stripes, intervals, style)

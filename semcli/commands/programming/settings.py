@@ -6,33 +6,18 @@ import os
 from collections.abc import Iterator
 
 from semcli.commands.programming.entering import lengthened
-from semcli.errors import SemError, Span, near_match
+from semcli.errors import SemError, Span
 from semcli.files import require_file, require_writable, typed_path
 from semcli.report.blocks import Block, Note, Text
-from semcli.session.declaration import Call, command
+from semcli.script.setting_names import NOT_FOLLOWED, setting_name
+from semcli.session.declaration import command
 from semcli.session.session import Session
-from semcli.syntax.abbreviations import abbreviates, choose
+from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, to_integer, to_number, unquote
+from semcli.syntax.statement import Call
 
 _PERMANENTLY = Option("PERManently", "Accepted, but a setting lasts only for this run.")
-_OBEYED = ("seed", "OBs", "varabbrev", "LEvel", "TYpe", "LInesize", "rng")
-# These manage Stata's memory, screen and graphs, none of which pysem has.
-_NEEDLESS = """
-    MOre MATsize MEMory maxvar max_memory min_memory niceness segmentsize scheme Graphics PAGesize Rmsg TRace
-    TRACEDepth logtype scrollbufsize processors autotabgraphs printcolor emptycells matastrict matafavor
-    checksum httpproxy timeout1 timeout2 update_query reventries sortseed sortrngstate fvlabel
-"""
-# These change how Stata prints, which pysem does not follow.
-_NOTED = ("dp", "cformat", "pformat", "sformat", "showbaselevels", "showomitted", "iterlog", "lstretch", "maxiter")
-
-
-def setting_name(word: Span) -> str:
-    spellings = (*_OBEYED, *_NEEDLESS.split(), *_NOTED)
-    for spelling in spellings:
-        if abbreviates(word.text, spelling):
-            return spelling.lower()
-    raise word.error(f"set {word.text} is not supported", 199, near_match(word.text, map(str.lower, spellings)))
 
 
 def _within(value: Span, number: float, low: float, high: float) -> float:
@@ -50,7 +35,7 @@ def set_(session: Session, call: Call) -> Iterator[Block]:
     word, value = first_word(call.main)
     name, preferences = setting_name(word), session.preferences
     if name == "seed":
-        session.set_seed(int(_within(value, to_integer(value), 0, 2**31 - 1)))
+        session.random.set_seed(int(_within(value, to_integer(value), 0, 2**31 - 1)))
         if (session.script.version or 14) < 14:
             yield Note("Stata's generator from before version 14 is not available; the current one is used.")
     elif name == "obs":
@@ -69,7 +54,7 @@ def set_(session: Session, call: Call) -> Iterator[Block]:
         preferences.line_width = int(_within(value, to_integer(value), 40, 255))
     elif name == "rng":
         choose(value, ("default", "mt64"), "generator in pysem")
-    elif name in _NOTED:
+    elif name in NOT_FOLLOWED:
         yield Note(f"set {name} has no effect in pysem.")
 
 

@@ -10,12 +10,12 @@ from semcli.arrays import Mask
 from semcli.commands.programming.macros import macro_name, temporary_name
 from semcli.data.dataset import Variable
 from semcli.errors import SemError, Span
-from semcli.session.declaration import Call, command
+from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import first_word, require_name, to_integer, to_number, unquote, words
-from semcli.syntax.statement import Statement, parse_statement
+from semcli.syntax.statement import Call, Statement, parse_statement
 
 _ELEMENT = re.compile(r"(\w+/?)(?:\(([^()]*)\))?|\S")
 _LISTS = ("varlist", "varname", "namelist", "name", "anything")
@@ -76,7 +76,7 @@ def _main(session: Session, main: Span, elements: dict[str, tuple[str, bool]]) -
         names = [require_name(word) for word in words(main)]
     else:
         takes_all = kind == "varlist" and "default=none" not in details
-        names = session.varlist(main) if main else session.variable_names * takes_all
+        names = session.varlist(main) if main else session.memory.variable_names * takes_all
         for name in names if "numeric" in details else ():
             session.data.numeric(name, main)
     bounds = {"min": 0, "max": len(names) if kind.endswith("list") else 1}

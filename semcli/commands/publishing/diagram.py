@@ -8,15 +8,15 @@ from pathlib import Path
 from semcli.errors import Span, near_match
 from semcli.files import require_replaceable, typed_path
 from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.postestimation.standardized import KINDS
 from semcli.report.blocks import Block, Text
 from semcli.report.diagram.export import SUFFIXES, save_figure
 from semcli.report.sem.drawing import Appearance, fit_figure, fit_svg
-from semcli.session.declaration import Call, command
-from semcli.session.sem_fit import active_fit
+from semcli.session.declaration import command
+from semcli.session.sem_fit import active_fit, read_scale, require_fit
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import unquote, words
+from semcli.syntax.statement import Call
 
 REPLACE = Option("replace", "Overwrite the file.")
 APPEARANCE_OPTIONS = (
@@ -45,7 +45,7 @@ def diagram(session: Session, call: Call) -> Iterator[Block]:
         if "replace" in call.options:
             raise call.options.where("replace").error("option replace needs using FILE")
         # A warning printed beside the SVG would spoil it, and the picture carries its own.
-        fit = session.require_estimates().require_fit("estat diagram")
+        fit = require_fit(session.results.require_active(), "estat diagram")
         yield Text(fit_svg(fit, read_appearance(session, call.options, fit)), "diagram", newline=False)
         return
     fit = active_fit(session, "estat diagram")
@@ -73,7 +73,7 @@ def read_appearance(session: Session, options: Options, fit: Fit) -> Appearance:
         raise options.where("means").error("option means not allowed: the model was fitted without means")
     labels = _data_labels(session, options, fit) if "varlabels" in options else {}
     return Appearance(
-        standardized=options.choice("standardized", KINDS, "all") if "standardized" in options else "",
+        standardized=read_scale(options),
         digits=options.integer("digits", 2, 0, 8),
         estimates="noestimates" not in options,
         stars="nostars" not in options,
@@ -91,12 +91,11 @@ def read_appearance(session: Session, options: Options, fit: Fit) -> Appearance:
 
 def _data_labels(session: Session, options: Options, fit: Fit) -> dict[str, str]:
     source = session.isolated()
-    source.reopen_data(session.require_estimates())
-    if source.summary is not None:
-        known = dict(zip(source.summary.names, source.summary.labels, strict=False))
+    source.memory.reopen(session.results.require_active().origin)
+    if source.memory.summary is not None:
+        known = dict(zip(source.memory.summary.names, source.memory.summary.labels, strict=False))
     else:
-        data = source.data if source.unread is None else source.unread.outline
-        known = {name: variable.label for name, variable in data.variables.items()}
+        known = {name: variable.label for name, variable in source.memory.outline.variables.items()}
     labels = {name: known[name] for name in fit.table.variables.observed_names if known.get(name)}
     if not labels:
         hint = 'Load the data and label them, or use labels(name "text" ...).'

@@ -11,17 +11,20 @@ from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, outp
 from semcli.errors import SemError, Span
 from semcli.files import write_text
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.standardized import Scale
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.html import definitions, to_html, to_page
 from semcli.report.numbers import format_count, format_number
+from semcli.report.results import warning_notes
 from semcli.report.sem.drawing import Appearance, fit_svg
 from semcli.report.sem.preamble import criterion_name
-from semcli.report.sem.results import fit_warnings
-from semcli.session.declaration import Call, command
+from semcli.script.dispatch import execute
+from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
-from semcli.session.sampling import fit_with_rows
-from semcli.session.sem_fit import active_fit
-from semcli.session.session import SPEAKING, Session
+from semcli.session.output import Volume
+from semcli.session.sem_fit import active_fit, fit_with_rows
+from semcli.session.session import Session
+from semcli.syntax.statement import Call
 
 
 @command("using FILE", REPLACE, *APPEARANCE_OPTIONS, takes="using")
@@ -44,15 +47,15 @@ class _Page:
     """The tables come from the commands themselves, so the page cannot disagree with them."""
 
     def __init__(self, session: Session, fit: Fit) -> None:
-        self.fit, self.estimates = fit, session.require_estimates()
+        self.fit, self.estimates = fit, session.results.require_active()
         self.session = session.isolated()
-        self.session.volume = SPEAKING
+        self.session.output.volume = Volume.SPEAKING
         self.session.preferences.for_programs = False
-        self.warnings = list(fit_warnings(fit))
+        self.warnings = list(warning_notes(self.estimates.results))
         self.omissions: list[Note] = []
 
     def html(self, appearance: Appearance) -> str:
-        scale = appearance.standardized or "all"
+        scale = appearance.standardized or Scale.ALL
         effects = "estat teffects, compact" + " standardized" * bool(appearance.standardized)
         estimates = self._run("sem, noheader")
         constraints = [block for block in estimates if isinstance(block, Text) and block.name == "constraints"]
@@ -77,7 +80,7 @@ class _Page:
         """Nothing, unless it is certain that the model was fitted to that file's data."""
         if self.estimates.origin is not None:
             return self.estimates.origin.path
-        if self.session.unread is not None or self.session.summary is not None:
+        if self.session.memory.unread is not None or self.session.memory.summary is not None:
             return ""
         data = self.session.data
         if self.estimates.marker not in data.markers or not data.source:
@@ -98,9 +101,9 @@ class _Page:
     def _run(self, line: str) -> list[Block]:
         """A command's output. Its warnings also go to the top of the page, and a refusal is given as a note."""
         blocks: list[Block] = []
-        self.session.sink = blocks.append
+        self.session.output.sink = blocks.append
         try:
-            self.session.execute(Span(line))
+            execute(self.session, Span(line))
         except SemError as error:
             blocks.append(self._omitted("a table", error))
         warnings = [block for block in blocks if isinstance(block, Note) and block.is_warning]
@@ -127,14 +130,14 @@ def _sample_facts(estimates: Estimates, fit: Fit, file: str, excluded: Mapping[s
         yield "Excluded", f"{format_count(count)} {reason}"
     if request is not None and (request.condition or request.row_range):
         clauses = {"if": request.condition, "in": request.row_range}
-        yield "Rows", " ".join(f"{word} {text}" for word, text in clauses.items() if text)
+        yield "Rows", " ".join(f"{word} {span.text}" for word, span in clauses.items() if span)
     if groups.variable:
         sizes = (f"{groups.name(group)} (N = {format_count(size)})" for group, size in enumerate(fit.counts.tolist()))
         yield f"Groups, by {groups.variable}", "; ".join(sizes)
     if request is not None and request.weight:
-        yield "Weights", f"{request.rules.weight_kind} = {request.weight}"
+        yield "Weights", f"{request.rules.weight_kind} = {request.weight.text}"
     counts = {
-        "Missing values": facts.missing_cells,
+        "Missing values": fit.missing_cells,
         "Strata": facts.strata,
         "Primary sampling units" if facts.strata else "Clusters": facts.clusters,
         "Population size": facts.population,

@@ -15,8 +15,9 @@ import numpy as np
 
 from semcli.arrays import AnyArray, Integers, Mask
 from semcli.data.dataset import Variable
-from semcli.data.expressions.evaluate import Scope, evaluate
+from semcli.data.expressions.evaluate import evaluate
 from semcli.data.expressions.recurrence import Recurrence, stored_in
+from semcli.data.expressions.scope import Scope
 from semcli.data.reshaping.grouping import blank
 from semcli.errors import SemError, Span
 from semcli.syntax import expression as tree

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from semcli import limits
 from semcli.arrays import AnyArray, Floats, Mask
 from semcli.data import missing
-from semcli.data.dataset import Dataset
+from semcli.data.expressions.columns import regressor_values
 from semcli.data.expressions.functions import Function, as_text, is_text, library
-from semcli.data.expressions.random_numbers import RandomNumbers
-from semcli.data.expressions.row_order import Runs, apply_operators, group_runs, running_sum
-from semcli.data.matrix import Matrix, StoredValue
+from semcli.data.expressions.row_order import apply_operators, running_sum
+from semcli.data.expressions.scope import Scope
+from semcli.data.matrix import Matrix
 from semcli.errors import SemError, Span, near_match
 from semcli.syntax import expression as tree
 from semcli.syntax.varlist import resolve_name
+
+if TYPE_CHECKING:
+    from semcli.data.expressions.evaluate_matrix import MatrixEvaluator
 
 _ARITHMETIC: dict[str, Callable[[AnyArray, AnyArray], AnyArray]] = {
     "+": np.add,
@@ -40,43 +43,6 @@ _COMPARISONS: dict[str, Callable[[AnyArray, AnyArray], AnyArray]] = {
 
 
 _MATCHERS, _CAPTURES = ("regexm", "ustrregexm"), ("regexs", "ustrregexs")
-
-
-class Scope:
-    """What names mean. On its own it knows a dataset; a session adds scalars, matrices and results."""
-
-    def __init__(self, data: Dataset | None = None, *, abbreviate: bool = True, by: Sequence[str] = ()) -> None:
-        self.data = data or Dataset()
-        self.abbreviate = abbreviate
-        self.by = tuple(by)  # _n, _N, subscripts and sum() work within runs of these variables
-        self.selected: Mask | None = None  # what `if` and `in` chose: sum() and random draws pass over the rest
-        self.matches: AnyArray = as_text("")  # what regexm() last found, for regexs()
-
-    @cached_property
-    def runs(self) -> Runs | None:
-        return group_runs(self.data, self.by) if self.by else None
-
-    def scalar(self, name: str) -> AnyArray | float | str | None:
-        return math.pi if name == "_pi" else None
-
-    def matrix(self, name: str) -> Matrix | None:
-        return None
-
-    def stored(self, node: tree.Stored) -> StoredValue | AnyArray:
-        raise node.span.error(f"{node.span.text} is not available here", 111)
-
-    def coefficient(self, node: tree.Coefficient) -> AnyArray | float:
-        raise node.span.error("last estimates not found", 301)
-
-    def positions(self, names: Sequence[str], wanted: str) -> list[int]:
-        """Where a name stands among a matrix's rows or columns."""
-        return [position for position, name in enumerate(names) if name == wanted][:1]
-
-    def function(self, name: str) -> Function | None:
-        return library().get(name)
-
-    def random(self) -> RandomNumbers:
-        raise SemError("random numbers are not allowed here")
 
 
 def evaluate(expression: tree.Expression, scope: Scope) -> AnyArray:
@@ -103,6 +69,12 @@ def evaluate_scalar(expression: tree.Expression, scope: Scope) -> float | str:
     if is_text(values):
         return str(values[0]) if values.size else ""
     return float(values[0]) if values.size else math.nan
+
+
+def matrix_evaluator(scope: Scope) -> MatrixEvaluator:
+    from semcli.data.expressions.evaluate_matrix import MatrixEvaluator
+
+    return MatrixEvaluator(scope, partial(evaluate_scalar, scope=scope), partial(evaluate, scope=scope))
 
 
 def is_function(name: str, scope: Scope) -> bool:
@@ -142,7 +114,7 @@ class _Evaluator:
             return np.asarray(missing.from_letter(node.letter))
         if isinstance(node, tree.String):
             return as_text(node.value)
-        if isinstance(node, tree.Name | tree.Stored):
+        if isinstance(node, tree.Name | tree.Product | tree.Stored):
             values = self.whole(node)
             return _pick(values, np.asarray(1.0)) if self.is_single and values.ndim else values
         if isinstance(node, tree.Coefficient):
@@ -171,11 +143,17 @@ class _Evaluator:
         """All the rows of a name or a stored result."""
         if isinstance(node, tree.Name):
             return self.name(node)
+        if isinstance(node, tree.Product):
+            return regressor_values(node.regressor, partial(self.variable, node.span), self.scope.data.row_count)
         assert isinstance(node, tree.Stored)
         stored = self.scope.stored(node)
         if isinstance(stored, Matrix):
             raise node.span.error(f"type mismatch: {node.span.text} is a matrix", 109, "matrix list shows it.")
         return _as_array(stored)
+
+    def variable(self, span: Span, name: str) -> Floats:
+        start = span.text.index(name)
+        return _numeric(self.name(tree.Name(span.slice(start, start + len(name)), name)), span)
 
     def name(self, node: tree.Name) -> AnyArray:
         data = self.scope.data
@@ -216,9 +194,7 @@ class _Evaluator:
     def call(self, node: tree.Call) -> AnyArray:
         name = node.function
         if name in tree.MATRIX_FUNCTIONS:
-            from semcli.data.expressions.evaluate_matrix import scalar_of_matrix
-
-            return scalar_of_matrix(node, self.scope)
+            return matrix_evaluator(self.scope).scalar_of_matrix(node)
         if name == "scalar" and len(node.arguments) == 1 and isinstance(node.arguments[0], tree.Name):
             if (scalar := self.scope.scalar(node.arguments[0].name)) is None:
                 raise node.span.error(f"scalar {node.arguments[0].name} not found", 111)
@@ -269,9 +245,7 @@ class _Evaluator:
 
     def subscript(self, node: tree.Subscript) -> AnyArray:
         if len(node.indices) == 2:
-            from semcli.data.expressions.evaluate_matrix import elements
-
-            return elements(node, self.scope)
+            return matrix_evaluator(self.scope).elements(node)
         if len(node.indices) != 1:
             raise node.span.error("a variable takes one subscript, and a matrix two")
         values, positions = self.whole(node.target), self.number(node.indices[0])

@@ -11,7 +11,8 @@ from semcli import limits
 from semcli.arrays import AnyArray, Integers, Mask
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable, as_stored, promoted
-from semcli.data.expressions.evaluate import Scope, evaluate
+from semcli.data.expressions.evaluate import evaluate
+from semcli.data.expressions.scope import Scope
 from semcli.data.reshaping.grouping import blank, differs
 from semcli.errors import Span
 from semcli.syntax import expression as tree

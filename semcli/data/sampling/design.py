@@ -1,139 +1,163 @@
-"""The right-hand side of a regression: variables, `i.group`, and interactions with `#` and `##`."""
+"""A model's regressors: its terms, expanded over the levels that the estimation sample has."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Sequence
-from itertools import combinations, product
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from semcli import limits
-from semcli.arrays import Floats, Mask
-from semcli.data.expressions.evaluate import Scope, evaluate_numbers
-from semcli.data.sampling.far_codes import far_code_warnings, find_extremes
-from semcli.errors import SemError, Span
-from semcli.report.blocks import Note
-from semcli.session.arguments import numbers_of, operated_variables, require_room
-from semcli.session.session import Session
-from semcli.syntax.scanning import outline, parenthesized, split, words
-
-REGRESSORS = 2_000
-_ORDER = 8  # of an interaction
-_PREFIX = re.compile(r"(c|i|i?b(?:n|[0-9]+|\((?:first|last|freq)\)))\.")
-_WORD = re.compile(r"[^\s-]+(?:\s*-\s*[^\s-]+)?|\S")
+from semcli.arrays import AnyArray, Floats, Mask
+from semcli.data.dataset import Dataset
+from semcli.data.expressions.columns import numeric_column, regressor_values
+from semcli.data.naming import require_room
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
+from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term
+from semcli.syntax.regressors import Part, Regressor, Status
 
 
-class Part(NamedTuple):
-    name: str
-    values: Floats
-    is_factor: bool
-    base: str = ""  # as typed: a level, n for none, (first), (last) or (freq)
+class Design(NamedTuple):
+    """Its levels and bases are fixed at the fit, so that any other rows get the same columns."""
+
+    regressors: tuple[Regressor, ...]
+
+    @property
+    def is_estimated(self) -> Mask:
+        return np.array([regressor.status is Status.ESTIMATED for regressor in self.regressors], dtype=bool)
+
+    def matrix(self, data: Sample | Dataset) -> Floats:
+        """A column for each regressor, of zeros where that has no coefficient."""
+        if isinstance(data, Sample):
+            column, row_count = data.column, len(data.values)
+        else:
+            column, row_count = cache(partial(numeric_column, data)), data.row_count
+        require_room(row_count, len(self.regressors))
+        matrix = np.empty((row_count, len(self.regressors)), order="F")
+        for position, regressor in enumerate(self.regressors):
+            matrix[:, position] = regressor_values(regressor, column, row_count)
+        matrix[:, ~self.is_estimated] *= 0.0  # a missing value stays missing
+        return matrix
+
+    def keeping(self, kept: Mask) -> Design:
+        """The same, with the other regressors omitted."""
+        dropped = self.is_estimated & ~kept
+        return Design(
+            tuple(
+                regressor._replace(status=Status.OMITTED) if is_dropped else regressor
+                for regressor, is_dropped in zip(self.regressors, dropped, strict=True)
+            )
+        )
 
 
-Term = tuple[Part, ...]
+class _Levels(NamedTuple):
+    present: tuple[int, ...]  # in the sample
+    base: int | None
 
 
-class Regressor(NamedTuple):
-    name: str
-    values: Floats
-    is_base: bool
+def expand_terms(terms: Sequence[Term], sample: Sample) -> Design:
+    """A regressor for each combination of levels, with a term's last factor varying fastest.
 
+    One that involves a factor's base level is itself a base if the term without that factor is in the model.
+    """
+    categorical = [factor for term in terms for factor in term if factor.is_categorical]
+    levels = {name: _find_levels(name, categorical, sample) for name in {factor.variable for factor in categorical}}
 
-def read_terms(session: Session, span: Span, default: str = "c") -> list[Term]:
-    terms = []
-    for match in _WORD.finditer(outline(span)):
-        word = span.slice(*match.span())
-        crossed = split(word, "##")
-        limits.require_at_most(outline(word).count("#") - len(crossed) + 2, _ORDER, "variables in an interaction")
-        groups = [
-            _interacted([_atom(session, atom, "i" if "#" in outline(word) else default) for atom in split(piece, "#")])
-            for piece in crossed
-        ]
-        for size in range(1, len(groups) + 1):
-            terms += [term for chosen in combinations(groups, size) for term in _interacted(chosen)]
-    return list({_identity(term): term for term in terms}.values())
+    def levels_of(factor: Factor) -> Sequence[int | None]:
+        return (factor.levels or levels[factor.variable].present) if factor.is_categorical else [None]
 
-
-def _identity(term: Sequence[Part]) -> tuple[tuple[str, bool], ...]:
-    return tuple(sorted((part.name, part.is_factor) for part in term))
-
-
-def _interacted(groups: Sequence[list[Term]]) -> list[Term]:
-    limits.require_at_most(math.prod(map(len, groups)), REGRESSORS, "regressors")
-    joined = ([part for term in terms for part in term] for terms in product(*groups))
-    return [tuple(sorted(parts, key=lambda part: not part.is_factor)) for parts in joined]
-
-
-def _atom(session: Session, span: Span, prefix: str) -> list[Term]:
-    if match := _PREFIX.match(span.text):
-        prefix, span = match[1], span.slice(match.end())
-    elif re.match(r"i?[0-9(].*\.|o\.", outline(span)):
-        hint = "pysem has i.x, c.x, ib2.x, ibn.x, # and ##. Make other indicators with generate."
-        raise span.error("this factor-variable operator is not supported", hint=hint)
-    if not span:
-        raise span.error("a variable's name is missing")
-    inside = parenthesized(span)
-    if inside is not None and words(inside):
-        return read_terms(session, inside, prefix)
-    named = operated_variables(session, span)
-    columns = zip(named, numbers_of(session, named, span), strict=True)
-    return [(Part(name, values, prefix != "c", prefix.partition("b")[2]),) for (name, _), values in columns]
-
-
-def regressors(terms: Sequence[Term], rows: Mask, weights: Floats | None) -> list[Regressor]:
-    """A column for each combination of levels. One is a base if a lower-order term already spans it."""
-    factors = [part for term in terms for part in term if part.is_factor]
-    typed = {part.name: part for part in sorted(factors, key=lambda part: bool(part.base))}
-    levels = {name: _levels(part, rows, weights) for name, part in typed.items()}
-    width = sum(math.prod(len(levels[part.name][0]) for part in term if part.is_factor) for term in terms)
-    limits.require_at_most(width, REGRESSORS, "regressors")
-    require_room(int(rows.sum()), width)
-    present, found = {(), *map(_identity, terms)}, []
+    width = sum(math.prod(len(levels_of(factor)) for factor in term) for term in terms)
+    limits.require_at_most(width, limits.REGRESSORS, "regressors")
+    whole_terms = {_identity(term) for term in terms if all(_is_whole(factor, levels) for factor in term)}
+    found: dict[Hashable, Regressor] = {}
     for term in terms:
-        continuous = [part for part in term if not part.is_factor]
-        for cell in product(*(levels[part.name][0] if part.is_factor else [None] for part in term)):
-            at_base = [part.is_factor and level == levels[part.name][1] for part, level in zip(term, cell, strict=True)]
-            is_base = any(at and _identity(term[:k] + term[k + 1 :]) in present for k, at in enumerate(at_base))
-            is_base |= 0 < sum(at_base) == len(term) - len(continuous) and _identity(continuous) in present
-            names, values = [], np.full(int(rows.sum()), float(not is_base))
-            for part, level, at in zip(term, cell, at_base, strict=True):
-                operator = f"{level}{'b' * at}." if part.is_factor else "c." * (len(term) > 1)
-                names.append(operator + part.name)
-                values = values * (part.values[rows] == level if part.is_factor else part.values[rows])
-            found.append(Regressor("#".join(names), values, is_base))
-    return found
+        for cell in product(*map(levels_of, term)):
+            parts = tuple(_part(factor, level, levels) for factor, level in zip(term, cell, strict=True))
+            regressor = Regressor(parts, _status(term, parts, whole_terms, sample))
+            earlier = found.setdefault(regressor.key, regressor)
+            if regressor.status is Status.OMITTED and earlier.status is Status.ESTIMATED:
+                found[regressor.key] = regressor
+    return Design(tuple(found.values()))
 
 
-def regressor_values(name: str, scope: Scope) -> Floats:
-    """The column that a coefficient's name stands for, in all rows: `x`, `L.x`, `2.g#c.x`."""
-    values: Floats = np.ones(scope.data.row_count)
-    for part in name.split("#"):
-        level = re.fullmatch(r"([0-9]+)b?\.(.+)", part)
-        column = evaluate_numbers(Span(level[2] if level else part.removeprefix("c.")), scope)
-        values = values * (np.where(np.isnan(column), np.nan, column == int(level[1])) if level else column)
-    return values
+def _identity(factors: Iterable[Factor]) -> Hashable:
+    return tuple(sorted((factor.variable, factor.is_categorical) for factor in factors))
 
 
-def _levels(part: Part, rows: Mask, weights: Floats | None) -> tuple[list[int], int]:
-    """The levels in the sample, and the base; -1 for none."""
-    values, of_row = np.unique(part.values[rows], return_inverse=True)
-    if values[0] < 0 or (values % 1).any():
-        kind = "negative" if values[0] < 0 else "noninteger"
-        hint = f"In an interaction, write c.{part.name} for a continuous variable."
-        raise SemError(f"{part.name}: factor variables may not contain {kind} values", 452, hint=hint)
-    levels = [int(value) for value in values]
-    if part.base.isdigit():
-        if int(part.base) not in levels:
-            raise SemError(f"{part.name}: the base level {part.base} is not in the sample", 452)
-        return levels, int(part.base)
-    named = {"n": -1, "(last)": levels[-1], "(freq)": levels[int(np.bincount(of_row, weights).argmax())]}
-    return levels, named.get(part.base, levels[0])
+def _is_whole(factor: Factor, levels: Mapping[str, _Levels]) -> bool:
+    """Whether it stands for every level of its variable."""
+    return not factor.levels or set(levels[factor.variable].present) <= set(factor.levels)
 
 
-def far_code_notes(terms: Sequence[Term], rows: Mask) -> list[Note]:
-    columns = {part.name: part.values[rows] for term in terms for part in term if not part.is_factor}
-    extremes = [find_extremes(column[:, None])[0] for column in columns.values()]
-    return [Note(text, is_warning=True) for text in far_code_warnings(list(columns), extremes)]
+def _part(factor: Factor, level: int | None, levels: Mapping[str, _Levels]) -> Part:
+    if level is None:
+        return Part(factor.variable)
+    present, base = levels[factor.variable]
+    # A level that was picked out, as in 1.g, is wanted for itself, unless its own operator makes it the base.
+    is_picked = factor.base is None and (len(factor.levels) == 1 or not _is_whole(factor, levels))
+    if level == base and not is_picked:
+        return Part(factor.variable, level, "b")
+    return Part(factor.variable, level, "bn" if base is None and level == present[0] else "")
+
+
+def _status(term: Term, parts: tuple[Part, ...], whole_terms: Collection[Hashable], sample: Sample) -> Status:
+    at_base = [position for position, part in enumerate(parts) if part.is_base_level]
+
+    def is_in_model(without: Collection[int]) -> bool:
+        rest = [factor for position, factor in enumerate(term) if position not in without]
+        return not rest or _identity(rest) in whole_terms
+
+    are_all_bases = len(at_base) == sum(factor.is_categorical for factor in term)
+    if any(is_in_model([position]) for position in at_base) or (at_base and are_all_bases and is_in_model(at_base)):
+        return Status.BASE
+    if any(factor.is_omitted or part.level in factor.omitted_levels for factor, part in zip(term, parts, strict=True)):
+        return Status.OMITTED
+    in_cell = [sample.column(part.variable) == part.level for part in parts if part.level is not None]
+    return Status.EMPTY if in_cell and not np.logical_and.reduce(in_cell).any() else Status.ESTIMATED
+
+
+def _find_levels(name: str, mentions: Iterable[Factor], sample: Sample) -> _Levels:
+    column = sample.column(name)
+    is_present = ~np.isnan(column)
+    values, level_of_row = np.unique(column[is_present], return_inverse=True)
+    _check_levels(name, values)
+    present = tuple(int(value) for value in values)
+    frequencies = np.bincount(level_of_row, None if sample.weights is None else sample.weights[is_present])
+    bases = {
+        _base_level(name, factor.base, present, frequencies)
+        for factor in mentions
+        if factor.variable == name and factor.base is not None
+    }
+    if len(bases) > 1:
+        raise SemError(f"{name}: factor variable base category conflict", hint="Give it the same base everywhere.")
+    return _Levels(present, bases.pop() if bases else present[0])
+
+
+def _check_levels(name: str, values: Floats) -> None:
+    hint = f"In an interaction, write c.{name} for a continuous variable."
+    for kind, wrong in (("negative", values[values < 0]), ("noninteger", values[values % 1 != 0])):
+        if len(wrong):
+            message = f"{name}: factor variables may not contain {kind} values, such as {wrong[0]:.7g}"
+            raise SemError(message, 452, hint=hint)
+
+
+def _base_level(name: str, base: Base, present: tuple[int, ...], frequencies: AnyArray) -> int | None:
+    match base.rule:
+        case BaseRule.NONE:
+            return None
+        case BaseRule.FIRST:
+            return present[0]
+        case BaseRule.LAST:
+            return present[-1]
+        case BaseRule.MOST_FREQUENT:
+            return present[int(frequencies.argmax())]
+        case BaseRule.RANK if 1 <= base.number <= len(present):
+            return present[base.number - 1]
+        case BaseRule.VALUE if base.number in present:
+            return base.number
+    typed = f"#{base.number}" if base.rule is BaseRule.RANK else base.number
+    raise SemError(f"{name}: the base level {typed} is not in the sample", 452)

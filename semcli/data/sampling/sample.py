@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from semcli.data.reshaping.grouping import is_absent
 from semcli.data.sampling.far_codes import Extremes, find_extremes
 from semcli.data.sampling.moments import Block, Moments, accumulate
 from semcli.errors import SemError
+from semcli.syntax.statement import WeightKind
 
 _BLOCK_CELLS = 1 << 17  # small enough for a block and its temporaries to stay in cache
 
@@ -36,19 +38,42 @@ class Groups(NamedTuple):
     def name(self, group: int, labelled: bool = True) -> str:
         return (self.labels[group] if labelled else "") or f"{self.values[group]:.15g}"
 
+    def members(self, data: Dataset) -> list[Mask]:
+        """Each group's rows in any dataset."""
+        if not self.variable:
+            return [np.ones(data.row_count, dtype=bool)]
+        if self.variable not in data.variables:
+            raise SemError(f"variable {self.variable} not found", 111)
+        values = data.variables[self.variable].values
+        return [np.asarray(values == level) for level in (self.labels if self.is_text else self.values)]
+
+
+class SingleUnit(StrEnum):
+    """What a stratum with only one sampling unit adds to the variance."""
+
+    MISSING = "missing"  # it makes the variance missing
+    CERTAINTY = "certainty"  # nothing
+    SCALED = "scaled"  # the average of the other strata
+    CENTERED = "centered"  # its deviation from the grand mean
+
 
 class SurveyDesign(NamedTuple):
     """The sampling units of the whole survey, those outside a subpopulation too."""
 
     unit_stratum: Integers  # each primary unit's stratum
     sampling_rate: Floats  # by stratum
-    single_unit: str  # what a stratum with one unit contributes
+    single_unit: SingleUnit
     row_count: int
     population: float
 
     @property
     def degrees_of_freedom(self) -> int:
         return len(self.unit_stratum) - len(self.sampling_rate)
+
+    @property
+    def has_single_unit(self) -> Mask:
+        """By stratum. One that was sampled whole has no variance to estimate."""
+        return np.asarray((np.bincount(self.unit_stratum) == 1) & (self.sampling_rate < 1))
 
 
 class RowRules(NamedTuple):
@@ -57,7 +82,7 @@ class RowRules(NamedTuple):
     variables: tuple[str, ...]
     group: str = ""
     cluster: str = ""
-    weight_kind: str = ""  # fweight, iweight or pweight
+    weight_kind: WeightKind = WeightKind.NONE
     keep_incomplete: bool = False
     keep_extended: bool = False  # with keep_incomplete, keep rows with .a-.z too
     required: tuple[str, ...] = ()  # with keep_incomplete, the variables that a row must have all the same
@@ -71,12 +96,12 @@ class Sample:
     group_index: Integers
     groups: Groups = field(default_factory=Groups)
     weights: Floats | None = None
-    weight_kind: str = ""
+    weight_kind: WeightKind = WeightKind.NONE
     clusters: Integers | None = None  # numbered from 0; a survey's primary units
-    design: SurveyDesign | None = None
+    survey: SurveyDesign | None = None
     in_data: Mask | None = None  # the dataset's rows that are in the sample
     dropped: Mapping[str, int] = field(default_factory=dict)  # why rows were left out, and how many
-    gaps: Mapping[str, int] = field(default_factory=dict)  # each variable's missing values in those rows
+    missing_counts: Mapping[str, int] = field(default_factory=dict)  # each variable's missing values in those rows
 
     def blocks(self, cells: int = _BLOCK_CELLS) -> Iterator[Block]:
         """The rows, one group at a time, in pieces of bounded size."""
@@ -111,14 +136,14 @@ class Sample:
     @cached_property
     def missing_cells(self) -> int:
         gaps = np.isnan(self.values)
-        if self.weights is not None and self.weight_kind == "fweight":
+        if self.weights is not None and self.weight_kind is WeightKind.FREQUENCY:
             return int(self.weights @ gaps.sum(axis=1))
         return int(np.count_nonzero(gaps))
 
     @cached_property
     def counts(self) -> Floats:
-        """Each group's number of observations. Sampling weights leave it at the number of rows."""
-        weights = None if self.weight_kind == "pweight" else self.weights
+        """Each group's number of observations. Weights that have no scale leave it at the number of rows."""
+        weights = self.weights if self.weight_kind.counts_rows else None
         return np.bincount(self.group_index, weights, self.groups.size).astype(np.float64)
 
     @cached_property
@@ -127,26 +152,46 @@ class Sample:
 
     @property
     def cluster_count(self) -> int:
-        if self.design is not None:
-            return len(self.design.unit_stratum)
+        if self.survey is not None:
+            return len(self.survey.unit_stratum)
         return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
     def reweighted(self, multiples: Floats) -> Sample:
-        """A replicate: each row counted so many times."""
+        """Each row counted so many times, by its weight."""
         rows = np.flatnonzero(multiples)
         return replace(
             self,
             values=self.values[rows],
             group_index=self.group_index[rows],
             weights=multiples[rows] * (1.0 if self.weights is None else self.weights[rows]),
-            weight_kind=self.weight_kind or "fweight",
+            weight_kind=self.weight_kind or WeightKind.FREQUENCY,
             clusters=None,
-            design=None,
+            survey=None,
+            in_data=None,
+        )
+
+    def replicate(self, multiples: Floats) -> Sample:
+        """Each row repeated so many times. A fraction, which a jackknife takes of a frequency, lowers the weight."""
+        copies = np.ceil(multiples).astype(np.int64)
+        rows = np.repeat(np.arange(len(copies)), copies)
+        weights = None if self.weights is None else self.weights[rows] * multiples[rows] / copies[rows]
+        if weights is not None and self.weight_kind is WeightKind.FREQUENCY:
+            weights = np.round(weights)
+        return replace(
+            self,
+            values=self.values[rows],
+            group_index=self.group_index[rows],
+            weights=weights,
+            clusters=None if self.clusters is None else number_levels(self.clusters[rows]),
+            survey=None,
             in_data=None,
         )
 
     def with_values(self, values: Floats) -> Sample:
         return replace(self, values=values)
+
+    def column(self, name: str) -> Floats:
+        return self.values[:, self.names.index(name)]
 
     def columns(self, names: tuple[str, ...]) -> Sample:
         """The same rows with these variables, in this order."""
@@ -158,7 +203,7 @@ class Sample:
 def select_sample(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Floats | None) -> Sample:
     """The rows among `wanted` that can be used, with a count of those that cannot."""
     sample = usable_rows(data, rules, wanted, weights)
-    require_observations(len(sample.values), sample.dropped, sample.gaps)
+    require_observations(len(sample.values), sample.dropped, sample.missing_counts)
     return sample
 
 
@@ -211,7 +256,7 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
         number_levels(data.variables[rules.cluster].values[rows]) if rules.cluster else None,
         in_data=keep,
         dropped=dropped,
-        gaps={name: int(np.count_nonzero(rows & ~keep)) for name, rows in gaps.items()},
+        missing_counts={name: int(np.count_nonzero(rows & ~keep)) for name, rows in gaps.items()},
     )
 
 
@@ -244,8 +289,8 @@ def find_groups(data: Dataset, name: str, values: AnyArray) -> tuple[Groups, Int
     return Groups(name, tuple(map(float, levels)), tuple(labels.get(int(level), "") for level in levels)), index
 
 
-def _check_weights(weights: Floats, kind: str) -> None:
+def _check_weights(weights: Floats, kind: WeightKind) -> None:
     if (weights < 0).any():
         raise SemError("negative weights encountered", 402)
-    if kind == "fweight" and (np.abs(weights - np.round(weights)) > 0).any():
+    if kind is WeightKind.FREQUENCY and (np.abs(weights - np.round(weights)) > 0).any():
         raise SemError("may not use noninteger frequency weights", 401, hint="Sampling weights are [pweight=...].")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semcli.arrays import AnyArray, Floats
+from semcli.arrays import AnyArray, Floats, Mask
 from semcli.data.dataset import Dataset
 from semcli.data.files.readers.source import Retyped
 from semcli.data.sampling.far_codes import Extremes, find_extremes
@@ -86,10 +86,13 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
     gaps: Counter[str] = Counter()
     levels: list[AnyArray] = []
     groups = None
+    in_data: list[Mask] = []
     extremes = find_extremes(np.zeros((0, len(rules.variables))))
     for data, piece in pieces():
+        assert piece.in_data is not None
+        in_data.append(piece.in_data)
         dropped.update(piece.dropped)
-        gaps.update(piece.gaps)
+        gaps.update(piece.missing_counts)
         extremes = list(map(Extremes.merged, extremes, piece.extremes))
         for group, key in enumerate(_group_keys(piece) if len(piece.values) else ()):
             own = Moments(*(part[group] for part in piece.moments))
@@ -107,8 +110,9 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
         np.zeros(0, dtype=np.int64),
         groups or piece.groups,
         weight_kind=rules.weight_kind,
+        in_data=np.concatenate(in_data),
         dropped=dropped,
-        gaps=gaps,
+        missing_counts=gaps,
         pieces=pieces,
         cluster_variable=rules.cluster,
         cluster_levels=np.unique(np.concatenate(levels)),

@@ -1,20 +1,22 @@
-"""Least squares with one outcome, and its variance estimators, as in Stata's `regress`."""
+"""Weighted least squares with one outcome."""
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers, Mask
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.sample import Sample
 from semcli.data.summaries.univariate import Univariate, ratio, require_moderate
 from semcli.errors import SemError
+from semcli.inference.sandwich import Scores, SmallSample, scores_by_row
 
 _COLLINEAR = 1e-7  # of a column's length: what is left of it once the earlier columns are taken out
 
 
 def _independent_columns(triangle: Floats) -> Mask:
-    """Of collinear columns, the earliest are kept."""
+    """Of collinear columns, the earliest are kept. Gram-Schmidt is applied twice, which makes it accurate."""
     kept, basis = np.zeros(triangle.shape[1], dtype=bool), np.zeros((len(triangle), 0))
     for position, column in enumerate(triangle.T):
         rest = column - basis @ (basis.T @ column)
@@ -24,89 +26,84 @@ def _independent_columns(triangle: Floats) -> Mask:
     return kept
 
 
-class Regression:
-    """Solved by QR on centred columns. Any constant comes last, and an omitted column has a coefficient of 0."""
+class LeastSquaresFit:
+    """b = (X'WX)⁻¹X'Wy, by QR on centred columns. Any constant comes last, and a collinear column gets a 0."""
 
-    def __init__(self, y: Floats, x: Floats, has_constant: bool, weights: Floats | None, weight_kind: str) -> None:
+    def __init__(self, y: Floats, x: Floats, sample: Sample, *, has_constant: bool) -> None:
+        """`sample` has the rows' weights."""
         self.has_constant = has_constant
-        self.repeats_rows = weight_kind in ("fweight", "iweight")
-        weights = np.ones(len(y)) if weights is None else weights
-        self.weights = weights if self.repeats_rows else weights / weights.mean()
+        given = np.ones(len(y)) if sample.weights is None else sample.weights
+        self._weight_unit = 1.0 if sample.weight_kind.counts_rows else float(given.mean())
+        self._copies = given if sample.weight_kind.counts_rows else 1.0
+        self.weights = given / self._weight_unit  # they sum to the number of observations
         self.count = float(np.floor(self.weights.sum() + 1e-6))
+
         data = np.column_stack([x, y])
         require_moderate(data)
-        centres = np.array([Univariate(column, weights=weights).mean[0] for column in data.T])
-        self.spreads = np.sqrt(self.weights @ (data - centres) ** 2)
-        centres *= has_constant
+        means = np.array([Univariate(column, weights=self.weights).mean[0] for column in data.T])
+        self._deviation_norms = np.sqrt(self.weights @ (data - means) ** 2)
+        centres = means if has_constant else np.zeros_like(means)
         data -= centres
         triangle = np.asarray(np.linalg.qr(data * np.sqrt(self.weights)[:, None], mode="r"))
         self.kept = _independent_columns(triangle[:, :-1])
-        self.df_model = int(self.kept.sum())
-        self.rank = self.df_model + has_constant
+        slope_count = int(self.kept.sum())
+        self.rank = slope_count + int(has_constant)
         if self.count < max(self.rank, 2):
             raise SemError("insufficient observations", 2001)
+
         rotation, factor = np.linalg.qr(triangle[:, :-1][:, self.kept])
-        inverse = np.linalg.inv(factor)
-        slopes = inverse @ rotation.T @ triangle[:, -1]
-        self.residuals = data[:, -1] - data[:, :-1][:, self.kept] @ slopes
-        self.total_squares = float(self.weights @ data[:, -1] ** 2)
-        if self.weights @ self.residuals**2 <= 1e-28 * self.total_squares:
-            self.residuals = np.zeros(len(y))  # a perfect fit, but for rounding
-        self.residual_squares = float(self.weights @ self.residuals**2)
         self._centred = data[:, :-1][:, self.kept]
-        self._inverse = inverse
-        # From the coordinates in which X'WX is the identity to the coefficients.
-        self._to_coefficients = np.zeros((x.shape[1] + has_constant, self.rank))
-        self._to_coefficients[np.flatnonzero(self.kept), : self.df_model] = inverse
-        self.coefficients = np.zeros(x.shape[1] + has_constant)
-        self.coefficients[np.flatnonzero(self.kept)] = slopes
+        self._inverse_factor = np.linalg.inv(factor)
+        slopes = self._inverse_factor @ rotation.T @ triangle[:, -1]
+        self.total_squares = float(self.weights @ data[:, -1] ** 2)
+        self.residuals = data[:, -1] - self._centred @ slopes
+        if self.residual_squares <= 1e-28 * self.total_squares:
+            self.residuals = np.zeros(len(y))  # a perfect fit, but for rounding
+
+        positions = np.flatnonzero(self.kept)
+        self.coefficients = np.zeros(x.shape[1] + int(has_constant))
+        self.coefficients[positions] = slopes
+        # T, with TT' = (X'WX)⁻¹. In the coordinates XT the columns are orthonormal.
+        self._root = np.zeros((len(self.coefficients), self.rank))
+        self._root[positions, :slope_count] = self._inverse_factor
         if has_constant:
-            self._to_coefficients[-1] = [*(-centres[:-1][self.kept] @ inverse), self.weights.sum() ** -0.5]
-            self.coefficients[-1] = centres[-1] - centres[:-1][self.kept] @ slopes
-        self._rotated_slopes = factor @ slopes
+            self.coefficients[-1] = centres[-1] - centres[positions] @ slopes
+            self._root[-1, :slope_count] = -centres[positions] @ self._inverse_factor
+            self._root[-1, -1] = self.weights.sum() ** -0.5
 
     @property
-    def df_residual(self) -> float:
+    def residual_squares(self) -> float:
+        return float(self.weights @ self.residuals**2)
+
+    @property
+    def residual_df(self) -> float:
         return self.count - self.rank
 
-    @property
-    def error_variance(self) -> float:
-        return self.residual_squares / self.df_residual if self.df_residual else 0.0
+    def covariance(self, divisor: float) -> Floats:
+        """s²(X'WX)⁻¹, where s² is the residual sum of squares over this divisor."""
+        error_variance = self.residual_squares / divisor if divisor else 0.0
+        return error_variance * self._root @ self._root.T
 
     @property
     def standardized(self) -> Floats:
-        """b·sd(x)/sd(y)."""
-        return ratio(self.coefficients[: len(self.kept)] * self.spreads[:-1], self.spreads[-1])
+        """b·sd(x)/sd(y), without the constant."""
+        return ratio(self.coefficients[: len(self.kept)] * self._deviation_norms[:-1], self._deviation_norms[-1])
 
-    def log_likelihood(self, squares: float) -> float:
-        """-n/2·(1 + ln(2π·SS/n))."""
-        return float(-self.count / 2 * (1 + np.log(2 * np.pi * squares / self.count))) if squares > 0 else np.nan
+    def scores(self, sample: Sample, small_sample: SmallSample) -> Scores:
+        """Each row's x·e, in the orthonormal coordinates, where collinearity costs no digits."""
+        orthonormal = self._centred @ self._inverse_factor
+        if self.has_constant:
+            orthonormal = np.column_stack([orthonormal, np.full(len(orthonormal), self.weights.sum() ** -0.5)])
 
-    @cached_property
-    def _orthonormal(self) -> Floats:
-        constant = np.full((len(self.weights), int(self.has_constant)), self.weights.sum() ** -0.5)
-        return np.hstack([self._centred @ self._inverse, constant])
+        def leverages() -> Floats:
+            """Of one observation, where a row stands for several."""
+            return np.asarray((orthonormal**2).sum(axis=1) * self.weights / self._copies)
 
-    def variance(self, vce: str, clusters: Integers | None = None) -> tuple[Floats, float]:
-        """The coefficients' covariance matrix, and the Wald F that all slopes are 0."""
-        middle = self.error_variance * np.eye(self.rank) if vce == "ols" else self._sandwich_middle(vce, clusters)
-        of_slopes, statistic = middle[: self.df_model, : self.df_model], np.nan
-        if self.df_model and np.linalg.eigvalsh(of_slopes)[0] > 1e-12 * np.trace(middle):
-            statistic = self._rotated_slopes @ np.linalg.solve(of_slopes, self._rotated_slopes) / self.df_model
-        return self._to_coefficients @ middle @ self._to_coefficients.T, float(statistic)
+        bread = self._root / self._weight_unit
+        scores = scores_by_row(sample, orthonormal * self.residuals[:, None], bread, small_sample)
+        return scores._replace(leverages=leverages)
 
-    def _sandwich_middle(self, vce: str, clusters: Integers | None) -> Floats:
-        """Σ e²xx', times n/(n - k) for robust, (n - 1)/(n - k)·G/(G - 1) for sums over G clusters, and with
-        e²/(1 - h) for hc2 and e²/(1 - h)² for hc3 (MacKinnon and White 1985)."""
-        if not self.df_residual:
-            return np.zeros((self.rank, self.rank))
-        scores = self._orthonormal * (self.weights * self.residuals)[:, None]
-        if clusters is not None:
-            sums = np.array([np.bincount(clusters, column) for column in scores.T])
-            size = sums.shape[1]
-            return np.asarray(sums @ sums.T * (self.count - 1) / self.df_residual * size / (size - 1))
-        copies = self.weights if self.repeats_rows else np.ones(len(scores))
-        leverage = (self._orthonormal**2).sum(axis=1) * self.weights / copies
-        room = np.where(leverage < 1 - 1e-10, 1 - leverage, np.inf)
-        factor = self.count / self.df_residual if vce == "robust" else room ** (-1.0 if vce == "hc2" else -2.0)
-        return np.asarray((scores * (factor / copies)[:, None]).T @ scores)
+
+def normal_log_likelihood(squares: float, count: float) -> float:
+    """-(N/2)(1 + ln(2π SS/N)), for the residual sum of squares SS."""
+    return -count / 2 * (1 + math.log(2 * math.pi * squares / count)) if squares > 0 else math.nan

@@ -2,62 +2,158 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers
-from semcli.errors import SemError
-from semcli.models.regression.least_squares import Regression
+from semcli.data.sampling.design import Design, expand_terms
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError, Span
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.estimator import Estimator, VarianceEstimator
+from semcli.inference.results import Remark, Results
+from semcli.inference.sample_info import describe_sample
+from semcli.inference.sandwich import Scores, SmallSample
+from semcli.inference.vce import Vce
+from semcli.models.regression.equation import (
+    coefficient_names,
+    omission_remarks,
+    read_outcome,
+    regression_request,
+    suspect_values,
+)
+from semcli.models.regression.least_squares import LeastSquaresFit
+from semcli.models.regression.results import TwoStageResults
+from semcli.models.workspace import Workspace
+from semcli.syntax.factor_variables import Term
+from semcli.syntax.scanning import first_word, outline, split
+from semcli.syntax.statement import Call
+
+_WEAK = 10.0  # first-stage F (Staiger and Stock 1997)
 
 
-class TwoStage(NamedTuple):
-    coefficients: Floats  # of the endogenous regressors, the exogenous ones, then any constant
-    covariance: Floats
-    observations: float
-    residual_squares: float
-    total_squares: float
-    first_stage_f: Floats  # of the excluded instruments, for each endogenous regressor
+@dataclass(frozen=True, kw_only=True)
+class TwoStageEstimator(Estimator):
+    """b = (X̂'X̂)⁻¹X̂'y, where X̂ is X as the instruments predict it. The variance takes the residuals of X, not of X̂."""
 
+    outcome: str
+    endogenous: Sequence[Term]
+    exogenous: Sequence[Term]
+    instruments: Sequence[Term]  # the excluded ones
+    has_constant: bool
+    is_small: bool
 
-def two_stage(
-    outcome: Floats,
-    columns: tuple[Floats, Floats, Floats],
-    has_constant: bool,
-    weighting: tuple[Floats | None, str],
-    vce: str,
-    clusters: Integers | None,
-    small: bool,
-) -> TwoStage:
-    """b = (X̂'X̂)⁻¹X̂'y, with the residuals of X, not of X̂, in its variance.
+    def fit(self, sample: Sample, start: Results | None = None) -> Results:
+        return self._solve(sample, start)[0]
 
-    `columns` are the endogenous regressors, the exogenous ones and the excluded instruments. With `small`
-    the variance has the degrees-of-freedom factors of a regression; without, it has none.
-    """
-    endogenous, exogenous, instruments = columns
-    stages = [Regression(x, np.hstack([exogenous, instruments]), has_constant, *weighting) for x in endogenous.T]
-    residuals = np.column_stack([stage.residuals for stage in stages])
-    second = Regression(outcome, np.hstack([endogenous - residuals, exogenous]), has_constant, *weighting)
-    if not second.kept.all():
-        raise SemError("equation not identified; the regressors, as the instruments predict them, are collinear", 481)
-    second.residuals = second.residuals - residuals @ second.coefficients[: len(stages)]
-    second.residual_squares = float(second.weights @ second.residuals**2)
-    covariance = second.variance("ols" if vce == "unadjusted" else vce, clusters)[0]
-    if not small:
-        count = 0 if clusters is None else int(clusters.max()) + 1
-        covariance *= second.df_residual / (
-            second.count if clusters is None else (second.count - 1) * count / (count - 1)
+    def fit_with_scores(self, sample: Sample, start: Results | None = None) -> tuple[Results, Scores]:
+        results, second = self._solve(sample, start)
+        if self.is_small:
+            return results, second.scores(sample, SmallSample(lost_df=second.rank, has_t_tests=True))
+        return results, second.scores(sample, SmallSample(lost_df=0, counts_clusters=False))
+
+    def _solve(self, sample: Sample, start: Results | None) -> tuple[TwoStageResults, LeastSquaresFit]:
+        regress = partial(LeastSquaresFit, sample=sample, has_constant=self.has_constant)
+        y = sample.column(self.outcome)
+        if isinstance(start, TwoStageResults):
+            typed = start.design
+            is_endogenous = np.array([name.row_name in start.endogenous for name in start.coefficients.names])
+            is_endogenous = is_endogenous[: len(typed.regressors)]
+        else:
+            first, rest = expand_terms(self.endogenous, sample), expand_terms(self.exogenous, sample)
+            typed = Design(first.regressors + rest.regressors)
+            is_endogenous = np.arange(len(typed.regressors)) < len(first.regressors)
+        design = typed.keeping(regress(y, typed.matrix(sample)).kept)
+        x = design.matrix(sample)
+        instrumented = np.flatnonzero(is_endogenous & design.is_estimated)
+        included = x[:, ~is_endogenous]
+        excluded = expand_terms(self.instruments, sample)
+        if excluded.is_estimated.sum() < len(instrumented):
+            raise SemError("equation not identified; there must be as many instruments as endogenous regressors", 481)
+
+        instruments = np.hstack([included, excluded.matrix(sample)])
+        first_stages = [regress(x[:, column], instruments) for column in instrumented]
+        unpredicted = np.zeros_like(x)
+        for column, stage in zip(instrumented, first_stages, strict=True):
+            unpredicted[:, column] = stage.residuals
+        second = regress(y, x - unpredicted)
+        if (second.kept != design.is_estimated).any():
+            message = "equation not identified; the regressors, as the instruments predict them, are collinear"
+            raise SemError(message, 481)
+        second.residuals = second.residuals - unpredicted @ second.coefficients[: x.shape[1]]
+
+        names = coefficient_names(design, has_constant=self.has_constant)
+        df = second.residual_df if self.is_small else None
+        exogenous = [*compress(names, ~is_endogenous), *coefficient_names(excluded, has_constant=False)]
+        results = TwoStageResults(
+            Coefficients(names, second.coefficients, second.covariance(second.count if df is None else df), df=df),
+            replace(describe_sample(sample, (self.outcome,)), count=second.count),
+            vce=Vce.UNADJUSTED,
+            residual_squares=second.residual_squares,
+            total_squares=second.total_squares,
+            endogenous=tuple(names[column].row_name for column in instrumented),
+            exogenous=tuple(name.row_name for name in exogenous if name.is_estimated),
+            is_small=self.is_small,
         )
-    strengths = []
-    for x, stage in zip(endogenous.T, stages, strict=True):
-        without = Regression(x, exogenous, has_constant, *weighting)
-        gain = (without.residual_squares - stage.residual_squares) / (stage.rank - without.rank)
-        strengths.append(gain / stage.error_variance if stage.error_variance else np.inf)
-    return TwoStage(
-        second.coefficients,
-        covariance,
-        second.count,
-        second.residual_squares,
-        second.total_squares,
-        np.array(strengths),
+        if start is not None:
+            return results, second
+        strengths = [
+            _first_stage_f(stage, regress(x[:, column], included))
+            for column, stage in zip(instrumented, first_stages, strict=True)
+        ]
+        remarks = omission_remarks(design, typed) + _weakness_remarks(results.endogenous, strengths)
+        warnings = suspect_values(sample, self.outcome, [*self.endogenous, *self.exogenous, *self.instruments])
+        return replace(results, remarks=remarks, warnings=warnings), second
+
+
+def _first_stage_f(with_instruments: LeastSquaresFit, without: LeastSquaresFit) -> float:
+    """The F statistic of the excluded instruments."""
+    if not with_instruments.residual_squares:
+        return math.inf
+    gain = (without.residual_squares - with_instruments.residual_squares) / (with_instruments.rank - without.rank)
+    return gain / (with_instruments.residual_squares / with_instruments.residual_df)
+
+
+def _weakness_remarks(names: Sequence[str], strengths: Sequence[float]) -> tuple[Remark, ...]:
+    weak = [f"{name} (F = {f:.1f})" for name, f in zip(names, strengths, strict=True) if f < _WEAK]
+    text = f"the instruments are weak for {', '.join(weak)}, so the estimates may lean towards those of regress."
+    return (Remark(text),) if weak else ()
+
+
+def two_stage_estimator(workspace: Workspace, call: Call, vce: VarianceEstimator) -> TwoStageEstimator:
+    before, (left, right), after = _parts(call.main)
+    leading = workspace.terms(before)
+    outcome = read_outcome(leading, before)
+    endogenous, instruments = workspace.terms(left), workspace.terms(right)
+    exogenous = [*leading[1:], *workspace.terms(after)]
+    if both := [term for term in endogenous if term in (*exogenous, *instruments, leading[0])]:
+        name = "#".join(factor.variable for factor in both[0])
+        raise left.error(f"{name} is listed as an endogenous regressor, and in another role too", 498)
+    return TwoStageEstimator(
+        command="ivregress",
+        request=regression_request(call, outcome, [*endogenous, *exogenous, *instruments], vce),
+        vce=vce,
+        outcome=outcome,
+        endogenous=endogenous,
+        exogenous=exogenous,
+        instruments=instruments,
+        has_constant="noconstant" not in call.options,
+        is_small="small" in call.options,
     )
+
+
+def _parts(main: Span) -> tuple[Span, list[Span], Span]:
+    """What stands before the parentheses, their two sides, and what follows."""
+    estimator, rest = first_word(main)
+    if estimator.text != "2sls":
+        raise estimator.error("only ivregress 2sls is supported", 199 if estimator.text in ("liml", "gmm") else 198)
+    for match in re.finditer(r"\(\0*\)", outline(rest)):
+        sides = split(rest.slice(match.start() + 1, match.end() - 1), "=")
+        if len(sides) == 2 and all(sides) and rest.slice(0, match.start()):
+            return rest.slice(0, match.start()), sides, rest.slice(match.end())
+    raise rest.error("invalid syntax", hint="Write: ivregress 2sls y x1 (x2 = z1 z2).")

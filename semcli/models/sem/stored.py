@@ -1,4 +1,4 @@
-"""A fit's `e()` results, under Stata's names."""
+"""What `sem` leaves in `e()`, beyond what every model does."""
 
 from __future__ import annotations
 
@@ -6,40 +6,27 @@ from functools import cache
 
 import numpy as np
 
-from semcli.data.matrix import Matrix, named_matrix
-from semcli.inference.coefficients import Coefficients, fit_coefficients
+from semcli.data.matrix import Deferred, Matrix, named_matrix
+from semcli.inference.coefficients import Coefficients
 from semcli.models.sem.estimation.diagnosis import is_admissible
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.settings import Method
+from semcli.models.sem.postestimation.coefficients import fit_coefficients
 from semcli.models.sem.postestimation.fit_indices import model_tests
+from semcli.models.sem.specification.cells import CLASSES
 from semcli.models.sem.specification.reference import baseline_count, moment_count
-from semcli.models.sem.specification.table import CLASSES
-from semcli.report.sem.results import vce_title
-from semcli.session.estimates import Deferred, SampleRequest
 
 
-def fit_results(fit: Fit, coefficients: Coefficients, request: SampleRequest | None) -> dict[str, Deferred]:
+def fit_results(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
     """Matrices are given as functions, since most are never asked for."""
-    results: dict[str, Deferred] = {**_scalars(fit), **_macros(fit, request), **_matrices(fit, coefficients)}
-    if fit.replicates is not None:
-        from semcli.session.resampling_options import replicate_results
-
-        shown = fit.replicates.transformed(lambda values: values[:, fit.table.shown_rows])
-        results |= replicate_results(shown, coefficients)
-    return results
+    return {**_scalars(fit), **_macros(fit), **_matrices(fit, coefficients)}
 
 
 def _scalars(fit: Fit) -> dict[str, float]:
-    table, settings, facts = fit.table, fit.settings, fit.facts
-    scalars = {"N": facts.survey_rows or fit.count, "N_groups": table.groups.size}
-    if facts.strata:
-        scalars |= {"N_strata": facts.strata, "N_psu": facts.clusters, "N_pop": facts.population}
-        scalars |= {"N_sub": fit.count, "N_subpop": float(fit.moments.weight.sum())}
-    elif facts.clusters:
-        scalars["N_clust"] = facts.clusters
-    if settings.method == "mlmv":
-        scalars["N_missing"] = facts.missing_cells
-    if settings.has_likelihood:
-        scalars["ll"] = fit.log_likelihood
+    table, settings = fit.table, fit.settings
+    scalars: dict[str, float] = {"N_groups": table.groups.size}
+    if settings.method is Method.MLMV:
+        scalars["N_missing"] = fit.missing_cells
     for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
         scalars[name] = fit.reported(values)
     rank = fit.rank - table.nuisance_count
@@ -48,12 +35,10 @@ def _scalars(fit: Fit) -> dict[str, float]:
         scalars |= chi2_results(fit)
     if fit.scaled is not None:
         scalars |= {"sbc_ms": fit.scaled.model.factor, "sbc_bs": fit.scaled.baseline.factor}
-    if fit.residual_df is not None:
-        scalars["df_r"] = fit.residual_df
     failed = settings.estimate and not fit.converged
     scalars |= {
         "ic": len(fit.iteration_values) - 1,
-        "rc": 430 * failed,
+        "rc": 430 if failed else 0,
         "converged": fit.converged,
         "modelmeans": table.has_means,
     }
@@ -76,18 +61,16 @@ def chi2_results(fit: Fit) -> dict[str, float]:
     return results
 
 
-def _macros(fit: Fit, request: SampleRequest | None) -> dict[str, str]:
+def _macros(fit: Fit) -> dict[str, str]:
     settings, variables = fit.settings, fit.table.variables
     techniques = settings.maximization.techniques
     macros = {
         "title": "Structural equation model",
         "data": "ssd" if fit.facts.is_summary else "raw",
-        "method": settings.method,
+        "method": settings.method.value,
         "technique": " ".join(f"{name} {count}" for name, count in techniques)
         if len(techniques) > 1
         else techniques[0][0],
-        "vce": settings.vce,
-        "vcetype": vce_title(fit),
         "groupvar": fit.table.groups.variable,
         "oyvars": " ".join(variables.observed_endogenous),
         "lyvars": " ".join(variables.latent_endogenous),
@@ -100,18 +83,11 @@ def _macros(fit: Fit, request: SampleRequest | None) -> dict[str, str]:
         "predict": "sem_p",
         "marginsnotok": "_ALL",
     }
-    if request is not None:
-        macros |= {"clustvar": request.rules.cluster, "wtype": fit.facts.weight_kind}
-        weight = request.weight or (request.survey or {}).get("weight", "")
-        macros["wexp"] = f"= {weight}" if weight else ""
-        if request.survey is not None:
-            macros |= {"prefix": "svy", "singleton": request.survey.get("singleunit", "missing")}
-            macros |= {name: request.survey.get(name, "") for name in ("strata", "psu", "subpop")}
     return {name: text for name, text in macros.items() if text}
 
 
 def _matrices(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
-    table, names = fit.table, coefficients.names
+    table, names = fit.table, coefficients.stripes
     shown = np.array(table.shown_rows, dtype=np.int64)
     standardized = cache(lambda: fit_coefficients(fit, standardized=True))
 
@@ -125,8 +101,6 @@ def _matrices(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
 
     classes = list(CLASSES)
     matrices: dict[str, Deferred] = {
-        "b": lambda: row(coefficients.values),
-        "V": lambda: Matrix(coefficients.covariance, names, names),
         "b_std": lambda: row(standardized().values),
         "V_std": lambda: Matrix(standardized().covariance, names, names),
         "b_pclass": lambda: row(
@@ -170,4 +144,4 @@ def _defined(fit: Fit) -> tuple[Matrix, Matrix]:
     defined = defined_parameters(fit)
     assert defined is not None
     found = defined.coefficients
-    return named_matrix(found.values, ("y1",), found.names), Matrix(found.covariance, found.names, found.names)
+    return found.row(), found.matrix()

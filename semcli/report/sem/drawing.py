@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
-from semcli.models.sem.specification.table import Cell, Kind, covariance_cell, mean_cell
+from semcli.models.sem.postestimation.standardized import Scale
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.report.diagram.figure import Figure, compose
 from semcli.report.diagram.graph import Graph, Link, Variable
 from semcli.report.diagram.svg import to_svg
@@ -18,15 +19,15 @@ _STAR_LEVELS = (0.05, 0.01, 0.001)
 _STAR_KEY = "* p < 0.05, ** p < 0.01, *** p < 0.001.".replace(" ", "\N{NO-BREAK SPACE}")
 _MOST_COVARIATES_JOINED = 3
 _SCALES = {
-    "": "Unstandardized estimates",
-    "all": "Standardized estimates",
-    "latent": "Estimates with the latent variables standardized",
-    "nox": "Estimates standardized except for the observed exogenous variables",
+    None: "Unstandardized estimates",
+    Scale.ALL: "Standardized estimates",
+    Scale.LATENT: "Estimates with the latent variables standardized",
+    Scale.EXCEPT_COVARIATES: "Estimates standardized except for the observed exogenous variables",
 }
 
 
 class Appearance(NamedTuple):
-    standardized: str = ""  # empty, or which variables are scaled
+    standardized: Scale | None = None
     digits: int = 2
     estimates: bool = True
     stars: bool = True

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from semcli.data.matrix import Matrix
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.specification.names import stripes
-from semcli.models.sem.specification.table import Variables
+from semcli.models.sem.estimation.settings import Dialect
+from semcli.models.sem.specification.cells import Variables
 from semcli.numerics.optimizer import Iteration
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count, format_number
@@ -32,10 +33,10 @@ def sample_notes(fit: Fit) -> Iterator[Block]:
     incomplete = sample.dropped.get("with missing values", 0)
     share = incomplete / (incomplete + sample.row_counts.sum())
     if share >= _MANY_DROPPED:
-        worst = sorted(sample.gaps.items(), key=lambda item: -item[1])[:3]
+        worst = sorted(sample.missing_counts.items(), key=lambda item: -item[1])[:3]
         causes = ", ".join(f"{name} in {count:,}" for name, count in worst if count)
-        option = "method(mlmv)" if fit.settings.dialect == "stata" else "missing(ml)"
-        advice = "" if fit.settings.ordinal or fit.settings.dialect == "ram" else f" {option} would use them."
+        option = "method(mlmv)" if fit.settings.dialect is Dialect.STATA else "missing(ml)"
+        advice = "" if fit.settings.ordinal or fit.settings.dialect is Dialect.RAM else f" {option} would use them."
         yield Note(f"{share:.0%} of the rows were dropped for missing values ({causes}).{advice}")
     if any("extended" in reason for reason in sample.dropped):
         yield Note("the option allmissing keeps rows that have .a-.z.")
@@ -74,7 +75,7 @@ def _classification(variables: Variables) -> str:
 def criterion_name(fit: Fit) -> str:
     if not fit.settings.has_likelihood:
         return "Discrepancy"
-    is_pseudo = fit.is_pseudo or (fit.settings.vce == "sbentler" and fit.settings.dialect == "stata")
+    is_pseudo = fit.is_pseudo or (fit.settings.vce is Vce.SATORRA_BENTLER and fit.settings.dialect is Dialect.STATA)
     return "Log pseudolikelihood" if is_pseudo else "Log likelihood"
 
 
@@ -97,7 +98,7 @@ def _log_lines(fit: Fit, log: Sequence[Iteration], options: Options) -> Iterator
         titles = {"trace": "Parameters", "gradient": "Gradient", "showstep": "Step", "hessian": "Negative Hessian"}
         for name, values in details.items():
             if name in options and values is not None:
-                names = stripes(fit.table, fit.free.own_rows.tolist())
+                names = fit.table.stripes(fit.free.own_rows.tolist())
                 is_square = values.ndim == 2
                 matrix = Matrix(values if is_square else values[None], names if is_square else ("r1",), names)
                 yield block_text(matrix_table(name, matrix, title=titles[name], lower=is_square))

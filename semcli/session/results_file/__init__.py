@@ -51,7 +51,7 @@ def read_results(path: Path) -> list[Estimates]:
         raise SemError(f"file {path} is not a pysem results file (Stata's own .ster files cannot be read)", 610)
     try:
         sets = list(from_document(_current_document(path)))
-        if not sets or not all(isinstance(found, Estimates) and _is_coherent(found) for found in sets):
+        if not sets or not all(isinstance(found, Estimates) and found.results.is_coherent() for found in sets):
             raise ValueError("its parts do not agree")
     except SemError:
         raise
@@ -79,10 +79,3 @@ def _current_document(path: Path) -> Any:
 
         return upgraded(document["sets"])
     return document["sets"]
-
-
-def _is_coherent(estimates: Estimates) -> bool:
-    fit = estimates.fit
-    return fit is None or (
-        fit.free_covariance.shape == (fit.free.count,) * 2 and fit.implied.sigma.shape == fit.moments.covariance.shape
-    )

@@ -7,7 +7,7 @@ version, an upgrade from the last one, and a frozen sample in `fixtures/formats`
 
 from __future__ import annotations
 
-from functools import cache, cached_property
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -27,37 +27,75 @@ class Record:
 
 
 _RECORDS = (
-    Record("estimates", "session.estimates:Estimates", "command command_line fit posted replicates request origin"),
+    # What every kind of results is made of.
+    Record("estimates", "session.estimates:Estimates", "command command_line results added request origin"),
     Record("origin", "session.estimates:DataOrigin", "path fingerprint reading"),
-    Record("request", "session.estimates:SampleRequest", "rules condition row_range weight survey standardize"),
+    Record("text", "errors:Span", "source start end"),
+    Record("request", "data.sampling.request:SampleRequest", "rules condition row_range weight survey standardize"),
+    Record("survey", "data.sampling.request:SurveyDeclaration", "psu weight strata fpc single_unit subpopulation"),
+    Record("single unit", "data.sampling.sample:SingleUnit"),
     Record(
         "row rules",
         "data.sampling.sample:RowRules",
         "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met",
     ),
+    Record("weight kind", "syntax.statement:WeightKind"),
+    Record(
+        "sample",
+        "inference.sample_info:SampleInfo",
+        "count outcomes summaries weight_kind total_weight clusters strata survey_rows population is_summary",
+    ),
     Record("matrix", "data.matrix:Matrix", "values rows columns"),
     Record("moments", "data.sampling.moments:Moments", "weight mean covariance"),
     Record("groups", "data.sampling.sample:Groups", "variable values labels is_text"),
     Record(
-        "replicates",
-        "models.sem.estimation.fit:Replicates",
-        "kind values failed mse clusters strata multiplicity jackknife",
+        "coefficients",
+        "inference.coefficients:Coefficients",
+        "names values covariance=covariance_source df labels defined",
     ),
+    Record("name", "inference.names:CoefficientName", "equation regressor group"),
+    Record("regressor", "syntax.regressors:Regressor", "parts status"),
+    Record("part", "syntax.regressors:Part", "variable level mark"),
+    Record("status", "syntax.regressors:Status"),
+    Record("likelihood", "inference.results:Likelihood", "value rank null_value criterion"),
+    Record("vce", "inference.vce:Vce"),
     Record(
-        "sample",
-        "models.sem.estimation.fit:SampleFacts",
-        "is_summary missing_cells weight_kind clusters strata survey_rows population absent",
+        "replicates", "inference.replicates:Replicates", "kind values failed mse clusters strata multiplicity jackknife"
     ),
     Record(
         "maximization",
-        "models.sem.estimation.settings:Maximization",
+        "numerics.maximization:Maximization",
         "iterations tolerance value_tolerance gradient_tolerance techniques difficult traced starts_near",
     ),
+    Record(
+        "plain results",
+        "inference.results:PlainResults",
+        "coefficients sample likelihood vce replicates failure warnings",
+    ),
+    Record(
+        "resampled statistics",
+        "inference.results:ResampledStatistics",
+        "coefficients sample likelihood vce replicates failure warnings command expressions",
+    ),
+    # Regressions.
+    Record(
+        "regression results",
+        "models.regression.results:RegressionResults",
+        "coefficients sample likelihood vce replicates failure warnings residual_squares total_squares standardized",
+    ),
+    Record(
+        "two-stage results",
+        "models.regression.results:TwoStageResults",
+        "coefficients sample likelihood vce replicates failure warnings residual_squares total_squares "
+        "endogenous exogenous is_small",
+    ),
+    # Structural equation models.
+    Record("sem results", "models.sem.results:SemResults", "fit"),
     Record(
         "sem fit",
         "models.sem.estimation.fit:Fit",
         "table settings values free_covariance moments counts criteria rank gradient iteration_values failure "
-        "warnings facts model_covariance scaled replicates residual_df binding",
+        "warnings facts missing_cells absent model_covariance scaled replicates residual_df binding",
     ),
     Record("sem criteria", "models.sem.estimation.fit:Criteria", "model saturated baseline"),
     Record("sem scaled test", "models.sem.estimation.fit:ScaledTest", "kind model baseline group_traces"),
@@ -65,9 +103,13 @@ _RECORDS = (
     Record(
         "sem settings",
         "models.sem.estimation.settings:Settings",
-        "method vce dialect scaled_test observed_bread nm1 wishart heywood iv_start estimate ordinal maximization "
-        "saturated baseline impute test_information",
+        "method vce dialect scaled_test observed_bread nm1 wishart heywood iv_start estimate ordinal "
+        "maximization saturated baseline impute test_information",
     ),
+    Record("sem method", "models.sem.estimation.settings:Method"),
+    Record("sem dialect", "models.sem.estimation.settings:Dialect"),
+    Record("sem correction", "models.sem.estimation.settings:Correction"),
+    Record("sem information", "models.sem.estimation.settings:Information"),
     Record(
         "sem table",
         "models.sem.specification.table:ParameterTable",
@@ -75,21 +117,20 @@ _RECORDS = (
     ),
     Record(
         "sem variables",
-        "models.sem.specification.table:Variables",
+        "models.sem.specification.cells:Variables",
         "observed_endogenous latent_endogenous observed_exogenous latent_exogenous measurement parentless",
     ),
-    Record("sem cell", "models.sem.specification.table:Cell", "kind target source"),
-    Record("sem cell kind", "models.sem.specification.table:Kind"),
+    Record("sem cell", "models.sem.specification.cells:Cell", "kind target source"),
+    Record("sem cell kind", "models.sem.specification.cells:Kind"),
     Record(
-        "sem parameter", "models.sem.specification.table:Parameter", "fixed start held anchor label derived nuisance"
+        "sem parameter", "models.sem.specification.cells:Parameter", "fixed start held anchor label derived nuisance"
     ),
-    Record("sem constraint", "models.sem.specification.table:Constraint", "rows coefficients constant by_user"),
-    Record("sem formula", "models.sem.specification.table:Formula", "relation expression name"),
+    Record("sem constraint", "models.sem.specification.cells:Constraint", "rows coefficients constant by_user"),
+    Record("sem formula", "models.sem.specification.cells:Formula", "relation expression name"),
 )
 RECORDS = {record.tag: record for record in _RECORDS}
 _BY_PLACE = {record.place: record for record in _RECORDS}
 
 
-@cache
 def record_of(python_type: type) -> Record:
     return _BY_PLACE[f"{python_type.__module__}:{python_type.__name__}"]

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from semcli.errors import SemError, Span
+from semcli.script.dispatch import execute
 from tests.commands.datasets.columns import given, snapshot
 
 REFUSALS = {
@@ -71,8 +72,8 @@ REFUSALS = {
     "correlate x y if 0": 2000,
     "regress x s": 109,
     "regress x i.y": 452,
-    "regress x 2.g": 198,
-    "regress x g, vce(bootstrap)": 198,
+    "regress x 2.3.g": 198,
+    "regress x g, vce(sbentler)": 198,
     "regress": 301,
 }
 
@@ -141,7 +142,7 @@ def test_damaged_commands_fail_cleanly(loaded, seed):
         loaded.session.data = original.copy()
         before = snapshot(loaded)
         try:
-            loaded.session.execute(Span(" ".join(words)))
+            execute(loaded.session, Span(" ".join(words)))
         except SemError:
             assert snapshot(loaded) == before, words
         else:

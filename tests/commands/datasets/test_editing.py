@@ -104,7 +104,7 @@ def test_declarations_follow_a_rename_and_end_with_a_drop(stata):
 
 def test_summary_data_can_be_renamed_labelled_and_preserved(stata):
     stata('ssd init a b\nssd set obs 9\nssd set cov 1 \\ .5 2\nrename a c\nlabel var b "Bee"\npreserve\nclear\nrestore')
-    assert (stata.session.summary.names, stata.session.summary.labels) == (("c", "b"), ("", "Bee"))
+    assert (stata.session.memory.summary.names, stata.session.memory.summary.labels) == (("c", "b"), ("", "Bee"))
 
 
 def test_labels(stata):

@@ -40,7 +40,7 @@ def test_summarize_detail(stata, frame):
 )
 def test_frequency_weights_equal_repeated_rows(stata, frame, command):
     stata(command.format("[fw=w]"))
-    weighted = {name: stata.r(name) for name in stata.session.returned}
+    weighted = {name: stata.r(name) for name in stata.session.results.returned}
     stata("expand w\n" + command.format(""))
     assert weighted
     for name, value in weighted.items():
@@ -59,7 +59,7 @@ def test_summarize_of_a_constant_a_string_and_nothing(stata):
     given(stata, k="0.1 0.1 0.1", s=["a", "b", "c"], m=". .a .")("summarize")
     assert [(row["N"], row["sd"]) for row in stata.records("summarize")] == [(3, 0), (0, None), (0, None)]
     assert stata("summarize k, meanonly") == ""
-    assert "sd" not in stata.session.returned
+    assert "sd" not in stata.session.results.returned
     assert stata("count if m > .") == "  1\n"
 
 
@@ -131,7 +131,7 @@ def test_one_way_tables(stata):
 def test_two_way_tables_agree_with_scipy(stata, frame):
     stata("tab g w if b < ., chi2 lrchi2 V row col cell matcell(F)")
     counts = pd.crosstab(frame.g[frame.b.notna()], frame.w).to_numpy()
-    assert_allclose(stata.session.matrices["F"].values, counts)
+    assert_allclose(stata.session.defined.matrices["F"].values, counts)
     assert_allclose([stata.r("chi2"), stata.r("p")], stats.chi2_contingency(counts)[:2])
     assert_allclose([stata.r("chi2_lr"), stata.r("p_lr")], stats.chi2_contingency(counts, lambda_=0)[:2])
     assert stata.r("CramersV") == pytest.approx(stats.contingency.association(counts))

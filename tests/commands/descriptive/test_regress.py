@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from semcli.data import missing
-from semcli.data.sampling.design import regressor_values
+from semcli.data.sampling.design import Design
 
 SIZE = 60
 
@@ -130,8 +130,8 @@ def test_postestimation_works_after_regress(stata, data):
 
 def test_the_coefficients_names_give_back_their_columns(stata, data):
     stata("regress y c.x##i.g, noconstant")
-    names = stata.session.estimates.coefficients.names
-    columns = np.column_stack([regressor_values(name, stata.session.scope()) for name in names])
+    names = stata.session.results.active.coefficients.names
+    columns = Design(tuple(name.regressor for name in names)).matrix(stata.session.data)
     residuals = stata.column("y") - columns @ stata.e("b")[0]
     assert np.nansum(residuals**2) == pytest.approx(stata.e("rss"))
     assert np.isnan(residuals).sum() == 2

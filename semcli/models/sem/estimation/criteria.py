@@ -29,7 +29,7 @@ class Criterion(ABC):
 
     objective: Objective
     moments: Moments  # what the model is compared with
-    absent: tuple[tuple[int, int], ...] = ()  # see `SampleFacts.absent`
+    absent: tuple[tuple[int, int], ...] = ()  # see `Fit.absent`
 
     def __init__(self, table: ParameterTable, data: Observations, settings: Settings) -> None:
         self.table = table
@@ -93,22 +93,6 @@ class CompleteCriterion(Criterion):
         block = baseline_block(self.table)
         alone = independence_log_likelihood(weight[:, None], diagonal(covariance)[:, : block.start])
         return alone + saturated_log_likelihood(weight, covariance[:, block, block])
-
-
-def build_criterion(table: ParameterTable, data: Observations, settings: Settings) -> Criterion:
-    if settings.ordinal:
-        from semcli.models.sem.estimation.ordinal.criterion import ordinal_criterion
-
-        return ordinal_criterion(table, require_rows(data, "ordinal()"), settings)
-    if settings.method == "mlmv" and isinstance(data, Sample) and data.missing_cells:
-        from semcli.models.sem.estimation.incomplete_criterion import IncompleteCriterion
-
-        return IncompleteCriterion(table, data, settings)
-    if settings.has_likelihood:
-        return CompleteCriterion(table, data, settings)
-    from semcli.models.sem.estimation.weighted import WeightedCriterion
-
-    return WeightedCriterion(table, data, settings)
 
 
 def require_rows(data: Observations | None, what: str) -> Sample:

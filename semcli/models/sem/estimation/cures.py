@@ -15,9 +15,10 @@ from semcli.models.sem.estimation.data_checks import listing
 from semcli.models.sem.estimation.identification import Deficiency, describe, involved_cells, structural_deficiency
 from semcli.models.sem.estimation.instruments import reachability
 from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.settings import NegativeVariances
 from semcli.models.sem.estimation.start import Start
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.names import parameter_text
-from semcli.models.sem.specification.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.numerics.optimizer import Region
 
 _MOST_TRIALS = 24
@@ -81,7 +82,7 @@ def _constraints_needed(problem: Problem, start: Start, cures: list[Cure]) -> in
         cured = Problem(table.with_parameters(changes), problem.objective, problem.moments)
         own = cured.free.own_rows
         units = np.abs(problem.free.expand(start.region.units))[own]
-        region = Region(*cured.bounds("none"), np.where(units > 0, units, 1.0))
+        region = Region(*cured.bounds(NegativeVariances.NONE), np.where(units > 0, units, 1.0))
         deficiency = structural_deficiency(cured, Start(problem.rows(start.free)[own], region))
         return 0 if deficiency is None else deficiency.shortfall
     return None

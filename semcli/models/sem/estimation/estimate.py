@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
-from semcli.models.sem.estimation.criteria import Criterion, Observations, build_criterion
+from semcli.inference.sample_info import describe_sample
+from semcli.inference.vce import Vce
+from semcli.models.sem.estimation.criteria import Criterion, Observations
 from semcli.models.sem.estimation.diagnosis import explain_failure, solution_warnings
-from semcli.models.sem.estimation.fit import Criteria, Fit, SampleFacts
+from semcli.models.sem.estimation.fit import Criteria, Fit
+from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.restrictions import equality_jacobian
 from semcli.models.sem.estimation.search import Outcome, search
 from semcli.models.sem.estimation.settings import Settings
-from semcli.models.sem.estimation.standard_errors import infer
+from semcli.models.sem.estimation.standard_errors import (
+    InverseInformation,
+    has_lost_variances,
+    lost_variances_warning,
+    without_undetermined,
+)
 from semcli.models.sem.estimation.start import Start, starting_values
-from semcli.models.sem.specification.reference import baseline_df, model_df
+from semcli.models.sem.specification.reference import model_df
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import unit_scale
 from semcli.numerics.optimizer import Iteration
@@ -26,19 +35,29 @@ from semcli.numerics.optimizer import Iteration
 
 def estimate(table: ParameterTable, data: Observations, settings: Settings) -> Fit:
     """`data` has the table's observed variables, in the table's order."""
+    return estimate_with_information(table, data, settings)[0]
+
+
+def estimate_with_information(
+    table: ParameterTable, data: Observations, settings: Settings
+) -> tuple[Fit, InverseInformation | None]:
+    """Also what a sandwich is made from; None if only starting values were asked for."""
     with np.errstate(all="ignore"):  # what overflows or is undefined is found and reported by name
         criterion = build_criterion(table, data, settings)
         problem = Problem(table, criterion.objective, criterion.moments)
-        start = criterion.adapt_start(problem, starting_values(problem, settings.unbounded, settings.iv_start))
+        start = starting_values(problem, settings.negative_variances, instrumental=settings.iv_start)
+        start = criterion.adapt_start(problem, start)
         criterion.require_identified(problem, start)
         if not settings.estimate:
-            return _unestimated(criterion, problem, start)
-        return _conclude(criterion, problem, search(problem, settings, start, _outer_product(problem, data)))
+            return _unestimated(criterion, problem, start), None
+        outcome = search(problem, settings, start, _outer_product(problem, data))
+        information = InverseInformation(criterion, problem, outcome)
+        return _estimated(criterion, problem, outcome, information), information
 
 
 def _outer_product(problem: Problem, data: Observations) -> Callable[[Point], Floats] | None:
     def outer_product(point: Point) -> Floats:
-        from semcli.inference.variance import score_products
+        from semcli.inference.sandwich import score_products
 
         assert isinstance(data, Sample)
         return score_products(problem.scores(point, data), problem.free.count)
@@ -65,80 +84,66 @@ def _undetermined(problem: Problem, outcome: Outcome) -> Mask:
     return found | (drift > 1e-7 * unit_scale(problem.expected(point)) ** 2)
 
 
-def _conclude(criterion: Criterion, problem: Problem, outcome: Outcome) -> Fit:
-    table, data, settings, solution = problem.table, criterion.data, criterion.settings, outcome.solution
-    criteria = Criteria(solution.point.group_values, criterion.saturated(), criterion.baseline())
-    rank, undetermined = _rank(problem, outcome), _undetermined(problem, outcome)
-    inference = infer(
-        criterion, problem, outcome, model_df(table, rank, criterion.absent), baseline_df(table, criterion.absent)
-    )
-
-    variances, ceiling = inference.covariance.diagonal(), 1e10 * outcome.curvature.inverse_observed.diagonal()
-    is_lost = not ((variances >= 0) & ((variances <= ceiling) | problem.free_cells.is_mean)).all()
-    if outcome.is_proper and is_lost and settings.vce not in ("none", "linearized"):
-        undetermined = np.ones_like(undetermined)
-        criterion.warnings.append(
-            f"there are no standard errors, because the information that vce({settings.vce}) uses is singular at these "
-            "estimates. The model is on the edge of identification for these data."
-        )
-
-    def reported(covariance: Floats, is_natural: bool = False) -> Floats:
-        converted = covariance if is_natural else problem.natural_covariance(solution.point.implied, covariance)
-        converted = (converted + converted.T) / 2
-        converted[undetermined] = converted[:, undetermined] = np.nan
-        return converted
-
-    values = problem.natural(solution.free)
-    logs = [(title, [Iteration(value) for value in log]) for title, log in criterion.logs.items()]
+def _fit_at(criterion: Criterion, problem: Problem, free: Floats, point: Point) -> Fit:
+    """With these values of the free parameters, and no standard errors yet."""
+    data = criterion.data
+    sample = data if isinstance(data, Sample) else None
     return Fit(
-        table,
-        settings,
-        values,
-        reported(inference.covariance, inference.is_natural),
-        criterion.moments,
-        data.counts,
-        criteria,
-        rank,
-        problem.gradient(solution.point),
-        np.array([iteration.value for iteration in solution.log]),
-        explain_failure(problem, outcome, settings),
-        (*criterion.warnings, *(solution_warnings(problem, outcome, values) if outcome.deficiency is None else ())),
-        sample_facts(data)._replace(absent=criterion.absent),
-        None if inference.model_based is None else reported(inference.model_based),
-        inference.scaled,
-        residual_df=data.design.degrees_of_freedom if isinstance(data, Sample) and data.design else None,
-        binding=solution.restrictions,
-        sample=data if isinstance(data, Sample) else None,
-        logs=(*logs, ("target model", solution.log)),
+        table=problem.table,
+        settings=criterion.settings,
+        values=problem.natural(free),
+        free_covariance=np.broadcast_to(np.nan, (len(free), len(free))),
+        moments=criterion.moments,
+        counts=data.counts,
+        criteria=Criteria(point.group_values, criterion.saturated(), criterion.baseline()),
+        rank=len(free),
+        gradient=problem.gradient(point),
+        iteration_values=point.group_values.sum(keepdims=True),
+        facts=describe_sample(data, data.names),
+        missing_cells=0 if sample is None else sample.missing_cells,
+        absent=criterion.absent,
+        sample=sample,
     )
 
 
 def _unestimated(criterion: Criterion, problem: Problem, start: Start) -> Fit:
     point = problem.at(start.free)
     assert point is not None
-    count, data = problem.free.count, criterion.data
-    return Fit(
-        problem.table,
-        criterion.settings,
-        problem.natural(start.free),
-        np.full((count, count), np.nan),
-        criterion.moments,
-        data.counts,
-        Criteria(point.group_values, criterion.saturated(), criterion.baseline()),
-        count,
-        problem.gradient(point),
-        point.group_values.sum(keepdims=True),
-        "the model was not fitted; these are starting values.",
-        facts=sample_facts(data)._replace(absent=criterion.absent),
-        sample=data if isinstance(data, Sample) else None,
+    fit = _fit_at(criterion, problem, start.free, point)
+    return replace(fit, failure="the model was not fitted; these are starting values.")
+
+
+def _estimated(criterion: Criterion, problem: Problem, outcome: Outcome, information: InverseInformation) -> Fit:
+    table, settings, solution = problem.table, criterion.settings, outcome.solution
+    fit = _fit_at(criterion, problem, solution.free, solution.point)
+    rank = _rank(problem, outcome)
+    covariance, model_covariance, scaled = information.natural(information.chosen), None, None
+    if settings.scaled_test or settings.vce is Vce.SATORRA_BENTLER:
+        from semcli.models.sem.estimation.corrections import corrections
+
+        df = model_df(table, rank, criterion.absent)
+        scaled, sandwich = corrections(criterion, information, solution.free, df, fit.baseline_df)
+        if sandwich is not None:
+            covariance, model_covariance = sandwich, covariance
+
+    warnings = list(criterion.warnings)
+    undetermined = _undetermined(problem, outcome)
+    is_lost = has_lost_variances(covariance, outcome.curvature.inverse_observed, problem.free_cells.is_mean)
+    if is_lost and outcome.is_proper and settings.vce is not Vce.NONE:
+        undetermined = np.ones_like(undetermined)
+        warnings.append(lost_variances_warning(settings.vce))
+    if outcome.deficiency is None:
+        warnings += solution_warnings(problem, outcome, fit.values)
+    earlier_logs = [(title, [Iteration(value) for value in log]) for title, log in criterion.logs.items()]
+    return replace(
+        fit,
+        free_covariance=without_undetermined(covariance, undetermined),
+        model_covariance=None if model_covariance is None else without_undetermined(model_covariance, undetermined),
+        rank=rank,
+        scaled=scaled,
+        binding=solution.restrictions,
+        failure=explain_failure(problem, outcome, settings),
+        warnings=tuple(warnings),
+        iteration_values=np.array([iteration.value for iteration in solution.log]),
+        logs=(*earlier_logs, ("target model", solution.log)),
     )
-
-
-def sample_facts(data: Observations) -> SampleFacts:
-    if not isinstance(data, Sample):
-        return SampleFacts(is_summary=True)
-    facts = SampleFacts(False, data.missing_cells, data.weight_kind, data.cluster_count)
-    if data.design is None:
-        return facts
-    design = data.design
-    return facts._replace(strata=len(design.sampling_rate), survey_rows=design.row_count, population=design.population)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -13,13 +13,17 @@ import numpy as np
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
+from semcli.inference.replicates import Replicates
+from semcli.inference.sample_info import SampleInfo
 from semcli.models.sem.estimation.normal import saturated_log_likelihood
-from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.estimation.settings import Correction, Dialect, Settings
 from semcli.models.sem.specification.free import FreeParameters
 from semcli.models.sem.specification.ram import Implied
 from semcli.models.sem.specification.reference import baseline_df, model_df
 from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.linalg import propagate
 from semcli.numerics.optimizer import Iteration
+from semcli.syntax.statement import WeightKind
 
 
 class Scaling(NamedTuple):
@@ -33,7 +37,7 @@ class Scaling(NamedTuple):
 
 
 class ScaledTest(NamedTuple):
-    kind: str  # sbentler, yuanbentler or shifted
+    kind: Correction
     model: Scaling
     baseline: Scaling
     group_traces: Floats | None = None
@@ -47,47 +51,10 @@ class Criteria(NamedTuple):
     baseline: Floats
 
 
-class SampleFacts(NamedTuple):
-    """What is known of the rows, once they are gone."""
-
-    is_summary: bool = False
-    missing_cells: int = 0
-    weight_kind: str = ""
-    clusters: int = 0
-    strata: int = 0
-    survey_rows: int = 0
-    population: float = 0.0
-    absent: tuple[tuple[int, int], ...] = ()  # each group and observed variable that is missing in all its rows
-
-
-class Replicates(NamedTuple):
-    kind: str  # bootstrap or jackknife
-    values: Floats  # (successful replicates, statistics)
-    failed: int
-    mse: bool = False  # deviations are taken from the estimate, not from the replicates' mean
-    clusters: int = 0
-    strata: int = 0
-    multiplicity: Floats | None = None  # of each jackknife replicate, under frequency weights
-    jackknife: Floats | None = None  # a bootstrap's leave-one-out values, for the BCa acceleration
-
-    def transformed(self, function: Callable[[Floats], Floats]) -> Replicates:
-        """The replicates of a function of the statistics; those where it is undefined count as failed."""
-        values = function(self.values)
-        kept = np.isfinite(values).all(axis=1)
-        return self._replace(
-            values=values[kept],
-            failed=self.failed + int(np.count_nonzero(~kept)),
-            multiplicity=None if self.multiplicity is None else self.multiplicity[kept],
-            jackknife=None if self.jackknife is None else function(self.jackknife),
-        )
-
-    @property
-    def size(self) -> int:
-        return len(self.values) if self.multiplicity is None else int(self.multiplicity.sum())
-
-
 @dataclass(frozen=True)
 class Fit:
+    """A structural equation model with its estimates, their covariance matrix, and what it is tested against."""
+
     table: ParameterTable
     settings: Settings
     values: Floats  # of every row of the table
@@ -100,7 +67,9 @@ class Fit:
     iteration_values: Floats
     failure: str = ""  # why there is no unique optimum
     warnings: tuple[str, ...] = ()
-    facts: SampleFacts = field(default_factory=SampleFacts)
+    facts: SampleInfo = field(default_factory=SampleInfo)
+    missing_cells: int = 0
+    absent: tuple[tuple[int, int], ...] = ()  # each group and observed variable that is missing in all its rows
     model_covariance: Floats | None = None  # the inverse information, where the vce is something else
     scaled: ScaledTest | None = None
     replicates: Replicates | None = None
@@ -117,12 +86,12 @@ class Fit:
     @property
     def has_robust_scores(self) -> bool:
         """The rows' weights or the vce ask for more than the information matrix."""
-        return self.settings.vce in ("robust", "cluster", "linearized") or self.facts.weight_kind == "pweight"
+        return self.settings.vce.is_sandwich or self.facts.weight_kind is WeightKind.SAMPLING
 
     @property
     def is_pseudo(self) -> bool:
-        """The likelihood is only a pseudolikelihood, and Stata gives no test of fit."""
-        return self.has_robust_scores and self.settings.dialect == "stata"
+        """The likelihood is only a pseudolikelihood, and Stata gives no test of fit. lavaan gives a scaled one."""
+        return self.has_robust_scores and (self.settings.dialect is Dialect.STATA or self.facts.is_survey)
 
     @property
     def count(self) -> float:
@@ -139,23 +108,23 @@ class Fit:
         """
         if not self.settings.has_likelihood:
             return -2 * float(by_group.sum() / self.moments.weight.sum()) + 0.0
-        if self.settings.dialect != "lavaan":
+        if self.settings.dialect is not Dialect.LAVAAN:
             return float(by_group.sum())
-        held = len(self.table.variables.observed_exogenous) * self.table.is_conditional
-        given = slice(len(self.table.variables.observed) - held, None)
-        conditional = (
-            by_group.sum()
-            - saturated_log_likelihood(self.moments.weight, self.moments.covariance[:, given, given]).sum()
-        )
-        return float(conditional) * (self.count / (self.count - len(self.counts)) if self.settings.wishart else 1.0)
+        given = self.table.held_variables
+        marginal = saturated_log_likelihood(self.moments.weight, self.moments.covariance[:, given, given])
+        conditional = float(by_group.sum() - marginal.sum())
+        if self.settings.wishart:
+            # Wishart's likelihood counts N - 1 in each group, but lavaan reports it for N.
+            conditional *= self.count / (self.count - self.table.groups.size)
+        return conditional
 
     @cached_property
     def model_df(self) -> int:
-        return model_df(self.table, self.rank, self.facts.absent)
+        return model_df(self.table, self.rank, self.absent)
 
     @property
     def baseline_df(self) -> int:
-        return baseline_df(self.table, self.facts.absent)
+        return baseline_df(self.table, self.absent)
 
     @property
     def chi2(self) -> float:
@@ -175,7 +144,7 @@ class Fit:
     def known_moments(self) -> Moments:
         """`moments`, with NaN for the stand-ins that the data do not determine."""
         known = np.repeat(np.isfinite(self.criteria.saturated)[:, None], self.moments.mean.shape[1], axis=1)
-        for group, variable in self.facts.absent:
+        for group, variable in self.absent:
             known[group, variable] = False
         return self.moments._replace(
             mean=np.where(known, self.moments.mean, np.nan),
@@ -218,16 +187,3 @@ class Fit:
 def _chi2(larger: Floats, smaller: Floats) -> float:
     difference = 2 * float((larger - smaller).sum())
     return 0.0 if difference < 1e-13 * abs(float(larger.sum())) + 1e-12 else difference
-
-
-def propagate(jacobian: Floats, covariance: Floats, diagonal: bool = False) -> Floats:
-    """JVJ', or its diagonal (the delta method). NaN spreads only to what depends on it."""
-    unknown = np.isnan(covariance.diagonal())
-    undefined = np.isnan(jacobian).any(axis=1) | (jacobian[:, unknown] != 0).any(axis=1)
-    if unknown.any() or undefined.any():
-        jacobian, covariance = np.nan_to_num(jacobian), np.nan_to_num(covariance)
-    if diagonal:
-        return np.where(undefined, np.nan, np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0.0))
-    result = jacobian @ covariance @ jacobian.T
-    result[undefined] = result[:, undefined] = np.nan
-    return (result + result.T) / 2

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.models.sem.estimation.curvature import Tangent, flat_directions
 from semcli.models.sem.estimation.data_checks import listing
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.restrictions import equality_jacobian
 from semcli.models.sem.estimation.start import Start, make_feasible
+from semcli.models.sem.specification.cells import Cell
 from semcli.models.sem.specification.names import parameter_text
-from semcli.models.sem.specification.table import Cell, ParameterTable
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.directions import Tangent, flat_directions
 from semcli.numerics.linalg import unit_scale
 
 

@@ -18,8 +18,8 @@ from semcli.data.sampling.moments import Block, Moments
 from semcli.data.sampling.patterns import Patterns, find_patterns
 from semcli.models.sem.estimation.normal import LOG_TWO_PI, NormalPoint
 from semcli.models.sem.estimation.objective import paired_trace
-from semcli.models.sem.specification.ram import Cells, Implied, times_vector, transposed
-from semcli.numerics.linalg import diagonal, inverse_and_log_determinant, outer, unit_scale
+from semcli.models.sem.specification.ram import Cells, Implied
+from semcli.numerics.linalg import diagonal, inverse_and_log_determinant, outer, times_vector, transposed, unit_scale
 
 _CHUNK_CELLS = 1 << 16
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.models.sem.specification.table import Variables
+from semcli.models.sem.specification.cells import Variables
 from semcli.numerics.linalg import outer
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,7 @@ from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.specification.ram import Cells, Implied
-
-
-@cache
-def lower_triangle(size: int) -> tuple[Integers, Integers]:
-    rows, columns = np.tril_indices(size)
-    return rows, columns
+from semcli.numerics.linalg import lower_triangle
 
 
 def moment_vector(mean: Floats, covariance: Floats, has_means: bool) -> Floats:

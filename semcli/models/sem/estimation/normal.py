@@ -11,8 +11,8 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.sampling.moments import Block, Moments
 from semcli.models.sem.estimation.objective import Point, paired_trace, paired_trace_diagonal
-from semcli.models.sem.specification.ram import Cells, Implied, times_vector, transposed
-from semcli.numerics.linalg import inverse_and_log_determinant, outer
+from semcli.models.sem.specification.ram import Cells, Implied
+from semcli.numerics.linalg import inverse_and_log_determinant, outer, times_vector, transposed
 
 LOG_TWO_PI = math.log(2 * math.pi)
 

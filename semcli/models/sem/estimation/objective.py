@@ -15,7 +15,8 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.moments import Block
-from semcli.models.sem.specification.ram import Cells, Implied, transposed
+from semcli.models.sem.specification.ram import Cells, Implied
+from semcli.numerics.linalg import transposed
 
 
 def pick(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
@@ -40,6 +41,10 @@ class Point(ABC):
 
     @abstractmethod
     def expected_diagonal(self, cells: Cells) -> Floats: ...
+
+    @property
+    def value(self) -> float:
+        return float(self.group_values.sum())
 
     def rounding_error(self) -> float:
         """How far the value can move by rounding alone, which very large means add to."""

@@ -9,11 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.data.sampling.moments import Block, Moments
+from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
+from semcli.inference.sandwich import ScoreBlock
 from semcli.models.sem.estimation.objective import Objective, Point
-from semcli.models.sem.specification.ram import Cells, Implied, transposed
+from semcli.models.sem.estimation.settings import NegativeVariances
+from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.linalg import transposed
 
 _SCORE_CELLS = 1 << 18
 
@@ -67,12 +70,13 @@ class Problem:
         """The cell of each free parameter."""
         return self.ram.cells.subset(self.free.own_rows // self.table.groups.size)
 
-    def bounds(self, unbounded: str) -> tuple[Floats, Floats]:
-        """Limits on the free parameters that keep variances from being negative; see `Settings.unbounded`."""
+    def bounds(self, negative: NegativeVariances) -> tuple[Floats, Floats]:
+        """Limits on the free parameters that keep variances from being negative."""
         free, size = self.free, self.table.groups.size
         cells = self.ram.cells
-        exempt = {"none": 0, "errors": self.table.variables.endogenous_count, "all": self.ram.size}[unbounded]
-        bounded = cells.is_variance & (cells.target >= exempt)
+        bounded = cells.is_variance & (negative is not NegativeVariances.ALL)
+        if negative is NegativeVariances.OF_ERRORS:
+            bounded &= cells.target >= self.table.variables.endogenous_count
         entries = bounded[free.rows // size] & (np.bincount(free.rows, minlength=1)[free.rows] == 1)
         columns, factors = free.columns[entries], free.factors[entries]
         limits = -free.constant[free.rows[entries]] / factors + 0.0
@@ -106,11 +110,11 @@ class Problem:
     def observed(self, point: Point) -> Floats:
         return self.free.gather_matrix(point.observed(self.cells))
 
-    def scores(self, point: Point, sample: Sample) -> Iterator[tuple[Block, Integers, Floats]]:
+    def scores(self, point: Point, sample: Sample) -> Iterator[ScoreBlock]:
         """Blocks of rows, each with the free parameters of its group and its rows' scores for them."""
         for block in sample.blocks(_SCORE_CELLS * len(sample.names) // max(1, self.cells.count)):
             part = self.free.by_group[block.group]
-            yield block, part.free, part.reduce(point.scores(self.cells, block)[:, part.cells])
+            yield ScoreBlock(block, part.free, part.reduce(point.scores(self.cells, block)[:, part.cells]))
 
     def natural(self, free: Floats) -> Floats:
         """Every row's value, with intercepts as intercepts."""
@@ -128,27 +132,31 @@ class Problem:
         )
 
     def natural_covariance(self, implied: Implied, covariance: Floats) -> Floats:
-        """The delta method for a = (I - A)E(v), applied to the centred intercepts."""
-        cells, size = self.cells, self.table.groups.size
-        if not self.ram.centred[:, self.ram.cells.target[self.ram.cells.paths]].any():
-            return covariance
-        sources = self.ram.sources
-        if (
-            set(sources.tolist()).isdisjoint(cells.target[cells.means].tolist())
-            and not implied.all_means[:, sources].any()
-        ):
-            return covariance  # every predictor's mean is fixed at 0, so the intercepts are the means
+        """JVJ' (the delta method), where J is the derivative of the intercepts with respect to the means."""
+        return self.natural_rows(implied, self.natural_rows(implied, covariance).T).T
+
+    def natural_rows(self, implied: Implied, matrix: Floats) -> Floats:
+        """J times a matrix. The intercepts are a = (I - A)E(v), and J is the identity but in their rows."""
+        if not self._means_differ_from_intercepts(implied):
+            return matrix
+        cells = self.cells
         total = self.ram.identity if implied.mean_total is None else implied.mean_total
-        moved = total[..., cells.target] * implied.mean_loads(cells)[:, None, :]
-        jacobian = moved - implied.paths @ moved
+        mean_jacobian = total[..., cells.target] * implied.mean_loads(cells)[:, None, :]
+        jacobian = mean_jacobian - implied.paths @ mean_jacobian
         jacobian[:, cells.target[cells.paths], cells.paths] -= implied.all_means[:, cells.source[cells.paths]]
-        own_group, target = self.free.own_rows % size, self.free_cells.target
+        own_group, target = self.free.own_rows % self.table.groups.size, self.free_cells.target
         is_centred = self.free_cells.is_mean & self.ram.centred[own_group, target]
-        converted = covariance
-        for _ in range(2):
-            source, converted = converted, converted.copy()
-            for group, part in enumerate(self.free.by_group):
-                mine = np.flatnonzero(is_centred & (own_group == group))
-                converted[mine] = part.reduce(jacobian[group][target[mine]][:, part.cells]) @ source[part.free]
-            converted = converted.T
+        converted = matrix.copy()
+        for group, part in enumerate(self.free.by_group):
+            intercepts = np.flatnonzero(is_centred & (own_group == group))
+            converted[intercepts] = part.reduce(jacobian[group][target[intercepts]][:, part.cells]) @ matrix[part.free]
         return converted
+
+    def _means_differ_from_intercepts(self, implied: Implied) -> bool:
+        """They are the same where every predictor's mean is fixed at 0, as in a plain factor model."""
+        every, predictors = self.ram.cells, self.ram.sources
+        if not self.ram.centred[:, every.target[every.paths]].any():
+            return False
+        with_free_means = self.cells.target[self.cells.means]
+        has_free_mean = not set(predictors.tolist()).isdisjoint(with_free_means.tolist())
+        return has_free_mean or bool(implied.all_means[:, predictors].any())

@@ -12,37 +12,33 @@ from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.patterns import find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
-from semcli.inference.resampling import Plan, replicate_covariance
-from semcli.models.sem.estimation.criteria import build_criterion, with_divisors
-from semcli.models.sem.estimation.fit import Fit, Replicates
+from semcli.models.sem.estimation.criteria import with_divisors
+from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.incomplete import IncompleteLikelihood
+from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.normal import NormalLikelihood, saturated_log_likelihood
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.restrictions import has_restrictions
 from semcli.models.sem.estimation.search import search
-from semcli.models.sem.estimation.settings import Maximization
 from semcli.models.sem.estimation.stacked import maximize_stack, replicate_moments
 from semcli.models.sem.estimation.start import Start, make_feasible, starting_values
 from semcli.numerics.linalg import diagonal, inverse_and_log_determinant
+from semcli.numerics.maximization import Maximization
+from semcli.syntax.statement import WeightKind
 
 
 class Refit:
-    """A task that gives, for each replicate, every row's value and then the model's chi-squared.
+    """Gives each replicate's value of every row of the table, and on request its chi-squared."""
 
-    `sample` is what is resampled, if not the fit's own. The chi-squared is NaN unless `tested`.
-    """
-
-    def __init__(self, fit: Fit, plan: Plan, sample: Sample | None = None, tested: bool = False) -> None:
+    def __init__(self, fit: Fit, sample: Sample, *, tested: bool = False) -> None:
+        """`sample` is what is resampled: the fit's own, or one that its model is true of."""
         self.fit = replace(fit, logs=(), replicates=None)
-        self.plan = plan
         self.tested = tested
-        resampled = sample or fit.sample
-        assert resampled is not None
-        self.sample = resampled
+        self.sample = sample
         self.settings = fit.settings._replace(maximization=Maximization(iterations=100))
         self.is_stackable = fit.settings.has_likelihood and not (
-            fit.facts.missing_cells or fit.settings.ordinal or has_restrictions(fit.table)
+            fit.missing_cells or fit.settings.ordinal or has_restrictions(fit.table)
         )
 
     @property
@@ -51,16 +47,19 @@ class Refit:
         if not self.is_stackable:
             return 5
         cells = self.fit.table.groups.size * len(self.fit.table.cells) ** 2
-        return int(np.clip(min(100_000 // cells, 4_000_000 // self.plan.row_count), 2, 100))
+        return int(np.clip(min(100_000 // cells, 4_000_000 // len(self.sample.values)), 2, 100))
 
     @cached_property
     def _warm(self) -> tuple[Problem, Start]:
         problem, free, _, _ = restore(self.fit)
-        return problem, Start(free, starting_values(problem, self.settings.unbounded).region)
+        return problem, Start(free, starting_values(problem, self.settings.negative_variances).region)
 
-    def __call__(self, replicates: range) -> Floats:
-        results = np.full((len(replicates), len(self.fit.values) + 1), np.nan)
-        multiples = np.array([self.plan.multiples(replicate) for replicate in replicates])
+    def __call__(self, multiples: Floats) -> Floats:
+        return self.with_tests(multiples)[:, :-1]
+
+    def with_tests(self, multiples: Floats) -> Floats:
+        """The last column is the chi-squared, which is NaN unless `tested`."""
+        results = np.full((len(multiples), len(self.fit.values) + 1), np.nan)
         with np.errstate(all="ignore"):
             if self.is_stackable:
                 results = self._stacked(multiples)
@@ -72,7 +71,7 @@ class Refit:
         problem, start = self._warm
         moments = replicate_moments(self.sample, multiples)
         counts = moments.weight
-        if self.sample.weight_kind == "pweight":
+        if self.sample.weight_kind is WeightKind.SAMPLING:
             counts = np.column_stack([multiples[:, rows].sum(axis=1) for rows in self.sample.members])
         moments = with_divisors(moments, counts, self.settings)
         saturated = saturated_log_likelihood(moments.weight, moments.covariance).sum(axis=1)
@@ -91,7 +90,7 @@ class Refit:
         return results
 
     def one(self, sample: Sample) -> Floats:
-        """The same for one sample; all NaN if the fit fails."""
+        """One sample's values and chi-squared; all NaN if the fit fails."""
         problem, start = self._warm
         failed = np.full(len(self.fit.values) + 1, np.nan)
         saturated = np.nan
@@ -117,17 +116,3 @@ class Refit:
         if not outcome.is_proper:
             return failed
         return np.append(problem.natural(outcome.solution.free), 2 * (saturated - outcome.solution.value))
-
-
-def with_replicates(fit: Fit, replicates: Replicates) -> Fit:
-    """The fit, with the variance that these replicates of its rows give."""
-    own = fit.free.own_rows
-    covariance = replicate_covariance(replicates._replace(values=replicates.values[:, own]), fit.values[own])
-    return replace(
-        fit,
-        settings=fit.settings._replace(vce=replicates.kind),
-        free_covariance=covariance,
-        model_covariance=fit.free_covariance if fit.model_covariance is None else fit.model_covariance,
-        replicates=replicates,
-        residual_df=replicates.size - 1 if replicates.kind == "jackknife" else None,
-    )

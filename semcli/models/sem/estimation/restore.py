@@ -11,15 +11,16 @@ from semcli.arrays import Floats
 from semcli.data.sampling.patterns import find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.summary import SummarySample
-from semcli.models.sem.estimation.criteria import build_criterion, require_rows, with_divisors
-from semcli.models.sem.estimation.curvature import Tangent
+from semcli.models.sem.estimation.criteria import require_rows, with_divisors
 from semcli.models.sem.estimation.estimate import estimate
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Objective, Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.directions import Tangent
 
 
 class Restored(NamedTuple):
@@ -31,7 +32,7 @@ class Restored(NamedTuple):
 
 def needs_rows(fit: Fit) -> bool:
     """Whether the criterion depends on more than the stored moments."""
-    return bool(fit.facts.missing_cells or fit.settings.ordinal) or fit.settings.method in ("adf", "dwls")
+    return bool(fit.missing_cells or fit.settings.ordinal) or fit.settings.method in (Method.ADF, Method.DWLS)
 
 
 def restore(fit: Fit, centre: bool = True) -> Restored:
@@ -40,18 +41,18 @@ def restore(fit: Fit, centre: bool = True) -> Restored:
     free = problem.from_natural(fit.values)
     point = problem.at(free)
     assert point is not None
-    lower, upper = problem.bounds(fit.settings.unbounded)
+    lower, upper = problem.bounds(fit.settings.negative_variances)
     return Restored(problem, free, point, Tangent((free <= lower) | (free >= upper), fit.binding, problem.free.owners))
 
 
 def _objective(fit: Fit) -> Objective:
     settings, table = fit.settings, fit.table
-    if settings.has_likelihood and not fit.facts.missing_cells:
+    if settings.has_likelihood and not fit.missing_cells:
         return NormalLikelihood(fit.moments, table.has_means)
     if not needs_rows(fit):
         return build_criterion(table, _summary(fit), settings._replace(nm1=False, wishart=False)).objective
     sample = require_rows(fit.sample, "this statistic")
-    if settings.method != "mlmv":
+    if settings.method is not Method.MLMV:
         return build_criterion(table, sample, settings).objective
     from semcli.models.sem.estimation.incomplete import IncompleteLikelihood
 
@@ -61,11 +62,11 @@ def _objective(fit: Fit) -> Objective:
 def is_sample_of(fit: Fit, sample: Sample) -> bool:
     """Whether these rows give back the fit's counts and its moments or criterion."""
     same_size = sample.groups.values == fit.table.groups.values and np.allclose(sample.counts, fit.counts, rtol=1e-12)
-    if not same_size or (sample.missing_cells, sample.cluster_count) != (fit.facts.missing_cells, fit.facts.clusters):
+    if not same_size or (sample.missing_cells, sample.cluster_count) != (fit.missing_cells, fit.facts.clusters):
         return False
     if fit.settings.ordinal:
         found = build_criterion(fit.table, sample, fit.settings).moments
-    elif fit.facts.missing_cells:
+    elif fit.missing_cells:
         values = restore(replace(fit, sample=sample)).point.group_values
         return bool(np.allclose(values, fit.criteria.model, rtol=1e-9))
     else:

@@ -14,9 +14,9 @@ from semcli.arrays import Floats, Integers, Mask
 from semcli.errors import SemError
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.estimation.settings import Maximization
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import unit_rows
+from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Region, Solution, maximize, value_of
 
 _FEASIBLE = 1e-11  # distance from a constraint, in the parameters' natural sizes
@@ -30,7 +30,7 @@ class Restrictions:
     """c(φ) = 0 for the unit variances of ordinal variables and the user's equalities; c(φ) ≥ 0 for the rest."""
 
     def __init__(self, problem: Problem, units: Floats) -> None:
-        from semcli.inference.functions import table_functions
+        from semcli.models.sem.specification.formulas import table_functions
 
         table = problem.table
         self.problem = problem
@@ -152,7 +152,7 @@ def maximize_restricted(
     region: Region,
     settings: Maximization,
     outer_product: Callable[[Point], Floats] | None = None,
-) -> Solution:
+) -> Solution[Point]:
     """`maximize`, under whatever nonlinear constraints the table has."""
     if not has_restrictions(problem.table):
         return maximize(problem, start, region, settings, outer_product)
@@ -181,7 +181,7 @@ def maximize_restricted(
 
 def _maximize_on(
     restrictions: Restrictions, active: Mask, start: Floats, region: Region, settings: Maximization
-) -> Solution:
+) -> Solution[Point]:
     problem = restrictions.problem
     if not active.any():
         return maximize(problem, start, region, settings)

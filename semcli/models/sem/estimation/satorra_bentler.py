@@ -1,4 +1,9 @@
-"""Corrections to the test of fit for non-normal, weighted or clustered data, and the sandwiches behind them."""
+"""The Satorra-Bentler sandwich, and the traces that scale the test of fit (Satorra and Bentler 1994).
+
+Δ is the derivative of the fitted moments with respect to the parameters, V the weight that the criterion gives the
+sample moments, and Γ their covariance matrix. The estimates have the covariance (Δ'VΔ)⁻¹Δ'VΓVΔ(Δ'VΔ)⁻¹. The test
+statistic has the mean tr(UΓ) and the variance 2 tr((UΓ)²), where U = V - VΔ(Δ'VΔ)⁻¹Δ'V.
+"""
 
 from __future__ import annotations
 
@@ -7,119 +12,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats, Mask
+from semcli.arrays import Floats
 from semcli.data.sampling.sample import Sample
-from semcli.models.sem.estimation.curvature import Tangent
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh
 from semcli.models.sem.estimation.normal import NormalPoint, row_scores
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.specification.reference import reference_table, released
-from semcli.numerics.linalg import inverse
+from semcli.numerics.directions import Tangent
+from semcli.numerics.linalg import inverse, transposed
 
 
 class Sandwich(NamedTuple):
     covariance: Floats  # of the free parameters
-    traces: Floats  # tr(UΓ) by group; their sum is the test statistic's expectation
-    squared_trace: float = np.nan  # tr((UΓ)²), half its variance
+    traces: Floats  # tr(UΓ) by group
+    squared_trace: float = np.nan  # tr((UΓ)²)
 
 
-def _open(count: int) -> Tangent:
-    return Tangent(np.zeros(count, dtype=bool))
+def _bread(problem: Problem, point: Point, directions: Tangent | None) -> Floats:
+    """(Δ'VΔ)⁻¹."""
+    if directions is None:
+        directions = Tangent(np.zeros(problem.free.count, dtype=bool))
+    return directions.invert(problem.expected(point))
 
 
-def reference_problem(problem: Problem, saturated: bool, held: bool) -> tuple[Problem, Floats]:
-    """The saturated or baseline model of the same data, and its estimates from complete moments."""
-    reference = Problem(reference_table(problem.table, saturated, held), problem.objective, problem.moments)
-    return reference, reference.sample_values()
-
-
-def with_released_moments(problem: Problem, free: Floats, tangent: Tangent) -> tuple[Problem, Floats, Tangent]:
-    """The held moments as parameters, so that their sampling variance is not counted as misfit."""
-    if not problem.table.is_conditional:
-        return problem, free, tangent
-    wider = Problem(released(problem.table), problem.objective, problem.moments)
-    own = np.searchsorted(wider.free.own_rows, problem.free.own_rows)
-    at_bound = np.zeros(wider.free.count, dtype=bool)
-    at_bound[own] = tangent.at_bound
-    restrictions = None
-    if tangent.restrictions is not None:
-        restrictions = np.zeros((len(tangent.restrictions), wider.free.count))
-        restrictions[:, own] = tangent.restrictions
-    values = wider.from_natural(problem.natural(free))
-    values[own] = free
-    return wider, values, Tangent(at_bound, restrictions)
-
-
-def satorra_bentler(
-    problem: Problem, free: Floats, tangent: Tangent | None, sample: Sample, fitted_metric: bool
+def likelihood_sandwich(
+    problem: Problem, free: Floats, directions: Tangent | None, sample: Sample, *, at_fitted_moments: bool
 ) -> Sandwich:
-    """(Δ'HΔ)⁻¹Δ'HΓHΔ(Δ'HΔ)⁻¹ and tr(UΓ), U = H - HΔ(Δ'HΔ)⁻¹Δ'H (Satorra and Bentler 1994).
+    """For maximum likelihood, where V is the normal-theory weight at the sample's covariances or the fitted ones.
 
-    H is the normal-theory weight of the sample covariances (Stata) or of the fitted ones (lavaan).
-    Δ'H times a row's moments has the form of a score, so neither H nor Γ is ever formed. Where moments
-    are held, Γ is that of the rows less their regression on the exogenous variables.
+    Δ'V times a row's moments has the form of a score, so neither V nor Γ is ever formed: Δ'VΓVΔ is the sum of
+    squares of those scores. With W the inverse of the covariances behind V, and S the sample's,
+    tr(VΓ) = tr(WS) + [mean of (z'Wz)² - tr(WSWS)]/2 over the centred rows z; the first term is for the means.
+
+    Where moments are held, each row's terms lose those of its regression on the held variables, and S is the
+    residual covariance matrix.
     """
     moments, cells, has_means = sample.moments, problem.cells, problem.table.has_means
     implied = problem.ram.implied(problem.rows(free))
-    precision = inverse(implied.sigma if fitted_metric else problem.moments.covariance)
-    metric = NormalPoint(implied, moments, has_means, precision, np.zeros(len(precision)))
-    bread = (tangent or _open(len(free))).invert(problem.expected(metric))
-    jacobian = implied.mean_jacobian(cells)
-    held = len(problem.table.variables.observed_exogenous) * problem.table.is_conditional
-    given = slice(len(sample.names) - held, None)
-    slopes = inverse(moments.covariance[:, given, given]) @ moments.covariance[:, given]
-    unexplained = moments.covariance - moments.covariance[:, :, given] @ slopes
-    spread = precision @ unexplained
-    centres = cells.factor * metric.projected(spread @ precision)[:, cells.first, cells.second]
-    traces = has_means * np.trace(spread, axis1=1, axis2=2) - 0.5 * (spread * spread.swapaxes(1, 2)).sum(axis=(1, 2))
-    products = np.zeros_like(bread)
+    precision = inverse(implied.sigma if at_fitted_moments else problem.moments.covariance)
+    weighting = NormalPoint(implied, moments, has_means, precision, np.zeros(len(precision)))
+    bread = _bread(problem, weighting, directions)
+    mean_jacobian = implied.mean_jacobian(cells)
+
+    held = problem.table.held_variables
+    regressions = inverse(moments.covariance[:, held, held]) @ moments.covariance[:, held]
+    residual_covariance = moments.covariance - moments.covariance[:, :, held] @ regressions
+    ratio = precision @ residual_covariance  # WS
+    mean_scores = cells.factor * weighting.projected(ratio @ precision)[:, cells.first, cells.second]
+    traces = -0.5 * (ratio * transposed(ratio)).sum(axis=(1, 2))
+    if has_means:
+        traces += np.trace(ratio, axis1=1, axis2=2)
+
+    meat = np.zeros_like(bread)
     for group, values, weights, *_ in sample.blocks():
-        part = problem.free.by_group[group]
+        basis, of_means = implied.basis[group], mean_jacobian[group] if has_means else None
         centred = values - moments.mean[group]
         whitened = centred @ precision[group]
-        mean_part = jacobian[group] if has_means else None
-        scores = row_scores(whitened, implied.basis[group], mean_part, cells) - centres[group]
-        fourth = (whitened * centred).sum(axis=1) ** 2
-        if held:
-            predicted = centred[:, given] @ slopes[group]
-            pulled = predicted @ precision[group]
-            scores -= row_scores(pulled, implied.basis[group], mean_part, cells)
-            fourth += (pulled * predicted).sum(axis=1) ** 2 - 2 * (pulled * centred).sum(axis=1) ** 2
-        scores = part.reduce(scores[:, part.cells])
+        scores = row_scores(whitened, basis, of_means, cells) - mean_scores[group]
+        squared_distances = _row_products(whitened, centred) ** 2
+        if problem.table.is_conditional:
+            predicted = centred[:, held] @ regressions[group]
+            whitened_prediction = predicted @ precision[group]
+            scores -= row_scores(whitened_prediction, basis, of_means, cells)
+            squared_distances += _row_products(whitened_prediction, predicted) ** 2
+            squared_distances -= 2 * _row_products(whitened_prediction, centred) ** 2
+
+        own = problem.free.by_group[group]
+        scores = own.reduce(scores[:, own.cells])
         if weights is not None:
-            scores, fourth = scores * np.sqrt(weights)[:, None], fourth * weights
-        block, places = scores.T @ scores, np.ix_(part.free, part.free)
-        products[places] += block
-        traces[group] += 0.5 * fourth.sum() / moments.weight[group] - (bread[places] * block).sum()
-    return Sandwich(bread @ products @ bread, traces)
+            scores *= np.sqrt(weights)[:, None]
+            squared_distances *= weights
+        products, places = scores.T @ scores, np.ix_(own.free, own.free)
+        meat[places] += products
+        traces[group] += 0.5 * squared_distances.sum() / moments.weight[group]
+        traces[group] -= (bread[places] * products).sum()
+    return Sandwich(bread @ meat @ bread, traces)
 
 
-def moment_sandwich(problem: Problem, point: Point, tangent: Tangent | None, gamma: Sequence[Floats]) -> Sandwich:
-    """The same for a least-squares weight V: U = V - VΔ(Δ'VΔ)⁻¹Δ'V (Browne 1984; Muthén 1993)."""
+def _row_products(left: Floats, right: Floats) -> Floats:
+    return np.asarray((left * right).sum(axis=1))
+
+
+def least_squares_sandwich(
+    problem: Problem, point: Point, directions: Tangent | None, gamma: Sequence[Floats]
+) -> Sandwich:
+    """For least squares, where V and each group's Γ are at hand (Browne 1984; Muthén 1993).
+
+    With the bread B = (Δ'VΔ)⁻¹ and the meat M = Δ'VΓVΔ, tr(UΓ) = tr(VΓ) - tr(BM), and
+    tr((UΓ)²) = tr((VΓ)²) - 2 tr(BΔ'VΓVΓVΔ) + tr((BM)²).
+    """
     assert isinstance(point, LeastSquaresPoint)
-    bread = (tangent or _open(problem.free.count)).invert(problem.expected(point))
-    products, third = np.zeros_like(bread), np.zeros_like(bread)
-    traces, squared = np.zeros(len(gamma)), 0.0
-    for group, (part, jacobian) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
-        weights, count, places = point.weights[group], point.counts[group], np.ix_(part.free, part.free)
-        pulled = weigh(weights, part.reduce(jacobian[:, part.cells]))
-        spread = gamma[group] @ pulled
-        block = count * pulled.T @ spread
-        products[places] += block
-        third[places] += count * spread.T @ weigh(weights, spread)
+    bread = _bread(problem, point, directions)
+    meat, doubled_meat = np.zeros_like(bread), np.zeros_like(bread)  # the second has ΓVΓ in place of Γ
+    traces, squared_trace = np.zeros(len(gamma)), 0.0
+    for group, (own, jacobian) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
+        weights, count, places = point.weights[group], point.counts[group], np.ix_(own.free, own.free)
+        weighted_jacobian = weigh(weights, own.reduce(jacobian[:, own.cells]))  # VΔ
+        covariances = gamma[group] @ weighted_jacobian  # ΓVΔ
+        products = count * weighted_jacobian.T @ covariances
+        meat[places] += products
+        doubled_meat[places] += count * covariances.T @ weigh(weights, covariances)
         weighted_gamma = weigh(weights, gamma[group])
-        traces[group] = weighted_gamma.trace() - (bread[places] * block).sum()
-        squared += (weighted_gamma * weighted_gamma.T).sum()
-    ratio = bread @ products
-    return Sandwich(ratio @ bread, traces, float(squared - 2 * (bread * third).sum() + (ratio * ratio.T).sum()))
-
-
-def unobserved_moments(reference: Problem, sample: Sample) -> Mask:
-    """Which parameters of a saturated or baseline model belong to variables that no row of their group has together."""
-    if not sample.missing_cells:
-        return np.zeros(reference.free.count, dtype=bool)
-    present = [1.0 - np.isnan(block.values) for block in sample.whole_groups()]
-    together = np.array([rows.T @ rows for rows in present])
-    cells = reference.free_cells
-    return np.asarray(together[reference.free.own_rows % len(together), cells.target, cells.source] == 0)
+        traces[group] = weighted_gamma.trace() - (bread[places] * products).sum()
+        squared_trace += (weighted_gamma * weighted_gamma.T).sum()
+    ratio = bread @ meat
+    squared_trace += (ratio * ratio.T).sum() - 2 * (bread * doubled_meat).sum()
+    return Sandwich(ratio @ bread, traces, float(squared_trace))

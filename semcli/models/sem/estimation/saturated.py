@@ -9,8 +9,8 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.sampling.patterns import Patterns
 from semcli.models.sem.estimation.incomplete import Expectation
-from semcli.models.sem.estimation.settings import Maximization
 from semcli.numerics.linalg import inverse_and_log_determinant, is_positive_definite
+from semcli.numerics.maximization import Maximization
 
 _TOLERANCE = 1e-9  # on an iteration's largest change, in standard deviations
 

@@ -18,7 +18,7 @@ from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.restrictions import maximize_restricted
-from semcli.models.sem.estimation.settings import Maximization, Settings
+from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.estimation.start import (
     Start,
     cell_units,
@@ -27,7 +27,8 @@ from semcli.models.sem.estimation.start import (
     nearest_free,
     starting_values,
 )
-from semcli.models.sem.specification.table import Cell, Constraint, Kind, Parameter, covariance_cell
+from semcli.models.sem.specification.cells import Cell, Constraint, Kind, Parameter, covariance_cell
+from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Solution, maximize
 
 _PATIENT = 50  # an iteration limit below this asks for a quick look, not for a search
@@ -35,7 +36,7 @@ _PRELIMINARY = Maximization(iterations=60, gradient_tolerance=1e-4, value_tolera
 
 
 class Outcome(NamedTuple):
-    solution: Solution
+    solution: Solution[Point]
     curvature: Curvature
     start: Start
     deficiency: Deficiency | None = None  # set if the model is not identified
@@ -66,7 +67,7 @@ def search(
 
     def attempt(free: Floats, iterations: int) -> Outcome:
         limited = maximization._replace(iterations=iterations)
-        if settings.method == "mlmv" and not isinstance(problem.objective, NormalLikelihood):
+        if settings.method is Method.MLMV and not isinstance(problem.objective, NormalLikelihood):
             limited = limited._replace(starts_near=is_patient)
             if is_patient and not is_warm:
                 free = maximize(_on_moments(problem), free, start.region, _PRELIMINARY._replace(iterations=15)).free
@@ -106,7 +107,7 @@ def _on_moments(problem: Problem) -> Problem:
 
 
 def _other_starts(problem: Problem, settings: Settings, first: Start) -> Iterator[Floats]:
-    default = starting_values(problem, settings.unbounded, use_given=False)
+    default = starting_values(problem, settings.negative_variances, use_given=False)
     if not np.array_equal(default.free, first.free):
         yield default.free
     generator = np.random.default_rng(1)
@@ -170,7 +171,7 @@ class _Unanchored:
         freed = table.with_parameters({row: Parameter() for cell in self.anchors for row in table.rows_of(cell)})
         freed = replace(freed, constraints=(*freed.constraints, *ties), formulas=())
         self.relaxed = Problem(freed, NormalLikelihood(problem.moments, table.has_means), problem.moments)
-        self.first = starting_values(self.relaxed, settings.unbounded, use_given=False)
+        self.first = starting_values(self.relaxed, settings.negative_variances, use_given=False)
 
     def start(self, generator: np.random.Generator | None) -> Floats:
         relaxed, region = self.relaxed, self.first.region

@@ -7,10 +7,9 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
-from semcli.models.sem.estimation.least_squares import lower_triangle
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.problem import Problem
-from semcli.numerics.linalg import is_positive_definite, outer, unit_scale
+from semcli.numerics.linalg import is_positive_definite, lower_triangle, outer, unit_scale
 from semcli.numerics.optimizer import Region
 
 _SCORING_STEPS = 2

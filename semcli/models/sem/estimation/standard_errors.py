@@ -1,74 +1,81 @@
-"""Chooses the variance estimator and the scaled test that the settings ask for."""
+"""A fit's standard errors: from its information matrix, its rows' scores, or replicates."""
 
 from __future__ import annotations
 
-import math
 from copy import copy
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semcli.arrays import Floats
-from semcli.errors import SemError
-from semcli.models.sem.estimation.criteria import Criterion, require_rows
-from semcli.models.sem.estimation.fit import ScaledTest, Scaling
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.sample import Sample
+from semcli.inference.replicates import Replicates, replicate_covariance
+from semcli.inference.results import Variance
+from semcli.inference.vce import Vce
+from semcli.models.sem.estimation.criteria import Criterion
+from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.search import Outcome
+from semcli.models.sem.estimation.settings import Dialect
+
+if TYPE_CHECKING:
+    from semcli.inference.sandwich import Scores, SmallSample
 
 
-class Inference(NamedTuple):
-    covariance: Floats
-    model_based: Floats | None = None
-    scaled: ScaledTest | None = None
-    is_natural: bool = False  # `covariance` is already that of the intercepts, not of the centred means
+class InverseInformation:
+    """At the estimates, in the directions in which they can move. Means are centred, as in `Problem`."""
 
+    def __init__(self, criterion: Criterion, problem: Problem, outcome: Outcome) -> None:
+        self.settings = settings = criterion.settings
+        self.problem = problem
+        self.directions = outcome.curvature.tangent
+        self.point = outcome.solution.point
+        self.observed = outcome.curvature.inverse_observed
+        has_groups = problem.table.groups.size > 1
+        if settings.wishart and has_groups and (settings.ordinal or settings.dialect is not Dialect.STATA):
+            self.point = _weighted_as_lavaan(criterion, self.point)
+            if settings.has_likelihood:
+                self.observed = self.directions.invert(problem.observed(self.point))
 
-def infer(criterion: Criterion, problem: Problem, outcome: Outcome, model_df: int, baseline_df: int) -> Inference:
-    settings, point = criterion.settings, outcome.solution.point
-    tangent, observed = outcome.curvature.tangent, outcome.curvature.inverse_observed
-    is_stata = settings.dialect == "stata"
-    if settings.wishart and len(criterion.places) > 1 and (settings.ordinal or not is_stata):
-        point = _weighted_as_lavaan(criterion, point)
-        outcome = outcome._replace(solution=outcome.solution._replace(point=point))
-        observed = tangent.invert(problem.observed(point)) if settings.has_likelihood else observed
+    @cached_property
+    def expected(self) -> Floats:
+        as_stata = self.settings.dialect is Dialect.STATA
+        return self.directions.invert(self.problem.expected(self.point, mean_residual_term=as_stata))
 
-    def expected() -> Floats:
-        return tangent.invert(problem.expected(point, mean_residual_term=is_stata))
+    @property
+    def chosen(self) -> Floats:
+        """The covariance matrix that the settings ask for, or the bread of their sandwich."""
+        vce = self.settings.vce
+        if vce is Vce.NONE:
+            return np.full_like(self.observed, np.nan)
+        if vce is Vce.EIM or (vce.is_sandwich and not self.settings.observed_bread):
+            return self.expected
+        return self.observed
 
-    sandwiched, scaled = None, None
-    if settings.vce == "sbentler" or settings.scaled_test in ("sbentler", "shifted"):
-        sandwiched, scaled = _moment_corrections(criterion, problem, outcome, model_df, baseline_df)
-    if settings.scaled_test.startswith("yuanbentler") and np.isfinite(criterion.saturated()).all():
-        from semcli.models.sem.estimation.yuan_bentler import yuan_bentler_traces
+    def natural(self, covariance: Floats) -> Floats:
+        return self.problem.natural_covariance(self.point.implied, covariance)
 
-        sample = require_rows(criterion.data, "a Yuan-Bentler test")
-        traces = yuan_bentler_traces(problem, outcome.solution.free, tangent, sample, settings)
-        scaled = ScaledTest(settings.scaled_test, scaling_of(traces[0], model_df), scaling_of(traces[1], baseline_df))
-    scaled = scaled if settings.scaled_test else None
-    if settings.vce in ("oim", "bootstrap", "jackknife"):
-        return Inference(observed, None, scaled)
-    if settings.vce == "eim":
-        return Inference(expected(), None, scaled)
-    if settings.vce == "none":
-        return Inference(np.full_like(observed, np.nan), None, scaled)
-    if sandwiched is not None and settings.vce == "sbentler":
-        return Inference(sandwiched, observed, scaled, is_natural=True)
-    from semcli.inference.variance import meat, score_products
+    def scores(self, sample: Sample) -> Scores:
+        from semcli.inference.sandwich import Scores
 
-    sample = require_rows(criterion.data, f"vce({settings.vce})")
-    scores, width = problem.scores(point, sample), problem.free.count
-    if settings.vce == "opg":
-        return Inference(tangent.invert(score_products(scores, width)), None, scaled)
-    if 0 < sample.cluster_count <= width:
-        criterion.warnings.append(
-            f"there are only {sample.cluster_count} clusters for {width} parameters, so the variance matrix is "
-            "singular: the standard errors are unreliable, and large joint tests are impossible."
+        return Scores(
+            partial(self.problem.scores, self.point, sample),
+            self.problem.natural_rows(self.point.implied, self.chosen),
+            small_sample_factor(self.settings.dialect),
+            invert=lambda information: self.natural(self.directions.invert(information)),
         )
-    bread = observed if settings.observed_bread else expected()
-    return Inference(bread @ meat(scores, width, sample, corrected=is_stata) @ bread, bread, scaled)
+
+
+def small_sample_factor(dialect: Dialect) -> SmallSample:
+    """Stata multiplies the sandwich of independent rows by N/(N - 1), and R's packages do not."""
+    from semcli.inference.sandwich import SmallSample
+
+    return SmallSample(lost_df=1 if dialect is Dialect.STATA else 0)
 
 
 def _weighted_as_lavaan(criterion: Criterion, point: Point) -> Point:
@@ -82,48 +89,60 @@ def _weighted_as_lavaan(criterion: Criterion, point: Point) -> Point:
     return reweighted
 
 
-def scaling_of(trace: float, df: int, squared_trace: float | None = None) -> Scaling:
-    """Match the statistic's mean; with `squared_trace`, its variance too (Asparouhov and Muthén 2010)."""
-    if df <= 0 or not trace > 0:
-        return Scaling(1.0 if df == 0 else math.nan)
-    if squared_trace is None:
-        return Scaling(trace / df)
-    factor = math.sqrt(squared_trace / df)
-    return Scaling(factor, df - trace / factor)
+def has_lost_variances(covariance: Floats, reference: Floats, is_mean: Mask) -> bool:
+    """Whether a variance is negative, or so much larger than the `reference` that its matrix must be singular."""
+    variances = covariance.diagonal()
+    is_plausible = (variances <= 1e10 * reference.diagonal()) | is_mean
+    return not (is_plausible & (variances >= 0)).all()
 
 
-def _moment_corrections(
-    criterion: Criterion, problem: Problem, outcome: Outcome, model_df: int, baseline_df: int
-) -> tuple[Floats, ScaledTest]:
-    from semcli.models.sem.estimation import satorra_bentler as scaling
-    from semcli.models.sem.estimation.weighted import WeightedCriterion
+def lost_variances_warning(vce: Vce) -> str:
+    return (
+        f"there are no standard errors, because the information that vce({vce}) uses is singular at these "
+        "estimates. The model is on the edge of identification for these data."
+    )
 
-    settings, solution, tangent = criterion.settings, outcome.solution, outcome.curvature.tangent
-    if isinstance(criterion, WeightedCriterion):
-        if problem.table.is_conditional and not settings.ordinal:
-            raise SemError(
-                f"the observed exogenous moments cannot be held in a corrected {settings.method} fit",
-                hint="Leave out forcexconditional or fixedx.",
-            )
-        model = scaling.moment_sandwich(problem, solution.point, tangent, criterion.gamma)
-        baseline = criterion.baseline_sandwich()
-        covariance = problem.natural_covariance(solution.point.implied, model.covariance)
-    else:
-        sample = require_rows(criterion.data, "vce(sbentler)")
-        is_stata = settings.dialect == "stata"
-        wider, free = problem, solution.free
-        if is_stata:
-            wider, free, tangent = scaling.with_released_moments(problem, free, tangent)
-        model = scaling.satorra_bentler(wider, free, tangent, sample, fitted_metric=not is_stata)
-        reference = scaling.reference_problem(problem, saturated=False, held=wider.table.is_conditional)
-        baseline = scaling.satorra_bentler(*reference, None, sample, fitted_metric=not is_stata)
-        own = np.searchsorted(wider.free.own_rows, problem.free.own_rows)
-        count = float(sample.counts.sum())
-        covariance = wider.natural_covariance(wider.ram.implied(wider.rows(free)), model.covariance)
-        covariance = covariance[np.ix_(own, own)] * (count / (count - 1) if is_stata else 1.0)
-    shifted = settings.scaled_test == "shifted"
-    scalings = [
-        scaling_of(float(sandwich.traces.sum()), df, sandwich.squared_trace if shifted else None)
-        for sandwich, df in ((model, model_df), (baseline, baseline_df))
-    ]
-    return covariance, ScaledTest(settings.scaled_test, scalings[0], scalings[1], model.traces)
+
+def without_undetermined(covariance: Floats, undetermined: Mask) -> Floats:
+    """Exactly symmetric, and NaN for these parameters."""
+    symmetric = (covariance + covariance.T) / 2
+    symmetric[undetermined] = symmetric[:, undetermined] = np.nan
+    return symmetric
+
+
+def with_variance(fit: Fit, variance: Variance) -> Fit:
+    """The fit, with standard errors from its rows' scores."""
+    count = fit.free.count
+    undetermined = np.isnan(fit.free_covariance.diagonal())
+    warnings = list(variance.warnings)
+    if 0 < fit.facts.clusters <= count and variance.vce.is_sandwich:
+        warnings.append(
+            f"there are only {fit.facts.clusters} clusters for {count} parameters, so the variance matrix is "
+            "singular: the standard errors are unreliable, and large joint tests are impossible."
+        )
+    is_mean = fit.table.ram.cells.is_mean[fit.free.own_rows // fit.table.groups.size]
+    may_be_lost = fit.converged and variance.vce is not Vce.LINEARIZED
+    if may_be_lost and has_lost_variances(variance.covariance, fit.free_covariance, is_mean):
+        undetermined = np.ones(count, dtype=bool)
+        warnings.append(lost_variances_warning(variance.vce))
+    return replace(
+        fit,
+        settings=fit.settings._replace(vce=variance.vce),
+        free_covariance=without_undetermined(variance.covariance, undetermined),
+        model_covariance=fit.free_covariance if variance.vce.is_sandwich else None,
+        residual_df=variance.df,
+        warnings=(*fit.warnings, *warnings),
+    )
+
+
+def with_replicates(fit: Fit, replicates: Replicates) -> Fit:
+    """The fit, with the variance that these replicates of its table's rows give."""
+    own = fit.free.own_rows
+    return replace(
+        fit,
+        settings=fit.settings._replace(vce=replicates.kind),
+        free_covariance=replicate_covariance(replicates._replace(values=replicates.values[:, own]), fit.values[own]),
+        model_covariance=fit.free_covariance,
+        replicates=replicates,
+        residual_df=replicates.degrees_of_freedom,
+    )

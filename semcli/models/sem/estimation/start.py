@@ -13,6 +13,7 @@ from semcli.models.sem.estimation.instruments import Guess, Structure, instrumen
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint
 from semcli.models.sem.estimation.normal import NormalLikelihood, NormalPoint
 from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.settings import NegativeVariances
 from semcli.models.sem.specification.ram import Cells
 from semcli.numerics.linalg import diagonal, outer, unit_scale
 from semcli.numerics.optimizer import Region, value_of
@@ -23,7 +24,9 @@ class Start(NamedTuple):
     region: Region
 
 
-def starting_values(problem: Problem, unbounded: str, instrumental: bool = True, use_given: bool = True) -> Start:
+def starting_values(
+    problem: Problem, negative: NegativeVariances, instrumental: bool = True, use_given: bool = True
+) -> Start:
     cells = problem.ram.cells
     paths, disturbances, spread = (np.array(part) for part in zip(*_guesses(problem), strict=True))
     values = np.where(cells.is_path, paths[:, cells.target, cells.source], disturbances[:, cells.target, cells.source])
@@ -38,7 +41,7 @@ def starting_values(problem: Problem, unbounded: str, instrumental: bool = True,
     is_mean = np.repeat(cells.is_mean, len(spread))
     has_start = ~np.isnan(given)
     rows = np.where(has_start & ~is_mean, given, values.T.ravel())
-    region = Region(*problem.bounds(unbounded), units[problem.free.own_rows], problem.free.owners)
+    region = Region(*problem.bounds(negative), units[problem.free.own_rows], problem.free.owners)
     weights = (1 + 1e12 * has_start) / units**2
     free = fit_means(problem, make_feasible(problem, nearest_free(problem, rows, weights), region))
     if (has_start & is_mean).any():

@@ -11,20 +11,14 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.criteria import Criterion, Observations, require_rows
-from semcli.models.sem.estimation.least_squares import (
-    LeastSquares,
-    lower_triangle,
-    moment_covariance,
-    moment_vector,
-    normal_weights,
-)
+from semcli.models.sem.estimation.least_squares import LeastSquares, moment_covariance, moment_vector, normal_weights
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.estimation.satorra_bentler import Sandwich, moment_sandwich
-from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich
+from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.specification.reference import reference_table
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.linalg import inverse, is_positive_definite, outer
+from semcli.numerics.linalg import inverse, is_positive_definite, lower_triangle, outer
 from semcli.numerics.optimizer import Region, maximize
 
 _SINGULAR = 1e-10  # an eigenvalue of Γ in standard units
@@ -55,12 +49,12 @@ class WeightedCriterion(Criterion):
     def weight_matrices(self, order: int) -> list[Floats]:
         """V by group, for so many statistics."""
         method = self.settings.method
-        if method == "gls":
+        if method is Method.GLS:
             return self._normal_weights()
-        if method == "uls":
+        if method is Method.ULS:
             return [np.ones(order) for _ in self.places]
         sample = require_rows(self.data, f"method({method})")
-        if method == "dwls":
+        if method is Method.DWLS:
             return [self._invert_diagonal(group, gamma) for group, gamma in enumerate(self.gamma)]
         for where, rows in zip(self.places, sample.row_counts, strict=True):
             if rows <= order:
@@ -127,7 +121,7 @@ class WeightedCriterion(Criterion):
             cures.append("leave the means out, with nomeans")
         if involved[-1] >= len(self.table.variables.observed_endogenous):
             cures.append("leave the moments of exogenous variables unconstrained")
-        if self.settings.dialect == "lavaan":
+        if self.settings.dialect is Dialect.LAVAAN:
             cures = [cure.replace("ordinal()", "ordered()").replace("nomeans", "nomeanstructure") for cure in cures]
         return SemError(
             f"the {self.settings.method} weight matrix is singular{self.places[group]}: some moments of {names} "
@@ -155,4 +149,4 @@ class WeightedCriterion(Criterion):
 
     def baseline_sandwich(self) -> Sandwich:
         problem, point, _ = self.baseline_fit
-        return moment_sandwich(problem, point, None, self.gamma)
+        return least_squares_sandwich(problem, point, None, self.gamma)

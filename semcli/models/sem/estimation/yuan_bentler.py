@@ -13,17 +13,18 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
-from semcli.inference.variance import meat
-from semcli.models.sem.estimation.curvature import Tangent
+from semcli.inference.sandwich import SmallSample, meat
 from semcli.models.sem.estimation.least_squares import sigma_jacobian
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.estimation.satorra_bentler import reference_problem, unobserved_moments, with_released_moments
-from semcli.models.sem.estimation.settings import Maximization, Settings
+from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
+from semcli.models.sem.estimation.settings import Correction, Information, NegativeVariances, Settings
 from semcli.models.sem.estimation.start import starting_values
 from semcli.models.sem.specification.ram import Implied
+from semcli.numerics.directions import Tangent
 from semcli.numerics.linalg import inverse
+from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import maximize
 
 
@@ -50,8 +51,8 @@ def yuan_bentler_traces(
     baseline = _reference(problem, sample, is_saturated=False)
     wider = _Estimated(*with_released_moments(problem, free, tangent))
     model = wider._replace(is_released=~np.isin(wider.problem.free.own_rows, problem.free.own_rows))
-    if settings.scaled_test == "yuanbentler_fitted":
-        kind = "hessian" if settings.observed_bread else "expected"
+    if settings.scaled_test is Correction.YUAN_BENTLER_FITTED:
+        kind = Information.HESSIAN if settings.observed_bread else Information.EXPECTED
         bread, spread = _bread(saturated, kind), _meat(saturated, sample)
         gamma = bread @ spread @ bread
         return _residual_trace(model, saturated, gamma, kind), _residual_trace(baseline, saturated, gamma, kind)
@@ -68,15 +69,15 @@ def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimat
     reference, free = reference_problem(problem, saturated=is_saturated, held=False)
     if not is_saturated and not isinstance(problem.objective, NormalLikelihood):
         # With missing values, the baseline's estimates are not the saturated model's.
-        free = maximize(reference, free, starting_values(reference, "none").region, Maximization()).free
+        free = maximize(reference, free, starting_values(reference, NegativeVariances.NONE).region, Maximization()).free
     return _Estimated(reference, free, Tangent(unobserved_moments(reference, sample)))
 
 
-def _information(model: _Estimated, kind: str) -> Floats:
+def _information(model: _Estimated, kind: Information) -> Floats:
     problem, point = model.problem, model.point
-    if kind == "expected":
+    if kind is Information.EXPECTED:
         return problem.expected(point)
-    if kind == "hessian":
+    if kind is Information.HESSIAN:
         return problem.observed(point)
     information = problem.free.gather_matrix(point.linearized_information(problem.cells))
     if model.is_released is not None and model.is_released.any():
@@ -86,15 +87,15 @@ def _information(model: _Estimated, kind: str) -> Floats:
     return information
 
 
-def _bread(model: _Estimated, kind: str) -> Floats:
+def _bread(model: _Estimated, kind: Information) -> Floats:
     return model.tangent.invert(_information(model, kind))
 
 
 def _meat(model: _Estimated, sample: Sample) -> Floats:
-    return meat(model.problem.scores(model.point, sample), len(model.free), sample, corrected=False)
+    return meat(model.problem.scores(model.point, sample), len(model.free), sample, SmallSample(lost_df=0))
 
 
-def _residual_trace(model: _Estimated, saturated: _Estimated, gamma: Floats, kind: str) -> float:
+def _residual_trace(model: _Estimated, saturated: _Estimated, gamma: Floats, kind: Information) -> float:
     """tr(UΓ), with Γ = A₁⁻¹B₁A₁⁻¹ and U = W - WΔ(Δ'WΔ)⁻¹Δ'W, where W is the saturated model's information at the
     fitted moments (Yuan and Bentler 2000)."""
     implied = model.problem.ram.implied(model.problem.rows(model.free))

@@ -8,7 +8,11 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.inference.coefficients import Coefficients
-from semcli.models.sem.estimation.fit import Fit, Replicates, propagate
+from semcli.inference.names import parse_names
+from semcli.inference.replicates import Replicates
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.postestimation.standardized import Scale
+from semcli.numerics.linalg import propagate
 
 
 class Defined(NamedTuple):
@@ -16,14 +20,14 @@ class Defined(NamedTuple):
     replicates: Replicates | None
 
 
-def defined_parameters(fit: Fit, standardized: str = "") -> Defined | None:
+def defined_parameters(fit: Fit, standardized: Scale | None = None) -> Defined | None:
     """Standard errors come from the replicates where there are any, and else from the delta method."""
     formulas = [formula for formula in fit.table.formulas if formula.relation == ":="]
     if not formulas:
         return None
-    from semcli.inference.functions import table_functions
-    from semcli.inference.resampling import replicate_covariance
+    from semcli.inference.replicates import replicate_covariance
     from semcli.models.sem.postestimation.standardized import Standardized
+    from semcli.models.sem.specification.formulas import table_functions
 
     functions = table_functions(fit.table, [formula.expression for formula in formulas])
     used = np.array(functions.used, dtype=np.int64)
@@ -38,5 +42,5 @@ def defined_parameters(fit: Fit, standardized: str = "") -> Defined | None:
         errors = fit.standard_errors if solution is None else solution.standard_errors()
         source = fit.covariance(used) if solution is None else solution.covariance(used)
         covariance = propagate(functions.jacobian(parameters, errors)[:, used], source)
-    names = tuple(formula.name for formula in formulas)
-    return Defined(Coefficients(names, values, lambda: covariance, fit.residual_df), replicates)
+    names = parse_names(formula.name for formula in formulas)
+    return Defined(Coefficients(names, values, covariance, fit.residual_df), replicates)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.models.sem.estimation.criteria import build_criterion, require_rows
+from semcli.models.sem.estimation.corrections import scaling_of
+from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit, Scaling
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh
+from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.standard_errors import scaling_of
+from semcli.models.sem.estimation.settings import Correction
 from semcli.models.sem.estimation.weighted import WeightedCriterion
 from semcli.numerics.distributions import chi2_tail
 from semcli.numerics.linalg import inverse, pseudo_inverse
@@ -42,7 +44,7 @@ def difference_test(restricted: Fit, free: Fit) -> Difference:
     unscaled = 2 * float(free.criteria.model.sum() - restricted.criteria.model.sum())
     if restricted.scaled is None or free.scaled is None or df <= 0:
         return Difference(unscaled, df)
-    if free.scaled.kind == "shifted":
+    if free.scaled.kind is Correction.SHIFTED:
         return Difference(unscaled, df, _shifted_scaling(restricted, free, df))
     trace = restricted.model_df * restricted.scaled.model.factor - free.model_df * free.scaled.model.factor
     return Difference(unscaled, df, scaling_of(trace, df))

@@ -10,9 +10,10 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.moments import standard_deviations
-from semcli.models.sem.estimation.fit import Fit, propagate
+from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.instruments import reachability
-from semcli.models.sem.specification.table import Cell, Kind
+from semcli.models.sem.specification.cells import Cell, Kind
+from semcli.numerics.linalg import propagate
 
 Route = tuple[int, ...]  # variables, from the source to the target
 

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from semcli.arrays import Floats
 from semcli.inference.wald import Test, quadratic_test
 from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.specification.ram import transposed
-from semcli.models.sem.specification.table import Kind
-from semcli.numerics.linalg import diagonal
+from semcli.models.sem.specification.cells import Kind
+from semcli.numerics.linalg import diagonal, transposed
 
 
 def equation_fit(fit: Fit) -> Floats:

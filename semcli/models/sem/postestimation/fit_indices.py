@@ -10,9 +10,9 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.sampling.moments import correlations, standard_deviations
 from semcli.models.sem.estimation.fit import Fit, ScaledTest
-from semcli.models.sem.estimation.least_squares import lower_triangle
+from semcli.models.sem.estimation.settings import Dialect
 from semcli.numerics.distributions import chi2_tail
-from semcli.numerics.linalg import inverse, outer
+from semcli.numerics.linalg import inverse, lower_triangle, outer
 
 
 class Tests(NamedTuple):
@@ -76,7 +76,7 @@ def _rmsea_divisor(fit: Fit, df: int) -> float:
     """Stata divides by N - 1; lavaan by the count that multiplies its discrepancy."""
     size = fit.table.groups.size
     count = fit.count - 1
-    if fit.settings.dialect == "lavaan":
+    if fit.settings.dialect is Dialect.LAVAAN:
         count = fit.count - size * fit.settings.wishart
     return count * df / size
 
@@ -116,16 +116,6 @@ def changes(restricted: Fit, free: Fit) -> tuple[float, float]:
     return first.cfi - second.cfi, rmsea(restricted, first) - rmsea(free, second)
 
 
-def aic(log_likelihood: float, rank: float) -> float:
-    """-2 log L + 2k (Akaike 1974)."""
-    return -2 * log_likelihood + 2 * rank
-
-
-def bic(log_likelihood: float, rank: float, count: float) -> float:
-    """-2 log L + k ln N (Schwarz 1978)."""
-    return -2 * log_likelihood + rank * math.log(count)
-
-
 def chi2_bic(fit: Fit, tests: Tests) -> float:
     """χ² - df ln(Np), for p observed variables (Raftery 1993, as Fox 2006 prints it)."""
     return tests.chi2 - tests.df * math.log(fit.count * len(fit.table.variables.observed))
@@ -147,15 +137,15 @@ def group_srmr(fit: Fit, of_correlations: bool = False) -> Floats:
     lavaan also counts the residuals of the means. Moments that the data do not determine are left out.
     """
     sample, fitted = compared_covariances(fit)
-    if fit.settings.dialect == "lavaan" and fit.settings.ordinal:
+    if fit.settings.dialect is Dialect.LAVAAN and fit.settings.ordinal:
         return _lavaan_ordinal_srmr(sample, fitted, len(fit.table.variables.observed_exogenous), of_correlations)
     rows, columns = lower_triangle(sample.shape[-1])
     terms = _correlation_residuals(sample, fitted, of_correlations)[:, rows, columns]
-    if fit.settings.dialect == "lavaan" and fit.table.has_means:
+    if fit.settings.dialect is Dialect.LAVAAN and fit.table.has_means:
         spread = standard_deviations(sample)
         divisor = standard_deviations(fitted) if of_correlations else spread
         terms = np.hstack([terms, fit.moments.mean / spread - fit.implied.mu / divisor])
-    if not fit.facts.absent:
+    if not fit.absent:
         return np.asarray(np.sqrt((terms**2).mean(axis=1)))
     return np.asarray(np.ma.sqrt((np.ma.masked_invalid(terms) ** 2).mean(axis=1)).filled(np.nan))
 
@@ -185,7 +175,7 @@ def _lavaan_ordinal_srmr(sample: Floats, fitted: Floats, covariate_count: int, o
 def srmr(fit: Fit, of_correlations: bool = False) -> float:
     """Stata averages the groups' squares without weights; lavaan averages their values by size."""
     by_group = group_srmr(fit, of_correlations)
-    if fit.settings.dialect == "lavaan":
+    if fit.settings.dialect is Dialect.LAVAAN:
         return float(by_group @ fit.counts / fit.count)
     return math.sqrt((by_group**2).mean())
 

@@ -10,8 +10,8 @@ from semcli.arrays import Floats
 from semcli.inference.wald import Test, contrast_covariance, quadratic_test
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.score_tests import Scorer
+from semcli.models.sem.specification.cells import Cell, Kind
 from semcli.models.sem.specification.reference import moment_count, unobserved_moment_counts
-from semcli.models.sem.specification.table import Cell, Kind
 
 
 class InvarianceTest(NamedTuple):
@@ -63,5 +63,5 @@ def group_chi2(fit: Fit) -> tuple[Floats, Floats] | None:
         np.array([parameter.held - parameter.derived for parameter in table.parameters]).reshape(-1, size).sum(axis=0)
     )
     df = moment_count(table) / size - held - np.bincount(owner, minlength=size)
-    df -= unobserved_moment_counts(table, fit.facts.absent)
+    df -= unobserved_moment_counts(table, fit.absent)
     return np.maximum(2 * (fit.criteria.saturated - fit.criteria.model), 0.0), df

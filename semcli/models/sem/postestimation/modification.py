@@ -10,8 +10,8 @@ from semcli.arrays import Floats, Integers
 from semcli.data.sampling.moments import standard_deviations
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.score_tests import Scorer
+from semcli.models.sem.specification.cells import Cell, Kind
 from semcli.models.sem.specification.ram import Cells
-from semcli.models.sem.specification.table import Cell, Kind
 
 _CHUNK_CELLS = 1 << 17
 

@@ -5,36 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.inference.resampling import Plan
+from semcli.inference.plan import Plan
+from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.refit import Refit
 from semcli.models.sem.postestimation.simulation import bollen_stine_sample, simulated_sample
 
 
-class NullReplicates:
-    """A task that gives the null model's χ², less that of `alternative` if there is one."""
+class NullReplication:
+    """Gives each replicate's χ² of the null model, less that of `alternative` if there is one."""
 
-    def __init__(self, null: Fit, alternative: Fit | None, replications: int, seed: int, parametric: bool) -> None:
-        sample = simulated_sample(null, np.random.default_rng(0)) if parametric else bollen_stine_sample(null)
-        is_clustered = sample.clusters is not None
-        strata = None if is_clustered else sample.group_index
-        self.plan = Plan("bootstrap", len(sample.values), replications, seed, sample.clusters, strata)
+    def __init__(self, null: Fit, alternative: Fit | None, *, parametric: bool) -> None:
         self.parametric = parametric
+        self.sample = simulated_sample(null, np.random.default_rng(0)) if parametric else bollen_stine_sample(null)
         self.refits = [
-            Refit(fit, self.plan, sample.columns(fit.table.variables.observed_names), tested=True)
+            Refit(fit, self.sample.columns(fit.table.variables.observed_names), tested=True)
             for fit in (null, alternative)
             if fit is not None
         ]
         self.chunk_size = 10 if parametric else min(refit.chunk_size for refit in self.refits)
 
-    def __call__(self, replicates: range) -> Floats:
+    def plan(self, replications: int, seed: int) -> Plan:
+        """Clusters are drawn if there are any, and otherwise rows within groups."""
+        sample = self.sample
+        strata = sample.group_index if sample.clusters is None else None
+        return Plan(Vce.BOOTSTRAP, len(sample.values), replications, seed, clusters=sample.clusters, strata=strata)
+
+    def __call__(self, plan: Plan, replicates: range) -> Floats:
         if self.parametric:
-            samples = [simulated_sample(self.refits[0].fit, self.plan.generator(number)) for number in replicates]
+            samples = [simulated_sample(self.refits[0].fit, plan.generator(number)) for number in replicates]
             with np.errstate(all="ignore"):
-                results = [np.array([r.one(sample.columns(r.sample.names)) for sample in samples]) for r in self.refits]
+                tests = [
+                    np.array([refit.one(sample.columns(refit.sample.names))[-1:] for sample in samples])
+                    for refit in self.refits
+                ]
         else:
-            results = [refit(replicates) for refit in self.refits]
-        return results[0][:, -1:] - (results[1][:, -1:] if len(results) > 1 else 0.0)
+            multiples = np.array([plan.multiples(number) for number in replicates])
+            tests = [refit.with_tests(multiples)[:, -1:] for refit in self.refits]
+        return tests[0] if len(tests) == 1 else tests[0] - tests[1]
 
 
 def bootstrap_p_value(replicates: Floats, observed: float) -> tuple[float, int]:

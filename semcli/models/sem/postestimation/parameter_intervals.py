@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from semcli.inference.bootstrap_intervals import IntervalKind
 from semcli.inference.intervals import Intervals, wald_intervals
-from semcli.models.sem.estimation.fit import Fit, Replicates
-from semcli.models.sem.postestimation.standardized import Standardized
+from semcli.inference.replicates import Replicates
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.settings import Dialect
+from semcli.models.sem.postestimation.standardized import Scale, Standardized
 
 
-def parameter_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
+def parameter_intervals(fit: Fit, level: float, standardized: Scale | None) -> Intervals:
     """For the rows of e(b)."""
     rows = np.array(fit.table.shown_rows, dtype=np.int64)
     values, errors = fit.values, fit.standard_errors
@@ -17,7 +20,7 @@ def parameter_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
         solution = Standardized(fit, standardized)
         values, errors = solution.values, solution.standard_errors()
     cells, size = fit.implied.ram.cells, fit.table.groups.size
-    logged = cells.is_variance[rows // size] if fit.settings.dialect == "stata" else None
+    logged = cells.is_variance[rows // size] if fit.settings.dialect is Dialect.STATA else None
     if logged is not None and fit.settings.heywood:
         logged &= cells.target[rows // size] >= fit.table.variables.endogenous_count
     intervals = wald_intervals(values[rows], errors[rows], level, fit.residual_df, logged)
@@ -26,20 +29,20 @@ def parameter_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
     return intervals
 
 
-def has_percentiles(fit: Fit, standardized: str) -> bool:
+def has_percentiles(fit: Fit, standardized: Scale | None) -> bool:
     """lavaan's bootstrap intervals are percentiles, and Stata's are normal."""
-    return fit.settings.dialect == "lavaan" and fit.replicates is not None and not standardized
+    return fit.settings.dialect is Dialect.LAVAAN and fit.replicates is not None and not standardized
 
 
 def _with_percentiles(intervals: Intervals, replicates: Replicates, level: float) -> Intervals:
     from semcli.inference.bootstrap_intervals import bootstrap_interval
 
-    limits = bootstrap_interval(replicates, intervals.estimate, "percentile", level)
+    limits = bootstrap_interval(replicates, intervals.estimate, IntervalKind.PERCENTILE, level)
     lower, upper = np.where(intervals.se > 0, limits, [intervals.lower, intervals.upper])
     return intervals._replace(lower=lower, upper=upper)
 
 
-def defined_intervals(fit: Fit, level: float, standardized: str) -> Intervals:
+def defined_intervals(fit: Fit, level: float, standardized: Scale | None) -> Intervals:
     from semcli.models.sem.postestimation.defined import defined_parameters
 
     defined = defined_parameters(fit, standardized)

@@ -10,6 +10,7 @@ from semcli.data.sampling.patterns import find_patterns
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.incomplete import IncompleteLikelihood, expect
 from semcli.models.sem.estimation.normal import NormalLikelihood
+from semcli.models.sem.estimation.settings import Method
 from semcli.numerics.linalg import inverse
 
 
@@ -48,7 +49,7 @@ def parameter_scores(fit: Fit, group: int, values: Floats, rows: Integers) -> Fl
     size = fit.table.groups.size
     cells = fit.implied.ram.cells.subset(rows // size)
     block = Block(group, values, None, slice(None))
-    if fit.settings.method == "mlmv" and np.isnan(values).any():
+    if fit.settings.method is Method.MLMV and np.isnan(values).any():
         scores = IncompleteLikelihood([find_patterns(values[:1], None)] * size).at(fit.implied).scores(cells, block)
     else:
         scores = NormalLikelihood(fit.moments, fit.table.has_means).at(fit.implied).scores(cells, block)

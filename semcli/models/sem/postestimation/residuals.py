@@ -9,14 +9,15 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.sampling.moments import standard_deviations
 from semcli.models.sem.estimation.criteria import require_rows
-from semcli.models.sem.estimation.curvature import Tangent
-from semcli.models.sem.estimation.fit import Fit, propagate
-from semcli.models.sem.estimation.least_squares import lower_triangle, moment_jacobian
+from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.least_squares import moment_jacobian
 from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.satorra_bentler import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.postestimation.fit_indices import compared_covariances
-from semcli.numerics.linalg import diagonal, outer
+from semcli.numerics.directions import Tangent
+from semcli.numerics.linalg import diagonal, lower_triangle, outer, propagate
+from semcli.syntax.statement import WeightKind
 
 
 class MomentValues(NamedTuple):
@@ -37,7 +38,7 @@ def raw_residuals(fit: Fit, zero_tolerance: float = 0.0) -> MomentValues:
 def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
     """σ_ii/N for a mean and (σ_ii σ_jj + σ_ij²)/N for a covariance; with missing values, the inverse of the
     saturated model's information."""
-    if fit.facts.missing_cells:
+    if fit.missing_cells:
         problem, free = reference_problem(restore(fit).problem, saturated=True, held=False)
         unobserved = unobserved_moments(problem, require_rows(fit.sample, "estat residuals"))
         return _per_observation(fit, _fitted_variances(problem, free, Tangent(unobserved)))
@@ -54,7 +55,7 @@ def fitted_variances(fit: Fit) -> MomentValues:
 
 def _per_observation(fit: Fit, variances: MomentValues) -> MomentValues:
     """The information counts a row by its weight. Sampling weights have no scale, so their mean is taken out."""
-    if fit.facts.weight_kind != "pweight":
+    if fit.facts.weight_kind is not WeightKind.SAMPLING:
         return variances
     mean_weight = fit.moments.weight / fit.counts
     return MomentValues(variances.mean * mean_weight[:, None], variances.covariance * mean_weight[:, None, None])

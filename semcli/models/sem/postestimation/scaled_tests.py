@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from semcli.errors import SemError
+from semcli.models.sem.estimation.corrections import scaling_of
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit, ScaledTest
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.standard_errors import scaling_of
+from semcli.models.sem.estimation.settings import Correction, Information
 from semcli.models.sem.estimation.yuan_bentler import yuan_bentler_traces
 
 
@@ -19,6 +20,10 @@ def yuan_bentler_test(fit: Fit) -> ScaledTest:
     problem, free, _, tangent = restore(fit)
     sample = require_rows(fit.sample, "the Yuan-Bentler test")
     model, baseline = yuan_bentler_traces(
-        problem, free, tangent, sample, fit.settings._replace(scaled_test="yuanbentler", test_information="hessian")
+        problem,
+        free,
+        tangent,
+        sample,
+        fit.settings._replace(scaled_test=Correction.YUAN_BENTLER, test_information=Information.HESSIAN),
     )
-    return ScaledTest("yuanbentler", scaling_of(model, fit.model_df), scaling_of(baseline, fit.baseline_df))
+    return ScaledTest(Correction.YUAN_BENTLER, scaling_of(model, fit.model_df), scaling_of(baseline, fit.baseline_df))

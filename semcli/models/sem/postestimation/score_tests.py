@@ -14,15 +14,16 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.data.sampling.moments import Block
-from semcli.inference.variance import meat
+from semcli.inference.sandwich import ScoreBlock, meat
 from semcli.inference.wald import Test, quadratic_test
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.restore import restore
+from semcli.models.sem.estimation.settings import Dialect
+from semcli.models.sem.estimation.standard_errors import small_sample_factor
+from semcli.models.sem.specification.cells import Constraint
 from semcli.models.sem.specification.ram import Cells
-from semcli.models.sem.specification.table import Constraint
 
 _DEPENDENT = 1e-8  # share of a direction's information left, below which releasing it identifies nothing
 
@@ -31,7 +32,7 @@ class Scorer:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self.problem, _, self.point, tangent = restore(fit)
-        self.as_stata = fit.settings.dialect == "stata"
+        self.as_stata = fit.settings.dialect is Dialect.STATA
         self.inverse = tangent.invert(self.problem.expected(self.point, self.as_stata))
 
     def information(self, rows: Cells, columns: Cells) -> Floats:
@@ -58,7 +59,7 @@ class Scorer:
 
     def _is_observable(self, cells: Cells) -> Mask:
         """By group and cell. Where a group lacks a variable, only rounding error is left of some cells' information."""
-        if not self.fit.facts.absent:
+        if not self.fit.absent:
             return np.ones((self.fit.table.groups.size, cells.count), dtype=bool)
         complete = NormalLikelihood(self.fit.moments, has_means=True).at(self.point.implied)
         return self.point.expected_diagonal(cells) > _DEPENDENT * complete.expected_diagonal(cells)
@@ -97,15 +98,12 @@ class Scorer:
         sample = require_rows(self.fit.sample, "a robust score test")
         columns = np.arange(cells.count)
 
-        def residuals() -> Iterator[tuple[Block, Integers, Floats]]:
+        def residuals() -> Iterator[ScoreBlock]:
             for block, free, scores in self.problem.scores(self.point, sample):
-                yield (
-                    block,
-                    columns,
-                    self.point.scores(cells, block) * (groups == block.group) - scores @ explained[free],
-                )
+                own = np.where(groups == block.group, self.point.scores(cells, block), 0.0)
+                yield ScoreBlock(block, columns, own - scores @ explained[free])
 
-        return meat(residuals(), cells.count, sample, corrected=self.as_stata)
+        return meat(residuals(), cells.count, sample, small_sample_factor(self.fit.settings.dialect))
 
 
 def constraint_tests(fit: Fit) -> Iterator[tuple[int, Constraint, Test]]:

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 from semcli import limits
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
-from semcli.models.sem.specification.table import (
+from semcli.models.sem.specification.cells import (
     Cell,
     Constraint,
     Kind,
     Parameter,
-    ParameterTable,
     Variables,
     covariance_cell,
     mean_cell,
 )
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.elimination import Eliminator
 from semcli.syntax.linear import Linear
 

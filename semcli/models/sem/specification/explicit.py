@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from semcli.errors import SemError
-from semcli.models.sem.specification.table import Cell, Kind, Variables, covariance_cell
+from semcli.models.sem.specification.cells import Cell, Kind, Variables, covariance_cell
 
 
 class NamedCell(NamedTuple):

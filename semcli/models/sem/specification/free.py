@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,11 +10,16 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats, Integers, Mask
-from semcli.errors import SemError
-from semcli.models.sem.specification.names import constraint_text
-from semcli.models.sem.specification.table import ParameterTable
+from semcli.models.sem.specification.cells import Cell, Constraint, Parameter
 from semcli.numerics.elimination import Eliminator
 from semcli.syntax.linear import Linear
+
+
+class Contradiction(Exception):
+    """A constraint that cannot hold together with those before it."""
+
+    def __init__(self, constraint: Constraint) -> None:
+        self.constraint = constraint
 
 
 class GroupMap(NamedTuple):
@@ -34,14 +40,20 @@ class GroupMap(NamedTuple):
 class FreeParameters:
     """Each free parameter is one of the table's rows; the constraints give the other rows from them."""
 
-    def __init__(self, table: ParameterTable) -> None:
-        self.table = table
-        solved = _solve_constraints(table)
-        own = [row for row, parameter in enumerate(table.parameters) if parameter.is_free and row not in solved]
+    def __init__(
+        self,
+        cells: Sequence[Cell],
+        parameters: Sequence[Parameter],
+        constraints: Sequence[Constraint],
+        group_count: int,
+    ) -> None:
+        self.group_count = group_count
+        solved = _solve_constraints(cells, parameters, constraints, group_count)
+        own = [row for row, parameter in enumerate(parameters) if parameter.is_free and row not in solved]
         limits.require_at_most(len(own), limits.FREE_PARAMETERS, "free parameters")
         position = {row: column for column, row in enumerate(own)}
         entries = [(row, column, 1.0) for row, column in position.items()]
-        self.constant: Floats = np.array([parameter.fixed or 0.0 for parameter in table.parameters])
+        self.constant: Floats = np.array([parameter.fixed or 0.0 for parameter in parameters])
         for row, form in solved.items():
             entries += [(row, position[key], factor) for key, factor in form.terms.items()]
             self.constant[row] = form.constant
@@ -94,13 +106,13 @@ class FreeParameters:
     @cached_property
     def cells(self) -> Integers:
         """The cells that vary in some group."""
-        return np.flatnonzero(self.varies.reshape(-1, self.table.groups.size).any(axis=1))
+        return np.flatnonzero(self.varies.reshape(-1, self.group_count).any(axis=1))
 
     @cached_property
     def by_group(self) -> list[GroupMap]:
         """Each group's map, with its cells counted within `self.cells`."""
         maps = []
-        size = self.table.groups.size
+        size = self.group_count
         for group in range(size):
             mine = self.rows % size == group
             cells, free = np.searchsorted(self.cells, self.rows[mine] // size), self.columns[mine]
@@ -114,7 +126,7 @@ class FreeParameters:
     @cached_property
     def owners(self) -> Integers | None:
         """The one group that each free parameter belongs to, or -1 if several share it; None without groups."""
-        size = self.table.groups.size
+        size = self.group_count
         if size == 1:
             return None
         owners = self.own_rows % size
@@ -123,7 +135,7 @@ class FreeParameters:
 
     @cached_property
     def _is_identity(self) -> bool:
-        return self.table.groups.size == 1 and self.by_group[0].matrix is None and len(self.rows) == self.count
+        return self.group_count == 1 and self.by_group[0].matrix is None and len(self.rows) == self.count
 
     def gather_vector(self, by_cell: Floats) -> Floats:
         """T'g, from gradients shaped (..., groups, `cells`)."""
@@ -145,18 +157,19 @@ class FreeParameters:
         return total
 
 
-def _solve_constraints(table: ParameterTable) -> dict[int, Linear[int]]:
+def _solve_constraints(
+    cells: Sequence[Cell], parameters: Sequence[Parameter], constraints: Sequence[Constraint], group_count: int
+) -> dict[int, Linear[int]]:
     eliminator: Eliminator[int] = Eliminator()
-    for constraint in table.constraints:
+    for constraint in constraints:
         terms = dict(zip(constraint.rows, constraint.coefficients, strict=True))
-        fixed = {row: value for row in terms if (value := table.parameters[row].fixed) is not None}
+        fixed = {row: value for row in terms if (value := parameters[row].fixed) is not None}
         constant = sum(terms.pop(row) * value for row, value in fixed.items()) - constraint.constant
         zero = eliminator.reduce(Linear(terms, constant))
         if zero.terms:
             # Keeping variances free keeps their bound at 0 a bound on one free parameter.
-            pivot = min(zero.terms, key=lambda row: (table.locate(row)[0].is_variance, row))
+            pivot = min(zero.terms, key=lambda row: (cells[row // group_count].is_variance, row))
             eliminator.solve(zero, pivot)
         elif abs(zero.constant) > 1e-9 * (1 + abs(constraint.constant)):
-            text = constraint_text(table, constraint)
-            raise SemError(f"inconsistent constraints: {text} contradicts the others", 412)
+            raise Contradiction(constraint)
     return eliminator.solved

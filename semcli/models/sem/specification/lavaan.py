@@ -10,9 +10,10 @@ from typing import NamedTuple
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
 from semcli.models.sem.specification.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
+from semcli.models.sem.specification.cells import Cell, Constraint, Formula, Kind
 from semcli.models.sem.specification.explicit import NamedCell, classify, named_covariance
 from semcli.models.sem.specification.names import parameter_text
-from semcli.models.sem.specification.table import Cell, Constraint, Formula, Kind, ParameterTable
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.syntax import expression as tree
 from semcli.syntax.lavaan import FREE, Modifiers, Relation, Statement
 from semcli.syntax.linear import Linear, linear_form

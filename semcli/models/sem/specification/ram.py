@@ -14,15 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.models.sem.specification.table import Cell, Kind, ParameterTable
-
-
-def transposed(matrices: Floats) -> Floats:
-    return matrices.swapaxes(-1, -2)
-
-
-def times_vector(matrices: Floats, vectors: Floats) -> Floats:
-    return (matrices @ vectors[..., None])[..., 0]
+from semcli.models.sem.specification.cells import Cell, Kind, Variables
+from semcli.numerics.linalg import times_vector, transposed
 
 
 class Cells:
@@ -66,15 +59,16 @@ class Ram:
     being collinear with the slopes when predictors lie far from zero.
     """
 
-    def __init__(self, table: ParameterTable) -> None:
-        self.table = table
-        self.size = len(table.variables.names)
-        self.observed: Integers = np.array(table.variables.observed, dtype=np.int64)
-        self.cells = cells = Cells(table.cells, self.size)
-        self.centred: Mask = np.zeros((table.groups.size, self.size), dtype=bool)
+    def __init__(self, variables: Variables, table_cells: Sequence[Cell], group_count: int, *, has_means: bool) -> None:
+        self.variables = variables
+        self.group_count = group_count
+        self.size = len(variables.names)
+        self.observed: Integers = np.array(variables.observed, dtype=np.int64)
+        self.cells = cells = Cells(table_cells, self.size)
+        self.centred: Mask = np.zeros((group_count, self.size), dtype=bool)
         self.sources: Integers = np.flatnonzero(np.bincount(cells.source[cells.paths], minlength=self.size))
         self.has_chains = bool(np.bincount(cells.target[cells.paths], minlength=self.size)[self.sources].any())
-        self.paths_move_means = table.has_means
+        self.paths_move_means = has_means
         self.identity = np.eye(self.size)
         # One scatter fills [A | P | a], which has a row per variable.
         width = 2 * self.size + 1
@@ -97,7 +91,7 @@ class Ram:
 
     def by_group(self, rows: Floats) -> Floats:
         """A value per table row, reshaped to (..., groups, cells)."""
-        return transposed(rows.reshape(*rows.shape[:-1], self.cells.count, self.table.groups.size))
+        return transposed(rows.reshape(*rows.shape[:-1], self.cells.count, self.group_count))
 
     def implied(self, rows: Floats) -> Implied:
         return Implied(self, self.by_group(rows), *self.matrices(rows))

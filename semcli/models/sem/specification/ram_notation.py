@@ -8,8 +8,9 @@ from itertools import combinations_with_replacement
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError
 from semcli.models.sem.specification.builder import Draft, build_table, fixed_at
+from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.explicit import NamedCell, classify, named_covariance
-from semcli.models.sem.specification.table import Kind, ParameterTable
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.syntax.linear import Linear
 from semcli.syntax.ram import RamLine
 

@@ -8,7 +8,8 @@ from itertools import combinations
 from typing import TypeAlias
 
 from semcli.models.sem.specification.builder import Draft, build_table
-from semcli.models.sem.specification.table import ParameterTable, Variables, covariance_cell, mean_cell
+from semcli.models.sem.specification.cells import Variables, covariance_cell, mean_cell
+from semcli.models.sem.specification.table import ParameterTable
 
 Absent: TypeAlias = Collection[tuple[int, int]]  # each group and observed variable that is missing in all its rows
 

@@ -2,170 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
 
 from semcli.data.sampling.sample import Groups
-
-if TYPE_CHECKING:
-    from semcli.models.sem.specification.free import FreeParameters
-    from semcli.models.sem.specification.ram import Ram
-
-
-class Kind(IntEnum):
-    PATH = 0
-    COVARIANCE = 1  # of errors or of exogenous variables; a variance when both are the same
-    MEAN = 2  # an endogenous variable's intercept, or an exogenous variable's mean
-    THRESHOLD = 3  # of an ordinal variable
-
-
-class Cell(NamedTuple):
-    """A place in the model's matrices. Variables are numbered as in `Variables.names`."""
-
-    kind: Kind
-    target: int
-    source: int  # a mean repeats its target; a threshold has its rank here, from 0
-
-    @property
-    def is_variance(self) -> bool:
-        return self.kind == Kind.COVARIANCE and self.target == self.source
-
-
-def covariance_cell(first: int, second: int) -> Cell:
-    return Cell(Kind.COVARIANCE, min(first, second), max(first, second))
-
-
-def mean_cell(variable: int) -> Cell:
-    return Cell(Kind.MEAN, variable, variable)
-
-
-# Stata's names for the classes of parameters, in the order that numbers them in e(b_pclass).
-CLASSES = {
-    "scoef": "structural coefficients",
-    "scons": "structural intercepts",
-    "mcoef": "measurement coefficients",
-    "mcons": "measurement intercepts",
-    "serrvar": "covariances of structural errors",
-    "merrvar": "covariances of measurement errors",
-    "smerrcov": "covariances between structural and measurement errors",
-    "meanex": "means of exogenous variables",
-    "covex": "covariances of exogenous variables",
-}
-
-
-@dataclass(frozen=True)
-class Variables:
-    observed_endogenous: tuple[str, ...]
-    latent_endogenous: tuple[str, ...]
-    observed_exogenous: tuple[str, ...]
-    latent_exogenous: tuple[str, ...]
-    measurement: tuple[str, ...] = ()  # the observed endogenous variables that only measure latents
-    parentless: tuple[str, ...] = ()  # counted as endogenous, to covary with errors, though no path points at them
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return self.observed_endogenous + self.latent_endogenous + self.observed_exogenous + self.latent_exogenous
-
-    @cached_property
-    def index(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.names)}
-
-    @cached_property
-    def observed_names(self) -> tuple[str, ...]:
-        return self.observed_endogenous + self.observed_exogenous
-
-    @cached_property
-    def observed(self) -> list[int]:
-        return [self.index[name] for name in self.observed_names]
-
-    @cached_property
-    def latent(self) -> list[int]:
-        return [self.index[name] for name in self.latent_endogenous + self.latent_exogenous]
-
-    @cached_property
-    def endogenous_count(self) -> int:
-        return len(self.observed_endogenous) + len(self.latent_endogenous)
-
-    @cached_property
-    def _measurement(self) -> frozenset[int]:
-        return frozenset(self.index[name] for name in self.measurement)
-
-    def is_endogenous(self, variable: int) -> bool:
-        return variable < self.endogenous_count
-
-    def is_observed(self, variable: int) -> bool:
-        return variable < len(self.observed_endogenous) or self.is_covariate(variable)
-
-    def is_covariate(self, variable: int) -> bool:
-        """Observed and exogenous."""
-        return 0 <= variable - self.endogenous_count < len(self.observed_exogenous)
-
-    def is_measurement(self, variable: int) -> bool:
-        return variable in self._measurement
-
-    def is_covariate_moment(self, cell: Cell) -> bool:
-        return self.is_covariate(cell.target) and self.is_covariate(cell.source)
-
-    def disturbance(self, variable: int) -> str:
-        """What a variable is called in a variance: its error's name, if it has one."""
-        name = self.names[variable]
-        return f"e.{name}" if self.is_endogenous(variable) and name not in self.parentless else name
-
-    def class_of(self, cell: Cell) -> str:
-        measured = self.is_measurement(cell.target)
-        if cell.kind == Kind.PATH:
-            return "mcoef" if measured else "scoef"
-        if not self.is_endogenous(cell.target):
-            return "covex" if cell.kind == Kind.COVARIANCE else "meanex"
-        if cell.kind != Kind.COVARIANCE:
-            return "mcons" if measured else "scons"
-        if measured != self.is_measurement(cell.source):
-            return "smerrcov"
-        return "merrvar" if measured else "serrvar"
-
-    def rank(self, cell: Cell) -> tuple[int, int, int, int]:
-        """Sorts cells as `e(b)` does: equations, means, variances, covariances."""
-        if cell.kind == Kind.COVARIANCE:
-            return (3 if cell.is_variance else 4, cell.target, 0, cell.source)
-        if cell.kind == Kind.MEAN and not self.is_endogenous(cell.target):
-            return (2, cell.target, 0, 0)
-        return (int(self.is_measurement(cell.target)), cell.target, cell.kind, cell.source)
-
-
-class Parameter(NamedTuple):
-    """One cell in one group."""
-
-    fixed: float | None = None
-    start: float | None = None
-    held: bool = False  # a moment of observed exogenous variables, kept at its sample value
-    anchor: bool = False  # fixed by default, to give a latent variable its scale or its origin
-    label: str = ""
-    derived: bool = False  # an ordinal variable's error variance: whatever makes its total variance 1
-    nuisance: bool = False  # a moment of observed exogenous variables that is estimated, but not reported
-
-    @property
-    def is_free(self) -> bool:
-        return self.fixed is None and not self.held
-
-
-class Constraint(NamedTuple):
-    """sum(coefficient * parameter) = constant, over rows of the table."""
-
-    rows: tuple[int, ...]
-    coefficients: tuple[float, ...]
-    constant: float = 0.0
-    by_user: bool = True  # as against an anchor or a default
-
-
-class Formula(NamedTuple):
-    """An expression over labels and coefficients: a defined parameter, or a nonlinear constraint."""
-
-    relation: str  # ":=" defines `name`; "=" and ">" compare the expression with 0
-    expression: str
-    name: str = ""  # for a constraint, its text as the user wrote it
+from semcli.errors import SemError
+from semcli.inference.names import CoefficientName, NameIndex, linear_text
+from semcli.models.sem.specification.cells import Cell, Constraint, Formula, Kind, Parameter, Variables
+from semcli.models.sem.specification.free import Contradiction, FreeParameters
+from semcli.models.sem.specification.names import coefficient_name
+from semcli.models.sem.specification.ram import Ram
 
 
 @dataclass(frozen=True)
@@ -182,15 +29,32 @@ class ParameterTable:
 
     @cached_property
     def free(self) -> FreeParameters:
-        from semcli.models.sem.specification.free import FreeParameters
-
-        return FreeParameters(self)
+        try:
+            return FreeParameters(self.cells, self.parameters, self.constraints, self.groups.size)
+        except Contradiction as found:
+            text = self.constraint_text(found.constraint)
+            raise SemError(f"inconsistent constraints: {text} contradicts the others", 412) from None
 
     @cached_property
     def ram(self) -> Ram:
-        from semcli.models.sem.specification.ram import Ram
+        return Ram(self.variables, self.cells, self.groups.size, has_means=self.has_means)
 
-        return Ram(self)
+    def name_of(self, cell: Cell, group: int) -> CoefficientName:
+        return coefficient_name(self.variables, self.groups, cell, group)
+
+    def names(self, rows: Iterable[int]) -> tuple[CoefficientName, ...]:
+        return tuple(self.name_of(*self.locate(row)) for row in rows)
+
+    def stripes(self, rows: Iterable[int]) -> tuple[str, ...]:
+        """The rows' names as the columns of e(b) spell them."""
+        return tuple(map(str, self.names(rows)))
+
+    def name_index(self, rows: Sequence[int]) -> NameIndex:
+        """Finds these rows by their names, and by the table's labels and defined parameters."""
+        return NameIndex(self.names(rows), [self.parameters[row].label for row in rows], self.definitions)
+
+    def constraint_text(self, constraint: Constraint) -> str:
+        return linear_text(self.names(constraint.rows), constraint.coefficients, constraint.constant)
 
     @cached_property
     def cell_index(self) -> dict[Cell, int]:
@@ -224,6 +88,12 @@ class ParameterTable:
     @property
     def is_conditional(self) -> bool:
         return self.held_count > 0
+
+    @property
+    def held_variables(self) -> slice:
+        """Among the observed variables, those whose moments are held: the exogenous ones, or none."""
+        variables = self.variables
+        return slice(len(variables.observed_endogenous if self.is_conditional else variables.observed), None)
 
     def is_zero(self, cell: Cell) -> bool:
         """Fixed at 0 in every group."""

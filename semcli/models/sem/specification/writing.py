@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from itertools import combinations, count
 
 from semcli.errors import SemError
-from semcli.models.sem.specification.table import Cell, Kind, ParameterTable, covariance_cell
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell
+from semcli.models.sem.specification.table import ParameterTable
 
 
 def _number(value: float) -> str:

@@ -21,7 +21,8 @@ from semcli.models.sem.estimation.satorra_bentler import Sandwich
 from semcli.models.sem.estimation.settings import Settings
 from semcli.models.sem.estimation.start import Start
 from semcli.models.sem.estimation.weighted import WeightedCriterion
-from semcli.models.sem.specification.table import Kind, ParameterTable
+from semcli.models.sem.specification.cells import Kind
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import inverse, is_positive_definite, unit_scale
 
 
@@ -105,7 +106,7 @@ class PolychoricLikelihood(CompleteCriterion):
                     506,
                     hint="method(dwls) does not need it to be.",
                 )
-        if self.settings.vce not in ("bootstrap", "jackknife"):
+        if not self.settings.vce.is_resampled:
             self.warnings.append(
                 "these standard errors and tests take polychoric correlations for covariances, and are too small. "
                 "Use vce(bootstrap) or method(dwls)."
@@ -124,7 +125,8 @@ class OrdinalCriterion(WeightedCriterion):
         self.statistics, self.moments = _group_statistics(self, sample)
         self.vectors = np.array([statistics.vector for statistics in self.statistics])
         self.weights = self.weight_matrices(order)
-        self.objective = OrdinalLeastSquares(self.layout, self.vectors, self.moments.weight, self.weights)
+        is_derived = np.reshape([parameter.derived for parameter in table.parameters], (-1, table.groups.size)).T
+        self.objective = OrdinalLeastSquares(self.layout, self.vectors, self.moments.weight, self.weights, is_derived)
 
     @cached_property
     def gamma(self) -> list[Floats]:

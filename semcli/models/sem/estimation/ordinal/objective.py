@@ -11,8 +11,8 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, sigma_jacobian
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.specification.ram import Cells, Implied, times_vector, transposed
-from semcli.numerics.linalg import diagonal, inverse, outer
+from semcli.models.sem.specification.ram import Cells, Implied
+from semcli.numerics.linalg import diagonal, inverse, outer, times_vector, transposed
 
 
 class Conditional:
@@ -23,7 +23,7 @@ class Conditional:
 
     def __init__(self, implied: Implied) -> None:
         self.implied = implied
-        self.size = size = len(implied.ram.table.variables.observed_endogenous)
+        self.size = size = len(implied.ram.variables.observed_endogenous)
         self.precision = inverse(implied.sigma[:, size:, size:])
         self.slopes = implied.sigma[:, :size, size:] @ self.precision
         self.covariance = implied.sigma[:, :size, :size] - self.slopes @ implied.sigma[:, size:, :size]
@@ -100,6 +100,7 @@ class OrdinalLeastSquares(NamedTuple):
     statistics: Floats  # (groups, statistics)
     counts: Floats
     weights: Sequence[Floats]
+    is_derived: Mask  # (groups, cells): the error variances that follow from the other parameters
 
     def at(self, implied: Implied) -> OrdinalPoint:
         return OrdinalPoint(self, implied)
@@ -111,6 +112,7 @@ class OrdinalPoint(LeastSquaresPoint):
 
     def __init__(self, objective: OrdinalLeastSquares, implied: Implied) -> None:
         self.layout = layout = objective.layout
+        self.is_derived = objective.is_derived
         self.conditional = given = Conditional(implied)
         margins = np.concatenate(
             [given.intercepts[..., None], given.slopes, diagonal(given.covariance)[..., None]], axis=2
@@ -131,7 +133,7 @@ class OrdinalPoint(LeastSquaresPoint):
         if self._last is None or self._last[0] is not cells:
             jacobian = self._partial_jacobian(cells)
             ram = self.implied.ram
-            derived = ram.by_group(np.array([float(parameter.derived) for parameter in ram.table.parameters]))
+            derived = self.is_derived
             following = ram.cells.subset(np.flatnonzero(derived.any(axis=0)))
             effects = self._partial_jacobian(following)
             own, moved = (self.conditional.variance_jacobian(c)[:, following.target] for c in (following, cells))

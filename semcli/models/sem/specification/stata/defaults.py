@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from enum import Enum, auto
 from itertools import combinations
 from typing import NamedTuple
 
 from semcli.errors import SemError
 from semcli.models.sem.specification.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.stata.mentions import Mentions, Specificity
-from semcli.models.sem.specification.table import Cell, Kind, ParameterTable, covariance_cell, mean_cell
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.syntax.linear import Linear
+
+
+class Anchors(Enum):
+    """What is done where a latent variable has no scale."""
+
+    ADD = auto()
+    REFUSE = auto()
+    OMIT = auto()
 
 
 class Rules(NamedTuple):
@@ -18,7 +28,7 @@ class Rules(NamedTuple):
 
     has_means: bool = True
     no_constant: bool = False
-    anchors: str = "add"  # or "refuse" where one is needed, or "omit"
+    anchors: Anchors = Anchors.ADD
     invariant: Collection[str] = ("mcoef", "mcons")
     conditional: bool = True  # hold the observed exogenous moments at their sample values
     error_variances: Mapping[str, list[float]] = {}  # by group, from reliability()
@@ -44,7 +54,7 @@ def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
         is_shared = variables.class_of(mean_cell(variable)) in rules.invariant
         make_ordinal(drafts, variable, count, first_group_only=is_shared)
     _silence_constants(mentions, drafts)
-    if rules.anchors != "omit":
+    if rules.anchors is not Anchors.OMIT:
         _add_anchors(mentions, rules, drafts)
     for cell, by_group in drafts.items() if size > 1 else ():
         is_derived = all(draft.derived for draft in by_group)
@@ -135,7 +145,7 @@ def _add_anchors(mentions: Mentions, rules: Rules, drafts: dict[Cell, list[Draft
             # A scale set in one group reaches the others through loadings that they share.
             if any(scaled) and (draft.values or variables.class_of(first) in rules.invariant):
                 continue
-            if rules.anchors == "refuse":
+            if rules.anchors is Anchors.REFUSE:
                 name = variables.names[latent]
                 raise SemError(
                     f"model not identified; latent variable {name} has no scale, and noanchor forbids an anchor",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from semcli import limits
 from semcli.errors import SemError, Span
-from semcli.models.sem.specification.table import Variables
+from semcli.models.sem.specification.cells import Variables
 from semcli.syntax.linear import Linear
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.paths import Path, Term

@@ -11,9 +11,9 @@ from semcli.data.matrix import Matrix
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span, near_match
 from semcli.models.sem.specification.builder import Draft
+from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.stata.diagram import CONSTANT, Diagram, Naming
-from semcli.models.sem.specification.table import Cell, Kind, covariance_cell, mean_cell
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.paths import Term, parse_covariance_terms, parse_mean_terms, parse_terms, split_group_prefix

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from semcli.files import typed_path
-from semcli.session.declaration import Call
-from semcli.session.session import Session
+from semcli.models.workspace import Workspace
 from semcli.syntax.scanning import unquote, words
+from semcli.syntax.statement import Call
 
 
 def model_text(call: Call) -> str:
@@ -23,8 +23,8 @@ def model_text(call: Call) -> str:
     return "\n".join(map(unquote, pieces))
 
 
-def column_name(session: Session, typed: str) -> str:
+def column_name(workspace: Workspace, typed: str) -> str:
     """These notations have no rule about capitals, so a header may be spelled as it is in the file."""
-    if typed in session.variable_names:
+    if typed in workspace.variable_names:
         return typed
-    return session.file_spellings.get(typed, typed.replace(".", "_"))
+    return workspace.file_spellings.get(typed, typed.replace(".", "_"))

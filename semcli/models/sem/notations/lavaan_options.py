@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from semcli.errors import SemError, Span
-from semcli.models.sem.estimation.settings import Settings
-from semcli.models.sem.options.declared import MODEL_OPTIONS
+from semcli.inference.vce import Vce
+from semcli.models.sem.estimation.settings import Correction, Dialect, Information, Method, Settings
+from semcli.models.sem.notations.sem_options import MODEL_OPTIONS
 from semcli.models.sem.specification.lavaan import EQUAL_CLASSES, Switches
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.lavaan import Relation
@@ -61,33 +62,34 @@ LAVAAN_OPTIONS = (
 )
 # Each estimator's method, standard errors and scaled test.
 _ESTIMATORS = {
-    "ml": ("ml", "standard", "standard"),
-    "mlm": ("ml", "robust.sem", "satorra.bentler"),
-    "mlf": ("ml", "first.order", "standard"),
-    "mlr": ("ml", "robust.huber.white", "yuan.bentler.mplus"),
-    "gls": ("gls", "standard", "standard"),
-    "wls": ("adf", "standard", "standard"),
-    "uls": ("uls", "standard", "standard"),
-    "dwls": ("dwls", "standard", "standard"),
-    "wlsm": ("dwls", "robust.sem", "satorra.bentler"),
-    "wlsmv": ("dwls", "robust.sem", "scaled.shifted"),
-    "ulsmv": ("uls", "robust.sem", "scaled.shifted"),
+    "ml": (Method.ML, "standard", "standard"),
+    "mlm": (Method.ML, "robust.sem", "satorra.bentler"),
+    "mlf": (Method.ML, "first.order", "standard"),
+    "mlr": (Method.ML, "robust.huber.white", "yuan.bentler.mplus"),
+    "gls": (Method.GLS, "standard", "standard"),
+    "wls": (Method.ADF, "standard", "standard"),
+    "uls": (Method.ULS, "standard", "standard"),
+    "dwls": (Method.DWLS, "standard", "standard"),
+    "wlsm": (Method.DWLS, "robust.sem", "satorra.bentler"),
+    "wlsmv": (Method.DWLS, "robust.sem", "scaled.shifted"),
+    "ulsmv": (Method.ULS, "robust.sem", "scaled.shifted"),
 }
-_ERRORS = {
-    **dict.fromkeys(("robust.sem", "robust.mlm"), "sbentler"),
-    **dict.fromkeys(("robust.huber.white", "robust.mlr"), "robust"),
-    **dict.fromkeys(("bootstrap", "boot"), "bootstrap"),
-    "first.order": "opg",
-    "none": "none",
-    "standard": "",
-    "robust": "",
+_ERRORS: dict[str, Vce | None] = {
+    **dict.fromkeys(("robust.sem", "robust.mlm"), Vce.SATORRA_BENTLER),
+    **dict.fromkeys(("robust.huber.white", "robust.mlr"), Vce.ROBUST),
+    **dict.fromkeys(("bootstrap", "boot"), Vce.BOOTSTRAP),
+    "first.order": Vce.OPG,
+    "none": Vce.NONE,
+    "standard": None,  # these two depend on the estimator
+    "robust": None,
 }
-_TESTS = {
-    **dict.fromkeys(("standard", "none", "bootstrap", "boot", "bollen.stine"), ""),
-    "satorra.bentler": "sbentler",
-    "scaled.shifted": "shifted",
-    "yuan.bentler": "yuanbentler_fitted",
-    "yuan.bentler.mplus": "yuanbentler",
+BOOTSTRAP_TESTS = ("bootstrap", "boot", "bollen.stine")
+_TESTS: dict[str, Correction | None] = {
+    **dict.fromkeys(("standard", "none", *BOOTSTRAP_TESTS)),
+    "satorra.bentler": Correction.SATORRA_BENTLER,
+    "scaled.shifted": Correction.SHIFTED,
+    "yuan.bentler": Correction.YUAN_BENTLER_FITTED,
+    "yuan.bentler.mplus": Correction.YUAN_BENTLER,
 }
 
 
@@ -109,7 +111,9 @@ def class_names(options: Options) -> list[str]:
 def read_switches(options: Options, relations: list[Relation], settings: Settings) -> Switches:
     kind = _choice(options, "type", ("sem", "cfa", "growth", "lavaan"), "sem")
     needs_means = (
-        settings.method == "mlmv" or "ordered" in options or any(relation.operator == "~1" for relation in relations)
+        settings.method is Method.MLMV
+        or "ordered" in options
+        or any(relation.operator == "~1" for relation in relations)
     )
     values = Switches(
         meanstructure=needs_means or kind == "growth" or "group" in options or "cluster" in options
@@ -133,57 +137,78 @@ def read_switches(options: Options, relations: list[Relation], settings: Setting
     return Switches(**values)._replace(std_lv="stdlv" in options, orthogonal="orthogonal" in options, theta=theta)
 
 
-def read_estimator(options: Options) -> Settings:
+def read_test(options: Options) -> str:
+    """The name of the test that is asked for beyond the estimator's own."""
+    return _choice(options, "test", _TESTS, "standard")
+
+
+def read_lavaan_settings(options: Options) -> Settings:
     _choice(options, "mimic", ("lavaan",), "lavaan")
     estimator = _choice(options, "estimator", _ESTIMATORS, "wlsmv" if "ordered" in options else "ml")
     method, errors, test = _ESTIMATORS["mlr" if estimator == "ml" and "cluster" in options else estimator]
     if _choice(options, "missing", ("listwise", "ml", "fiml", "direct", "ml.x", "fiml.x"), "listwise") != "listwise":
-        if method != "ml" or estimator == "mlm":
+        if method is not Method.ML or estimator == "mlm":
             raise options.where("missing").error(f"missing(ml) not allowed with estimator({estimator.upper()})")
-        method = "mlmv"
+        method = Method.MLMV
     errors, test = _choice(options, "se", _ERRORS, errors), _choice(options, "test", _TESTS, test)
-    vce = _ERRORS[errors] or (
-        ("robust" if method == "mlmv" or estimator == "mlr" else "sbentler") if errors == "robust" else ""
-    )
-    default = "observed" if method == "mlmv" or vce == "robust" else "expected"
+
+    vce = _ERRORS[errors]
+    if errors == "robust":
+        vce = Vce.ROBUST if method is Method.MLMV or estimator == "mlr" else Vce.SATORRA_BENTLER
+    default = "observed" if method is Method.MLMV or vce is Vce.ROBUST else "expected"
     is_observed = _choice(options, "information", ("expected", "observed"), default) == "observed"
-    vce = "cluster" if vce == "robust" and "cluster" in options else vce or ("oim" if is_observed else "eim")
-    wishart = _choice(options, "likelihood", ("normal", "wishart"), "normal") == "wishart"
-    settings = Settings(method, vce, "lavaan", _TESTS[test], is_observed, heywood=True)
+    if vce is None:
+        vce = Vce.OIM if is_observed else Vce.EIM
+    elif vce is Vce.ROBUST and "cluster" in options:
+        vce = Vce.CLUSTER
+
     if not is_observed:
-        settings = settings._replace(test_information="expected")
-    elif estimator != "mlr":
-        settings = settings._replace(test_information="linearized")  # lavaan's observed.information = "h1"
-    _check(options, settings, errors, test, wishart)
-    return settings._replace(wishart=wishart or not settings.has_likelihood)
+        test_information = Information.EXPECTED
+    elif estimator == "mlr":
+        test_information = Information.HESSIAN
+    else:
+        test_information = Information.LINEARIZED  # lavaan's observed.information = "h1"
+    settings = Settings(
+        method,
+        vce,
+        Dialect.LAVAAN,
+        scaled_test=_TESTS[test],
+        observed_bread=is_observed,
+        wishart=_choice(options, "likelihood", ("normal", "wishart"), "normal") == "wishart",
+        heywood=True,
+        test_information=test_information,
+    )
+    _check(options, settings, errors, test)
+    return settings._replace(wishart=settings.wishart or not settings.has_likelihood)
 
 
-def _check(options: Options, settings: Settings, errors: str, test: str, wishart: bool) -> None:
-    method = "missing(ml)" if settings.method == "mlmv" else f"estimator({options.text('estimator', 'ML')})"
-    if "ordered" in options and (settings.has_likelihood or settings.vce == "oim"):
+def _check(options: Options, settings: Settings, errors: str, test: str) -> None:
+    """`errors` and `test` are the names of those choices, as lavaan spells them."""
+    vce, correction, has_missing = settings.vce, settings.scaled_test, settings.method is Method.MLMV
+    method = "missing(ml)" if has_missing else f"estimator({options.text('estimator', 'ML')})"
+    if "ordered" in options and (settings.has_likelihood or vce is Vce.OIM):
         obstacle = method if settings.has_likelihood else "information(observed)"
-        raise SemError(
-            f"{obstacle} not allowed with ordered()", hint="sem ..., ordinal() method(ml) fits the polychoric matrix."
-        )
-    refused = {
-        f"se({errors})": settings.vce
-        in (
-            ("robust", "cluster", "opg") if not settings.has_likelihood else ("sbentler",) * (settings.method == "mlmv")
-        ),
-        f"test({test})": settings.scaled_test
-        in {"ml": ("shifted",), "mlmv": ("shifted", "sbentler")}.get(
-            settings.method, ("yuanbentler", "yuanbentler_fitted")
-        ),
-        "likelihood(wishart)": wishart and settings.method == "mlmv",
-        "cluster()": "cluster" in options and settings.vce not in ("cluster", "bootstrap"),
-        "information(observed)": settings.observed_bread
-        and (settings.vce == "sbentler" or settings.scaled_test == "sbentler"),
-    }
-    for what, is_refused in refused.items():
-        if is_refused:
-            raise SemError(
-                f"{what} not allowed with {method}" + f" and se({errors})" * what.startswith(("cluster", "info"))
-            )
-    is_bootstrap = settings.vce == "bootstrap" or test.startswith("bo")
-    if not is_bootstrap and ("bootstrap" in options or "seed" in options):
+        hint = "sem ..., ordinal() method(ml) fits the polychoric matrix."
+        raise SemError(f"{obstacle} not allowed with ordered()", hint=hint)
+
+    needs_scores = vce in (Vce.ROBUST, Vce.CLUSTER, Vce.OPG)
+    if (needs_scores and not settings.has_likelihood) or (vce is Vce.SATORRA_BENTLER and has_missing):
+        raise SemError(f"se({errors}) not allowed with {method}")
+    if correction is not None and not _has_correction(settings.method, correction):
+        raise SemError(f"test({test}) not allowed with {method}")
+    if settings.wishart and has_missing:
+        raise SemError(f"likelihood(wishart) not allowed with {method}")
+    if "cluster" in options and vce not in (Vce.CLUSTER, Vce.BOOTSTRAP):
+        raise SemError(f"cluster() not allowed with {method} and se({errors})")
+    if settings.observed_bread and (vce is Vce.SATORRA_BENTLER or correction is Correction.SATORRA_BENTLER):
+        raise SemError(f"information(observed) not allowed with {method} and se({errors})")
+    if vce is not Vce.BOOTSTRAP and test not in BOOTSTRAP_TESTS and ("bootstrap" in options or "seed" in options):
         raise SemError("bootstrap() and seed() need se(bootstrap) or test(bootstrap)")
+
+
+def _has_correction(method: Method, correction: Correction) -> bool:
+    if correction.is_yuan_bentler:
+        return method in (Method.ML, Method.MLMV)
+    if correction is Correction.SHIFTED:
+        return method not in (Method.ML, Method.MLMV)
+    return method is not Method.MLMV

@@ -7,12 +7,13 @@ import re
 from dataclasses import replace
 
 from semcli.errors import SemError, Span
-from semcli.inference.functions import table_functions
 from semcli.inference.hypotheses import linear_hypotheses
-from semcli.models.sem.specification.names import NameIndex, stripes
-from semcli.models.sem.specification.table import Constraint, Formula, ParameterTable
-from semcli.report.blocks import Note
-from semcli.session.session import Session
+from semcli.inference.names import NameIndex
+from semcli.inference.results import Remark
+from semcli.models.sem.specification.cells import Constraint, Formula
+from semcli.models.sem.specification.formulas import table_functions
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.models.workspace import Workspace
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.relations import parse_relation
@@ -21,11 +22,12 @@ from semcli.syntax.scanning import require_name, split, to_number
 _FROM_OPTIONS = (Option("skip", "Ignore names that the model lacks."), Option("copy", "Match by position."))
 
 
-def amended(session: Session, options: Options, table: ParameterTable) -> ParameterTable:
+def amended(workspace: Workspace, options: Options, table: ParameterTable) -> tuple[ParameterTable, list[Remark]]:
+    remarks: list[Remark] = []
     if span := options.span("constraints"):
-        table = _with_constraints(session, span, table)
+        table, remarks = _with_constraints(workspace, span, table)
     if span := options.span("from"):
-        table = with_starts(session, span, table)
+        table = with_starts(workspace, span, table)
     formulas = []
     for span in options.spans("define"):
         name, *expression = split(span, "=", 1)
@@ -33,7 +35,7 @@ def amended(session: Session, options: Options, table: ParameterTable) -> Parame
             raise span.error("define() takes name = expression")
         formulas.append(Formula(":=", expression[0].text, require_name(name)))
     formulas += [Formula(*parse_relation(span), span.text) for span in options.spans("nlconstraint")]
-    return with_formulas(table, formulas)
+    return with_formulas(table, formulas), remarks
 
 
 def with_formulas(table: ParameterTable, formulas: list[Formula]) -> ParameterTable:
@@ -47,18 +49,18 @@ def with_formulas(table: ParameterTable, formulas: list[Formula]) -> ParameterTa
     return table
 
 
-def _with_constraints(session: Session, span: Span, table: ParameterTable) -> ParameterTable:
+def _with_constraints(workspace: Workspace, span: Span, table: ParameterTable) -> tuple[ParameterTable, list[Remark]]:
     shown = table.shown_rows
-    names = NameIndex(stripes(table, shown))
-    added = []
+    names = NameIndex(table.names(shown))
+    added, remarks = [], []
     for number in map(int, parse_numlist(span)):
         try:
-            if number not in session.constraints:
+            if number not in workspace.constraints:
                 raise SemError("it is not defined", 111)
-            forms = linear_hypotheses(Span(session.constraints[number]), names, session.scope())
+            forms = linear_hypotheses(Span(workspace.constraints[number]), names, workspace.scope)
         except SemError as error:
             text = f"constraint number {number} caused error r({error.code}) and was not applied: {error.message}."
-            session.emit(Note(text, is_warning=True))
+            remarks.append(Remark(text, is_warning=True))
             continue
         if any(form.constant and not form.terms for form in forms):
             raise SemError(f"inconsistent constraints: constraint {number} can never hold", 412)
@@ -66,14 +68,14 @@ def _with_constraints(session: Session, span: Span, table: ParameterTable) -> Pa
             added.append(
                 Constraint(tuple(shown[key] for key in form.terms), tuple(form.terms.values()), -form.constant + 0.0)
             )
-    return replace(table, constraints=(*table.constraints, *added))
+    return replace(table, constraints=(*table.constraints, *added)), remarks
 
 
-def with_starts(session: Session, span: Span, table: ParameterTable) -> ParameterTable:
+def with_starts(workspace: Workspace, span: Span, table: ParameterTable) -> ParameterTable:
     body, *option_text = split(span, ",", 1)
     options = parse_options(option_text, _FROM_OPTIONS)
     shown = table.shown_rows
-    names = stripes(table, shown)
+    names = table.stripes(shown)
     given: list[tuple[str, float]] = []
     for match in re.finditer(r"(\S+?)\s*=\s*(\S+)|\S+", body.text):
         item = body.slice(*match.span())
@@ -82,7 +84,7 @@ def with_starts(session: Session, span: Span, table: ParameterTable) -> Paramete
         elif match[0][0] in "+-.0123456789":
             given.append(("", to_number(item)))
         else:
-            matrix = session.matrix(item)
+            matrix = workspace.scope.require_matrix(item)
             if len(matrix.rows) != 1:
                 raise item.error("conformability error: from() needs a row vector", 503)
             given += zip(matrix.columns, matrix.values[0].tolist(), strict=True)
@@ -90,7 +92,7 @@ def with_starts(session: Session, span: Span, table: ParameterTable) -> Paramete
         if len(given) != len(names):
             raise span.error(f"conformability error: {len(given)} values for {len(names)} parameters", 503)
         given = [(name, value) for name, (_, value) in zip(names, given, strict=True)]
-    index = NameIndex(names)
+    index = NameIndex(table.names(shown))
     changes = {}
     for name, value in given:
         position = index.get(name)

@@ -1,8 +1,7 @@
-"""The options of `sem`."""
+"""The options of `sem` that specify and fit its model."""
 
 from __future__ import annotations
 
-from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS
 from semcli.syntax.options import Option
 
 MODEL_OPTIONS = (
@@ -58,9 +57,6 @@ START_OPTIONS = (
 )
 ESTIMATION_OPTIONS = (
     Option("METHod", "ml (default), mlmv or adf; as extensions gls, uls, dwls.", "method"),
-    Option("vce", "oim (default), eim, opg, sbentler, robust, cluster varname, bootstrap or jackknife.", "type"),
-    Option("Robust", "The same as vce(robust)."),
-    Option("CLuster", "The same as vce(cluster varname).", "varname"),
     Option("nm1", "Divide the sample covariances by N - 1, not N."),
     Option("likelihood", "normal (default), or wishart: N - 1 in covariances and tests alike.", "kind", extension=True),
     Option("heywood", "Allow negative error variances."),
@@ -68,34 +64,4 @@ ESTIMATION_OPTIONS = (
         "SATOPTs", "With method(mlmv): iterate(), tolerance(), ltolerance(), impute for the saturated fit.", "options"
     ),
     Option("BASEOPTs", "With method(mlmv) or method(adf): the same for the baseline fit.", "options"),
-)
-REPORTING_OPTIONS = (
-    Option(
-        "STANDardized",
-        "Show standardized estimates; as an extension, (latent) or (nox) limits which variables are scaled.",
-        "all|latent|nox",
-        argument_optional=True,
-    ),
-    Option("COEFLegend", "Show each parameter's _b[] name in place of statistics."),
-    Option("NOCNSReport", "Leave out the list of constraints."),
-    Option("NODEScribe", "Leave out the classification of variables."),
-    Option("NOHEADer", "Leave out the header."),
-    Option("NOFOOTnote", "Leave out the test below the table."),
-    Option("notable", "Leave out the table."),
-    Option("byparm", "With groups: one table, arranged by parameter."),
-    Option("SHOWGinvariant", "With byparm: a row per group even where the groups are equal."),
-    Option("NOFVLABel", "Show group values, not their labels.", aliases=("NOLABel",)),
-    Option("fvwrap", "No effect: labels are never wrapped.", "#", aliases=("wrap",)),
-    Option("fvwrapon", "No effect: labels are never wrapped.", "style"),
-    *STYLE_OPTIONS,
-    *LAYOUT_OPTIONS,
-)
-SEM_OPTIONS = (
-    *MODEL_OPTIONS,
-    *SAMPLE_OPTIONS,
-    *ESTIMATION_OPTIONS,
-    *START_OPTIONS,
-    *MAXIMIZE_OPTIONS,
-    *LOG_OPTIONS,
-    *REPORTING_OPTIONS,
 )

@@ -1,4 +1,4 @@
-"""Finding the file that a command names. pysem never uses the network."""
+"""Finding the file that a name stands for. pysem never uses the network."""
 
 from __future__ import annotations
 
@@ -9,22 +9,9 @@ from pathlib import Path
 from semcli.data.files.examples import example_names, example_path
 from semcli.errors import SemError, Span, near_match
 from semcli.files import typed_path
-from semcli.session.declaration import Call
-from semcli.session.session import Session
-from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
 
-CLEAR = Option("clear", "Replace the data in memory even if they have unsaved changes.")
-REPLACE = Option("replace", "Overwrite the file if it exists.")
 _URL = re.compile(r"(?:https?|ftp)://", re.IGNORECASE)
-
-
-def file_name(call: Call) -> Span:
-    """What follows `using`, or else the command's name."""
-    name = call.using or call.main
-    if not unquote(name.text):
-        raise call.text.error("invalid file specification", hint="Name a file.")
-    return name
 
 
 def input_path(name: Span, default_suffix: str) -> Path:
@@ -63,11 +50,3 @@ def library_folders() -> list[Path]:
 
 def library_names() -> list[str]:
     return sorted({*example_names(), *(path.stem for folder in library_folders() for path in folder.glob("*.dta"))})
-
-
-def require_no_changes(session: Session, call: Call) -> None:
-    if "clear" in call.options or session.unread is not None or session.summary is not None:
-        return
-    if session.data.changed and session.data.variables:
-        hint = "Save the data first, or add the option clear."
-        raise SemError("no; dataset in memory has changed since last saved", 4, hint=hint)

@@ -1,0 +1,49 @@
+"""Predictions as functions of the coefficients and the data."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.dataset import Dataset
+from semcli.data.expressions.columns import numeric_column
+from semcli.data.sampling.design import Design
+
+
+class Predictor(ABC):
+    names: Sequence[str]  # what each column predicts
+    labels: Sequence[str]  # for the variables that will hold them
+
+    @abstractmethod
+    def values(self, coefficients: Floats, data: Dataset) -> Floats:
+        """A row for each of the data's, with NaN where there is no prediction."""
+
+    def remarks(self, data: Dataset, predicted: Mask) -> list[str]:
+        """What the user should know of the predictions in these rows."""
+        return []
+
+
+class LinearPredictor(Predictor):
+    """Xb."""
+
+    def __init__(self, design: Design, outcome: str) -> None:
+        self.design = design
+        self.names = [outcome]
+        self.labels = ["Fitted values"]
+
+    def values(self, coefficients: Floats, data: Dataset) -> Floats:
+        return np.asarray(self.design.matrix(data) @ coefficients[:, None])
+
+
+class Residuals(LinearPredictor):
+    """y - Xb."""
+
+    def __init__(self, design: Design, outcome: str) -> None:
+        super().__init__(design, outcome)
+        self.labels = ["Residuals"]
+
+    def values(self, coefficients: Floats, data: Dataset) -> Floats:
+        return numeric_column(data, self.names[0])[:, None] - super().values(coefficients, data)

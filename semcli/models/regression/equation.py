@@ -1,0 +1,55 @@
+"""What `regress` and `ivregress` share: an outcome, its terms, and their sample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from semcli.data.sampling.design import Design
+from semcli.data.sampling.far_codes import far_code_warnings
+from semcli.data.sampling.request import SampleRequest, request_of
+from semcli.data.sampling.sample import RowRules, Sample
+from semcli.errors import Span
+from semcli.inference.estimator import VarianceEstimator
+from semcli.inference.names import CoefficientName
+from semcli.inference.results import Remark
+from semcli.syntax.factor_variables import Factor, Term, variables_of
+from semcli.syntax.regressors import Regressor, Status
+from semcli.syntax.statement import Call, WeightKind
+
+
+def read_outcome(terms: Sequence[Term], span: Span) -> str:
+    """The first of a command's terms."""
+    (outcome, *crossed), *_ = terms
+    if crossed or outcome != Factor(outcome.variable):
+        raise span.error("the dependent variable may not be a factor variable or an interaction")
+    return outcome.variable
+
+
+def regression_request(call: Call, outcome: str, terms: Iterable[Term], vce: VarianceEstimator) -> SampleRequest:
+    if call.weight_kind is WeightKind.DEFAULT and call.weight is not None:
+        call = call._replace(weight=call.weight._replace(kind=WeightKind.ANALYTIC))
+    variables = tuple(dict.fromkeys([outcome, *variables_of(terms)]))
+    return vce.adapted(request_of(call, RowRules(variables)))
+
+
+def coefficient_names(design: Design, *, has_constant: bool) -> tuple[CoefficientName, ...]:
+    regressors = (*design.regressors, Regressor()) if has_constant else design.regressors
+    return tuple(CoefficientName("", regressor) for regressor in regressors)
+
+
+def omission_remarks(fitted: Design, typed: Design) -> tuple[Remark, ...]:
+    """What the data left without a coefficient, as against what the user did."""
+    remarks = []
+    for regressor, as_typed in zip(fitted.regressors, typed.regressors, strict=True):
+        if regressor.status is Status.EMPTY:
+            remarks.append(Remark(f"{regressor.label} identifies no observations in the sample."))
+        elif regressor.status is not as_typed.status:
+            remarks.append(Remark(f"{regressor.label} omitted because of collinearity."))
+    return tuple(remarks)
+
+
+def suspect_values(sample: Sample, outcome: str, terms: Iterable[Term]) -> tuple[str, ...]:
+    """Warnings of codes such as -999 in the continuous variables."""
+    continuous = [factor.variable for term in terms for factor in term if not factor.is_categorical]
+    own = sample.columns(tuple(dict.fromkeys([outcome, *continuous])))
+    return tuple(far_code_warnings(own.names, own.extremes))

@@ -1,0 +1,44 @@
+"""The saturated and baseline models of a fit's data, and the model with nothing held."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.sample import Sample
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.specification.reference import reference_table, released
+from semcli.numerics.directions import Tangent
+
+
+def reference_problem(problem: Problem, saturated: bool, held: bool) -> tuple[Problem, Floats]:
+    """The saturated or baseline model of the same data, and its estimates from complete moments."""
+    reference = Problem(reference_table(problem.table, saturated, held), problem.objective, problem.moments)
+    return reference, reference.sample_values()
+
+
+def with_released_moments(problem: Problem, free: Floats, tangent: Tangent) -> tuple[Problem, Floats, Tangent]:
+    """The held moments as parameters, so that their sampling variance is not counted as misfit."""
+    if not problem.table.is_conditional:
+        return problem, free, tangent
+    wider = Problem(released(problem.table), problem.objective, problem.moments)
+    own = np.searchsorted(wider.free.own_rows, problem.free.own_rows)
+    at_bound = np.zeros(wider.free.count, dtype=bool)
+    at_bound[own] = tangent.at_bound
+    restrictions = None
+    if tangent.restrictions is not None:
+        restrictions = np.zeros((len(tangent.restrictions), wider.free.count))
+        restrictions[:, own] = tangent.restrictions
+    values = wider.from_natural(problem.natural(free))
+    values[own] = free
+    return wider, values, Tangent(at_bound, restrictions)
+
+
+def unobserved_moments(reference: Problem, sample: Sample) -> Mask:
+    """Which parameters of a saturated or baseline model belong to variables that no row of their group has together."""
+    if not sample.missing_cells:
+        return np.zeros(reference.free.count, dtype=bool)
+    present = [1.0 - np.isnan(block.values) for block in sample.whole_groups()]
+    together = np.array([rows.T @ rows for rows in present])
+    cells = reference.free_cells
+    return np.asarray(together[reference.free.own_rows % len(together), cells.target, cells.source] == 0)

@@ -1,0 +1,1 @@
+"""From a command in each notation, with its options, to an estimator."""

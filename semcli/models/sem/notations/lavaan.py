@@ -1,0 +1,155 @@
+"""The estimator of a model in lavaan's notation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from semcli.data.sampling.sample import Groups, Sample
+from semcli.errors import SemError, Span, near_match
+from semcli.inference.estimator import VarianceEstimator
+from semcli.inference.results import Remark
+from semcli.inference.vce import Vce
+from semcli.models.sem.estimation.criteria import Observations
+from semcli.models.sem.estimation.settings import Method, Settings
+from semcli.models.sem.estimator import SemEstimator, Specification, sem_request, unused_start_remarks
+from semcli.models.sem.notations.amendments import with_formulas, with_starts
+from semcli.models.sem.notations.lavaan_options import class_names, read_switches
+from semcli.models.sem.notations.model_text import column_name, model_text
+from semcli.models.sem.notations.settings import with_search_options
+from semcli.models.sem.specification.lavaan import LavaanCompiler, Switches, named_cell, split_statements
+from semcli.models.sem.specification.table import ParameterTable
+from semcli.models.workspace import Workspace
+from semcli.syntax.lavaan import Relation, Statement, parse_lavaan
+from semcli.syntax.scanning import unquote, words
+from semcli.syntax.statement import Call
+
+_INVALID_ERRORS = Remark(
+    "these are lavaan's default standard errors, which are not valid for this estimator; add se(robust).",
+    is_warning=True,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LavaanEstimator(SemEstimator):
+    relations: list[Relation]
+    statements: list[Statement]  # the ==, <, > and := lines
+    switches: Switches
+
+    def specify(self, data: Observations) -> Specification:
+        options, settings = self.call.options, self.settings
+        compiler = LavaanCompiler(self.relations, self._switches_for(data))
+        thresholds = {}
+        if "ordered" in options:
+            from semcli.models.sem.notations.ordinal import threshold_counts, with_ordinal
+
+            thresholds = threshold_counts(self.workspace, options.span("ordered"), compiler.variables, data)
+            settings = with_ordinal(settings, tuple(thresholds))
+        table = self._table(compiler, data.groups, thresholds)
+        remarks = [Remark(warning, is_warning=True) for warning in compiler.warnings] + unused_start_remarks(table)
+        table = with_formulas(*split_statements(table, self.statements))
+        if span := options.span("from"):
+            table = with_starts(self.workspace, span, table)
+        if not settings.has_chi2_distribution and settings.vce is Vce.EIM:
+            remarks.append(_INVALID_ERRORS)
+        return Specification(table, data, settings, tuple(remarks))
+
+    def _table(self, compiler: LavaanCompiler, groups: Groups, thresholds: dict[str, int]) -> ParameterTable:
+        options = self.call.options
+        if ("groupequal" in options or "grouppartial" in options) and not groups.variable:
+            raise SemError("groupequal() and grouppartial() need the option group()")
+        listed = [unquote(word.text.rstrip(",")) for word in words(options.span("grouppartial") or Span(""))]
+        relations = _with_column_names(self.workspace, parse_lavaan(";".join(listed)).relations, compiler)
+        exceptions = [named_cell(relation) for relation in relations]
+        table = compiler.table(groups, class_names(options), exceptions, thresholds)
+        for text, cell in zip(listed, exceptions, strict=False):
+            if cell.numbered(compiler.variables) not in table.cell_index:
+                raise options.where("grouppartial").error(f"the model has no parameter {text}", 111)
+        return table
+
+    def _switches_for(self, data: Observations) -> Switches:
+        options = self.call.options
+        if isinstance(data, Sample):
+            return self.switches
+        if "stdov" in options:
+            raise SemError("stdov not allowed with summary statistics data")
+        if data.has_means:
+            return self.switches
+        has_intercepts = any(relation.operator == "~1" for relation in self.relations)
+        if has_intercepts or "meanstructure" in options or options.text("type") == "growth":
+            raise SemError("a mean structure needs means; set them with ssd set means", 459)
+        return self.switches._replace(meanstructure=False)
+
+    def _check_without_rows(self) -> None:
+        if self.settings.method is Method.MLMV:
+            raise SemError("missing() not allowed with summary statistics data")
+        super()._check_without_rows()
+
+
+def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: VarianceEstimator) -> LavaanEstimator:
+    options = call.options
+    relations, statements = parse_lavaan("\n".join([model_text(call), options.text("constraints")]))
+    if not relations:
+        raise call.text.error("the model has no =~, ~ or ~~ line")
+    relations = _with_column_names(workspace, relations)
+    settings = with_search_options(settings, options, is_summary=workspace.is_summary)
+    switches = read_switches(options, relations, settings)
+    variables = LavaanCompiler(relations, switches).variables
+
+    request = sem_request(workspace, call, variables, settings.method)
+    keeps_rows_without_x = not switches.fixed_x or options.text("missing").lower().endswith(".x")
+    rules = request.rules._replace(
+        cluster=workspace.variable(options.span("cluster")),
+        keep_extended=True,
+        required=() if keeps_rows_without_x else variables.observed_exogenous,
+        groups_as_met=True,
+    )
+    scaled = variables.observed_endogenous if switches.fixed_x else variables.observed_names
+    request = request._replace(rules=rules, standardize=scaled if "stdov" in options else ())
+
+    remarks = [
+        Remark(f"{name} is defined by =~, so it is latent here and the variable of that name is not used.")
+        for name in sorted(_latent_names(relations) & set(workspace.variable_names))
+    ]
+    if "grouppartial" in options and "groupequal" not in options:
+        remarks.append(Remark("grouppartial() has no effect without groupequal()."))
+    return LavaanEstimator(
+        command="lavaan",
+        request=request,
+        vce=vce,
+        remarks=tuple(remarks),
+        workspace=workspace,
+        call=call,
+        settings=settings,
+        relations=relations,
+        statements=statements,
+        switches=switches,
+    )
+
+
+def _latent_names(relations: Iterable[Relation]) -> set[str]:
+    return {relation.left.replace(".", "_") for relation in relations if relation.operator == "=~"}
+
+
+def _with_column_names(
+    workspace: Workspace, relations: list[Relation], model: LavaanCompiler | None = None
+) -> list[Relation]:
+    """With a `model`, the relations may name only its variables."""
+    latent = _latent_names(relations) | set(model.indicators if model else ())
+    observed = model.names if model else workspace.variable_names
+
+    def resolved(name: str, relation: Relation) -> str:
+        if name.replace(".", "_") in latent:
+            return name.replace(".", "_")
+        column = column_name(workspace, name)
+        if column not in observed:
+            hint = near_match(name, [*workspace.variable_names, *latent])
+            raise relation.span.error(f"variable {name} not found", 111, hint)
+        return column
+
+    renamed = []
+    for relation in relations:
+        left = resolved(relation.left, relation)
+        right = relation.right if relation.operator == "|" else resolved(relation.right, relation)
+        renamed.append(relation._replace(left=left, right=right))
+    return renamed

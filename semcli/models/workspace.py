@@ -1,0 +1,37 @@
+"""What a command's text may refer to, beside its own options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from semcli.data.expressions.scope import Scope
+from semcli.errors import Span
+from semcli.syntax.varlist import expand_operated, expand_varlist, resolve_name
+
+if TYPE_CHECKING:
+    from semcli.syntax.factor_variables import Term
+
+
+class Workspace(NamedTuple):
+    variable_names: Sequence[str]
+    file_spellings: Mapping[str, str]  # a header that was changed when its file was read, to its variable
+    is_summary: bool  # the data are summary statistics
+    constraints: Mapping[int, str]
+    scope: Scope  # scalars, matrices and earlier results; it has no rows
+
+    def variable(self, span: Span | None) -> str:
+        """The one that a name or an abbreviation stands for; empty if none was given."""
+        if span is None:
+            return ""
+        return resolve_name(span.strip(), self.variable_names, abbreviate=self.scope.abbreviate)
+
+    def varlist(self, span: Span) -> list[str]:
+        return expand_varlist(span, self.variable_names, abbreviate=self.scope.abbreviate)
+
+    def terms(self, span: Span) -> list[Term]:
+        """A varlist that may have factor-variable and time-series operators."""
+        from semcli.syntax.factor_variables import parse_terms
+
+        return parse_terms(span, partial(expand_operated, names=self.variable_names, abbreviate=self.scope.abbreviate))

@@ -1,0 +1,53 @@
+"""The directions in which estimates can move, and inverting an information matrix within them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Integers, Mask
+from semcli.numerics.linalg import null_space, unit_rows, unit_scale
+from semcli.numerics.schur import invert_definite
+
+
+class Tangent(NamedTuple):
+    """The directions left open by bounds that are reached and by restrictions Rd = 0."""
+
+    at_bound: Mask
+    restrictions: Floats | None = None
+    owners: Integers | None = None  # see `FreeParameters.owners`
+
+    def basis(self, information: Floats) -> Floats:
+        """Columns that span the open directions, scaled to suit this information matrix."""
+        scale = unit_scale(information)[~self.at_bound]
+        directions = np.diag(scale)
+        if self.restrictions is not None and len(self.restrictions):
+            rows = unit_rows(self.restrictions[:, ~self.at_bound] * scale)
+            _, singular, right = np.linalg.svd(rows)
+            directions = scale[:, None] * right[np.count_nonzero(singular > 1e-9) :].T
+        basis = np.zeros((len(self.at_bound), directions.shape[1]))
+        basis[~self.at_bound] = directions
+        return basis
+
+    def invert(self, information: Floats) -> Floats:
+        """Z(Z'HZ)⁻¹Z'; all NaN if Z'HZ is not positive definite."""
+        if self.restrictions is not None:
+            basis = self.basis(information)
+            inner = invert_definite(basis.T @ information @ basis, None)
+            return np.full_like(information, np.nan) if inner is None else basis @ inner @ basis.T
+        moving = np.flatnonzero(~self.at_bound)
+        is_whole = len(moving) == len(information)
+        block = information if is_whole else information[np.ix_(moving, moving)]
+        inner = invert_definite(block, None if self.owners is None else self.owners[moving])
+        if inner is None or is_whole:
+            return np.full_like(information, np.nan) if inner is None else inner
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(moving, moving)] = inner
+        return covariance
+
+
+def flat_directions(expected: Floats, tangent: Tangent) -> Floats:
+    basis = tangent.basis(expected)
+    block = basis.T @ expected @ basis
+    return basis @ (unit_scale(block)[:, None] * null_space(block))

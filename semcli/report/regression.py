@@ -1,0 +1,112 @@
+"""The headers and tables of `regress` and `ivregress`."""
+
+from __future__ import annotations
+
+import math
+
+from semcli.inference.intervals import Intervals
+from semcli.inference.results import Results
+from semcli.inference.sample_info import SampleInfo
+from semcli.inference.vce import Vce
+from semcli.models.regression.results import LinearResults, RegressionResults, TwoStageResults
+from semcli.report.blocks import Column, Row, Table, Text
+from semcli.report.numbers import format_count, format_number
+from semcli.report.results import design_lines, header_lines, sample_counts
+from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.syntax.regressors import Status
+
+
+def coefficient_table(results: LinearResults, style: Style, intervals: Intervals) -> Table:
+    assert results.vce is not None
+    columns = estimate_columns(style, results.vce.heading, intervals.df)
+    # Programs have always found resampled coefficients under this name, and with their base levels.
+    is_resampled = results.replicates is not None
+    rows = []
+    for name, cells in zip(results.coefficients.names, estimate_values(intervals), strict=True):
+        status = name.regressor.status
+        row = Row(name.regressor.label, cells, keys={"name": name.row_name}, hidden=status is Status.BASE)
+        if status is not Status.ESTIMATED:
+            row = row._replace(values=[0.0, *[None] * 5], remark=f"({status.value})")
+        if is_resampled or status is not Status.BASE:
+            rows.append(row)
+    return Table("estimates" if is_resampled else "coefficients", columns, rows, stub=results.sample.outcomes[0])
+
+
+def regression_table(results: RegressionResults, style: Style, intervals: Intervals, *, with_beta: bool) -> Table:
+    """The standardized coefficients take the place of the intervals."""
+    table = coefficient_table(results, style._replace(intervals=style.intervals and not with_beta), intervals)
+    betas = dict(
+        zip((name.row_name for name in results.coefficients.names), results.standardized.tolist(), strict=False)
+    )
+    rows = [
+        row._replace(values=[*row.values, None if row.remark else betas.get(str(row.keys["name"]), math.nan)])
+        for row in table.rows
+    ]
+    beta = Column("beta", "Beta", style.estimate_format, hidden=not with_beta)
+    return table._replace(columns=[*table.columns, beta], rows=rows)
+
+
+def regression_header(results: RegressionResults) -> Text:
+    statistics = _numbers(results, "N", "df_m", "df_r", "F", "chi2", "r2", "r2_a", "rmse", "mss", "rss", "p", "N_reps")
+    figures = _figures(results)
+    if results.vce is Vce.OLS:
+        figures["Adj R-squared"] = format_number(statistics["r2_a"], "%9.4f")
+        left = _analysis_of_variance(statistics)
+    else:
+        left = _title("Linear regression", results.sample)
+    if not results.sample.is_survey:
+        figures["Root MSE"] = format_number(statistics["rmse"], "%7.0g")
+    return _header(left, figures, statistics)
+
+
+def two_stage_header(results: TwoStageResults) -> Text:
+    statistics = _numbers(results, "N", "df_m", "rank", "F", "chi2", "p", "rss", "r2", "rmse", "N_reps")
+    figures = _figures(results)
+    if not statistics["r2"] >= 0:
+        figures["R-squared"] = "."
+    if not results.sample.is_survey:
+        figures["Root MSE"] = format_number(statistics["rmse"], "%7.0g")
+    return _header(_title("Instrumental-variables 2SLS regression", results.sample), figures, statistics)
+
+
+def _numbers(results: Results, *names: str) -> dict[str, float]:
+    stored = results.stored()
+    return {name: value for name in names if isinstance(value := stored.get(name), float)}
+
+
+def _title(model: str, sample: SampleInfo) -> list[str]:
+    return [f"Survey: {model}", "", *design_lines(sample)] if sample.is_survey else [model]
+
+
+def _figures(results: LinearResults) -> dict[str, str]:
+    test = results.model_test()
+    if test.denominator_df is None:
+        name, label = "chi2", f"Wald chi2({test.df})"
+    else:
+        name, label = "F", f"F({test.df}, {test.denominator_df:.0f})"
+    return sample_counts(results) | {
+        label: format_number(test.statistic, "%9.2f"),
+        f"Prob > {name}": format_number(test.p, "%9.4f"),
+        "R-squared": format_number(1 - results.unexplained_share, "%9.4f"),
+    }
+
+
+def _header(left: list[str], figures: dict[str, str], statistics: dict[str, float]) -> Text:
+    lines = header_lines(left, {label.ljust(15): figure.rjust(9) for label, figure in figures.items()})
+    return Text("\n".join(["", *lines, ""]), "header", statistics)
+
+
+def _analysis_of_variance(statistics: dict[str, float]) -> list[str]:
+    def source(title: str, squares: float, df: float) -> str:
+        total, mean = format_number(squares, "%11.0g"), format_number(squares / df if df else math.nan, "%11.0g")
+        return f"{title:>12} | {total:>11} {format_count(df):>9} {mean:>11}"
+
+    rule = "-" * 13 + "+" + "-" * 34
+    return [
+        "      Source |       SS           df       MS",
+        rule,
+        source("Model", statistics["mss"], statistics["df_m"]),
+        source("Residual", statistics["rss"], statistics["df_r"]),
+        rule,
+        source("Total", statistics["mss"] + statistics["rss"], statistics["df_m"] + statistics["df_r"]),
+    ]

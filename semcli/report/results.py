@@ -1,0 +1,98 @@
+"""What the results of every kind of model show in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
+
+from semcli.inference.intervals import Intervals
+from semcli.inference.results import Remark, ResampledStatistics, Results
+from semcli.inference.sample_info import SampleInfo
+from semcli.inference.vce import Vce
+from semcli.report.blocks import Block, Note, Text
+from semcli.report.numbers import format_count
+from semcli.report.tables import Style, estimates_table
+from semcli.report.text import side_by_side
+from semcli.syntax.options import Options
+
+
+def remark_notes(remarks: Iterable[Remark]) -> Iterator[Note]:
+    return (Note(remark.text, is_warning=remark.is_warning) for remark in remarks)
+
+
+def warning_notes(results: Results) -> Iterator[Note]:
+    yield from (Note(warning, is_warning=True) for warning in results.warnings)
+    replicates = results.replicates
+    if replicates is not None and replicates.failed:
+        if isinstance(results, ResampledStatistics):
+            what = f"the statistics could not be computed in {replicates.failed:,}"
+        else:
+            what = f"the model could not be fitted to {replicates.failed:,} {replicates.kind}"
+        yield Note(f"{what} replicates; they are left out.", is_warning=True)
+    if results.has_failed:
+        yield Note(f"convergence not achieved: {results.failure} Do not report these estimates.", is_warning=True)
+    elif results.failure:
+        yield Note(results.failure)
+
+
+def sample_counts(results: Results) -> dict[str, str]:
+    """The counts that stand at the right of a header, by their labels."""
+    sample = results.sample
+    counts = {"Number of obs": sample.reported_count}
+    if sample.is_survey:
+        counts["Population size"] = sample.population
+        if sample.survey_rows != sample.count:
+            counts |= {"Subpop. no. obs": sample.count, "Subpop. size": sample.total_weight}
+        counts["Design df"] = sample.clusters - sample.strata
+    if results.replicates is not None:
+        counts["Replications"] = results.replicates.size
+    return {label: format_count(round(count, 4)) for label, count in counts.items()}
+
+
+def design_lines(sample: SampleInfo) -> list[str]:
+    """The counts that stand at the left of a survey's header."""
+    if not sample.is_survey:
+        return []
+    return [f"Number of strata = {format_count(sample.strata)}", f"Number of PSUs   = {format_count(sample.clusters)}"]
+
+
+def header_lines(left: Sequence[str], figures: Mapping[str, str]) -> list[str]:
+    label_width, figure_width = max(map(len, figures)), max(map(len, figures.values()))
+    right = [f"{label:<{label_width}} = {figure:>{figure_width}}" for label, figure in figures.items()]
+    return [side_by_side(*pair) for pair in zip_longest(left, right, fillvalue="")]
+
+
+def cluster_lines(results: Results, variable: str) -> Iterator[Text]:
+    if results.vce is Vce.CLUSTER and variable and results.sample.clusters:
+        text = f"(Std. err. adjusted for {format_count(results.sample.clusters)} clusters in {variable})"
+        yield Text(text.rjust(78), "clusters")
+    elif results.replicates is not None and results.replicates.clusters:
+        text = f"(Replications based on {format_count(results.replicates.clusters)} clusters)"
+        yield Text(text.rjust(78), "clusters")
+
+
+def plain_blocks(results: Results, style: Style, intervals: Intervals, options: Options) -> Iterator[Block]:
+    """For results whose kind has no display of its own."""
+    if "noheader" not in options and results.replicates is not None:
+        yield resampling_header(results, with_legend="nolegend" not in options)
+    elif "noheader" not in options and results.vce is not None:
+        lines = header_lines(design_lines(results.sample), sample_counts(results))
+        yield Text("\n".join(["", *lines, ""]), "header", {"N": results.sample.reported_count})
+    if "notable" not in options:
+        heading = "" if results.vce is None else results.vce.heading
+        yield estimates_table("estimates", results.coefficients.stripes, intervals, style, heading)
+
+
+def resampling_header(results: Results, *, with_legend: bool) -> Text:
+    assert results.replicates is not None
+    count, replications = results.sample.reported_count, float(results.replicates.size)
+    figures = {"Number of obs": f"{format_count(count):>7}", "Replications": format_count(replications)}
+    lines = header_lines([f"{results.replicates.kind.heading} results"], figures)
+    if with_legend and isinstance(results, ResampledStatistics):
+        lines += ["", f"{'Command':>13}: {results.command}"]
+        listed = zip(results.coefficients.names, results.expressions, strict=True)
+        lines += [f"{name.term:>13}: {expression}" for name, expression in listed if not name.equation]
+    return Text("\n".join(["", *lines, ""]), "header", {"N": count, "N_reps": replications})
+
+
+NO_OPTIMUM = Note("the model did not converge, so these figures describe no optimum.", is_warning=True)

@@ -1,0 +1,60 @@
+"""A dataset's values and types, as they are shown."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from semcli.arrays import AnyArray, Floats
+from semcli.data import missing
+from semcli.data.dataset import Dataset, Variable
+from semcli.data.reshaping.grouping import is_absent
+from semcli.report.blocks import Block, Text
+from semcli.report.numbers import format_number
+
+_NUMBER_FORMAT = re.compile(r"%-?[0-9]{1,3}[.,][0-9]{1,2}[efg]c?")
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def missing_generated(values: AnyArray) -> list[Block]:
+    count = int(is_absent(values).sum())
+    return [Text(f"({counted(count, 'missing value')} generated)")] if count else []
+
+
+def default_format(variable: Variable) -> str:
+    if variable.is_text:
+        return f"%{max(9, text_width(variable.values))}s"
+    return {"long": "%12.0g", "float": "%9.0g", "double": "%10.0g"}.get(variable.storage, "%8.0g")
+
+
+def number_format(variable: Variable) -> str:
+    """Its display format, unless that is one for dates, which are shown as numbers."""
+    return variable.display_format if _NUMBER_FORMAT.fullmatch(variable.display_format) else default_format(variable)
+
+
+def text_width(values: AnyArray) -> int:
+    return max([1, *(len(text.encode(errors="replace")) for text in set(values.tolist()))])
+
+
+def type_name(variable: Variable) -> str:
+    if not variable.is_text:
+        return variable.storage
+    width = text_width(variable.values)
+    return "strL" if width > 2045 or variable.is_strl else f"str{width}"
+
+
+def value_names(data: Dataset, name: str, values: AnyArray, labelled: bool = True) -> list[str]:
+    """How these values of a variable are shown."""
+    if data.variables[name].is_text:
+        return list(values)
+    labels, form = data.value_labels(name) if labelled else {}, number_format(data.variables[name])
+    return [label or format_number(value, form) for label, value in zip(labels_of(values, labels), values, strict=True)]
+
+
+def labels_of(values: Floats, labels: Mapping[int, str]) -> list[str]:
+    """Empty for a value that has no label."""
+    keys = missing.label_keys(values)
+    return [labels.get(key, "") for key in keys.tolist()]

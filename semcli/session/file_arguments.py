@@ -1,0 +1,28 @@
+"""What the commands that read and write files share."""
+
+from __future__ import annotations
+
+from semcli.errors import SemError, Span
+from semcli.session.session import Session
+from semcli.syntax.options import Option
+from semcli.syntax.scanning import unquote
+from semcli.syntax.statement import Call
+
+CLEAR = Option("clear", "Replace the data in memory even if they have unsaved changes.")
+REPLACE = Option("replace", "Overwrite the file if it exists.")
+
+
+def file_name(call: Call) -> Span:
+    """What follows `using`, or else the command's name."""
+    name = call.using or call.main
+    if not unquote(name.text):
+        raise call.text.error("invalid file specification", hint="Name a file.")
+    return name
+
+
+def require_no_changes(session: Session, call: Call) -> None:
+    if "clear" in call.options or session.memory.unread is not None or session.memory.summary is not None:
+        return
+    if session.data.changed and session.data.variables:
+        hint = "Save the data first, or add the option clear."
+        raise SemError("no; dataset in memory has changed since last saved", 4, hint=hint)

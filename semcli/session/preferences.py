@@ -1,0 +1,17 @@
+"""What `set` changes, and what the command line decides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Preferences:
+    level: float = 95.0
+    abbreviate_variables: bool = True
+    line_width: int | None = None
+    default_type: str = "float"
+    for_programs: bool = False  # output is for a program, which gets columns that a reader would not
+    shows_fits: bool = True  # False where a caller asks for a fit's tables later, if at all
+    workers: int | None = None  # for replicates; None is every core
+    scheduler: str = ""  # a Dask scheduler's address

@@ -1,0 +1,55 @@
+"""The results that commands leave: the active ones in e(), those stored by name, and r()."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import MutableMapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+
+from semcli.data.matrix import StoredValue
+from semcli.errors import SemError
+from semcli.session.estimates import Estimates
+from semcli.session.script_state import Withheld, WithheldError
+
+_NOTHING_FITTED = "Fit a model first."
+
+
+@dataclass
+class ResultStore:
+    active: Estimates | None = None
+    why_none: str | SemError = _NOTHING_FITTED  # a hint, or the error to raise, if active results are asked for
+    stored: MutableMapping[str, Estimates] = field(default_factory=dict)
+    returned: dict[str, StoredValue] = field(default_factory=dict)
+
+    def activate(self, estimates: Estimates | None) -> None:
+        self.active, self.why_none = estimates, _NOTHING_FITTED
+
+    def require_active(self) -> Estimates:
+        if self.active is not None:
+            return self.active
+        why = self.why_none
+        if isinstance(why, WithheldError):
+            raise WithheldError(why.message, why.code, hint=why.hint)  # afresh, to be given its own location
+        if isinstance(why, SemError):
+            raise why
+        raise SemError("last estimates not found", 301, hint=why)
+
+    def value(self, family: str, name: str) -> StoredValue:
+        """e(name) or r(name). One that does not exist is missing, as in Stata."""
+        if family == "r":
+            if isinstance(self.returned, Withheld) and name not in self.returned:
+                hint = f"It would come from {self.returned.command}, which did not run."
+                raise WithheldError(f"r({name}) not found", 111, hint=hint)
+            return self.returned.get(name, math.nan)
+        if self.active is None and not isinstance(self.why_none, WithheldError):
+            return math.nan
+        return self.require_active().get(name, math.nan)
+
+    def names(self, family: str) -> list[str]:
+        if family == "r":
+            return list(self.returned)
+        return [] if self.active is None else list(self.active.listed(matrices=False))
+
+    def copy(self) -> ResultStore:
+        return replace(self, stored=dict(self.stored), returned=copy(self.returned))
