@@ -28,7 +28,7 @@ def option_flags(options: Sequence[Option]) -> list[click.Parameter]:
     flags: list[click.Parameter] = []
     for option in options:
         names = [f"--{option.name}", f"option_{option.name}"]
-        text = option.help + " (Not in Stata.)" * option.extension
+        text = _marked(option.help, option)
         if option.name in _TAKEN_FLAGS:
             continue
         if option.argument and not option.argument_optional:
@@ -93,7 +93,8 @@ def shell_command(name: str, entry: Entry) -> click.Command:
 
                     make_product(session, name, text, flags)
                 else:
-                    execute(session, Span(f"{name}{' ' * bool(text and text[0] != ',')}{text}"))
+                    separator = " " if text and not text.startswith(",") else ""
+                    execute(session, Span(f"{name}{separator}{text}"))
                 if origin is not None and session.results.active is not None and session.results.active is not before:
                     session.results.active = replace(session.results.active, origin=origin)
 
@@ -112,7 +113,11 @@ def shell_command(name: str, entry: Entry) -> click.Command:
             results_flag(),
             *(worker_flags() if resamples else ()),
         ],
-        help=f"{inspect.getdoc(declared.run)}" + " (Not in Stata.)" * entry.extension,
+        help=_marked(inspect.getdoc(declared.run) or "", entry),
         short_help=entry.summary,
         epilog=" ".join(f"Also, in Stata's spelling only, {option.usage}: {option.help}" for option in formats) or None,
     )
+
+
+def _marked(text: str, subject: Entry | Option) -> str:
+    return f"{text} (Not in Stata.)" if subject.extension else text

@@ -51,7 +51,10 @@ def _filled(text: str) -> list[str]:
     for word in text.split():
         if lines[-1] and len(lines[-1]) + len(word) > 72:
             lines.append("")
-        lines[-1] += f" {word}" if lines[-1] else r"\&" * word.startswith(".") + word
+        if lines[-1]:
+            lines[-1] += f" {word}"
+        else:
+            lines[-1] = rf"\&{word}" if word.startswith(".") else word
     return list(filter(None, lines))
 
 
@@ -131,7 +134,7 @@ def _page(name: str, summary: str, context: click.Context, bodies: Sequence[str]
         *_filled(rf"{_escaped(name)} \- {_escaped(summary.rstrip('.'))}"),
     ]
     lines += [*_from_click(context.command, context), *(line for body in bodies for line in _markdown(body))]
-    lines += ['.SH "SEE ALSO"', *(f".BR {other} (1)" + "," * (other != others[-1]) for other in others)]
+    lines += ['.SH "SEE ALSO"', ",\n".join(f".BR {other} (1)" for other in others)]
     return re.sub(r"^(\.S[HS] .*\n)\.PP\n", r"\1", "\n".join(lines) + "\n", flags=re.MULTILINE)
 
 
@@ -153,7 +156,8 @@ def generated_files() -> dict[str, str]:
         bodies = [manual[topic] for topic in _TOPICS.get(name, ())]
         for full, entry in REGISTRY.all_commands() if not bodies else ():
             if full.split()[0] == name:
-                bodies += [command_reference(full, entry)] * (full != name)
+                if full != name:
+                    bodies.append(command_reference(full, entry))
                 bodies += [section[1]] if (section := section_about(full)) else []
         if bodies and not bodies[0].startswith("# "):
             bodies.insert(0, "# Details")

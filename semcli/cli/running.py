@@ -54,11 +54,10 @@ def worker_flags() -> list[click.Parameter]:
 
 
 def report_error(error: SemError) -> None:
-    from semcli.report.text import Line, print_lines
+    from semcli.report.printing import print_error
 
     sys.stdout.flush()
-    first, *rest = str(error).split("\n")
-    print_lines([Line(first, "error"), *map(Line, rest)], sys.stderr)
+    print_error(str(error), sys.stderr)
 
 
 @contextmanager
@@ -96,7 +95,7 @@ def as_user_error(error: BaseException) -> SemError:
 def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> Iterator[Session]:
     """Text is printed as it comes. Other formats, and files, are written at the end, even of a failed fit."""
     with reporting_errors():
-        from semcli.report.text import print_block
+        from semcli.report.printing import print_block
         from semcli.session.session import Session
 
         path: Path | None = None if output_is_taken else flags.get("output")

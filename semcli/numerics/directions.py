@@ -11,23 +11,23 @@ from semcli.numerics.linalg import null_space, unit_rows, unit_scale
 from semcli.numerics.schur import invert_definite
 
 
-class Tangent(NamedTuple):
+class FeasibleDirections(NamedTuple):
     """The directions left open by bounds that are reached and by restrictions Rd = 0."""
 
     at_bound: Mask
     restrictions: Floats | None = None
-    owners: Integers | None = None  # see `FreeParameters.owners`
+    owners: Integers | None = None  # each parameter's group, or -1 if it is shared: see `schur`
 
     def basis(self, information: Floats) -> Floats:
         """Columns that span the open directions, scaled to suit this information matrix."""
         scale = unit_scale(information)[~self.at_bound]
-        directions = np.diag(scale)
+        spanning = np.diag(scale)
         if self.restrictions is not None and len(self.restrictions):
             rows = unit_rows(self.restrictions[:, ~self.at_bound] * scale)
             _, singular, right = np.linalg.svd(rows)
-            directions = scale[:, None] * right[np.count_nonzero(singular > 1e-9) :].T
-        basis = np.zeros((len(self.at_bound), directions.shape[1]))
-        basis[~self.at_bound] = directions
+            spanning = scale[:, None] * right[np.count_nonzero(singular > 1e-9) :].T
+        basis = np.zeros((len(self.at_bound), spanning.shape[1]))
+        basis[~self.at_bound] = spanning
         return basis
 
     def invert(self, information: Floats) -> Floats:
@@ -47,7 +47,8 @@ class Tangent(NamedTuple):
         return covariance
 
 
-def flat_directions(expected: Floats, tangent: Tangent) -> Floats:
-    basis = tangent.basis(expected)
+def flat_directions(expected: Floats, directions: FeasibleDirections) -> Floats:
+    """Columns that span the null space of the information, within the feasible directions."""
+    basis = directions.basis(expected)
     block = basis.T @ expected @ basis
     return basis @ (unit_scale(block)[:, None] * null_space(block))

@@ -39,18 +39,26 @@ class Evaluation(Protocol):
 P = TypeVar("P", bound=Evaluation)
 
 
-class Surface(Protocol[P]):
-    def at(self, free: Floats) -> P | None: ...
+class Differentiable(Protocol[P]):
+    """What is maximized."""
+
+    def at(self, free: Floats) -> P | None:
+        """None where the function is not defined."""
+
     def gradient(self, point: P) -> Floats: ...
-    def expected(self, point: P) -> Floats: ...
-    def observed(self, point: P) -> Floats: ...
+
+    def expected(self, point: P) -> Floats:
+        """The expected information, or another positive semidefinite stand-in for the observed one."""
+
+    def observed(self, point: P) -> Floats:
+        """Minus the Hessian."""
 
 
 class Region(NamedTuple):
     lower: Floats
     upper: Floats
     units: Floats  # each parameter's natural size
-    owners: Integers | None = None  # see `FreeParameters.owners`
+    owners: Integers | None = None  # each parameter's group, or -1 if it is shared: see `schur`
 
 
 class Iteration(NamedTuple):
@@ -83,7 +91,7 @@ def value_of(point: Evaluation | None) -> float:
 
 
 def maximize(
-    surface: Surface[P],
+    function: Differentiable[P],
     start: Floats,
     region: Region,
     settings: Maximization,
@@ -91,24 +99,24 @@ def maximize(
 ) -> Solution[P]:
     """`start` must be feasible. `outer_product` gives the matrix that the bhhh technique uses."""
     with np.errstate(all="ignore"):
-        return _Ascent(surface, start, region, settings, outer_product).run()
+        return _Ascent(function, start, region, settings, outer_product).run()
 
 
 class _Ascent(Generic[P]):
     def __init__(
         self,
-        surface: Surface[P],
+        function: Differentiable[P],
         start: Floats,
         region: Region,
         settings: Maximization,
         outer_product: Callable[[P], Floats] | None,
     ) -> None:
-        self.surface = surface
+        self.function = function
         self.region = region
         self.settings = settings
         self.outer_product = outer_product
         self.start = self.free = start
-        point = surface.at(start)
+        point = function.at(start)
         assert point is not None
         self.point = point
         self.value = value_of(point)
@@ -119,7 +127,7 @@ class _Ascent(Generic[P]):
     def run(self) -> Solution[P]:
         techniques = cycle(chain.from_iterable(repeat(*entry) for entry in self.settings.techniques))
         while True:
-            gradient = self.surface.gradient(self.point)
+            gradient = self.function.gradient(self.point)
             at_bound = ((self.free <= self.region.lower) & (gradient <= 0)) | (
                 (self.free >= self.region.upper) & (gradient >= 0)
             )
@@ -158,7 +166,7 @@ class _Ascent(Generic[P]):
         if self.log and self.log[-1].decrement < _NEAR and technique != "nr":
             matrix, technique = None, "nr"  # every technique ends on Newton steps, at the same optimum
         if technique == "nr" and self.wants_newton():
-            matrix = self.observed = self.surface.observed(self.point)
+            matrix = self.observed = self.function.observed(self.point)
         step = None if matrix is None else self.bounded_step(matrix, gradient, at_bound)
         if step is None and self.observed is not None:
             note = "not concave"
@@ -166,7 +174,7 @@ class _Ascent(Generic[P]):
                 matrix = _with_positive_eigenvalues(self.observed)
                 step = self.bounded_step(matrix, gradient, at_bound)
         if matrix is None or step is None:
-            matrix = self.surface.expected(self.point)
+            matrix = self.function.expected(self.point)
             for damping in (0.0, 1e-8, 1e-4, 1.0):
                 if (step := self.bounded_step(matrix, gradient, at_bound, damping)) is not None:
                     break
@@ -184,19 +192,22 @@ class _Ascent(Generic[P]):
         scaled = matrix * scale
         scaled *= scale[:, None]
         scaled.flat[:: len(scaled) + 1] += _RIDGE + damping
-        pull = gradient * scale
+        scaled_gradient = gradient * scale
         lower, upper, units, owners = self.region
         room = self.free - lower
         # A variance approaches its bound in stages: at 0, the paths that it scales lose their gradient.
         lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
         highest = (upper - self.free) / scale
-        held, step = at_bound, np.zeros(len(pull))
+        is_pinned, step = at_bound, np.zeros(len(scaled_gradient))
         for _ in range(8):
             moving: Mask | slice = slice(None)
-            block, rest = scaled, pull
-            if np.count_nonzero(held):
-                moving = ~held
-                block, rest = scaled[np.ix_(~held, ~held)], pull[moving] - scaled[np.ix_(~held, held)] @ step[held]
+            block, rest = scaled, scaled_gradient
+            if np.count_nonzero(is_pinned):
+                moving = ~is_pinned
+                block, rest = (
+                    scaled[np.ix_(~is_pinned, ~is_pinned)],
+                    scaled_gradient[moving] - scaled[np.ix_(~is_pinned, is_pinned)] @ step[is_pinned],
+                )
             solved = solve_definite(block, rest, None if owners is None else owners[moving])
             if solved is None:
                 return None
@@ -204,7 +215,7 @@ class _Ascent(Generic[P]):
             crossing = (step < lowest) | (step > highest)
             if not np.count_nonzero(crossing):
                 break
-            step, held = np.clip(step, lowest, highest), held | crossing
+            step, is_pinned = np.clip(step, lowest, highest), is_pinned | crossing
         return step * scale
 
     def trial_steps(self, matrix: Floats, gradient: Floats, at_bound: Mask, step: Floats) -> Iterator[Floats]:
@@ -220,7 +231,7 @@ class _Ascent(Generic[P]):
         for step in trials:
             free = np.minimum(self.free + step, upper)
             free = np.where(free - lower < 1e-14 * units, lower, free)
-            point = self.surface.at(free)
+            point = self.function.at(free)
             value = value_of(point)
             if point is not None and value >= minimum:
                 self.free, self.point, self.value = free, point, value
@@ -247,7 +258,7 @@ class _Ascent(Generic[P]):
         if known_concave:
             return None
         if self.observed is None:
-            self.observed = self.surface.observed(self.point)
+            self.observed = self.function.observed(self.point)
         moving = np.flatnonzero(~at_bound)
         block = self.observed[np.ix_(moving, moving)]
         scale = unit_scale(block)

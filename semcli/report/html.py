@@ -42,7 +42,8 @@ def _table(table: Table) -> list[str]:
     shown = table.shown_columns
     sides = ["left" if prose else "right" for prose in is_prose(table)]
     lines = ['<div class="table"><table>']
-    lines += [f"<caption>{html_text(caption(table))}</caption>"] * bool(caption(table))
+    if caption(table):
+        lines.append(f"<caption>{html_text(caption(table))}</caption>")
     lines.append("<thead>")
     if spans := spanning_headings(table):
         overs = (_cell("th", over, "center" if count > 1 else "right", f' colspan="{count}"') for over, count in spans)
@@ -51,7 +52,8 @@ def _table(table: Table) -> list[str]:
     lines.append("<tr>" + "".join(_cell("th", title, side, ' scope="col"') for title, side in titles) + "</tr>")
     lines += ["</thead>", "<tbody>"]
     for depth, cells, starts in body(table):
-        lines += ["</tbody>", "<tbody>"] * starts
+        if starts:
+            lines += ["</tbody>", "<tbody>"]
         lines.append(_row(depth, cells, sides))
     return [*lines, "</tbody>", "</table></div>", *map(_note, table.notes)]
 

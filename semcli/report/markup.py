@@ -158,7 +158,9 @@ def _latex_table(table: Table) -> list[str]:
     for depth, cells, starts in body(table):
         texts = [re.sub(r"^-(?=[\d.])", "$-$", latex_text(cell)) for cell in cells]
         label = rf"\textit{{{texts[0]}}}" if len(cells) == 1 and depth == 0 else texts[0]
-        lines += [r"\midrule"] * starts + [" & ".join([r"\quad " * depth + label, *texts[1:]]) + r" \\"]
+        if starts:
+            lines.append(r"\midrule")
+        lines.append(" & ".join([r"\quad " * depth + label, *texts[1:]]) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
     title = [rf"\noindent\textbf{{{latex_text(caption(table))}}}"] if caption(table) else []
     return [*title, "\n".join(lines), *(rf"\noindent {latex_text(note)}" for note in table.notes)]

@@ -11,8 +11,8 @@ from semcli.inference.sample_info import SampleInfo
 from semcli.inference.vce import Vce
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_count
+from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimates_table
-from semcli.report.text import side_by_side
 from semcli.syntax.options import Options
 
 

@@ -11,12 +11,9 @@ from semcli.data.dataset import Dataset, Variable
 from semcli.data.reshaping.grouping import is_absent
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_number
+from semcli.wording import counted
 
 _NUMBER_FORMAT = re.compile(r"%-?[0-9]{1,3}[.,][0-9]{1,2}[efg]c?")
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def missing_generated(values: AnyArray) -> list[Block]:

@@ -59,7 +59,7 @@ class Request(NamedTuple):
     def by_group(self, values: Floats) -> Univariate:
         return Univariate(values, self.groups.of_row, max(self.groups.size, 1))
 
-    def spread(self, statistic: str, values: Floats) -> Floats:
+    def of_each_rows_group(self, statistic: str, values: Floats) -> Floats:
         """Each row gets the statistic of its group."""
         return self.by_group(values).statistic(statistic)[self.groups.of_row]
 
@@ -75,11 +75,11 @@ class Request(NamedTuple):
 
 
 def _column(statistic: str, request: Request) -> Floats:
-    return request.spread(statistic, request.numbers())
+    return request.of_each_rows_group(statistic, request.numbers())
 
 
 def _count(request: Request) -> Floats:
-    return request.spread("sum", 1.0 - is_absent(request.expression()))
+    return request.of_each_rows_group("sum", 1.0 - is_absent(request.expression()))
 
 
 def _total(request: Request) -> Floats:
@@ -93,18 +93,18 @@ def _percentile(request: Request) -> Floats:
 
 def _deviation(centre: str, request: Request) -> Floats:
     values = request.numbers()
-    return request.spread(centre, np.abs(values - request.spread(centre, values)))
+    return request.of_each_rows_group(centre, np.abs(values - request.of_each_rows_group(centre, values)))
 
 
 def _standardized(request: Request) -> Floats:
     values = request.numbers()
-    scores = ratio(values - request.spread("mean", values), request.spread("sd", values))
+    scores = ratio(values - request.of_each_rows_group("mean", values), request.of_each_rows_group("sd", values))
     return scores * request.options.number("sd", 1.0, 0) + request.options.number("mean", 0.0)
 
 
 def _share(request: Request) -> Floats:
     values = request.numbers()
-    return missing.plain(100 * values / request.spread("sum", values))
+    return missing.plain(100 * values / request.of_each_rows_group("sum", values))
 
 
 def _rank(request: Request) -> Floats:
@@ -139,7 +139,7 @@ def _tag(request: Request) -> Floats:
 
 
 def _distinct(request: Request) -> Floats:
-    return np.where(request.counted(request.columns()), request.spread("sum", _tag(request)), np.nan)
+    return np.where(request.counted(request.columns()), request.of_each_rows_group("sum", _tag(request)), np.nan)
 
 
 def _group(request: Request) -> Floats:

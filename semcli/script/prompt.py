@@ -70,7 +70,8 @@ def completions(session: Session, before: str, word: str) -> list[str]:
     elif (entry and entry.name in _TAKE_FILES) or re.search(r'\busing\s+"?[^\s"]*$', before):
         start = re.split(r'[\s"]', before)[-1]
         paths = glob.glob(glob.escape(os.path.expanduser(start) + word) + "*")
-        names = [path[len(os.path.expanduser(start)) :] + "/" * os.path.isdir(path) for path in paths]
+        paths = [f"{path}/" if os.path.isdir(path) else path for path in paths]
+        names = [path[len(os.path.expanduser(start)) :] for path in paths]
     else:
         names = [*session.memory.variable_names, *session.defined.scalars, *session.defined.matrices]
     return sorted({name for name in names if name.startswith(word)})

@@ -29,19 +29,20 @@ def _option_row(option: Option) -> str:
     cells = [
         f"`{option.usage}`",
         f"`{shortest}`" if shortest != option.name else "",
-        _escaped(option.help) + " *Extension.*" * option.extension,
+        _marked(option.help, option),
     ]
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
 def command_reference(name: str, entry: Entry) -> str:
     declared = entry.load()
-    usage, options = declared.usage, " [, options]" * bool(declared.options)
+    usage = declared.usage
+    options = " [, options]" if declared.options else ""
     head, colon, body = usage.partition(":") if "prefix" in declared.takes else (usage, "", "")
     parts = [
         f"## `{name}`",
         f"```text\n{f'{name} {head}'.strip()}{options}{colon}{body}\n```",
-        _escaped(inspect.getdoc(declared.run) or "") + " *Extension.*" * entry.extension,
+        _marked(inspect.getdoc(declared.run) or "", entry),
     ]
     if declared.options:
         parts.append("\n".join(["| Option | Short | Meaning |", "|---|---|---|", *map(_option_row, declared.options)]))
@@ -53,3 +54,7 @@ def reference_page(registry: Registry) -> str:
         "\n\n".join([_INTRODUCTION, *(command_reference(name, entry) for name, entry in registry.all_commands())])
         + "\n"
     )
+
+
+def _marked(text: str, subject: Entry | Option) -> str:
+    return f"{_escaped(text)} *Extension.*" if subject.extension else _escaped(text)

@@ -74,7 +74,7 @@ def test_likelihood_scores_and_expected_information_match_their_definitions(seed
     point, table = problem.at(free), problem.table
 
     def by_row(x):
-        return row_log_likelihoods(table, problem.natural(x), sample)
+        return row_log_likelihoods(table, problem.reported_values(x), sample)
 
     assert point.group_values.sum() == pytest.approx(sample.weights @ by_row(free), rel=1e-11)
     expected_scores = differences(by_row, free).T
@@ -83,9 +83,9 @@ def test_likelihood_scores_and_expected_information_match_their_definitions(seed
 
     information = np.zeros((len(free), len(free)))
     for group, rows in enumerate(sample.members):
-        sigma = implied_moments(table, problem.natural(free), group)[1]
+        sigma = implied_moments(table, problem.reported_values(free), group)[1]
         slopes = [
-            differences(lambda x, part=part, g=group: implied_moments(table, problem.natural(x), g)[part], free)
+            differences(lambda x, part=part, g=group: implied_moments(table, problem.reported_values(x), g)[part], free)
             for part in (0, 1)
         ]
         for weight, present in zip(sample.weights[rows], ~np.isnan(sample.values[rows]), strict=True):

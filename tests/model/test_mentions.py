@@ -67,16 +67,16 @@ def dropped_mentions(table, warnings, mentions):
         row = table.rows_of(cell)[group]
         parameter = table.parameters[row]
         if isinstance(mention.value, float):
-            is_honoured = not table.free.varies[row] and not parameter.held and values[row] == mention.value
+            is_honoured = not table.free.varies[row] and not parameter.is_fixed_x and values[row] == mention.value
         elif isinstance(mention.value, str):
             is_honoured = symbols.setdefault(mention.value, values[row]) == pytest.approx(values[row])
-            is_honoured &= not parameter.derived and not parameter.held
+            is_honoured &= not parameter.derived and not parameter.is_fixed_x
         else:
             # An equally specific mention may add a constraint to a parameter that is otherwise free.
             is_constrained = any(
                 other.value is not None for other in rivals if other.specificity == mention.specificity
             )
-            is_honoured = is_constrained or (table.free.varies[row] and not parameter.derived) or parameter.held
+            is_honoured = is_constrained or (table.free.varies[row] and not parameter.derived) or parameter.is_fixed_x
         if not is_honoured:
             dropped.append((mention, group))
     return dropped

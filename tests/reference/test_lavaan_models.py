@@ -54,7 +54,7 @@ def test_estimates_and_standard_errors(fitted):
     pairs = list(matched(stata, case))
     assert len(pairs) >= len(fit.table.shown_rows)
     for row, place in pairs:
-        if fit.table.parameters[place].held:
+        if fit.table.parameters[place].is_fixed_x:
             continue  # lavaan's copy of the sample's moments has its own divisor
         assert fit.values[place] == close(row["est"]), row
         # lavaan gives an ordinal variable's error variance no standard error.
@@ -75,7 +75,7 @@ def test_standardized_solutions(fitted):
     errors = solutions["all"].standard_errors()
     for row, place in matched(stata, case):
         for key, solution in solutions.items():
-            if not stata.fit.table.parameters[place].held and row[f"std.{key}"] is not None:
+            if not stata.fit.table.parameters[place].is_fixed_x and row[f"std.{key}"] is not None:
                 assert solution.values[place] == close(row[f"std.{key}"]), (key, row)
         if row["std.se"] is not None and not np.isnan(errors[place]):
             assert errors[place] == close(row["std.se"]), row

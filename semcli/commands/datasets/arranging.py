@@ -15,12 +15,12 @@ from semcli.data.naming import new_name, require_room
 from semcli.data.reshaping.grouping import group_rows, is_absent, sort_key, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
-from semcli.report.values import counted
 from semcli.session.arguments import one_variable, required_varlist
 from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 
 def natural_key(name: str) -> str:

@@ -125,7 +125,7 @@ def destring(session: Session, call: Call) -> Iterator[Block]:
     """Convert strings that hold numbers to numeric variables."""
     data, options, span = session.data, call.options, call.options.span("ignore")
     ignored = "".join(unquote(word.text) for word in words(span)) if span else ""
-    removal = str.maketrans("," * ("dpcomma" in options), "." * ("dpcomma" in options), ignored)
+    removal = str.maketrans("," if "dpcomma" in options else ".", ".", ignored)
     for name, target, action in _conversions(session, call, varlist_or_all(session, call.main)):
         source = data.variables[name]
         if not source.is_text:
@@ -142,7 +142,8 @@ def destring(session: Session, call: Call) -> Iterator[Block]:
         wide = "float" if "float" in options else "double"
         storage = narrow if (narrow := smallest_type(numbers)) in NUMERIC_TYPES[:3] else wide
         data.put(target, Variable(as_stored(numbers, storage)[of_row], storage, source.label))
-        removed = " ".join(sorted(set(ignored + "%" * is_percent) & set("".join(levels))))
+        removable = f"{ignored}%" if is_percent else ignored
+        removed = " ".join(sorted(set(removable) & set("".join(levels))))
         finding = f"characters {removed} removed" if removed else "all characters numeric"
         outcome = "replaced" if name == target else f"{target} generated"
         yield Text(f"{name}: {'contains nonnumeric characters' if unreadable else finding}; {outcome} as {storage}")

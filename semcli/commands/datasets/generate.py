@@ -14,7 +14,7 @@ from semcli.data.naming import is_type, new_name
 from semcli.data.reshaping.grouping import blank, differs, is_absent
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
-from semcli.report.values import counted, missing_generated
+from semcli.report.values import missing_generated
 from semcli.session.arguments import one_variable
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -22,6 +22,7 @@ from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import require_name, split, words
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 
 class Target(NamedTuple):

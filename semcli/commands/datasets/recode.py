@@ -15,7 +15,6 @@ from semcli.data.naming import new_name, unused_names
 from semcli.data.reshaping.grouping import differs
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
-from semcli.report.values import counted
 from semcli.session.arguments import label_key, number_or_missing, required_varlist
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -24,6 +23,7 @@ from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, outline, require_name, split, unquote
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 _VALUE = rf"(?:[-+]?{NUMBER}|\.[a-z]?|min|max)(?![\w.])"
 _ELEMENT = re.compile(rf"[\s,]*(?:({_VALUE})(?:\s*/\s*({_VALUE}))?|([a-z]+|\*))")
@@ -222,7 +222,10 @@ def mvencode(session: Session, call: Call) -> Iterator[Block]:
         is_general = right is None or left.text == "else"
         if not is_general and not _is_missing(left):
             raise left.error(f"'{left.text}' found where a missing value was expected")
-        rules.append(Rule([] if is_general else [(left, left)], ["missing"] * is_general, right or left, None))
+        if is_general:
+            rules.append(Rule([], ["missing"], right or left, None))
+        else:
+            rules.append(Rule([(left, left)], [], right or left, None))
     codes, rows, changed = [number_or_missing(rule.result) for rule in rules], session.rows(call), {}
     for name, (values, *_) in _numeric_variables(session, call).items():
         if "override" not in call.options and np.isin(values[rows], codes).any():

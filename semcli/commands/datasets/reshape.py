@@ -9,7 +9,7 @@ from semcli.data.dataset import Dataset
 from semcli.data.naming import require_room, variable_name
 from semcli.data.reshaping.grouping import group_rows
 from semcli.data.reshaping.wide_and_long import (
-    Layout,
+    Reshaping,
     long_name,
     suffixes_in_names,
     suffixes_in_rows,
@@ -39,35 +39,35 @@ _OPTIONS = (
 def long(session: Session, call: Call) -> Iterator[Block]:
     """Turn x1, x2, ... into x, with a row for each occasion. @ in a stub marks where the number stands.
     With nothing after it, undo the last reshape wide."""
-    data, layout = session.data, _layout(session, call, is_wide=True)
-    layout = layout._replace(suffixes=layout.suffixes or suffixes_in_names(data.names, layout))
-    names = [wide_name(stub, suffix) for stub in layout.stubs for suffix in layout.suffixes]
-    require_room(data.row_count * len(layout.suffixes), len(set(data.names) - set(names)) + len(layout.stubs) + 1)
-    session.data = _remembering(to_long(data, layout), layout)
+    data, reshaping = session.data, _layout(session, call, is_wide=True)
+    reshaping = reshaping._replace(suffixes=reshaping.suffixes or suffixes_in_names(data.names, reshaping))
+    names = [wide_name(stub, suffix) for stub in reshaping.stubs for suffix in reshaping.suffixes]
+    require_room(data.row_count * len(reshaping.suffixes), len(set(data.names) - set(names)) + len(reshaping.stubs) + 1)
+    session.data = _remembering(to_long(data, reshaping), reshaping)
     if absent := [name for name in names if name not in data.variables]:
         yield Note(f"not found, and taken as missing: {' '.join(absent)}")
-    yield _report(data, session.data, layout, "Wide", "Long")
+    yield _report(data, session.data, reshaping, "Wide", "Long")
 
 
 @command("[stubs]", *_OPTIONS, takes="main")
 def wide(session: Session, call: Call) -> Iterator[Block]:
     """Turn x, with a row for each occasion, into x1, x2, ... With nothing after it, undo the last reshape long."""
-    data, layout = session.data, _layout(session, call, is_wide=False)
-    suffixes, _ = suffixes_in_rows(data, layout)
-    if layout.suffixes and set(layout.suffixes) != set(suffixes):
-        raise SemError(f"j() lists other values than {layout.occasion} has", 498, hint="Leave the values out.")
+    data, reshaping = session.data, _layout(session, call, is_wide=False)
+    suffixes, _ = suffixes_in_rows(data, reshaping)
+    if reshaping.suffixes and set(reshaping.suffixes) != set(suffixes):
+        raise SemError(f"j() lists other values than {reshaping.occasion} has", 498, hint="Leave the values out.")
     if not suffixes:
         raise SemError("no observations", 2000)
-    units = group_rows(data.columns(layout.units), data.row_count)
-    require_room(units.size, len(data.variables) + len(suffixes) * len(layout.stubs))
-    for stub in layout.stubs:
+    units = group_rows(data.columns(reshaping.units), data.row_count)
+    require_room(units.size, len(data.variables) + len(suffixes) * len(reshaping.stubs))
+    for stub in reshaping.stubs:
         for suffix in suffixes:
             variable_name(wide_name(stub, suffix), call.main)
-    session.data = _remembering(to_wide(data, layout), layout)
-    yield _report(data, session.data, layout._replace(suffixes=suffixes), "Long", "Wide")
+    session.data = _remembering(to_wide(data, reshaping), reshaping)
+    yield _report(data, session.data, reshaping._replace(suffixes=suffixes), "Long", "Wide")
 
 
-def _layout(session: Session, call: Call, is_wide: bool) -> Layout:
+def _layout(session: Session, call: Call, is_wide: bool) -> Reshaping:
     main, units, occasion = call.main, call.options.span("i"), call.options.span("j") or Span("_j")
     is_text = "string" in call.options
     if not call.text:
@@ -80,11 +80,11 @@ def _layout(session: Session, call: Call, is_wide: bool) -> Layout:
     word, values = first_word(occasion)
     name = variable_name(word.text, word) if is_wide else one_variable(session, word)
     stubs = list(dict.fromkeys(stub for word in words(main) for stub in _stubs(session, word, is_wide)))
-    layout = Layout(stubs, required_varlist(session, units), name, is_text, _suffixes(values, is_text))
-    roles = [*layout.units, name, *map(long_name, stubs)]
+    reshaping = Reshaping(stubs, required_varlist(session, units), name, is_text, _suffixes(values, is_text))
+    roles = [*reshaping.units, name, *map(long_name, stubs)]
     if len(set(roles)) < len(roles):
         raise SemError("a variable may be only one of a stub, i() and j()")
-    return layout
+    return reshaping
 
 
 def _stubs(session: Session, word: Span, is_wide: bool) -> list[str]:
@@ -107,29 +107,30 @@ def _suffixes(span: Span, is_text: bool) -> list[str]:
     return [f"{number:.0f}" for number in numbers]
 
 
-def _remembering(data: Dataset, layout: Layout) -> Dataset:
-    settings = (" ".join(layout.stubs), " ".join(layout.units), layout.occasion, "string" * layout.is_text)
+def _remembering(data: Dataset, reshaping: Reshaping) -> Dataset:
+    kind = "string" if reshaping.is_text else ""
+    settings = (" ".join(reshaping.stubs), " ".join(reshaping.units), reshaping.occasion, kind)
     data.characteristics.update(zip(_KEYS, settings, strict=True))
     return data
 
 
-def _report(before: Dataset, after: Dataset, layout: Layout, old_form: str, new_form: str) -> Text:
+def _report(before: Dataset, after: Dataset, reshaping: Reshaping, old_form: str, new_form: str) -> Text:
     def line(title: str, old: str, new: str) -> str:
         return f"{title}{old:>{max(39 - len(title), 0)}}   ->   {new}".rstrip()
 
     lengthens, rule = new_form == "Long", "-" * 77
-    occasion = ("", layout.occasion) if lengthens else (layout.occasion, "(dropped)")
+    occasion = ("", reshaping.occasion) if lengthens else (reshaping.occasion, "(dropped)")
     lines = [
-        f"(j = {' '.join(layout.suffixes)})\n",
+        f"(j = {' '.join(reshaping.suffixes)})\n",
         line("Data", old_form, new_form),
         rule,
         line("Number of observations", f"{before.row_count:,}", f"{after.row_count:,}"),
         line("Number of variables", f"{len(before.variables):,}", f"{len(after.variables):,}"),
-        line(f"j variable ({len(layout.suffixes)} values)", *occasion),
+        line(f"j variable ({len(reshaping.suffixes)} values)", *occasion),
         "xij variables:",
     ]
-    for stub in layout.stubs:
-        names = [wide_name(stub, suffix) for suffix in layout.suffixes]
+    for stub in reshaping.stubs:
+        names = [wide_name(stub, suffix) for suffix in reshaping.suffixes]
         listed = " ".join(names if len(names) < 4 else [*names[:2], "...", names[-1]])
         lines.append(line("", listed, long_name(stub)) if lengthens else line("", long_name(stub), listed))
     return Text("\n".join([*lines, rule]), "reshape", {"N": after.row_count, "k": len(after.variables)})

@@ -8,10 +8,10 @@ from semcli.arrays import Mask
 from semcli.data.dataset import Dataset
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
-from semcli.report.values import counted
 from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 
 @command("varlist | [if exp] [in range]", takes="main if in by")

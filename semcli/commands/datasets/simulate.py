@@ -118,10 +118,10 @@ def _root(session: Session, call: Call, size: int) -> Floats:
         matrix[cells[::-1]] = values
         matrix[cells] = values
         matrix[:] = checked_matrix(matrix, "corr" in options)
-    spread = np.sqrt(matrix.diagonal())
-    divisor = np.where(spread > 0, spread, 1.0)
+    sd = np.sqrt(matrix.diagonal())
+    divisor = np.where(sd > 0, sd, 1.0)
     roots, vectors = np.linalg.eigh(matrix / np.outer(divisor, divisor))
     if roots[0] < -1e-8:
         raise SemError("matrix not positive semidefinite", 506, span=span)
     # The symmetric root is unique, so a seed gives the same data with any linear algebra library.
-    return np.asarray((scale * spread)[:, None] * (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T)
+    return np.asarray((scale * sd)[:, None] * (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T)

@@ -11,12 +11,12 @@ from semcli.data.dataset import TIME_KEYS, Dataset
 from semcli.data.reshaping.grouping import complete_rows, group_rows, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
-from semcli.report.values import counted
 from semcli.session.arguments import optional_varlist
 from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 _UNITS = {"Daily": "%td", "Weekly": "%tw", "Monthly": "%tm", "Quarterly": "%tq", "Halfyearly": "%th", "Yearly": "%ty"}
 _UNITS |= {"Generic": "%tg"}

@@ -21,6 +21,7 @@ from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call
+from semcli.wording import plural
 
 
 @command(
@@ -88,7 +89,7 @@ def _overview(reversed_items: list[str], kind: str, results: dict[str, float]) -
         "Number of items in the scale:": f"{size:.0f}",
         "Scale reliability coefficient:": format_number(reliability, "%9.4f"),
     }
-    lines = [f"Reversed item{'s' * (len(reversed_items) > 1)}: {' '.join(reversed_items)}"] if reversed_items else []
+    lines = [f"Reversed {plural('item', len(reversed_items))}: {' '.join(reversed_items)}"] if reversed_items else []
     lines += ["", *(f"{title:<31}{figure:>11}" for title, figure in figures.items())]
     return Text("\n".join(lines), "alpha", {**results, "reversed": " ".join(reversed_items)})
 

@@ -80,7 +80,8 @@ def tabstat(session: Session, call: Call) -> Iterator[Block]:
         for title, cells in zip(down, panel if across == "variables" else panel.T, strict=True):
             line = Row(title, cells.tolist(), (label,) if by else (), {"by": label, stub.lower(): title})
             if by and len(down) == 1:
-                line = line._replace(label=label, section=(), band="total" * (has_total and number == len(panels)))
+                is_total = has_total and number == len(panels)
+                line = line._replace(label=label, section=(), band="total" if is_total else "")
             lines.append(line if across == "variables" else line._replace(format=formats[title]))
     heading = f"\nSummary {'statistic' if across == 'variables' else 'for variable'}: {down[0]}"
     yield Text(heading if by and len(down) == 1 else "", is_log=True)

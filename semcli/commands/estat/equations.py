@@ -47,7 +47,9 @@ def eqgof(session: Session, call: Call) -> Iterator[Block]:
     fit = active_fit(session, "estat eqgof")
     require_equations(fit, "estat eqgof")
     number = numeric_format(call.options.span("format"), "%9.0g")
-    columns = [Column(key, title, number, "Variance" * (i < 3)) for i, (key, title) in enumerate(_FIT_COLUMNS.items())]
+    columns = [
+        Column(key, title, number, "Variance" if i < 3 else "") for i, (key, title) in enumerate(_FIT_COLUMNS.items())
+    ]
     matrices = [named_matrix(values, _endogenous(fit), list(_FIT_COLUMNS)) for values in equation_fit(fit)]
     overall = group_determination(fit).tolist()
     store(session, fit, {}, [{"eqfit": matrix, "CD": cd} for matrix, cd in zip(matrices, overall, strict=True)])
@@ -56,7 +58,7 @@ def eqgof(session: Session, call: Call) -> Iterator[Block]:
             *striped_rows(matrix),
             Row("Overall", [None] * 3 + [overall[group], None, None], keys={"variable": "(overall)"}),
         ]
-        title = "Equation-level goodness of fit" * (group == 0)
+        title = "Equation-level goodness of fit" if group == 0 else ""
         notes = _FIT_NOTES * (group == len(matrices) - 1)
         yield for_group(Table("eqgof", columns, rows, title, "Variable", notes), fit, group)
 
@@ -69,12 +71,17 @@ def eqtest(session: Session, call: Call) -> Iterator[Block]:
     size, is_f = fit.table.groups.size, fit.residual_df is not None
     adjusted = bool(fit.facts.strata) and "nosvyadjust" not in call.options
     name = "F" if is_f else "chi2"
-    columns = [Column(name, name, "%8.2f"), Column("df", "df", "%4.0f"), *[Column("df_r", "df_r", "%5.0f")] * is_f]
+    columns = [Column(name, name, "%8.2f"), Column("df", "df", "%4.0f")]
+    if is_f:
+        columns.append(Column("df_r", "df_r", "%5.0f"))
     columns.append(Column("p", f"P>{name}", "%8.4f"))
 
     def results(groups: list[int]) -> Matrix:
         tests = [as_f_test(test, fit.residual_df, adjusted) for test in equation_tests(fit, groups)]
-        values = [[test.statistic, test.df, *[test.denominator_df] * is_f, test.p] for test in tests]
+        if is_f:
+            values = [[test.statistic, test.df, test.denominator_df, test.p] for test in tests]
+        else:
+            values = [[test.statistic, test.df, test.p] for test in tests]
         return named_matrix(np.array(values, dtype=np.float64), _endogenous(fit), [column.key for column in columns])
 
     matrices = [results([group]) for group in range(size)]
@@ -82,7 +89,7 @@ def eqtest(session: Session, call: Call) -> Iterator[Block]:
     store(session, fit, total, [{"test": matrix} for matrix in matrices])
     for group, matrix in enumerate(matrices):
         yield for_group(
-            Table("eqtest", columns, striped_rows(matrix), "Wald tests for equations" * (group == 0)), fit, group
+            Table("eqtest", columns, striped_rows(matrix), "Wald tests for equations" if group == 0 else ""), fit, group
         )
     if total:
         yield Table(

@@ -51,7 +51,8 @@ def framework(session: Session, call: Call) -> Iterator[Block]:
         for name, matrix in matrices.items():
             if name in ("Sigma", "mu") and "fitted" not in options:
                 continue
-            title, is_symmetric = _TITLES[name] + " (standardized)" * standardized, name in ("Psi", "Phi", "Sigma")
+            title = f"{_TITLES[name]} (standardized)" if standardized else _TITLES[name]
+            is_symmetric = name in ("Psi", "Phi", "Sigma")
             if "compact" in options and not matrix.values.any():
                 yield Text(f"\n{title}: {name} is a {len(matrix.rows)} by {len(matrix.columns)} zero matrix")
                 continue

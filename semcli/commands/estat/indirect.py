@@ -71,7 +71,7 @@ def indirect(session: Session, call: Call) -> Iterator[Block]:
     tables = [_table(fit, routes, group, solution, style, draws) for group in range(fit.table.groups.size)]
     store(session, fit, {}, [_stored(table) for table in tables])
     for group, table in enumerate(tables):
-        yield for_group(table._replace(title="Specific indirect effects" * (group == 0)), fit, group)
+        yield for_group(table._replace(title="Specific indirect effects" if group == 0 else ""), fit, group)
     if is_capped:
         yield Note(
             f"only {most} routes are listed, and there are more. Narrow them with from() and to(), or raise max()."

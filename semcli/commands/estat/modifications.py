@@ -80,8 +80,8 @@ def mindices(session: Session, call: Call) -> Iterator[Block]:
     if not tables:
         yield Text(f"(no modification indices to report, all MI values less than {minimum:.8g})")
     for table in tables:
-        notes = ["EPC is expected parameter change."] * (table is tables[-1])
-        yield table._replace(title="Modification indices" * (table is tables[0]), notes=notes)
+        notes = ["EPC is expected parameter change."] if table is tables[-1] else []
+        yield table._replace(title="Modification indices" if table is tables[0] else "", notes=notes)
 
 
 @command("", _MINIMUM)

@@ -33,7 +33,9 @@ def reliability(session: Session, call: Call) -> Iterator[Block]:
     fit = active_fit(session, "estat reliability")
     number = numeric_format(call.options.span("format"), "%9.3f")
     columns = [
-        Column(key, heading, "%5.0f" if key == "items" else number, "Standardized items" * key.endswith("_std"))
+        Column(
+            key, heading, "%5.0f" if key == "items" else number, "Standardized items" if key.endswith("_std") else ""
+        )
         for key, heading in _HEADINGS.items()
     ]
     blocks: list[Block] = []

@@ -15,7 +15,7 @@ from semcli.models.sem.specification.cells import Kind
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
 from semcli.report.sem.tables import for_group
-from semcli.report.text import side_by_side
+from semcli.report.table_layout import side_by_side
 from semcli.session.declaration import command
 from semcli.session.sem_fit import fit_with_rows, require_groups
 from semcli.session.session import Session
@@ -52,7 +52,9 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         for name in names
         if "labels" in options and name in session.memory.variable_names
     }
-    columns = [*_COLUMNS, *[Column("variable_label", "Label", "%-12s")] * ("labels" in options)]
+    columns = list(_COLUMNS)
+    if "labels" in options:
+        columns.append(Column("variable_label", "Label", "%-12s"))
     weights = np.ones(len(values)) if sample.weights is None or "noweights" in options else sample.weights
     if "noheader" not in options:
         header = side_by_side(
@@ -71,7 +73,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         rows = [
             Row(
                 name,
-                [*statistics[names.index(name)].tolist(), *[labels.get(name, "")] * ("labels" in options)],
+                [*statistics[names.index(name)].tolist(), labels.get(name, "")][: len(columns)],
                 section,
                 {"variable": name},
             )

@@ -62,7 +62,10 @@ def teffects(session: Session, call: Call) -> Iterator[Block]:
         rows = _rows(fit, cells, effects, style.level, "compact" in options or "noomitted" in options)
         for group in range(size) if f"no{kind}" not in options else ():
             table = Table(
-                kind, columns, [row for row in rows[group::size] if row], f"{kind.capitalize()} effects" * (group == 0)
+                kind,
+                columns,
+                [row for row in rows[group::size] if row],
+                f"{kind.capitalize()} effects" if group == 0 else "",
             )
             tables.append(for_group(table, fit, group, "nolabel" not in options))
     store(session, fit, results)

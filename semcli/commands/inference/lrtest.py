@@ -112,7 +112,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         blocks.append(_test_text("lrtest", "LR", plain, results))
     if scaled is not None and fits is not None:
         results |= _scaled_results(scaled, fits, blocks)
-    if fits is None and _held_moments(small) != _held_moments(large):
+    if fits is None and _fixed_x_count(small) != _fixed_x_count(large):
         blocks.append(
             Note(
                 "the likelihoods include the observed exogenous variables, whose moments differ in number between "
@@ -140,13 +140,13 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
 
 
 def _size(named: _Named) -> tuple[float, float]:
-    held = _held_moments(named) if named.fit else 0
-    return named.side.rank + held, named.side.log_likelihood
+    fixed_x_count = _fixed_x_count(named) if named.fit else 0
+    return named.side.rank + fixed_x_count, named.side.log_likelihood
 
 
-def _held_moments(named: _Named) -> int:
+def _fixed_x_count(named: _Named) -> int:
     """These are fitted, though they are not counted as parameters."""
-    return sum(fit.table.held_count for fit in named.fits)
+    return sum(fit.table.fixed_x_count for fit in named.fits)
 
 
 def _require_likelihoods(models: Mapping[str, Estimates], options: Options) -> None:

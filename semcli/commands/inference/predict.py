@@ -17,6 +17,7 @@ from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, words
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 _STATISTICS = ("xb", "xblatent", "latent", "scores", "residuals")
 
@@ -65,8 +66,8 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
     kind = storage.text if is_typed else session.preferences.default_type
     for name, label, values in zip(names, prediction.labels, prediction.values.T, strict=True):
         session.data.put(name, Variable(as_stored(values.copy(), kind), kind, label))
-    if gaps := int(np.isnan(prediction.values).sum()):
-        yield Text(f"({gaps:,} missing value{'s' * (gaps != 1)} generated)")
+    if missing_count := int(np.isnan(prediction.values).sum()):
+        yield Text(f"({counted(missing_count, 'missing value')} generated)")
 
 
 def compute(session: Session, call: Call) -> Prediction:

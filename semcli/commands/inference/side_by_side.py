@@ -244,7 +244,7 @@ def _coefficient_rows(
                 continue
             text = "*" if arrangement.coded else format_number(values[position], arrangement.formats[part])
             is_tested = position == 0 and not label.startswith("var(") and not arrangement.coded
-            stars = "*" * sum(values[3] < level for level in arrangement.stars) * is_tested
+            stars = "*" * sum(values[3] < level for level in arrangement.stars) if is_tested else ""
             texts.append(_aligned(f"({text})" if position and arrangement.bracketed else text, arrangement, stars))
         if position == 0 or any(texts):
             yield Row(label * (position == 0), texts, (equation.strip("/"),), band=equation)

@@ -92,10 +92,11 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
         model, options = to_lavaan(specified.table, _order_met(specified)), _lavaan_options(specified)
         arguments = "".join(f", {_in_r(option)}" for option in options)
         options += common
-        tail = qualifiers + f", {' '.join(options)}" * bool(options)
+        tail = f"{qualifiers}, {' '.join(options)}" if options else qualifiers
         line = f'lavaan "{"; ".join(model.splitlines())}"{tail}'
         text = f"{model}\n# In pysem: lavaan using FILE{tail}\n# In R: sem(model, data{arguments})"
-        text += "\n# lavaan lets a variance go negative, where sem stops it at 0." * (not specified.settings.heywood)
+        if not specified.settings.heywood:
+            text += "\n# lavaan lets a variance go negative, where sem stops it at 0."
     session.results.returned = {"model": model, "options": " ".join(options), "command": line}
     yield Text(text, "translation", {"model": model, "options": " ".join(options), "command": line})
 
@@ -104,7 +105,8 @@ def _qualifiers(specified: _Model, call: Call) -> str:
     condition = call.condition.text if call.condition else ""
     if specified.settings.method is Method.MLMV and (required := specified.request.rules.required):
         # lavaan leaves out the rows that lack a fixed x, where sem would keep them.
-        condition = f"({condition}) & " * bool(condition) + f"!missing({', '.join(required)})"
+        is_complete = f"!missing({', '.join(required)})"
+        condition = f"({condition}) & {is_complete}" if condition else is_complete
     clauses = {" if ": condition, " in ": call.row_range.text if call.row_range else ""}
     weight = "" if call.weight is None else f" [fweight={call.weight.expression.text}]"
     return "".join(word + text for word, text in clauses.items() if text) + weight

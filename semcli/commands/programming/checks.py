@@ -19,6 +19,7 @@ from semcli.syntax.expression import parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import NUMBER, first_word, is_name, split, unquote, words
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 _KINDS = ("Existence", "new", "Variable", "Number", "numeric", "STRing", "INTeger", "File", "NAMEs", "MATrix", "SCAlar")
 
@@ -40,7 +41,7 @@ def assert_(session: Session, call: Call) -> None:
     if not values.size and "null" in call.options:
         raise call.main.error("null assertion", 8)
     if wrong := int(np.sum(values == 0)):
-        count = f": {wrong:,} contradiction{'s' * (wrong > 1)} in {values.size:,} observations" if values.ndim else ""
+        count = f": {counted(wrong, 'contradiction')} in {values.size:,} observations" if values.ndim else ""
         raise call.main.error(f"assertion is false{count}", 9)
 
 

@@ -91,7 +91,9 @@ def list_matrix(session: Session, call: Call) -> Iterator[Block]:
     """Show a matrix; of a symmetric one, the lower triangle."""
     matrix, options = matrix_of(session, call.main), call.options
     is_symmetric = algebra.is_symmetric(matrix)
-    header = f"{'symmetric ' * is_symmetric}{call.main.text}[{len(matrix.rows)},{len(matrix.columns)}]"
+    header = f"{call.main.text}[{len(matrix.rows)},{len(matrix.columns)}]"
+    if is_symmetric:
+        header = f"symmetric {header}"
     title = ":  ".join(filter(None, ["" if "noheader" in options else header, options.text("title")]))
     number_format = numeric_format(options.span("format"), "%10.0g")
     table = matrix_table(call.main.text, matrix, number_format, title, lower=is_symmetric and "nohalf" not in options)

@@ -60,7 +60,8 @@ def list_programs(session: Session, call: Call) -> Iterator[Block]:
     for name in existing(call.main, session.script.programs, "program"):
         program = session.script.programs[name]
         lines = "".join("\n    " + step.shown.replace("\n", "\n    ") for step in program.body)
-        yield Text(f"\n{name}{', ' * bool(program.kind)}{program.kind}:{lines}")
+        heading = f"{name}, {program.kind}" if program.kind else name
+        yield Text(f"\n{heading}:{lines}")
 
 
 @command("name [arguments]", takes="raw")

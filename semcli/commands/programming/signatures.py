@@ -50,7 +50,8 @@ def syntax(session: Session, call: Call) -> None:
     found = parse_options(given.option_text, declared)
     for name, (kind, may_be_absent) in options.items():
         if name.lower() not in found and not may_be_absent:
-            raise SemError(f"option {name.lower()}{'()' * (kind is not None)} required")
+            parentheses = "" if kind is None else "()"
+            raise SemError(f"option {name.lower()}{parentheses} required")
         is_off = kind is None and name.startswith("no")
         macros[name.lower()[2 * is_off :]] = _option_value(session, found, name.lower(), kind)
 

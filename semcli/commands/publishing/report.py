@@ -56,7 +56,9 @@ class _Page:
 
     def html(self, appearance: Appearance) -> str:
         scale = appearance.standardized or Scale.ALL
-        effects = "estat teffects, compact" + " standardized" * bool(appearance.standardized)
+        effects = "estat teffects, compact"
+        if appearance.standardized:
+            effects += " standardized"
         estimates = self._run("sem, noheader")
         constraints = [block for block in estimates if isinstance(block, Text) and block.name == "constraints"]
         sections = [
@@ -65,13 +67,13 @@ class _Page:
             ("Diagram", self._diagram(appearance._replace(title=""))),
             ("Estimates", to_html(block for block in estimates if block not in constraints)),
             (
-                "Standardized estimates" + f" ({scale})" * (scale != "all"),
+                "Standardized estimates" if scale == "all" else f"Standardized estimates ({scale})",
                 self._output(f"sem, standardized({scale}) noheader nocnsreport nofootnote"),
             ),
             ("Fit", self._output("estat gof, stats(all)")),
             ("Equation-level fit", self._output("estat eqgof")),
             ("Effects", self._output(effects)),
-            *[("Constraints", to_html(constraints))] * bool(constraints),
+            *([("Constraints", to_html(constraints))] if constraints else []),
         ]
         title = appearance.title or "Structural equation model"
         return to_page(title, to_html(self.warnings), sections, f"Written by pysem {__version__}.")
@@ -85,7 +87,7 @@ class _Page:
         data = self.session.data
         if self.estimates.marker not in data.markers or not data.source:
             return ""
-        return data.source + " (changed in memory)" * data.changed
+        return f"{data.source} (changed in memory)" if data.changed else data.source
 
     def _excluded(self) -> Mapping[str, int]:
         """Saved results have no rows, so the sample is drawn again if its data are still at hand."""
@@ -125,7 +127,8 @@ def _sample_facts(estimates: Estimates, fit: Fit, file: str, excluded: Mapping[s
     groups, facts, request = fit.table.groups, fit.facts, estimates.request
     if file:
         yield "Data file", Path(file).name  # the page is for others, who have no use for the folder
-    yield "Observations", format_count(fit.count) + " (summary statistics data)" * facts.is_summary
+    size = format_count(fit.count)
+    yield "Observations", f"{size} (summary statistics data)" if facts.is_summary else size
     for reason, count in excluded.items():
         yield "Excluded", f"{format_count(count)} {reason}"
     if request is not None and (request.condition or request.row_range):

@@ -87,7 +87,7 @@ def is_function(name: str, scope: Scope) -> bool:
 
 def _numeric(values: AnyArray, span: Span) -> Floats:
     if is_text(values):
-        hint = "pysem reads NA among numbers as missing, so it needs no cleaning." * ('"NA"' in span.source)
+        hint = "pysem reads NA among numbers as missing, so it needs no cleaning." if '"NA"' in span.source else ""
         raise span.error("type mismatch: a string stands where a number is needed", 109, hint)
     return values
 

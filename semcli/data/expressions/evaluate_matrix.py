@@ -15,6 +15,7 @@ from semcli.data.expressions.scope import Scope
 from semcli.data.matrix import Matrix, named_matrix, split_stripe
 from semcli.errors import SemError, near_match
 from semcli.syntax import expression as tree
+from semcli.wording import counted
 
 
 class MatrixEvaluator:
@@ -162,7 +163,7 @@ class MatrixEvaluator:
 
 def _require_arguments(node: tree.Call, count: int) -> None:
     if len(node.arguments) != count:
-        raise node.span.error(f"{node.function}() takes {count} argument{'s' * (count > 1)}")
+        raise node.span.error(f"{node.function}() takes {counted(count, 'argument')}")
 
 
 def _is_range(index: tree.Expression) -> bool:

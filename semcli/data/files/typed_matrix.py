@@ -141,9 +141,11 @@ def _symmetric(entries: Floats, names: list[str], source: str) -> Floats:
         if not np.nan_to_num(matrix[triangle]).any():
             matrix[triangle] = matrix.T[triangle]
             break
-    gaps = np.argwhere(np.isnan(matrix) & ~np.eye(len(names), dtype=bool))
-    if len(gaps):
-        raise SemError(f"the matrix in {source} has no entry for {names[gaps[0, 0]]} and {names[gaps[0, 1]]}", 459)
+    empty_cells = np.argwhere(np.isnan(matrix) & ~np.eye(len(names), dtype=bool))
+    if len(empty_cells):
+        raise SemError(
+            f"the matrix in {source} has no entry for {names[empty_cells[0, 0]]} and {names[empty_cells[0, 1]]}", 459
+        )
     return matrix
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.wording import counted
 
 _NINES = [10.0**digits - below for digits in range(2, 10) for below in range(1, 6)]  # 99 down to 95, 999, ...
 _REPEATS = [float(digit * length) for digit in "678" for length in (2, 3, 4)]  # 66, 777, 8888, ...
@@ -69,12 +70,13 @@ def far_code_warnings(names: Sequence[str], extremes: Sequence[Extremes]) -> lis
     if not suspects:
         return []
     name, first = next(iter(suspects.items()))
-    held = " and ".join(f"{code:.10g} in {count:,} row{'s' * (count > 1)}" for code, count in first.far_codes.items())
+    codes = " and ".join(f"{code:.10g} in {counted(count, 'row')}" for code, count in first.far_codes.items())
     listed = list(suspects)[:_LISTED]
-    others = f" Likewise {', '.join(listed[1:])}{' and more' * (len(suspects) > _LISTED)}." if listed[1:] else ""
+    more = " and more" if len(suspects) > _LISTED else ""
+    others = f" Likewise {', '.join(listed[1:])}{more}." if listed[1:] else ""
     codes = " ".join(f"{code:.10g}" for code in sorted({code for own in suspects.values() for code in own.far_codes}))
     return [
-        f"{name} is {held}, and otherwise lies between {first.lowest:.6g} and {first.highest:.6g}.{others} That is "
+        f"{name} is {codes}, and otherwise lies between {first.lowest:.6g} and {first.highest:.6g}.{others} That is "
         f"fitted as data. If it stands for a missing value, use mvdecode {' '.join(listed)}, mv({codes}), or from "
         f"the shell --missing '{codes}'."
     ]

@@ -29,19 +29,19 @@ class Patterns(NamedTuple):
 
 
 def find_patterns(values: Floats, weights: Floats | None) -> Patterns:
-    gaps = np.isnan(values)
-    gap_counts = gaps.sum(axis=1)
-    order = np.lexsort((*np.packbits(gaps, axis=1).T, gap_counts))
-    gaps, gap_counts = gaps[order], gap_counts[order]
+    is_missing = np.isnan(values)
+    missing_counts = is_missing.sum(axis=1)
+    order = np.lexsort((*np.packbits(is_missing, axis=1).T, missing_counts))
+    is_missing, missing_counts = is_missing[order], missing_counts[order]
     sorted_weights = np.ones(len(values)) if weights is None else weights[order]
     is_first = np.ones(len(values), dtype=bool)
-    is_first[1:] = (gaps[1:] != gaps[:-1]).any(axis=1)
+    is_first[1:] = (is_missing[1:] != is_missing[:-1]).any(axis=1)
     batches = []
-    for count, start, size in zip(*np.unique(gap_counts, return_index=True, return_counts=True), strict=True):
+    for count, start, size in zip(*np.unique(missing_counts, return_index=True, return_counts=True), strict=True):
         rows = slice(int(start), int(start + size))
         row_pattern = np.cumsum(is_first[rows]) - 1
-        absent = np.nonzero(gaps[rows][is_first[rows]])[1].reshape(row_pattern[-1] + 1, count)
+        absent = np.nonzero(is_missing[rows][is_first[rows]])[1].reshape(row_pattern[-1] + 1, count)
         batches.append(
             Batch(absent, np.bincount(row_pattern, sorted_weights[rows]).astype(np.float64), rows, row_pattern)
         )
-    return Patterns(np.where(gaps, 0.0, values[order]), ~gaps, sorted_weights, order, tuple(batches))
+    return Patterns(np.where(is_missing, 0.0, values[order]), ~is_missing, sorted_weights, order, tuple(batches))

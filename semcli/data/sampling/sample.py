@@ -135,10 +135,10 @@ class Sample:
 
     @cached_property
     def missing_cells(self) -> int:
-        gaps = np.isnan(self.values)
+        is_missing = np.isnan(self.values)
         if self.weights is not None and self.weight_kind is WeightKind.FREQUENCY:
-            return int(self.weights @ gaps.sum(axis=1))
-        return int(np.count_nonzero(gaps))
+            return int(self.weights @ is_missing.sum(axis=1))
+        return int(np.count_nonzero(is_missing))
 
     @cached_property
     def counts(self) -> Floats:
@@ -222,18 +222,18 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
     if weights is not None:
         _check_weights(weights[keep], rules.weight_kind)
         drop(np.isnan(weights) | (weights == 0), "with a missing or zero weight")
-    gaps = {name: np.isnan(column) & keep for name, column in zip(rules.variables, columns, strict=True)}
-    gaps = {name: rows for name, rows in gaps.items() if rows.any()}
-    if gaps and not rules.keep_incomplete:
-        drop(np.logical_or.reduce(list(gaps.values())), "with missing values")
-    elif gaps:
+    is_missing = {name: np.isnan(column) & keep for name, column in zip(rules.variables, columns, strict=True)}
+    is_missing = {name: rows for name, rows in is_missing.items() if rows.any()}
+    if is_missing and not rules.keep_incomplete:
+        drop(np.logical_or.reduce(list(is_missing.values())), "with missing values")
+    elif is_missing:
         for name in rules.required:
-            drop(gaps.get(name, np.zeros_like(keep)), "with a fixed exogenous variable missing")
+            drop(is_missing.get(name, np.zeros_like(keep)), "with a fixed exogenous variable missing")
         if not rules.keep_extended:
-            extended = [missing.is_extended(data.numeric(name)) for name in gaps]
+            extended = [missing.is_extended(data.numeric(name)) for name in is_missing]
             drop(np.logical_or.reduce(extended), "with extended missing values (.a-.z)")
-        if len(gaps) == len(columns):
-            drop(np.logical_and.reduce(list(gaps.values())), "with all values missing")
+        if len(is_missing) == len(columns):
+            drop(np.logical_and.reduce(list(is_missing.values())), "with all values missing")
 
     rows = slice(None) if keep.all() else keep
     values = np.empty((np.count_nonzero(keep), len(columns)), order="F")
@@ -256,18 +256,18 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
         number_levels(data.variables[rules.cluster].values[rows]) if rules.cluster else None,
         in_data=keep,
         dropped=dropped,
-        missing_counts={name: int(np.count_nonzero(rows & ~keep)) for name, rows in gaps.items()},
+        missing_counts={name: int(np.count_nonzero(rows & ~keep)) for name, rows in is_missing.items()},
     )
 
 
-def require_observations(count: int, dropped: Mapping[str, int], gaps: Mapping[str, int]) -> None:
+def require_observations(count: int, dropped: Mapping[str, int], missing_counts: Mapping[str, int]) -> None:
     if count:
         return
     reasons = "; ".join(f"{rows:,} rows {reason}" for reason, rows in dropped.items())
     hint = f"Excluded: {reasons}." if reasons else "No row is selected."
-    if gaps:
-        worst = max(gaps, key=gaps.__getitem__)
-        hint += f" {worst} is missing in {gaps[worst]:,} of them."
+    if missing_counts:
+        worst = max(missing_counts, key=missing_counts.__getitem__)
+        hint += f" {worst} is missing in {missing_counts[worst]:,} of them."
     raise SemError("no observations", 2000, hint=hint)
 
 

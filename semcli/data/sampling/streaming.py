@@ -83,7 +83,7 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
     moments: dict[float | str, Moments] = {}
     counts: dict[float | str, Floats] = {}
     dropped: Counter[str] = Counter()
-    gaps: Counter[str] = Counter()
+    missing_counts: Counter[str] = Counter()
     levels: list[AnyArray] = []
     groups = None
     in_data: list[Mask] = []
@@ -92,7 +92,7 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
         assert piece.in_data is not None
         in_data.append(piece.in_data)
         dropped.update(piece.dropped)
-        gaps.update(piece.missing_counts)
+        missing_counts.update(piece.missing_counts)
         extremes = list(map(Extremes.merged, extremes, piece.extremes))
         for group, key in enumerate(_group_keys(piece) if len(piece.values) else ()):
             own = Moments(*(part[group] for part in piece.moments))
@@ -102,7 +102,7 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
         if rules.group and moments:
             keys = np.array(list(moments), dtype=object if piece.groups.is_text else np.float64)
             groups = find_groups(outline, rules.group, keys)[0]
-    require_observations(len(moments), dropped, gaps)
+    require_observations(len(moments), dropped, missing_counts)
     order = sorted(moments)
     return StreamedSample(
         rules.variables,
@@ -112,7 +112,7 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
         weight_kind=rules.weight_kind,
         in_data=np.concatenate(in_data),
         dropped=dropped,
-        missing_counts=gaps,
+        missing_counts=missing_counts,
         pieces=pieces,
         cluster_variable=rules.cluster,
         cluster_levels=np.unique(np.concatenate(levels)),

@@ -113,9 +113,9 @@ def checked_matrix(matrix: Floats, is_correlation: bool) -> Floats:
     """Refuse what cannot be a covariance or correlation matrix. Positive definiteness is left to the fit."""
     if (matrix.diagonal() < 0).any():
         raise SemError("a variance on the diagonal is negative")
-    gaps = np.abs(matrix - matrix.T) > 1e-7 * np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
-    if gaps.any():
-        row, column = np.argwhere(gaps)[0] + 1
+    is_asymmetric = np.abs(matrix - matrix.T) > 1e-7 * np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+    if is_asymmetric.any():
+        row, column = np.argwhere(is_asymmetric)[0] + 1
         raise SemError(f"matrix not symmetric: cell ({row}, {column}) differs from ({column}, {row})", 505)
     if is_correlation and (np.abs(matrix.diagonal() - 1) > 1e-7).any():
         raise SemError("a correlation matrix must have 1 on its diagonal", hint="A triangle includes the diagonal.")

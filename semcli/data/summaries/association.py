@@ -35,9 +35,11 @@ def pairwise(table: Floats, weights: Floats | None = None, weight_kind: str = ""
     sums, raw_squares = weighted.T @ marks, (weighted * centred).T @ marks
     products = weighted.T @ centred - ratio(sums * sums.T, total)
     squares = raw_squares - ratio(sums**2, total)
-    spread = np.sqrt(np.where(squares > 1e-13 * raw_squares, squares, 0.0))  # less is rounding error in a constant
-    correlation = np.clip(ratio(products, spread * spread.T), -1, 1)
-    np.fill_diagonal(correlation, np.where(spread.diagonal() > 0, 1.0, np.nan))
+    root_squares = np.sqrt(
+        np.where(squares > 1e-13 * raw_squares, squares, 0.0)
+    )  # less is rounding error in a constant
+    correlation = np.clip(ratio(products, root_squares * root_squares.T), -1, 1)
+    np.fill_diagonal(correlation, np.where(root_squares.diagonal() > 0, 1.0, np.nan))
     return Pairwise(count, ratio(ratio(products, total) * count, count - 1), correlation)
 
 

@@ -62,7 +62,10 @@ class _Writer:
         points = [stroke.curves[0].start, *(point for curve in stroke.curves for point in curve[1:])]
         back = "" if stroke.back_tip is None else f"s,{self.point(stroke.back_tip)} "
         attributes = [f'pos="{back}e,{self.point(stroke.tip)} {" ".join(map(self.point, points))}"']
-        attributes += ["dir=both"] * bool(back) + ["style=dashed"] * stroke.is_dashed
+        if back:
+            attributes.append("dir=both")
+        if stroke.is_dashed:
+            attributes.append("style=dashed")
         if estimate := stroke.estimate:
             attributes += [f"label={_cell(_text(estimate.text))}", f'lp="{self.point(estimate.box.centre)}"']
             self._lead(estimate)

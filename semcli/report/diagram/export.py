@@ -32,9 +32,11 @@ def _converted(figure: Figure, kind: str) -> bytes:
     """librsvg is tried first, since it draws the SVG itself."""
     zoom = min(_ZOOM, _MOST_PIXELS / max(figure.width, figure.height))
     if program := shutil.which("rsvg-convert"):
-        return _run([program, f"--format={kind}", *[f"--zoom={zoom:.4f}"] * (kind == "png")], to_svg(figure))
+        resolution = [f"--zoom={zoom:.4f}"] if kind == "png" else []
+        return _run([program, f"--format={kind}", *resolution], to_svg(figure))
     if program := shutil.which("dot"):
-        return _run([program, f"-T{kind}", *[f"-Gdpi={72 * zoom:.1f}"] * (kind == "png")], to_dot(figure))
+        resolution = [f"-Gdpi={72 * zoom:.1f}"] if kind == "png" else []
+        return _run([program, f"-T{kind}", *resolution], to_dot(figure))
     hint = (
         "Install Graphviz (package graphviz) or librsvg (package librsvg2-bin or librsvg), "
         "or save as .svg, which needs neither."

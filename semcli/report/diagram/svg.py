@@ -85,6 +85,9 @@ def _estimate(estimate: Estimate) -> str:
 
 
 def _caption(caption: Caption) -> str:
-    attributes = f' class="{caption.role}" text-anchor="start"' + ' font-weight="bold"' * (caption.role != "key")
-    attributes += f' fill="{WARNING_COLOUR}"' * (caption.role == "warning")
+    attributes = f' class="{caption.role}" text-anchor="start"'
+    if caption.role != "key":
+        attributes += ' font-weight="bold"'
+    if caption.role == "warning":
+        attributes += f' fill="{WARNING_COLOUR}"'
     return _text(escape(caption.text), caption.start, caption.size, attributes)

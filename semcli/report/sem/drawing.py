@@ -139,17 +139,17 @@ class _Describer:
         of_errors = is_endogenous(cell.target) or is_endogenous(cell.source)
         return self.appearance.covariances and (self.appearance.errors or not of_errors)
 
-    def _held_covariances(self) -> list[Cell]:
+    def _fixed_x_covariances(self) -> list[Cell]:
         table = self.table
         pairs = (cell for cell in table.cells if cell.kind == Kind.COVARIANCE and not cell.is_variance)
         first = {cell: table.parameters[table.rows_of(cell)[0]] for cell in pairs}
-        return [cell for cell, parameter in first.items() if parameter.held or parameter.nuisance]
+        return [cell for cell, parameter in first.items() if parameter.is_fixed_x or parameter.nuisance]
 
     def _covariate_links(self) -> list[Link]:
         """The model takes these covariances from the sample, so they have no estimates."""
         if not self.appearance.covariances or len(self.covariates) > _MOST_COVARIATES_JOINED:
             return []
-        return [Link(cell.source, cell.target, is_covariance=True) for cell in self._held_covariances()]
+        return [Link(cell.source, cell.target, is_covariance=True) for cell in self._fixed_x_covariances()]
 
     def _warning(self) -> str:
         if not self.fit.settings.estimate:
@@ -160,23 +160,23 @@ class _Describer:
         """It also owns up to whatever the model has and the picture leaves out."""
         appearance, parts = self.appearance, []
         if appearance.estimates:
-            errors = ", with standard errors in parentheses" * appearance.standard_errors
+            errors = ", with standard errors in parentheses" if appearance.standard_errors else ""
             parts.append(f"{_SCALES[appearance.standardized]}{errors}; N\u00a0=\u00a0{format_count(self.fit.count)}.")
         if any(variable.error_variance for variable in variables):
             parts.append("Numbers beside errors (ε) are their variances.")
         if appearance.means:
             parts.append("Intercepts (int.) and latent means that are not shown are fixed at 0.")
         if any(link.fixed for link in links):
-            in_raw = " in the unstandardized model" * bool(appearance.standardized and appearance.estimates)
+            in_raw = " in the unstandardized model" if appearance.standardized and appearance.estimates else ""
             parts.append(f"Dashed arrows are fixed{in_raw}.")
         if not appearance.errors and self.table.variables.endogenous_count:
             parts.append("Errors and any covariances between them are not drawn.")
         in_model = [cell for cell in self.cells if cell.kind == Kind.COVARIANCE and not cell.is_variance]
-        if not appearance.covariances and (in_model or self._held_covariances()):
+        if not appearance.covariances and (in_model or self._fixed_x_covariances()):
             parts.append("Covariances are not drawn.")
-        elif self._held_covariances() and not self._covariate_links():
+        elif self._fixed_x_covariances() and not self._covariate_links():
             parts.append("The observed exogenous variables covary freely (not drawn).")
-        elif self._held_covariances() and appearance.estimates:
+        elif self._fixed_x_covariances() and appearance.estimates:
             parts.append("Unlabelled curves are held at their sample values.")
         if appearance.estimates and self.has_stars:
             parts.append(_STAR_KEY)

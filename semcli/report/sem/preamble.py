@@ -18,6 +18,7 @@ from semcli.report.numbers import format_count, format_number
 from semcli.report.tables import matrix_table
 from semcli.report.text import block_text
 from semcli.syntax.options import Options
+from semcli.wording import plural
 
 _MANY_DROPPED = 0.1
 _LONGEST_LOG = 20
@@ -28,7 +29,7 @@ def sample_notes(fit: Fit) -> Iterator[Block]:
     if sample is None or not sample.dropped:
         return
     for reason, count in sample.dropped.items():
-        text = f"({format_count(count)} observation{'s' * (count != 1)} {reason} excluded)"
+        text = f"({format_count(count)} {plural('observation', count)} {reason} excluded)"
         yield Text(text, "excluded", {"count": count, "reason": reason})
     incomplete = sample.dropped.get("with missing values", 0)
     share = incomplete / (incomplete + sample.row_counts.sum())
@@ -82,7 +83,8 @@ def criterion_name(fit: Fit) -> str:
 def _log_lines(fit: Fit, log: Sequence[Iteration], options: Options) -> Iterator[str]:
     for number, iteration in enumerate(log):
         if _LONGEST_LOG <= number < len(log) - 1 and not fit.settings.maximization.traced:
-            yield from ["..."] * (number == _LONGEST_LOG)
+            if number == _LONGEST_LOG:
+                yield "..."
             continue
         value = format_number(fit.reported(np.array(iteration.value)), "%10.0g")
         line = f"{f'Iteration {number}:':<13} {criterion_name(fit)} = {value:>10}"

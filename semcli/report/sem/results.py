@@ -21,8 +21,8 @@ from semcli.report.numbers import format_count, format_number
 from semcli.report.results import cluster_lines, design_lines, header_lines, sample_counts
 from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.preamble import criterion_name
+from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table
-from semcli.report.text import side_by_side
 from semcli.syntax.options import Options
 
 

@@ -97,7 +97,7 @@ _RECORDS = (
         "table settings values free_covariance moments counts criteria rank gradient iteration_values failure "
         "warnings facts missing_cells absent model_covariance scaled replicates residual_df binding",
     ),
-    Record("sem criteria", "models.sem.estimation.fit:Criteria", "model saturated baseline"),
+    Record("sem criteria", "models.sem.estimation.fit:CriterionValues", "model saturated baseline"),
     Record("sem scaled test", "models.sem.estimation.fit:ScaledTest", "kind model baseline group_traces"),
     Record("sem scaling", "models.sem.estimation.fit:Scaling", "factor shift"),
     Record(
@@ -123,7 +123,9 @@ _RECORDS = (
     Record("sem cell", "models.sem.specification.cells:Cell", "kind target source"),
     Record("sem cell kind", "models.sem.specification.cells:Kind"),
     Record(
-        "sem parameter", "models.sem.specification.cells:Parameter", "fixed start held anchor label derived nuisance"
+        "sem parameter",
+        "models.sem.specification.cells:Parameter",
+        "fixed start held=is_fixed_x anchor label derived nuisance",
     ),
     Record("sem constraint", "models.sem.specification.cells:Constraint", "rows coefficients constant by_user"),
     Record("sem formula", "models.sem.specification.cells:Formula", "relation expression name"),

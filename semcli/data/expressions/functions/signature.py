@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import AnyArray
 from semcli.data import missing
 from semcli.errors import SemError
+from semcli.wording import plural
 
 
 def is_text(values: AnyArray) -> bool:
@@ -36,7 +37,7 @@ class Function(NamedTuple):
         repeats = self.kinds.endswith("+")
         if len(arguments) < least or (len(arguments) > len(letters) and not repeats):
             count = f"at least {least}" if repeats else f"{least} to {len(letters)}" if "|" in self.kinds else least
-            raise SemError(f"{name}() takes {count} argument{'s' * (len(letters) != 1)}")
+            raise SemError(f"{name}() takes {count} {plural('argument', len(letters))}")
         for position, argument in enumerate(arguments):
             kind = letters[min(position, len(letters) - 1)]
             wants_text = is_text(arguments[0]) if kind == "=" else kind == "s"

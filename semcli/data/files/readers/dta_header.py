@@ -42,7 +42,7 @@ class LongString(NamedTuple):
 
 
 @dataclass
-class Layout:
+class FileStructure:
     release: int
     order: Literal["little", "big"]
     outline: Dataset
@@ -67,7 +67,7 @@ def decoded(raw: bytes, encoding: str, notes: list[str]) -> str:
     return text
 
 
-def read_layout(source: Source, encoding: str) -> Layout:
+def read_layout(source: Source, encoding: str) -> FileStructure:
     with source.open() as file:
         return _Parser(source, file, encoding).layout()
 
@@ -82,7 +82,7 @@ class _Parser:
         self.release = 0
         self.notes: list[str] = []
 
-    def layout(self) -> Layout:
+    def layout(self) -> FileStructure:
         count, row_count, label = self.tagged_header() if self.tagged else self.old_header()
         fields = [self.field(code) for code in self.numbers("variable_types", count, 2 if self.tagged else 1)]
         headers = self.texts("varnames", count, self.name_width)
@@ -117,7 +117,7 @@ class _Parser:
         strls = self.strls()
         outline.label_sets = self.label_sets()
         outline.notes += self.notes
-        return Layout(
+        return FileStructure(
             self.release, self.order, outline, placed, row_count if row_width else 0, row_width, data_start, strls
         )
 

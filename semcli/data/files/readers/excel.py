@@ -47,7 +47,7 @@ def sheet_names(source: Source) -> list[str]:
 def open_excel(source: Source, reading: Reading) -> DataFile:
     with _workbook(source) as book:
         name = _chosen_sheet(source, book, reading)
-        others = [sheet.title + " (hidden)" * _is_hidden(sheet) for sheet in book.worksheets if sheet.title != name]
+        others = [_listed_name(sheet) for sheet in book.worksheets if sheet.title != name]
         cells = _cells(source, book[name], reading)
     file = _table(source, cells, reading)
     if _has_unsaved_formulas(source):
@@ -244,3 +244,7 @@ def _text(cell: object, date_format: str) -> str:
     if isinstance(cell, float):
         return NumberCell(repr(cell).removesuffix(".0"))
     return "" if cell is None or (isinstance(cell, str) and _ERROR.fullmatch(cell)) else str(cell)
+
+
+def _listed_name(sheet: Any) -> str:
+    return f"{sheet.title} (hidden)" if _is_hidden(sheet) else str(sheet.title)

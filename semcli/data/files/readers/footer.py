@@ -29,9 +29,9 @@ def summary_rows(tail: Sequence[Row]) -> list[int]:
     for count in range(min(_MOST_SUMMARIES, len(with_numbers) - 1), 0, -1):
         data, candidates = with_numbers[:-count], with_numbers[-count:]
         follows_a_gap = any(map(is_blank, tail[data[-1] : candidates[0]]))
-        data_have_gaps = any(map(is_blank, tail[data[0] : data[-1]]))
+        has_missing_values = any(map(is_blank, tail[data[0] : data[-1]]))
         rows = [tail[position] for position in candidates]
-        if _are_summaries(rows, [tail[position] for position in data], follows_a_gap and not data_have_gaps):
+        if _are_summaries(rows, [tail[position] for position in data], follows_a_gap and not has_missing_values):
             return candidates
     return []
 

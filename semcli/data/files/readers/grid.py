@@ -21,6 +21,7 @@ from semcli.data.files.readers.names import lettered, listed, named_outline, num
 from semcli.data.files.readers.settings import BLANKS, Reading
 from semcli.data.files.readers.source import DataFile, Retyped, Source, chosen, without_variables
 from semcli.errors import SemError
+from semcli.wording import counted
 
 MOST_COLUMNS = 120_000  # as in Stata/MP
 _FEWEST_SUMMED = 10  # in fewer rows, the last may equal the sum of the others by chance
@@ -213,7 +214,7 @@ class Pass:
         piece.notes += [self.grid.text_notes[name] for name in self.names if name in self.grid.text_notes]
         piece.notes += sorted(self.notes.values())
         if self.empty_rows:
-            piece.notes.append(f"skipped {self.empty_rows:,} empty row{'s' * (self.empty_rows > 1)}.")
+            piece.notes.append(f"skipped {counted(self.empty_rows, 'empty row')}.")
         if self.short_rows:
             others = f" and {self.short_rows - 1:,} more have" if self.short_rows > 1 else " has"
             piece.notes.append(

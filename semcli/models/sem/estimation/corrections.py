@@ -75,7 +75,7 @@ def _least_squares_sandwiches(
         message = f"the observed exogenous moments cannot be held in a corrected {settings.method} fit"
         raise SemError(message, hint="Leave out forcexconditional or fixedx.")
     model = least_squares_sandwich(problem, information.point, information.directions, criterion.gamma)
-    return model._replace(covariance=information.natural(model.covariance)), criterion.baseline_sandwich()
+    return model._replace(covariance=information.reported(model.covariance)), criterion.baseline_sandwich()
 
 
 def _likelihood_sandwiches(
@@ -83,7 +83,7 @@ def _likelihood_sandwiches(
 ) -> tuple[Sandwich, Sandwich]:
     """Of the model and of the baseline.
 
-    Stata counts the held moments as parameters, weights by the sample covariances, and multiplies by N/(N - 1).
+    Stata counts the fixed-x moments as parameters, weights by the sample covariances, and multiplies by N/(N - 1).
     lavaan conditions on those moments, and weights by the fitted covariances.
     """
     sample = require_rows(criterion.data, "vce(sbentler)")
@@ -93,10 +93,10 @@ def _likelihood_sandwiches(
     if is_stata:
         counted, free, directions = with_released_moments(problem, free, directions)
     model = likelihood_sandwich(counted, free, directions, sample, at_fitted_moments=not is_stata)
-    reference, estimates = reference_problem(problem, saturated=False, held=counted.table.is_conditional)
+    reference, estimates = reference_problem(problem, saturated=False, fixed_x=counted.table.is_conditional)
     baseline = likelihood_sandwich(reference, estimates, None, sample, at_fitted_moments=not is_stata)
 
-    covariance = counted.natural_covariance(counted.ram.implied(counted.rows(free)), model.covariance)
+    covariance = counted.reported_covariance(counted.ram.implied(counted.rows(free)), model.covariance)
     own = np.searchsorted(counted.free.own_rows, problem.free.own_rows)
     covariance = covariance[np.ix_(own, own)]
     if is_stata:

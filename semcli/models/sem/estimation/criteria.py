@@ -14,7 +14,7 @@ from semcli.data.sampling.summary import SummarySample
 from semcli.errors import SemError
 from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.normal import LOG_TWO_PI, NormalLikelihood, saturated_log_likelihood
-from semcli.models.sem.estimation.objective import Objective
+from semcli.models.sem.estimation.objective import FitFunction
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.settings import Settings
 from semcli.models.sem.estimation.start import Start
@@ -27,7 +27,7 @@ Observations: TypeAlias = Sample | SummarySample
 class Criterion(ABC):
     """Values are by group, and on the scale of a log likelihood: twice a difference is a chi-squared."""
 
-    objective: Objective
+    objective: FitFunction
     moments: Moments  # what the model is compared with
     absent: tuple[tuple[int, int], ...] = ()  # see `Fit.absent`
 

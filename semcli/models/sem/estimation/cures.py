@@ -34,10 +34,10 @@ class Cure(NamedTuple):
 
 def explain_deficiency(problem: Problem, start: Start, deficiency: Deficiency) -> str:
     cells = involved_cells(problem, deficiency.involved)
-    needed = "1 more constraint" if deficiency.shortfall == 1 else f"{deficiency.shortfall} more constraints"
+    needed = "1 more constraint" if deficiency.nullity == 1 else f"{deficiency.nullity} more constraints"
     return (
         f"the model is not identified, whatever the data; it needs {needed}. These parameters cannot be separated: "
-        f"{describe(problem.table, cells)}. {_advice(problem, start, cells, deficiency.shortfall)}"
+        f"{describe(problem.table, cells)}. {_advice(problem, start, cells, deficiency.nullity)}"
     )
 
 
@@ -84,7 +84,7 @@ def _constraints_needed(problem: Problem, start: Start, cures: list[Cure]) -> in
         units = np.abs(problem.free.expand(start.region.units))[own]
         region = Region(*cured.bounds(NegativeVariances.NONE), np.where(units > 0, units, 1.0))
         deficiency = structural_deficiency(cured, Start(problem.rows(start.free)[own], region))
-        return 0 if deficiency is None else deficiency.shortfall
+        return 0 if deficiency is None else deficiency.nullity
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.numerics.directions import Tangent, flat_directions
+from semcli.numerics.directions import FeasibleDirections, flat_directions
 from semcli.numerics.linalg import unit_scale
 from semcli.numerics.optimizer import Solution
 
@@ -17,24 +17,24 @@ _WELL_CONDITIONED = 1e6  # largest variance inflation at which the rank is not i
 
 
 class Curvature(NamedTuple):
-    tangent: Tangent  # closed along the flat directions too
+    directions: FeasibleDirections  # closed along the flat directions too
     inverse_observed: Floats
     flat: Floats  # columns: the directions along which the criterion does not change
 
 
 def curvature_at(problem: Problem, solution: Solution[Point]) -> Curvature:
-    tangent = Tangent(solution.at_bound, solution.restrictions, problem.free.owners)
+    directions = FeasibleDirections(solution.at_bound, solution.restrictions, problem.free.owners)
     count = len(solution.free)
     with np.errstate(all="ignore"):
         observed = problem.observed(solution.point) if solution.observed is None else solution.observed
-        covariance = tangent.invert(observed)
+        covariance = directions.invert(observed)
         if (np.abs(covariance.diagonal() * observed.diagonal()) < _WELL_CONDITIONED).all():
-            return Curvature(tangent, covariance, np.zeros((count, 0)))
+            return Curvature(directions, covariance, np.zeros((count, 0)))
         expected = np.nan_to_num(problem.expected(solution.point))
-        flat = flat_directions(expected, tangent)
+        flat = flat_directions(expected, directions)
         if flat.size:
             across = flat.T / unit_scale(expected) ** 2
-            held = across if tangent.restrictions is None else np.vstack([tangent.restrictions, across])
-            tangent = tangent._replace(restrictions=held)
-            covariance = tangent.invert(observed)
-    return Curvature(tangent, covariance, flat)
+            restrictions = across if directions.restrictions is None else np.vstack([directions.restrictions, across])
+            directions = directions._replace(restrictions=restrictions)
+            covariance = directions.invert(observed)
+    return Curvature(directions, covariance, flat)

@@ -45,9 +45,11 @@ def explain_failure(problem: Problem, outcome: Outcome, settings: Settings) -> s
         involved = involved_parameters(flat, np.nan_to_num(problem.expected(solution.point)))
         names = describe(problem.table, involved_cells(problem, involved))
         return f"{opening}: many values of these fit equally well: {names}. {tried}{causes}"
-    pull = np.nan_to_num(np.abs(problem.gradient(solution.point)) * (np.abs(solution.free) + start.region.units))
-    pull[solution.at_bound] = 0.0
-    names = describe(problem.table, involved_cells(problem, pull >= 0.3 * pull.max()))
+    scaled_gradient = np.nan_to_num(
+        np.abs(problem.gradient(solution.point)) * (np.abs(solution.free) + start.region.units)
+    )
+    scaled_gradient[solution.at_bound] = 0.0
+    names = describe(problem.table, involved_cells(problem, scaled_gradient >= 0.3 * scaled_gradient.max()))
     return f"no optimum was reached; still moving: {names}. {tried}{causes}"
 
 

@@ -13,7 +13,7 @@ from semcli.inference.sample_info import describe_sample
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.criteria import Criterion, Observations
 from semcli.models.sem.estimation.diagnosis import explain_failure, solution_warnings
-from semcli.models.sem.estimation.fit import Criteria, Fit
+from semcli.models.sem.estimation.fit import CriterionValues, Fit
 from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
@@ -70,7 +70,7 @@ def _rank(problem: Problem, outcome: Outcome) -> int:
     units = outcome.start.region.units
     equalities = equality_jacobian(problem, outcome.solution.free, units)
     tied = 0 if equalities is None or not len(equalities) else int(np.linalg.matrix_rank(equalities * units))
-    loose = outcome.curvature.flat.shape[1] if outcome.deficiency is None else outcome.deficiency.shortfall
+    loose = outcome.curvature.flat.shape[1] if outcome.deficiency is None else outcome.deficiency.nullity
     return problem.free.count - tied - loose
 
 
@@ -80,7 +80,7 @@ def _undetermined(problem: Problem, outcome: Outcome) -> Mask:
     found = np.zeros(problem.free.count, dtype=bool) if outcome.deficiency is None else outcome.deficiency.involved
     if not flat.size:
         return found
-    drift = problem.natural_covariance(point.implied, flat @ flat.T).diagonal()
+    drift = problem.reported_covariance(point.implied, flat @ flat.T).diagonal()
     return found | (drift > 1e-7 * unit_scale(problem.expected(point)) ** 2)
 
 
@@ -91,11 +91,11 @@ def _fit_at(criterion: Criterion, problem: Problem, free: Floats, point: Point) 
     return Fit(
         table=problem.table,
         settings=criterion.settings,
-        values=problem.natural(free),
+        values=problem.reported_values(free),
         free_covariance=np.broadcast_to(np.nan, (len(free), len(free))),
         moments=criterion.moments,
         counts=data.counts,
-        criteria=Criteria(point.group_values, criterion.saturated(), criterion.baseline()),
+        criteria=CriterionValues(point.group_values, criterion.saturated(), criterion.baseline()),
         rank=len(free),
         gradient=problem.gradient(point),
         iteration_values=point.group_values.sum(keepdims=True),
@@ -117,7 +117,7 @@ def _estimated(criterion: Criterion, problem: Problem, outcome: Outcome, informa
     table, settings, solution = problem.table, criterion.settings, outcome.solution
     fit = _fit_at(criterion, problem, solution.free, solution.point)
     rank = _rank(problem, outcome)
-    covariance, model_covariance, scaled = information.natural(information.chosen), None, None
+    covariance, model_covariance, scaled = information.reported(information.chosen), None, None
     if settings.scaled_test or settings.vce is Vce.SATORRA_BENTLER:
         from semcli.models.sem.estimation.corrections import corrections
 

@@ -43,7 +43,7 @@ class ScaledTest(NamedTuple):
     group_traces: Floats | None = None
 
 
-class Criteria(NamedTuple):
+class CriterionValues(NamedTuple):
     """By group: log likelihoods, or -N F / 2 for a discrepancy F."""
 
     model: Floats
@@ -61,7 +61,7 @@ class Fit:
     free_covariance: Floats  # of the free parameters; NaN for those that are not determined
     moments: Moments
     counts: Floats  # observations by group
-    criteria: Criteria
+    criteria: CriterionValues
     rank: int
     gradient: Floats  # of the free parameters
     iteration_values: Floats
@@ -110,7 +110,7 @@ class Fit:
             return -2 * float(by_group.sum() / self.moments.weight.sum()) + 0.0
         if self.settings.dialect is not Dialect.LAVAAN:
             return float(by_group.sum())
-        given = self.table.held_variables
+        given = self.table.fixed_x_variables
         marginal = saturated_log_likelihood(self.moments.weight, self.moments.covariance[:, given, given])
         conditional = float(by_group.sum() - marginal.sum())
         if self.settings.wishart:

@@ -14,12 +14,12 @@ from semcli.models.sem.estimation.start import Start, make_feasible
 from semcli.models.sem.specification.cells import Cell
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.directions import Tangent, flat_directions
+from semcli.numerics.directions import FeasibleDirections, flat_directions
 from semcli.numerics.linalg import unit_scale
 
 
 class Deficiency(NamedTuple):
-    shortfall: int  # how many more constraints are needed
+    nullity: int  # of the information matrix: how many more constraints are needed
     involved: Mask  # the free parameters that cannot be separated
 
 
@@ -32,8 +32,8 @@ def structural_deficiency(problem: Problem, start: Start) -> Deficiency | None:
     """The information's rank at random parameter values, where only the model's form can lower it."""
     generator = np.random.default_rng(0)
     units = start.region.units
-    spread = np.sqrt(np.diagonal(problem.moments.covariance, axis1=1, axis2=2))
-    moments = problem.moments._replace(mean=spread * generator.normal(size=spread.shape))
+    sd = np.sqrt(np.diagonal(problem.moments.covariance, axis1=1, axis2=2))
+    moments = problem.moments._replace(mean=sd * generator.normal(size=sd.shape))
     plain = Problem(problem.table, problem.objective, moments, centre=False)
     cells = plain.free_cells
     least = None
@@ -46,11 +46,11 @@ def structural_deficiency(problem: Problem, start: Start) -> Deficiency | None:
         point = plain.at(free)
         assert point is not None
         information = plain.expected(point)
-        tangent = Tangent(np.zeros(len(units), dtype=bool), equality_jacobian(plain, free, units))
-        flat = flat_directions(information, tangent)
+        directions = FeasibleDirections(np.zeros(len(units), dtype=bool), equality_jacobian(plain, free, units))
+        flat = flat_directions(information, directions)
         if not flat.size:
             return None
-        if least is None or flat.shape[1] < least.shortfall:
+        if least is None or flat.shape[1] < least.nullity:
             least = Deficiency(flat.shape[1], involved_parameters(flat, information))
     return least
 

@@ -34,7 +34,7 @@ class Expectation:
         self.residuals = (patterns.values - mean) * patterns.present
         self.roots: list[Floats] = []  # by batch: R with R'R = Z
         uncertainty = np.zeros(size * size)
-        pull = self.residuals @ precision
+        weighted_residuals = self.residuals @ precision
         scale = unit_scale(precision)
         scaled = precision * outer(scale, scale)
         correction = 0.0
@@ -44,7 +44,7 @@ class Expectation:
             self.roots.append(root)
             conditional = transposed(root) @ root
             places = np.arange(rows.start, rows.stop)[:, None], absent[row_pattern]
-            self.residuals[places] = -times_vector(conditional[row_pattern], pull[places])
+            self.residuals[places] = -times_vector(conditional[row_pattern], weighted_residuals[places])
             flat = absent[:, :, None] * size + absent[:, None, :]
             uncertainty += np.bincount(flat.ravel(), (conditional * weight[:, None, None]).ravel(), size * size)
             correction += weight @ (LOG_TWO_PI + 2 * np.log(diagonal(root))).sum(axis=1)

@@ -31,18 +31,18 @@ class Structure(NamedTuple):
 class Guess(NamedTuple):
     paths: Floats
     disturbances: Floats
-    spread: Floats  # every variable's standard deviation
+    sd: Floats  # every variable's standard deviation
 
 
 def instrumental_guess(structure: Structure, covariance: Floats) -> Guess:
     variables = structure.variables
     joint = _joint_covariance(structure, covariance)
-    spread = np.sqrt(joint.diagonal())
+    sd = np.sqrt(joint.diagonal())
     arrows = structure.arrows
     # In standard units, so that the ridges and floors below mean the same for all data.
-    correlation: Floats = joint / outer(spread, spread)
-    paths = structure.paths * spread / spread[:, None]
-    is_latent = np.zeros(len(spread), dtype=bool)
+    correlation: Floats = joint / outer(sd, sd)
+    paths = structure.paths * sd / sd[:, None]
+    is_latent = np.zeros(len(sd), dtype=bool)
     is_latent[variables.latent] = True
     parent_counts = arrows.sum(axis=1)
     paths = np.where(np.isnan(paths) & (parent_counts == 1)[:, None], correlation, paths)
@@ -55,21 +55,21 @@ def instrumental_guess(structure: Structure, covariance: Floats) -> Guess:
             moments, ridge = _projected(correlation, np.flatnonzero(~feeds[:, target])), 0.01
         rest = moments[free, target] - moments[free] @ np.nan_to_num(paths[target])
         paths[target, free] = np.linalg.lstsq(moments[np.ix_(free, free)] + ridge * np.eye(len(free)), rest)[0]
-    filtered = np.eye(len(spread)) - paths
+    filtered = np.eye(len(sd)) - paths
     residual = ((filtered @ correlation) * filtered).sum(axis=1)
     floor = np.where(is_latent | (arrows @ is_latent), 0.1, 1e-8)
     endogenous = variables.endogenous_count
     disturbances = np.diag(np.minimum(np.maximum(residual, floor), 1.0))
     disturbances[endogenous:, endogenous:] = correlation[endogenous:, endogenous:]
-    return Guess(paths * spread[:, None] / spread, disturbances * outer(spread, spread), spread)
+    return Guess(paths * sd[:, None] / sd, disturbances * outer(sd, sd), sd)
 
 
 def reachability(arrows: Mask) -> Mask:
     """[i, j] says that a chain of paths leads from j to i."""
-    reach = arrows.astype(np.float32)
-    while ((wider := np.minimum(reach + reach @ reach, 1)) != reach).any():
-        reach = wider
-    return np.asarray(reach > 0)
+    is_reachable = arrows.astype(np.float32)
+    while ((wider := np.minimum(is_reachable + is_reachable @ is_reachable, 1)) != is_reachable).any():
+        is_reachable = wider
+    return np.asarray(is_reachable > 0)
 
 
 def _projected(correlation: Floats, instruments: Integers) -> Floats:
@@ -111,13 +111,13 @@ def _joint_covariance(structure: Structure, covariance: Floats) -> Floats:
     return joint
 
 
-def _factor_covariances(rows: Floats, indicators: Integers, spread: Floats) -> Floats:
+def _factor_covariances(rows: Floats, indicators: Integers, sd: Floats) -> Floats:
     """The covariances of a unit-variance factor with every variable, from its indicators' rows."""
-    own = np.sqrt(np.maximum(rows[np.arange(len(rows)), indicators], 0.05 * spread[indicators] ** 2))
+    own = np.sqrt(np.maximum(rows[np.arange(len(rows)), indicators], 0.05 * sd[indicators] ** 2))
     standard = rows / own[:, None]
     loadings = _standardized_loadings(standard[:, indicators] / own)
     weights = loadings / (1 - loadings**2)
-    covariances = np.minimum(np.maximum(weights @ standard / (weights @ loadings), -0.9 * spread), 0.9 * spread)
+    covariances = np.minimum(np.maximum(weights @ standard / (weights @ loadings), -0.9 * sd), 0.9 * sd)
     covariances[indicators] = loadings * own
     return np.asarray(covariances)
 

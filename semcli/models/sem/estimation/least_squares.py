@@ -97,8 +97,8 @@ class LeastSquaresPoint(Point):
         self.has_means = has_means
         self.counts = counts
         self.weights = weights
-        self.pull = self.weighted(residuals)  # nV(s - σ)
-        self.group_values = -0.5 * (residuals * self.pull).sum(axis=-1)
+        self.weighted_residuals = self.weighted(residuals)  # nV(s - σ)
+        self.group_values = -0.5 * (residuals * self.weighted_residuals).sum(axis=-1)
 
     def weighted(self, by_group: Floats) -> Floats:
         return np.array([n * weigh(v, part) for n, v, part in zip(self.counts, self.weights, by_group, strict=True)])
@@ -112,8 +112,8 @@ class LeastSquaresPoint(Point):
         size = self.implied.sigma.shape[-1]
         rows, columns = lower_triangle(size)
         half = np.zeros_like(self.implied.sigma)
-        half[:, rows, columns] = self.pull[:, -len(rows) :]
-        return half + half.swapaxes(1, 2), self.pull[:, :size] * self.has_means
+        half[:, rows, columns] = self.weighted_residuals[:, -len(rows) :]
+        return half + half.swapaxes(1, 2), self.weighted_residuals[:, :size] * self.has_means
 
     def expected(self, rows: Cells, columns: Cells) -> Floats:
         left = self.jacobian(rows)

@@ -119,8 +119,8 @@ class NormalPoint(Point):
     def mean_residual_diagonal(self, cells: Cells) -> Floats | float:
         if not self.has_means:
             return 0.0
-        pulled = self.precision @ self._sigma_times_mean_slope(cells)
-        return np.asarray(2 * (self.implied.mean_jacobian(cells) * pulled).sum(axis=-2))
+        weighted = self.precision @ self._sigma_times_mean_slope(cells)
+        return np.asarray(2 * (self.implied.mean_jacobian(cells) * weighted).sum(axis=-2))
 
     def scores(self, cells: Cells, block: Block) -> Floats:
         group = block.group

@@ -33,7 +33,7 @@ class Point(ABC):
     @property
     @abstractmethod
     def slopes(self) -> tuple[Floats, Floats]:
-        """M and r."""
+        """M, twice the derivative with respect to Σ, and r, the derivative with respect to μ, by group."""
 
     @abstractmethod
     def expected(self, rows: Cells, columns: Cells) -> Floats:
@@ -48,9 +48,8 @@ class Point(ABC):
 
     def rounding_error(self) -> float:
         """How far the value can move by rounding alone, which very large means add to."""
-        return 1e-13 * (abs(float(self.group_values.sum())) + 1) + 1e-15 * float(
-            np.abs(self.slopes[1] * self.implied.mu).sum()
-        )
+        from_means = float(np.abs(self.slopes[1] * self.implied.mu).sum())
+        return 1e-13 * (abs(self.value) + 1) + 1e-15 * from_means
 
     def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:
         """What Stata adds to the expected information where the means are not fitted exactly."""
@@ -87,12 +86,12 @@ class Point(ABC):
 
     @cached_property
     def _projected_slope(self) -> Floats:
-        """E'M[E G]."""
-        return transposed(self.implied.reach) @ self.slopes[0] @ self.implied.basis
+        """E'M[E G], with E and G as in `Implied`. A cell's gradient is one element of it."""
+        return transposed(self.implied.observed_effects) @ self.slopes[0] @ self.implied.basis
 
     @cached_property
     def _mean_slope(self) -> Floats:
-        return (self.slopes[1][..., None, :] @ self.implied.mean_reach)[..., 0, :]
+        return (self.slopes[1][..., None, :] @ self.implied.mean_effects)[..., 0, :]
 
     def _subtract_curvature(self, information: Floats, cells: Cells) -> None:
         """Subtract tr(M d²Σ)/2 + r'd²μ, which is not zero only where a path is involved.
@@ -106,8 +105,8 @@ class Point(ABC):
         total = implied.total.take(source, axis=-2)
         half = slope.take(cells.second[paths], axis=-1) * total.take(target, axis=-1)
         if implied.mean_total is not None:
-            pull = self._mean_slope[..., target] * ~implied.ram.centred[:, target]
-            onward = pull[..., None] * pick(implied.mean_total, source, cells.target)
+            mean_slope = self._mean_slope[..., target] * ~implied.ram.centred[:, target]
+            onward = mean_slope[..., None] * pick(implied.mean_total, source, cells.target)
             by_means = onward * implied.mean_loads(cells)[..., None, :]
             half = half + by_means[..., paths]
             _subtract_both_ways(information, paths, cells.means, by_means[..., cells.means])
@@ -124,7 +123,9 @@ def _subtract_both_ways(matrices: Floats, rows: Integers, columns: Integers, blo
     matrices[..., columns[:, None], rows] -= transposed(block)
 
 
-class Objective(Protocol):
+class FitFunction(Protocol):
+    """A log likelihood, or -N F / 2 for a discrepancy F, as a function of the implied moments."""
+
     def at(self, implied: Implied) -> Point: ...
 
 

@@ -1,4 +1,4 @@
-"""The saturated and baseline models of a fit's data, and the model with nothing held."""
+"""The saturated and baseline models of a fit's data, and the model with its fixed-x moments freed."""
 
 from __future__ import annotations
 
@@ -8,30 +8,34 @@ from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.specification.reference import reference_table, released
-from semcli.numerics.directions import Tangent
+from semcli.numerics.directions import FeasibleDirections
 
 
-def reference_problem(problem: Problem, saturated: bool, held: bool) -> tuple[Problem, Floats]:
+def reference_problem(problem: Problem, *, saturated: bool, fixed_x: bool) -> tuple[Problem, Floats]:
     """The saturated or baseline model of the same data, and its estimates from complete moments."""
-    reference = Problem(reference_table(problem.table, saturated, held), problem.objective, problem.moments)
+    reference = Problem(
+        reference_table(problem.table, saturated=saturated, fixed_x=fixed_x), problem.objective, problem.moments
+    )
     return reference, reference.sample_values()
 
 
-def with_released_moments(problem: Problem, free: Floats, tangent: Tangent) -> tuple[Problem, Floats, Tangent]:
-    """The held moments as parameters, so that their sampling variance is not counted as misfit."""
+def with_released_moments(
+    problem: Problem, free: Floats, directions: FeasibleDirections
+) -> tuple[Problem, Floats, FeasibleDirections]:
+    """The fixed-x moments as parameters, so that their sampling variance is not counted as misfit."""
     if not problem.table.is_conditional:
-        return problem, free, tangent
+        return problem, free, directions
     wider = Problem(released(problem.table), problem.objective, problem.moments)
     own = np.searchsorted(wider.free.own_rows, problem.free.own_rows)
     at_bound = np.zeros(wider.free.count, dtype=bool)
-    at_bound[own] = tangent.at_bound
+    at_bound[own] = directions.at_bound
     restrictions = None
-    if tangent.restrictions is not None:
-        restrictions = np.zeros((len(tangent.restrictions), wider.free.count))
-        restrictions[:, own] = tangent.restrictions
-    values = wider.from_natural(problem.natural(free))
+    if directions.restrictions is not None:
+        restrictions = np.zeros((len(directions.restrictions), wider.free.count))
+        restrictions[:, own] = directions.restrictions
+    values = wider.free_from_reported(problem.reported_values(free))
     values[own] = free
-    return wider, values, Tangent(at_bound, restrictions)
+    return wider, values, FeasibleDirections(at_bound, restrictions)
 
 
 def unobserved_moments(reference: Problem, sample: Sample) -> Mask:

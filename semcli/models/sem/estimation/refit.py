@@ -84,7 +84,7 @@ class Refit:
         stack = problem.with_data(NormalLikelihood(moments, problem.table.has_means), moments)
         results = np.full((len(multiples), len(self.fit.values) + 1), np.nan)
         if done.any():
-            results[done, :-1] = stack.natural(free[done])
+            results[done, :-1] = stack.reported_values(free[done])
             if self.tested and (point := stack.at(free[done])) is not None:
                 results[done, -1] = 2 * (saturated[done] - point.group_values.sum(axis=1))
         return results
@@ -115,4 +115,4 @@ class Refit:
             return failed
         if not outcome.is_proper:
             return failed
-        return np.append(problem.natural(outcome.solution.free), 2 * (saturated - outcome.solution.value))
+        return np.append(problem.reported_values(outcome.solution.free), 2 * (saturated - outcome.solution.value))

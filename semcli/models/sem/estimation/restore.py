@@ -16,18 +16,18 @@ from semcli.models.sem.estimation.estimate import estimate
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.normal import NormalLikelihood
-from semcli.models.sem.estimation.objective import Objective, Point
+from semcli.models.sem.estimation.objective import FitFunction, Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.directions import Tangent
+from semcli.numerics.directions import FeasibleDirections
 
 
 class Restored(NamedTuple):
     problem: Problem
     free: Floats
     point: Point
-    tangent: Tangent
+    directions: FeasibleDirections
 
 
 def needs_rows(fit: Fit) -> bool:
@@ -38,14 +38,16 @@ def needs_rows(fit: Fit) -> bool:
 def restore(fit: Fit, centre: bool = True) -> Restored:
     """`fit.sample` must be present if `needs_rows`."""
     problem = Problem(fit.table, _objective(fit), fit.moments, centre=centre)
-    free = problem.from_natural(fit.values)
+    free = problem.free_from_reported(fit.values)
     point = problem.at(free)
     assert point is not None
     lower, upper = problem.bounds(fit.settings.negative_variances)
-    return Restored(problem, free, point, Tangent((free <= lower) | (free >= upper), fit.binding, problem.free.owners))
+    return Restored(
+        problem, free, point, FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.owners)
+    )
 
 
-def _objective(fit: Fit) -> Objective:
+def _objective(fit: Fit) -> FitFunction:
     settings, table = fit.settings, fit.table
     if settings.has_likelihood and not fit.missing_cells:
         return NormalLikelihood(fit.moments, table.has_means)
@@ -71,9 +73,9 @@ def is_sample_of(fit: Fit, sample: Sample) -> bool:
         return bool(np.allclose(values, fit.criteria.model, rtol=1e-9))
     else:
         found = with_divisors(sample.moments, sample.counts, fit.settings)
-    spread = np.sqrt(np.diagonal(fit.moments.covariance, axis1=1, axis2=2))
-    shift = np.abs(found.mean - fit.moments.mean) / (spread + 1e-6 * np.abs(found.mean))
-    change = np.abs(found.covariance - fit.moments.covariance) / spread[:, None] / spread[:, :, None]
+    sd = np.sqrt(np.diagonal(fit.moments.covariance, axis1=1, axis2=2))
+    shift = np.abs(found.mean - fit.moments.mean) / (sd + 1e-6 * np.abs(found.mean))
+    change = np.abs(found.covariance - fit.moments.covariance) / sd[:, None] / sd[:, :, None]
     return bool(max(shift.max(), change.max()) < 1e-7)
 
 

@@ -133,8 +133,8 @@ class _ReducedSurface:
         functions = self.restrictions.functions
         if functions is not None and self.active[len(self.restrictions.derived_rows) :].any():
             jacobian = self.restrictions.linearize(self.free)[1][self.active]
-            pull = self.problem.gradient(point)[self.dependents]
-            multipliers = np.linalg.lstsq(jacobian[:, self.dependents].T, pull)[0]
+            gradient = self.problem.gradient(point)[self.dependents]
+            multipliers = np.linalg.lstsq(jacobian[:, self.dependents].T, gradient)[0]
             bending = np.zeros_like(information)
             free = self.problem.free
             for column in np.unique(free.columns[np.isin(free.rows, functions.used)]):
@@ -169,9 +169,9 @@ def maximize_restricted(
                 continue
             moving = ~solution.at_bound
             scaled = (jacobian * region.units)[active][:, moving]
-            pull = (problem.gradient(solution.point) * region.units)[moving]
+            gradient = (problem.gradient(solution.point) * region.units)[moving]
             inward = np.zeros(len(active))
-            inward[active] = np.linalg.lstsq(scaled.T, pull)[0] * np.linalg.norm(scaled, axis=1)
+            inward[active] = np.linalg.lstsq(scaled.T, gradient)[0] * np.linalg.norm(scaled, axis=1)
             inward[restrictions.is_equality] = 0.0
             if inward.max() <= 1e-6:
                 return solution

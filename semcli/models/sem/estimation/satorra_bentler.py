@@ -18,7 +18,7 @@ from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh
 from semcli.models.sem.estimation.normal import NormalPoint, row_scores
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
-from semcli.numerics.directions import Tangent
+from semcli.numerics.directions import FeasibleDirections
 from semcli.numerics.linalg import inverse, transposed
 
 
@@ -28,15 +28,15 @@ class Sandwich(NamedTuple):
     squared_trace: float = np.nan  # tr((UΓ)²)
 
 
-def _bread(problem: Problem, point: Point, directions: Tangent | None) -> Floats:
+def _bread(problem: Problem, point: Point, directions: FeasibleDirections | None) -> Floats:
     """(Δ'VΔ)⁻¹."""
     if directions is None:
-        directions = Tangent(np.zeros(problem.free.count, dtype=bool))
+        directions = FeasibleDirections(np.zeros(problem.free.count, dtype=bool))
     return directions.invert(problem.expected(point))
 
 
 def likelihood_sandwich(
-    problem: Problem, free: Floats, directions: Tangent | None, sample: Sample, *, at_fitted_moments: bool
+    problem: Problem, free: Floats, directions: FeasibleDirections | None, sample: Sample, *, at_fitted_moments: bool
 ) -> Sandwich:
     """For maximum likelihood, where V is the normal-theory weight at the sample's covariances or the fitted ones.
 
@@ -44,7 +44,7 @@ def likelihood_sandwich(
     squares of those scores. With W the inverse of the covariances behind V, and S the sample's,
     tr(VΓ) = tr(WS) + [mean of (z'Wz)² - tr(WSWS)]/2 over the centred rows z; the first term is for the means.
 
-    Where moments are held, each row's terms lose those of its regression on the held variables, and S is the
+    With fixed x, each row's terms lose those of its regression on the exogenous variables, and S is the
     residual covariance matrix.
     """
     moments, cells, has_means = sample.moments, problem.cells, problem.table.has_means
@@ -54,9 +54,9 @@ def likelihood_sandwich(
     bread = _bread(problem, weighting, directions)
     mean_jacobian = implied.mean_jacobian(cells)
 
-    held = problem.table.held_variables
-    regressions = inverse(moments.covariance[:, held, held]) @ moments.covariance[:, held]
-    residual_covariance = moments.covariance - moments.covariance[:, :, held] @ regressions
+    fixed_x = problem.table.fixed_x_variables
+    regressions = inverse(moments.covariance[:, fixed_x, fixed_x]) @ moments.covariance[:, fixed_x]
+    residual_covariance = moments.covariance - moments.covariance[:, :, fixed_x] @ regressions
     ratio = precision @ residual_covariance  # WS
     mean_scores = cells.factor * weighting.projected(ratio @ precision)[:, cells.first, cells.second]
     traces = -0.5 * (ratio * transposed(ratio)).sum(axis=(1, 2))
@@ -71,7 +71,7 @@ def likelihood_sandwich(
         scores = row_scores(whitened, basis, of_means, cells) - mean_scores[group]
         squared_distances = _row_products(whitened, centred) ** 2
         if problem.table.is_conditional:
-            predicted = centred[:, held] @ regressions[group]
+            predicted = centred[:, fixed_x] @ regressions[group]
             whitened_prediction = predicted @ precision[group]
             scores -= row_scores(whitened_prediction, basis, of_means, cells)
             squared_distances += _row_products(whitened_prediction, predicted) ** 2
@@ -94,7 +94,7 @@ def _row_products(left: Floats, right: Floats) -> Floats:
 
 
 def least_squares_sandwich(
-    problem: Problem, point: Point, directions: Tangent | None, gamma: Sequence[Floats]
+    problem: Problem, point: Point, directions: FeasibleDirections | None, gamma: Sequence[Floats]
 ) -> Sandwich:
     """For least squares, where V and each group's Γ are at hand (Browne 1984; Muthén 1993).
 

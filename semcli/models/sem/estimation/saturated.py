@@ -36,9 +36,9 @@ def available_moments(patterns: Patterns) -> tuple[Floats, Floats, Floats]:
 def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -> Unrestricted:
     """EM (Dempster, Laird and Rubin 1977), with the squared extrapolation of Varadhan and Roland (2008)."""
     total, centre, variance = available_moments(patterns)
-    spread = np.sqrt(variance)
-    standard = patterns._replace(values=(patterns.values - centre) / spread * patterns.present)
-    jacobian = float(total @ np.log(spread))
+    sd = np.sqrt(variance)
+    standard = patterns._replace(values=(patterns.values - centre) / sd * patterns.present)
+    jacobian = float(total @ np.log(sd))
 
     def step(state: Floats) -> tuple[Floats, float]:
         """A state is the covariance matrix with the mean as a last row."""
@@ -69,8 +69,8 @@ def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -
         if settings.value_tolerance is not None:
             converged |= abs(value - history[-1]) < settings.value_tolerance * (abs(value) + 1)
         history.append(value)
-    covariance = state[:-1] * np.outer(spread, spread)
-    return Unrestricted(centre + spread * state[-1], covariance, value, converged, tuple(history))
+    covariance = state[:-1] * np.outer(sd, sd)
+    return Unrestricted(centre + sd * state[-1], covariance, value, converged, tuple(history))
 
 
 def _start(standard: Patterns, impute: bool) -> Floats:

@@ -90,7 +90,7 @@ class Settings(NamedTuple):
 
     @property
     def corrects_least_squares(self) -> bool:
-        """Whether a sandwich rests on the covariances of all the sample moments, so that none may be held."""
+        """Whether a sandwich rests on the covariances of all the sample moments, so that none may be fixed."""
         return not self.has_likelihood and (self.vce is Vce.SATORRA_BENTLER or self.scaled_test is not None)
 
     @property

@@ -33,7 +33,7 @@ class InverseInformation:
     def __init__(self, criterion: Criterion, problem: Problem, outcome: Outcome) -> None:
         self.settings = settings = criterion.settings
         self.problem = problem
-        self.directions = outcome.curvature.tangent
+        self.directions = outcome.curvature.directions
         self.point = outcome.solution.point
         self.observed = outcome.curvature.inverse_observed
         has_groups = problem.table.groups.size > 1
@@ -57,17 +57,17 @@ class InverseInformation:
             return self.expected
         return self.observed
 
-    def natural(self, covariance: Floats) -> Floats:
-        return self.problem.natural_covariance(self.point.implied, covariance)
+    def reported(self, covariance: Floats) -> Floats:
+        return self.problem.reported_covariance(self.point.implied, covariance)
 
     def scores(self, sample: Sample) -> Scores:
         from semcli.inference.sandwich import Scores
 
         return Scores(
             partial(self.problem.scores, self.point, sample),
-            self.problem.natural_rows(self.point.implied, self.chosen),
+            self.problem.to_reported(self.point.implied, self.chosen),
             small_sample_factor(self.settings.dialect),
-            invert=lambda information: self.natural(self.directions.invert(information)),
+            invert=lambda information: self.reported(self.directions.invert(information)),
         )
 
 

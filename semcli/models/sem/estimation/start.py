@@ -28,32 +28,32 @@ def starting_values(
     problem: Problem, negative: NegativeVariances, instrumental: bool = True, use_given: bool = True
 ) -> Start:
     cells = problem.ram.cells
-    paths, disturbances, spread = (np.array(part) for part in zip(*_guesses(problem), strict=True))
+    paths, disturbances, sd = (np.array(part) for part in zip(*_guesses(problem), strict=True))
     values = np.where(cells.is_path, paths[:, cells.target, cells.source], disturbances[:, cells.target, cells.source])
     if not instrumental:
-        values = np.where(cells.is_variance, 0.5 * spread[:, cells.target] ** 2, 0.0)
-    means = np.zeros_like(spread)
+        values = np.where(cells.is_variance, 0.5 * sd[:, cells.target] ** 2, 0.0)
+    means = np.zeros_like(sd)
     means[:, problem.ram.observed] = problem.moments.mean
     values[:, cells.means] = (means * problem.ram.centred)[:, cells.target[cells.means]]
-    units = cell_units(cells, spread).T.ravel()
+    units = cell_units(cells, sd).T.ravel()
     starts = [parameter.start if use_given else None for parameter in problem.table.parameters]
     given = np.array(starts, dtype=np.float64)
-    is_mean = np.repeat(cells.is_mean, len(spread))
+    is_mean = np.repeat(cells.is_mean, len(sd))
     has_start = ~np.isnan(given)
     rows = np.where(has_start & ~is_mean, given, values.T.ravel())
     region = Region(*problem.bounds(negative), units[problem.free.own_rows], problem.free.owners)
     weights = (1 + 1e12 * has_start) / units**2
     free = fit_means(problem, make_feasible(problem, nearest_free(problem, rows, weights), region))
     if (has_start & is_mean).any():
-        rows = np.where(has_start & is_mean, given, problem.natural(free))
-        free = problem.from_natural(problem.rows(nearest_free(problem, rows, weights)))
+        rows = np.where(has_start & is_mean, given, problem.reported_values(free))
+        free = problem.free_from_reported(problem.rows(nearest_free(problem, rows, weights)))
     return Start(free, region)
 
 
-def cell_units(cells: Cells, spread: Floats) -> Floats:
+def cell_units(cells: Cells, sd: Floats) -> Floats:
     """The size that each cell has when its standardized value is 1."""
     exponent = cells.is_covariance - 1.0 * cells.is_path
-    return spread[..., cells.target] * spread[..., cells.source] ** exponent
+    return sd[..., cells.target] * sd[..., cells.source] ** exponent
 
 
 def _guesses(problem: Problem) -> list[Guess]:

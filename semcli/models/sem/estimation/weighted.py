@@ -74,8 +74,8 @@ class WeightedCriterion(Criterion):
 
     def _moment_scale(self, group: int) -> Floats:
         """What puts each statistic in standard units. Γ's own diagonal would not do, since that can be 0."""
-        spread = np.sqrt(self.moments.covariance[group].diagonal())
-        return 1 / moment_vector(spread, outer(spread, spread), self.table.has_means)
+        sd = np.sqrt(self.moments.covariance[group].diagonal())
+        return 1 / moment_vector(sd, outer(sd, sd), self.table.has_means)
 
     def _invert(self, group: int, gamma: Floats) -> Floats:
         """Γ is singular where one moment follows from others, as a two-valued variable's variance does from its mean.
@@ -135,7 +135,7 @@ class WeightedCriterion(Criterion):
 
     @cached_property
     def baseline_fit(self) -> tuple[Problem, Point, bool]:
-        table = reference_table(self.table, saturated=False, held=self.table.is_conditional)
+        table = reference_table(self.table, saturated=False, fixed_x=self.table.is_conditional)
         problem = Problem(table, self.objective, self.moments)
         start = problem.sample_values()
         region = Region(np.full(len(start), -np.inf), np.full(len(start), np.inf), np.abs(start) + 1e-300)

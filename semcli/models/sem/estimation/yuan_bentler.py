@@ -22,7 +22,7 @@ from semcli.models.sem.estimation.reference_models import reference_problem, uno
 from semcli.models.sem.estimation.settings import Correction, Information, NegativeVariances, Settings
 from semcli.models.sem.estimation.start import starting_values
 from semcli.models.sem.specification.ram import Implied
-from semcli.numerics.directions import Tangent
+from semcli.numerics.directions import FeasibleDirections
 from semcli.numerics.linalg import inverse
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import maximize
@@ -33,8 +33,8 @@ class _Estimated(NamedTuple):
 
     problem: Problem
     free: Floats
-    tangent: Tangent
-    is_released: Mask | None = None  # the parameters that the fit held at their sample values
+    directions: FeasibleDirections
+    is_released: Mask | None = None  # the parameters that the fit fixed at their sample values
 
     @property
     def point(self) -> Point:
@@ -44,17 +44,17 @@ class _Estimated(NamedTuple):
 
 
 def yuan_bentler_traces(
-    problem: Problem, free: Floats, tangent: Tangent, sample: Sample, settings: Settings
+    problem: Problem, free: Floats, directions: FeasibleDirections, sample: Sample, settings: Settings
 ) -> tuple[float, float]:
     """For the model and for the baseline."""
     saturated = _reference(problem, sample, is_saturated=True)
     baseline = _reference(problem, sample, is_saturated=False)
-    wider = _Estimated(*with_released_moments(problem, free, tangent))
+    wider = _Estimated(*with_released_moments(problem, free, directions))
     model = wider._replace(is_released=~np.isin(wider.problem.free.own_rows, problem.free.own_rows))
     if settings.scaled_test is Correction.YUAN_BENTLER_FITTED:
         kind = Information.HESSIAN if settings.observed_bread else Information.EXPECTED
-        bread, spread = _bread(saturated, kind), _meat(saturated, sample)
-        gamma = bread @ spread @ bread
+        bread, meat = _bread(saturated, kind), _meat(saturated, sample)
+        gamma = bread @ meat @ bread
         return _residual_trace(model, saturated, gamma, kind), _residual_trace(baseline, saturated, gamma, kind)
 
     def trace(estimated: _Estimated) -> float:
@@ -66,11 +66,11 @@ def yuan_bentler_traces(
 
 
 def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimated:
-    reference, free = reference_problem(problem, saturated=is_saturated, held=False)
+    reference, free = reference_problem(problem, saturated=is_saturated, fixed_x=False)
     if not is_saturated and not isinstance(problem.objective, NormalLikelihood):
         # With missing values, the baseline's estimates are not the saturated model's.
         free = maximize(reference, free, starting_values(reference, NegativeVariances.NONE).region, Maximization()).free
-    return _Estimated(reference, free, Tangent(unobserved_moments(reference, sample)))
+    return _Estimated(reference, free, FeasibleDirections(unobserved_moments(reference, sample)))
 
 
 def _information(model: _Estimated, kind: Information) -> Floats:
@@ -88,7 +88,7 @@ def _information(model: _Estimated, kind: Information) -> Floats:
 
 
 def _bread(model: _Estimated, kind: Information) -> Floats:
-    return model.tangent.invert(_information(model, kind))
+    return model.directions.invert(_information(model, kind))
 
 
 def _meat(model: _Estimated, sample: Sample) -> Floats:
@@ -102,7 +102,7 @@ def _residual_trace(model: _Estimated, saturated: _Estimated, gamma: Floats, kin
     fitted_moments = Moments(saturated.problem.moments.weight, implied.mu, implied.sigma)
     at_fit = saturated.problem.with_data(saturated.problem.objective, fitted_moments).sample_values()
     weight = _information(saturated._replace(free=at_fit), kind)
-    jacobian = _moment_jacobian(model.problem, implied, saturated.problem) @ model.tangent.basis(
+    jacobian = _moment_jacobian(model.problem, implied, saturated.problem) @ model.directions.basis(
         np.eye(len(model.free))
     )
     weighted = weight @ jacobian

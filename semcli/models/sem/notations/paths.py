@@ -61,7 +61,7 @@ class PathsEstimator(SemEstimator):
 
             table, added = amended(self.workspace, options, table)
             remarks += added
-        if "forcexconditional" not in options and not settings.vce.is_resampled and _ties_latent_to_held(table):
+        if "forcexconditional" not in options and not settings.vce.is_resampled and _ties_latent_to_fixed_x(table):
             remarks.append(_CONDITIONAL_LATENT)
         if "ordinal" in options:
             from semcli.models.sem.notations.ordinal import ordinal_settings
@@ -192,7 +192,7 @@ def _correction(workspace: Workspace, call: Call, naming: Naming) -> str:
     )
 
 
-def _ties_latent_to_held(table: ParameterTable) -> bool:
+def _ties_latent_to_fixed_x(table: ParameterTable) -> bool:
     is_covariate = table.variables.is_covariate
     return table.is_conditional and any(
         cell.kind == Kind.COVARIANCE

@@ -52,9 +52,9 @@ def difference_test(restricted: Fit, free: Fit) -> Difference:
 
 def _open_jacobians(fit: Fit) -> tuple[LeastSquaresPoint, list[Floats]]:
     """Each group's Δ, in the directions in which the estimates can move."""
-    problem, _, point, tangent = restore(fit)
+    problem, _, point, directions = restore(fit)
     assert isinstance(point, LeastSquaresPoint)
-    basis = tangent.basis(problem.expected(point))
+    basis = directions.basis(problem.expected(point))
     pairs = zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)
     return point, [part.reduce(jacobian[:, part.cells]) @ basis[part.free] for part, jacobian in pairs]
 
@@ -70,9 +70,9 @@ def _shifted_scaling(restricted: Fit, free: Fit, df: int) -> Scaling:
     embedding = np.linalg.lstsq(np.vstack(wide), np.vstack(_open_jacobians(restricted)[1]))[0]
     information, products = np.zeros((2, len(embedding), len(embedding)))
     for jacobian, weights, count, gamma in zip(wide, point.weights, point.counts, criterion.gamma, strict=True):
-        pulled = weigh(weights, jacobian)
-        information += count * jacobian.T @ pulled
-        products += count * pulled.T @ gamma @ pulled
+        weighted_jacobian = weigh(weights, jacobian)
+        information += count * jacobian.T @ weighted_jacobian
+        products += count * weighted_jacobian.T @ gamma @ weighted_jacobian
     within = embedding @ pseudo_inverse(embedding.T @ information @ embedding)[0] @ embedding.T
     ratio = (inverse(information) - within) @ products
     return scaling_of(float(ratio.trace()), df, float((ratio * ratio.T).sum()))

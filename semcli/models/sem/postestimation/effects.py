@@ -47,8 +47,8 @@ def decompose(fit: Fit) -> Decomposition:
     table, implied = fit.table, fit.implied
     size = table.groups.size
     arrows = arrows_by_group(fit)
-    reach = reachability(arrows)
-    pairs = np.argwhere(reach.any(axis=0)).tolist()
+    is_reachable = reachability(arrows)
+    pairs = np.argwhere(is_reachable.any(axis=0)).tolist()
     cells = sorted((Cell(Kind.PATH, target, source) for target, source in pairs), key=table.variables.rank)
     target, source = np.array([cell[1:] for cell in cells], dtype=np.int64).reshape(-1, 2).T
     own = implied.ram.cells
@@ -58,7 +58,7 @@ def decompose(fit: Fit) -> Decomposition:
     )
     total_slopes = implied.total[:, target[:, None], into] * implied.total[:, out_of, source[:, None]]
     covariance = fit.covariance((own.paths[:, None] * size + np.arange(size)).ravel())
-    spread = standard_deviations(implied.all_covariances)
+    sd = standard_deviations(implied.all_covariances)
 
     def effects(matrices: Floats, slopes: Floats, exists: Mask) -> Effects:
         present = exists[:, target, source]
@@ -66,16 +66,16 @@ def decompose(fit: Fit) -> Decomposition:
         jacobian = np.einsum("gep,gh->egph", slopes * present[..., None], np.eye(size)).reshape(
             values.size, len(covariance)
         )
-        scaled = values * spread[:, source] / spread[:, target]
+        scaled = values * sd[:, source] / sd[:, target]
         return Effects(values.T.ravel(), propagate(jacobian, covariance), scaled.T.ravel(), present.T.ravel())
 
     total = implied.total - implied.ram.identity
-    has_indirect = (arrows.astype(np.float32) @ reach.astype(np.float32)) > 0
+    has_indirect = (arrows.astype(np.float32) @ is_reachable.astype(np.float32)) > 0
     return Decomposition(
         cells,
         effects(implied.paths, direct_slopes * 1.0, arrows),
         effects(total - implied.paths, total_slopes - direct_slopes, has_indirect),
-        effects(total, total_slopes, reach),
+        effects(total, total_slopes, is_reachable),
     )
 
 
@@ -126,10 +126,10 @@ class RouteProducts:
         """Quantiles of the products of normal draws of the paths (MacKinnon, Lockwood and Williams 2004)."""
         if np.isnan(covariance).any():
             return np.full((2, len(self.steps)), np.nan)
-        spread = np.sqrt(covariance.diagonal())
-        unit = np.where(spread > 0, spread, 1.0)
+        sd = np.sqrt(covariance.diagonal())
+        unit = np.where(sd > 0, sd, 1.0)
         values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-        root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * spread
+        root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * sd
         drawn = paths + np.random.default_rng(seed).standard_normal((draws, len(paths))) @ root
         shares = [0.5 - level / 200, 0.5 + level / 200]
         return np.column_stack([np.quantile(drawn[:, steps].prod(axis=1), shares) for steps in self.steps])

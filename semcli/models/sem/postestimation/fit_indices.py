@@ -142,9 +142,9 @@ def group_srmr(fit: Fit, of_correlations: bool = False) -> Floats:
     rows, columns = lower_triangle(sample.shape[-1])
     terms = _correlation_residuals(sample, fitted, of_correlations)[:, rows, columns]
     if fit.settings.dialect is Dialect.LAVAAN and fit.table.has_means:
-        spread = standard_deviations(sample)
-        divisor = standard_deviations(fitted) if of_correlations else spread
-        terms = np.hstack([terms, fit.moments.mean / spread - fit.implied.mu / divisor])
+        sd = standard_deviations(sample)
+        divisor = standard_deviations(fitted) if of_correlations else sd
+        terms = np.hstack([terms, fit.moments.mean / sd - fit.implied.mu / divisor])
     if not fit.absent:
         return np.asarray(np.sqrt((terms**2).mean(axis=1)))
     return np.asarray(np.ma.sqrt((np.ma.masked_invalid(terms) ** 2).mean(axis=1)).filled(np.nan))
@@ -153,8 +153,8 @@ def group_srmr(fit: Fit, of_correlations: bool = False) -> Floats:
 def _correlation_residuals(sample: Floats, fitted: Floats, of_correlations: bool) -> Floats:
     if of_correlations:
         return correlations(sample) - correlations(fitted)
-    spread = standard_deviations(sample)
-    return correlations(sample) - fitted / outer(spread, spread)
+    sd = standard_deviations(sample)
+    return correlations(sample) - fitted / outer(sd, sd)
 
 
 def _lavaan_ordinal_srmr(sample: Floats, fitted: Floats, covariate_count: int, of_correlations: bool) -> Floats:

@@ -59,9 +59,11 @@ def group_chi2(fit: Fit) -> tuple[Floats, Floats] | None:
     owner = free.owners
     if owner is None or (owner < 0).any() or any(formula.relation != ":=" for formula in table.formulas):
         return None
-    held = (
-        np.array([parameter.held - parameter.derived for parameter in table.parameters]).reshape(-1, size).sum(axis=0)
+    fixed_x_counts = (
+        np.array([parameter.is_fixed_x - parameter.derived for parameter in table.parameters])
+        .reshape(-1, size)
+        .sum(axis=0)
     )
-    df = moment_count(table) / size - held - np.bincount(owner, minlength=size)
+    df = moment_count(table) / size - fixed_x_counts - np.bincount(owner, minlength=size)
     df -= unobserved_moment_counts(table, fit.absent)
     return np.maximum(2 * (fit.criteria.saturated - fit.criteria.model), 0.0), df

@@ -33,16 +33,16 @@ def reliabilities(fit: Fit, group: int) -> list[Reliability]:
     """
     implied, variables = fit.implied, fit.table.variables
     arrows = arrows_by_group(fit)[group, : len(variables.observed_endogenous)]
-    spread = standard_deviations(implied.all_covariances[group])
+    sd = standard_deviations(implied.all_covariances[group])
     found = []
     for latent in variables.latent:
         items = np.flatnonzero(arrows[:, latent])
         if len(items) < 2:
             continue
-        loadings = implied.paths[group, items, latent] * spread[latent]
+        loadings = implied.paths[group, items, latent] * sd[latent]
         errors = implied.disturbances[group][np.ix_(items, items)]
         sample = fit.known_moments.covariance[group][np.ix_(items, items)]
-        scale = spread[items]
+        scale = sd[items]
         found.append(
             Reliability(
                 latent,

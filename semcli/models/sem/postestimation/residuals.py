@@ -15,7 +15,7 @@ from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.postestimation.fit_indices import compared_covariances
-from semcli.numerics.directions import Tangent
+from semcli.numerics.directions import FeasibleDirections
 from semcli.numerics.linalg import diagonal, lower_triangle, outer, propagate
 from semcli.syntax.statement import WeightKind
 
@@ -28,8 +28,8 @@ class MomentValues(NamedTuple):
 def raw_residuals(fit: Fit, zero_tolerance: float = 0.0) -> MomentValues:
     """What is below the precision of the fit itself, or below `zero_tolerance`, is exactly 0."""
     sample, fitted = compared_covariances(fit)
-    spread = standard_deviations(sample)
-    pairs = ((fit.known_moments.mean - fit.implied.mu, spread), (sample - fitted, outer(spread, spread)))
+    sd = standard_deviations(sample)
+    pairs = ((fit.known_moments.mean - fit.implied.mu, sd), (sample - fitted, outer(sd, sd)))
     return MomentValues(
         *(np.where(np.abs(raw) < np.maximum(zero_tolerance, 1e-8 * size), 0.0, raw) for raw, size in pairs)
     )
@@ -39,9 +39,9 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
     """σ_ii/N for a mean and (σ_ii σ_jj + σ_ij²)/N for a covariance; with missing values, the inverse of the
     saturated model's information."""
     if fit.missing_cells:
-        problem, free = reference_problem(restore(fit).problem, saturated=True, held=False)
+        problem, free = reference_problem(restore(fit).problem, saturated=True, fixed_x=False)
         unobserved = unobserved_moments(problem, require_rows(fit.sample, "estat residuals"))
-        return _per_observation(fit, _fitted_variances(problem, free, Tangent(unobserved)))
+        return _per_observation(fit, _fitted_variances(problem, free, FeasibleDirections(unobserved)))
     covariance = fit.moments.covariance if from_sample else fit.implied.sigma
     variances, counts = diagonal(covariance), (fit.counts - nm1)[:, None]
     return MomentValues(variances / counts, (outer(variances, variances) + covariance**2) / counts[..., None])
@@ -49,8 +49,8 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
 
 def fitted_variances(fit: Fit) -> MomentValues:
     """By the delta method, from the observed information."""
-    problem, free, _, tangent = restore(fit)
-    return _per_observation(fit, _fitted_variances(*with_released_moments(problem, free, tangent)))
+    problem, free, _, directions = restore(fit)
+    return _per_observation(fit, _fitted_variances(*with_released_moments(problem, free, directions)))
 
 
 def _per_observation(fit: Fit, variances: MomentValues) -> MomentValues:
@@ -61,10 +61,10 @@ def _per_observation(fit: Fit, variances: MomentValues) -> MomentValues:
     return MomentValues(variances.mean * mean_weight[:, None], variances.covariance * mean_weight[:, None, None])
 
 
-def _fitted_variances(problem: Problem, free: Floats, tangent: Tangent) -> MomentValues:
+def _fitted_variances(problem: Problem, free: Floats, directions: FeasibleDirections) -> MomentValues:
     point = problem.at(free)
     assert point is not None
-    covariance = tangent.invert(problem.observed(point))
+    covariance = directions.invert(problem.observed(point))
     size = len(problem.ram.observed)
     rows, columns = lower_triangle(size)
     found = MomentValues(np.zeros_like(point.implied.mu), np.zeros_like(point.implied.sigma))

@@ -17,12 +17,12 @@ def yuan_bentler_test(fit: Fit) -> ScaledTest:
         raise SemError("the Yuan-Bentler test needs a likelihood of the rows: method(ml) or method(mlmv)", 321)
     if not fit.has_saturated_model:
         raise SemError("the Yuan-Bentler test needs the saturated model, which has no estimate here", 321)
-    problem, free, _, tangent = restore(fit)
+    problem, free, _, directions = restore(fit)
     sample = require_rows(fit.sample, "the Yuan-Bentler test")
     model, baseline = yuan_bentler_traces(
         problem,
         free,
-        tangent,
+        directions,
         sample,
         fit.settings._replace(scaled_test=Correction.YUAN_BENTLER, test_information=Information.HESSIAN),
     )

@@ -31,9 +31,9 @@ _DEPENDENT = 1e-8  # share of a direction's information left, below which releas
 class Scorer:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
-        self.problem, _, self.point, tangent = restore(fit)
+        self.problem, _, self.point, directions = restore(fit)
         self.as_stata = fit.settings.dialect is Dialect.STATA
-        self.inverse = tangent.invert(self.problem.expected(self.point, self.as_stata))
+        self.inverse = directions.invert(self.problem.expected(self.point, mean_residual_term=self.as_stata))
 
     def information(self, rows: Cells, columns: Cells) -> Floats:
         information = self.point.expected(rows, columns)

@@ -32,26 +32,24 @@ def bollen_stine_sample(fit: Fit) -> Sample:
     sample = _continuous_rows(fit, "the Bollen-Stine bootstrap")
     values = sample.values.copy()
     for group, rows in enumerate(sample.members):
-        spread = np.sqrt(fit.moments.covariance[group].diagonal())
-        observed, fitted = (
-            matrix[group] / np.outer(spread, spread) for matrix in (fit.moments.covariance, fit.implied.sigma)
-        )
+        sd = np.sqrt(fit.moments.covariance[group].diagonal())
+        observed, fitted = (matrix[group] / np.outer(sd, sd) for matrix in (fit.moments.covariance, fit.implied.sigma))
         centre = (fit.implied.mu if fit.table.has_means else fit.moments.mean)[group]
-        standard = (values[rows] - fit.moments.mean[group]) / spread
+        standard = (values[rows] - fit.moments.mean[group]) / sd
         patterns, pattern_of_row = np.unique(~np.isnan(standard), axis=0, return_inverse=True)
         for number, present in enumerate(patterns):
             block, cells = np.ix_(present, present), np.ix_(pattern_of_row == number, present)
             standard[cells] = standard[cells] @ _power(observed[block], -0.5) @ _power(fitted[block], 0.5)
-        values[rows] = centre + standard * spread
+        values[rows] = centre + standard * sd
     return sample.with_values(values)
 
 
 def simulated_sample(fit: Fit, generator: np.random.Generator) -> Sample:
-    """Normal draws from the fitted model, with the sample's gaps, given its held exogenous variables."""
+    """Normal draws from the fitted model, with the sample's missing values, given its fixed exogenous variables."""
     sample = _continuous_rows(fit, "the parametric bootstrap")
     values = np.empty_like(sample.values)
-    held = len(fit.table.variables.observed_exogenous) * fit.table.is_conditional
-    given = slice(len(sample.names) - held, None)
+    fixed_x_count = len(fit.table.variables.observed_exogenous) * fit.table.is_conditional
+    given = slice(len(sample.names) - fixed_x_count, None)
     for group, rows in enumerate(sample.members):
         sigma = fit.implied.sigma[group]
         centre = (fit.implied.mu if fit.table.has_means else fit.moments.mean)[group]

@@ -37,7 +37,7 @@ class Standardized:
 
     So every cell θ becomes θ·v^p·w^q, where v belongs to its target and w to its source: their fitted variances, or
     for a covariance their own (error) variances. Its derivative is v^p·w^q dθ + θ·v^p·w^q (p dv/v + q dw/w).
-    That gives the standard errors by the delta method, with held moments as constants.
+    That gives the standard errors by the delta method, with fixed-x moments as constants.
     """
 
     def __init__(self, fit: Fit, scale: Scale = Scale.ALL) -> None:

@@ -30,7 +30,7 @@ class Draft:
 
     values: list[Linear[str]] = field(default_factory=list)
     start: float | None = None
-    held: bool = False
+    is_fixed_x: bool = False
     anchor: bool = False
     derived: bool = False
     frees: bool = False  # the user's words lift any default value, as NA* and var(e.y) do
@@ -91,7 +91,7 @@ def build_table(
     rows = [draft for cell in cells for draft in drafts[cell]]
     fixed, constraints = _eliminate_symbols(rows)
     parameters = tuple(
-        Parameter(fixed.get(row), draft.start, draft.held, draft.anchor, draft.label, draft.derived)
+        Parameter(fixed.get(row), draft.start, draft.is_fixed_x, draft.anchor, draft.label, draft.derived)
         for row, draft in enumerate(rows)
     )
     return ParameterTable(variables, tuple(cells), parameters, groups, tuple(constraints), has_means)

@@ -133,7 +133,7 @@ class Parameter(NamedTuple):
 
     fixed: float | None = None
     start: float | None = None
-    held: bool = False  # a moment of observed exogenous variables, kept at its sample value
+    is_fixed_x: bool = False  # a moment of observed exogenous variables, fixed at its sample value
     anchor: bool = False  # fixed by default, to give a latent variable its scale or its origin
     label: str = ""
     derived: bool = False  # an ordinal variable's error variance: whatever makes its total variance 1
@@ -141,7 +141,7 @@ class Parameter(NamedTuple):
 
     @property
     def is_free(self) -> bool:
-        return self.fixed is None and not self.held
+        return self.fixed is None and not self.is_fixed_x
 
 
 class Constraint(NamedTuple):

@@ -19,8 +19,15 @@ from semcli.syntax.lavaan import FREE, Modifiers, Relation, Statement
 from semcli.syntax.linear import Linear, linear_form
 
 EQUAL_CLASSES = (
-    *("loadings", "intercepts", "means", "regressions", "thresholds"),
-    *("residuals", "residual.covariances", "lv.variances", "lv.covariances"),
+    "loadings",
+    "intercepts",
+    "means",
+    "regressions",
+    "thresholds",
+    "residuals",
+    "residual.covariances",
+    "lv.variances",
+    "lv.covariances",
 )
 
 
@@ -149,7 +156,7 @@ class LavaanCompiler:
                 "under delta. Add parameterization(theta)."
             )
         for cell, drafts in named.items():
-            if self._class_of(cell) not in equal or cell in partial or cell in derived or drafts[0].held:
+            if self._class_of(cell) not in equal or cell in partial or cell in derived or drafts[0].is_fixed_x:
                 continue
             labelled = [draft for draft in drafts if draft.label]
             tied = [draft for draft in drafts if not draft.label] + labelled[:1]
@@ -170,7 +177,7 @@ class LavaanCompiler:
         is_given, is_latent = cell in self.given, target in self.indicators
         anchored = replace(fixed_at(1.0), anchor=True)
         if target in self.covariates and (switches.fixed_x or kind == Kind.COVARIANCE):
-            return Draft(held=switches.fixed_x)
+            return Draft(is_fixed_x=switches.fixed_x)
         if kind == Kind.PATH:
             is_first = self.indicators.get(source, [""])[0] == target
             return anchored if is_first and switches.auto_fix_first and not switches.std_lv else Draft()

@@ -111,10 +111,10 @@ class Ram:
             return paths + self.identity
         sources = self.sources
         outgoing = paths[..., sources]
-        # Balancing by each variable's spread keeps the inverse accurate whatever the units.
-        spread = np.sqrt(np.abs(disturbances[..., sources, sources]))
-        spread = np.where(spread > 0, spread, 1.0)
-        ratio = spread[..., None, :] / spread[..., :, None]
+        # Balancing by each variable's standard deviation keeps the inverse accurate whatever the units.
+        sd = np.sqrt(np.abs(disturbances[..., sources, sources]))
+        sd = np.where(sd > 0, sd, 1.0)
+        ratio = sd[..., None, :] / sd[..., :, None]
         inner = np.linalg.inv(self.identity[: len(sources), : len(sources)] - outgoing[..., sources, :] * ratio)
         total = np.zeros_like(paths)
         total[..., sources] = outgoing @ (inner / ratio)
@@ -130,8 +130,8 @@ class Implied:
         self.paths = paths  # A
         self.disturbances = disturbances  # P
         self.total = ram.total_effects(paths, disturbances)  # B
-        self.reach = self.total.take(ram.observed, axis=-2)  # E, the observed rows of B
-        self.cross = self.reach @ disturbances @ transposed(self.total)  # G, observed by all
+        self.observed_effects = self.total.take(ram.observed, axis=-2)  # E, the observed rows of B
+        self.cross = self.observed_effects @ disturbances @ transposed(self.total)  # G, observed by all
         self.sigma = self.cross.take(ram.observed, axis=-1)
         self.mean_total: Floats | None = None  # B with the centred variables' equations cut; None for I
         self.all_means = intercepts
@@ -143,7 +143,7 @@ class Implied:
     @cached_property
     def basis(self) -> Floats:
         """[E G], whose columns make up every derivative of Σ."""
-        return np.concatenate([self.reach, self.cross], axis=-1)
+        return np.concatenate([self.observed_effects, self.cross], axis=-1)
 
     @cached_property
     def all_covariances(self) -> Floats:
@@ -154,16 +154,16 @@ class Implied:
         return self.all_means - times_vector(self.paths, self.all_means)
 
     @cached_property
-    def mean_reach(self) -> Floats:
+    def mean_effects(self) -> Floats:
         """The derivative of μ with respect to each variable's mean cell."""
         if self.mean_total is None:
-            return np.zeros(self.reach.shape) + self.ram.identity.take(self.ram.observed, axis=0)
+            return np.zeros(self.observed_effects.shape) + self.ram.identity.take(self.ram.observed, axis=0)
         return self.mean_total[..., self.ram.observed, :]
 
     def mean_loads(self, cells: Cells) -> Floats:
-        """A cell's derivative of μ is this number times its target's column of `mean_reach`."""
+        """A cell's derivative of μ is this number times its target's column of `mean_effects`."""
         moving = cells.is_path & ~self.ram.centred.take(cells.target, axis=1)
         return cells.is_mean + moving * self.all_means.take(cells.source, axis=-1)
 
     def mean_jacobian(self, cells: Cells) -> Floats:
-        return self.mean_reach.take(cells.target, axis=-1) * self.mean_loads(cells)[..., None, :]
+        return self.mean_effects.take(cells.target, axis=-1) * self.mean_loads(cells)[..., None, :]

@@ -33,11 +33,13 @@ def ram_table(
     names = list(dict.fromkeys([*(name for cell in drafts for name in cell[1:]), *fixed_x]))
     has_means = any(cell.kind == Kind.MEAN for cell in drafts)
     for first, second in combinations_with_replacement(fixed_x, 2):
-        drafts[named_covariance(first, second)] = Draft(held=True)
+        drafts[named_covariance(first, second)] = Draft(is_fixed_x=True)
     added = [name for name in names if named_covariance(name, name) not in drafts]
     drafts |= {named_covariance(name, name): Draft() for name in added}
     for name in names if has_means else ():
-        drafts.setdefault(NamedCell(Kind.MEAN, name, name), Draft(held=True) if name in fixed_x else fixed_at(0.0))
+        drafts.setdefault(
+            NamedCell(Kind.MEAN, name, name), Draft(is_fixed_x=True) if name in fixed_x else fixed_at(0.0)
+        )
     latent = [name for name in names if name not in columns]
     random = [name for name in names if name in columns and name not in fixed_x] if fixed_x else []
     variables = classify(names, latent, drafts, random)

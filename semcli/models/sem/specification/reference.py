@@ -14,7 +14,7 @@ from semcli.models.sem.specification.table import ParameterTable
 Absent: TypeAlias = Collection[tuple[int, int]]  # each group and observed variable that is missing in all its rows
 
 
-def reference_table(table: ParameterTable, saturated: bool, held: bool) -> ParameterTable:
+def reference_table(table: ParameterTable, *, saturated: bool, fixed_x: bool) -> ParameterTable:
     """In the baseline only exogenous variables covary, and not even they if there are no others."""
     old = table.variables
     variables = Variables(old.observed_endogenous, (), old.observed_exogenous, ())
@@ -25,9 +25,9 @@ def reference_table(table: ParameterTable, saturated: bool, held: bool) -> Param
     cells = [covariance_cell(variable, variable) for variable in everyone]
     cells += [covariance_cell(*pair) for pair in combinations(covarying, 2)]
     cells += [mean_cell(variable) for variable in everyone if table.has_means]
-    first_covariate = len(old.observed_endogenous) if held else len(everyone)
+    first_covariate = len(old.observed_endogenous) if fixed_x else len(everyone)
     groups = range(table.groups.size)
-    drafts = {cell: [Draft(held=cell.target >= first_covariate) for _ in groups] for cell in cells}
+    drafts = {cell: [Draft(is_fixed_x=cell.target >= first_covariate) for _ in groups] for cell in cells}
     return build_table(variables, table.groups, drafts, table.has_means)
 
 
@@ -46,7 +46,7 @@ def baseline_count(table: ParameterTable) -> int:
 
 
 def model_df(table: ParameterTable, rank: int, absent: Absent = ()) -> int:
-    return moment_count(table) - sum(unobserved_moment_counts(table, absent)) - table.held_count - rank
+    return moment_count(table) - sum(unobserved_moment_counts(table, absent)) - table.fixed_x_count - rank
 
 
 def baseline_df(table: ParameterTable, absent: Absent = ()) -> int:
@@ -77,10 +77,10 @@ def _ordinal_surplus(table: ParameterTable) -> int:
 
 
 def released(table: ParameterTable, as_nuisance: bool = False) -> ParameterTable:
-    """The same model with the held moments as free parameters."""
-    held = {
-        row: parameter._replace(held=False, nuisance=as_nuisance)
+    """The same model with the fixed-x moments as free parameters."""
+    freed = {
+        row: parameter._replace(is_fixed_x=False, nuisance=as_nuisance)
         for row, parameter in enumerate(table.parameters)
-        if parameter.held
+        if parameter.is_fixed_x
     }
-    return table.with_parameters(held) if held else table
+    return table.with_parameters(freed) if freed else table

@@ -78,8 +78,8 @@ class ParameterTable:
         return self.cells[position], group
 
     @cached_property
-    def held_count(self) -> int:
-        return sum(parameter.held for parameter in self.parameters)
+    def fixed_x_count(self) -> int:
+        return sum(parameter.is_fixed_x for parameter in self.parameters)
 
     @cached_property
     def nuisance_count(self) -> int:
@@ -87,11 +87,11 @@ class ParameterTable:
 
     @property
     def is_conditional(self) -> bool:
-        return self.held_count > 0
+        return self.fixed_x_count > 0
 
     @property
-    def held_variables(self) -> slice:
-        """Among the observed variables, those whose moments are held: the exogenous ones, or none."""
+    def fixed_x_variables(self) -> slice:
+        """The observed variables whose moments are fixed at their sample values: the exogenous ones, or none."""
         variables = self.variables
         return slice(len(variables.observed_endogenous if self.is_conditional else variables.observed), None)
 
@@ -105,12 +105,12 @@ class ParameterTable:
 
     @cached_property
     def shown_rows(self) -> list[int]:
-        """The rows of `e(b)`: all but held and nuisance moments, and cells that are 0 by omission in every group."""
+        """The rows of `e(b)`: all but fixed-x and nuisance moments, and cells that are 0 by omission in every group."""
         return [row for cell in self.cells if self._is_shown(cell) for row in self.rows_of(cell)]
 
     def _is_shown(self, cell: Cell) -> bool:
         first = self.parameters[self.rows_of(cell)[0]]
-        if first.held or first.nuisance:
+        if first.is_fixed_x or first.nuisance:
             return False
         if cell.is_variance or not self.is_zero(cell):
             return True

@@ -30,7 +30,7 @@ def row_forms(table: ParameterTable) -> list[str]:
         terms[row].append(symbols[column] if factor == 1 else f"{_number(factor)}*{symbols[column]}")
     pairs = zip(terms, free.constant.tolist(), strict=True)
     return [
-        " + ".join([*own, *[_number(constant)] * bool(constant or not own)]).replace("+ -", "- ")
+        " + ".join([*own, _number(constant)] if constant or not own else own).replace("+ -", "- ")
         for own, constant in pairs
     ]
 
@@ -88,7 +88,7 @@ def to_stata(table: ParameterTable) -> tuple[str, list[str]]:
     for cell in [*table.cells, *(cell for cell in pairs if cell not in table.cell_index)]:
         rows = table.rows_of(cell) if cell in table.cell_index else None
         own = ["0"] if rows is None else [forms[row] for row in rows]
-        if (rows is not None and table.parameters[rows[0]].held) or _is_stata_default(table, cell, own):
+        if (rows is not None and table.parameters[rows[0]].is_fixed_x) or _is_stata_default(table, cell, own):
             continue
         for prefix, form in zip(
             (f"{groups.name(g, False)}: " for g in range(groups.size)) if len(set(own)) > 1 else [""], own, strict=False
@@ -123,10 +123,15 @@ def to_stata(table: ParameterTable) -> tuple[str, list[str]]:
         if variables.latent
         else ["nocapslatent"]
     )
-    extras += ["nomeans"] * (not table.has_means and not variables.parentless)
-    extras += ["noxconditional"] * bool(variables.observed_exogenous and not table.is_conditional)
-    extras += [f"group({groups.variable})", "ginvariant(none)"] * bool(groups.variable)
-    return " ".join(written + [f"({' '.join(unused)})"] * bool(unused)), extras
+    if not table.has_means and not variables.parentless:
+        extras.append("nomeans")
+    if variables.observed_exogenous and not table.is_conditional:
+        extras.append("noxconditional")
+    if groups.variable:
+        extras += [f"group({groups.variable})", "ginvariant(none)"]
+    if unused:
+        written.append(f"({' '.join(unused)})")
+    return " ".join(written), extras
 
 
 def _is_stata_default(table: ParameterTable, cell: Cell, forms: list[str]) -> bool:
@@ -181,7 +186,7 @@ def to_lavaan(table: ParameterTable, group_order: Sequence[int]) -> str:
     )
     for cell in table.cells:
         target, source = names[cell.target], names[cell.source if cell.kind != Kind.THRESHOLD else 0]
-        if table.parameters[table.rows_of(cell)[0]].held:
+        if table.parameters[table.rows_of(cell)[0]].is_fixed_x:
             if implicit:
                 continue
             forms[table.rows_of(cell)[0] : table.rows_of(cell)[-1] + 1] = [""] * table.groups.size

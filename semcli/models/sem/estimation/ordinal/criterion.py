@@ -13,7 +13,7 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.criteria import CompleteCriterion, Criterion
-from semcli.models.sem.estimation.ordinal.objective import Conditional, Layout, OrdinalLeastSquares
+from semcli.models.sem.estimation.ordinal.objective import Conditional, OrdinalLeastSquares, StatisticPositions
 from semcli.models.sem.estimation.ordinal.pairs import LARGEST_CORRELATION
 from semcli.models.sem.estimation.ordinal.statistics import GroupStatistics
 from semcli.models.sem.estimation.problem import Problem
@@ -69,7 +69,7 @@ def _group_statistics(criterion: Criterion, sample: Sample) -> tuple[list[GroupS
         loading = np.vstack([slopes, np.eye(slopes.shape[1])])
         count = weights.sum()
         joint = loading @ covariance[size:, size:] @ loading.T * count / (count - criterion.settings.wishart)
-        joint[:size, :size] += statistics.correlation_matrix * np.outer(statistics.spread, statistics.spread)
+        joint[:size, :size] += statistics.correlation_matrix * np.outer(statistics.sd, statistics.sd)
         found.append(statistics)
         means.append(np.concatenate([intercepts + slopes @ mean[size:], mean[size:]]))
         covariances.append(joint)
@@ -119,22 +119,26 @@ class OrdinalCriterion(WeightedCriterion):
 
     def __init__(self, table: ParameterTable, sample: Sample, settings: Settings) -> None:
         Criterion.__init__(self, table, sample, settings)
-        self.layout = Layout(_threshold_counts(table), len(table.variables.observed_exogenous))
-        order = len(self.layout.variable) + len(self.layout.rows)
+        self.positions = StatisticPositions(_threshold_counts(table), len(table.variables.observed_exogenous))
+        order = len(self.positions.variable) + len(self.positions.rows)
         limits.require_at_most(order, limits.WEIGHT_MATRIX_ORDER, "thresholds and correlations for a weight matrix")
         self.statistics, self.moments = _group_statistics(self, sample)
         self.vectors = np.array([statistics.vector for statistics in self.statistics])
         self.weights = self.weight_matrices(order)
         is_derived = np.reshape([parameter.derived for parameter in table.parameters], (-1, table.groups.size)).T
-        self.objective = OrdinalLeastSquares(self.layout, self.vectors, self.moments.weight, self.weights, is_derived)
+        self.objective = OrdinalLeastSquares(
+            self.positions, self.vectors, self.moments.weight, self.weights, is_derived
+        )
 
     @cached_property
     def gamma(self) -> list[Floats]:
         return [statistics.gamma for statistics in self.statistics]
 
     def _moment_variables(self) -> tuple[Integers, Integers]:
-        layout = self.layout
-        return np.concatenate([layout.variable, layout.rows]), np.concatenate([layout.variable, layout.columns])
+        positions = self.positions
+        return np.concatenate([positions.variable, positions.rows]), np.concatenate(
+            [positions.variable, positions.columns]
+        )
 
     def _moment_scale(self, group: int) -> Floats:
         return unit_scale(self.gamma[group])
@@ -151,14 +155,15 @@ class OrdinalCriterion(WeightedCriterion):
 
     def adapt_start(self, problem: Problem, start: Start) -> Start:
         """Each threshold starts where it reproduces the sample's."""
-        layout, cells = self.layout, problem.free_cells
+        positions, cells = self.positions, problem.free_cells
         given = Conditional(problem.ram.implied(problem.rows(start.free)))
-        marginal = self.vectors[:, : len(layout.variable)]
+        marginal = self.vectors[:, : len(positions.variable)]
         is_derived = any(parameter.derived for parameter in self.table.parameters)
         thresholds = (
-            marginal * (1.0 if is_derived else given.scale[:, layout.variable]) + given.intercepts[:, layout.variable]
+            marginal * (1.0 if is_derived else given.scale[:, positions.variable])
+            + given.intercepts[:, positions.variable]
         )
-        by_group = thresholds @ layout.threshold_selector(cells)
+        by_group = thresholds @ positions.threshold_selector(cells)
         values = by_group[problem.free.own_rows % len(by_group), np.arange(cells.count)]
         has_start = np.array(
             [self.table.parameters[row].start is not None for row in problem.free.own_rows], dtype=bool
@@ -167,14 +172,14 @@ class OrdinalCriterion(WeightedCriterion):
 
     def _baseline_weights(self) -> list[Floats]:
         """The baseline frees every marginal statistic, which leaves these weights on the pairs."""
-        pairs = slice(len(self.layout.variable), None)
+        pairs = slice(len(self.positions.variable), None)
         return [
             np.diag(v[pairs]) if v.ndim == 1 else inverse(g[pairs, pairs])
             for v, g in zip(self.weights, self.gamma, strict=True)
         ]
 
     def baseline(self) -> Floats:
-        pairs = self.vectors[:, len(self.layout.variable) :]
+        pairs = self.vectors[:, len(self.positions.variable) :]
         return np.asarray(
             -0.5
             * self.moments.weight
@@ -182,7 +187,7 @@ class OrdinalCriterion(WeightedCriterion):
         )
 
     def baseline_sandwich(self) -> Sandwich:
-        pairs = slice(len(self.layout.variable), None)
+        pairs = slice(len(self.positions.variable), None)
         products = [v @ gamma[pairs, pairs] for v, gamma in zip(self._baseline_weights(), self.gamma, strict=True)]
         return Sandwich(
             np.zeros((0, 0)), np.array([p.trace() for p in products]), sum(float((p * p.T).sum()) for p in products)

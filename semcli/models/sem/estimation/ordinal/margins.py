@@ -27,7 +27,22 @@ class OrdinalMargin(NamedTuple):
     def thresholds(self) -> Floats:
         return self.parameters[: self.codes.max()]
 
+    @property
+    def intercept(self) -> float:
+        """The thresholds take its place."""
+        return 0.0
+
+    @property
+    def slopes(self) -> Floats:
+        return self.parameters[self.codes.max() :]
+
+    @property
+    def sd(self) -> float:
+        """Of the underlying normal variable, given the covariates."""
+        return 1.0
+
     def scores(self) -> Floats:
+        """The derivatives of each row's log{Φ(upper) - Φ(lower)}."""
         probability = interval_probability(*self.limits)
         lower, upper = (density(limit) / probability for limit in self.limits)
         return upper[:, None] * self.designs.upper - lower[:, None] * self.designs.lower
@@ -40,12 +55,28 @@ class ContinuousMargin(NamedTuple):
     z: Floats  # standardized residuals
     design: Floats
 
+    @property
+    def intercept(self) -> float:
+        return float(self.parameters[0])
+
+    @property
+    def slopes(self) -> Floats:
+        return self.parameters[1:-1]
+
+    @property
+    def variance(self) -> float:
+        return float(self.parameters[-1])
+
+    @property
+    def sd(self) -> float:
+        return float(np.sqrt(self.variance))
+
     def scores(self, z_slope: Floats | float = 0.0) -> Floats:
-        """Of the row's own density, plus a term of the log likelihood with this derivative in z."""
-        variance, pull = self.parameters[-1], self.z - z_slope
-        return np.column_stack(
-            [self.design * (pull / np.sqrt(variance))[:, None], (pull * self.z - 1) / (2 * variance)]
-        )
+        """The derivatives of each row's normal log density, plus those of a term whose derivative in z is `z_slope`."""
+        residual = self.z - z_slope
+        of_coefficients = self.design * (residual / self.sd)[:, None]
+        of_variance = (residual * self.z - 1) / (2 * self.variance)
+        return np.column_stack([of_coefficients, of_variance])
 
 
 Margin: TypeAlias = OrdinalMargin | ContinuousMargin

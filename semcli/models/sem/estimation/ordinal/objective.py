@@ -71,7 +71,7 @@ def unit_variance_restrictions(problem: Problem, rows: Floats, derived: Integers
     return conditional.covariance[group, variable, variable] - 1, problem.free.gather_vector(by_cell)
 
 
-class Layout:
+class StatisticPositions:
     """What each marginal statistic is, in the order of `GroupStatistics`."""
 
     def __init__(self, thresholds: Sequence[int], covariates: int) -> None:
@@ -96,7 +96,7 @@ class Layout:
 
 
 class OrdinalLeastSquares(NamedTuple):
-    layout: Layout
+    positions: StatisticPositions
     statistics: Floats  # (groups, statistics)
     counts: Floats
     weights: Sequence[Floats]
@@ -111,20 +111,20 @@ class OrdinalPoint(LeastSquaresPoint):
     (τ - ν)/s, slopes Π/s, and covariances σ/s."""
 
     def __init__(self, objective: OrdinalLeastSquares, implied: Implied) -> None:
-        self.layout = layout = objective.layout
+        self.positions = positions = objective.positions
         self.is_derived = objective.is_derived
         self.conditional = given = Conditional(implied)
         margins = np.concatenate(
             [given.intercepts[..., None], given.slopes, diagonal(given.covariance)[..., None]], axis=2
         )
         marginal = (
-            layout.sign * margins[:, layout.variable, layout.column]
-            + implied.values @ layout.threshold_selector(implied.ram.cells).T
+            positions.sign * margins[:, positions.variable, positions.column]
+            + implied.values @ positions.threshold_selector(implied.ram.cells).T
         )
         self.divisor = np.hstack(
-            [given.scale[:, layout.variable], given.scale[:, layout.rows] * given.scale[:, layout.columns]]
+            [given.scale[:, positions.variable], given.scale[:, positions.rows] * given.scale[:, positions.columns]]
         )
-        self.fitted = np.hstack([marginal, given.covariance[:, layout.rows, layout.columns]]) / self.divisor
+        self.fitted = np.hstack([marginal, given.covariance[:, positions.rows, positions.columns]]) / self.divisor
         self._last: tuple[Cells, Floats] | None = None
         super().__init__(implied, True, objective.counts, objective.weights, objective.statistics - self.fitted)
 
@@ -148,22 +148,26 @@ class OrdinalPoint(LeastSquaresPoint):
         return self._last[1]
 
     def _partial_jacobian(self, cells: Cells) -> Floats:
-        layout, given = self.layout, self.conditional
+        positions, given = self.positions, self.conditional
         variances = given.variance_jacobian(cells)
         margins = np.concatenate([given.regression_jacobian(cells), variances[:, :, None]], axis=2)
-        marginal = layout.sign[:, None] * margins[:, layout.variable, layout.column] + layout.threshold_selector(cells)
-        unscaled = np.concatenate([marginal, sigma_jacobian(given.basis, cells, layout.rows, layout.columns)], axis=1)
+        marginal = positions.sign[:, None] * margins[
+            :, positions.variable, positions.column
+        ] + positions.threshold_selector(cells)
+        unscaled = np.concatenate(
+            [marginal, sigma_jacobian(given.basis, cells, positions.rows, positions.columns)], axis=1
+        )
         relative = variances * (given.is_ordinal / (2 * given.scale**2))[..., None]
         stretch = np.concatenate(
-            [relative[:, layout.variable], relative[:, layout.rows] + relative[:, layout.columns]], axis=1
+            [relative[:, positions.variable], relative[:, positions.rows] + relative[:, positions.columns]], axis=1
         )
         return np.asarray(unscaled / self.divisor[..., None] - self.fitted[..., None] * stretch)
 
     def rounding_error(self) -> float:
-        return 1e-13 + 1e-14 * float(np.abs(self.pull * self.fitted).sum())
+        return 1e-13 + 1e-14 * float(np.abs(self.weighted_residuals * self.fitted).sum())
 
     def gradient(self, cells: Cells) -> Floats:
-        return times_vector(transposed(self.jacobian(cells)), self.pull)
+        return times_vector(transposed(self.jacobian(cells)), self.weighted_residuals)
 
     def observed(self, cells: Cells) -> Floats:
         """Gauss-Newton's matrix, which is also all that the standard errors use."""

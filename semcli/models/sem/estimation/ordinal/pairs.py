@@ -1,5 +1,5 @@
 """Stage two: polychoric (Olsson 1979), polyserial (Olsson, Drasgow and Dorans 1982) and Pearson correlations,
-each by maximum likelihood with the margins held."""
+each by maximum likelihood with the margins fixed."""
 
 from __future__ import annotations
 
@@ -77,8 +77,8 @@ def _rank_correlations(tables: Floats) -> Floats:
     shares = tables / tables.sum(axis=(1, 2), keepdims=True)
     ranks = np.arange(tables.shape[1], dtype=np.float64)
     rows, columns = (ranks - (shares.sum(axis=axis) @ ranks)[:, None] for axis in (2, 1))
-    spread = np.sqrt((shares.sum(axis=2) * rows**2).sum(axis=1) * (shares.sum(axis=1) * columns**2).sum(axis=1))
-    return np.asarray(np.einsum("pi,pij,pj->p", rows, shares, columns) / spread)
+    sd_product = np.sqrt((shares.sum(axis=2) * rows**2).sum(axis=1) * (shares.sum(axis=1) * columns**2).sum(axis=1))
+    return np.asarray(np.einsum("pi,pij,pj->p", rows, shares, columns) / sd_product)
 
 
 class PairScores(NamedTuple):
@@ -126,6 +126,6 @@ def pair_scores(first: Margin, second: Margin, correlation: float) -> PairScores
 
 
 def tabulated_scores(slopes: Floats, cells: Integers) -> PairScores:
-    """The same from one pair's five tables of slopes, for rows that fall in these cells."""
+    """A pair's scores for rows that fall in these cells, from five tables: for the correlation and the four limits."""
     by_row = slopes.reshape(5, -1).take(cells, axis=1)
     return PairScores(by_row[0], Limits(*by_row[1:3]), Limits(*by_row[3:]))

@@ -1,4 +1,8 @@
-"""One group's thresholds, slopes and correlations, and their asymptotic covariance matrix."""
+"""One group's thresholds, slopes and correlations, and their asymptotic covariance matrix.
+
+They are estimated in two stages (Muthén 1984). Stage one fits each variable's margin on its own: an ordered probit, or
+a linear regression. Stage two fits each pair's correlation, with the margins fixed at their estimates.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,13 @@ from semcli.models.sem.estimation.ordinal.margins import (
     continuous_margin,
     ordinal_margin,
 )
-from semcli.models.sem.estimation.ordinal.pairs import Tabulated, pair_correlation, pair_scores, tabulated_scores
+from semcli.models.sem.estimation.ordinal.pairs import (
+    PairScores,
+    Tabulated,
+    pair_correlation,
+    pair_scores,
+    tabulated_scores,
+)
 from semcli.numerics.linalg import inverse
 from semcli.numerics.normal_probabilities import Limits
 
@@ -24,40 +34,43 @@ from semcli.numerics.normal_probabilities import Limits
 class GroupStatistics:
     """The statistics are each margin's parameters in turn, then the pairs below the diagonal, row by row.
 
-    A pair's statistic is its correlation times the residual standard deviation of each continuous member.
+    A pair's statistic is its covariance: its correlation times its members' residual standard deviations, which are 1
+    for ordinal variables.
     """
 
     def __init__(
         self, names: Sequence[str], ordinal: Collection[str], outcomes: Floats, covariates: Floats, weights: Floats
     ) -> None:
         self.weights = weights
-        self.covariate_count = covariates.shape[1]
-        self.margins: list[Margin] = [
-            ordinal_margin(name, values, covariates, weights)
-            if name in ordinal
-            else continuous_margin(values, covariates, weights)
-            for name, values in zip(names, outcomes.T, strict=True)
-        ]
-        self._continuous = {name: values for name, values in zip(names, outcomes.T, strict=True) if name not in ordinal}
+        self.margins: list[Margin] = []
+        self._continuous: dict[str, Floats] = {}
+        for name, values in zip(names, outcomes.T, strict=True):
+            if name in ordinal:
+                self.margins.append(ordinal_margin(name, values, covariates, weights))
+            else:
+                self.margins.append(continuous_margin(values, covariates, weights))
+                self._continuous[name] = values
+        self.sd = np.array([margin.sd for margin in self.margins])
         self.rows, self.columns = np.tril_indices(len(names), -1)
         self.pairs = [(self.margins[i], self.margins[j]) for i, j in zip(self.rows, self.columns, strict=True)]
         self.correlations = np.full(len(self.pairs), np.nan)
+
+        # Without covariates, a pair of ordinal variables is summed up by its contingency table.
         tabulated = {
-            position: (a, b)
-            for position, (a, b) in enumerate(self.pairs)
-            if isinstance(a, OrdinalMargin) and isinstance(b, OrdinalMargin) and not covariates.size
+            pair: (first, second)
+            for pair, (first, second) in enumerate(self.pairs)
+            if isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin) and not covariates.size
         }
+        self.table_of = {pair: table for table, pair in enumerate(tabulated)}
         self.tabulated = Tabulated(list(tabulated.values()), weights) if tabulated else None
-        self.table_of = {position: number for number, position in enumerate(tabulated)}
         if self.tabulated is not None:
             self.correlations[list(tabulated)] = self.tabulated.correlations
-        for position in np.flatnonzero(np.isnan(self.correlations)):
-            self.correlations[position] = pair_correlation(*self.pairs[position], weights)
-        self.spread = np.sqrt([m.parameters[-1] if isinstance(m, ContinuousMargin) else 1.0 for m in self.margins])
+        for pair in np.flatnonzero(np.isnan(self.correlations)):
+            self.correlations[pair] = pair_correlation(*self.pairs[pair], weights)
 
     @property
     def vector(self) -> Floats:
-        covariances = self.correlations * self.spread[self.rows] * self.spread[self.columns]
+        covariances = self.correlations * self.sd[self.rows] * self.sd[self.columns]
         return np.concatenate([*(margin.parameters for margin in self.margins), covariances])
 
     @property
@@ -67,62 +80,89 @@ class GroupStatistics:
         return matrix
 
     def regressions(self) -> tuple[Floats, Floats]:
-        """Intercepts, which are 0 for ordinal variables, and slopes."""
-        count = self.covariate_count
-        intercepts = [m.parameters[0] if isinstance(m, ContinuousMargin) else 0.0 for m in self.margins]
-        slopes = [
-            m.parameters[1:-1] if isinstance(m, ContinuousMargin) else m.parameters[len(m.parameters) - count :]
-            for m in self.margins
-        ]
-        return np.array(intercepts), np.array(slopes)
+        """Each variable's intercept, and its slopes on the covariates."""
+        intercepts = np.array([margin.intercept for margin in self.margins])
+        slopes = np.array([margin.slopes for margin in self.margins])
+        return intercepts, slopes
 
     @cached_property
     def gamma(self) -> Floats:
-        """N times the covariance matrix, from each row's influence on both stages (Muthén 1984; Muthén and
-        Satorra 1995). Expected derivatives of the scores are estimated by their outer products."""
-        weights = self.weights
-        influences = []
-        # Such a variable's variance follows from its mean, which leaves its scores collinear.
-        if two_valued := [name for name, values in self._continuous.items() if len(np.unique(values)) == 2]:
+        """Γ, which is N times the statistics' covariance matrix: N Σ w ff' over the observations' influences f.
+
+        An observation's influence is what it adds to the estimates, to first order (Muthén and Satorra 1995).
+        """
+        self._refuse_two_valued_continuous()
+        by_margin = [self._margin_influence(margin) for margin in self.margins]
+        on_margins = np.hstack(by_margin)
+        ends = np.cumsum([influence.shape[1] for influence in by_margin])
+        direct = np.empty((len(self.pairs), len(self.weights)))
+        by_margins = np.zeros((len(self.pairs), on_margins.shape[1]))
+        for pair in range(len(self.pairs)):
+            direct[pair], derivatives = self._pair_influence(pair)
+            for member, derivative in derivatives.items():
+                by_margins[pair, ends[member] - len(derivative) : ends[member]] = derivative
+        on_pairs = direct.T + on_margins @ by_margins.T
+        influence = np.hstack([on_margins, on_pairs]) * np.sqrt(self.weights)[:, None]
+        return np.asarray(influence.T @ influence * self.weights.sum())
+
+    def _refuse_two_valued_continuous(self) -> None:
+        """Such a variable's variance follows from its mean, which leaves its scores collinear."""
+        two_valued = [name for name, values in self._continuous.items() if len(np.unique(values)) == 2]
+        if two_valued:
             raise SemError(
                 f"{', '.join(two_valued)}: only two values, so not to be taken as continuous beside ordinal variables",
                 459,
                 hint="List it with the ordinal variables.",
             )
-        for margin in self.margins:
-            scores = margin.scores()
-            influences.append(scores @ inverse((scores * weights[:, None]).T @ scores))
-        first_stage = np.hstack(influences)
-        ends = np.cumsum([influence.shape[1] for influence in influences])
-        own = np.empty((len(self.pairs), len(weights)))
-        carried = np.zeros((len(self.pairs), first_stage.shape[1]))  # how stage one's errors move each statistic
-        for position, (scores, *sides) in enumerate(map(self._scores, range(len(self.pairs)))):
-            members = (self.rows[position], self.columns[position])
-            scale, pull = self.spread[members[0]] * self.spread[members[1]], weights * scores
-            own[position] = scores * (factor := scale / (pull @ scores))
-            for member, side in zip(members, sides, strict=True):
-                margin, end = self.margins[member], ends[member]
-                if isinstance(margin, OrdinalMargin) and isinstance(side, Limits):
-                    cross = (pull * side.lower) @ margin.designs.lower + (pull * side.upper) @ margin.designs.upper
-                else:
-                    cross = pull @ np.asarray(side)
-                    cross[-1] -= self.correlations[position] * scale / (2 * margin.parameters[-1]) / factor
-                carried[position, end - len(cross) : end] = -factor * cross
-        influence = np.hstack([first_stage, own.T + first_stage @ carried.T]) * np.sqrt(weights)[:, None]
-        return np.asarray(influence.T @ influence * weights.sum())
 
-    def _scores(self, position: int) -> tuple[Floats, Floats | Limits, Floats | Limits]:
-        first, second = self.pairs[position]
-        if position not in self.table_of:
-            return pair_scores(first, second, self.correlations[position])
+    def _margin_influence(self, margin: Margin) -> Floats:
+        """Each observation's scores s, times the inverse of the information Σ w ss'."""
+        scores = margin.scores()
+        information = (scores * self.weights[:, None]).T @ scores
+        return scores @ inverse(information)
+
+    def _pair_influence(self, pair: int) -> tuple[Floats, dict[int, Floats]]:
+        """The observations' direct influence on a pair's covariance, and its derivatives in each member's parameters.
+
+        With scores s for the correlation and t for a margin's parameters, an observation moves the correlation by
+        s / Σ w s², and an error in the margin moves it by -Σ w st' / Σ w s² times that error.
+        """
+        scores = self._scores(pair)
+        first, second = self.rows[pair], self.columns[pair]
+        sd_product = self.sd[first] * self.sd[second]
+        weighted_scores = self.weights * scores.correlation
+        per_score = sd_product / (weighted_scores @ scores.correlation)
+        derivatives = {}
+        for member, member_scores in ((first, scores.first), (second, scores.second)):
+            margin = self.margins[member]
+            derivative = -per_score * _cross_information(margin, member_scores, weighted_scores)
+            if isinstance(margin, ContinuousMargin):
+                # The covariance also depends on the variance directly, through its square root.
+                derivative[-1] += self.correlations[pair] * sd_product / (2 * margin.variance)
+            derivatives[member] = derivative
+        return per_score * scores.correlation, derivatives
+
+    def _scores(self, pair: int) -> PairScores:
+        first, second = self.pairs[pair]
+        if pair not in self.table_of:
+            return pair_scores(first, second, self.correlations[pair])
         assert self.tabulated is not None and isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin)
-        return tabulated_scores(
-            self._table_slopes[:, self.table_of[position]], first.codes * self.tabulated.size + second.codes
-        )
+        cell_of_row = first.codes * self.tabulated.size + second.codes
+        return tabulated_scores(self._cell_scores[:, self.table_of[pair]], cell_of_row)
 
     @cached_property
-    def _table_slopes(self) -> Floats:
+    def _cell_scores(self) -> Floats:
+        """In every cell of every table, the scores for the correlation and for the cell's four limits."""
         assert self.tabulated is not None
-        area = self.tabulated.at(self.tabulated.correlations)
-        first, second = area.limit_slopes()
-        return np.array([area.rho_slope(), *first, *second])
+        cells = self.tabulated.at(self.tabulated.correlations)
+        first, second = cells.limit_slopes()
+        return np.array([cells.rho_slope(), *first, *second])
+
+
+def _cross_information(margin: Margin, margin_scores: Floats | Limits, weighted_scores: Floats) -> Floats:
+    """Σ w st', between a correlation and one member's parameters. An ordinal member's t comes through its limits."""
+    if isinstance(margin, OrdinalMargin) and isinstance(margin_scores, Limits):
+        through_lower = (weighted_scores * margin_scores.lower) @ margin.designs.lower
+        through_upper = (weighted_scores * margin_scores.upper) @ margin.designs.upper
+        return np.asarray(through_lower + through_upper)
+    return np.asarray(weighted_scores @ np.asarray(margin_scores))

@@ -1,4 +1,4 @@
-"""Stata's default rules: free covariances and intercepts, anchors, group invariance, held moments."""
+"""Stata's default rules: free covariances and intercepts, anchors, group invariance, fixed-x moments."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
         _add_anchors(mentions, rules, drafts)
     for cell, by_group in drafts.items() if size > 1 else ():
         is_derived = all(draft.derived for draft in by_group)
-        if variables.class_of(cell) in rules.invariant and not (by_group[0].held or is_derived):
+        if variables.class_of(cell) in rules.invariant and not (by_group[0].is_fixed_x or is_derived):
             _tie(cell, [draft for group, draft in enumerate(by_group) if (cell, group) not in released])
     return build_table(variables, mentions.groups, drafts, rules.has_means)
 
@@ -89,7 +89,7 @@ def _cells(mentions: Mentions, rules: Rules) -> list[Cell]:
 def _draft(mentions: Mentions, rules: Rules, cell: Cell, group: int) -> Draft:
     variables = mentions.variables
     if rules.conditional and variables.is_covariate_moment(cell):
-        return Draft(held=True)
+        return Draft(is_fixed_x=True)
     if mention := mentions.most_specific(cell, group):
         said = mention.draft
         # A structure that says nothing of the variances leaves an ordinal variable's as it is.

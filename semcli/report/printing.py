@@ -1,0 +1,39 @@
+"""Prints to a stream: drawn on a terminal, and plain anywhere else."""
+
+from __future__ import annotations
+
+import os
+from typing import TextIO
+
+from semcli.report.blocks import Block
+from semcli.report.text import PIPED_WIDTH, block_text
+
+
+def print_block(block: Block, stream: TextIO, width: int | None = None) -> None:
+    """`width` is the user's `linesize`, if that is set."""
+    if not stream.isatty():
+        stream.write(block_text(block, width or PIPED_WIDTH))
+        return
+    from shutil import get_terminal_size
+
+    width = width or get_terminal_size().columns
+    if _is_styled(stream):
+        from semcli.report.terminal import draw_block
+
+        draw_block(block, stream, width)
+    else:
+        stream.write(block_text(block, width))
+    stream.flush()
+
+
+def print_error(text: str, stream: TextIO) -> None:
+    if _is_styled(stream):
+        from semcli.report.terminal import draw_error
+
+        draw_error(text, stream)
+    else:
+        stream.write(text + "\n")
+
+
+def _is_styled(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
