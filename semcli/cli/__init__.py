@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 
@@ -14,6 +16,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
+    # Searching the imported modules for garbage, as they load and again at exit, takes a sixth of a small fit's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from semcli.cli.root import pysem
 
     pysem(prog_name="pysem")

@@ -14,7 +14,7 @@ from semcli.report import table_layout as layout
 from semcli.report.blocks import Block, Note, Table, Text
 from semcli.report.text import block_text
 
-# rich takes about a tenth of a second for 1,000 cells. Larger tables get the plain layout, which is 50 times faster.
+# rich takes about 0.05 s for 1,000 cells. Larger tables get the plain layout, which is 15 times as fast.
 MOST_ROWS = 400
 MOST_CELLS = 4_000
 _UNLIMITED = 100_000  # a width at which rich has no reason to shorten anything

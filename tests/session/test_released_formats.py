@@ -47,6 +47,14 @@ def test_results_of_format_1(shell, stata, kind, saved_again):
     assert_contains(header_values(found), header_values(frozen), f"{kind}.text")
 
 
+@pytest.mark.parametrize("kind", sorted(path.stem for path in SAMPLES.glob("*.ster")))
+def test_results_of_format_2(shell, kind):
+    """These are the samples of format 1, opened and saved again, so they must give the same."""
+    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
+    shutil.copy(FIXTURES / "formats" / "kinds-2" / f"{kind}.ster", ".")
+    assert_contains(shell.json("do", kind), json.loads((SAMPLES / f"{kind}.json").read_text()), kind)
+
+
 @pytest.mark.parametrize("tag", RECORDS)
 def test_the_schema_saves_every_field(tag):
     record = RECORDS[tag]
