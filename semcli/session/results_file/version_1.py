@@ -31,7 +31,7 @@ _TAGS = {
     "SampleFacts": "sample",
     "Maximization": "maximization",
     "Fit": "sem fit",
-    "CriterionValues": "sem criteria",
+    "Criteria": "sem criteria",
     "ScaledTest": "sem scaled test",
     "Scaling": "sem scaling",
     "Settings": "sem settings",
