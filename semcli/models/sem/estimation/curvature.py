@@ -23,18 +23,22 @@ class Curvature(NamedTuple):
 
 
 def curvature_at(problem: Problem, solution: Solution[Point]) -> Curvature:
+    """The inverse observed information at a solution, holding fixed any direction that is not identified."""
     directions = FeasibleDirections(solution.at_bound, solution.restrictions, problem.free.owners)
     count = len(solution.free)
     with np.errstate(all="ignore"):
         observed = problem.observed(solution.point) if solution.observed is None else solution.observed
         covariance = directions.invert(observed)
-        if (np.abs(covariance.diagonal() * observed.diagonal()) < _WELL_CONDITIONED).all():
-            return Curvature(directions, covariance, np.zeros((count, 0)))
+        variance_inflation = np.abs(covariance.diagonal() * observed.diagonal())
+        if (variance_inflation < _WELL_CONDITIONED).all():
+            return Curvature(directions, inverse_observed=covariance, flat=np.zeros((count, 0)))
         expected = np.nan_to_num(problem.expected(solution.point))
         flat = flat_directions(expected, directions)
         if flat.size:
-            across = flat.T / unit_scale(expected) ** 2
-            restrictions = across if directions.restrictions is None else np.vstack([directions.restrictions, across])
+            # Moves must be orthogonal to the flat directions, in units that give the information a unit diagonal.
+            restrictions = flat.T / unit_scale(expected) ** 2
+            if directions.restrictions is not None:
+                restrictions = np.vstack([directions.restrictions, restrictions])
             directions = directions._replace(restrictions=restrictions)
             covariance = directions.invert(observed)
     return Curvature(directions, covariance, flat)

@@ -25,7 +25,12 @@ _CHUNK_CELLS = 1 << 16
 
 
 class Expectation:
-    """One group's rows, completed by their conditional means under N(mean, precision⁻¹)."""
+    """One group's rows, completed by their conditional means under N(mean, precision⁻¹): EM's E-step.
+
+    With W the precision and e a row's residuals, zero where missing, the missing entries m have the conditional
+    covariance Z = (W_mm)⁻¹ and the conditional mean -Z(We)_m. The observed entries' log density is that of the
+    completed row plus log|2πZ|/2. `mean` and `covariance` are the expected complete-data moments.
+    """
 
     def __init__(self, patterns: Patterns, mean: Floats, precision: Floats, log_determinant: float) -> None:
         self.patterns = patterns
@@ -37,17 +42,18 @@ class Expectation:
         weighted_residuals = self.residuals @ precision
         scale = unit_scale(precision)
         scaled = precision * outer(scale, scale)
-        correction = 0.0
+        conditional_log_determinant = 0.0  # the weighted sum of the rows' log|2πZ|
         for absent, weight, rows, row_pattern in patterns.batches:
             lower = np.linalg.cholesky(scaled[absent[:, :, None], absent[:, None, :]])
             root = _invert_lower(lower) * scale[absent][:, None, :]
             self.roots.append(root)
             conditional = transposed(root) @ root
-            places = np.arange(rows.start, rows.stop)[:, None], absent[row_pattern]
-            self.residuals[places] = -times_vector(conditional[row_pattern], weighted_residuals[places])
-            flat = absent[:, :, None] * size + absent[:, None, :]
-            uncertainty += np.bincount(flat.ravel(), (conditional * weight[:, None, None]).ravel(), size * size)
-            correction += weight @ (LOG_TWO_PI + 2 * np.log(diagonal(root))).sum(axis=1)
+            missing = (np.arange(rows.start, rows.stop)[:, None], absent[row_pattern])
+            self.residuals[missing] = -times_vector(conditional[row_pattern], weighted_residuals[missing])
+            flat_places = absent[:, :, None] * size + absent[:, None, :]
+            weighted_conditional = conditional * weight[:, None, None]
+            uncertainty += np.bincount(flat_places.ravel(), weights=weighted_conditional.ravel(), minlength=size * size)
+            conditional_log_determinant += weight @ (LOG_TWO_PI + 2 * np.log(diagonal(root))).sum(axis=1)
         self.uncertainty = uncertainty.reshape(size, size)  # the weighted sum of the rows' Z
         self.weight = float(patterns.weights.sum())
         weighted = self.residuals * patterns.weights[:, None]
@@ -56,7 +62,7 @@ class Expectation:
         self.mean = mean + offset
         self.covariance = (scatter + self.uncertainty) / self.weight - np.outer(offset, offset)
         complete = self.weight * (size * LOG_TWO_PI + log_determinant)
-        self.log_likelihood = -0.5 * float(complete - correction + (precision * scatter).sum())
+        self.log_likelihood = -0.5 * float(complete - conditional_log_determinant + (precision * scatter).sum())
 
     def in_original_order(self, by_sorted_row: Floats) -> Floats:
         restored = np.empty_like(by_sorted_row)
@@ -101,14 +107,22 @@ class IncompleteLikelihood(NamedTuple):
 
 
 class IncompletePoint(NormalPoint):
+    """The likelihood of incomplete rows at one μ and Σ: the complete-data point at the expected moments, corrected.
+
+    W is Σ⁻¹. A row's missing entries m have the conditional covariance Z = R'R. Each cell's dΣ is a factor times
+    uv' + vu' (see `Cells`).
+    """
+
     def __init__(self, implied: Implied, patterns: Sequence[Patterns]) -> None:
         precision, log_determinant = inverse_and_log_determinant(implied.sigma)
-        self.expectations = [
-            Expectation(*arguments) for arguments in zip(patterns, implied.mu, precision, log_determinant, strict=True)
-        ]
-        completed = [(e.weight, e.mean, e.covariance) for e in self.expectations]
-        moments = Moments(*(np.array(part) for part in zip(*completed, strict=True)))
-        super().__init__(implied, moments, True, precision, log_determinant)
+        by_group = zip(patterns, implied.mu, precision, log_determinant, strict=True)
+        self.expectations = [Expectation(*arguments) for arguments in by_group]
+        completed = Moments(
+            weight=np.array([expectation.weight for expectation in self.expectations]),
+            mean=np.array([expectation.mean for expectation in self.expectations]),
+            covariance=np.array([expectation.covariance for expectation in self.expectations]),
+        )
+        super().__init__(implied, completed, has_means=True, precision=precision, log_determinant=log_determinant)
         self.group_values = np.array([expectation.log_likelihood for expectation in self.expectations])
 
     def _lost_precision(self) -> Floats:
@@ -135,16 +149,22 @@ class IncompletePoint(NormalPoint):
         return information
 
     def linearized_information(self, cells: Cells) -> Floats:
+        """The complete-data information less the conditional variance of the scores (Louis 1982).
+
+        Given the observed values, a row's score has a linear and a quadratic term in its missing values, and the two
+        are uncorrelated. For the completed residuals e, the linear term has the variance L'L, L = R{W(dΣ We + dμ)}_m.
+        """
         information = super().linearized_information(cells)
-        pulled_means = self.precision @ self.implied.mean_jacobian(cells)
+        weighted_mean_jacobian = self.precision @ self.implied.mean_jacobian(cells)
         for group, expectation in enumerate(self.expectations):
             information[group] -= self._quadratic_variance(group, cells, cells)
-            pulled_basis = self.precision[group] @ self.implied.basis[group]
+            weighted_basis = self.precision[group] @ self.implied.basis[group]
             for absent, root, weights, rows in expectation.chunks(cells.count, by_row=True):
                 u, v = self._whitened_pairs(group, cells, absent, root)
-                along = (expectation.residuals[rows] @ pulled_basis)[:, None, :]
-                linear = u * along.take(cells.second, axis=-1) + v * (along.take(cells.first, axis=-1) * cells.factor)
-                linear += root @ pulled_means[group][absent]
+                projections = (expectation.residuals[rows] @ weighted_basis)[:, None, :]
+                linear = u * projections.take(cells.second, axis=-1)
+                linear += v * (projections.take(cells.first, axis=-1) * cells.factor)
+                linear += root @ weighted_mean_jacobian[group][absent]
                 linear *= np.sqrt(weights)[:, None, None]
                 stacked = linear.reshape(-1, cells.count)
                 information[group] -= stacked.T @ stacked
@@ -160,12 +180,16 @@ class IncompletePoint(NormalPoint):
         return expectation.in_original_order(scores)
 
     def _whitened_pairs(self, group: int, cells: Cells, absent: Integers, root: Floats) -> tuple[Floats, Floats]:
-        """R(Wu)_m times the cell's factor, and R(Wv)_m: each (patterns, q, cells)."""
+        """R(Wu)_m times the cell's factor, and R(Wv)_m: each (patterns, missing entries, cells)."""
         whitened = root @ (self.precision[group] @ self.implied.basis[group])[absent]
         return whitened.take(cells.first, axis=-1) * cells.factor, whitened.take(cells.second, axis=-1)
 
     def _quadratic_variance(self, group: int, rows: Cells, columns: Cells) -> Floats:
-        """The sum over patterns of tr(Ã_a Z Ã_b Z)/2, Ã = W dΣ W, as a Gram product."""
+        """The sum over patterns of tr(Ã_a Z Ã_b Z)/2, Ã = W dΣ W, as a Gram product.
+
+        It is the conditional variance of the scores' quadratic term. With the symmetric C = RÃ_mm R', the trace is the
+        sum of C_a C_b over the lower triangle, the diagonal counting half. The triangle is taken a row at a time.
+        """
         whole = np.zeros((rows.count, columns.count))
         places = np.ix_(rows.factor > 0, columns.factor > 0)  # means do not move Σ
         is_square = columns is rows
@@ -173,8 +197,11 @@ class IncompletePoint(NormalPoint):
         columns = rows if is_square else columns.subset(places[1].ravel())
         total = np.zeros((rows.count, columns.count))
         for absent, root, weights, _ in self.expectations[group].chunks(max(rows.count, columns.count), by_row=False):
+            # R enters each product four times.
             root = root * (weights**0.25)[:, None, None]
-            sides = [self._whitened_pairs(group, cells, absent, root) for cells in dict.fromkeys((rows, columns))]
+            sides = [self._whitened_pairs(group, rows, absent, root)]
+            if not is_square:
+                sides.append(self._whitened_pairs(group, columns, absent, root))
             for last in range(absent.shape[1]):
                 parts = []
                 for u, v in sides:

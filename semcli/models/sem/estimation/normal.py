@@ -29,6 +29,7 @@ class NormalLikelihood(NamedTuple):
 
 
 def saturated_log_likelihood(weight: Floats, covariance: Floats) -> Floats:
+    """-(n/2) {p log 2π + log|S| + p}: the normal log likelihood at μ = z̄ and Σ = S."""
     size = covariance.shape[-1]
     log_determinant = inverse_and_log_determinant(covariance)[1] if size else 0.0
     return np.asarray(-0.5 * weight * (size * (LOG_TWO_PI + 1) + log_determinant))
@@ -44,6 +45,11 @@ def row_scores(whitened: Floats, basis: Floats, mean_jacobian: Floats | None, ce
 
 
 class NormalPoint(Point):
+    """The normal log likelihood at one μ and Σ, for n rows with mean z̄ and covariance matrix S in each group.
+
+    With W = Σ⁻¹ and D = S + (z̄ - μ)(z̄ - μ)', the slopes are M = nW(D - Σ)W and r = nW(z̄ - μ).
+    """
+
     def __init__(
         self, implied: Implied, moments: Moments, has_means: bool, precision: Floats, log_determinant: Floats
     ) -> None:
@@ -65,6 +71,7 @@ class NormalPoint(Point):
         return sigma_slope, times_vector(weighted, self.residual)
 
     def projected(self, matrices: Floats) -> Floats:
+        """F'XF for each matrix X, where F is `Implied.basis`: the form that `paired_trace` takes."""
         return transposed(self.implied.basis) @ matrices @ self.implied.basis
 
     @cached_property
@@ -73,10 +80,12 @@ class NormalPoint(Point):
         return self.projected(self.precision)
 
     def mean_information(self, rows: Cells, columns: Cells, precision: Floats) -> Floats:
+        """dμ_a' X dμ_b for every pair of cells, where X is `precision`."""
         left = self.implied.mean_jacobian(rows)
         return transposed(left) @ precision @ (left if columns is rows else self.implied.mean_jacobian(columns))
 
     def expected(self, rows: Cells, columns: Cells) -> Floats:
+        """n {tr(dΣ_a W dΣ_b W)/2 + dμ_a' W dμ_b}, with W = Σ⁻¹."""
         information = paired_trace(self.metric, None, rows, columns)
         if self.has_means and self._moves_means(rows) and self._moves_means(columns):
             information += self.mean_information(rows, columns, self.precision)
@@ -87,6 +96,7 @@ class NormalPoint(Point):
         return self.diagonal_with(cells, 0.5 * self.weight * self.metric, self.weight * self.precision)
 
     def diagonal_with(self, cells: Cells, right: Floats, mean_precision: Floats) -> Floats:
+        """tr(dΣ Σ⁻¹ dΣ Y) + dμ'X dμ for each cell, where `right` is Y `projected` and X is `mean_precision`."""
         information = paired_trace_diagonal(self.metric, right, cells)
         if self.has_means:
             jacobian = self.implied.mean_jacobian(cells)
@@ -94,6 +104,10 @@ class NormalPoint(Point):
         return information
 
     def linearized_information(self, cells: Cells) -> Floats:
+        """tr{dΣ_a W dΣ_b (M + nW/2)} + n dμ_a' W dμ_b + dμ_a' W dΣ_b r + dμ_b' W dΣ_a r.
+
+        W is Σ⁻¹, and M and r are the `slopes`.
+        """
         right = self.projected(self.slopes[0] + 0.5 * self.weight * self.precision)
         information = paired_trace(self.metric, right, cells, cells)
         if not (self.has_means and self._moves_means(cells)):

@@ -96,22 +96,28 @@ class Point(ABC):
     def _subtract_curvature(self, information: Floats, cells: Cells) -> None:
         """Subtract tr(M d²Σ)/2 + r'd²μ, which is not zero only where a path is involved.
 
-        A path j → i has the gradient E_i'MG_j. A path l → k moves E_i by E_k B[l,i] and G_j by
-        E_k Var(v)[l,j] + G_l B[j,k]; a covariance of k and l moves G_j by E_k B[j,l] + E_l B[j,k].
+        M and r are the `slopes`; B, E and G are as in `Implied`. A path j → i has the gradient E_i'MG_j.
+        A path l → k moves E_i by E_k B[l,i] and G_j by E_k Var(v)[l,j] + G_l B[j,k]; a covariance of k and l moves
+        G_j by E_k B[j,l] + E_l B[j,k].
         """
         implied, paths, covariances = self.implied, cells.paths, cells.covariances
         target, source = cells.target[paths], cells.source[paths]
-        slope = self._projected_slope.take(target, axis=-2)
-        total = implied.total.take(source, axis=-2)
-        half = slope.take(cells.second[paths], axis=-1) * total.take(target, axis=-1)
+        slope = self._projected_slope.take(target, axis=-2)  # E_i'M[E G], a row for each path j → i
+        total = implied.total.take(source, axis=-2)  # row j of B, likewise
+
+        # With a path l → k: E_i'MG_l B[j,k], its transpose, and E_i'ME_k Var(v)[j,l].
+        through_effects = slope.take(cells.second[paths], axis=-1) * total.take(target, axis=-1)
         if implied.mean_total is not None:
-            mean_slope = self._mean_slope[..., target] * ~implied.ram.centred[:, target]
-            onward = mean_slope[..., None] * pick(implied.mean_total, source, cells.target)
-            by_means = onward * implied.mean_loads(cells)[..., None, :]
-            half = half + by_means[..., paths]
-            _subtract_both_ways(information, paths, cells.means, by_means[..., cells.means])
-        both = slope.take(target, axis=-1) * pick(implied.all_covariances, source, source)
-        information[..., paths[:, None], paths] -= half + transposed(half) + both
+            # A cell that moves the mean of j changes how far the path j → i moves μ, unless i is centred.
+            mean_slope = np.where(implied.ram.centred[:, target], 0.0, self._mean_slope[..., target])
+            by_variable = mean_slope[..., None] * pick(implied.mean_total, source, cells.target)
+            through_means = by_variable * implied.mean_loads(cells)[..., None, :]
+            through_effects = through_effects + through_means[..., paths]
+            _subtract_both_ways(information, paths, cells.means, through_means[..., cells.means])
+        through_covariances = slope.take(target, axis=-1) * pick(implied.all_covariances, source, source)
+        information[..., paths[:, None], paths] -= through_effects + transposed(through_effects) + through_covariances
+
+        # With a covariance of k and l: E_i'ME_k B[j,l] + E_i'ME_l B[j,k].
         first, second = cells.target[covariances], cells.source[covariances]
         mixed = slope.take(first, axis=-1) * total.take(second, axis=-1)
         mixed += slope.take(second, axis=-1) * total.take(first, axis=-1)
@@ -132,15 +138,21 @@ class FitFunction(Protocol):
 def paired_trace(left: Floats, right: Floats | None, rows: Cells, columns: Cells) -> Floats:
     """tr(dΣ_a X dΣ_b Y) for every pair of cells, from `left` = F'XF and `right` = F'YF, F = [E G].
 
-    With `right` None, Y is X/2. Each dΣ has rank two, so this is gathers and products, O(k²).
+    With `right` None, Y is X/2. Each dΣ is f(uv' + vu') for two columns u and v of F (see `Cells`), so the trace is
+
+        f_a f_b {(u_a'Xu_b)(v_a'Yv_b) + (v_a'Xv_b)(u_a'Yu_b) + (u_a'Xv_b)(v_a'Yu_b) + (v_a'Xu_b)(u_a'Yv_b)}.
+
+    Every term is an element of `left` or `right`, so k cells take O(k²).
     """
 
     def corners(matrix: Floats) -> list[Floats]:
+        """The blocks (u_a, u_b), (u_a, v_b), (v_a, u_b) and (v_a, v_b), with f_a taken into u_a."""
         firsts = matrix.take(rows.first, axis=-2) * rows.factor[:, None]
         seconds = matrix.take(rows.second, axis=-2)
         return [part.take(index, axis=-1) for part in (firsts, seconds) for index in (columns.first, columns.second)]
 
     uu, uv, vu, vv = corners(left)
+    # The sum is built in uu, to save a k by k array.
     if right is None:
         uu *= vv
         uu += uv * vu
@@ -155,6 +167,7 @@ def paired_trace(left: Floats, right: Floats | None, rows: Cells, columns: Cells
 
 
 def paired_trace_diagonal(left: Floats, right: Floats, cells: Cells) -> Floats:
+    """tr(dΣ X dΣ Y) for each cell, from `left` = F'XF and `right` = F'YF, where F is `Implied.basis`."""
     u, v = cells.first, cells.second
     products = left[..., u, u] * right[..., v, v] + left[..., v, v] * right[..., u, u]
     return np.asarray((products + 2 * left[..., u, v] * right[..., u, v]) * cells.factor**2)

@@ -38,15 +38,18 @@ def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -
     total, centre, variance = available_moments(patterns)
     sd = np.sqrt(variance)
     standard = patterns._replace(values=(patterns.values - centre) / sd * patterns.present)
-    jacobian = float(total @ np.log(sd))
+    log_jacobian = float(total @ np.log(sd))
 
     def step(state: Floats) -> tuple[Floats, float]:
-        """A state is the covariance matrix with the mean as a last row."""
+        """One EM step: the next state, and the log likelihood at this one.
+
+        A state is the covariance matrix with the mean as a last row.
+        """
         precision, log_determinant = inverse_and_log_determinant(state[:-1])
         if not np.isfinite(log_determinant) or precision.max() > 1e11:
             return state, -np.inf
         expectation = Expectation(standard, state[-1], precision, float(log_determinant))
-        return np.vstack([expectation.covariance, expectation.mean]), expectation.log_likelihood - jacobian
+        return np.vstack([expectation.covariance, expectation.mean]), expectation.log_likelihood - log_jacobian
 
     state = _start(standard, impute)
     following, value = step(state)
@@ -57,12 +60,15 @@ def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -
         if next_value == -np.inf:
             state = following  # singular: the caller names the collinear variables
             break
-        change, bend = following - state, second - 2 * following + state
-        stride = float(np.clip(np.linalg.norm(change) / (np.linalg.norm(bend) + 1e-30), 1.0, 1e4))
-        leap = state + 2 * stride * change + stride**2 * bend
-        after_leap, leap_value = step(leap)
-        if leap_value >= next_value - 1e-12 * abs(next_value):
-            state, following, value = leap, after_leap, leap_value
+        # SQUAREM: θ + 2αr + α²v, for the first and second differences r and v. At α = 1 it is two EM steps.
+        first_difference = following - state
+        second_difference = second - 2 * following + state
+        norm_ratio = np.linalg.norm(first_difference) / (np.linalg.norm(second_difference) + 1e-30)
+        step_length = float(np.clip(norm_ratio, 1.0, 1e4))
+        extrapolated = state + 2 * step_length * first_difference + step_length**2 * second_difference
+        after_extrapolated, extrapolated_value = step(extrapolated)
+        if extrapolated_value >= next_value - 1e-12 * abs(next_value):
+            state, following, value = extrapolated, after_extrapolated, extrapolated_value
         else:
             state, following, value = following, second, next_value
         converged = bool(np.abs(following - state).max() < (settings.tolerance or _TOLERANCE))

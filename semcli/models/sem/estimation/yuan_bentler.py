@@ -46,7 +46,10 @@ class _Estimated(NamedTuple):
 def yuan_bentler_traces(
     problem: Problem, free: Floats, directions: FeasibleDirections, sample: Sample, settings: Settings
 ) -> tuple[float, float]:
-    """For the model and for the baseline."""
+    """The expected likelihood ratio against the saturated model: of the fitted model, and of the baseline.
+
+    Divided by its degrees of freedom, each is the scaling factor of that test (Yuan and Bentler 2000).
+    """
     saturated = _reference(problem, sample, is_saturated=True)
     baseline = _reference(problem, sample, is_saturated=False)
     wider = _Estimated(*with_released_moments(problem, free, directions))
@@ -102,9 +105,8 @@ def _residual_trace(model: _Estimated, saturated: _Estimated, gamma: Floats, kin
     fitted_moments = Moments(saturated.problem.moments.weight, implied.mu, implied.sigma)
     at_fit = saturated.problem.with_data(saturated.problem.objective, fitted_moments).sample_values()
     weight = _information(saturated._replace(free=at_fit), kind)
-    jacobian = _moment_jacobian(model.problem, implied, saturated.problem) @ model.directions.basis(
-        np.eye(len(model.free))
-    )
+    feasible_basis = model.directions.basis(np.eye(len(model.free)))
+    jacobian = _moment_jacobian(model.problem, implied, saturated.problem) @ feasible_basis
     weighted = weight @ jacobian
     residual_weight = weight - weighted @ inverse(jacobian.T @ weighted) @ weighted.T
     return float((residual_weight * gamma).sum())

@@ -38,7 +38,12 @@ class GroupMap(NamedTuple):
 
 
 class FreeParameters:
-    """Each free parameter is one of the table's rows; the constraints give the other rows from them."""
+    """Each free parameter is one of the table's rows; the constraints give the other rows from them.
+
+    In θ = Tφ + c, T is kept as its nonzero entries, sorted by row: T[rows[k], columns[k]] = factors[k].
+    `constant` is c, and `own_rows` has the row that each free parameter is. Row r is cell r // G in group r % G,
+    for G groups.
+    """
 
     def __init__(
         self,
@@ -95,12 +100,15 @@ class FreeParameters:
 
     def jacobian(self, rows: Integers) -> tuple[Integers, Floats]:
         """These rows of T, without its empty columns: which free parameters, and the dense block."""
-        first, last = np.searchsorted(self.rows, rows), np.searchsorted(self.rows, rows, side="right")
-        owner = np.repeat(np.arange(len(rows)), last - first)
-        entries = np.arange(len(owner)) - np.searchsorted(owner, owner) + first[owner]
-        free, position = np.unique(self.columns[entries], return_inverse=True)
+        # T's entries are sorted by row, so each row's entries are one run.
+        run_starts = np.searchsorted(self.rows, rows)
+        run_ends = np.searchsorted(self.rows, rows, side="right")
+        block_rows = np.repeat(np.arange(len(rows)), run_ends - run_starts)
+        place_in_run = np.arange(len(block_rows)) - np.searchsorted(block_rows, block_rows)
+        entries = run_starts[block_rows] + place_in_run
+        free, block_columns = np.unique(self.columns[entries], return_inverse=True)
         block = np.zeros((len(rows), len(free)))
-        block[owner, position] = self.factors[entries]
+        block[block_rows, block_columns] = self.factors[entries]
         return free, block
 
     @cached_property
@@ -112,25 +120,27 @@ class FreeParameters:
     def by_group(self) -> list[GroupMap]:
         """Each group's map, with its cells counted within `self.cells`."""
         maps = []
-        size = self.group_count
-        for group in range(size):
-            mine = self.rows % size == group
-            cells, free = np.searchsorted(self.cells, self.rows[mine] // size), self.columns[mine]
-            if self._one_term_per_row and (self.factors[mine] == 1).all() and len(set(free.tolist())) == len(free):
-                maps.append(GroupMap(cells, free, None))
+        for group in range(self.group_count):
+            in_group = self.rows % self.group_count == group
+            cells = np.searchsorted(self.cells, self.rows[in_group] // self.group_count)
+            free = self.columns[in_group]
+            cells_are_copies = self._one_term_per_row and (self.factors[in_group] == 1).all()
+            if cells_are_copies and len(set(free.tolist())) == len(free):
+                maps.append(GroupMap(cells=cells, free=free, matrix=None))
             else:
-                cells = cells[np.diff(cells, prepend=-1) > 0]
-                maps.append(GroupMap(cells, *self.jacobian(self.cells[cells] * size + group)))
+                distinct_cells = cells[np.diff(cells, prepend=-1) > 0]
+                free, matrix = self.jacobian(self.cells[distinct_cells] * self.group_count + group)
+                maps.append(GroupMap(cells=distinct_cells, free=free, matrix=matrix))
         return maps
 
     @cached_property
     def owners(self) -> Integers | None:
         """The one group that each free parameter belongs to, or -1 if several share it; None without groups."""
-        size = self.group_count
-        if size == 1:
+        if self.group_count == 1:
             return None
-        owners = self.own_rows % size
-        owners[self.columns[self.rows % size != self.own_rows[self.columns] % size]] = -1
+        owners = self.own_rows % self.group_count
+        is_in_other_group = self.rows % self.group_count != owners[self.columns]
+        owners[self.columns[is_in_other_group]] = -1
         return owners
 
     @cached_property
@@ -160,6 +170,7 @@ class FreeParameters:
 def _solve_constraints(
     cells: Sequence[Cell], parameters: Sequence[Parameter], constraints: Sequence[Constraint], group_count: int
 ) -> dict[int, Linear[int]]:
+    """Gaussian elimination: each row that the constraints determine, as a linear form in the rows left free."""
     eliminator: Eliminator[int] = Eliminator()
     for constraint in constraints:
         terms = dict(zip(constraint.rows, constraint.coefficients, strict=True))

@@ -22,7 +22,8 @@ class Cells:
     """Cells as index arrays.
 
     A cell's derivative of Σ is `factor * (uv' + vu')`, where u and v are the columns `first` and
-    `second` of `Implied.basis`.
+    `second` of `Implied.basis`, [E G]. A path j → i has u = E_i and v = G_j; a covariance of i and j has u = E_i and
+    v = E_j. The factor is 1 for those, 1/2 for a variance, and 0 for a mean or a threshold.
     """
 
     def __init__(self, cells: Sequence[Cell] | Integers, variable_count: int) -> None:
@@ -41,8 +42,10 @@ class Cells:
         self.threshold_rank: Integers = columns[2]
         self.is_variance: Mask = self.is_covariance & (self.target == self.source)
         self.first = self.target
-        self.second: Integers = self.source + variable_count * self.is_path
-        self.factor: Floats = (self.is_path | self.is_covariance) - 0.5 * self.is_variance
+        self.second: Integers = np.where(self.is_path, self.source + variable_count, self.source)
+        self.factor: Floats = np.zeros(self.count)
+        self.factor[self.is_path | self.is_covariance] = 1.0
+        self.factor[self.is_variance] = 0.5
         self.paths: Integers = self.is_path.nonzero()[0]
         self.covariances: Integers = self.is_covariance.nonzero()[0]
         self.means: Integers = self.is_mean.nonzero()[0]
@@ -66,8 +69,10 @@ class Ram:
         self.observed: Integers = np.array(variables.observed, dtype=np.int64)
         self.cells = cells = Cells(table_cells, self.size)
         self.centred: Mask = np.zeros((group_count, self.size), dtype=bool)
-        self.sources: Integers = np.flatnonzero(np.bincount(cells.source[cells.paths], minlength=self.size))
-        self.has_chains = bool(np.bincount(cells.target[cells.paths], minlength=self.size)[self.sources].any())
+        paths_out = np.bincount(cells.source[cells.paths], minlength=self.size)
+        paths_in = np.bincount(cells.target[cells.paths], minlength=self.size)
+        self.sources: Integers = np.flatnonzero(paths_out)  # the variables that predict another
+        self.has_chains = bool(paths_in[self.sources].any())  # otherwise A² = 0, and B = I + A
         self.paths_move_means = has_means
         self.identity = np.eye(self.size)
         # One scatter fills [A | P | a], which has a row per variable.
@@ -122,7 +127,11 @@ class Ram:
 
 
 class Implied:
-    """The matrices at given parameter values, and the moments that follow."""
+    """The RAM matrices at given parameter values, and the moments that follow.
+
+    A holds the paths, P the disturbances' covariances, and B = (I - A)⁻¹ the total effects. E is the observed
+    variables' rows of B, and G = EPB' is their covariances with all variables. Σ is the observed columns of G.
+    """
 
     def __init__(self, ram: Ram, values: Floats, paths: Floats, disturbances: Floats, intercepts: Floats) -> None:
         self.ram = ram
@@ -162,8 +171,13 @@ class Implied:
 
     def mean_loads(self, cells: Cells) -> Floats:
         """A cell's derivative of μ is this number times its target's column of `mean_effects`."""
-        moving = cells.is_path & ~self.ram.centred.take(cells.target, axis=1)
-        return cells.is_mean + moving * self.all_means.take(cells.source, axis=-1)
+        # A path moves its outcome's mean by its predictor's mean, unless the outcome's mean is itself the parameter.
+        moves_mean = cells.is_path & ~self.ram.centred.take(cells.target, axis=1)
+        predictor_means = self.all_means.take(cells.source, axis=-1)
+        loads = np.where(moves_mean, predictor_means, 0.0)
+        loads[..., cells.means] = 1.0
+        return loads
 
     def mean_jacobian(self, cells: Cells) -> Floats:
+        """dμ for each cell, shaped (..., groups, observed variables, cells)."""
         return self.mean_effects.take(cells.target, axis=-1) * self.mean_loads(cells)[..., None, :]

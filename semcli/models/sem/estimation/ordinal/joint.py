@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Integers
 from semcli.models.sem.estimation.ordinal.margins import ContinuousMargin, Margin, OrdinalMargin
 from semcli.models.sem.estimation.ordinal.pairs import LARGEST_CORRELATION, category_limits
 from semcli.numerics.normal_probabilities import Limits, Rectangle, Strip
@@ -26,40 +26,63 @@ class JointEstimate(NamedTuple):
 
 
 def joint_estimate(first: Margin, second: Margin, start: float, weights: Floats) -> JointEstimate:
-    """The standard error is from the observed information. The test is the likelihood ratio of the pair's
-    table against the fitted probabilities (Olsson 1979)."""
+    """A pair's correlation, estimated together with its thresholds, and a test of bivariate normality.
+
+    The standard error is from the observed information. The test is the likelihood ratio 2 Σ n log(n / e) of the
+    pair's counts n against the fitted ones e (Olsson 1979). For it, a continuous variable is cut at normal quartiles.
+    """
     if isinstance(first, ContinuousMargin):
-        first, second = second, first
-    codes = [m.codes if isinstance(m, OrdinalMargin) else np.searchsorted(_QUARTILES, m.z) for m in (first, second)]
-    cuts = [m.thresholds if isinstance(m, OrdinalMargin) else _QUARTILES for m in (first, second)]
-    table = np.zeros([len(own) + 1 for own in cuts])
-    np.add.at(table, (codes[0], codes[1]), weights)
+        first, second = second, first  # an ordinal member comes first
+    row_codes, row_cuts = _categorize(first)
+    column_codes, column_cuts = _categorize(second)
+    table = np.zeros((len(row_cuts) + 1, len(column_cuts) + 1))
+    np.add.at(table, (row_codes, column_codes), weights)
+    count = weights.sum()
     if isinstance(first, ContinuousMargin):
-        parameters, se = np.array([start]), (1 - start**2) / np.sqrt(weights.sum())
+        parameters = np.array([start])
+        se = (1 - start**2) / np.sqrt(count)
+        estimated_count = 1
     elif isinstance(second, ContinuousMargin):
-        parameters, se = _maximize(_polyserial(first, second.z, weights), np.array([start, *cuts[0]]), weights.sum())
-        cuts[0] = parameters[1:]
+        parameters, se = _maximize(_polyserial(first, second.z, weights), np.array([start, *row_cuts]), count)
+        row_cuts = parameters[1:]
+        estimated_count = len(parameters) + len(_QUARTILES)
     else:
-        parameters, se = _maximize(_polychoric(table), np.array([start, *cuts[0], *cuts[1]]), weights.sum())
-        cuts = np.split(parameters[1:], [len(cuts[0])])
-    expected = _cells(cuts[0], cuts[1], parameters[:1]).probability * table.sum()
-    chi2 = 2 * table[table > 0] @ np.log(table[table > 0] / expected[table > 0])
-    estimated = len(parameters) + (
-        len(_QUARTILES) if isinstance(first, OrdinalMargin) and isinstance(second, ContinuousMargin) else 0
+        parameters, se = _maximize(_polychoric(table), np.array([start, *row_cuts, *column_cuts]), count)
+        row_cuts, column_cuts = np.split(parameters[1:], [len(row_cuts)])
+        estimated_count = len(parameters)
+    expected = _cells(row_cuts, column_cuts, rho=parameters[:1]).probability * table.sum()
+    is_occupied = table > 0
+    chi2 = 2 * table[is_occupied] @ np.log(table[is_occupied] / expected[is_occupied])
+    return JointEstimate(
+        correlation=float(parameters[0]),
+        se=float(se),
+        chi2=float(chi2),
+        df=table.size - 1 - estimated_count,
     )
-    return JointEstimate(float(parameters[0]), float(se), float(chi2), table.size - 1 - estimated)
 
 
-def _cells(rows: Floats, columns: Floats, rho: Floats) -> Rectangle:
-    first = Limits(*(limit[:, None] for limit in category_limits(rows, len(rows) + 1)))
-    return Rectangle(first, category_limits(columns, len(columns) + 1), rho)
+def _categorize(margin: Margin) -> tuple[Integers, Floats]:
+    """Each row's category, and the cuts between the categories on the standard normal scale."""
+    if isinstance(margin, OrdinalMargin):
+        return margin.codes, margin.thresholds
+    return np.searchsorted(_QUARTILES, margin.z), _QUARTILES
+
+
+def _cells(row_cuts: Floats, column_cuts: Floats, rho: Floats) -> Rectangle:
+    """The bivariate normal probability of each cell of a table with these cuts."""
+    rows = category_limits(row_cuts, len(row_cuts) + 1)
+    columns = category_limits(column_cuts, len(column_cuts) + 1)
+    return Rectangle(Limits(lower=rows.lower[:, None], upper=rows.upper[:, None]), columns, rho)
 
 
 def _polychoric(table: Floats) -> LogLikelihood:
+    """Σ n log p over a table's cells, and its gradient, in ρ, the row thresholds and the column thresholds."""
+
     def log_likelihood(parameters: Floats) -> tuple[float, Floats]:
         area = _cells(parameters[1 : len(table)], parameters[len(table) :], parameters[:1])
         gradient = [[(table * area.rho_slope()).sum()]]
         for axis, (lower, upper) in zip((1, 0), area.limit_slopes(), strict=True):
+            # A threshold is the upper limit of one category and the lower limit of the next.
             gradient.append((table * upper).sum(axis=axis)[:-1] + (table * lower).sum(axis=axis)[1:])
         return float((table * np.log(area.probability)).sum()), np.concatenate(gradient)
 
@@ -67,18 +90,22 @@ def _polychoric(table: Floats) -> LogLikelihood:
 
 
 def _polyserial(ordinal: OrdinalMargin, z: Floats, weights: Floats) -> LogLikelihood:
+    """Σ w log P(category | z) over the rows, and its gradient, in ρ and the thresholds."""
+
     def log_likelihood(parameters: Floats) -> tuple[float, Floats]:
         limits = Limits(*(limit[ordinal.codes] for limit in category_limits(parameters[1:], len(parameters))))
         area = Strip(limits, z, parameters[:1])
-        by_cuts = (weights * area.slopes.lower) @ ordinal.designs.lower + (
-            weights * area.slopes.upper
-        ) @ ordinal.designs.upper
-        return float(weights @ np.log(area.probability)), np.concatenate([[weights @ area.rho_slope()], by_cuts])
+        through_lower = (weights * area.slopes.lower) @ ordinal.designs.lower
+        through_upper = (weights * area.slopes.upper) @ ordinal.designs.upper
+        gradient = np.concatenate([[weights @ area.rho_slope()], through_lower + through_upper])
+        return float(weights @ np.log(area.probability)), gradient
 
     return log_likelihood
 
 
 def _maximize(log_likelihood: LogLikelihood, start: Floats, count: float) -> tuple[Floats, float]:
+    """The estimates, of which ρ is the first, and the standard error of ρ. That is missing where ρ is near ±1."""
+
     def mean_loss(parameters: Floats) -> tuple[float, Floats]:
         value, gradient = log_likelihood(parameters)
         return -value / count, -gradient / count
@@ -92,7 +119,11 @@ def _maximize(log_likelihood: LogLikelihood, start: Floats, count: float) -> tup
         bounds=bounds,
         options={"ftol": 1e-15, "gtol": 1e-9},
     ).x
-    steps = 1e-5 * np.eye(len(best))
-    hessian = np.array([log_likelihood(best - step)[1] - log_likelihood(best + step)[1] for step in steps]) / 2e-5
-    variance = np.linalg.pinv(hessian)[0, 0]
-    return best, float(np.sqrt(variance)) if variance > 0 and abs(best[0]) < 0.99 else np.nan
+    # The observed information, by central differences of the gradient.
+    step_size = 1e-5
+    steps = step_size * np.eye(len(best))
+    differences = np.array([log_likelihood(best - step)[1] - log_likelihood(best + step)[1] for step in steps])
+    variance = np.linalg.pinv(differences / (2 * step_size))[0, 0]
+    if variance > 0 and abs(best[0]) < 0.99:
+        return best, float(np.sqrt(variance))
+    return best, np.nan

@@ -93,8 +93,10 @@ def category_count(name: str, values: Floats) -> int:
 
 
 def continuous_margin(values: Floats, covariates: Floats, weights: Floats) -> ContinuousMargin:
+    """Weighted least squares, with the maximum likelihood variance."""
     design = np.column_stack([np.ones(len(values)), covariates])
     weighted = design * weights[:, None]
+    # Measuring from the first value keeps the digits that a large mean would cost.
     coefficients = inverse(weighted.T @ design) @ (weighted.T @ (values - values[0]))
     residuals = values - values[0] - design @ coefficients
     coefficients[0] += values[0]
@@ -103,35 +105,56 @@ def continuous_margin(values: Floats, covariates: Floats, weights: Floats) -> Co
 
 
 def ordinal_margin(name: str, values: Floats, covariates: Floats, weights: Floats) -> OrdinalMargin:
-    """Without covariates the thresholds are normal quantiles; with them, Newton's method starts from those."""
+    """An ordered probit, P(y ≤ k | x) = Φ(τ_k - x'β), by maximum likelihood.
+
+    Without covariates the thresholds τ are normal quantiles; with them, Newton's method starts from those.
+    """
     codes = np.unique(values, return_inverse=True)[1]
-    count = int(codes.max())
-    rows = np.eye(count + 2)[:, 1:-1]
-    designs = Limits(np.hstack([rows[codes], -covariates]), np.hstack([rows[codes + 1], -covariates]))
+    threshold_count = int(codes.max())
+    # Row k picks the threshold below category k. The first and last rows are zero, for the infinite limits.
+    threshold_below = np.eye(threshold_count + 2)[:, 1:-1]
+    designs = Limits(
+        lower=np.hstack([threshold_below[codes], -covariates]),
+        upper=np.hstack([threshold_below[codes + 1], -covariates]),
+    )
 
     def margin(parameters: Floats) -> OrdinalMargin:
         lower = np.where(codes == 0, -INFINITY, designs.lower @ parameters)
-        return OrdinalMargin(
-            parameters, codes, Limits(lower, np.where(codes == count, INFINITY, designs.upper @ parameters)), designs
-        )
+        upper = np.where(codes == threshold_count, INFINITY, designs.upper @ parameters)
+        return OrdinalMargin(parameters=parameters, codes=codes, limits=Limits(lower, upper), designs=designs)
 
-    shares = np.cumsum(np.bincount(codes, weights))[:-1] / weights.sum()
-    current = margin(np.concatenate([ndtri(shares), np.zeros(covariates.shape[1])]))
-    for _ in range(30 if covariates.size else 0):
-        scores, probability = current.scores(), interval_probability(*current.limits)
-        information = (scores * weights[:, None]).T @ scores
-        for sign, limit, design in zip((-1, 1), current.limits, designs, strict=True):
-            information += sign * (design * (weights * limit * density(limit) / probability)[:, None]).T @ design
-        step = np.linalg.lstsq(information, weights @ scores)[0]
-        if np.abs(np.hstack([design @ step for design in designs])).max() < 1e-10:
+    cumulative_proportions = np.cumsum(np.bincount(codes, weights))[:-1] / weights.sum()
+    current = margin(np.concatenate([ndtri(cumulative_proportions), np.zeros(covariates.shape[1])]))
+    if not covariates.size:
+        return current
+    for _ in range(30):
+        probability = interval_probability(*current.limits)
+        step = _newton_step(current, probability, weights)
+        limit_changes = np.hstack([design @ step for design in designs])
+        if np.abs(limit_changes).max() < 1e-10:
             return current
-        trials = (margin(current.parameters + step / 2**halving) for halving in range(20))
-        floor = weights @ np.log(probability) - 1e-9
-        current = next((t for t in trials if weights @ np.log(interval_probability(*t.limits)) >= floor), current)
-    if covariates.size:
-        raise SemError(
-            f"the covariates predict some categories of {name} perfectly, so its probit has no estimate",
-            430,
-            hint="Merge sparse categories, or drop a covariate.",
-        )
-    return current
+        least_acceptable = weights @ np.log(probability) - 1e-9
+        for halvings in range(20):
+            trial = margin(current.parameters + step / 2**halvings)
+            if weights @ np.log(interval_probability(*trial.limits)) >= least_acceptable:
+                current = trial
+                break
+    raise SemError(
+        f"the covariates predict some categories of {name} perfectly, so its probit has no estimate",
+        430,
+        hint="Merge sparse categories, or drop a covariate.",
+    )
+
+
+def _newton_step(margin: OrdinalMargin, probability: Floats, weights: Floats) -> Floats:
+    """The ordered probit's gradient, premultiplied by the inverse of its observed information.
+
+    A row with the limits l and u, the probability p = Φ(u) - Φ(l) and the scores s has the information
+    ss' + {uφ(u) du du' - lφ(l) dl dl'} / p, where dl and du are the limits' derivatives in the parameters.
+    """
+    scores = margin.scores()
+    information = (scores * weights[:, None]).T @ scores
+    for sign, limit, design in zip((-1, 1), margin.limits, margin.designs, strict=True):
+        curvature = weights * limit * density(limit) / probability
+        information += sign * (design * curvature[:, None]).T @ design
+    return np.asarray(np.linalg.lstsq(information, weights @ scores)[0])

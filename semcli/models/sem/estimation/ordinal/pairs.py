@@ -13,36 +13,44 @@ from semcli.models.sem.estimation.ordinal.margins import ContinuousMargin, Margi
 from semcli.numerics.normal_probabilities import INFINITY, Limits, Rectangle, Strip
 
 LARGEST_CORRELATION = 0.9999
+_TOLERANCE = 1e-11  # on a step in a correlation
 
 
 def solve_correlations(slope: Callable[[Floats], Floats], start: Floats) -> Floats:
     """The zeros of several log likelihoods' slopes at once, by secant steps kept inside a bracket."""
-    low, high = np.full_like(start, -LARGEST_CORRELATION), np.full_like(start, LARGEST_CORRELATION)
-    previous, current = np.clip(start, -0.9, 0.9), np.clip(start, -0.9, 0.9) + 0.02
+    low = np.full_like(start, -LARGEST_CORRELATION)
+    high = np.full_like(start, LARGEST_CORRELATION)
+    previous = np.clip(start, -0.9, 0.9)
+    current = previous + 0.02
     previous_slope = slope(previous)
     for _ in range(80):
         current_slope = slope(current)
-        low, high = np.where(current_slope > 0, current, low), np.where(current_slope < 0, current, high)
+        low = np.where(current_slope > 0, current, low)
+        high = np.where(current_slope < 0, current, high)
         with np.errstate(all="ignore"):
             secant = current - current_slope * (current - previous) / (current_slope - previous_slope)
-        following = np.where((secant >= low) & (secant <= high), secant, (low + high) / 2)
-        following = np.where((np.abs(current - previous) < 1e-11) | (current_slope == 0), current, following)
-        if np.abs(following - current).max() < 1e-11:
+        is_in_bracket = (secant >= low) & (secant <= high)
+        following = np.where(is_in_bracket, secant, (low + high) / 2)
+        has_converged = (np.abs(current - previous) < _TOLERANCE) | (current_slope == 0)
+        following = np.where(has_converged, current, following)
+        if np.abs(following - current).max() < _TOLERANCE:
             break
-        previous, previous_slope, current = current, current_slope, following
+        previous, previous_slope = current, current_slope
+        current = following
     return np.asarray(following)
 
 
 def category_limits(thresholds: Floats, size: int) -> Limits:
-    """Padded with empty categories, to `size`."""
+    """Each category's interval on the underlying normal scale, padded with empty categories to `size`."""
     cuts = np.concatenate([[-INFINITY], thresholds, np.full(size - len(thresholds), INFINITY)])
     return Limits(cuts[:-1], cuts[1:])
 
 
 def contingency_table(first: OrdinalMargin, second: OrdinalMargin, weights: Floats, size: int) -> Floats:
-    return np.asarray(np.bincount(first.codes * size + second.codes, weights, size * size), dtype=np.float64).reshape(
-        size, size
-    )
+    """The weighted count of each pair of categories, padded with zeros to `size` by `size`."""
+    cell_of_row = first.codes * size + second.codes
+    counts = np.bincount(cell_of_row, weights=weights, minlength=size * size)
+    return np.asarray(counts, dtype=np.float64).reshape(size, size)
 
 
 def is_adjusted(first: OrdinalMargin, second: OrdinalMargin, table: Floats) -> bool:
@@ -57,28 +65,46 @@ class Tabulated:
         self.size = size = 1 + max(len(margin.thresholds) for pair in pairs for margin in pair)
         tables = np.array([contingency_table(*pair, weights, size) for pair in pairs])
         self.adjusted = [is_adjusted(*pair, table) for pair, table in zip(pairs, tables, strict=True)]
-        for table in (tables[position] for position in np.flatnonzero(self.adjusted)):
-            # Half an observation moves into the empty cell, and the margins stay (Brown and Benedetti 1977).
-            table[:2, :2] += np.array([[0.5, -0.5], [-0.5, 0.5]]) * (1 if table[0, 0] * table[1, 1] == 0 else -1)
-        first, second = (np.array([category_limits(pair[side].thresholds, size) for pair in pairs]) for side in (0, 1))
-        self.first, self.second = (
-            Limits(first[:, 0, :, None], first[:, 1, :, None]),
-            Limits(second[:, 0, None], second[:, 1, None]),
-        )
-        self.correlations = solve_correlations(
-            lambda rho: (tables * self.at(rho).rho_slope()).sum(axis=(1, 2)), _rank_correlations(tables)
-        )
+        for position in np.flatnonzero(self.adjusted):
+            _fill_empty_cell(tables[position])
+
+        # The limits broadcast to (pairs, categories of the first, categories of the second).
+        row_limits = np.array([category_limits(first.thresholds, size) for first, _ in pairs])
+        column_limits = np.array([category_limits(second.thresholds, size) for _, second in pairs])
+        self.first = Limits(lower=row_limits[:, 0, :, None], upper=row_limits[:, 1, :, None])
+        self.second = Limits(lower=column_limits[:, 0, None, :], upper=column_limits[:, 1, None, :])
+
+        def slope(rho: Floats) -> Floats:
+            return np.asarray((tables * self.at(rho).rho_slope()).sum(axis=(1, 2)))
+
+        self.correlations = solve_correlations(slope, start=_code_correlations(tables))
 
     def at(self, correlations: Floats) -> Rectangle:
+        """The bivariate normal probability of every cell of every table, given a correlation for each table."""
         return Rectangle(self.first, self.second, correlations[:, None, None])
 
 
-def _rank_correlations(tables: Floats) -> Floats:
-    shares = tables / tables.sum(axis=(1, 2), keepdims=True)
-    ranks = np.arange(tables.shape[1], dtype=np.float64)
-    rows, columns = (ranks - (shares.sum(axis=axis) @ ranks)[:, None] for axis in (2, 1))
-    sd_product = np.sqrt((shares.sum(axis=2) * rows**2).sum(axis=1) * (shares.sum(axis=1) * columns**2).sum(axis=1))
-    return np.asarray(np.einsum("pi,pij,pj->p", rows, shares, columns) / sd_product)
+def _fill_empty_cell(table: Floats) -> None:
+    """Move half an observation into a two-by-two table's empty cell, keeping the margins (Brown and Benedetti 1977)."""
+    toward_diagonal = np.array([[0.5, -0.5], [-0.5, 0.5]])
+    if table[0, 0] * table[1, 1] == 0:
+        table[:2, :2] += toward_diagonal
+    else:
+        table[:2, :2] -= toward_diagonal
+
+
+def _code_correlations(tables: Floats) -> Floats:
+    """Pearson's correlation in each contingency table, with the categories scored 0, 1, 2, ..."""
+    proportions = tables / tables.sum(axis=(1, 2), keepdims=True)
+    row_margin = proportions.sum(axis=2)
+    column_margin = proportions.sum(axis=1)
+    codes = np.arange(tables.shape[1], dtype=np.float64)
+    row_deviations = codes - (row_margin @ codes)[:, None]
+    column_deviations = codes - (column_margin @ codes)[:, None]
+    row_variance = (row_margin * row_deviations**2).sum(axis=1)
+    column_variance = (column_margin * column_deviations**2).sum(axis=1)
+    covariance = np.einsum("pi,pij,pj->p", row_deviations, proportions, column_deviations)
+    return np.asarray(covariance / np.sqrt(row_variance * column_variance))
 
 
 class PairScores(NamedTuple):
@@ -90,39 +116,60 @@ class PairScores(NamedTuple):
 
 
 def pair_correlation(first: Margin, second: Margin, weights: Floats) -> float:
-    """From the rows: for what `Tabulated` does not cover."""
+    """One pair's Pearson, polyserial or polychoric correlation, from the rows rather than a contingency table."""
     if isinstance(first, ContinuousMargin) and isinstance(second, ContinuousMargin):
         return float(weights @ (first.z * second.z) / weights.sum())
-    rough = [m.z if isinstance(m, ContinuousMargin) else np.clip(m.limits, -3, 3).mean(axis=0) for m in (first, second)]
 
     def slope(rho: Floats) -> Floats:
-        return np.atleast_1d(weights @ _area(first, second, rho).rho_slope())
+        return np.atleast_1d(weights @ _normal_region(first, second, rho).rho_slope())
 
-    return float(solve_correlations(slope, np.corrcoef(rough[0], rough[1])[0, 1:])[0])
+    start = np.corrcoef(_rough_normal_values(first), _rough_normal_values(second))[0, 1:]
+    return float(solve_correlations(slope, start)[0])
 
 
-def _area(first: Margin, second: Margin, rho: Floats) -> Rectangle | Strip:
-    if isinstance(first, OrdinalMargin):
-        return (
-            Rectangle(first.limits, second.limits, rho)
-            if isinstance(second, OrdinalMargin)
-            else Strip(first.limits, second.z, rho)
-        )
-    assert isinstance(second, OrdinalMargin)
-    return Strip(second.limits, first.z, rho)
+def _rough_normal_values(margin: Margin) -> Floats:
+    """Each row's standardized residual, or the midpoint of its category's interval within ±3."""
+    if isinstance(margin, ContinuousMargin):
+        return margin.z
+    return np.asarray(np.clip(margin.limits, -3, 3).mean(axis=0))
+
+
+def _normal_region(first: Margin, second: Margin, rho: Floats) -> Rectangle | Strip:
+    """Where each row lies in the bivariate normal plane. At least one of the pair must be ordinal."""
+    if isinstance(first, ContinuousMargin):
+        assert isinstance(second, OrdinalMargin)
+        return Strip(second.limits, first.z, rho)
+    if isinstance(second, ContinuousMargin):
+        return Strip(first.limits, second.z, rho)
+    return Rectangle(first.limits, second.limits, rho)
 
 
 def pair_scores(first: Margin, second: Margin, correlation: float) -> PairScores:
-    rho = np.array([correlation])
+    """Each row's derivatives of the pair's joint log likelihood, in the correlation and in each margin."""
     if isinstance(first, ContinuousMargin) and isinstance(second, ContinuousMargin):
-        a, b, rest = first.z, second.z, 1 - correlation**2
-        by_rho = (rho + a * b) / rest - rho * (a * a - 2 * rho * a * b + b * b) / rest**2
-        return PairScores(by_rho, first.scores(rho * (b - rho * a) / rest), second.scores(rho * (a - rho * b) / rest))
-    area = _area(first, second, rho)
-    if isinstance(area, Rectangle):
-        return PairScores(area.rho_slope(), *area.limit_slopes())
-    sides = [m.scores(area.z_slope()) if isinstance(m, ContinuousMargin) else area.slopes for m in (first, second)]
-    return PairScores(area.rho_slope(), sides[0], sides[1])
+        return _pearson_scores(first, second, correlation)
+    region = _normal_region(first, second, np.array([correlation]))
+    if isinstance(region, Rectangle):
+        return PairScores(region.rho_slope(), *region.limit_slopes())
+    if isinstance(first, ContinuousMargin):
+        return PairScores(region.rho_slope(), first=first.scores(region.z_slope()), second=region.slopes)
+    assert isinstance(second, ContinuousMargin)
+    return PairScores(region.rho_slope(), first=region.slopes, second=second.scores(region.z_slope()))
+
+
+def _pearson_scores(first: ContinuousMargin, second: ContinuousMargin, rho: float) -> PairScores:
+    """The scores of two continuous variables, with standardized residuals x and y.
+
+    Their log density is the margins' plus -log(1 - ρ²)/2 - (x² - 2ρxy + y²) / {2(1 - ρ²)} + (x² + y²)/2.
+    """
+    x, y = first.z, second.z
+    unexplained = 1 - rho**2
+    quadratic_form = x * x - 2 * rho * x * y + y * y
+    return PairScores(
+        correlation=(rho + x * y) / unexplained - rho * quadratic_form / unexplained**2,
+        first=first.scores(z_slope=rho * (y - rho * x) / unexplained),
+        second=second.scores(z_slope=rho * (x - rho * y) / unexplained),
+    )
 
 
 def tabulated_scores(slopes: Floats, cells: Integers) -> PairScores:
