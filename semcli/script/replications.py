@@ -30,7 +30,7 @@ from semcli.syntax.statement import Statement, WeightKind, parse_statement
 
 # Gives a replicate new values of a model's variables, in place of resampling them.
 Simulation: TypeAlias = Callable[[np.random.Generator], Sample]
-_MARKER, _FREQUENCY = "__selected", "__frequency"
+_MARKER, _WEIGHT = "__selected", "__weight"
 _CLUSTER = re.compile(r"(?<!\S)(?:vce\(\s*cl\w*\s+|cl(?:u|us|ust|uste|uster)?\(\s*)(\w+)\s*\)")
 
 
@@ -120,7 +120,7 @@ def _with_one_fewer(data: Dataset, frequencies: Floats, row: int) -> Dataset:
     lowered = frequencies.copy()
     lowered[row] -= 1
     changed = data.copy()
-    changed.variables[_FREQUENCY] = Variable(lowered)
+    changed.variables[_WEIGHT] = Variable(lowered)
     return changed.take(lowered > 0)
 
 
@@ -134,7 +134,7 @@ def with_columns(data: Dataset, sample: Sample) -> Dataset:
 
 
 class Selected(NamedTuple):
-    """A command's text, with its `if`, `in` and frequency weights applied once and for all."""
+    """A command's text, with its `if`, `in` and weights applied once and for all."""
 
     command: str
     data: Dataset  # with the variables that the new text refers to
@@ -159,12 +159,14 @@ def select_once(session: Session, line: Span, *, keeps_other_rows: bool) -> Sele
     if clauses and keeps_other_rows:
         data.variables[_MARKER] = Variable(rows.astype(np.float64), "byte")
     frequencies = None
-    if statement.weight is not None and statement.weight.kind is WeightKind.FREQUENCY:
+    if statement.weight is not None:
         expression = statement.weight.expression
-        frequencies = np.array(evaluate_numbers(expression, session.scope(data)))
-        rows &= frequencies > 0
-        data.variables[_FREQUENCY] = Variable(frequencies)
-        edits.append((expression.start, expression.end, _FREQUENCY))
+        weights = np.array(evaluate_numbers(expression, session.scope(data)))
+        data.variables[_WEIGHT] = Variable(weights)
+        edits.append((expression.start, expression.end, _WEIGHT))
+        if statement.weight.kind is WeightKind.FREQUENCY:
+            frequencies = weights
+            rows &= frequencies > 0
     command = line.text
     for start, end, text in sorted(edits, reverse=True):
         command = command[: start - line.start] + text + command[end - line.start :]

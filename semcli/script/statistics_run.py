@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from semcli.data.dataset import Variable
+from semcli.data.dataset import TIME_KEYS, Variable
 from semcli.data.reshaping.grouping import group_rows
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError, Span
@@ -17,6 +17,7 @@ from semcli.inference.resampling import Refits, Resampling
 from semcli.inference.results import ResampledStatistics
 from semcli.inference.sample_info import SampleInfo
 from semcli.inference.vce import Vce
+from semcli.report.blocks import Note
 from semcli.script.dispatch import execute
 from semcli.script.replications import Reestimation, Rerun, Simulation, select_once, with_columns
 from semcli.script.statistics import Needs, needs_of, parse_statistics, statistic_values
@@ -47,8 +48,10 @@ class StatisticsRun:
 
         self.trial = trial = self.before.isolated()
         trial.output.sink, trial.output.volume = session.emit, Volume.QUIET
-        trial.results.activate(None)
-        execute(trial, wrapped.line)
+        earlier = trial.results.active
+        execute(trial, wrapped.line)  # its `if` may refer to the earlier results, but the statistics may not
+        if trial.results.active is earlier:
+            trial.results.activate(None)
         self.statistics = parse_statistics(trial, call.main, "_bs_" if resampling.kind is Vce.BOOTSTRAP else "_jk_")
         self.estimate = statistic_values(trial, self.statistics)
         for statistic, value in zip(self.statistics, self.estimate, strict=True):
@@ -85,7 +88,10 @@ class StatisticsRun:
         estimator, needs = self.estimator, needs_of(self.trial, self.statistics)
         transformed, simulation = self._model_based_rows()
         if estimator is None or needs is Needs.SESSION or self.cluster_name or estimator.vce.kind.is_resampled:
-            return self.resampling.replicate(self.plan, self._rerun(transformed, simulation))
+            rerun = self._rerun(transformed, simulation)
+            if transformed is None:
+                self._check_rerun(rerun)
+            return self.resampling.replicate(self.plan, rerun)
 
         assert self.estimates is not None
         sample = transformed or estimation_sample(self.before, estimator.request)
@@ -100,6 +106,29 @@ class StatisticsRun:
         functions = ParameterFunctions(expressions, results.coefficients.index, self.before.scope())
         replicates = self.resampling.replicate(self.plan, Refits(estimator.refitter(results, sample), in_sample))
         return replicates.transformed(lambda parameters: functions.values(results.coefficients_among(parameters)))
+
+    def _check_rerun(self, rerun: Rerun) -> None:
+        """On the rows that are resampled, the command should give what it gave on all of them."""
+        data = rerun.session.data
+        loses_order = self.plan.clusters is None and TIME_KEYS[0] in data.characteristics
+        if loses_order:
+            data.forget_time()  # a row's neighbours in a replicate are not those that it had
+        elif self.rows.all():
+            return
+        session = rerun.session.isolated()
+        session.data = data.copy()
+        try:
+            execute(session, Span(rerun.command))
+            is_same = np.allclose(statistic_values(session, self.statistics), self.estimate, rtol=1e-6, atol=1e-12)
+        except SemError as error:
+            hint = "Make lags and differences with generate first." if loses_order else "Try the option nodrop."
+            raise SemError(f"the command fails on the resampled rows: {error.message}", error.code, hint=hint) from None
+        if not is_same:
+            text = (
+                "the statistics differ on the rows that are resampled, so their standard errors may be of something "
+                "else. If the command reads rows outside its sample, add the option nodrop."
+            )
+            self.trial.emit(Note(text, is_warning=True))
 
     def _model_based_rows(self) -> tuple[Sample | None, Simulation | None]:
         """Rows for which the fitted model is true, and for a parametric bootstrap what draws them anew."""

@@ -120,3 +120,37 @@ def test_a_regression_is_the_shells_last_fit(shell):
     fitted = shell.json("regress", "--data", "holzinger", "x1 x2 i.sex")["tables"]
     assert shell.json("fit")["tables"] == fitted
     assert shell.json("test", "x2")["r"]["df_r"] == 298
+
+
+def test_a_label_that_is_shared_has_no_one_standardized_value(survey):
+    assert "_b[y1:z1]" in survey.error("sem (y1 <- y2@a z1@a)\nestat stdize: nlcom a").hint
+
+
+def test_a_statistic_that_looks_beyond_the_resampled_rows_is_flagged(survey):
+    line = "bootstrap (r(N) / _N), reps(10) seed(1){}: count if z1 > 0"
+    assert "nodrop" in survey(line.format("")) and "Warning" not in survey(line.format(" nodrop"))
+    assert "Warning" not in survey("bootstrap r(mean), reps(10) seed(1): summarize y1 if z1 > 0")
+
+
+def test_lags_are_not_taken_anew_in_a_replicate(survey):
+    survey("generate t = _n\ntsset t\njackknife r(rho): correlate y1 y2")
+    assert "generate" in survey.error("jackknife r(rho): correlate y1 L.y1").hint
+
+
+def test_a_weight_is_evaluated_once(survey):
+    survey("keep in 1/40\ngenerate w = _n\njackknife m=r(mean): summarize y1 [aweight=w]")
+    expected = survey.se("m")
+    survey("jackknife m=r(mean): summarize y1 [aweight=_n]")
+    assert survey.se("m") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("line", ["_b[y2]: regress y1 y2", "r(mean): summarize y1"])
+def test_the_rows_may_be_those_of_the_last_fit(survey, line):
+    survey(f"regress y1 m2\njackknife {line} if e(sample)")
+    assert survey.e("N") == 420
+
+
+def test_a_prefix_gives_lavaan_normal_intervals(survey):
+    survey('bootstrap, reps(20) seed(1): lavaan "y1 ~ z1"')
+    row = survey.records("estimates")[0]
+    assert row["upper"] - row["estimate"] == pytest.approx(row["estimate"] - row["lower"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from semcli.commands.inference.comparison import CRITERIA_OPTIONS, criteria_tabl
 from semcli.commands.inference.testing import active_coefficients
 from semcli.data.matrix import Matrix
 from semcli.data.sampling.moments import correlations
+from semcli.errors import SemError, Span
+from semcli.inference.coefficients import Coefficients
 from semcli.inference.results import PlainResults
 from semcli.models.sem.postestimation.coefficients import fit_coefficients
 from semcli.report.blocks import Block
@@ -80,9 +83,21 @@ def stdize(session: Session, call: Call) -> None:
         raise call.body.error("estat stdize: works only with test, lincom, nlcom and testnl")
     fit, original = active_fit(session, "estat stdize"), session.results.require_active()
     results = PlainResults(fit_coefficients(fit, standardized=True), replace(fit.facts, outcomes=()))
+    _refuse_shared_labels(results.coefficients, call.body)
     session.results.active = standardized = replace(original, results=results)
     try:
         execute(session, call.body)
     finally:
         if session.results.active is standardized:  # unless nlcom posted its own
             session.results.active = original
+
+
+def _refuse_shared_labels(standardized: Coefficients, text: Span) -> None:
+    """Parameters that a label holds equal are no longer equal once they are standardized."""
+    typed = set(re.findall(r"(?<![\w.:])[^\W\d]\w*", text.text))
+    typed |= {word for name in typed for word in re.findall(r"\w+", standardized.defined.get(name, ""))}
+    for label in sorted(typed & set(standardized.labels)):
+        places = [place for place, own in enumerate(standardized.labels) if own == label]
+        if standardized.index.get(label) is None and np.ptp(standardized.values[places]) > 1e-9:
+            hint = f"Name one of them: {', '.join(standardized.names[place].legend for place in places[:6])}."
+            raise SemError(f"{label} labels several parameters, whose standardized values differ", 198, hint=hint)

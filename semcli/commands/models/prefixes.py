@@ -98,7 +98,8 @@ def _resample_statistics(session: Session, call: Call, wrapped: Wrapped, resampl
     read_style(session, call.options)  # a mistake in these options should not cost the replicates
     run = StatisticsRun(session, call, wrapped, resampling)
     if not run.marks_its_sample and "nowarn" not in call.options and "nodrop" not in call.options:
-        yield Note("the command marks no estimation sample, so all rows are resampled, those with missing values too.")
+        rows = "all rows" if run.rows.all() else "the selected rows"
+        yield Note(f"the command marks no estimation sample, so {rows} are resampled, those with missing values too.")
     results = run.results()
     if "keep" in call.options:
         _keep_pseudovalues(session, run.plan, run.rows, results)

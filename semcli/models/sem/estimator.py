@@ -62,7 +62,7 @@ class SemEstimator(Estimator):
         """The table depends on the data: on their groups, their missing values and their categories."""
 
     def with_vce(self, vce: VarianceEstimator) -> Self:
-        settings = self.settings._replace(vce=vce.kind)
+        settings = self.settings._replace(vce=vce.kind, is_prefixed=True)
         if vce.kind is Vce.LINEARIZED:
             # A survey's weights leave no N - 1 and no test of fit, in any notation.
             is_own = settings.dialect is Dialect.STATA

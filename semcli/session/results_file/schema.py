@@ -104,7 +104,7 @@ _RECORDS = (
         "sem settings",
         "models.sem.estimation.settings:Settings",
         "method vce dialect scaled_test observed_bread nm1 wishart heywood iv_start estimate ordinal "
-        "maximization saturated baseline impute test_information",
+        "maximization saturated baseline impute test_information is_prefixed",
     ),
     Record("sem method", "models.sem.estimation.settings:Method"),
     Record("sem dialect", "models.sem.estimation.settings:Dialect"),

@@ -78,6 +78,7 @@ class Settings(NamedTuple):
     baseline: Maximization = Maximization(iterations=5000)
     impute: bool = False  # EM starts from pairwise moments
     test_information: Information = Information.HESSIAN  # in the usual Yuan-Bentler test
+    is_prefixed: bool = False  # a prefix chose the variance estimator, so its intervals are Stata's
 
     @property
     def has_likelihood(self) -> bool:

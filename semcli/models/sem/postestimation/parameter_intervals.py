@@ -31,7 +31,8 @@ def parameter_intervals(fit: Fit, level: float, standardized: Scale | None) -> I
 
 def has_percentiles(fit: Fit, standardized: Scale | None) -> bool:
     """lavaan's bootstrap intervals are percentiles, and Stata's are normal."""
-    return fit.settings.dialect is Dialect.LAVAAN and fit.replicates is not None and not standardized
+    is_lavaans = fit.settings.dialect is Dialect.LAVAAN and not fit.settings.is_prefixed
+    return is_lavaans and fit.replicates is not None and not standardized
 
 
 def _with_percentiles(intervals: Intervals, replicates: Replicates, level: float) -> Intervals:
