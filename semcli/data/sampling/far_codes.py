@@ -70,13 +70,13 @@ def far_code_warnings(names: Sequence[str], extremes: Sequence[Extremes]) -> lis
     if not suspects:
         return []
     name, first = next(iter(suspects.items()))
-    codes = " and ".join(f"{code:.10g} in {counted(count, 'row')}" for code, count in first.far_codes.items())
+    found = " and ".join(f"{code:.10g} in {counted(count, 'row')}" for code, count in first.far_codes.items())
     listed = list(suspects)[:_LISTED]
     more = " and more" if len(suspects) > _LISTED else ""
     others = f" Likewise {', '.join(listed[1:])}{more}." if listed[1:] else ""
     codes = " ".join(f"{code:.10g}" for code in sorted({code for own in suspects.values() for code in own.far_codes}))
     return [
-        f"{name} is {codes}, and otherwise lies between {first.lowest:.6g} and {first.highest:.6g}.{others} That is "
+        f"{name} is {found}, and otherwise lies between {first.lowest:.6g} and {first.highest:.6g}.{others} That is "
         f"fitted as data. If it stands for a missing value, use mvdecode {' '.join(listed)}, mv({codes}), or from "
         f"the shell --missing '{codes}'."
     ]
