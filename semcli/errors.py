@@ -77,6 +77,10 @@ class ConvergenceError(SemError):
         super().__init__(message, 430, hint=hint)
 
 
+class MissingFeatureError(SemError):
+    """Valid in Stata, and not in pysem. A do-file that skips unsupported commands may skip this one."""
+
+
 class SemWarning(UserWarning):
     """Raised in Python wherever the command line would print a warning."""
 

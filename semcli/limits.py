@@ -14,6 +14,9 @@ PRINTED_CELLS = 1_000_000
 REGRESSORS = 2_000  # columns that one list of factor variables expands to
 INTERACTION_ORDER = 8
 FACTOR_LEVEL = 32_740  # the largest level that an operator may name, as in Stata
+GSEM_PARAMETERS = 4_000  # columns of e(b)
+CATEGORIES = 100  # of an ordinal or multinomial response
+MARGINS = 5_000  # rows of one table
 REPLICATIONS = 1_000_000
 
 

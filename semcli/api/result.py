@@ -105,7 +105,7 @@ class Result:
         if isinstance(self._results, SemResults):
             return self._tables["estimates"].set_index("name").loc[list(found.stripes)]
         style = read_style(self._state, self._typed_options({"level"}))
-        table = estimates_table("estimates", found.stripes, found.intervals(style.level), style)
+        table = estimates_table("estimates", found.stripes, self._results.intervals(style.level), style)
         return Output([table], {}).tables["estimates"].set_index("name")
 
     @property
@@ -131,7 +131,7 @@ class Result:
 
     @property
     def statistics(self) -> dict[str, float]:
-        """N, the log likelihood, and all that `estat gof, stats(all)` stores; for a regression, its e() scalars."""
+        """N, the log likelihood, and all that `estat gof, stats(all)` stores; for other models, their e() scalars."""
         if not isinstance(self._results, SemResults):
             listed = self._estimates.listed(matrices=False)
             return {name: value for name, value in listed.items() if isinstance(value, float)}
@@ -157,8 +157,8 @@ class Result:
         raise_warnings(output._blocks)
         return output.frame
 
-    def predict(self, statistic: str = "xb", data: Data | None = None) -> pd.DataFrame:
-        """A column for each of `xb`, `xblatent`, `latent`, `scores` or `residuals`, for the fit's data or others."""
+    def predict(self, statistic: str = "", data: Data | None = None) -> pd.DataFrame:
+        """For the fit's data or others. `statistic` has the options of `predict`; by default, the model's own."""
         from semcli.commands.inference import predict
 
         blocks: list[Block] = []
@@ -184,7 +184,19 @@ class Result:
         return Output(blocks, state.results.returned)
 
     def _shown(self) -> Output:
-        options = self._typed_options({"beta", "nolegend", *(option.name for option in REPORTING_OPTIONS)})
+        options = self._typed_options(
+            {
+                "beta",
+                "nolegend",
+                "or",
+                "irr",
+                "rrr",
+                "coef",
+                "baselevels",
+                "allbaselevels",
+                *(option.name for option in REPORTING_OPTIONS),
+            }
+        )
         return Output([*self._notes, *self._replay(options)._blocks], {})
 
     def __str__(self) -> str:
@@ -194,10 +206,9 @@ class Result:
         return f"<semcli.Result of {self._estimates.command_line!r}{'' if self.converged else ', not converged'}>"
 
     def _repr_html_(self) -> str:
-        from semcli.report.sem.drawing import fit_svg
+        from semcli.report.figures import results_svg
 
         picture = ""
-        if isinstance(self._results, SemResults):
-            with suppress(SemError):  # too large to draw
-                picture = fit_svg(self._results.fit)
+        with suppress(SemError):  # too large to draw, or not a path model
+            picture = results_svg(self._results)
         return self._shown()._repr_html_() + picture[max(picture.find("<svg"), 0) :]

@@ -24,7 +24,9 @@ OWN_COMMANDS = {
 # Commands of the registry that make sense one at a time, on the last fit.
 REGISTRY_COMMANDS: tuple[str, ...] = (
     "estat",
+    "margins",
     "test",
+    "testparm",
     "testnl",
     "lincom",
     "nlcom",
@@ -34,7 +36,8 @@ REGISTRY_COMMANDS: tuple[str, ...] = (
     "report",
 )
 # And those that need data of their own.
-REGISTRY_COMMANDS += ("polychoric", "regress", "ivregress")
+REGISTRY_COMMANDS += ("gsem", "polychoric", "regress", "ivregress")
+REGISTRY_COMMANDS += ("logit", "logistic", "probit", "ologit", "oprobit", "mlogit", "poisson", "nbreg")
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 

@@ -19,4 +19,4 @@ ENTRIES: tuple[Entry, ...] = (
 )
 
 
-REGISTRY = Registry(ENTRIES, programming.USER_PROGRAM, models.DISPLAYS)
+REGISTRY = Registry(ENTRIES, programming.USER_PROGRAM, models.DISPLAYS, {"gsem results": estat.INSTEAD})

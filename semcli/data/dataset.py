@@ -14,6 +14,7 @@ from semcli.arrays import AnyArray, Floats, Integers, Mask
 from semcli.errors import SemError, Span
 
 TIME_KEYS = ("time_variable", "panel_variable", "time_delta")  # the characteristics that tsset declares
+BASE_LEVEL_KEY = "[fv_base]"  # after a variable's name, the characteristic that fvset declares
 _WORD = re.compile(r"\w+\b(?!\()")
 
 
@@ -164,6 +165,11 @@ class Dataset:
         """Those of the variables, in the current language and in the others of `label language`."""
         in_other_languages = {text for key, text in self.characteristics.items() if "[_lang_l_" in key}
         return {variable.label_set for variable in self.variables.values()} | in_other_languages
+
+    @property
+    def base_levels(self) -> dict[str, str]:
+        """By variable, the base that fvset has declared."""
+        return {_owner(key): text for key, text in self.characteristics.items() if key.endswith(BASE_LEVEL_KEY)}
 
     def value_labels(self, name: str) -> dict[int, str]:
         return self.label_sets.get(self.variables[name].label_set, {})

@@ -59,6 +59,10 @@ class Estimator(ABC):
     def fit(self, sample: Sample, start: Results | None = None) -> Results:
         """With the model's own standard errors. For a replicate, `start` has the results of the whole sample."""
 
+    def settled(self, sample: Sample) -> Self:
+        """Itself, unless these rows change what it asks of the data. Its sample is then drawn again."""
+        return self
+
     def scores(self, results: Results, sample: Sample) -> Scores:
         """Optional; robust, cluster and survey standard errors need them."""
         raise SemError(f"vce({self.vce.kind}) not allowed with {self.command}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from semcli.data.expressions.functions import is_text
 from semcli.data.expressions.scope import Scope
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import near_match
+from semcli.inference.coefficients import Coefficients
 from semcli.inference.names import NameIndex
 from semcli.syntax import expression as tree
 
@@ -104,3 +105,20 @@ class _ParameterScope(Scope):
         if node.statistic == "_se":
             return self.functions.outer.coefficient(node)
         return self.parameters[..., self.functions.names.find(node.reference, node.span)]
+
+
+def numerical_jacobian(
+    function: Callable[[Floats], Floats], coefficients: Coefficients, used: Iterable[int] | None = None
+) -> Floats:
+    """Of a vector function of the coefficients, by five-point differences with steps in proportion to the standard
+    errors. A coefficient that is fixed gets a column of zeros."""
+    values, errors = coefficients.values, coefficients.standard_errors
+    jacobian = np.zeros((len(function(values)), len(values)))
+    for position in range(len(values)) if used is None else used:
+        if errors[position] == 0:
+            continue
+        step = np.zeros(len(values))
+        step[position] = 0.01 * errors[position] if errors[position] > 0 else 1e-4 * max(abs(values[position]), 1)
+        outer, inner = (function(values + size * step) - function(values - size * step) for size in (2, 1))
+        jacobian[:, position] = (8 * inner - outer) / (12 * step[position])
+    return jacobian

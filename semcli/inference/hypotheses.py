@@ -64,7 +64,14 @@ def linear_hypotheses(
         first, *others = (linear_combination(side, names, scope) for side in sides)
         return [first.plus(other, -1.0) for other in others]
     is_list = not re.search(r"[-+*/]\s|\s[+*]|\s/(?![a-z])", span.text)
-    return [linear_combination(item, names, scope) for item in (words(span) if is_list else [span])]
+    if not is_list:
+        return [linear_combination(span, names, scope)]
+    forms = []
+    for item in words(span):
+        # As in Stata, a bare name in a list stands for its coefficient in every equation.
+        everywhere = [Linear({position: 1.0}) for position in names.in_every_equation(item.text)]
+        forms += everywhere or [linear_combination(item, names, scope)]
+    return forms
 
 
 def _equation_hypotheses(

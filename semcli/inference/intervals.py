@@ -38,3 +38,11 @@ def wald_intervals(
         statistic = np.where(on_log_scale, np.nan, statistic)
     upper = np.where(np.isinf(upper), np.nan, upper)
     return Intervals(estimate, se, statistic, two_sided_tail(statistic, df), lower, upper, level, df, critical)
+
+
+def exponentiated(intervals: Intervals) -> Intervals:
+    with np.errstate(over="ignore"):
+        ratio = np.exp(intervals.estimate)
+        return intervals._replace(
+            estimate=ratio, se=ratio * intervals.se, lower=np.exp(intervals.lower), upper=np.exp(intervals.upper)
+        )

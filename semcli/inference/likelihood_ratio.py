@@ -62,5 +62,10 @@ def require_same_values(small: Side, large: Side) -> None:
     """The outcomes' means are not compared, since a model with intercepts is the same after centring."""
     first, second = small.summaries(), large.summaries()
     for name in sorted(first.keys() & second.keys()):
+        if not math.isclose(first[name].weight, second[name].weight, rel_tol=1e-6):
+            counts = f"{second[name].weight:,.10g} vs. {first[name].weight:,.10g}"
+            raise SemError(
+                f"the models were fitted to different data: the observations of {name} differ, {counts}", 498
+            )
         if not math.isclose(first[name].variance, second[name].variance, rel_tol=1e-6):
             raise SemError(f"the models were fitted to different data: the variance of {name} differs", 498)

@@ -12,7 +12,7 @@ from semcli.syntax import expression as tree
 from semcli.syntax.regressors import Part, Regressor, Status, continuous, parse_regressor
 
 ANCILLARY = "/"  # the equation of means, variances and covariances
-_ANCILLARY_NAME = re.compile(r"(?:/:?)?((?:var|cov|mean)\([^()]*\))(?:[:#](.*))?")
+_ANCILLARY_NAME = re.compile(r"(?:/:?)?((?:var|cov|mean|sd|corr)\([^()]*\))(?:[:#](.*))?")
 
 
 class CoefficientName(NamedTuple):
@@ -70,7 +70,8 @@ class CoefficientName(NamedTuple):
 
 def _in_order(name: str) -> str:
     """cov(b,a) is cov(a,b)."""
-    return f"cov({','.join(sorted(name[4:-1].split(',')))})" if name.startswith("cov(") else name
+    function, _, pair = name.partition("(")
+    return f"{function}({','.join(sorted(pair[:-1].split(',')))})" if function in ("cov", "corr") else name
 
 
 def parse_name(text: str) -> CoefficientName:
@@ -82,6 +83,8 @@ def parse_name(text: str) -> CoefficientName:
             return CoefficientName(ANCILLARY, continuous(match[1]), levels[0])
         return CoefficientName(ANCILLARY, Regressor((Part(match[1]), *levels)))
     equation, term = split_stripe(text)
+    if not equation and term.startswith(ANCILLARY):  # /cut1
+        equation, term = ANCILLARY, term[1:]
     return CoefficientName("" if equation == "_" else equation, parse_regressor(term))
 
 
@@ -129,7 +132,19 @@ class NameIndex:
             wanted = wanted._replace(equation=self.equations[0])
         elif re.fullmatch(r"#[0-9]{1,6}", wanted.equation) and 0 < int(wanted.equation[1:]) <= len(self.equations):
             wanted = wanted._replace(equation=self.equations[int(wanted.equation[1:]) - 1])
+        elif wanted.is_intercept and wanted.equation not in self.equations:
+            # Before Stata 15, /y:cut1 was y_cut1:_cons, and /lnalpha was lnalpha:_cons.
+            old_spellings = (f"{name.equation[1:]}_{name.term}".lstrip("_") for name in self.names)
+            return next((place for place, old in enumerate(old_spellings) if old == wanted.equation), None)
+        elif base := re.fullmatch(r"([0-9]+)bn?(\..+)", wanted.equation):  # a multinomial response's 1b.y
+            wanted = wanted._replace(equation=base[1] + base[2])
         return self._positions.get(wanted.key)
+
+    def in_every_equation(self, term: str) -> list[int]:
+        """Where a term that names no equation stands."""
+        wanted = parse_name(term)
+        keys = [] if wanted.equation else [wanted._replace(equation=equation).key for equation in self.equations]
+        return [self._positions[key] for key in keys if key in self._positions]
 
     def find(self, reference: str, span: Span | None = None) -> int:
         """A coefficient by its name, or else by its label."""

@@ -16,10 +16,22 @@ from semcli.data.sampling.design import Design
 class Predictor(ABC):
     names: Sequence[str]  # what each column predicts
     labels: Sequence[str]  # for the variables that will hold them
+    first_is_default = False  # whether one new variable, where there are several columns, gets the first
 
     @abstractmethod
     def values(self, coefficients: Floats, data: Dataset) -> Floats:
         """A row for each of the data's, with NaN where there is no prediction."""
+
+    def gradient(self, coefficients: Floats, data: Dataset, multipliers: Floats) -> Floats:
+        """For each column of predictions f, the derivative of Σ m_i f_i in the coefficients; `margins` needs it.
+
+        A row whose multiplier is 0 does not count, even if its prediction is missing.
+        """
+        raise NotImplementedError
+
+    def designs(self, column: int) -> Sequence[Design]:
+        """Those that a column depends on, by which `margins` tells what is not estimable."""
+        return ()
 
     def remarks(self, data: Dataset, predicted: Mask) -> list[str]:
         """What the user should know of the predictions in these rows."""
@@ -36,6 +48,12 @@ class LinearPredictor(Predictor):
 
     def values(self, coefficients: Floats, data: Dataset) -> Floats:
         return np.asarray(self.design.matrix(data) @ coefficients[:, None])
+
+    def gradient(self, coefficients: Floats, data: Dataset, multipliers: Floats) -> Floats:
+        return multipliers.T @ np.nan_to_num(self.design.matrix(data))
+
+    def designs(self, column: int) -> Sequence[Design]:
+        return (self.design,)
 
 
 class Residuals(LinearPredictor):

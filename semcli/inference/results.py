@@ -11,13 +11,16 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.matrix import Deferred, named_matrix
+from semcli.data.sampling.sample import Sample
 from semcli.inference.coefficients import Coefficients
+from semcli.inference.intervals import Intervals
 from semcli.inference.replicates import Replicates, replicate_covariance
-from semcli.inference.sample_info import SampleInfo
+from semcli.inference.sample_info import SampleInfo, describe_sample, is_same_sample
 from semcli.inference.vce import Vce
 from semcli.syntax.options import Options
 
 if TYPE_CHECKING:
+    from semcli.data.sampling.design import Design
     from semcli.inference.prediction import Predictor
 
 
@@ -79,6 +82,15 @@ class Results(ABC):
     def coefficient_replicates(self) -> Replicates | None:
         return None if self.replicates is None else self.replicates.transformed(self.coefficients_among)
 
+    def intervals(self, level: float) -> Intervals:
+        return self.coefficients.intervals(level)
+
+    def covariance_of(self, jacobian: Floats) -> Floats:
+        """JVJ', for functions of the coefficients that have these derivatives."""
+        from semcli.inference.wald import contrast_covariance
+
+        return contrast_covariance(jacobian, self.coefficients.covariance)
+
     @abstractmethod
     def with_variance(self, variance: Variance) -> Self: ...
 
@@ -91,9 +103,27 @@ class Results(ABC):
         """The options of `predict` that it has. The first is the default."""
         return ()
 
+    @property
+    def prediction_options(self) -> tuple[str, ...]:
+        """The other options of `predict` that it heeds, such as outcome()."""
+        return ()
+
     def predictor(self, statistic: str, options: Options) -> Predictor:
         """For one of `predictions`."""
         raise NotImplementedError
+
+    def margin_predictor(self, statistic: str, options: Options) -> Predictor:
+        """For a statistic that depends only on the covariates."""
+        return self.predictor(statistic, options)
+
+    @property
+    def designs(self) -> tuple[Design, ...]:
+        """The regressors of each linear predictor, which name the covariates of `margins`."""
+        return ()
+
+    def describes(self, sample: Sample) -> bool:
+        """Whether these are the rows that it was fitted to, as far as it can tell."""
+        return is_same_sample(self.sample, describe_sample(sample, self.sample.outcomes))
 
     def is_coherent(self) -> bool:
         """Whether the parts agree in size, as those of a damaged file may not."""
@@ -168,14 +198,18 @@ class PlainResults(Results):
         is_linear = len(self.sample.outcomes) == 1 and len(self.coefficients.index.equations) == 1
         return ("xb", "residuals") if is_linear else ()
 
-    def predictor(self, statistic: str, options: Options) -> Predictor:
+    @property
+    def designs(self) -> tuple[Design, ...]:
         from semcli.data.sampling.design import Design
+
+        return (Design(tuple(name.regressor for name in self.coefficients.names)),) if self.predictions else ()
+
+    def predictor(self, statistic: str, options: Options) -> Predictor:
         from semcli.inference.prediction import LinearPredictor, Residuals
 
         if options.span(statistic) is not None:
             raise options.where(statistic).error(f"option {statistic} takes no names here: the model has one outcome")
-        design = Design(tuple(name.regressor for name in self.coefficients.names))
-        return (LinearPredictor if statistic == "xb" else Residuals)(design, self.sample.outcomes[0])
+        return (LinearPredictor if statistic == "xb" else Residuals)(self.designs[0], self.sample.outcomes[0])
 
 
 @dataclass(frozen=True, kw_only=True)

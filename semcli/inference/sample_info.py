@@ -86,6 +86,14 @@ def describe_sample(sample: Sample | SummarySample, outcomes: tuple[str, ...]) -
     return replace(info, strata=len(survey.sampling_rate), survey_rows=survey.row_count, population=survey.population)
 
 
+def is_same_sample(saved: SampleInfo, found: SampleInfo) -> bool:
+    if not math.isclose(saved.count, found.count, abs_tol=1.0):  # a regression rounds its sum of iweights down
+        return False
+    if saved.summaries is None or found.summaries is None:
+        return True
+    return np.allclose(saved.summaries[:, [0, 2]], found.summaries[:, [0, 2]], rtol=1e-6, atol=0)
+
+
 def _summaries(sample: Sample | SummarySample, outcomes: tuple[str, ...]) -> Floats:
     with np.errstate(all="ignore"):
         if isinstance(sample, Sample) and len(sample.values) and (sample.missing_cells or outcomes != sample.names):

@@ -128,3 +128,10 @@ def survey_variance(totals: Floats, design: SurveyDesign) -> Floats:
             factors[:] = np.nan
     deviations = (totals - means[stratum]) * np.sqrt(factors)[stratum, None]
     return np.asarray(deviations.T @ deviations)
+
+
+def few_clusters_warning(clusters: int, parameters: int) -> str:
+    return (
+        f"there are only {clusters} clusters for {parameters} parameters, so the variance matrix is "
+        "singular: the standard errors are unreliable, and large joint tests are impossible."
+    )

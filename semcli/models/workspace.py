@@ -20,6 +20,8 @@ class Workspace(NamedTuple):
     is_summary: bool  # the data are summary statistics
     constraints: Mapping[int, str]
     scope: Scope  # scalars, matrices and earlier results; it has no rows
+    value_labels: Mapping[str, Mapping[int, str]] = {}  # by variable
+    base_levels: Mapping[str, str] = {}  # by variable, what fvset declared
 
     def variable(self, span: Span | None) -> str:
         """The one that a name or an abbreviation stands for; empty if none was given."""
@@ -34,4 +36,5 @@ class Workspace(NamedTuple):
         """A varlist that may have factor-variable and time-series operators."""
         from semcli.syntax.factor_variables import parse_terms
 
-        return parse_terms(span, partial(expand_operated, names=self.variable_names, abbreviate=self.scope.abbreviate))
+        variables = partial(expand_operated, names=self.variable_names, abbreviate=self.scope.abbreviate)
+        return parse_terms(span, variables, self.base_levels)

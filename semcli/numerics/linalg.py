@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers
+from semcli.arrays import Floats, Integers, Mask
 
 SINGULAR = 1e-11  # an eigenvalue below this, in a matrix scaled to a unit diagonal, counts as 0
 
@@ -117,3 +117,10 @@ def propagate(jacobian: Floats, covariance: Floats, diagonal: bool = False) -> F
 def lower_triangle(size: int) -> tuple[Integers, Integers]:
     rows, columns = np.tril_indices(size)
     return rows, columns
+
+
+def without_undetermined(covariance: Floats, undetermined: Mask) -> Floats:
+    """Exactly symmetric, and NaN for these parameters."""
+    symmetric = (covariance + covariance.T) / 2
+    symmetric[undetermined] = symmetric[:, undetermined] = np.nan
+    return symmetric

@@ -171,7 +171,7 @@ class _Ascent(Generic[P]):
         if step is None and self.observed is not None:
             note = "not concave"
             if self.settings.difficult and np.isfinite(self.observed).all():
-                matrix = _with_positive_eigenvalues(self.observed)
+                matrix = with_positive_eigenvalues(self.observed)
                 step = self.bounded_step(matrix, gradient, at_bound)
         if matrix is None or step is None:
             matrix = self.function.expected(self.point)
@@ -291,7 +291,7 @@ def _secant_update(technique: str, matrix: Floats, step: Floats, change: Floats)
     return matrix - mixed - mixed.T + (1 + step @ pushed / curvature) * np.outer(change, change) / curvature
 
 
-def _with_positive_eigenvalues(matrix: Floats) -> Floats:
+def with_positive_eigenvalues(matrix: Floats) -> Floats:
     scale = unit_scale(matrix)
     values, vectors = np.linalg.eigh(matrix * outer(scale, scale))
     return np.asarray((vectors * np.maximum(np.abs(values), 1e-6)) @ vectors.T / outer(scale, scale))

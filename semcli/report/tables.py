@@ -10,6 +10,7 @@ import numpy as np
 from semcli import limits
 from semcli.data.matrix import Matrix, split_stripe
 from semcli.inference.intervals import Intervals
+from semcli.inference.names import CoefficientName
 from semcli.report.blocks import Column, Row, Table, Value
 
 
@@ -76,3 +77,15 @@ def matrix_table(
             values[position + 1 :] = [None] * (len(values) - position - 1)
         rows.append(Row(label, values, (equation,) if equation else (), {"row": stripe}))
     return Table(name, columns, rows, title, stub, splits=True)
+
+
+def with_legend(table: Table, names: Sequence[CoefficientName]) -> Table:
+    """Each row's _b[] name in place of its statistics."""
+    rows = [
+        row._replace(values=[row.values[0], name.legend], remark="")
+        for row, name in zip(table.rows, names, strict=True)
+    ]
+    return table._replace(columns=[table.columns[0], Column("legend", "Legend", "%-52s")], rows=rows)
+
+
+INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias-corrected", "bca": "BCa"}

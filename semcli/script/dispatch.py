@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from semcli import limits
-from semcli.errors import SemError, Span
+from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.session.registry import Found
 from semcli.session.session import Session
 from semcli.syntax.lookalikes import add_lookalike_hint
@@ -35,10 +35,12 @@ def execute(session: Session, line: Span) -> None:
         for block in command.run(session, command.parse(rest)) or ():
             session.emit(block)
     except SemError as error:
+        from semcli.script.redirects import add_redirect_hint
         from semcli.script.unsupported import skip_or_raise
 
         if not error.location:
             add_lookalike_hint(error, line)
+            add_redirect_hint(session.registry, error, line)
         skip_or_raise(session, line, error)
     finally:
         script.depth -= 1
@@ -53,4 +55,5 @@ def _require_its_kind(session: Session, found: Found) -> None:
     entries = () if family is None else family.subcommands
     others = [entry.name for entry in entries if not entry.after or active.results.tag in entry.after]
     hint = f"After {active.command}, choose from: {', '.join(others)}." if others else ""
-    raise SemError(f"{found.name} is not valid after {active.command}", 321, hint=hint)
+    advice = session.registry.instead.get(active.results.tag, {}).get(found.name, "")
+    raise MissingFeatureError(f"{found.name} is not valid after {active.command}", 321, hint=f"{advice} {hint}".strip())

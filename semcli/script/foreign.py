@@ -29,12 +29,12 @@ _SPELLINGS = {
     Effect.TESTS: """
         ttest ttesti prtest prtesti sdtest robvar ranksum signrank signtest kwallis ONEway loneway swilk sfrancia
         sktest mvtest spearman ktau pcorr tetrachoric corrci centile ci cii ameans table tab2 tabi xtsum xttab
-        margins margin contrast pwcompare hausman dfuller pperron kpss corrgram xcorr vif hettest ovtest imtest
+        contrast pwcompare hausman dfuller pperron kpss corrgram xcorr vif hettest ovtest imtest
         fitstat listcoef brant lroc icc kap kappa esize cohend power compare distinct mdesc medsem condisc
         avecr relicoef fapara
     """,
     Effect.ESTIMATES: """
-        gsem logit logistic PROBit OLOGit OPROBit MLOGit mprobit clogit cloglog gologit2 poisson nbreg zip zinb glm
+        mprobit clogit cloglog gologit2 zip zinb glm
         tobit intreg truncreg heckman heckprob ivprobit ivtobit ivreg ivreg2 reg3 sureg mvreg manova ANova areg
         reghdfe rreg qreg sqreg cnsreg nl newey prais arima var varsoc vec xtreg xtlogit xtprobit xtpoisson xtgee
         xtgls xtabond xtivreg xtpcse mixed xtmixed melogit meologit meprobit mepoisson meglm xtmelogit stcox streg
@@ -42,7 +42,7 @@ _SPELLINGS = {
         medeff khb suest estpost
     """,
     Effect.CHANGES: """
-        mata python frame frames cwf mi xi contract expandcl fillin joinby cross stack xpose sample bsample
+        mata python frame frames cwf mi contract expandcl fillin joinby cross stack xpose sample bsample
         splitsample pctile split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit
         statsby simulate rolling permute infix odbc postfile post postclose EDit estadd range impute mkspline
     """,

@@ -24,7 +24,7 @@ from semcli.script.statistics import Needs, needs_of, parse_statistics, statisti
 from semcli.script.wrapping import Wrapped
 from semcli.session.output import Volume
 from semcli.session.resampling import with_own_clusters
-from semcli.session.sampling import estimation_sample
+from semcli.session.sampling import settled_sample
 from semcli.session.session import Session
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.scanning import require_name
@@ -94,7 +94,8 @@ class StatisticsRun:
             return self.resampling.replicate(self.plan, rerun)
 
         assert self.estimates is not None
-        sample = transformed or estimation_sample(self.before, estimator.request)
+        estimator, sample = settled_sample(self.before, estimator)
+        sample = transformed or sample
         in_sample = sample.in_data if "nodrop" in self.options else None
         results = self.estimates.results
         if needs is Needs.RESULTS or transformed is not None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Container
 from typing import NamedTuple
 
-from semcli.errors import SemError, Span
+from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.report.blocks import Note
 from semcli.script.foreign import Effect, effect_of
 from semcli.session.output import Volume
@@ -27,6 +27,7 @@ _REPORTS: tuple[str, ...] = (
     "test",
     "testnl",
     "testparm",
+    "margins",
     "lincom",
     "nlcom",
     "lrtest",
@@ -109,6 +110,8 @@ def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
         raise error
     command = find_unsupported(session.registry, line, session.script.programs)
     if command is None:
+        if session.script.skips_unsupported and isinstance(error, MissingFeatureError):
+            return _skip_feature(session, line, error)
         if session.script.skips_unsupported and (command := _dependent(session, line, error)):
             return _skip(session, command, "it needs the results of a command that was skipped")
         raise error
@@ -117,6 +120,16 @@ def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
             _forget_stored(session, line)
         return _skip(session, command, "pysem does not have it")
     raise _refusal(session, command, error) from None
+
+
+def _skip_feature(session: Session, line: Span, error: MissingFeatureError) -> None:
+    """A command that pysem has, asked for something that it lacks."""
+    inner, is_estimator = innermost(session.registry, line)
+    name, entry, rest = session.registry.resolve(inner)
+    replaces_results = is_estimator or entry.load().estimator is not None or re.search(r",.*\bpost\b", rest.text)
+    if replaces_results:
+        _forget_stored(session, line)
+    _skip(session, Unsupported(name, Effect.ESTIMATES if replaces_results else Effect.TESTS, line), error.message)
 
 
 def _refusal(session: Session, command: Unsupported, error: SemError) -> UnsupportedError:

@@ -49,3 +49,27 @@ def idle_options_note(options: Options) -> str:
 
 
 FORMAT = Option("FORmat", "Display format of the numbers.", "%fmt")
+
+FACTOR_OPTIONS = (
+    Option("BASElevels", "Show each factor's base level."),
+    Option("ALLBASElevels", "Show the base levels of interactions too."),
+    Option("NOOMITted", "Leave out the omitted coefficients."),
+    Option("NOEMPTYcells", "Leave out the cells of an interaction that have no observations."),
+    Option("NOFVLABel", "Show levels and groups as numbers, not by their labels.", aliases=("NOLABel",)),
+    Option("fvwrap", "No effect: labels are never wrapped.", "#"),
+    Option("fvwrapon", "No effect: labels are never wrapped.", "style"),
+)
+NATURAL_OPTIONS = (
+    Option(
+        "NATural",
+        "After gsem: natural effects on the outcome's scale, even if the mediators are linear.",
+        extension=True,
+    ),
+    Option("VALues", "After gsem: the control and the treated value of the variable in from().", "# #", extension=True),
+)
+
+
+def refuse_after(session: Session, options: Options, *names: str) -> None:
+    """These options are for another kind of results than the active ones."""
+    for name in filter(options.__contains__, names):
+        raise options.where(name).error(f"option {name} not allowed after {session.results.require_active().command}")

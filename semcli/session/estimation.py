@@ -15,7 +15,7 @@ from semcli.report.tables import Style, results_matrix
 from semcli.session.declaration import imported
 from semcli.session.display_options import read_style
 from semcli.session.estimates import Estimates
-from semcli.session.sampling import estimation_sample
+from semcli.session.sampling import settled_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -28,7 +28,7 @@ def fit_and_show(session: Session, call: Call, estimator: Estimator, prefix: str
     yield from remark_notes(estimator.remarks)
     if session.memory.summary is None:
         may_stream = estimator.can_stream and not estimator.vce.kind.is_resampled
-        sample = estimation_sample(session, estimator.request, may_stream=may_stream)
+        estimator, sample = settled_sample(session, estimator, may_stream=may_stream)
         results, in_data = estimator.vce.estimate(estimator, sample), sample.in_data
     else:
         results, in_data = estimator.fit_summary(session.memory.summary), None

@@ -33,6 +33,7 @@ class Registry(NamedTuple):
     entries: tuple[Entry, ...]
     user_program: Entry  # what runs a program that a script has defined
     displays: Mapping[str, str]  # by the tag of a kind of results, the "module:name" of the function that shows them
+    instead: Mapping[str, Mapping[str, str]] = {}  # by tag, and by a command that does not work after it: what to use
 
     def find(self, word: str) -> Entry | None:
         return find_entry(word, self.entries)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, TypeVar
 
-from semcli.data.dataset import Dataset
+from semcli.arrays import Floats, Mask
+from semcli.data.dataset import Dataset, Variable
+from semcli.data.expressions.columns import numeric_column
 from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.selection import draw_rows, draw_sample
-from semcli.errors import SemError
+from semcli.errors import SemError, Span
+from semcli.inference.estimator import Estimator
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 
 
 STREAM_FROM_BYTES = 16 << 20
+AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
 
 # What a row's value depends on beside the row itself: its position, other rows, or a random draw.
@@ -36,13 +40,24 @@ def estimation_sample(session: Session, request: SampleRequest, *, may_stream: b
     return draw_sample(request, session.scope(data))
 
 
+def settled_sample(
+    session: Session, estimator: AnyEstimator, *, may_stream: bool = False
+) -> tuple[AnyEstimator, Sample]:
+    """The estimator once it has seen the data, and its sample."""
+    sample = estimation_sample(session, estimator.request, may_stream=may_stream)
+    settled = estimator.settled(sample)
+    if settled.request != estimator.request:
+        sample = estimation_sample(session, settled.request)
+    return settled, sample
+
+
 def redrawn_sample(session: Session, estimates: Estimates, what: str, is_same: Callable[[Sample], bool]) -> Sample:
     """The sample of results that no longer have their rows, if the data still give it."""
     request = estimates.request
     if request is None or estimates.results.sample.is_summary:
         raise SemError(f"{what} not allowed with summary statistics data", 321, hint="It needs the rows themselves.")
     session.memory.reopen(estimates.origin)
-    variables = {name.rpartition(".")[2] for name in request.rules.variables}
+    variables = {piece.rpartition(".")[2] for name in request.rules.variables for piece in name.split("#")}
     if variables | {request.rules.group, request.rules.cluster} <= {"", *session.memory.variable_names}:
         sample = estimation_sample(session, request)
         if is_same(sample):
@@ -96,3 +111,30 @@ def _streamed(session: Session, request: SampleRequest, file: DataFile) -> Sampl
                 report(share)
 
     return stream_sample(pieces, request.rules, file.outline)
+
+
+def fitted_rows(session: Session, estimates: Estimates, what: str) -> Mask:
+    """e(sample), found again from the command if the results were saved without it."""
+    session.memory.reopen(estimates.origin)
+    if session.memory.summary is None and estimates.marker in session.data.markers:
+        return session.data.markers[estimates.marker]
+    rows = redrawn_sample(session, estimates, what, estimates.results.describes).in_data
+    assert rows is not None
+    return rows
+
+
+def fitted_weights(session: Session, estimates: Estimates) -> Floats | None:
+    """The fit's weight of every row in memory; None if it had no weights."""
+    from semcli.data.expressions.evaluate import evaluate_numbers
+
+    request = estimates.request
+    if request is not None and request.survey is not None:
+        return evaluate_numbers(Span(request.survey.weight or "1"), session.scope())
+    return None if request is None or request.weight is None else evaluate_numbers(request.weight, session.scope())
+
+
+def model_columns(data: Dataset, names: Iterable[str], rows: Mask) -> Dataset:
+    """These rows of these variables. Lags become variables of their own, before any row is left out."""
+    variables = {name: data.variables.get(name) or Variable(numeric_column(data, name)) for name in names}
+    chosen = Dataset(variables, data.row_count, data.label_sets)
+    return chosen if rows.all() else chosen.take(rows)

@@ -105,13 +105,15 @@ class Session:
     def workspace(self) -> Workspace:
         from semcli.models.workspace import Workspace
 
-        memory = self.memory
+        memory, outline = self.memory, self.memory.outline
         return Workspace(
             memory.variable_names,
             memory.file_spellings,
             is_summary=memory.summary is not None,
             constraints=self.defined.constraints,
             scope=self.scope(Dataset()),
+            value_labels={name: labels for name in outline.variables if (labels := outline.value_labels(name))},
+            base_levels=outline.base_levels,
         )
 
     def post(self, estimates: Estimates, in_data: Mask | None = None) -> None:

@@ -103,7 +103,7 @@ _STORED = re.compile(r"([erc])\(\s*(\w+)\s*\)")
 _COEFFICIENT = re.compile(r"(_b|_se|_coef)\s*\[([^\]]*)\]")
 _TERM = r"(?:[\w.#]+(?:\([^()]*\))?[\w.#]*)"
 _IN_EQUATION = re.compile(rf"\[([^\]]*)\]\s*(?:(_b|_se|_coef)\s*\[([^\]]*)\]|({_TERM}))")
-_ANCILLARY = re.compile(r"/?(?:var|cov|mean)\([^()]*\)(?:#[\w.]+)?")
+_ANCILLARY = re.compile(r"/?(?:var|cov|mean|sd|corr)\([^()]*\)(?:#[\w.]+)?|/[^\W\d]\w*(?::[\w.#]+)?")
 _NAME = re.compile(rf"(?:(?:[LFDSlfds][0-9]*)+\.)*{NAME}")
 # 2.e3 is a number, not a level of e3.
 _PART = rf"(?:i?[0-9]{{1,9}}(?:bn|b|o)?(?!\.[eE][-+]?[0-9]+\b)|co|c|o)\.{_NAME.pattern}"

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from itertools import combinations, product
 from typing import NamedTuple, TypeAlias
@@ -49,15 +49,28 @@ class Factor(NamedTuple):
     base: Base | None = None  # None leaves it to another mention of the variable, or to the lowest level
     omitted_levels: tuple[int, ...] = ()
     is_omitted: bool = False  # all of it: o.x, 3o.g
+    usual_base: Base | None = None  # from fvset; it holds where no mention names a base
 
 
 Term: TypeAlias = tuple[Factor, ...]  # the product of its factors
 VarlistReader: TypeAlias = Callable[[Span], list[str]]  # expands a plain varlist
 
 
-def parse_terms(span: Span, variables: VarlistReader) -> list[Term]:
+def parse_terms(span: Span, variables: VarlistReader, usual_bases: Mapping[str, str] = {}) -> list[Term]:
     """`a##b##c` gives the main effects, then the two-way terms, then the three-way term."""
-    return _terms(span, variables, None)
+
+    def with_usual_base(factor: Factor) -> Factor:
+        if not factor.is_categorical or factor.variable not in usual_bases:
+            return factor
+        return factor._replace(usual_base=parse_base(Span(usual_bases[factor.variable])))
+
+    return [tuple(map(with_usual_base, term)) for term in _terms(span, variables, None)]
+
+
+def has_operators(text: str) -> bool:
+    """Whether a word uses factor-variable notation."""
+    match = _OPERATOR.match(outline(Span(text)))
+    return "#" in text or bool(match and match.end())
 
 
 def variables_of(terms: Iterable[Term]) -> tuple[str, ...]:
@@ -95,15 +108,15 @@ def _products(operands: Sequence[list[Term]]) -> list[Term]:
 
 
 def _operand(span: Span, variables: VarlistReader, default: Factor) -> list[Term]:
-    factor, has_operators = default, False
+    factor, is_operated = default, False
     while (match := _OPERATOR.match(outline(span))) and match.end():
-        factor, has_operators = _with_operator(factor, span, match), True
+        factor, is_operated = _with_operator(factor, span, match), True
         span = span.slice(match.end())
     if not span:
         raise span.error("a variable's name is missing")
     inside = parenthesized(span)
     if inside is not None and words(inside):
-        return _terms(inside, variables, factor if has_operators or factor != Factor() else None)
+        return _terms(inside, variables, factor if is_operated or factor != Factor() else None)
     return [(factor._replace(variable=name),) for name in variables(span)]
 
 
@@ -115,10 +128,12 @@ def _with_operator(factor: Factor, span: Span, match: re.Match[str]) -> Factor:
         factor = Factor()
     elif match["indicator"] or match["levels"] or match["b"] or match["omitted"]:
         factor = factor._replace(is_categorical=True)
+    if match["levels"] and factor.levels:
+        raise typed("levels").error("this variable already has its levels", hint="List several as i(2 3).g.")
     if match["levels"]:
         factor = factor._replace(levels=_levels(typed("levels")))
     if match["base"]:
-        factor = factor._replace(base=_base(typed("base")))
+        factor = factor._replace(base=parse_base(typed("base")))
     elif match["b"] and len(factor.levels) == 1:
         factor = factor._replace(base=Base(BaseRule.VALUE, factor.levels[0]))
     elif match["b"]:
@@ -137,7 +152,7 @@ def _levels(span: Span) -> tuple[int, ...]:
     return tuple(sorted({int(number) for number in numbers}))
 
 
-def _base(span: Span) -> Base:
+def parse_base(span: Span) -> Base:
     inside = parenthesized(span) or span
     if inside.text in ("n", "first", "last", "freq"):
         return Base(BaseRule(inside.text))

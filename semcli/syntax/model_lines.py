@@ -8,9 +8,9 @@ from semcli.errors import Span
 from semcli.syntax.scanning import split
 
 _COMMAND = re.compile(
-    r"(?:sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))"
-    r"|(?:bootstrap|jackknife|svy)\b(?:(?!<-|->).)*:"
-    r"|(?:reg|regr|regre|regres|regress|ivregress)\s(?!.*(?:<-|->))"
+    r"(?:g?sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))"
+    r"|(?:bootstrap|jackknife|svy|xi)\b(?:(?!<-|->).)*:"
+    r"|(?:reg|regr|regre|regres|regress|ivregress|[om]?logit|logistic|o?probit|poisson|nbreg)\s(?!.*(?:<-|->))"
 )
 
 

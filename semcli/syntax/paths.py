@@ -9,7 +9,7 @@ from typing import NamedTuple
 from semcli.errors import SemError, Span
 from semcli.syntax.expression import Expression, Name, parse_expression
 from semcli.syntax.linear import Linear, linear_form
-from semcli.syntax.options import Option, parse_options
+from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import NAME, NUMBER, enclosures, outline, parenthesized, require_name, split, to_number
 
 
@@ -28,16 +28,21 @@ class Path(NamedTuple):
     group: Span | None
     targets: tuple[Term, ...]  # none when the variables merely enter the model
     sources: tuple[Term, ...]
-    no_constant: bool
+    options: Options
+
+    @property
+    def no_constant(self) -> bool:
+        return "noconstant" in self.options
 
 
-_PATH_OPTIONS = (Option("NOCONStant", "Fix the targets' intercepts at 0."),)
+PATH_OPTIONS = (Option("NOCONStant", "Fix the targets' intercepts at 0."),)
 _TERM_OPTIONS = (Option("init", "Starting value.", "#"),)
 _GROUP_PREFIX = re.compile(r'\s*(-?[\w.]+|"\0*")\s*:')
 _ARROW = re.compile(r"<->|<-|->")
 _BLANKS = re.compile(r"\s*")
-_ENCLOSED = re.compile(r"\(\0*\)")
-_PATH_NAME = re.compile(r"[\w.*?~#]+(?:\s*-\s*[\w.]+)?")
+_ENCLOSED = re.compile(r"\(\0*\)(?![.#])")
+# Parentheses beside a dot or a # are part of a name, as in ib(last).g and g#(a b). So are the brackets of M1[id].
+_PATH_NAME = re.compile(r"(?:[\w.*?~#]|(?<=[.#])\(\0*\)|\(\0*\)(?=[.#])|(?<=\w)\[\0*\])+(?:\s*-\s*[\w.]+)?")
 # In a covariance, a star is a wildcard only where no name or list follows it at once.
 _COVARIANCE_NAME = re.compile(r"(?:(?:e\.)?\*)?[\w.?~#]+(?:\s*-\s*[\w.]+)?(?:\*(?![\w(]))?")
 _OPERATED_LIST = re.compile(r"[LFDSlfds](?:\(\0*\)\.(?:\(\0*\)|\w+)|[0-9]*\.\(\0*\))")  # L(1/2).x and L.(x z)
@@ -46,10 +51,10 @@ _AT = re.compile(r"\s*@\s*")
 _VALUE = re.compile(rf"(?:([-+]?{NUMBER})|({NAME}))(?![\w.])|(\(\0*\))")
 
 
-def parse_paths(span: Span) -> list[Path]:
+def parse_paths(span: Span, options: tuple[Option, ...] = PATH_OPTIONS) -> list[Path]:
     span = span.strip()
     if not span.text.startswith("("):
-        return [_parse_path(span)]
+        return [_parse_path(span, options)]
     paths, position = [], 0
     for start, end in [*enclosures(span), (len(span.text), 0)]:
         stray = span.slice(position, start + (end > 0 and span.text[start] != "(")).strip()
@@ -58,7 +63,7 @@ def parse_paths(span: Span) -> list[Path]:
             hint = "Each path goes in its own parentheses, and options follow a comma."
             raise word.error(f"'{word.text}' found where '(' expected", hint=hint)
         if end:
-            paths.append(_parse_path(span.slice(start + 1, end - 1).strip()))
+            paths.append(_parse_path(span.slice(start + 1, end - 1).strip(), options))
         position = end
     return paths
 
@@ -92,10 +97,10 @@ def _with_start(span: Span, is_only_match: Callable[[str], bool] | None) -> list
     return terms if start is None else [term._replace(start=start) for term in terms]
 
 
-def _parse_path(span: Span) -> Path:
+def _parse_path(span: Span, declared: tuple[Option, ...]) -> Path:
     group, rest = split_group_prefix(span)
     body, *option_text = split(rest, ",", 1)
-    no_constant = "noconstant" in parse_options(option_text, _PATH_OPTIONS)
+    options = parse_options(option_text, declared)
     arrows = list(_ARROW.finditer(outline(body)))
     if arrows and arrows[0][0] == "<->":
         raise body.slice(*arrows[0].span()).error(
@@ -115,7 +120,7 @@ def _parse_path(span: Span) -> Path:
         raise span.error("invalid path specification: no variable for the arrow to start from")
     if not targets and any(term.value is not None or term.start is not None for term in sources):
         raise span.error("invalid path specification: @ and init() need a path with an arrow and a target")
-    return Path(span, group, tuple(targets), tuple(sources), no_constant)
+    return Path(span, group, tuple(targets), tuple(sources), options)
 
 
 class _TermReader:

@@ -33,7 +33,7 @@ def resolve_name(span: Span, names: Sequence[str], *, abbreviate: bool = True) -
     if not names:
         raise span.error("no variables defined", 111, "Load data first, with use or --data.")
     if "#" in typed or re.match(r"(?:i|c|i?bn?\d*|\d+)\.", typed):
-        hint = "Make the indicators or products with generate, or with tabulate, generate()."
+        hint = "Make the indicators with xi, or the products with generate."
         raise span.error("factor-variable operators not allowed", 101, hint)
     found = [name for name in names if name.startswith(typed)] if abbreviate and typed else []
     if len(found) > 1:

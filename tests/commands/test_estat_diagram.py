@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from semcli.data.files.examples import example_path
-from semcli.report.sem.drawing import fit_svg
+from semcli.report.figures import results_svg
 from tests.report.diagram_models import MODELS, POLDEM
 from tests.report.drawn import Drawn
 from tests.support import ROOT, THREE_FACTORS
@@ -125,7 +125,7 @@ def test_an_error_fixed_at_zero_is_not_drawn(stata):
 
 def test_lower_case_latents_and_no_means(stata):
     stata.example("holzinger")("quietly sem (ability -> x4-x6), latent(ability) nomeans")
-    assert Drawn(fit_svg(stata.fit)).nodes["ability"].kind == "latent"
+    assert Drawn(results_svg(stata.session.results.active.results)).nodes["ability"].kind == "latent"
     assert "without means" in stata.error("estat diagram, means").message
 
 

@@ -22,6 +22,11 @@ _DUPLICATES = (
     Entry("Tag", "datasets.duplicates:tag", "Mark duplicates."),
     Entry("drop", "datasets.duplicates:drop", "Drop duplicates."),
 )
+_FVSET = (
+    Entry("Base", "datasets.factors:set_base", "Set a base level."),
+    Entry("clear", "datasets.factors:clear_bases", "Forget base levels."),
+    Entry("REPort", "datasets.factors:report_bases", "List the base levels."),
+)
 
 ENTRIES: tuple[Entry, ...] = (
     Entry("Generate", "datasets.generate:generate", "Create a variable."),
@@ -57,6 +62,8 @@ ENTRIES: tuple[Entry, ...] = (
     Entry("isid", "datasets.duplicates:isid", "Check that variables identify the observations."),
     Entry("drawnorm", "datasets.simulate:drawnorm", "Draw from a multivariate normal distribution."),
     Entry("corr2data", "datasets.simulate:corr2data", "Make up data with given means and covariances."),
+    Entry("fvset", "", "Set the base levels of factor variables.", _FVSET),
+    Entry("xi", "datasets.factors:xi", "Prefix: make indicators for i. terms."),
     Entry("tsset", "datasets.time_series:tsset", "Declare time-series data."),
     Entry("xtset", "datasets.time_series:xtset", "Declare panel data."),
 )

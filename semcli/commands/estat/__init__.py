@@ -5,13 +5,33 @@ from functools import partial
 from semcli.session.declaration import Entry
 
 _after_sem = partial(Entry, after=("sem results",))
+_after_gsem = partial(Entry, after=("gsem results",))
+_after_either = partial(Entry, after=("sem results", "gsem results"))
+_COMPARE = "There is no saturated model to test against: compare models with estat ic or lrtest."
+_REFIT = "Fit the model with and without the parameter or the constraint, and compare the two with lrtest."
+_GROUPS = "Fit the model with ginvariant(none) and with a stricter one, and compare the two with lrtest."
+# What to use after gsem, in place of a subcommand that needs sem.
+INSTEAD = {
+    "estat gof": _COMPARE,
+    "estat ggof": _COMPARE,
+    "estat bollenstine": _COMPARE,
+    "estat eqgof": "Compare each response with its prediction from predict, or compare models with estat ic.",
+    "estat residuals": "Take residuals from the means that predict gives.",
+    "estat mindices": _REFIT,
+    "estat scoretests": _REFIT,
+    "estat ginvariant": _GROUPS,
+    "estat invariance": _GROUPS,
+    "estat eqtest": "Test an equation's coefficients with test [y].",
+    "estat framework": "matrix list e(b) shows the parameters, and estat vce their covariances.",
+    "estat stdize": "There are no standardized estimates: use margins, dydx(), or estat eform.",
+}
 _SUBCOMMANDS = (
     _after_sem("gof", "estat.gof:gof", "Tests and indices of overall fit."),
     _after_sem("ggof", "estat.groups:ggof", "Fit in each group."),
     _after_sem("EQGof", "estat.equations:eqgof", "R-squared of each equation."),
     _after_sem("RESiduals", "estat.residuals:residuals", "Sample less fitted means and covariances."),
-    _after_sem("TEFfects", "estat.teffects:teffects", "Direct, indirect and total effects."),
-    _after_sem("INDirect", "estat.indirect:indirect", "Each specific indirect effect.", extension=True),
+    _after_either("TEFfects", "estat.teffects:teffects", "Direct, indirect and total effects."),
+    _after_either("INDirect", "estat.indirect:indirect", "Each specific indirect effect.", extension=True),
     _after_sem("STAble", "estat.equations:stable", "Stability of a system with feedback."),
     _after_sem("MIndices", "estat.modifications:mindices", "Modification indices."),
     _after_sem("SCOREtests", "estat.modifications:scoretests", "Score tests of the linear constraints."),
@@ -21,12 +41,14 @@ _SUBCOMMANDS = (
     _after_sem("FRAmework", "estat.framework:framework", "The model's matrices."),
     _after_sem("RELiability", "estat.reliability:reliability", "Omega, alpha, AVE and HTMT.", extension=True),
     _after_sem("STDize", "estat.general:stdize", "Prefix: test the standardized estimates."),
-    _after_sem("SUmmarize", "estat.summarize:summarize", "Summarize the estimation sample."),
+    Entry("SUmmarize", "estat.summarize:summarize", "Summarize the estimation sample."),
+    _after_gsem("eform", "estat.transformed:eform", "Exponentiated coefficients."),
+    _after_gsem("sd", "estat.transformed:sd", "Standard deviations and correlations."),
     Entry("ic", "estat.general:ic", "Information criteria."),
     Entry("vce", "estat.general:vce", "The estimates' covariance matrix."),
     Entry("BOOTstrap", "estat.bootstrap:bootstrap", "Percentile, bias-corrected and BCa intervals."),
     _after_sem("BOLlenstine", "estat.bootstrap:bollenstine", "Bootstrap p-value of the test of fit.", extension=True),
-    _after_sem("DIAGram", "publishing.diagram:diagram", "Draw the fitted model.", extension=True),
+    _after_either("DIAGram", "publishing.diagram:diagram", "Draw the fitted model.", extension=True),
 )
 
 ENTRIES = (Entry("estat", "", "Statistics of the last fit.", _SUBCOMMANDS),)

@@ -20,17 +20,15 @@ from semcli.models.sem.postestimation.standardized import Standardized
 from semcli.numerics.linalg import propagate
 from semcli.report.blocks import Block, Note, Row, Table, Text
 from semcli.report.sem.tables import for_group
-from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.report.tables import INTERVAL_TITLES, Style, estimate_columns, estimate_values
 from semcli.session.declaration import command
-from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.display_options import NATURAL_OPTIONS, STYLE_OPTIONS, read_style, refuse_after
 from semcli.session.resampling import REPS, SEED, read_seed
 from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
-
-_INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias-corrected", "bca": "BCa"}
 
 
 @command(
@@ -42,12 +40,18 @@ _INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias
     REPS._replace(help="Monte Carlo draws (default 20,000). Implies mc."),
     SEED,
     Option("max", "Most routes to list (default 200).", "#"),
+    *NATURAL_OPTIONS,
     *STYLE_OPTIONS,
 )
 def indirect(session: Session, call: Call) -> Iterator[Block]:
     """List every specific indirect effect: the product of the paths along each route. After a bootstrap fit,
-    it adds percentile and bias-corrected intervals."""
+    it adds percentile and bias-corrected intervals. After gsem with a mediator that is not linear, it gives natural
+    direct and indirect effects instead."""
     options = call.options
+    if session.results.require_active().results.tag == "gsem results":
+        yield from _after_gsem(session, options)
+        return
+    refuse_after(session, options, "natural", "values")
     fit = active_fit(session, "estat indirect")
     style, most = read_style(session, options), options.integer("max", 200, 1, 5000)
     arrows = np.asarray(arrows_by_group(fit).any(axis=0))
@@ -86,6 +90,22 @@ def indirect(session: Session, call: Call) -> Iterator[Block]:
         )
 
 
+def _after_gsem(session: Session, options: Options) -> Iterator[Block]:
+    from semcli.report.gsem.effects import mediation_tables, stored_mediation
+    from semcli.session.gsem_effects import GsemEffects
+
+    chosen, style = GsemEffects(session, options, "estat indirect", needs_mediator=True), read_style(session, options)
+    if not chosen.connections:
+        session.results.returned = {}
+        yield Text("(the model has no such indirect route)")
+        return
+    effects, are_natural = chosen.mediation(options.integer("max", 200, 1, 5000)), bool(chosen.why_natural)
+    session.results.returned = stored_mediation(effects, chosen.results, style, are_natural=are_natural)
+    session.results.returned["effects"] = "natural" if are_natural else "products"
+    yield from mediation_tables(effects, chosen.results, style, are_natural=are_natural)
+    yield from chosen.notes(effects)
+
+
 def _named(fit: Fit, options: Options, option: str) -> list[int]:
     span, variables = options.span(option), fit.table.variables
     return (
@@ -116,7 +136,7 @@ def _table(
         intervals |= {kind: bootstrap_interval(replicates, values, kind, style.level) for kind in kinds}
     columns = estimate_columns(style, fit.settings.vce_heading, fit.residual_df)
     for kind in intervals:
-        columns += [column._replace(key=f"{kind}_{column.key}", over=_INTERVAL_TITLES[kind]) for column in columns[4:6]]
+        columns += [column._replace(key=f"{kind}_{column.key}", over=INTERVAL_TITLES[kind]) for column in columns[4:6]]
     cells = estimate_values(wald_intervals(values, np.sqrt(variances), style.level, fit.residual_df))
     rows = []
     for position, route in enumerate(routes):

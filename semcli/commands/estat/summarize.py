@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.data.dataset import Variable
+from semcli.data.expressions.columns import regressor_values
 from semcli.data.matrix import named_matrix
-from semcli.errors import SemError
+from semcli.data.sampling.request import SampleRequest
+from semcli.data.sampling.sample import Sample
+from semcli.data.sampling.selection import draw_sample
+from semcli.errors import SemError, Span
+from semcli.inference.results import Results
 from semcli.models.sem.estimation.criteria import require_rows
-from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.results import SemResults
 from semcli.models.sem.specification.cells import Kind
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
-from semcli.report.sem.tables import for_group
 from semcli.report.table_layout import side_by_side
 from semcli.session.declaration import command
-from semcli.session.sem_fit import fit_with_rows, require_groups
+from semcli.session.estimates import Estimates
+from semcli.session.sampling import redrawn_sample
+from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
 from semcli.syntax.options import Option
+from semcli.syntax.regressors import Status
 from semcli.syntax.statement import Call, WeightKind
 
+_MARKER = "__sample"
 _COLUMNS = [Column("mean", "Mean", "%9.0g"), Column("sd", "Std. dev."), Column("min", "Min"), Column("max", "Max")]
 
 
@@ -37,16 +47,22 @@ _COLUMNS = [Column("mean", "Mean", "%9.0g"), Column("sd", "Std. dev."), Column("
 def summarize(session: Session, call: Call) -> Iterator[Block]:
     """Summarize the model's observed variables, or others, in the estimation sample."""
     options, estimates = call.options, session.results.require_active()
-    fit = fit_with_rows(session, estimates, "estat summarize")
-    sample = require_rows(fit.sample, "estat summarize")
-    if "group" in options:
-        require_groups(fit, "estat summarize, group")
+    results = estimates.results
+    if isinstance(results, SemResults):
+        sample = require_rows(fit_with_rows(session, estimates, "estat summarize").sample, "estat summarize")
+    elif estimates.request is None:
+        raise SemError(f"estat summarize is not valid after {estimates.command}", 321)
+    else:
+        sample = _sample_again(session, estimates, estimates.request)
+    groups, count = sample.groups, results.sample.count
+    if "group" in options and groups.size < 2:
+        raise SemError("estat summarize, group needs a model fitted with group(), in two or more groups")
     names, values = list(sample.names), sample.values
     if call.main:
         if "equation" in options:
             raise options.where("equation").error("option equation may not be combined with a varlist", 184)
         names = session.varlist(call.main)
-        values = _other_columns(session, names, fit)
+        values = _other_columns(session, names, sample)
     labels = {
         name: session.data.variables[name].label
         for name in names
@@ -57,15 +73,15 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         columns.append(Column("variable_label", "Label", "%-12s"))
     weights = np.ones(len(values)) if sample.weights is None or "noweights" in options else sample.weights
     if "noheader" not in options:
-        header = side_by_side(
-            f"Estimation sample {estimates.command}", f"Number of obs = {format_count(fit.count)}", 58
-        )
-        yield Text(f"\n{header}\n", "header", {"N": fit.count})
+        header = side_by_side(f"Estimation sample {estimates.command}", f"Number of obs = {format_count(count)}", 58)
+        yield Text(f"\n{header}\n", "header", {"N": count})
     parts = sample.members if "group" in options else [np.arange(len(values))]
     session.results.returned = {"N_groups": float(len(parts))} if "group" in options else {}
     for group, members in enumerate(parts):
         statistics = _statistics(
-            values[members], weights[members], are_counts=sample.weight_kind is not WeightKind.SAMPLING
+            values[members],
+            weights[members],
+            are_counts=sample.weight_kind not in (WeightKind.SAMPLING, WeightKind.ANALYTIC),
         )
         session.results.returned[f"stats_{group + 1}" if "group" in options else "stats"] = named_matrix(
             statistics, names, [c.key for c in _COLUMNS]
@@ -77,24 +93,55 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
                 section,
                 {"variable": name},
             )
-            for section, name in (_by_equation(fit) if "equation" in options else [((), name) for name in names])
+            for section, name in (
+                _by_equation(results, names) if "equation" in options else [((), name) for name in names]
+            )
         ]
         table = Table("summary", columns, rows, stub="Variable")
-        yield for_group(table, fit, group) if "group" in options else table
+        yield (
+            table._replace(group=groups.name(group), group_count=float(sample.counts[group]))
+            if "group" in options
+            else table
+        )
 
 
-def _other_columns(session: Session, names: list[str], fit: Fit) -> Floats:
+def _other_columns(session: Session, names: list[str], sample: Sample) -> Floats:
     data, estimates = session.data, session.results.require_active()
-    assert fit.sample is not None
-    rows = data.markers.get(estimates.marker, fit.sample.in_data)
-    own = fit.sample.names[0]
+    rows = data.markers.get(estimates.marker, sample.in_data)
+    own = sample.names[0]
     aligned = rows is not None and len(rows) == data.row_count and own in data.variables
-    if not aligned or not np.array_equal(data.numeric(own)[rows], fit.sample.values[:, 0], equal_nan=True):
+    if not aligned or not np.array_equal(data.numeric(own)[rows], sample.values[:, 0], equal_nan=True):
         raise SemError("the data have been changed or reordered since the fit; refit to summarize other variables", 459)
     return np.column_stack([data.numeric(name)[rows] for name in names])
 
 
-def _by_equation(fit: Fit) -> list[tuple[tuple[str, ...], str]]:
+def _sample_again(session: Session, estimates: Estimates, request: SampleRequest) -> Sample:
+    """With a column for each indicator and product, in place of the factors."""
+    results = estimates.results
+    if estimates.marker in session.memory.markers and request.survey is None:
+        marked = replace(
+            session.data,
+            variables=session.data.variables | {_MARKER: Variable(session.data.markers[estimates.marker] * 1.0)},
+        )
+        sample = draw_sample(request._replace(condition=Span(_MARKER), row_range=None), session.scope(marked))
+    else:
+        sample = redrawn_sample(session, estimates, "estat summarize", results.describes)
+    regressors = [regressor for design in results.designs for regressor in design.regressors]
+    columns = {name: sample.column(name) for name in results.sample.outcomes}
+    for regressor in regressors:
+        if regressor.parts and regressor.status is not Status.BASE:
+            columns[regressor.label] = regressor_values(regressor, sample.column, len(sample.values))
+    return replace(sample, names=tuple(columns), values=np.column_stack(list(columns.values())))
+
+
+def _by_equation(results: Results, names: list[str]) -> list[tuple[tuple[str, ...], str]]:
+    if not isinstance(results, SemResults):
+        terms = dict.fromkeys(
+            (name.equation or "regressors", name.regressor.label) for name in results.coefficients.names
+        )
+        outcomes: list[tuple[tuple[str, ...], str]] = [(("depvar",), name) for name in results.sample.outcomes]
+        return outcomes + [((equation,), term) for equation, term in terms if term in names]
+    fit = results.fit
     variables = fit.table.variables
     listed: list[tuple[tuple[str, ...], str]] = [(("depvar",), name) for name in variables.observed_endogenous]
     for cell in fit.table.cells:

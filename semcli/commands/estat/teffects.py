@@ -18,10 +18,17 @@ from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.tables import for_group
 from semcli.report.tables import estimate_columns, estimate_values
 from semcli.session.declaration import command
-from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
+from semcli.session.display_options import (
+    LAYOUT_OPTIONS,
+    NATURAL_OPTIONS,
+    STYLE_OPTIONS,
+    idle_options_note,
+    read_style,
+    refuse_after,
+)
 from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
-from semcli.syntax.options import Option
+from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 
 
@@ -34,12 +41,20 @@ from semcli.syntax.statement import Call
     Option("NOINDIRect", "Leave out the indirect effects."),
     Option("NOTOTal", "Leave out the total effects."),
     Option("NOOMITted", "The same as compact."),
+    Option("from", "After gsem: only the effects of these variables.", "names", extension=True),
+    Option("to", "After gsem: only the effects on these responses.", "names", extension=True),
+    *NATURAL_OPTIONS,
     *STYLE_OPTIONS,
     *LAYOUT_OPTIONS,
 )
 def teffects(session: Session, call: Call) -> Iterator[Block]:
-    """Split each variable's total effect on another into direct and indirect, with delta-method errors."""
+    """Split each variable's total effect on another into direct and indirect, with delta-method errors. As an
+    extension it works after gsem, with natural effects where a mediator is not linear."""
     options = call.options
+    if session.results.require_active().results.tag == "gsem results":
+        yield from _after_gsem(session, options)
+        return
+    refuse_after(session, options, "natural", "values", "from", "to")
     fit = active_fit(session, "estat teffects")
     style, size = read_style(session, options), fit.table.groups.size
     cells, *parts = decompose(fit)
@@ -74,6 +89,22 @@ def teffects(session: Session, call: Call) -> Iterator[Block]:
         yield Note(
             "the system is not stable (see estat stable), so indirect and total effects do not converge to these.", True
         )
+    if note := idle_options_note(options):
+        yield Note(note)
+
+
+def _after_gsem(session: Session, options: Options) -> Iterator[Block]:
+    from semcli.report.gsem.effects import decomposition_tables, stored_decomposition
+    from semcli.session.gsem_effects import GsemEffects
+
+    chosen, style = GsemEffects(session, options, "estat teffects", needs_mediator=False), read_style(session, options)
+    if not chosen.connections:
+        raise SemError("estat teffects does not apply: the model has no such paths", 321)
+    effects, are_natural = chosen.decomposition(), bool(chosen.why_natural)
+    session.results.returned = stored_decomposition(effects, chosen.results)
+    session.results.returned["effects"] = "natural" if are_natural else "products"
+    yield from decomposition_tables(effects, chosen.results, style, options, are_natural=are_natural)
+    yield from chosen.notes(effects)
     if note := idle_options_note(options):
         yield Note(note)
 

@@ -19,11 +19,13 @@ _ESTIMATES = (
 
 ENTRIES = (
     Entry("TEst", "inference.testing:test", "Wald test of linear hypotheses."),
+    Entry("testparm", "inference.testing:testparm", "Wald test of all the coefficients of some terms."),
     Entry("testnl", "inference.testing:testnl", "Wald test of nonlinear hypotheses."),
     Entry("lincom", "inference.combinations:lincom", "A linear combination of the estimates."),
     Entry("nlcom", "inference.combinations:nlcom", "Nonlinear combinations of the estimates."),
     Entry("lrtest", "inference.lrtest:lrtest", "Likelihood-ratio test between nested models."),
-    Entry("predict", "inference.predict:predict", "Factor scores and linear predictions."),
+    Entry("predict", "inference.predict:predict", "Factor scores, means and linear predictions."),
+    Entry("MARGins", "inference.margins:margins", "Predictive margins and marginal effects."),
     Entry("ESTimates", "", "Store, compare, save and load results.", _ESTIMATES),
     Entry("eststo", "inference.esttab:eststo", "Store results for esttab."),
     Entry("esttab", "inference.esttab:esttab", "Show stored models side by side, with stars."),

@@ -10,7 +10,7 @@ import numpy as np
 from semcli.commands.inference import testing
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.hypotheses import linear_combination
-from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.intervals import exponentiated, wald_intervals
 from semcli.inference.names import parse_names
 from semcli.inference.results import PlainResults
 from semcli.inference.sample_info import SampleInfo
@@ -28,14 +28,6 @@ from semcli.syntax.scanning import NAME
 from semcli.syntax.statement import Call
 
 _RATIOS = {"EForm": "exp(b)", "or": "Odds ratio", "hr": "Haz. ratio", "shr": "SHR", "IRr": "IRR", "RRr": "RRR"}
-
-
-def exponentiated(intervals: Intervals) -> Intervals:
-    with np.errstate(over="ignore"):
-        ratio = np.exp(intervals.estimate)
-        return intervals._replace(
-            estimate=ratio, se=ratio * intervals.se, lower=np.exp(intervals.lower), upper=np.exp(intervals.upper)
-        )
 
 
 @command(

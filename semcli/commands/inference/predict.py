@@ -13,30 +13,24 @@ from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import command
+from semcli.session.predictions import PREDICT_OPTIONS, chosen_statistic, read_predictor
 from semcli.session.session import Session
-from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, words
 from semcli.syntax.statement import Call
 from semcli.wording import counted
-
-_STATISTICS = ("xb", "xblatent", "latent", "scores", "residuals")
 
 
 class Prediction(NamedTuple):
     names: list[str]  # what each column predicts
     labels: list[str]
     values: Floats
+    statistic: str
+    first_is_default: bool = False
 
 
 @command(
     "[type] stub* | newvars [if] [in]",
-    Option(
-        "xb", "Linear predictions of the observed endogenous variables (the default).", "names", argument_optional=True
-    ),
-    Option("XBLATent", "Linear predictions of the latent endogenous variables.", "names", argument_optional=True),
-    Option("LATent", "Factor scores of the latent variables.", "names", argument_optional=True),
-    Option("SCores", "Each row's derivative of the log likelihood, for each parameter."),
-    Option("Residuals", "After regress or ivregress: the outcome less its prediction."),
+    *PREDICT_OPTIONS,
     takes="main if in",
 )
 def predict(session: Session, call: Call) -> Iterator[Block]:
@@ -53,6 +47,12 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
         if not targets.text.endswith("*")
         else [require_name(Span(f"{targets.text[:-1]}{number}")) for number in range(1, len(prediction.names) + 1)]
     )
+    is_first = len(names) == 1 < len(prediction.names) and prediction.first_is_default
+    if is_first:
+        first = slice(1)
+        prediction = Prediction(
+            prediction.names[first], prediction.labels[first], prediction.values[:, first], prediction.statistic
+        )
     if len(set(names)) != len(prediction.names) or len(names) != len(prediction.names):
         few = len(set(names)) < len(prediction.names)
         hint = (
@@ -61,8 +61,12 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
         )
         raise targets.error(f"too {'few' if few else 'many'} variables specified", 102 if few else 103, hint)
     session.data.require_new(names, targets)
-    if not any(name in call.options for name in _STATISTICS):
-        yield Text(f"(xb({' '.join(prediction.names)}) assumed)")
+    if prediction.statistic not in call.options:
+        yield Text(f"({prediction.statistic}({' '.join(prediction.names)}) assumed)")
+    if is_first:
+        yield Note(
+            f"only the first prediction, of {prediction.names[0]}, is made. Name another in outcome(), or give a stub."
+        )
     kind = storage.text if is_typed else session.preferences.default_type
     for name, label, values in zip(names, prediction.labels, prediction.values.T, strict=True):
         session.data.put(name, Variable(as_stored(values.copy(), kind), kind, label))
@@ -72,23 +76,22 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
 
 def compute(session: Session, call: Call) -> Prediction:
     """The predictions that the options ask for, in the selected rows of the data, and missing in the others."""
-    call.options.forbid_together(*_STATISTICS)
     estimates = session.results.require_active()
     results = estimates.results
     if session.memory.summary is not None:
         raise SemError("predict not allowed with summary statistics data", 321, hint="It needs the rows themselves.")
-    statistic = next((name for name in _STATISTICS if name in call.options), None)
-    statistic = statistic or next(iter(results.predictions), "xb")
-    if statistic not in results.predictions:
-        raise SemError(f"predict, {statistic} is not valid after {estimates.command}", 321)
-    if estimates.request is not None and estimates.request.standardize:
-        raise SemError("predict is not available after stdov; standardize the variables with egen instead", 321)
+    predictor = read_predictor(session, estimates, call.options)
     if not results.converged:
         session.emit(NO_OPTIMUM)
-    predictor = results.predictor(statistic, call.options)
     values = predictor.values(results.coefficients.values, session.data)
     values = np.where(session.rows(call)[:, None] & ~np.isnan(values), values, np.nan)
     is_predicted = np.asarray(~np.isnan(values).all(axis=1))
     for text in predictor.remarks(session.data, is_predicted):
         session.emit(Note(text))
-    return Prediction(list(predictor.names), list(predictor.labels), values)
+    return Prediction(
+        list(predictor.names),
+        list(predictor.labels),
+        values,
+        chosen_statistic(estimates, call.options),
+        predictor.first_is_default,
+    )

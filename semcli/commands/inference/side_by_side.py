@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.commands.estat.gof import FitReport
-from semcli.commands.inference.combinations import exponentiated
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
 from semcli.inference.information_criteria import aic, bic
-from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.intervals import Intervals, exponentiated, wald_intervals
 from semcli.inference.names import CoefficientName, parse_name
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
 from semcli.models.sem.postestimation.standardized import Scale

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from semcli.syntax.options import Option, Options
 from semcli.syntax.relations import equated_sides
 from semcli.syntax.scanning import enclosures, outline
 from semcli.syntax.statement import Call
+from semcli.syntax.varlist import expand_operated
 
 NO_SURVEY_ADJUSTMENT = Option("NOSVYadjust", "After svy: the unadjusted F, W/k.")
 DF = Option("df", "Use F or t with these degrees of freedom.", "#")
@@ -133,6 +135,41 @@ def test(session: Session, call: Call) -> Iterator[Block]:
         yield from _report(session, options, values, matrix, found, options.number("df", found.df, 1e-9), {})
         if "coef" in options:
             yield _constrained_estimates(session, options, values, matrix, found)
+
+
+@command(
+    "varlist",
+    Option("Equal", "Test that the coefficients are equal, not that they are 0."),
+    Option("EQuation", "Only in this equation.", "name"),
+    NO_SURVEY_ADJUSTMENT,
+    DF,
+    takes="main",
+)
+def testparm(session: Session, call: Call) -> Iterator[Block]:
+    """Test all the coefficients of these variables and factor-variable terms, such as i.g or g#c.x."""
+    from semcli.data.sampling.design import is_column_of
+    from semcli.syntax.factor_variables import parse_terms
+
+    options, found = call.options, active_coefficients(session)
+    candidates = [
+        place for place, name in enumerate(found.names) if name.is_estimated and not name.equation.startswith("/")
+    ]
+    if span := options.span("equation"):
+        if span.text not in found.index.equations:
+            raise span.error(f"equation {span.text} not found", 303)
+        candidates = [place for place in candidates if found.names[place].equation == span.text]
+    in_model = list(dict.fromkeys(part.variable for name in found.names for part in name.regressor.parts))
+    known = list(dict.fromkeys([*session.memory.variable_names, *in_model]))
+    terms = parse_terms(call.main, partial(expand_operated, names=known))
+    places = [place for place in candidates if any(is_column_of(found.names[place].regressor, term) for term in terms)]
+    if len(places) < (2 if "equal" in options else 1):
+        hint = "A factor is written i.g, and an interaction as it is in the model."
+        raise call.main.error("no such variables; the varlist identifies no testable coefficients", 111, hint)
+    forms: list[Linear[int]] = [Linear({place: 1.0}) for place in places]
+    if "equal" in options:
+        forms = [form.plus(forms[0], -1.0) for form in forms[1:]]
+    yield linear_texts(forms, found)
+    yield from _report(session, options, *linear_system(forms, found), found, options.number("df", found.df, 1e-9), {})
 
 
 @command("exp = exp [= ...] | (...) (...)", _MULTIPLE, ITERATE, DF, NO_SURVEY_ADJUSTMENT, takes="main")

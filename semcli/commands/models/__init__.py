@@ -21,6 +21,7 @@ _CONSTRAINT = (
 
 ENTRIES = (
     Entry("sem", "models.sem:sem", "Fit a structural equation model, or show the last one again."),
+    Entry("gsem", "models.gsem:gsem", "Fit a model with binary, ordinal, count or survival responses."),
     Entry("lavaan", "models.lavaan:lavaan", "Fit a model in lavaan's notation, with lavaan's numbers.", extension=True),
     Entry("ram", "models.ram:ram", "Fit a model in the RAM notation of R's sem package.", extension=True),
     Entry(
@@ -34,7 +35,15 @@ ENTRIES = (
     ),
     Entry("REGress", "models.regression:regress", "Linear regression."),
     Entry("ivregress", "models.regression:ivregress", "Two-stage least squares."),
-    Entry("CONStraint", "models.constraint:define", "Define linear constraints for sem.", _CONSTRAINT),
+    Entry("LOGIt", "models.gsem:logit", "Logistic regression."),
+    Entry("logistic", "models.gsem:logistic", "Logistic regression, with odds ratios."),
+    Entry("PROBit", "models.gsem:probit", "Probit regression."),
+    Entry("OLOGit", "models.gsem:ologit", "Ordered logistic regression."),
+    Entry("OPROBit", "models.gsem:oprobit", "Ordered probit regression."),
+    Entry("MLOGit", "models.gsem:mlogit", "Multinomial logistic regression."),
+    Entry("poisson", "models.gsem:poisson", "Poisson regression."),
+    Entry("nbreg", "models.gsem:nbreg", "Negative binomial regression."),
+    Entry("CONStraint", "models.constraint:define", "Define linear constraints for a model.", _CONSTRAINT),
     Entry("ssd", "", "Enter and manage summary statistics data.", _SSD),
     Entry("svyset", "models.svy:svyset", "Declare a survey's design."),
     Entry("svy", "models.svy:svy", "Prefix: fit a model to survey data."),
@@ -44,6 +53,7 @@ ENTRIES = (
 # How each kind of results is shown, by its tag. A kind that is not listed gets a plain table.
 DISPLAYS = {
     "sem results": "models.sem:show",
+    "gsem results": "models.gsem:show",
     "regression results": "models.regression:show_regression",
     "two-stage results": "models.regression:show_two_stage",
 }

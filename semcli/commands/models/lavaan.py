@@ -9,10 +9,11 @@ from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.errors import Span
 from semcli.inference.estimator import VarianceEstimator
 from semcli.inference.vce import Vce
+from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.models.sem.estimator import SemEstimator
 from semcli.models.sem.notations.lavaan import lavaan_estimator
 from semcli.models.sem.notations.lavaan_options import BOOTSTRAP_TESTS, LAVAAN_OPTIONS, read_lavaan_settings, read_test
-from semcli.models.sem.notations.sem_options import LOG_OPTIONS, MAXIMIZE_OPTIONS, START_OPTIONS
+from semcli.models.sem.notations.sem_options import START_OPTIONS
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block
 from semcli.script.dispatch import execute

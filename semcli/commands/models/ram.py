@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from semcli.commands.models.sem import OWN_VCES, REPORTING_OPTIONS
 from semcli.inference.vce import Vce
+from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.models.sem.estimator import SemEstimator
 from semcli.models.sem.notations.ram import ram_estimator
-from semcli.models.sem.notations.sem_options import LOG_OPTIONS, MAXIMIZE_OPTIONS, START_OPTIONS
+from semcli.models.sem.notations.sem_options import START_OPTIONS
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block
 from semcli.session.declaration import command

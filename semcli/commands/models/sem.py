@@ -5,15 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from semcli.inference.vce import Vce
+from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.models.sem.estimator import SemEstimator
-from semcli.models.sem.notations.sem_options import (
-    ESTIMATION_OPTIONS,
-    LOG_OPTIONS,
-    MAXIMIZE_OPTIONS,
-    MODEL_OPTIONS,
-    SAMPLE_OPTIONS,
-    START_OPTIONS,
-)
+from semcli.models.sem.notations.sem_options import ESTIMATION_OPTIONS, MODEL_OPTIONS, SAMPLE_OPTIONS, START_OPTIONS
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note

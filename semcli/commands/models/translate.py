@@ -15,10 +15,11 @@ from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError, Span
 from semcli.inference.vce import Vce
+from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.models.sem.estimation.criteria import Observations
 from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.estimator import SemEstimator
-from semcli.models.sem.notations.sem_options import LOG_OPTIONS, MAXIMIZE_OPTIONS, START_OPTIONS
+from semcli.models.sem.notations.sem_options import START_OPTIONS
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.sem.specification.writing import needs_theta, to_lavaan, to_stata
 from semcli.report.blocks import Block, Text
@@ -26,8 +27,9 @@ from semcli.report.results import remark_notes
 from semcli.session.declaration import command
 from semcli.session.output import Volume
 from semcli.session.resampling import RESAMPLING_OPTIONS
-from semcli.session.sampling import estimation_sample
+from semcli.session.sampling import settled_sample
 from semcli.session.session import Session
+from semcli.syntax.factor_variables import has_operators
 from semcli.syntax.options import Options, parse_options
 from semcli.syntax.scanning import split
 from semcli.syntax.statement import Call, WeightKind
@@ -49,7 +51,15 @@ class _Model(NamedTuple):
 def _specified(session: Session, estimator: SemEstimator) -> _Model:
     estimator.check()
     summary = session.memory.summary
-    data = estimation_sample(session, estimator.request) if summary is None else estimator.summary_sample(summary)
+    data: Observations
+    if summary is None:
+        estimator, data = settled_sample(session, estimator)
+    else:
+        data = estimator.summary_sample(summary)
+    if any(has_operators(name) for name in estimator.request.rules.variables):
+        raise SemError(
+            "factor variables have no counterpart in the other notation", hint="Make the indicators with xi."
+        )
     model = estimator.specify(data)
     # The other remarks are about a fit, and there is none.
     for note in remark_notes(remark for remark in (*estimator.remarks, *model.remarks) if remark.is_warning):

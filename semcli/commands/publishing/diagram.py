@@ -7,12 +7,16 @@ from pathlib import Path
 
 from semcli.errors import Span, near_match
 from semcli.files import require_replaceable, typed_path
-from semcli.models.sem.estimation.fit import Fit
+from semcli.inference.results import Results
+from semcli.models.sem.results import SemResults
+from semcli.report.appearance import Appearance
 from semcli.report.blocks import Block, Text
 from semcli.report.diagram.export import SUFFIXES, save_figure
-from semcli.report.sem.drawing import Appearance, fit_figure, fit_svg
+from semcli.report.figures import results_figure, results_svg
+from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import command
-from semcli.session.sem_fit import active_fit, read_scale, require_fit
+from semcli.session.display_options import refuse_after
+from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import unquote, words
@@ -41,16 +45,17 @@ APPEARANCE_OPTIONS = (
 def diagram(session: Session, call: Call) -> Iterator[Block]:
     """Draw the fitted model as a path diagram, with a panel per group. The file's suffix chooses the format:
     .svg (default), .dot or .gv, and with Graphviz or librsvg installed, .png or .pdf. With no file, print the SVG."""
+    results = session.results.require_active().results
     if call.using is None:
         if "replace" in call.options:
             raise call.options.where("replace").error("option replace needs using FILE")
         # A warning printed beside the SVG would spoil it, and the picture carries its own.
-        fit = require_fit(session.results.require_active(), "estat diagram")
-        yield Text(fit_svg(fit, read_appearance(session, call.options, fit)), "diagram", newline=False)
+        yield Text(results_svg(results, read_appearance(session, call.options, results)), "diagram", newline=False)
         return
-    fit = active_fit(session, "estat diagram")
+    if not results.converged:
+        yield NO_OPTIMUM
     path = output_path(call.using, SUFFIXES, "replace" in call.options)
-    save_figure(fit_figure(fit, read_appearance(session, call.options, fit)), path)
+    save_figure(results_figure(results, read_appearance(session, call.options, results)), path)
     yield saved(path)
 
 
@@ -66,12 +71,18 @@ def saved(path: Path) -> Text:
     return Text(f"file {path} saved", "saved", {"file": str(path)})
 
 
-def read_appearance(session: Session, options: Options, fit: Fit) -> Appearance:
+def read_appearance(session: Session, options: Options, results: Results) -> Appearance:
     for name in ("digits", "se", "means"):
         options.forbid_together("noestimates", name)
-    if "means" in options and not fit.table.has_means:
-        raise options.where("means").error("option means not allowed: the model was fitted without means")
-    labels = _data_labels(session, options, fit) if "varlabels" in options else {}
+    if isinstance(results, SemResults):
+        names = results.fit.table.variables.names
+        if "means" in options and not results.fit.table.has_means:
+            raise options.where("means").error("option means not allowed: the model was fitted without means")
+    else:
+        refuse_after(session, options, "standardized")
+        regressors = [regressor.label for design in results.designs for regressor in design.regressors]
+        names = (*results.sample.outcomes, *regressors)
+    labels = _data_labels(session, options, names) if "varlabels" in options else {}
     return Appearance(
         standardized=read_scale(options),
         digits=options.integer("digits", 2, 0, 8),
@@ -85,18 +96,18 @@ def read_appearance(session: Session, options: Options, fit: Fit) -> Appearance:
         key="nokey" not in options,
         direction=options.choice("direction", ("right", "down"), ""),
         title=options.text("title"),
-        labels=labels | _typed_labels(options.span("labels"), fit.table.variables.names),
+        labels=labels | _typed_labels(options.span("labels"), names),
     )
 
 
-def _data_labels(session: Session, options: Options, fit: Fit) -> dict[str, str]:
+def _data_labels(session: Session, options: Options, names: tuple[str, ...]) -> dict[str, str]:
     source = session.isolated()
     source.memory.reopen(session.results.require_active().origin)
     if source.memory.summary is not None:
         known = dict(zip(source.memory.summary.names, source.memory.summary.labels, strict=False))
     else:
         known = {name: variable.label for name, variable in source.memory.outline.variables.items()}
-    labels = {name: known[name] for name in fit.table.variables.observed_names if known.get(name)}
+    labels = {name: known[name] for name in names if known.get(name)}
     if not labels:
         hint = 'Load the data and label them, or use labels(name "text" ...).'
         raise options.where("varlabels").error("none of the model's variables has a label in the data", 111, hint)

@@ -10,19 +10,21 @@ from semcli import __version__
 from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
 from semcli.errors import SemError, Span
 from semcli.files import write_text
-from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.standardized import Scale
+from semcli.models.sem.results import SemResults
+from semcli.report.appearance import Appearance
 from semcli.report.blocks import Block, Note, Text
+from semcli.report.figures import results_svg
 from semcli.report.html import definitions, to_html, to_page
 from semcli.report.numbers import format_count, format_number
-from semcli.report.results import warning_notes
-from semcli.report.sem.drawing import Appearance, fit_svg
+from semcli.report.results import NO_OPTIMUM, warning_notes
 from semcli.report.sem.preamble import criterion_name
 from semcli.script.dispatch import execute
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.output import Volume
-from semcli.session.sem_fit import active_fit, fit_with_rows
+from semcli.session.sampling import redrawn_sample
+from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
 
@@ -35,10 +37,16 @@ def report(session: Session, call: Call) -> Iterator[Block]:
     if call.using is None:
         hint = "Write report using fit.html, or from a shell, pysem report --output fit.html."
         raise SemError("report needs a file to write", 100, hint=hint)
-    fit = active_fit(session, "report")
+    estimates = session.results.require_active()
+    if estimates.results.tag not in ("sem results", "gsem results"):
+        raise SemError(
+            f"report is not valid after {estimates.command}", 321, hint="It needs the results of sem or gsem."
+        )
+    if not estimates.results.converged:
+        yield NO_OPTIMUM
     path = output_path(call.using, (".html", ".htm"), "replace" in call.options)
-    page = _Page(session, fit)
-    write_text(path, page.html(read_appearance(session, call.options, fit)))
+    page = _Page(session)
+    write_text(path, page.html(read_appearance(session, call.options, estimates.results)))
     yield from page.omissions
     yield saved(path)
 
@@ -46,8 +54,9 @@ def report(session: Session, call: Call) -> Iterator[Block]:
 class _Page:
     """The tables come from the commands themselves, so the page cannot disagree with them."""
 
-    def __init__(self, session: Session, fit: Fit) -> None:
-        self.fit, self.estimates = fit, session.results.require_active()
+    def __init__(self, session: Session) -> None:
+        self.estimates = session.results.require_active()
+        self.results = self.estimates.results
         self.session = session.isolated()
         self.session.output.volume = Volume.SPEAKING
         self.session.preferences.for_programs = False
@@ -55,28 +64,39 @@ class _Page:
         self.omissions: list[Note] = []
 
     def html(self, appearance: Appearance) -> str:
-        scale = appearance.standardized or Scale.ALL
-        effects = "estat teffects, compact"
-        if appearance.standardized:
-            effects += " standardized"
-        estimates = self._run("sem, noheader")
+        results = self.results
+        is_sem = isinstance(results, SemResults)
+        estimates = self._run("sem, noheader" if is_sem else self.estimates.command)
         constraints = [block for block in estimates if isinstance(block, Text) and block.name == "constraints"]
         sections = [
             ("Command", to_html([Text(self.estimates.command_line)])),
-            ("Sample", definitions(_sample_facts(self.estimates, self.fit, self._data_file(), self._excluded()))),
+            ("Sample", definitions(_sample_facts(self.estimates, self._data_file(), self._excluded()))),
             ("Diagram", self._diagram(appearance._replace(title=""))),
             ("Estimates", to_html(block for block in estimates if block not in constraints)),
-            (
-                "Standardized estimates" if scale == "all" else f"Standardized estimates ({scale})",
-                self._output(f"sem, standardized({scale}) noheader nocnsreport nofootnote"),
-            ),
-            ("Fit", self._output("estat gof, stats(all)")),
-            ("Equation-level fit", self._output("estat eqgof")),
-            ("Effects", self._output(effects)),
-            *([("Constraints", to_html(constraints))] if constraints else []),
+            *(self._sem_sections(appearance) if is_sem else self._gsem_sections()),
         ]
-        title = appearance.title or "Structural equation model"
+        if constraints:
+            sections.append(("Constraints", to_html(constraints)))
+        title = appearance.title or str(self.estimates.get("title", "Structural equation model"))
         return to_page(title, to_html(self.warnings), sections, f"Written by pysem {__version__}.")
+
+    def _sem_sections(self, appearance: Appearance) -> Iterator[tuple[str, str]]:
+        scale = appearance.standardized or Scale.ALL
+        title = "Standardized estimates" if scale is Scale.ALL else f"Standardized estimates ({scale})"
+        yield title, self._output(f"sem, standardized({scale}) noheader nocnsreport nofootnote")
+        yield "Fit", self._output("estat gof, stats(all)")
+        yield "Equation-level fit", self._output("estat eqgof")
+        standardized = " standardized" if appearance.standardized else ""
+        yield "Effects", self._output(f"estat teffects, compact{standardized}")
+
+    def _gsem_sections(self) -> Iterator[tuple[str, str]]:
+        if not self.results.sample.is_survey:
+            yield "Fit", self._output("estat ic")
+        predictors = {
+            part.variable for design in self.results.designs for own in design.regressors for part in own.parts
+        }
+        if predictors & set(self.results.sample.outcomes):
+            yield "Effects", self._output("estat indirect")
 
     def _data_file(self) -> str:
         """Nothing, unless it is certain that the model was fitted to that file's data."""
@@ -91,10 +111,12 @@ class _Page:
 
     def _excluded(self) -> Mapping[str, int]:
         """Saved results have no rows, so the sample is drawn again if its data are still at hand."""
-        sample = self.fit.sample
-        if sample is None:
-            with suppress(SemError):
-                sample = fit_with_rows(self.session.isolated(), self.estimates, "report").sample
+        sample, session = None, self.session.isolated()
+        with suppress(SemError):
+            if isinstance(self.results, SemResults):
+                sample = self.results.fit.sample or fit_with_rows(session, self.estimates, "report").sample
+            else:
+                sample = redrawn_sample(session, self.estimates, "report", self.results.describes)
         return {} if sample is None else sample.dropped
 
     def _output(self, line: str) -> str:
@@ -114,7 +136,7 @@ class _Page:
 
     def _diagram(self, appearance: Appearance) -> str:
         try:
-            return fit_svg(self.fit, appearance)
+            return results_svg(self.results, appearance)
         except SemError as error:
             return to_html([self._omitted("the diagram", error)])
 
@@ -123,11 +145,22 @@ class _Page:
         return self.omissions[-1]
 
 
-def _sample_facts(estimates: Estimates, fit: Fit, file: str, excluded: Mapping[str, int]) -> Iterator[tuple[str, str]]:
-    groups, facts, request = fit.table.groups, fit.facts, estimates.request
+def _sample_facts(estimates: Estimates, file: str, excluded: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+    results, facts, request = estimates.results, estimates.results.sample, estimates.request
+    if isinstance(results, SemResults):
+        fit = results.fit
+        groups, group_counts, missing_cells = fit.table.groups, fit.counts, fit.missing_cells
+        criterion = criterion_name(fit), estimates.number("critvalue")
+    else:
+        from semcli.models.gsem.results import GsemResults
+        from semcli.report.gsem.headers import likelihood_name
+
+        assert isinstance(results, GsemResults)
+        groups, group_counts, missing_cells = results.model.groups, results.group_counts, 0
+        criterion = likelihood_name(results), results.log_likelihood
     if file:
         yield "Data file", Path(file).name  # the page is for others, who have no use for the folder
-    size = format_count(fit.count)
+    size = format_count(facts.count)
     yield "Observations", f"{size} (summary statistics data)" if facts.is_summary else size
     for reason, count in excluded.items():
         yield "Excluded", f"{format_count(count)} {reason}"
@@ -135,20 +168,20 @@ def _sample_facts(estimates: Estimates, fit: Fit, file: str, excluded: Mapping[s
         clauses = {"if": request.condition, "in": request.row_range}
         yield "Rows", " ".join(f"{word} {span.text}" for word, span in clauses.items() if span)
     if groups.variable:
-        sizes = (f"{groups.name(group)} (N = {format_count(size)})" for group, size in enumerate(fit.counts.tolist()))
+        sizes = (f"{groups.name(group)} (N = {format_count(size)})" for group, size in enumerate(group_counts.tolist()))
         yield f"Groups, by {groups.variable}", "; ".join(sizes)
     if request is not None and request.weight:
         yield "Weights", f"{request.rules.weight_kind} = {request.weight.text}"
     counts = {
-        "Missing values": fit.missing_cells,
+        "Missing values": missing_cells,
         "Strata": facts.strata,
         "Primary sampling units" if facts.strata else "Clusters": facts.clusters,
         "Population size": facts.population,
-        "Replications": 0 if fit.replicates is None else fit.replicates.size,
+        "Replications": 0 if results.replicates is None else results.replicates.size,
     }
     yield from ((term, format_count(count)) for term, count in counts.items() if count)
-    yield "Estimation method", fit.settings.method
-    yield "Standard errors", f"vce({fit.settings.vce})"
+    yield "Estimation method", str(estimates.get("method", "ml"))
+    yield "Standard errors", f"vce({results.vce})"
     if not facts.strata:
-        yield criterion_name(fit), format_number(estimates.number("critvalue"), "%10.0g")
-    yield "Converged", "yes" if fit.converged else "no"
+        yield criterion[0], format_number(criterion[1], "%10.0g")
+    yield "Converged", "yes" if results.converged else "no"

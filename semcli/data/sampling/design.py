@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from functools import cache, partial
-from itertools import product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import AnyArray, Floats, Mask
 from semcli.data.dataset import Dataset
-from semcli.data.expressions.columns import numeric_column, regressor_values
+from semcli.data.expressions.columns import dataset_regressor, regressor_values
 from semcli.data.naming import require_room
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
@@ -30,17 +29,27 @@ class Design(NamedTuple):
     def is_estimated(self) -> Mask:
         return np.array([regressor.status is Status.ESTIMATED for regressor in self.regressors], dtype=bool)
 
+    @property
+    def estimated(self) -> Design:
+        """Only the regressors that have a coefficient."""
+        return Design(tuple(compress(self.regressors, self.is_estimated)))
+
     def matrix(self, data: Sample | Dataset) -> Floats:
         """A column for each regressor, of zeros where that has no coefficient."""
-        if isinstance(data, Sample):
-            column, row_count = data.column, len(data.values)
-        else:
-            column, row_count = cache(partial(numeric_column, data)), data.row_count
+        matrix = self.values(data)
+        matrix[:, ~self.is_estimated] *= 0.0  # a missing value stays missing
+        return matrix
+
+    def values(self, data: Sample | Dataset) -> Floats:
+        """A column for each regressor, whether or not it has a coefficient."""
+        row_count = len(data.values) if isinstance(data, Sample) else data.row_count
         require_room(row_count, len(self.regressors))
         matrix = np.empty((row_count, len(self.regressors)), order="F")
         for position, regressor in enumerate(self.regressors):
-            matrix[:, position] = regressor_values(regressor, column, row_count)
-        matrix[:, ~self.is_estimated] *= 0.0  # a missing value stays missing
+            if isinstance(data, Sample):
+                matrix[:, position] = regressor_values(regressor, data.column, row_count)
+            else:
+                matrix[:, position] = dataset_regressor(data, regressor)
         return matrix
 
     def keeping(self, kept: Mask) -> Design:
@@ -127,25 +136,24 @@ def _find_levels(name: str, mentions: Iterable[Factor], sample: Sample) -> _Leve
     _check_levels(name, values)
     present = tuple(int(value) for value in values)
     frequencies = np.bincount(level_of_row, None if sample.weights is None else sample.weights[is_present])
-    bases = {
-        _base_level(name, factor.base, present, frequencies)
-        for factor in mentions
-        if factor.variable == name and factor.base is not None
-    }
+    own = [factor for factor in mentions if factor.variable == name]
+    rules = [factor.base for factor in own if factor.base] or [factor.usual_base for factor in own if factor.usual_base]
+    bases = {base_level(name, rule, present, frequencies) for rule in rules}
     if len(bases) > 1:
         raise SemError(f"{name}: factor variable base category conflict", hint="Give it the same base everywhere.")
     return _Levels(present, bases.pop() if bases else present[0])
 
 
 def _check_levels(name: str, values: Floats) -> None:
-    hint = f"In an interaction, write c.{name} for a continuous variable."
+    hint = f"If {name} is continuous, write it without i., and in an interaction as c.{name}."
     for kind, wrong in (("negative", values[values < 0]), ("noninteger", values[values % 1 != 0])):
         if len(wrong):
             message = f"{name}: factor variables may not contain {kind} values, such as {wrong[0]:.7g}"
             raise SemError(message, 452, hint=hint)
+    limits.require_at_most(len(values), limits.REGRESSORS, f"levels of {name}", hint)
 
 
-def _base_level(name: str, base: Base, present: tuple[int, ...], frequencies: AnyArray) -> int | None:
+def base_level(name: str, base: Base, present: tuple[int, ...], frequencies: AnyArray) -> int | None:
     match base.rule:
         case BaseRule.NONE:
             return None
@@ -161,3 +169,11 @@ def _base_level(name: str, base: Base, present: tuple[int, ...], frequencies: An
             return base.number
     typed = f"#{base.number}" if base.rule is BaseRule.RANK else base.number
     raise SemError(f"{name}: the base level {typed} is not in the sample", 452)
+
+
+def is_column_of(regressor: Regressor, term: Term) -> bool:
+    """Whether a term expands to this regressor, among others."""
+    if _identity(term) != tuple(sorted((part.variable, part.level is not None) for part in regressor.parts)):
+        return False
+    level_of = {part.variable: part.level for part in regressor.parts if part.level is not None}
+    return all(level_of[factor.variable] in factor.levels for factor in term if factor.levels)

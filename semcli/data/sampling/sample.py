@@ -17,6 +17,7 @@ from semcli.data.dataset import Dataset
 from semcli.data.reshaping.grouping import is_absent
 from semcli.data.sampling.far_codes import Extremes, find_extremes
 from semcli.data.sampling.moments import Block, Moments, accumulate
+from semcli.data.sampling.requirements import RowRequirement, unmet
 from semcli.errors import SemError
 from semcli.syntax.statement import WeightKind
 
@@ -87,6 +88,7 @@ class RowRules(NamedTuple):
     keep_extended: bool = False  # with keep_incomplete, keep rows with .a-.z too
     required: tuple[str, ...] = ()  # with keep_incomplete, the variables that a row must have all the same
     groups_as_met: bool = False  # groups are in order of appearance, as in lavaan, not ascending
+    equations: tuple[RowRequirement, ...] = ()  # if given, a row must meet all; with keep_incomplete, any one
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,15 @@ class Sample:
             in_data=None,
         )
 
+    def part(self, rows: Mask | Integers | slice) -> Sample:
+        """These rows, for a computation within a fit. It has no clusters or design of its own."""
+        weights = None if self.weights is None else self.weights[rows]
+        return Sample(self.names, self.values[rows], self.group_index[rows], self.groups, weights, self.weight_kind)
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.values)) if self.weights is None else self.weights
+
     def with_values(self, values: Floats) -> Sample:
         return replace(self, values=values)
 
@@ -224,7 +235,10 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
         drop(np.isnan(weights) | (weights == 0), "with a missing or zero weight")
     is_missing = {name: np.isnan(column) & keep for name, column in zip(rules.variables, columns, strict=True)}
     is_missing = {name: rows for name, rows in is_missing.items() if rows.any()}
-    if is_missing and not rules.keep_incomplete:
+    if rules.equations:
+        for unusable, reason in unmet(rules.equations, data.numeric, data.row_count, by_equation=rules.keep_incomplete):
+            drop(unusable, reason)
+    elif is_missing and not rules.keep_incomplete:
         drop(np.logical_or.reduce(list(is_missing.values())), "with missing values")
     elif is_missing:
         for name in rules.required:

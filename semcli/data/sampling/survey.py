@@ -21,7 +21,7 @@ from semcli.syntax.varlist import resolve_name
 def survey_sample(data: Dataset, rules: RowRules, wanted: Mask, declared: SurveyDeclaration, scope: Scope) -> Sample:
     """Rows outside the subpopulation, or with a weight of 0, leave the fit but keep their units in the design."""
     weights = evaluate_numbers(Span(declared.weight or "1"), scope)
-    in_subpopulation, is_classified = _subpopulation(declared.subpopulation, scope)
+    in_subpopulation, is_classified = subpopulation_rows(declared.subpopulation, scope)
     surveyed = wanted & is_classified & ~np.isnan(weights)
     for name in filter(None, (declared.psu, declared.strata, declared.fpc)):
         surveyed &= ~is_absent(data.variables[resolve_name(Span(name), data.names, abbreviate=False)].values)
@@ -57,7 +57,7 @@ def survey_sample(data: Dataset, rules: RowRules, wanted: Mask, declared: Survey
     return replace(sample, clusters=units[sample.in_data[surveyed]], survey=design, dropped=dropped)
 
 
-def _subpopulation(text: str, scope: Scope) -> tuple[Mask, Mask]:
+def subpopulation_rows(text: str, scope: Scope) -> tuple[Mask, Mask]:
     """Which rows are in it, and of which rows that is known."""
     data, statement = scope.data, parse_statement(Span(text))
     is_inside, is_classified = np.ones((2, data.row_count), dtype=bool)

@@ -15,13 +15,8 @@ from semcli.inference.results import Likelihood, Results
 from semcli.inference.sample_info import describe_sample
 from semcli.inference.sandwich import Scores, SmallSample
 from semcli.inference.vce import Vce
-from semcli.models.regression.equation import (
-    coefficient_names,
-    omission_remarks,
-    read_outcome,
-    regression_request,
-    suspect_values,
-)
+from semcli.models.omissions import omission_remarks, suspect_values
+from semcli.models.regression.equation import coefficient_names, read_outcome, regression_request
 from semcli.models.regression.least_squares import LeastSquaresFit, normal_log_likelihood
 from semcli.models.regression.results import RegressionResults
 from semcli.models.workspace import Workspace

@@ -20,13 +20,8 @@ from semcli.inference.results import Remark, Results
 from semcli.inference.sample_info import describe_sample
 from semcli.inference.sandwich import Scores, SmallSample
 from semcli.inference.vce import Vce
-from semcli.models.regression.equation import (
-    coefficient_names,
-    omission_remarks,
-    read_outcome,
-    regression_request,
-    suspect_values,
-)
+from semcli.models.omissions import omission_remarks, suspect_values
+from semcli.models.regression.equation import coefficient_names, read_outcome, regression_request
 from semcli.models.regression.least_squares import LeastSquaresFit
 from semcli.models.regression.results import TwoStageResults
 from semcli.models.workspace import Workspace

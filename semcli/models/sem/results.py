@@ -17,6 +17,7 @@ from semcli.models.sem.postestimation.coefficients import fit_coefficients
 from semcli.syntax.options import Options
 
 if TYPE_CHECKING:
+    from semcli.data.sampling.design import Design
     from semcli.inference.prediction import Predictor
 
 
@@ -73,6 +74,17 @@ class SemResults(Results):
         from semcli.models.sem.predictor import SemPredictor
 
         return SemPredictor(self.fit, statistic, options.span(statistic))
+
+    def margin_predictor(self, statistic: str, options: Options) -> Predictor:
+        from semcli.models.sem.margins import EquationPredictor
+
+        return EquationPredictor(self.fit, self.coefficients, self.predictor(statistic, options).names)
+
+    @property
+    def designs(self) -> tuple[Design, ...]:
+        from semcli.models.sem.margins import observed_design
+
+        return (observed_design(self.fit),)
 
     def is_coherent(self) -> bool:
         fit = self.fit

@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from typing import NamedTuple
-
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
+from semcli.report.appearance import STAR_KEY, Appearance, estimate_text
 from semcli.report.diagram.figure import Figure, compose
 from semcli.report.diagram.graph import Graph, Link, Variable
-from semcli.report.diagram.svg import to_svg
 from semcli.report.numbers import format_count
 
-_STAR_LEVELS = (0.05, 0.01, 0.001)
-_STAR_KEY = "* p < 0.05, ** p < 0.01, *** p < 0.001.".replace(" ", "\N{NO-BREAK SPACE}")
 _MOST_COVARIATES_JOINED = 3
 _SCALES = {
     None: "Unstandardized estimates",
@@ -26,41 +20,8 @@ _SCALES = {
 }
 
 
-class Appearance(NamedTuple):
-    standardized: Scale | None = None
-    digits: int = 2
-    estimates: bool = True
-    stars: bool = True
-    standard_errors: bool = False
-    variances: bool = True
-    covariances: bool = True
-    errors: bool = True
-    means: bool = False
-    key: bool = True
-    direction: str = ""  # right, down, or empty for whichever suits
-    title: str = ""
-    labels: Mapping[str, str] = {}  # shown in place of these variables' names
-
-
-def fit_svg(fit: Fit, appearance: Appearance | None = None) -> str:
-    """The path diagram as an SVG document, which can also stand inside HTML."""
-    return to_svg(fit_figure(fit, appearance or Appearance()))
-
-
 def fit_figure(fit: Fit, appearance: Appearance) -> Figure:
     return compose(_Describer(fit, appearance).graph(), appearance.direction)
-
-
-def _number(value: float, appearance: Appearance, is_exact: bool = False) -> str:
-    digits = appearance.digits
-    if not math.isfinite(value):
-        return "n/a"
-    text = f"{value:.{digits}f}" if abs(value) < 1e7 else f"{value:.{digits}e}"
-    if not appearance.standardized and abs(value) > 1e-12 and not float(text):
-        text = f"{value:.1g}"  # in small units, a real effect must not read as 0
-    if is_exact and len(f"{value + 0.0:g}") <= max(len(text), 5):
-        text = f"{value + 0.0:g}"
-    return text.replace("-", "−")
 
 
 class _Describer:
@@ -90,15 +51,11 @@ class _Describer:
         return tuple(self._text(row, is_tested) for row in self.table.rows_of(cell))
 
     def _text(self, row: int, is_tested: bool) -> str:
-        appearance, position = self.appearance, self.position[row]
-        found = self.intervals
-        value, error, p = (float(column[position]) for column in (found.estimate, found.se, found.p))
-        text = _number(value, appearance, is_exact=self.table.parameters[row].fixed == value)
-        if is_tested and self.has_stars:
-            text += "*" * sum(p < level for level in _STAR_LEVELS)
-        if appearance.standard_errors and error > 0:
-            text += f" ({_number(error, appearance)})"
-        return text
+        position = self.position[row]
+        is_exact = self.table.parameters[row].fixed == self.intervals.estimate[position]
+        return estimate_text(
+            self.intervals, position, self.appearance, is_exact=is_exact, has_stars=is_tested and self.has_stars
+        )
 
     def _variable(self, number: int) -> Variable:
         variables, appearance = self.table.variables, self.appearance
@@ -179,5 +136,5 @@ class _Describer:
         elif self._fixed_x_covariances() and appearance.estimates:
             parts.append("Unlabelled curves are held at their sample values.")
         if appearance.estimates and self.has_stars:
-            parts.append(_STAR_KEY)
+            parts.append(STAR_KEY)
         return " ".join(parts)

@@ -7,30 +7,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from semcli.data.matrix import Matrix
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.models.sem.specification.cells import Variables
-from semcli.numerics.optimizer import Iteration
 from semcli.report.blocks import Block, Note, Text
-from semcli.report.numbers import format_count, format_number
-from semcli.report.tables import matrix_table
-from semcli.report.text import block_text
+from semcli.report.iteration_log import excluded_lines, log_lines
 from semcli.syntax.options import Options
-from semcli.wording import plural
 
 _MANY_DROPPED = 0.1
-_LONGEST_LOG = 20
 
 
 def sample_notes(fit: Fit) -> Iterator[Block]:
     sample = fit.sample
     if sample is None or not sample.dropped:
         return
-    for reason, count in sample.dropped.items():
-        text = f"({format_count(count)} {plural('observation', count)} {reason} excluded)"
-        yield Text(text, "excluded", {"count": count, "reason": reason})
+    yield from excluded_lines(sample.dropped)
     incomplete = sample.dropped.get("with missing values", 0)
     share = incomplete / (incomplete + sample.row_counts.sum())
     if share >= _MANY_DROPPED:
@@ -48,7 +40,11 @@ def before_results(fit: Fit, options: Options) -> Iterator[Block]:
         yield Text(_classification(fit.table.variables), is_log=True)
     if "log" in options or not ("nolog" in options or fit.facts.strata):
         for title, log in fit.logs:
-            yield Text("\n".join(["", f"Fitting {title}:", *_log_lines(fit, log, options)]), is_log=True)
+            reported = [step._replace(value=fit.reported(np.array(step.value))) for step in log]
+            lines = log_lines(
+                reported, criterion_name(fit), options, lambda: fit.table.stripes(fit.free.own_rows.tolist())
+            )
+            yield Text("\n".join(["", f"Fitting {title}:", *lines]), is_log=True)
 
 
 def _classification(variables: Variables) -> str:
@@ -78,29 +74,3 @@ def criterion_name(fit: Fit) -> str:
         return "Discrepancy"
     is_pseudo = fit.is_pseudo or (fit.settings.vce is Vce.SATORRA_BENTLER and fit.settings.dialect is Dialect.STATA)
     return "Log pseudolikelihood" if is_pseudo else "Log likelihood"
-
-
-def _log_lines(fit: Fit, log: Sequence[Iteration], options: Options) -> Iterator[str]:
-    for number, iteration in enumerate(log):
-        if _LONGEST_LOG <= number < len(log) - 1 and not fit.settings.maximization.traced:
-            if number == _LONGEST_LOG:
-                yield "..."
-            continue
-        value = format_number(fit.reported(np.array(iteration.value)), "%10.0g")
-        line = f"{f'Iteration {number}:':<13} {criterion_name(fit)} = {value:>10}"
-        yield line + (f"  ({iteration.note})" if iteration.note else "")
-        if "showtolerance" in options and iteration.decrement >= 0:
-            yield f"              g inv(H) g' = {iteration.decrement:.3e}"
-        details = {
-            "trace": iteration.free,
-            "gradient": iteration.gradient,
-            "showstep": iteration.step,
-            "hessian": iteration.information,
-        }
-        titles = {"trace": "Parameters", "gradient": "Gradient", "showstep": "Step", "hessian": "Negative Hessian"}
-        for name, values in details.items():
-            if name in options and values is not None:
-                names = fit.table.stripes(fit.free.own_rows.tolist())
-                is_square = values.ndim == 2
-                matrix = Matrix(values if is_square else values[None], names if is_square else ("r1",), names)
-                yield block_text(matrix_table(name, matrix, title=titles[name], lower=is_square))

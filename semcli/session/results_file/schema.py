@@ -37,8 +37,10 @@ _RECORDS = (
     Record(
         "row rules",
         "data.sampling.sample:RowRules",
-        "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met",
+        "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met equations",
     ),
+    Record("row requirement", "data.sampling.requirements:RowRequirement", "present either_present exceeds equals"),
+    Record("design", "data.sampling.design:Design", "regressors"),
     Record("weight kind", "syntax.statement:WeightKind"),
     Record(
         "sample",
@@ -127,8 +129,33 @@ _RECORDS = (
         "models.sem.specification.cells:Parameter",
         "fixed start held=is_fixed_x anchor label derived nuisance",
     ),
-    Record("sem constraint", "models.sem.specification.cells:Constraint", "rows coefficients constant by_user"),
+    Record("sem constraint", "models.constraints:Constraint", "rows coefficients constant by_user"),
     Record("sem formula", "models.sem.specification.cells:Formula", "relation expression name"),
+    # Generalized structural equation models.
+    Record(
+        "gsem results",
+        "models.gsem.results:GsemResults",
+        "coefficients sample likelihood vce replicates failure warnings model maximization group_counts counts "
+        "is_infinite gradient iteration_values asymptote model_covariance value_labels is_fitted poisson_value",
+    ),
+    Record("gsem asymptote", "models.gsem.results:Asymptote", "directions covariance"),
+    Record("gsem counts", "models.gsem.summaries:ResponseCounts", "observations failures time_at_risk"),
+    Record("gsem model", "models.gsem.model:Model", "responses groups covariances constraints omitted labels front"),
+    Record(
+        "gsem response",
+        "models.gsem.response:Response",
+        "name distribution requirement exposure offset equations categories",
+    ),
+    Record("gsem equation", "models.gsem.response:Equation", "name design is_base"),
+    Record(
+        "gsem distribution",
+        "models.gsem.response:Distribution",
+        "family link trials dispersion metric left_censoring right_censoring lower_end upper_end truncation failure",
+    ),
+    Record("gsem family", "syntax.families:FamilyName"),
+    Record("gsem link", "syntax.families:Link"),
+    Record("gsem dispersion", "models.gsem.response:Dispersion"),
+    Record("gsem metric", "models.gsem.response:Metric"),
 )
 RECORDS = {record.tag: record for record in _RECORDS}
 _BY_PLACE = {record.place: record for record in _RECORDS}

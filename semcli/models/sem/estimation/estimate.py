@@ -20,16 +20,11 @@ from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.restrictions import equality_jacobian
 from semcli.models.sem.estimation.search import Outcome, search
 from semcli.models.sem.estimation.settings import Settings
-from semcli.models.sem.estimation.standard_errors import (
-    InverseInformation,
-    has_lost_variances,
-    lost_variances_warning,
-    without_undetermined,
-)
+from semcli.models.sem.estimation.standard_errors import InverseInformation, has_lost_variances, lost_variances_warning
 from semcli.models.sem.estimation.start import Start, starting_values
 from semcli.models.sem.specification.reference import model_df
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.linalg import unit_scale
+from semcli.numerics.linalg import unit_scale, without_undetermined
 from semcli.numerics.optimizer import Iteration
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.errors import SemError
+from semcli.models.constraints import Constraint
 from semcli.models.sem.estimation.curvature import Curvature, curvature_at
 from semcli.models.sem.estimation.identification import Deficiency, structural_deficiency
 from semcli.models.sem.estimation.normal import NormalLikelihood
@@ -27,7 +28,7 @@ from semcli.models.sem.estimation.start import (
     nearest_free,
     starting_values,
 )
-from semcli.models.sem.specification.cells import Cell, Constraint, Kind, Parameter, covariance_cell
+from semcli.models.sem.specification.cells import Cell, Kind, Parameter, covariance_cell
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Solution, maximize
 

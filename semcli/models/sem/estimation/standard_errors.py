@@ -13,6 +13,7 @@ from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
 from semcli.inference.replicates import Replicates, replicate_covariance
 from semcli.inference.results import Variance
+from semcli.inference.sandwich import few_clusters_warning
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.criteria import Criterion
 from semcli.models.sem.estimation.fit import Fit
@@ -22,6 +23,7 @@ from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.search import Outcome
 from semcli.models.sem.estimation.settings import Dialect
+from semcli.numerics.linalg import without_undetermined
 
 if TYPE_CHECKING:
     from semcli.inference.sandwich import Scores, SmallSample
@@ -103,23 +105,13 @@ def lost_variances_warning(vce: Vce) -> str:
     )
 
 
-def without_undetermined(covariance: Floats, undetermined: Mask) -> Floats:
-    """Exactly symmetric, and NaN for these parameters."""
-    symmetric = (covariance + covariance.T) / 2
-    symmetric[undetermined] = symmetric[:, undetermined] = np.nan
-    return symmetric
-
-
 def with_variance(fit: Fit, variance: Variance) -> Fit:
     """The fit, with standard errors from its rows' scores."""
     count = fit.free.count
     undetermined = np.isnan(fit.free_covariance.diagonal())
     warnings = list(variance.warnings)
     if 0 < fit.facts.clusters <= count and variance.vce.is_sandwich:
-        warnings.append(
-            f"there are only {fit.facts.clusters} clusters for {count} parameters, so the variance matrix is "
-            "singular: the standard errors are unreliable, and large joint tests are impossible."
-        )
+        warnings.append(few_clusters_warning(fit.facts.clusters, count))
     is_mean = fit.table.ram.cells.is_mean[fit.free.own_rows // fit.table.groups.size]
     may_be_lost = fit.converged and variance.vce is not Vce.LINEARIZED
     if may_be_lost and has_lost_variances(variance.covariance, fit.free_covariance, is_mean):

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -31,6 +32,9 @@ from semcli.syntax.paths import parse_paths
 from semcli.syntax.scanning import require_name, words
 from semcli.syntax.statement import Call
 
+if TYPE_CHECKING:
+    from semcli.models.sem.notations.factor_terms import FactorTerms
+
 _CONDITIONAL_LATENT = Remark(
     "a latent variable covaries with an observed exogenous one, whose moments are held. The latent's variance, "
     "covariances and means are conditional on those; noxconditional allows for their sampling error."
@@ -41,10 +45,18 @@ _CONDITIONAL_LATENT = Remark(
 class PathsEstimator(SemEstimator):
     diagram: Diagram
     naming: Naming
+    factor_terms: FactorTerms | None = None  # until the sample has given them their levels
 
     @property
     def can_stream(self) -> bool:
-        return "ordinal" not in self.call.options
+        return "ordinal" not in self.call.options and self.factor_terms is None
+
+    def settled(self, sample: Sample) -> Self:
+        if self.factor_terms is None:
+            return self
+        diagram = self.factor_terms.expanded(self.diagram, self.naming, sample)
+        request = self.request._replace(rules=self.request.rules._replace(variables=diagram.variables.observed_names))
+        return replace(self, diagram=diagram, request=request, factor_terms=None)
 
     def specify(self, data: Observations) -> Specification:
         options, settings = self.call.options, self.settings
@@ -141,8 +153,13 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
         latents = {require_name(word): word for span in options.spans("latent") for word in words(span)}
     naming = Naming(workspace.variable_names, latents, workspace.scope.abbreviate, partial(_operated_name, workspace))
     paths = parse_paths(call.main)
+    factor_terms = None
+    if "#" in call.main.text or "." in call.main.text:
+        from semcli.models.sem.notations.factor_terms import FactorTerms
+
+        factor_terms = FactorTerms(workspace)
     try:
-        diagram = read_diagram(paths, naming)
+        diagram = read_diagram(paths, naming._replace(factors=factor_terms.names) if factor_terms else naming)
         check_latents(diagram, count_them="noivstart" not in options)
     except SemError as error:
         error.hint = _correction(workspace, call, naming) or error.hint
@@ -151,9 +168,15 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
     in_data = [name for name in diagram.mentions if name in naming.columns or name in workspace.file_spellings]
     if latents is None and any(map(naming.is_latent, in_data)):
         remarks.insert(0, Remark(_correction(workspace, call, naming), is_warning=True))
+    request = vce.adapted(sem_request(workspace, call, diagram.variables, method))
+    if factor_terms is not None and factor_terms.terms:
+        request = request._replace(rules=request.rules._replace(variables=factor_terms.variables(diagram)))
+    else:
+        factor_terms = None
     return PathsEstimator(
         command="sem",
-        request=vce.adapted(sem_request(workspace, call, diagram.variables, method)),
+        request=request,
+        factor_terms=factor_terms,
         vce=vce,
         remarks=tuple(remarks),
         workspace=workspace,

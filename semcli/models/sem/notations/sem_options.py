@@ -33,24 +33,6 @@ SAMPLE_OPTIONS = (
     Option("FORCECORrelations", "With summary data: take absent variances as 1 and absent means as 0."),
     Option("ALLMISSing", "With method(mlmv): keep rows that have .a-.z too."),
 )
-MAXIMIZE_OPTIONS = (
-    Option("ITERate", "Most iterations (default 300).", "#"),
-    Option("TOLerance", "Converge when no parameter changes by more than this, relatively.", "#"),
-    Option("LTOLerance", "Converge when the log likelihood changes by less than this, relatively.", "#"),
-    Option("NRTOLerance", "Require gH⁻¹g' below this.", "#"),
-    Option("NONRTOLerance", "Do not test gH⁻¹g'."),
-    Option("DIFficult", "Where the criterion is not concave, step by its Hessian with positive eigenvalues."),
-    Option("TECHnique", "nr (default), bhhh, bfgs or dfp, each with an optional number of iterations.", "algorithms"),
-)
-LOG_OPTIONS = (
-    Option("log", "Show the iteration log (the default)."),
-    Option("NOLOg", "Leave out the iteration log."),
-    Option("TRace", "Show the parameters at each iteration."),
-    Option("GRADient", "Show the gradient at each iteration."),
-    Option("showstep", "Show the step at each iteration."),
-    Option("HESSian", "Show the negative Hessian, or what stands for it, at each iteration."),
-    Option("SHOWTOLerance", "Show gH⁻¹g' at each iteration."),
-)
 START_OPTIONS = (
     Option("noivstart", "Skip the instrumental-variable starting values."),
     Option("NOESTimate", "Show the starting values, and do not fit."),

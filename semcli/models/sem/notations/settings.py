@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
-from semcli.errors import SemError, Span
+from semcli.errors import SemError
 from semcli.inference.results import Remark
 from semcli.inference.vce import Vce
+from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS, read_maximization
 from semcli.models.sem.estimation.settings import Correction, Method, Settings
-from semcli.models.sem.notations.sem_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.numerics.maximization import Maximization
-from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option, Options, parse_options
-from semcli.syntax.scanning import to_integer, words
 
 _EM_OPTIONS = (*MAXIMIZE_OPTIONS, *LOG_OPTIONS, Option("impute", "Start from pairwise moments."))
 
@@ -69,27 +65,3 @@ def idle_option_remarks(options: Options, method: Method) -> list[Remark]:
         if unused := [own.name for own in given if own.name not in ("iterate", "tolerance", "ltolerance", "impute")]:
             texts.append(f"{name}({' '.join(unused)}) has no effect: that model is fitted by EM or in closed form.")
     return [Remark(text) for text in texts]
-
-
-def read_maximization(options: Options, default: Maximization) -> Maximization:
-    options.forbid_together("nrtolerance", "nonrtolerance")
-    options.forbid_together("log", "nolog")
-    techniques: list[tuple[str, int]] = []
-    for word in words(options.span("technique") or Span("")):
-        if word.text[0].isdigit() and techniques and to_integer(word) > 0:
-            techniques[-1] = (techniques[-1][0], to_integer(word))
-        else:
-            techniques.append((choose(word, ("nr", "bhhh", "bfgs", "dfp"), "technique()"), 5))
-    tolerances = [options.number(name, None, 0) for name in ("tolerance", "ltolerance", "nrtolerance")]
-    tolerance, value_tolerance, gradient_tolerance = (
-        None if value is None else max(value, 1e-300) for value in tolerances
-    )
-    return Maximization(
-        options.integer("iterate", default.iterations, 0, 16_000),
-        tolerance,
-        value_tolerance,
-        math.inf if "nonrtolerance" in options else gradient_tolerance,
-        tuple(techniques) or default.techniques,
-        "difficult" in options,
-        any(name in options for name in ("trace", "gradient", "showstep", "hessian")),
-    )

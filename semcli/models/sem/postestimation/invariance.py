@@ -6,9 +6,10 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from semcli.errors import SemError
+from semcli.models.constraints import Constraint
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.group_tests import is_equal_across_groups
-from semcli.models.sem.specification.cells import Cell, Constraint, Kind, Parameter, covariance_cell, mean_cell
+from semcli.models.sem.specification.cells import Cell, Kind, Parameter, covariance_cell, mean_cell
 from semcli.models.sem.specification.table import ParameterTable
 
 LEVELS = ("configural", "metric", "scalar", "strict")

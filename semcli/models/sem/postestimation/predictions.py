@@ -14,7 +14,7 @@ from semcli.models.sem.estimation.settings import Method
 from semcli.numerics.linalg import inverse
 
 
-def _means(fit: Fit, group: int) -> Floats:
+def fitted_means(fit: Fit, group: int) -> Floats:
     """Of all variables. Without a mean structure, the observed ones have their sample means."""
     means = fit.implied.all_means[group].copy()
     if not fit.table.has_means:
@@ -25,7 +25,7 @@ def _means(fit: Fit, group: int) -> Floats:
 def completed_rows(fit: Fit, group: int, values: Floats) -> Floats:
     """The observed values, and for each latent its regression score μ_L + Σ_Lz Σ_zz⁻¹(z - μ_z) (Thomson 1934),
     given whichever of z the row has."""
-    implied, means = fit.implied, _means(fit, group)
+    implied, means = fit.implied, fitted_means(fit, group)
     observed = implied.ram.observed
     residuals: Floats = values - means[observed]
     if np.isnan(residuals).any():
@@ -38,7 +38,7 @@ def completed_rows(fit: Fit, group: int, values: Floats) -> Floats:
 
 def linear_predictions(fit: Fit, group: int, values: Floats) -> Floats:
     """Each equation's own right-hand side, with latents at their scores; missing if an observed predictor is."""
-    means, paths = _means(fit, group), fit.implied.paths[group]
+    means, paths = fitted_means(fit, group), fit.implied.paths[group]
     deviations = completed_rows(fit, group, values) - means
     lacking = np.isnan(deviations).astype(np.float32) @ (paths != 0).T.astype(np.float32)
     return np.where(lacking > 0, np.nan, means + np.nan_to_num(deviations) @ paths.T)

@@ -16,13 +16,13 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 from semcli.inference.sandwich import ScoreBlock, meat
 from semcli.inference.wald import Test, quadratic_test
+from semcli.models.constraints import Constraint
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.models.sem.estimation.standard_errors import small_sample_factor
-from semcli.models.sem.specification.cells import Constraint
 from semcli.models.sem.specification.ram import Cells
 
 _DEPENDENT = 1e-8  # share of a direction's information left, below which releasing it identifies nothing

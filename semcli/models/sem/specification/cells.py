@@ -144,15 +144,6 @@ class Parameter(NamedTuple):
         return self.fixed is None and not self.is_fixed_x
 
 
-class Constraint(NamedTuple):
-    """sum(coefficient * parameter) = constant, over rows of the table."""
-
-    rows: tuple[int, ...]
-    coefficients: tuple[float, ...]
-    constant: float = 0.0
-    by_user: bool = True  # as against an anchor or a default
-
-
 class Formula(NamedTuple):
     """An expression over labels and coefficients: a defined parameter, or a nonlinear constraint."""
 

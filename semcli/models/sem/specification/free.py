@@ -10,7 +10,8 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats, Integers, Mask
-from semcli.models.sem.specification.cells import Cell, Constraint, Parameter
+from semcli.models.constraints import Constraint
+from semcli.models.sem.specification.cells import Cell, Parameter
 from semcli.numerics.elimination import Eliminator
 from semcli.syntax.linear import Linear
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
-from semcli.models.sem.specification.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
-from semcli.models.sem.specification.cells import Cell, Constraint, Formula, Kind
+from semcli.models.constraints import Constraint, Draft, fixed_at, tie_groups
+from semcli.models.sem.specification.builder import build_table, make_ordinal
+from semcli.models.sem.specification.cells import Cell, Formula, Kind
 from semcli.models.sem.specification.explicit import NamedCell, classify, named_covariance
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.table import ParameterTable

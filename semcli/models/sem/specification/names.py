@@ -5,7 +5,7 @@ from __future__ import annotations
 from semcli.data.sampling.sample import Groups
 from semcli.inference.names import CoefficientName
 from semcli.models.sem.specification.cells import Cell, Kind, Variables
-from semcli.syntax.regressors import Part, Regressor, continuous
+from semcli.syntax.regressors import Part, continuous, parse_regressor
 
 
 def cell_name(variables: Variables, cell: Cell) -> tuple[str, str]:
@@ -31,7 +31,7 @@ def parameter_text(variables: Variables, cell: Cell) -> str:
 def coefficient_name(variables: Variables, groups: Groups, cell: Cell, group: int) -> CoefficientName:
     """`y:x`, `/:var(e.y)`, and with groups `y:2.g#c.x`."""
     equation, term = cell_name(variables, cell)
-    regressor = Regressor() if term == "_cons" else continuous(term)
+    regressor = continuous(term) if equation == "/" else parse_regressor(term)
     if not groups.variable:
         return CoefficientName(equation, regressor)
     return CoefficientName(equation, regressor, Part(groups.variable, int(groups.values[group]), "" if group else "bn"))

@@ -7,7 +7,8 @@ from itertools import combinations_with_replacement
 
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError
-from semcli.models.sem.specification.builder import Draft, build_table, fixed_at
+from semcli.models.constraints import Draft, fixed_at
+from semcli.models.sem.specification.builder import build_table
 from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.explicit import NamedCell, classify, named_covariance
 from semcli.models.sem.specification.table import ParameterTable

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from itertools import combinations
 from typing import TypeAlias
 
-from semcli.models.sem.specification.builder import Draft, build_table
+from semcli.models.constraints import Draft
+from semcli.models.sem.specification.builder import build_table
 from semcli.models.sem.specification.cells import Variables, covariance_cell, mean_cell
 from semcli.models.sem.specification.table import ParameterTable
 

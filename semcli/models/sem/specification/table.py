@@ -9,7 +9,8 @@ from functools import cached_property
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError
 from semcli.inference.names import CoefficientName, NameIndex, linear_text
-from semcli.models.sem.specification.cells import Cell, Constraint, Formula, Kind, Parameter, Variables
+from semcli.models.constraints import Constraint
+from semcli.models.sem.specification.cells import Cell, Formula, Kind, Parameter, Variables
 from semcli.models.sem.specification.free import Contradiction, FreeParameters
 from semcli.models.sem.specification.names import coefficient_name
 from semcli.models.sem.specification.ram import Ram

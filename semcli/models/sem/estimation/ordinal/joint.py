@@ -15,7 +15,7 @@ from semcli.models.sem.estimation.ordinal.pairs import LARGEST_CORRELATION, cate
 from semcli.numerics.normal_probabilities import Limits, Rectangle, Strip
 
 _QUARTILES = ndtri([0.25, 0.5, 0.75])  # where a continuous variable is cut for the test
-LogLikelihood = Callable[[Floats], tuple[float, Floats]]
+PairLikelihood = Callable[[Floats], tuple[float, Floats]]
 
 
 class JointEstimate(NamedTuple):
@@ -75,7 +75,7 @@ def _cells(row_cuts: Floats, column_cuts: Floats, rho: Floats) -> Rectangle:
     return Rectangle(Limits(lower=rows.lower[:, None], upper=rows.upper[:, None]), columns, rho)
 
 
-def _polychoric(table: Floats) -> LogLikelihood:
+def _polychoric(table: Floats) -> PairLikelihood:
     """Σ n log p over a table's cells, and its gradient, in ρ, the row thresholds and the column thresholds."""
 
     def log_likelihood(parameters: Floats) -> tuple[float, Floats]:
@@ -89,7 +89,7 @@ def _polychoric(table: Floats) -> LogLikelihood:
     return log_likelihood
 
 
-def _polyserial(ordinal: OrdinalMargin, z: Floats, weights: Floats) -> LogLikelihood:
+def _polyserial(ordinal: OrdinalMargin, z: Floats, weights: Floats) -> PairLikelihood:
     """Σ w log P(category | z) over the rows, and its gradient, in ρ and the thresholds."""
 
     def log_likelihood(parameters: Floats) -> tuple[float, Floats]:
@@ -103,7 +103,7 @@ def _polyserial(ordinal: OrdinalMargin, z: Floats, weights: Floats) -> LogLikeli
     return log_likelihood
 
 
-def _maximize(log_likelihood: LogLikelihood, start: Floats, count: float) -> tuple[Floats, float]:
+def _maximize(log_likelihood: PairLikelihood, start: Floats, count: float) -> tuple[Floats, float]:
     """The estimates, of which ρ is the first, and the standard error of ρ. That is missing where ρ is near ±1."""
 
     def mean_loss(parameters: Floats) -> tuple[float, Floats]:

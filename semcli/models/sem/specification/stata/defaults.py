@@ -8,7 +8,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 from semcli.errors import SemError
-from semcli.models.sem.specification.builder import Draft, build_table, fixed_at, make_ordinal, tie_groups
+from semcli.models.constraints import Draft, fixed_at, tie_groups
+from semcli.models.sem.specification.builder import build_table, make_ordinal
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.stata.mentions import Mentions, Specificity
 from semcli.models.sem.specification.table import ParameterTable

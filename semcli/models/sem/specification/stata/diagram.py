@@ -16,6 +16,7 @@ from semcli.syntax.scanning import is_name, words
 from semcli.syntax.varlist import expand_item
 
 CONSTANT = "_cons"
+_MAY_HAVE_FACTORS = re.compile(r"#|^[icbo0-9].*\.")
 
 
 _OPERATED_LIST = re.compile(r"(?=.*\()[LFDSlfds](?:\((?P<orders>[^()]*)\)|(?P<order>[0-9]*))\.\(?(?P<names>[^()]+)\)?")
@@ -44,6 +45,7 @@ class Naming(NamedTuple):
     latents: dict[str, Span] | None  # None when a capital initial marks a latent variable
     abbreviate: bool = True
     operated: Callable[[Span], str] | None = None  # resolves L.x to the name of a derived column
+    factors: Callable[[Span], list[str]] | None = None  # resolves a word with factor-variable operators
 
     def is_latent(self, name: str) -> bool:
         if self.latents is not None:
@@ -56,6 +58,8 @@ class Naming(NamedTuple):
             return [text]
         if text.startswith("e."):
             return [f"e.{name}" for name in self.resolve(span.slice(2))]
+        if self.factors and _MAY_HAVE_FACTORS.search(text):
+            return self.factors(span)
         if self.operated and (listed := _OPERATED_LIST.fullmatch(text)):
             orders = (
                 [listed["order"]]
@@ -104,7 +108,7 @@ def read_diagram(paths: list[Path], naming: Naming) -> Diagram:
     for name, span in (naming.latents or {}).items():
         if name not in mentions:
             raise span.error(f"latent variable '{name}' not referenced in the model")
-    return Diagram(_classify(arrows, endogenous, mentions, naming), arrows, mentions, without_constant)
+    return Diagram(classify(arrows, endogenous, mentions, naming), arrows, mentions, without_constant)
 
 
 def _expand(terms: Sequence[Term], naming: Naming) -> list[tuple[str, Term]]:
@@ -129,7 +133,7 @@ def _arrows_into(target: str, own: Term, sources: list[tuple[str, Term]], group:
     return arrows
 
 
-def _classify(arrows: list[Arrow], endogenous: set[str], mentions: dict[str, Span], naming: Naming) -> Variables:
+def classify(arrows: list[Arrow], endogenous: set[str], mentions: dict[str, Span], naming: Naming) -> Variables:
     """Each list is in order of first appearance, as a source or as a target."""
     latent = {name for name in mentions if naming.is_latent(name)}
     paths = [arrow for arrow in arrows if arrow.source != CONSTANT]

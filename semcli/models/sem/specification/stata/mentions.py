@@ -10,7 +10,7 @@ from typing import NamedTuple
 from semcli.data.matrix import Matrix
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span, near_match
-from semcli.models.sem.specification.builder import Draft
+from semcli.models.constraints import Draft
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.stata.diagram import CONSTANT, Diagram, Naming

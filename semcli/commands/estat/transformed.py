@@ -1,0 +1,97 @@
+"""`estat eform` and `estat sd`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+
+from semcli.commands.models.gsem import read_choices
+from semcli.data.matrix import Matrix
+from semcli.errors import SemError
+from semcli.inference.results import PlainResults
+from semcli.inference.vce import Vce
+from semcli.models.gsem.deviations import deviations_and_correlations
+from semcli.models.gsem.model import Role
+from semcli.models.gsem.results import GsemResults
+from semcli.report.blocks import Block, Note
+from semcli.report.gsem.tables import estimate_tables, shown_intervals
+from semcli.report.results import NO_OPTIMUM
+from semcli.report.tables import estimates_table, results_matrix, with_legend
+from semcli.session.declaration import command
+from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
+from semcli.session.session import Session
+from semcli.syntax.options import Option
+from semcli.syntax.scanning import words
+from semcli.syntax.statement import Call
+
+
+@command("[equations]", *FACTOR_OPTIONS, *STYLE_OPTIONS, *LAYOUT_OPTIONS, takes="main")
+def eform(session: Session, call: Call) -> Iterator[Block]:
+    """Show the exponentiated coefficients of some equations, by default the first: odds ratios, rate ratios and
+    their kin."""
+    results = session.results.require_active().results
+    assert isinstance(results, GsemResults)
+    by_name = {
+        equation.name: [equation.name] for response in results.model.responses for equation in response.fitted_equations
+    }
+    first = next(iter(by_name.values()))
+    by_name |= {
+        response.name: [equation.name for equation in response.fitted_equations] for response in results.model.responses
+    }
+    for word in words(call.main):
+        if word.text not in by_name:
+            raise word.error(f"equation {word.text} not found", 303, f"They are: {' '.join(by_name)}.")
+    equations = [name for word in words(call.main) for name in by_name[word.text]] or first
+    choices = read_choices(session, call.options)._replace(ratio_heading="exp(b)", equations=equations)
+    table = results_matrix(results.coefficients.stripes, shown_intervals(results, choices))
+    table.values[-1] = 1.0
+    chosen = [name.equation in equations for name in results.coefficients.names]
+    session.results.returned = {
+        "table": Matrix(table.values[:, chosen], table.rows, tuple(compress(table.columns, chosen)))
+    }
+    if not results.converged:
+        yield NO_OPTIMUM
+    yield from estimate_tables(results, choices)
+    if note := idle_options_note(call.options):
+        yield Note(note)
+
+
+@command(
+    "",
+    Option("VERBose", "Show the other parameters too."),
+    Option("post", "Make these the active results."),
+    Option("COEFLegend", "Show each parameter's _b[] name in place of statistics."),
+    *STYLE_OPTIONS,
+)
+def sd(session: Session, call: Call) -> Iterator[Block]:
+    """Show variances as standard deviations, and covariances as correlations."""
+    options, estimates = call.options, session.results.require_active()
+    results, style = estimates.results, read_style(session, options)
+    assert isinstance(results, GsemResults) and results.vce is not None
+    is_moment = results.model.has_role(Role.VARIANCE, Role.COVARIANCE)
+    if not is_moment.any():
+        raise SemError("estat sd does not apply: the model has no variances", 321)
+    found, intervals = deviations_and_correlations(results, style.level)
+    table = estimates_table(
+        "sd", found.stripes, intervals, style, "" if results.vce is Vce.OIM else results.vce.heading
+    )
+    is_variance = results.model.has_role(Role.VARIANCE)
+    rows = [
+        row._replace(values=[*row.values[:2], None, None, *row.values[4:]]) if has_no_test else row
+        for row, has_no_test in zip(table.rows, is_variance, strict=True)
+    ]
+    table = table._replace(rows=rows)
+    if "coeflegend" in options:
+        table = with_legend(table, found.names)
+    if not results.converged:
+        yield NO_OPTIMUM
+    yield table if "verbose" in options else table._replace(rows=list(compress(table.rows, is_moment)))
+    session.results.returned = {
+        "b": found.row(),
+        "V": found.matrix(),
+        "table": results_matrix(found.stripes, intervals),
+    }
+    if "post" in options:
+        posted = PlainResults(found, replace(results.sample, outcomes=(), summaries=None), failure=results.failure)
+        session.results.activate(replace(estimates, command="estat sd", results=posted, added={}, request=None))

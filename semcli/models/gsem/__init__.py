@@ -1,0 +1,1 @@
+"""Generalized structural equation models: responses of many families, in one likelihood."""

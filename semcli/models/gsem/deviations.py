@@ -1,0 +1,46 @@
+"""Variances as standard deviations, and covariances as correlations."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.names import CoefficientName
+from semcli.models.gsem.model import Role
+from semcli.models.gsem.results import GsemResults
+from semcli.numerics.linalg import propagate
+from semcli.syntax.regressors import Part
+
+
+def deviations_and_correlations(results: GsemResults, level: float) -> tuple[Coefficients, Intervals]:
+    """By the delta method. The intervals are formed on the log scale, and on Fisher's atanh scale."""
+    model, found = results.model, results.coefficients
+    values, jacobian, names = found.values.copy(), np.eye(model.row_count), list(found.names)
+    is_variance, is_covariance = model.has_role(Role.VARIANCE), model.has_role(Role.COVARIANCE)
+    for row in np.flatnonzero(is_variance).tolist():
+        values[row] = math.sqrt(found.values[row])
+        jacobian[row, row] = 0.5 / values[row]
+        names[row] = _renamed(names[row], "sd")
+    for pair in model.covariances:
+        for group, row in enumerate(model.rows_of(model.covariance_position(pair))):
+            variances = [model.rows_of(model.ancillary_positions(number)[0])[group] for number in pair]
+            jacobian[row, row] = 1 / values[variances].prod()
+            values[row] *= jacobian[row, row]
+            jacobian[row, variances] = -0.5 * values[row] / found.values[variances]
+            names[row] = _renamed(names[row], "corr")
+    transformed = Coefficients(tuple(names), values, propagate(jacobian, found.covariance), found.df)
+    intervals = wald_intervals(values, transformed.standard_errors, level, found.df, on_log_scale=is_variance)
+    correlations = np.where(is_covariance, values, 0.0)
+    half_width = intervals.critical * intervals.se / (1 - correlations**2)
+    return transformed, intervals._replace(
+        lower=np.where(is_covariance, np.tanh(np.arctanh(correlations) - half_width), intervals.lower),
+        upper=np.where(is_covariance, np.tanh(np.arctanh(correlations) + half_width), intervals.upper),
+    )
+
+
+def _renamed(name: CoefficientName, function: str) -> CoefficientName:
+    arguments = name.regressor.parts[0].variable.partition("(")[2]
+    return name._replace(regressor=name.regressor._replace(parts=(Part(f"{function}({arguments}"),)))

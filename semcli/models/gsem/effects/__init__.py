@@ -1,0 +1,1 @@
+"""Direct and indirect effects in a model whose responses need not be linear."""

@@ -1,0 +1,116 @@
+"""Gives each response its categories and its equations, from the rows that it can use."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from semcli import limits
+from semcli.arrays import Mask
+from semcli.data.sampling.design import Design, base_level, expand_terms
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
+from semcli.models.gsem.response import Equation, Response
+from semcli.models.gsem.statements import Arrow, StatedResponse
+from semcli.syntax.factor_variables import Base, BaseRule
+from semcli.syntax.families import FamilyName
+from semcli.syntax.linear import Linear
+from semcli.syntax.regressors import Regressor, Status
+
+_MOST_FRACTIONAL_CATEGORIES = 20
+
+
+def response_rows(response: Response, sample: Sample) -> Mask:
+    return response.requirement.is_met(sample.column, len(sample.values))
+
+
+def own_sample(response: Response, sample: Sample) -> Sample:
+    rows = response_rows(response, sample)
+    if not rows.any():
+        raise SemError(f"no observations have {response.name} and all of its predictors", 2000)
+    return sample if rows.all() else sample.part(rows)
+
+
+def with_equations(stated: StatedResponse, sample: Sample, labels: Mapping[int, str] | None = None) -> Response:
+    """`labels` is given for mlogit, whose equations are named by the outcomes' labels or values."""
+    response = stated.response
+    own = own_sample(response, sample)
+    response = response._replace(categories=_categories(response, own))
+    if response.family is not FamilyName.MULTINOMIAL:
+        return response._replace(equations=(Equation(response.name, _design(stated, None, own)),))
+
+    levels = [int(value) for value in response.categories]
+    base = _base_category(stated, levels, own)
+    names = [f"{level}.{response.name}" for level in levels] if labels is None else _outcome_names(levels, labels)
+    designs = {level: _design(stated, level, own) for level in levels if level != base}
+    every_regressor = {regressor.key: regressor for design in designs.values() for regressor in design.regressors}
+    in_order = sorted(every_regressor.values(), key=lambda regressor: not regressor.parts)
+    designs[base] = Design(tuple(in_order)).keeping(np.zeros(len(in_order), dtype=bool))
+    equations = (
+        Equation(name, designs[level], is_base=level == base) for name, level in zip(names, levels, strict=True)
+    )
+    return response._replace(equations=tuple(equations))
+
+
+def _outcome_names(levels: list[int], labels: Mapping[int, str]) -> list[str]:
+    names = [re.sub(r"\W", "_", labels.get(level, "").strip()) or str(level) for level in levels]
+    return names if len(set(names)) == len(names) else list(map(str, levels))
+
+
+def _categories(response: Response, own: Sample) -> tuple[float, ...]:
+    name, values = response.name, own.column(response.name)
+    if response.family is FamilyName.BERNOULLI:
+        lowest, highest = float(values.min()), float(values.max())
+        is_two_valued = ((values == lowest) | (values == highest)).all()
+        return (0.0, lowest or highest) if is_two_valued else ()
+    if not response.family.is_categorical:
+        return ()
+    categories = np.unique(values)
+    fractions = categories[categories % 1 != 0]
+    hint = f"If {name} is continuous, use another family. Otherwise merge categories with recode."
+    if response.family is FamilyName.MULTINOMIAL and (len(fractions) or categories[0] < 0):
+        example = fractions[0] if len(fractions) else categories[0]
+        message = f"{name} has the value {example:.7g}, and a multinomial response takes whole numbers from 0"
+        raise SemError(message, 452, hint=hint)
+    if len(fractions) and len(categories) > min(_MOST_FRACTIONAL_CATEGORIES, len(values) / 2):
+        message = f"{name} looks continuous, not ordinal: it has {len(categories):,} values, such as {fractions[0]:.7g}"
+        raise SemError(message, 149, hint=hint)
+    limits.require_at_most(len(categories), limits.CATEGORIES, f"categories of {name}", hint)
+    if len(categories) < 2:
+        raise SemError(f"too few categories: {name} is always {categories[0]:.7g}", 148)
+    return tuple(categories.tolist())
+
+
+def _base_category(stated: StatedResponse, levels: list[int], own: Sample) -> int:
+    name = stated.response.name
+    frequencies = np.bincount(np.searchsorted(levels, own.column(name)), own.weights)
+    base = base_level(name, stated.base or Base(BaseRule.FIRST), tuple(levels), frequencies)
+    assert base is not None
+    for arrow in stated.arrows:
+        if arrow.category is not None and arrow.category not in levels:
+            raise SemError(f"{name} has no category {arrow.category} in the estimation sample", 111, span=arrow.span)
+        if arrow.category == base and arrow.term and stated.base is None:
+            hint = f"Name another base in a path of its own, such as ({levels[-1]}b.{name}, mlogit)."
+            raise SemError(f"{base}.{name} is the base category, so it has no paths", span=arrow.span, hint=hint)
+    return base
+
+
+def arrows_into(arrows: Iterable[Arrow], category: int | None) -> list[Arrow]:
+    return [arrow for arrow in arrows if arrow.category in (None, category)]
+
+
+def _design(stated: StatedResponse, category: int | None, own: Sample) -> Design:
+    arrows = arrows_into(stated.arrows, category)
+    regressors = expand_terms([arrow.term for arrow in arrows if arrow.term], own).regressors
+    constants = [arrow for arrow in arrows if not arrow.term]
+    if stated.response.family is FamilyName.ORDINAL:
+        for arrow in constants:
+            if arrow.values not in ((), (Linear({}, 0.0),)) or arrow.start is not None:
+                raise SemError("an ordinal response has cutpoints in place of an intercept", span=arrow.span)
+        return Design(regressors)
+    is_suppressed = any(arrow.group is None for arrow in arrows_into(stated.without_constant, category))
+    return Design(
+        (*regressors, Regressor(status=Status.OMITTED if is_suppressed and not constants else Status.ESTIMATED))
+    )

@@ -1,0 +1,94 @@
+"""What a family of distributions provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.requirements import Columns
+from semcli.models.gsem.response import Response
+from semcli.numerics.error_distributions import ErrorDistribution, ExtremeValue, Logistic, Normal
+from semcli.numerics.jets import Jet
+from semcli.syntax.families import Link
+
+INVERSE_LINKS: dict[Link, ErrorDistribution] = {
+    Link.LOGIT: Logistic(),
+    Link.PROBIT: Normal(),
+    Link.CLOGLOG: ExtremeValue(),
+}
+
+
+class Violation(NamedTuple):
+    """Rows with values that a family cannot have."""
+
+    rows: Mask
+    variable: str
+    rule: str  # what its values must be
+
+
+class Guess(NamedTuple):
+    """Starting values for the model with only constants."""
+
+    intercept: float | Floats  # for a multinomial response, one for each equation
+    ancillary: Sequence[float] = ()
+    scale: float = 1.0  # a natural unit of the linear predictor
+
+
+class Family(ABC):
+    """A response's distribution in some rows, given its linear predictors η and its ancillary parameters.
+
+    `etas` has an array for each fitted equation, with the rows on its last axis.
+    """
+
+    def __init__(self, response: Response, column: Columns) -> None:
+        self.response = response
+        self.settings = response.distribution
+        self.column = column
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.column(self.response.name)
+
+    def values_of(self, setting: str | float) -> Floats:
+        """A variable, or a number for every row."""
+        return self.column(setting) if isinstance(setting, str) else np.array([setting])
+
+    def violations(self) -> Iterator[Violation]:
+        return iter(())
+
+    @abstractmethod
+    def guess(self, weights: Floats, offsets: Floats | float) -> Guess: ...
+
+    @abstractmethod
+    def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
+        """With derivatives in each η, and then in each combination of `ancillary_loadings`."""
+
+    def ancillary_loadings(self) -> list[Floats]:
+        """Matrices of rows by ancillary parameters. Each gives a combination of those that the density depends on."""
+        return [np.ones((len(self.y), 1)) for _ in self.response.ancillary_names]
+
+    @abstractmethod
+    def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats: ...
+
+    @abstractmethod
+    def cdf(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        """P(Y ≤ y), at each row's own y."""
+
+
+class ContinuousFamily(Family):
+    @abstractmethod
+    def at_normal_score(self, z: Floats, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        """The quantile of the response at Φ(z)."""
+
+
+def weighted_mean(values: Floats | float, weights: Floats) -> float:
+    return float(np.sum(weights * values) / weights.sum())
+
+
+def weighted_variance(values: Floats, weights: Floats) -> float:
+    return weighted_mean((values - weighted_mean(values, weights)) ** 2, weights)

@@ -1,0 +1,96 @@
+"""Responses with several categories."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from semcli.arrays import Floats, Integers
+from semcli.models.gsem.families.base import INVERSE_LINKS, Family, Guess, Violation, weighted_mean
+from semcli.numerics import jets
+from semcli.numerics.jets import Jet
+
+
+class Categorical(Family):
+    @cached_property
+    def category(self) -> Integers:
+        """Each row's, counted from 0."""
+        categories = self.response.categories
+        return np.minimum(np.searchsorted(categories, self.y), len(categories) - 1)
+
+    def violations(self) -> Iterator[Violation]:
+        yield Violation(~np.isin(self.y, self.response.categories), self.response.name, "one of the fitted categories")
+
+    def shares(self, weights: Floats) -> Floats:
+        return np.asarray(np.bincount(self.category, weights, len(self.response.categories)) / weights.sum())
+
+    @abstractmethod
+    def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        """With the categories along a new first axis."""
+
+    def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        return np.tensordot(np.array(self.response.categories), self.probabilities(etas, ancillary), 1)
+
+    def cdf(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        cumulative = self.probabilities(etas, ancillary).cumsum(axis=0)
+        return cumulative[self.category, np.arange(len(self.y))]
+
+
+class Ordinal(Categorical):
+    """P(y > k) = F(η - cut_k), where F is the inverse of the link (McCullagh 1980)."""
+
+    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
+        above = 1 - self.shares(weights).cumsum()[:-1]
+        cuts = weighted_mean(offsets, weights) - INVERSE_LINKS[self.settings.link].quantile(above)
+        return Guess(0.0, cuts.tolist())
+
+    def ancillary_loadings(self) -> list[Floats]:
+        """The cutpoint below each row's category, and the one above it."""
+        count = len(self.response.categories)
+        cuts = np.eye(count + 1)[:, 1:-1]
+        return [cuts[self.category], cuts[self.category + 1]]
+
+    def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
+        cuts = np.concatenate([[0.0], ancillary, [0.0]])  # the two ends are infinite, and these are not used
+        eta, below, above = jets.arguments(etas[0], cuts[self.category], cuts[self.category + 1])
+        return INVERSE_LINKS[self.settings.link].log_interval(
+            eta - above, eta - below, has_lower=self.category < len(ancillary), has_upper=self.category > 0
+        )
+
+    def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        link, eta = INVERSE_LINKS[self.settings.link], etas[0]
+        above = np.array([eta * 0 + 1, *(link.cdf(eta - cut) for cut in ancillary), eta * 0])
+        return np.asarray(above[:-1] - above[1:])
+
+
+class Multinomial(Categorical):
+    """P(y = k) = exp(η_k)/Σ exp(η_j), with η = 0 for the base category (McFadden 1974)."""
+
+    @property
+    def _base(self) -> int:
+        return [equation.is_base for equation in self.response.equations].index(True)
+
+    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
+        shares = self.shares(weights)
+        return Guess(np.delete(np.log(shares / shares[self._base]), self._base))
+
+    def _log_probabilities(self, etas: Sequence[Floats]) -> Floats:
+        every_eta = np.insert(np.array(np.broadcast_arrays(*etas)), self._base, 0.0, axis=0)
+        return np.asarray(special.log_softmax(every_eta, axis=0))
+
+    def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
+        logs = self._log_probabilities(etas)
+        is_own = np.arange(len(logs)).reshape(-1, *[1] * (logs.ndim - 1)) == self.category
+        value = np.where(is_own, logs, 0.0).sum(axis=0)
+        logs, is_own = np.delete(logs, self._base, axis=0), np.delete(is_own, self._base, axis=0)
+        shares, others = np.exp(logs), -np.expm1(logs)
+        second = shares[:, None] * shares
+        second[np.diag_indices(len(shares))] = -shares * others
+        return Jet(value, np.where(is_own, others, -shares), second)
+
+    def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        return np.exp(self._log_probabilities(etas))

@@ -1,0 +1,103 @@
+"""Starting values, and each parameter's natural size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
+from semcli.models.gsem.design_moments import DesignMoments, is_slope
+from semcli.models.gsem.equations import own_sample
+from semcli.models.gsem.families import family_of
+from semcli.models.gsem.likelihood import LogLikelihood
+from semcli.models.gsem.model import Model, Role
+from semcli.models.gsem.response import Response
+from semcli.numerics.linalg import pseudo_inverse
+from semcli.syntax.families import FamilyName, Link
+
+
+class Starts(NamedTuple):
+    """By row, and centred."""
+
+    values: Floats
+    units: Floats
+
+
+def computed_starts(model: Model, sample: Sample, moments: Mapping[str, DesignMoments]) -> Starts:
+    """Least squares for a response with the identity link, and for any other the model with only constants."""
+    values, units = np.zeros(len(model.parameters)), np.ones(len(model.parameters))
+    for number, response in enumerate(model.responses):
+        own = own_sample(response, sample)
+        guess = family_of(response, own.column).guess(own.row_weights, response.offsets(own.column))
+        equations = response.fitted_equations
+        intercepts = np.broadcast_to(guess.intercept, len(equations))
+        for equation, positions, intercept in zip(
+            equations, model.coefficient_positions(number), intercepts, strict=True
+        ):
+            slopes, summary = is_slope(equation.design), moments[equation.name]
+            values[positions[~slopes]] = intercept
+            if response.distribution.link is Link.IDENTITY:
+                values[positions[slopes]], variance = _least_squares(response, summary, slopes)
+                guess = guess._replace(ancillary=[variance], scale=math.sqrt(variance))
+            sizes = np.where(summary.ranges > 0, summary.ranges, np.abs(summary.highest).max(axis=0))[:-1]
+            units[positions] = guess.scale / np.where(sizes > 0, sizes, 1.0)
+        values[model.ancillary_positions(number)] = guess.ancillary
+        if response.family is FamilyName.GAUSSIAN:
+            units[model.ancillary_positions(number)] = guess.ancillary
+    for pair in model.covariances:
+        first, second = (units[model.ancillary_positions(number)[0]] for number in pair)
+        units[model.covariance_position(pair)] = math.sqrt(first * second)
+    return Starts(np.repeat(values, model.groups.size), np.repeat(units, model.groups.size))
+
+
+def _least_squares(response: Response, summary: DesignMoments, slopes: Mask) -> tuple[Floats, float]:
+    """The slopes, and the residual variance."""
+    products, columns = summary.products()[1], np.flatnonzero(slopes)
+    coefficients = pseudo_inverse(products[np.ix_(columns, columns)])[0] @ products[columns, -1]
+    variance = float(products[-1, -1] - coefficients @ products[columns, -1])
+    if variance <= 1e-13 * products[-1, -1]:
+        hint = "Check for a predictor that is the response under another name, or for too few observations."
+        raise SemError(
+            f"{response.name} is an exact linear function of its predictors, so it has no error variance",
+            459,
+            hint=hint,
+        )
+    return coefficients, variance
+
+
+def feasible_start(likelihood: LogLikelihood, starts: Starts, given: Mapping[int, float]) -> Floats:
+    """`given` has the user's values, by row and as they are reported."""
+    model = likelihood.model
+    own_rows = model.free.own_rows
+    free = starts.values[own_rows]
+    if given:
+        rows = list(given)
+        reported = likelihood.reported(free)
+        reported[rows] = list(given.values())
+        # An intercept that was not given keeps its centred value, so that it follows the given slopes.
+        free = np.where(np.isin(own_rows, rows), likelihood.centred(reported)[own_rows], free)
+    for attempt in _remedies(likelihood, free, starts):
+        if math.isfinite(likelihood.at(attempt).value):
+            return attempt
+    hint = "Check the starting values and the constraints: variances must be positive, and cutpoints must rise."
+    raise SemError("initial values not feasible", 1400, hint=hint)
+
+
+def _remedies(likelihood: LogLikelihood, free: Floats, starts: Starts) -> Iterator[Floats]:
+    """The start itself; then with what a constraint may have put out of order moved along."""
+    yield free
+    model = likelihood.model
+    own_rows = model.free.own_rows
+    displacement = likelihood.parameters(free).T.ravel() - starts.values
+    is_cutpoint = model.has_role(Role.CUTPOINT)
+    for name in {model.names[row].equation for row in np.flatnonzero(is_cutpoint)}:
+        is_own = is_cutpoint & [own.equation == name for own in model.names]
+        largest = displacement[is_own][np.abs(displacement[is_own]).argmax()]
+        free = np.where(is_own[own_rows], starts.values[own_rows] + largest, free)
+    for inflation in (1, 4, 100, 1e4, 1e8):
+        yield np.where(model.has_role(Role.VARIANCE)[own_rows], inflation * free, free)

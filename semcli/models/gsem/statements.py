@@ -1,0 +1,192 @@
+"""What a command says of each response, before the data give it levels and categories."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from semcli import limits
+from semcli.data.sampling.requirements import RowRequirement
+from semcli.errors import MissingFeatureError, SemError, Span
+from semcli.models.gsem.family_options import names_a_family, new_response, read_distribution
+from semcli.models.gsem.graph import feedback_loops
+from semcli.models.gsem.options import LATENT_OPTION_NAMES
+from semcli.models.gsem.response import Distribution, Response
+from semcli.models.workspace import Workspace
+from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term, variables_of
+from semcli.syntax.families import FAMILY_OPTIONS, FamilyName
+from semcli.syntax.linear import Linear
+from semcli.syntax.model_lines import with_options
+from semcli.syntax.options import Options
+from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths
+from semcli.syntax.paths import Term as PathTerm
+from semcli.syntax.scanning import is_name
+from semcli.syntax.statement import Call
+
+CONSTANT: Term = ()
+_PATH_OPTIONS = (*PATH_OPTIONS, *FAMILY_OPTIONS)
+
+
+class Arrow(NamedTuple):
+    """One term that points at a response."""
+
+    term: Term
+    category: int | None = None  # of a multinomial response; None for all but the base
+    group: Span | None = None
+    values: tuple[Linear[str], ...] = ()  # what follows @
+    start: float | None = None
+    span: Span | None = None
+
+
+class StatedResponse(NamedTuple):
+    response: Response  # without its equations
+    arrows: tuple[Arrow, ...]
+    without_constant: tuple[Arrow, ...] = ()  # for the categories and groups that these are in
+    base: Base | None = None  # of a multinomial response
+
+
+@dataclass
+class _Mentions:
+    """Of one response, in all the paths."""
+
+    span: Span
+    arrows: list[Arrow] = field(default_factory=list)
+    without_constant: list[Arrow] = field(default_factory=list)
+    options: list[Options] = field(default_factory=list)
+    factors: list[Factor] = field(default_factory=list)
+
+
+def read_paths(workspace: Workspace, call: Call) -> tuple[StatedResponse, ...]:
+    """In the order in which the responses first appear, as a source or as a target."""
+    _refuse_latent_options(call.options)
+    mentions: dict[str, _Mentions] = {}
+    first_seen: dict[str, int] = {}
+    for path in parse_paths(call.main, _PATH_OPTIONS):
+        # A path with no arrow lists responses that have only a constant.
+        targets = _expanded(workspace, call, path.targets or path.sources)
+        sources = _expanded(workspace, call, path.sources) if path.targets else []
+        for term, typed in (*targets, *sources):
+            for factor in term:
+                first_seen[factor.variable] = min(first_seen.get(factor.variable, typed.span.start), typed.span.start)
+        for term, typed in targets:
+            _add_path(mentions, path, term, typed, sources)
+    limits.require_at_most(len(first_seen), limits.MODEL_VARIABLES, "variables in the model")
+    stated = [
+        _stated(workspace, name, mentions[name], call.options) for name in sorted(mentions, key=first_seen.__getitem__)
+    ]
+    return _with_loops_checked(stated)
+
+
+def _refuse_latent_options(options: Options) -> None:
+    for given in options.given:
+        if given.name in LATENT_OPTION_NAMES:
+            message = f"option {given.name} is for latent variables or classes, which pysem's gsem does not have"
+            raise MissingFeatureError(message, 199, span=given.whole)
+
+
+def _expanded(workspace: Workspace, call: Call, typed: Iterable[PathTerm]) -> list[tuple[Term, PathTerm]]:
+    return [(term, own) for own in typed for name in own.names for term in _terms(workspace, call, name)]
+
+
+def _terms(workspace: Workspace, call: Call, span: Span) -> list[Term]:
+    if span.text == "_cons":
+        return [CONSTANT]
+    if span.text.startswith("e."):
+        raise span.error(f"invalid path specification: {span.text} may not stand in a path")
+    is_capital = is_name(span.text) and span.text[0].isupper() and "nocapslatent" not in call.options
+    if is_capital and span.text in workspace.variable_names:
+        fixed = with_options(call.text.text, "nocapslatent")
+        raise span.error(
+            f"{span.text} is read as a latent variable because of its capital", hint=f"Write: gsem {fixed}"
+        )
+    if is_capital or "[" in span.text:
+        hint = "sem fits latent variables with linear responses, and with ordinal ones by its option ordinal()."
+        message = f"{span.text} is a latent variable, which pysem's gsem does not have"
+        raise MissingFeatureError(message, 199, span=span, hint=hint)
+    return workspace.terms(span)
+
+
+def _add_path(
+    mentions: dict[str, _Mentions], path: Path, target: Term, typed: PathTerm, sources: list[tuple[Term, PathTerm]]
+) -> None:
+    if len(target) != 1 or target[0].is_omitted or target[0].omitted_levels:
+        raise typed.span.error("invalid path specification: a response is one variable")
+    (factor,) = target
+    own = mentions.setdefault(factor.variable, _Mentions(typed.span))
+    own.options.append(path.options)
+    own.factors.append(factor)
+    for category in factor.levels or (None,):
+        if path.no_constant:
+            own.without_constant.append(Arrow(CONSTANT, category, path.group))
+        if not sources and category is not None:
+            own.arrows.append(Arrow(CONSTANT, category, span=typed.span))
+        for term, source in sources:
+            if any(part.variable == factor.variable for part in term):
+                raise source.span.error(f"invalid path specification: {factor.variable} points at itself")
+            values = tuple(value for value in (typed.value, source.value) if value is not None)
+            start = typed.start if source.start is None else source.start
+            own.arrows.append(Arrow(term, category, path.group, values, start, source.span))
+
+
+def _stated(workspace: Workspace, name: str, mentions: _Mentions, general: Options) -> StatedResponse:
+    own = [options for options in mentions.options if names_a_family(options)]
+    distributions = {read_distribution(workspace, options) for options in own or [general]}
+    if len(distributions) > 1:
+        raise mentions.span.error(f"{name} is given two different families or links", hint="Name its family once.")
+    (distribution,) = distributions
+    with_offsets = [options for options in mentions.options if "exposure" in options or "offset" in options]
+    predictors = variables_of(arrow.term for arrow in mentions.arrows)
+    responses = {
+        new_response(workspace, name, distribution, options, predictors) for options in with_offsets or [general]
+    }
+    if len(responses) > 1:
+        raise mentions.span.error(f"{name} is given two different exposures or offsets")
+    without_constant = [*mentions.without_constant]
+    if "noconstant" in general:
+        without_constant.append(Arrow(CONSTANT))
+    return StatedResponse(
+        responses.pop(), tuple(mentions.arrows), tuple(without_constant), _base(name, distribution, mentions)
+    )
+
+
+def _base(name: str, distribution: Distribution, mentions: _Mentions) -> Base | None:
+    if distribution.family is not FamilyName.MULTINOMIAL:
+        if any(factor.is_categorical for factor in mentions.factors):
+            hint = f"Write {name} plainly, or add mlogit."
+            raise mentions.span.error("only a multinomial response may have a factor-variable operator", hint=hint)
+        return None
+    bases = {factor.base for factor in mentions.factors if factor.base}
+    bases = bases or {factor.usual_base for factor in mentions.factors if factor.usual_base}
+    if len(bases) > 1:
+        raise mentions.span.error(f"{name}: factor variable base category conflict")
+    if Base(BaseRule.NONE) in bases:
+        raise mentions.span.error(f"the multinomial response {name} needs a base category")
+    return bases.pop() if bases else None
+
+
+def _with_loops_checked(stated: list[StatedResponse]) -> tuple[StatedResponse, ...]:
+    """A feedback loop has a likelihood only if it is linear, and only in rows that have all of its variables."""
+    by_name = {own.response.name: own for own in stated}
+    parents = {name: set(variables_of(arrow.term for arrow in own.arrows)) for name, own in by_name.items()}
+    for loop in feedback_loops(parents):
+        members = [by_name[name] for name in loop]
+        for own in members:
+            _require_linear(own, loop)
+        present = tuple(dict.fromkeys(name for own in members for name in own.response.requirement.present))
+        for own in members:
+            by_name[own.response.name] = own._replace(
+                response=own.response._replace(requirement=RowRequirement(present))
+            )
+    return tuple(by_name.values())
+
+
+def _require_linear(own: StatedResponse, loop: Sequence[str]) -> None:
+    start = f"the paths between {', '.join(loop)} form a feedback loop"
+    hint = "A loop is allowed only among uncensored Gaussian responses with the identity link."
+    if not own.response.distribution.is_linear:
+        raise SemError(f"{start}, and {own.response.name} is not linear Gaussian", 198, hint=hint)
+    for arrow in own.arrows:
+        is_plain = len(arrow.term) == 1 and not arrow.term[0].is_categorical
+        if not is_plain and any(factor.variable in loop for factor in arrow.term):
+            raise SemError(f"{start}, so these may not be factors or in interactions there", 198, span=arrow.span)

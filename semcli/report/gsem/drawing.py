@@ -1,0 +1,129 @@
+"""Says what the diagram of a `gsem` model shows. Each response names its family and its link."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from semcli.models.gsem.model import Role
+from semcli.models.gsem.response import Equation
+from semcli.models.gsem.results import GsemResults
+from semcli.report.appearance import STAR_KEY, Appearance, estimate_text
+from semcli.report.diagram.figure import Figure, compose
+from semcli.report.diagram.graph import Graph, Link, Variable
+from semcli.report.numbers import format_count
+from semcli.syntax.families import FamilyName
+from semcli.syntax.regressors import Status
+
+_MOST_LEVELS_LISTED = 4
+
+
+def gsem_figure(results: GsemResults, appearance: Appearance) -> Figure:
+    return compose(_Describer(results, appearance).graph(), appearance.direction)
+
+
+class _Describer:
+    """There is a box for each equation, and for each regressor that is not a response."""
+
+    def __init__(self, results: GsemResults, appearance: Appearance) -> None:
+        self.results, self.model, self.appearance = results, results.model, appearance
+        self.intervals = results.intervals(95.0)
+        self.has_stars = appearance.stars and results.converged
+        self.panel_count = self.model.groups.size
+
+    def graph(self) -> Graph:
+        model, groups = self.model, self.model.groups
+        boxes = {
+            equation.name: self._response_box(number, equation)
+            for number, response in enumerate(model.responses)
+            for equation in response.fitted_equations
+        }
+        paths: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for position, (role, _, equation, regressor) in enumerate(model.parameters):
+            if role is Role.COEFFICIENT and regressor.status is Status.ESTIMATED:
+                is_response = len(regressor.parts) == 1 and regressor.parts[0].variable in boxes
+                is_response = is_response and any(own.name == regressor.parts[0].variable for own in model.responses)
+                source = regressor.parts[0].variable if is_response else regressor.label
+                paths[source, equation].append(position)
+        for source, _ in paths:
+            boxes.setdefault(source, Variable(source, self.appearance.labels.get(source, source), is_latent=False))
+        place = {name: number for number, name in enumerate(boxes)}
+        links = [self._link(place[source], place[target], positions) for (source, target), positions in paths.items()]
+        for pair in model.covariances if self.appearance.covariances and self.appearance.errors else ():
+            first, second = (place[model.responses[number].name] for number in pair)
+            links.append(self._link(first, second, [model.covariance_position(pair)])._replace(is_covariance=True))
+        panels = tuple(
+            f"{groups.variable}: {groups.name(group)} (N = {format_count(count)})" if groups.variable else ""
+            for group, count in enumerate(self.results.group_counts.tolist())
+        )
+        key = self._key(links) if self.appearance.key else ""
+        return Graph(tuple(boxes.values()), tuple(links), panels, key, self.appearance.title, self._warning())
+
+    def _texts(self, position: int, *, is_tested: bool = True) -> tuple[str, ...]:
+        if not self.appearance.estimates:
+            return ()
+        varies, has_stars = self.model.free.varies, is_tested and self.has_stars
+        return tuple(
+            estimate_text(self.intervals, row, self.appearance, is_exact=not varies[row], has_stars=has_stars)
+            for row in self.model.rows_of(position)
+        )
+
+    def _link(self, source: int, target: int, positions: list[int]) -> Link:
+        """The levels of a response that is used as a factor share one arrow."""
+        model = self.model
+        texts = self._texts(positions[0])
+        if texts and len(positions) > _MOST_LEVELS_LISTED:
+            texts = (f"{len(positions)} coefficients",) * self.panel_count
+        elif texts and len(positions) > 1:
+            labelled = [
+                [f"{model.parameters[own].regressor.label}: {text}" for text in self._texts(own)] for own in positions
+            ]
+            texts = tuple(map("; ".join, zip(*labelled, strict=True)))
+        varies = model.by_group(model.free.varies * 1.0)[:, positions].any(axis=1)
+        return Link(source, target, texts=texts, fixed=frozenset(np.flatnonzero(~varies).tolist()))
+
+    def _response_box(self, number: int, equation: Equation) -> Variable:
+        model, appearance = self.model, self.appearance
+        response = model.responses[number]
+        details = [(f"{response.family.heading}, {response.distribution.link}",) * self.panel_count]
+        variance: tuple[str, ...] = ()
+        for position, (role, owner, name, regressor) in enumerate(model.parameters if appearance.estimates else ()):
+            is_intercept = role is Role.INTERCEPT and name == equation.name and regressor.status is Status.ESTIMATED
+            if owner == number and role is Role.VARIANCE and appearance.variances:
+                variance = self._texts(position, is_tested=False)
+            elif owner == number and appearance.means and (is_intercept or role in (Role.CUTPOINT, Role.SCALE)):
+                details.append(
+                    tuple(f"{'int.' if is_intercept else regressor.label} {text}" for text in self._texts(position))
+                )
+        has_error = response.family is FamilyName.GAUSSIAN and appearance.errors
+        title = appearance.labels.get(response.name, "").strip() or response.name
+        if response.family is FamilyName.MULTINOMIAL:
+            title = f"{title} = {response.categories[response.equations.index(equation)]:g}"
+        return Variable(equation.name, title, False, tuple(details), has_error, variance if has_error else ())
+
+    def _warning(self) -> str:
+        if not self.results.is_fitted:
+            return "The model was not fitted: any numbers are starting values."
+        if self.results.is_infinite.any():
+            return "Some parameters have no finite estimate (n/a)."
+        return "" if self.results.converged else "Convergence not achieved. Do not report these estimates."
+
+    def _key(self, links: Sequence[Link]) -> str:
+        appearance, model, parts = self.appearance, self.model, []
+        if appearance.estimates:
+            errors = ", with standard errors in parentheses" if appearance.standard_errors else ""
+            count = format_count(self.results.sample.reported_count)
+            parts.append(f"Coefficients are on the scale of each response's link{errors}; N\u00a0=\u00a0{count}.")
+        if appearance.estimates and appearance.errors and appearance.variances and model.has_role(Role.VARIANCE).any():
+            parts.append("Numbers beside errors (ε) are their variances.")
+        if any(link.fixed for link in links):
+            parts.append("Dashed arrows are fixed.")
+        if model.covariances and not (appearance.covariances and appearance.errors):
+            parts.append("Covariances are not drawn.")
+        if any(response.exposure or response.offset for response in model.responses):
+            parts.append("Offsets and exposures are not drawn.")
+        if appearance.estimates and self.has_stars:
+            parts.append(STAR_KEY)
+        return " ".join(parts)

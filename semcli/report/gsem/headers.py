@@ -1,0 +1,129 @@
+"""What stands above the table of `gsem`, and of its single-equation fronts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from semcli.models.gsem.fronts import FRONTS
+from semcli.models.gsem.response import Metric, Response
+from semcli.models.gsem.results import GsemResults
+from semcli.numerics.distributions import chi2_tail
+from semcli.report.blocks import Text, Value
+from semcli.report.iteration_log import log_lines
+from semcli.report.numbers import format_count, format_number
+from semcli.report.results import design_lines, header_lines, sample_counts
+from semcli.report.table_layout import side_by_side
+from semcli.syntax.families import FamilyName
+from semcli.syntax.options import Options
+
+_FORMS = {Metric.HAZARD: "Proportional hazards", Metric.TIME: "Accelerated failure time"}
+
+
+def likelihood_name(results: GsemResults) -> str:
+    return "Log pseudolikelihood" if results.is_pseudolikelihood else "Log likelihood"
+
+
+def _likelihood_line(results: GsemResults) -> str:
+    return f"{likelihood_name(results)} = {format_number(results.log_likelihood, '%10.0g')}"
+
+
+def _values(results: GsemResults) -> dict[str, Value]:
+    values: dict[str, Value] = {"N": results.sample.reported_count, "converged": results.converged}
+    return values if results.sample.is_survey else values | {"ll": results.log_likelihood}
+
+
+def iteration_log(results: GsemResults, options: Options) -> Iterator[Text]:
+    if "log" in options or not ("nolog" in options or results.sample.is_survey or not results.is_fitted):
+        names = [results.coefficients.stripes[row] for row in results.model.free.own_rows]
+        yield Text(
+            "\n".join(["", *log_lines(results.log, likelihood_name(results), options, lambda: names)]), is_log=True
+        )
+
+
+def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
+    model, sample = results.model, results.sample
+    title = "Generalized structural equation model"
+    left = [f"Survey: {title}" if sample.is_survey else title]
+    counts = sample_counts(results)
+    if model.groups.variable:
+        left.append(f"Grouping variable: {model.groups.variable}")
+        counts = {
+            "Number of obs": counts["Number of obs"],
+            "Number of groups": format_count(model.groups.size),
+        } | counts
+    lines = header_lines(left + design_lines(sample), counts)
+    observations, failures, times = (amounts.sum(axis=0) for amounts in results.counts)
+    for number, response in enumerate(model.responses if with_responses else ()):
+        figures = {}
+        if (observations != sample.count).any():
+            figures["Number of obs"] = format_count(observations[number])
+        if response.family.is_survival:
+            figures["No. of failures"] = format_count(failures[number])
+            figures["Time at risk"] = format_number(times[number], "%12.2fc")
+        facts = response_facts(response)
+        width = max(map(len, facts)) + 2
+        described = [f"{label}:".ljust(width) + text for label, text in facts.items()]
+        lines += ["", *(header_lines(described, figures) if figures else described)]
+    if not sample.is_survey:
+        lines += ["", _likelihood_line(results)]
+    return Text("\n".join(["", *lines, ""]), "header", _values(results))
+
+
+def response_facts(response: Response) -> dict[str, str]:
+    def shown(setting: str | float | None) -> str:
+        return format_number(setting) if isinstance(setting, float | int) else setting or ""
+
+    settings, family = response.distribution, response.family
+    bases = [
+        value for value, equation in zip(response.categories, response.equations, strict=False) if equation.is_base
+    ]
+    facts = {
+        "Response": response.name,
+        "Lower response": settings.lower_end,
+        "Upper response": settings.upper_end,
+        "Base outcome": shown(bases[0]) if bases else "",
+        "Family": family.heading,
+        "Trials": shown(settings.trials) if family is FamilyName.BINOMIAL else "",
+        "Dispersion": settings.dispersion if family is FamilyName.NEGATIVE_BINOMIAL else "",
+        "Form": _FORMS[settings.metric] if family.is_survival else "",
+        "Lower limit": shown(settings.left_censoring),
+        "Upper limit": shown(settings.right_censoring),
+        "Truncation": shown(settings.truncation),
+        "Link": settings.link.heading,
+    }
+    return {label: text for label, text in facts.items() if text}
+
+
+def front_header(results: GsemResults) -> Text:
+    model, sample, stored = results.model, results.sample, results.stored()
+    (response,) = model.responses
+    kind, test = results.model_test()
+    name, label = "chi2", f"{kind} chi2({test.df})"
+    if test.denominator_df is not None:
+        name, label = "F", f"F({test.df}, {test.denominator_df:.0f})"
+    figures = sample_counts(results)
+    figures |= {label: format_number(test.statistic, "%9.2f"), f"Prob > {name}": format_number(test.p, "%9.4f")}
+    values = _values(results) | {name: test.statistic, "df_m": test.df, "p": test.p}
+    if isinstance(r2 := stored.get("r2_p"), float):
+        figures["Pseudo R2"], values["r2_p"] = format_number(r2, "%9.4f"), r2
+    title = FRONTS[model.front].title
+    left = [f"Survey: {title}", "", *design_lines(sample)] if sample.is_survey else [title]
+    below = (
+        [f"Dispersion: {response.distribution.dispersion}"] if response.family is FamilyName.NEGATIVE_BINOMIAL else []
+    )
+    if not sample.is_survey:
+        below.append(_likelihood_line(results))
+    left += [""] * (len(figures) - len(left) - len(below)) + below
+    return Text("\n".join(["", *header_lines(left, figures), ""]), "header", values)
+
+
+def dispersion_test(results: GsemResults) -> Iterator[Text]:
+    """Against the Poisson model. The dispersion is on its bound, so p is halved (Self and Liang 1987)."""
+    if isinstance(chi2 := results.stored().get("chi2_c"), float):
+        name = results.model.responses[0].ancillary_names[0].removeprefix("ln")
+        p = chi2_tail(chi2, 1) / 2 if chi2 > 1e-6 else 1.0
+        line = side_by_side(
+            f"LR test of {name}=0: chibar2(01) = {format_number(chi2, '%9.2f')}",
+            f"Prob >= chibar2 = {format_number(p, '%5.3f')}",
+        )
+        yield Text(line, "dispersion_test", {"chi2": chi2, "p": p})

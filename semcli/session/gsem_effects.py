@@ -1,0 +1,158 @@
+"""What `estat teffects` and `estat indirect` do after `gsem`: choose between products and natural effects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from semcli.data.dataset import Dataset
+from semcli.errors import SemError, Span
+from semcli.inference.margins.covariates import Covariate, find_covariates
+from semcli.inference.margins.estimability import find_relations
+from semcli.inference.margins.scenarios import AveragedRows
+from semcli.models.gsem.effects.estimates import (
+    EstimatedEffects,
+    estimate_effects,
+    natural_decomposition,
+    natural_mediation,
+    product_decomposition,
+    route_products,
+)
+from semcli.models.gsem.effects.natural import Contrast, PotentialOutcomes, default_contrasts
+from semcli.models.gsem.effects.routes import Connection, connections, effect_sources, why_not_products
+from semcli.models.gsem.graph import feedback_loops
+from semcli.models.gsem.results import GsemResults
+from semcli.report.blocks import Note
+from semcli.report.results import NO_OPTIMUM
+from semcli.session.sampling import fitted_rows, fitted_weights, model_columns
+from semcli.session.session import Session
+from semcli.syntax.families import Link
+from semcli.syntax.numlist import parse_numlist
+from semcli.syntax.options import Options
+from semcli.syntax.varlist import expand_varlist
+
+_ASSUMPTION = (
+    "A causal reading assumes that no unmeasured variable confounds a treatment, a mediator and the outcome, "
+    "that the treatment affects no confounder outside the model, and that the equations are right."
+)
+
+
+class GsemEffects:
+    def __init__(self, session: Session, options: Options, what: str, *, needs_mediator: bool) -> None:
+        self.session, self.options, self.what = session, options, what
+        self.estimates = session.results.require_active()
+        assert isinstance(self.estimates.results, GsemResults)
+        self.results = self.estimates.results
+        self.model = model = self.results.model
+        for name in ("standardized", "mc", "reps", "seed"):
+            if name in options:
+                hint = "For intervals that need no normality, fit the model with vce(bootstrap)."
+                raise options.where(name).error(
+                    f"option {name} not allowed after gsem", hint="" if name == "standardized" else hint
+                )
+        sources = expand_varlist(options.span("from") or Span(""), effect_sources(model))
+        outcomes = expand_varlist(options.span("to") or Span(""), [response.name for response in model.responses])
+        self.connections = [own for own in connections(model, sources, outcomes) if own.mediators or not needs_mediator]
+        self.why_natural = next(filter(None, (why_not_products(model, own) for own in self.connections)), "")
+        if "natural" in options or "values" in options:
+            self.why_natural = "they were asked for"
+
+    def decomposition(self) -> EstimatedEffects:
+        if self.why_natural:
+            return estimate_effects(list(map(natural_decomposition, self._potential_outcomes())), self.results)
+        groups = range(self.model.groups.size)
+        return estimate_effects(
+            [product_decomposition(self.model, self.connections, group) for group in groups], self.results
+        )
+
+    def mediation(self, most: int) -> EstimatedEffects:
+        if self.why_natural:
+            return estimate_effects(list(map(natural_mediation, self._potential_outcomes())), self.results)
+        groups = range(self.model.groups.size)
+        return estimate_effects(
+            [route_products(self.model, self.connections, group, most) for group in groups], self.results
+        )
+
+    def _potential_outcomes(self) -> Iterator[PotentialOutcomes]:
+        session, model = self.session, self.model
+        is_fitted = fitted_rows(session, self.estimates, self.what)
+        weights = fitted_weights(session, self.estimates)
+        names = [name for response in model.responses for name in response.variables]
+        data = model_columns(session.data, filter(None, (*names, model.groups.variable)), is_fitted)
+        everyone = AveragedRows(data, np.ones(data.row_count) if weights is None else weights[is_fitted])
+        covariates = find_covariates(self.results.designs, data)
+        for group, members in enumerate(model.groups.members(data)):
+            rows = everyone.part(members)
+            for connection in self.connections:
+                for contrast in self._contrasts(covariates[connection.source], data):
+                    self._require_estimable(connection, everyone)
+                    yield PotentialOutcomes(model, connection, contrast, group, rows)
+
+    def _require_estimable(self, connection: Connection, rows: AveragedRows) -> None:
+        """A coefficient that was omitted stands at 0, which would pass for an estimate."""
+        responses = [self.model.responses[number] for number in (*connection.mediators, connection.outcome)]
+        varied = {connection.source, *(response.name for response in responses)}
+        for response in responses:
+            for equation in response.fitted_equations:
+                relations = find_relations(equation.design, rows)
+                if relations is None:
+                    continue
+                is_involved = np.abs(relations.combinations).max(axis=1) > 1e-8 * np.abs(relations.combinations).max()
+                for regressor in compress(relations.design.regressors, is_involved):
+                    if any(part.variable in varied for part in regressor.parts):
+                        cause = f"{regressor.label} is empty or collinear in the equation of {response.name}"
+                        message = f"the effects of {connection.source} are not estimable: {cause}"
+                        raise SemError(
+                            message, 459, hint="Pick other variables with from() and to(), or simplify the model."
+                        )
+
+    def _contrasts(self, covariate: Covariate, data: Dataset) -> list[Contrast]:
+        span = self.options.span("values")
+        if span is None:
+            return default_contrasts(covariate, data)
+        values = parse_numlist(span)
+        if len(values) != 2 or values[0] == values[1] or len({own.source for own in self.connections}) > 1:
+            raise span.error("values() takes two different numbers, for one treatment that from() names")
+        if covariate.is_factor and not set(values) <= set(covariate.levels):
+            raise span.error(f"these are not both levels of {covariate.name}")
+        return [Contrast(*values)]
+
+    def notes(self, effects: EstimatedEffects) -> Iterator[Note]:
+        """Which effects these are, and what they assume."""
+        if not self.results.converged:
+            yield NO_OPTIMUM
+        errors = (
+            "by the delta method"
+            if effects.replicates is None
+            else f"from the fit's {effects.replicates.kind} replicates"
+        )
+        if self.why_natural:
+            yield Note(
+                f"these are natural effects, because {self.why_natural}. They are differences in the outcome's mean or "
+                "probability, through all mediators together, averaged over the sample; +1 adds 1 to each row's own "
+                f"value. Standard errors are {errors}, with the covariates taken as fixed. {_ASSUMPTION}"
+            )
+        else:
+            outcomes = dict.fromkeys(self.model.responses[own.outcome] for own in self.connections)
+            linked = [own.name for own in outcomes if own.distribution.link is not Link.IDENTITY]
+            scale = ""
+            if linked:
+                scale = (
+                    f" Those on {', '.join(linked)} are on the scale of the linear predictor; the option natural "
+                    "gives them on that of the outcome."
+                )
+            yield Note(
+                f"these are products of coefficients, because every mediator is linear.{scale} "
+                f"Standard errors are {errors}. {_ASSUMPTION}"
+            )
+            if feedback_loops({response.name: response.predictors for response in self.model.responses}):
+                yield Note(
+                    "the model has a feedback loop. Totals assume that it is stable, and routes do not go round it."
+                )
+        if not effects.is_accurate:
+            yield Note(
+                "the integral over the mediators changes with the number of points, so these figures are rough.",
+                is_warning=True,
+            )

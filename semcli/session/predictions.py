@@ -1,0 +1,89 @@
+"""The options of `predict`, which `margins` shares, and the predictor that they ask for."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from semcli.errors import SemError, Span
+from semcli.inference.prediction import Predictor
+from semcli.session.estimates import Estimates
+from semcli.session.session import Session
+from semcli.syntax.options import Option, Options, parse_options
+
+_STATISTIC_OPTIONS = (
+    Option(
+        "xb",
+        "Linear predictions; the default after sem and regress.",
+        "names",
+        argument_optional=True,
+        aliases=("Index",),
+    ),
+    Option("XBLATent", "Linear predictions of the latent endogenous variables.", "names", argument_optional=True),
+    Option("LATent", "Factor scores of the latent variables.", "names", argument_optional=True),
+    Option("SCores", "Each row's derivative of the log likelihood, for each parameter."),
+    Option("Residuals", "After regress or ivregress: the outcome less its prediction."),
+    Option("mu", "After gsem: each response's mean, or its categories' probabilities (the default)."),
+    Option(
+        "Pr", "Probabilities. After poisson or nbreg, of a count n or of a range a, b.", "n", argument_optional=True
+    ),
+    Option("eta", "After gsem: the linear predictors."),
+    Option("DENsity", "After gsem: the density at the observed response."),
+    Option("DISTribution", "After gsem: the distribution function at the observed response."),
+    Option("SURVival", "After gsem: the survivor function at the observed time."),
+    Option("EXPression", "After gsem: any expression in mu(y), pr(y) and eta(y).", "exp"),
+    Option("n", "After poisson or nbreg: the expected count (the default)."),
+    Option("ir", "After poisson or nbreg: the expected count at an exposure of 1."),
+    Option("stdp", "After logit and its kin: the standard error of the linear prediction."),
+)
+PREDICT_OPTIONS = (
+    *_STATISTIC_OPTIONS,
+    Option("Outcome", "Only this response or category: y, y 3, 3.y or y #2.", "outcome"),
+    Option("EQuation", "The same as outcome().", "outcome"),
+    Option("NOOFFset", "Leave out any offset or exposure."),
+    Option("MARGinal", "No effect without latent variables."),
+    Option("CONDitional", "No effect without latent variables.", "type"),
+)
+PREDICTIONS = tuple(option.name for option in _STATISTIC_OPTIONS)
+_FOR_MARGINS = ("xb", "mu", "pr", "eta", "n", "ir", "expression")
+
+
+def chosen_statistic(estimates: Estimates, options: Options) -> str:
+    results = estimates.results
+    options.forbid_together(*PREDICTIONS)
+    statistic = next((name for name in PREDICTIONS if name in options), next(iter(results.predictions), "xb"))
+    if statistic not in results.predictions:
+        hint = f"Choose from: {', '.join(results.predictions)}." if results.predictions else ""
+        raise SemError(f"predict, {statistic} is not valid after {estimates.command}", 321, hint=hint)
+    for given in options.given:
+        if given.name != statistic and (given.name not in results.prediction_options or statistic == "expression"):
+            raise given.whole.error(f"option {given.name} not allowed with {statistic} after {estimates.command}")
+    if estimates.request is not None and estimates.request.standardize:
+        raise SemError("predict is not available after stdov; standardize the variables with egen instead", 321)
+    return statistic
+
+
+def read_predictor(session: Session, estimates: Estimates, options: Options) -> Predictor:
+    statistic = chosen_statistic(estimates, options)
+    if span := options.span("expression"):
+        return expression_predictor(session, estimates, span)
+    return estimates.results.predictor(statistic, options)
+
+
+def margin_predictor(session: Session, estimates: Estimates, text: Span) -> Predictor:
+    """`text` is what stands in predict()."""
+    options = parse_options([text], PREDICT_OPTIONS)
+    statistic = chosen_statistic(estimates, options)
+    if statistic not in _FOR_MARGINS:
+        message = f"prediction {statistic} is not allowed with margins: it depends on more than the covariates and e(b)"
+        raise text.error(message, 498)
+    if span := options.span("expression"):
+        return expression_predictor(session, estimates, span)
+    return estimates.results.margin_predictor(statistic, options)
+
+
+def expression_predictor(session: Session, estimates: Estimates, text: Span) -> Predictor:
+    from semcli.inference.expression_predictor import ExpressionPredictor
+
+    return ExpressionPredictor(
+        text, estimates.coefficients, session.scope(), partial(margin_predictor, session, estimates)
+    )
