@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
-from tests.support import Console, Shell
+from tests.support import Console, Shell, with_responses
 
 # A run in the background inherits an ignored Ctrl-C, and would pass that on to the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -28,3 +28,8 @@ def stata():
 @pytest.fixture
 def shell():
     return Shell()
+
+
+@pytest.fixture
+def responses():
+    return with_responses()

@@ -157,3 +157,10 @@ def lavaan_cell(fit, row):
     if operator in ("=~", "~"):
         return Cell(Kind.PATH, *((left, right) if operator == "~" else (right, left)))
     return mean_cell(left) if operator == "~1" else covariance_cell(left, right) if operator == "~~" else None
+
+
+def with_responses():
+    """A session with a simulated response of every family."""
+    console = Console()
+    console.session.memory.load(read_dataset(FIXTURES / "gsem" / "responses.csv"))
+    return console

@@ -88,14 +88,18 @@ def _log_smaller_tail(log_a: Floats, log_x: Floats, *, is_upper: bool) -> Jet:
     """The tail is x^a exp(-x)/Γ(a) times a factor R. Derivatives are in ln a and ln x."""
     a, x = np.exp(log_a), np.exp(log_x)
     terms = 90 + int(9 * math.sqrt(a.max()))
-    factor, factor_slope, factor_curvature = (_continued_fraction if is_upper else _series)(a, x, terms)
+    if is_upper:
+        (factor, factor_slope, factor_curvature), excess = _continued_fraction(a, x, terms)
+    else:
+        factor, factor_slope, factor_curvature = _series(a, x, terms)
+        excess = a - x - 1 / factor
     log_gamma, gamma_slope, gamma_curvature = log_gamma_of_exp(log_a)
     relative_slope = a * factor_slope / factor  # of ln R in ln a
     relative_curvature = relative_slope + a * a * factor_curvature / factor - relative_slope**2
     by_shape = a * log_x - gamma_slope + relative_slope
     by_x = (-1 if is_upper else 1) / factor  # the density of ln x over the tail
     cross = -by_x * relative_slope
-    second = [[a * log_x - gamma_curvature + relative_curvature, cross], [cross, by_x * (a - x - by_x)]]
+    second = [[a * log_x - gamma_curvature + relative_curvature, cross], [cross, by_x * excess]]
     return Jet(a * log_x - x - log_gamma + np.log(factor), np.array([by_shape, by_x]), np.array(second))
 
 
@@ -114,15 +118,19 @@ def _series(a: Floats, x: Floats, terms: int) -> Curve:
     return total, slope, curvature
 
 
-def _continued_fraction(a: Floats, x: Floats, terms: int) -> Curve:
-    """R = 1/(x + 1 - a - 1(1 - a)/(x + 3 - a - 2(2 - a)/...)), with its derivatives in a, from the inside out."""
+def _continued_fraction(a: Floats, x: Floats, terms: int) -> tuple[Curve, Floats]:
+    """R = 1/(x + 1 - a - 1(1 - a)/(x + 3 - a - 2(2 - a)/...)), with its derivatives in a, from the inside out.
+
+    Also 1/R - (x - a), which would cancel if it were found by subtraction.
+    """
     fraction, slope, curvature = np.zeros((3, len(a)))
     for n in range(terms, 0, -1):
         numerator = n * (n - a)
-        denominator = x + 2 * n - 1 - a - numerator * fraction
+        excess = 2 * n - 1 - numerator * fraction
+        denominator = x - a + excess
         denominator_slope = n * fraction - numerator * slope - 1
         denominator_curvature = 2 * n * slope - numerator * curvature
         fraction = 1 / denominator
         slope = -denominator_slope * fraction**2
         curvature = (2 * denominator_slope**2 * fraction - denominator_curvature) * fraction**2
-    return fraction, slope, curvature
+    return (fraction, slope, curvature), excess

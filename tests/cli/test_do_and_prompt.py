@@ -30,7 +30,7 @@ def test_exit_statuses(shell):
     failed = shell("do", "-", stdin="di 1\nlogit y x\ndi 2")
     assert (failed.exit_code, failed.stderr.splitlines()[-1]) == (1, "r(199);")
     assert "standard input, line 2" in failed.stderr
-    assert "Commands that were skipped" in shell.ok("do", "-", "--skip-unsupported", stdin="logit y x")
+    assert "Commands that were skipped" in shell.ok("do", "-", "--skip-unsupported", stdin="cloglog y x")
     script = "forv i = 1/1 {\nqui sem (V -> x1-x9), iterate(1)\n}"
     assert shell("do", "-", "--data", "holzinger", stdin=script).exit_code == 3
 

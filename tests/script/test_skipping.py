@@ -18,7 +18,7 @@ def skipping(fitted):
 
 
 def test_the_run_stops_at_the_line(fitted):
-    error = fitted.error("display 1\nquietly logit sex x1")
+    error = fitted.error("display 1\nquietly cloglog sex x1")
     assert (error.code, error.location) == (199, "test.do, line 2")
     assert "--skip-unsupported" in error.hint
 
@@ -37,12 +37,12 @@ def test_a_skipped_report_keeps_the_model_but_not_r(skipping, line):
     "prefix", ["", "qui ", "capture ", "svy: ", "bysort sex: ", "bootstrap, reps(5): ", "eststo: ", "mi estimate: "]
 )
 def test_a_skipped_estimator_clears_the_results(skipping, prefix):
-    skipping(f"{prefix}logit sex x1")
+    skipping(f"{prefix}cloglog sex x1")
     for line in ("scalar b = _b[x1:x2]", "scalar n = e(N)", "predict p", "count if e(sample)"):
         assert skipping.error(line).code == 301
 
 
-@pytest.mark.parametrize("script", ["logit sex x1\nestimates store old", "eststo old: logit sex x1"])
+@pytest.mark.parametrize("script", ["cloglog sex x1\nestimates store old", "eststo old: cloglog sex x1"])
 def test_reports_on_skipped_results_are_skipped_too(skipping, script):
     printed = skipping(f"{script}\nestat ic\ndisplay e(N)\nsem (x1 <- x3)\nlrtest old")
     assert "old" not in skipping.session.results.stored
@@ -56,7 +56,7 @@ def test_reports_on_skipped_results_are_skipped_too(skipping, script):
         "mystery x1",
         "mata\nx = 1 {\nend",
         "mata: x",
-        "xi: logit sex i.grade",
+        "contract sex grade",
         "table sex, replace",
         "lowess x1 x2, gen(s)",
         "shell ls",
@@ -70,7 +70,7 @@ def test_what_may_change_the_data_stops_the_run_all_the_same(skipping, script):
     assert skipping.error(script).code == 199
 
 
-@pytest.mark.parametrize("line", ["logit sex x1", "mystery x1"])
+@pytest.mark.parametrize("line", ["cloglog sex x1", "mystery x1"])
 def test_capture_warns_and_leaves_no_stale_results(fitted, line):
     printed = fitted(f"quietly capture {line}\ndisplay _rc")
     assert printed.startswith("Warning: capture hid")
@@ -79,7 +79,7 @@ def test_capture_warns_and_leaves_no_stale_results(fitted, line):
 
 
 def test_check_lists_lines_and_runs_nothing(shell):
-    lines = ["sysuse holzinger", "save made", "program mine", "  qui logit a b", "end", "mine", "`command' x"]
+    lines = ["sysuse holzinger", "save made", "program mine", "  qui cloglog a b", "end", "mine", "`command' x"]
     lines += ["if 1 sample 5", "gen a = mystery(`b')", "sem (a <- b), mystery", "input x", "1", "end", "if 1 {"]
     Path("a.do").write_text("\n".join(lines))
     result = shell("do", "--check", "a.do")

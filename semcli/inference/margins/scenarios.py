@@ -90,7 +90,7 @@ def _suits(statistic: str, covariate: Covariate) -> bool:
 
 
 def _values(span: Span, covariate: Covariate) -> Sequence[AtRule]:
-    if span.text.startswith("gen"):
+    if re.match(r"gen(?:erate)?\s*\(", span.text):
         if covariate.is_factor:
             raise span.error(f"generate() is not allowed with the factor {covariate.name}")
         return [span.slice(span.text.index("(") + 1, len(span.text) - 1)]
