@@ -17,6 +17,7 @@ from semcli.cli.running import Flags, output_flags, protect_origin, shell_sessio
 from semcli.commands.models.sem import SEM_OPTIONS
 from semcli.errors import ConvergenceError, SemError, Span
 from semcli.models.sem.results import SemResults
+from semcli.report.blocks import Note
 from semcli.script.dispatch import execute
 from semcli.session.display_options import STYLE_OPTIONS
 from semcli.session.estimation import show_results
@@ -68,6 +69,10 @@ def _fit(session: Session, last: LastFit, line: str, flags: Flags) -> None:
                 "no variables defined", 111, hint="Name the data: --data FILE, or --data holzinger for an example."
             )
         execute(session, Span(line))
+        if line.startswith("xi"):
+            session.emit(
+                Note("xi's indicators are not in the file, so predict and margins will lack them. i.g needs no xi.")
+            )
     except Exception:
         if session.results.active is None:
             last.mark_failed()

@@ -40,9 +40,13 @@ def wald_intervals(
     return Intervals(estimate, se, statistic, two_sided_tail(statistic, df), lower, upper, level, df, critical)
 
 
-def exponentiated(intervals: Intervals) -> Intervals:
+def exponentiated(intervals: Intervals, where: Mask | bool = True) -> Intervals:
+    """exp(b), with the standard error exp(b)·se, the same test, and the limits exponentiated."""
     with np.errstate(over="ignore"):
         ratio = np.exp(intervals.estimate)
         return intervals._replace(
-            estimate=ratio, se=ratio * intervals.se, lower=np.exp(intervals.lower), upper=np.exp(intervals.upper)
+            estimate=np.where(where, ratio, intervals.estimate),
+            se=np.where(where, ratio * intervals.se, intervals.se),
+            lower=np.where(where, np.exp(intervals.lower), intervals.lower),
+            upper=np.where(where, np.exp(intervals.upper), intervals.upper),
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Mask
 from semcli.data.matrix import Deferred, named_matrix
 from semcli.data.sampling.sample import Sample
 from semcli.inference.coefficients import Coefficients
@@ -84,6 +84,10 @@ class Results(ABC):
 
     def intervals(self, level: float) -> Intervals:
         return self.coefficients.intervals(level)
+
+    def diverges(self, jacobian: Floats) -> Mask:
+        """Which functions of the coefficients have no finite estimate, as under separation."""
+        return np.zeros(len(jacobian), dtype=bool)
 
     def covariance_of(self, jacobian: Floats) -> Floats:
         """JVJ', for functions of the coefficients that have these derivatives."""

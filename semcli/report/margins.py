@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from semcli.errors import Span
 from semcli.inference.intervals import Intervals
 from semcli.inference.margins.estimation import MarginEstimate, Margins, MarginsRequest, margin_name
@@ -103,7 +105,8 @@ def margins_table(
     columns = estimate_columns(style, "Delta-method", intervals.df)
     columns[0] = columns[0]._replace(heading=request.kind.heading if request.effects else "Margin")
     predictions = [name for predictor in request.predictors for name in predictor.names]
-    rows, regressors = [], []
+    rows: list[Row] = []
+    regressors = []
     for margin, cells in zip(found, estimate_values(intervals), strict=True):
         name = margin_name(margin, request)
         keys: dict[str, Value] = {"name": str(name), "prediction": predictions[margin.prediction]}
@@ -116,7 +119,7 @@ def margins_table(
         keys |= {f"over_{part.variable}": part.level for part in margin.over}
         is_base = margin.effect is not None and margin.effect.is_base
         row = Row("", cells, (name.equation,) if name.equation else (), keys, hidden=is_base)
-        if math.isnan(margin.value):
+        if np.isnan(intervals.estimate[len(rows)]):
             row = row._replace(values=[math.nan, *[None] * 5], remark="(not estimable)")
         rows.append(row)
         regressors.append(name.regressor)

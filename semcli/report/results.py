@@ -96,3 +96,4 @@ def resampling_header(results: Results, *, with_legend: bool) -> Text:
 
 
 NO_OPTIMUM = Note("the model did not converge, so these figures describe no optimum.", is_warning=True)
+NOT_FINITE = Note("what has no finite estimate, as under separation, is shown as missing.", is_warning=True)

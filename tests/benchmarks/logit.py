@@ -45,7 +45,8 @@ _R = f"""
 if (!grepl("openblas", extSoftVersion()["BLAS"])) stop("R needs OpenBLAS: install libopenblas0-pthread")
 data <- foreign::read.dta("data.dta")
 times <- numeric({REPEATS})
-for (i in seq_along(times)) times[i] <- system.time(found <- summary(glm(y ~ ., binomial, data))$coefficients)[["elapsed"]]
+for (i in seq_along(times))
+  times[i] <- system.time(found <- summary(glm(y ~ ., binomial, data))$coefficients)[["elapsed"]]
 cat(min(times), format(found["x1", 1:2], digits = 12), "\\n")
 """
 

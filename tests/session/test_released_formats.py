@@ -5,6 +5,7 @@ import inspect
 import json
 import shutil
 from enum import Enum
+from pathlib import Path
 
 import pytest
 
@@ -66,3 +67,10 @@ def test_the_schema_saves_every_field(tag):
         names = [name for name in inspect.signature(record.python_type).parameters if name != "remarks"]
     assert sorted(record.attributes.values()) == sorted(names)
     assert getattr(record.python_type, "tag", tag) == tag
+
+
+@pytest.mark.parametrize("kind", ["gsem", "separated", "mlogit"])
+def test_generalized_results_of_format_2(shell, kind):
+    shutil.copytree(FIXTURES / "formats" / "generalized-2", ".", dirs_exist_ok=True)
+    shutil.copy(FIXTURES / "gsem" / "responses.csv", ".")
+    assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)

@@ -14,7 +14,6 @@ from semcli.inference.intervals import exponentiated, wald_intervals
 from semcli.inference.names import parse_names
 from semcli.inference.results import PlainResults
 from semcli.inference.sample_info import SampleInfo
-from semcli.inference.wald import contrast_covariance
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.tables import estimates_table, results_matrix
 from semcli.session.declaration import command
@@ -46,9 +45,8 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
     style, df = read_style(session, options), options.number("df", found.df, 1e-9)
     form = linear_combination(call.main, found.index, session.scope())
     values, matrix = testing.linear_system([form], found)
-    intervals = wald_intervals(
-        values, np.sqrt(contrast_covariance(matrix, found.covariance).diagonal()), style.level, df
-    )
+    values, covariance = testing.finite_estimates(session, values, matrix)
+    intervals = wald_intervals(values, np.sqrt(covariance.diagonal()), style.level, df)
     title = next((title for spelling, title in _RATIOS.items() if spelling.lower() in options), "")
     intervals = exponentiated(intervals) if title else intervals
     names = ("estimate", "se", "z" if df is None else "t", "p", "lb", "ub")
@@ -79,7 +77,7 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
             raise item.error(f"the name {named[1]} is used twice", 110)
         expressions[named[1] if named else f"_nl_{number}"] = parse_expression(item.slice(named.end() if named else 0))
     values, jacobian = testing.nonlinear_system(session, list(expressions.values()), found)
-    covariance = contrast_covariance(jacobian, found.covariance)
+    values, covariance = testing.finite_estimates(session, values, jacobian)
     combined = Coefficients(parse_names(expressions), values, covariance, options.number("df", None, 1e-9))
     intervals = combined.intervals(style.level)
     count = estimates.number("N")

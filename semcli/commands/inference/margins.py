@@ -96,7 +96,9 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
 
     names = tuple(margin_name(margin, request) for margin in found)
     values = np.array([margin.value for margin in found])
-    jacobian = np.where(np.isnan(values)[:, None], np.nan, np.array([margin.gradient for margin in found]))
+    jacobian = np.array([margin.gradient for margin in found])
+    values[results.diverges(jacobian)] = np.nan
+    jacobian[np.isnan(values)] = np.nan
     covariance = results.covariance_of(jacobian)
     if "nose" in options:
         covariance = np.full_like(covariance, np.nan)

@@ -15,8 +15,9 @@ from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import command
 from semcli.session.predictions import PREDICT_OPTIONS, chosen_statistic, read_predictor
 from semcli.session.session import Session
-from semcli.syntax.scanning import first_word, require_name, words
+from semcli.syntax.scanning import first_word, require_name
 from semcli.syntax.statement import Call
+from semcli.syntax.varlist import new_names
 from semcli.wording import counted
 
 
@@ -43,7 +44,7 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
         raise call.text.error("name the new variables, or give a stub such as f*", 100)
     prediction = compute(session, call)
     names = (
-        [require_name(word) for word in words(targets)]
+        new_names(targets)
         if not targets.text.endswith("*")
         else [require_name(Span(f"{targets.text[:-1]}{number}")) for number in range(1, len(prediction.names) + 1)]
     )

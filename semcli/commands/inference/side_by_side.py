@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semcli.arrays import Mask
 from semcli.commands.estat.gof import FitReport
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
@@ -22,6 +23,7 @@ from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
+from semcli.report.results import NOT_FINITE
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.sem_fit import require_fit
@@ -169,6 +171,8 @@ def side_by_side(
             "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
         )
     yield from unconverged_warnings(models)
+    if any(_is_infinite(estimates).any() for estimates in models.values()):
+        yield NOT_FINITE
 
 
 def _intervals(estimates: Estimates, options: Options) -> Intervals:
@@ -177,8 +181,22 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         own = parameter_intervals(require_fit(estimates, "option standardized"), 95.0, Scale.ALL)
         intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
     else:
-        intervals = found.intervals(95.0)
-    return exponentiated(intervals) if "eform" in options else intervals
+        values = np.where(_is_infinite(estimates), np.nan, found.values)
+        intervals = wald_intervals(values, found.standard_errors, 95.0, found.df)
+    if "eform" not in options:
+        return intervals
+    # A cutpoint, a dispersion or a variance is no log of a ratio.
+    is_ancillary = [
+        name.equation.startswith("/") and not isinstance(estimates.results, SemResults) for name in found.names
+    ]
+    return exponentiated(intervals, where=~np.array(is_ancillary))
+
+
+def _is_infinite(estimates: Estimates) -> Mask:
+    errors = estimates.coefficients.standard_errors
+    if not np.isnan(errors).any():
+        return np.zeros(len(errors), dtype=bool)
+    return estimates.results.diverges(np.eye(len(errors))) & np.isnan(errors)
 
 
 def _matched_names(estimates: Estimates, options: Options) -> list[CoefficientName]:
@@ -246,7 +264,7 @@ def _coefficient_rows(
             stars = "*" * sum(values[3] < level for level in arrangement.stars) if is_tested else ""
             texts.append(_aligned(f"({text})" if position and arrangement.bracketed else text, arrangement, stars))
         if position == 0 or any(texts):
-            yield Row(label * (position == 0), texts, (equation.strip("/"),), band=equation)
+            yield Row(label * (position == 0), texts, ("" if equation == "/" else equation,), band=equation)
 
 
 def _tidy(cells: dict[str, dict[str, list[float]]], statistics: dict[str, list[float]], titles: list[str]) -> Table:

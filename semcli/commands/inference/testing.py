@@ -20,7 +20,7 @@ from semcli.inference.wald import Test, adjusted_p_values, as_f_test, contrast_c
 from semcli.numerics.linalg import pseudo_inverse
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
-from semcli.report.results import NO_OPTIMUM
+from semcli.report.results import NO_OPTIMUM, NOT_FINITE
 from semcli.report.tables import estimates_table
 from semcli.session.declaration import command
 from semcli.session.display_options import read_style
@@ -54,6 +54,15 @@ def active_coefficients(session: Session, typed: Span | None = None) -> Coeffici
     if estimates.number("converged") == 0:
         session.emit(NO_OPTIMUM)
     return estimates.coefficients
+
+
+def finite_estimates(session: Session, values: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+    """Some functions of the active coefficients, and their covariance matrix. One that is infinite is missing."""
+    results = session.results.require_active().results
+    is_infinite = results.diverges(jacobian)
+    if is_infinite.any():
+        session.emit(NOT_FINITE)
+    return np.where(is_infinite, np.nan, values), results.covariance_of(jacobian)
 
 
 def listed(span: Span) -> list[Span]:
@@ -139,8 +148,8 @@ def test(session: Session, call: Call) -> Iterator[Block]:
 
 @command(
     "varlist",
-    Option("Equal", "Test that the coefficients are equal, not that they are 0."),
     Option("EQuation", "Only in this equation.", "name"),
+    Option("Equal", "Test that the coefficients are equal, not that they are 0."),
     NO_SURVEY_ADJUSTMENT,
     DF,
     takes="main",
@@ -155,9 +164,11 @@ def testparm(session: Session, call: Call) -> Iterator[Block]:
         place for place, name in enumerate(found.names) if name.is_estimated and not name.equation.startswith("/")
     ]
     if span := options.span("equation"):
-        if span.text not in found.index.equations:
-            raise span.error(f"equation {span.text} not found", 303)
-        candidates = [place for place in candidates if found.names[place].equation == span.text]
+        numbered_equations = {f"#{number}": name for number, name in enumerate(found.index.equations, start=1)}
+        equation = numbered_equations.get(span.text, span.text)
+        if equation not in found.index.equations:
+            raise span.error(f"equation {equation} not found", 303)
+        candidates = [place for place in candidates if found.names[place].equation == equation]
     in_model = list(dict.fromkeys(part.variable for name in found.names for part in name.regressor.parts))
     known = list(dict.fromkeys([*session.memory.variable_names, *in_model]))
     terms = parse_terms(call.main, partial(expand_operated, names=known))
@@ -213,7 +224,7 @@ def _report(
     extra: dict[str, StoredValue],
 ) -> Iterator[Block]:
     is_survey = session.results.require_active().results.sample.is_survey
-    covariance = contrast_covariance(jacobian, found.covariance)
+    values, covariance = finite_estimates(session, values, jacobian)
     joint = as_f_test(quadratic_test(values, covariance), df, is_survey and "nosvyadjust" not in options)
     name = "chi2" if df is None else "F"
     results = {name: joint.statistic if joint.df else np.nan, "df": float(joint.df), "p": joint.p}

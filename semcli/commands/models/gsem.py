@@ -34,7 +34,7 @@ _REPORTING = (
     Option("COEFLegend", "Show each parameter's _b[] name in place of statistics."),
     Option("NOCNSReport", "Leave out the list of constraints."),
     Option("NOHEADer", "Leave out the header."),
-    Option("notable", "Leave out the table."),
+    Option("notable", "Leave out the table.", aliases=("nocoef",)),
     *FACTOR_OPTIONS,
     *STYLE_OPTIONS,
     *LAYOUT_OPTIONS,
@@ -121,7 +121,7 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
             yield from constraint_lines(model)
         yield from cluster_lines(results, estimates.cluster_variable)
         yield from estimate_tables(results, choices)
-        if front:
+        if front and "nolrtest" not in options:
             yield from dispersion_test(results)
 
 
@@ -137,6 +137,8 @@ def _front_command(name: str) -> Command:
     if front.ratio_option:
         spelling = {"irr": "IRr", "rrr": "RRr"}.get(front.ratio_option, front.ratio_option)
         reporting.insert(0, Option(spelling, f"Show exponentiated coefficients ({front.ratio_heading})."))
+    if front.family is FamilyName.NEGATIVE_BINOMIAL:
+        reporting.insert(0, Option("NOLRtest", "Leave out the test against the Poisson model."))
     if front.shows_ratios:
         reporting.insert(0, Option("coef", "Show coefficients, not odds ratios."))
 

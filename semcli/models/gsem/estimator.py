@@ -28,7 +28,7 @@ from semcli.models.gsem.likelihood import LogLikelihood
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.perfect_prediction import without_perfect_predictors
 from semcli.models.gsem.response import Response
-from semcli.models.gsem.restrictions import restricted
+from semcli.models.gsem.restrictions import restricted, with_joint_rows
 from semcli.models.gsem.results import Asymptote, GsemResults
 from semcli.models.gsem.statements import StatedResponse
 from semcli.models.gsem.summaries import described_sample, null_log_likelihood, poisson_log_likelihood, response_counts
@@ -63,7 +63,7 @@ class GsemEstimator(Estimator):
 
     def settled(self, sample: Sample) -> Self:
         responses, remarks = [], []
-        for stated in self.stated:
+        for stated in with_joint_rows(self.stated, sample.groups, self.workspace, self.options):
             labels = self.workspace.value_labels.get(stated.response.name, {}) if self.front else None
             response = with_equations(stated, sample, labels)
             remarks += check_response(response, sample)
@@ -136,7 +136,7 @@ class GsemEstimator(Estimator):
         in_finite_directions, runaway = optimum.reported_covariance(optimum.covariance), optimum.infinite_directions
         covariance = without_undetermined(in_finite_directions, optimum.is_infinite)
         gradient = np.zeros(model.row_count)
-        gradient[model.free.own_rows] = optimum.point.gradient * likelihood.weight_unit
+        gradient[model.free.own_rows] = optimum.point.gradient @ likelihood.free_jacobian * likelihood.weight_unit
         log = [_as_reported(likelihood, step) for step in optimum.log]
         null_value = null_log_likelihood(model, sample) if self.front else math.nan
         variables = {name for response in model.responses for name in (response.name, *response.predictors)}
@@ -181,9 +181,19 @@ def _without_suppressed_constant(response: Response) -> Response:
     return response._replace(equations=tuple(equations))
 
 
-def _as_reported(likelihood: LogLikelihood, step: Iteration) -> Iteration:
-    free = None if step.free is None else likelihood.reported(step.free)[likelihood.model.free.own_rows]
-    return step._replace(value=step.value * likelihood.weight_unit, free=free)
+def _as_reported(likelihood: LogLikelihood, iteration: Iteration) -> Iteration:
+    """Without the centring, and on the scale of the weights as they were given."""
+    unit, jacobian = likelihood.weight_unit, likelihood.free_jacobian
+    free, gradient, step, information = iteration.free, iteration.gradient, iteration.step, iteration.information
+    iteration = iteration._replace(value=iteration.value * unit)
+    if free is None or gradient is None or step is None or information is None:
+        return iteration
+    return iteration._replace(
+        free=likelihood.reported(free)[likelihood.model.free.own_rows],
+        gradient=unit * gradient @ jacobian,
+        step=np.linalg.solve(jacobian, step),
+        information=unit * jacobian.T @ information @ jacobian,
+    )
 
 
 def _criterion(model: Model) -> str:

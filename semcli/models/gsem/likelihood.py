@@ -53,7 +53,8 @@ class LogLikelihood:
         # ψ = (I + N)φ + a constant, where N only takes slopes to intercepts. So N² = 0, and the inverse is I - N.
         own_rows, matrix, constant = model.free
         centred_matrix = self.centred(matrix)
-        to_free = 2 * np.eye(len(own_rows)) - centred_matrix[own_rows]
+        self.free_jacobian = centred_matrix[own_rows]  # of ψ in φ
+        to_free = 2 * np.eye(len(own_rows)) - self.free_jacobian
         self._origin = self.centred(constant)
         self.reported_jacobian = matrix @ to_free  # of θ in ψ
         self._centred_jacobian = centred_matrix @ to_free

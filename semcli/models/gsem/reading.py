@@ -8,6 +8,7 @@ from semcli.data.sampling.request import request_of
 from semcli.data.sampling.sample import RowRules
 from semcli.inference.estimator import VarianceEstimator
 from semcli.inference.results import Remark
+from semcli.inference.vce import Vce
 from semcli.models.gsem.estimator import GsemEstimator
 from semcli.models.gsem.family_options import new_response, read_dispersion
 from semcli.models.gsem.fronts import FRONTS
@@ -19,7 +20,7 @@ from semcli.models.regression.equation import read_outcome
 from semcli.models.workspace import Workspace
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.factor_variables import Base, BaseRule, variables_of
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 
 def _estimator(
@@ -37,6 +38,10 @@ def _estimator(
     remarks = (
         [Remark(f"{', '.join(idle)}: no effect, since this model needs no integration and no anchors.")] if idle else []
     )
+    if call.weight_kind is WeightKind.IMPORTANCE and vce.kind is Vce.ROBUST:
+        remarks.append(
+            Remark("iweights count as repeated rows, so these errors depend on their scale. pweights do not.")
+        )
     return GsemEstimator(
         command=command,
         request=vce.adapted(request_of(call, rules)),

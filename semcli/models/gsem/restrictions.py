@@ -17,6 +17,7 @@ from semcli.models.amendments import read_constraints, read_starts
 from semcli.models.constraints import Constraint, Draft, eliminate_symbols, tie_groups
 from semcli.models.gsem.design_moments import DesignMoments
 from semcli.models.gsem.equations import arrows_into
+from semcli.models.gsem.graph import ancestors
 from semcli.models.gsem.group_checks import collinear_in_groups
 from semcli.models.gsem.model import Model, ModelParameter, Role
 from semcli.models.gsem.response import Response
@@ -26,6 +27,7 @@ from semcli.models.sem.specification.stata.diagram import Diagram, Naming
 from semcli.models.sem.specification.stata.mentions import Mentions
 from semcli.models.workspace import Workspace
 from semcli.syntax.abbreviations import choose
+from semcli.syntax.factor_variables import variables_of
 from semcli.syntax.families import FamilyName
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
@@ -103,6 +105,29 @@ def restricted(
         ]
         model = replace(model, omitted=(*model.omitted, *lacking))
     return Restricted(model, starts, remarks)
+
+
+def with_joint_rows(
+    stated: Sequence[StatedResponse], groups: Groups, workspace: Workspace, options: Options
+) -> list[StatedResponse]:
+    """Where a response's error is correlated with that of a response before it, a row needs both equations.
+
+    Without the earlier one, the later would take an endogenous predictor for exogenous, and be biased.
+    """
+    model = Model(tuple(own.response for own in stated), groups)
+    pairs = _covarying_pairs(model, _error_mentions(model, workspace, options))
+    partners = {number: [sum(pair) - number for pair in pairs if number in pair] for number in range(len(stated))}
+    parents = {own.response.name: variables_of(arrow.term for arrow in own.arrows) for own in stated}
+    joined = []
+    for number, own in enumerate(stated):
+        earlier = ancestors(parents, own.response.name) if partners[number] else set()
+        linked = [model.responses[other] for other in sorted(ancestors(partners, number))]
+        needed = [name for response in linked if response.name in earlier for name in response.requirement.present]
+        present = tuple(dict.fromkeys([*own.response.requirement.present, *needed]))
+        joined.append(
+            own._replace(response=own.response._replace(requirement=own.response.requirement._replace(present=present)))
+        )
+    return joined
 
 
 def _invariant_roles(options: Options, groups: Groups) -> set[Role]:

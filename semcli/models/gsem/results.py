@@ -23,7 +23,7 @@ from semcli.models.gsem.fronts import FRONTS
 from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.stored import model_results
 from semcli.models.gsem.summaries import ResponseCounts, described_sample
-from semcli.numerics.linalg import without_undetermined
+from semcli.numerics.linalg import propagate, without_undetermined
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration
 from semcli.syntax.families import FamilyName
@@ -83,13 +83,20 @@ class GsemResults(PlainResults):
         asymptote = self.asymptote and self.asymptote._replace(covariance=variance.covariance)
         return replace(changed, model_covariance=self.coefficients.covariance, asymptote=asymptote)
 
+    def diverges(self, jacobian: Floats) -> Mask:
+        """A function of infinite estimates may still have a limit, as a probability or a difference does."""
+        if self.asymptote is None:
+            return super().diverges(jacobian)
+        drift = np.linalg.norm(jacobian @ self.asymptote.directions, axis=1)
+        errors = np.sqrt(propagate(jacobian, self.asymptote.covariance, diagonal=True))
+        return np.asarray(drift > 1e-4 * errors + 1e-7)
+
     def covariance_of(self, jacobian: Floats) -> Floats:
-        """A function of infinite estimates has a variance if it has a limit, as a probability does."""
         if self.asymptote is None:
             return super().covariance_of(jacobian)
         covariance = contrast_covariance(jacobian, self.asymptote.covariance)
-        drift = np.linalg.norm(jacobian @ self.asymptote.directions, axis=1)
-        return without_undetermined(covariance, drift > 1e-4 * np.sqrt(covariance.diagonal()))
+        is_undetermined = self.diverges(jacobian)
+        return without_undetermined(covariance, is_undetermined)
 
     def intervals(self, level: float) -> Intervals:
         """Variances have theirs on the log scale. Cutpoints and scales have no test."""

@@ -15,7 +15,7 @@ from semcli.models.gsem.options import LATENT_OPTION_NAMES
 from semcli.models.gsem.response import Distribution, Response
 from semcli.models.workspace import Workspace
 from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term, variables_of
-from semcli.syntax.families import FAMILY_OPTIONS, FamilyName
+from semcli.syntax.families import FAMILY_OPTIONS, LINK_SPELLINGS, SHORTHANDS, FamilyName
 from semcli.syntax.linear import Linear
 from semcli.syntax.model_lines import with_options
 from semcli.syntax.options import Options
@@ -75,6 +75,7 @@ def read_paths(workspace: Workspace, call: Call) -> tuple[StatedResponse, ...]:
     stated = [
         _stated(workspace, name, mentions[name], call.options) for name in sorted(mentions, key=first_seen.__getitem__)
     ]
+    _require_general_options_used(workspace, call.options, [own.response for own in stated])
     return _with_loops_checked(stated)
 
 
@@ -82,7 +83,8 @@ def _refuse_latent_options(options: Options) -> None:
     for given in options.given:
         if given.name in LATENT_OPTION_NAMES:
             message = f"option {given.name} is for latent variables or classes, which pysem's gsem does not have"
-            raise MissingFeatureError(message, 199, span=given.whole)
+            hint = f"To weight the rows, write [{given.name[:-1]}=varname]." if given.name.endswith("weights") else ""
+            raise MissingFeatureError(message, 199, span=given.whole, hint=hint)
 
 
 def _expanded(workspace: Workspace, call: Call, typed: Iterable[PathTerm]) -> list[tuple[Term, PathTerm]]:
@@ -130,7 +132,7 @@ def _add_path(
 
 
 def _stated(workspace: Workspace, name: str, mentions: _Mentions, general: Options) -> StatedResponse:
-    own = [options for options in mentions.options if names_a_family(options)]
+    own = [_completed(options, general) for options in mentions.options if names_a_family(options)]
     distributions = {read_distribution(workspace, options) for options in own or [general]}
     if len(distributions) > 1:
         raise mentions.span.error(f"{name} is given two different families or links", hint="Name its family once.")
@@ -148,6 +150,37 @@ def _stated(workspace: Workspace, name: str, mentions: _Mentions, general: Optio
     return StatedResponse(
         responses.pop(), tuple(mentions.arrows), tuple(without_constant), _base(name, distribution, mentions)
     )
+
+
+def _completed(own: Options, general: Options) -> Options:
+    """A path that gives only a family, or only a link, takes the other from after the last comma."""
+    if any(name in own for name in SHORTHANDS):
+        return own
+    lacking = "link" if "link" not in own else "family"
+    is_for_another_family = lacking == "link" and "family" in general
+    if lacking in own or is_for_another_family:
+        return own
+    return Options([*own.given, *(given for given in general.given if given.name == lacking)])
+
+
+def _require_general_options_used(workspace: Workspace, general: Options, responses: Sequence[Response]) -> None:
+    """An option after the last comma is for the responses whose paths are silent. There must be one."""
+    for given in general.given:
+        if given.name in ("exposure", "offset"):
+            is_used = workspace.variable(given.argument) in [getattr(response, given.name) for response in responses]
+        elif given.name == "link":
+            is_used = general.choice("link", LINK_SPELLINGS, "") in [own.distribution.link for own in responses]
+        elif given.name == "family" or given.name in SHORTHANDS:
+            wanted = read_distribution(workspace, general)
+            found = [response.distribution for response in responses]
+            is_used = wanted in (
+                found if given.name in SHORTHANDS else [own._replace(link=wanted.link) for own in found]
+            )
+        else:
+            continue
+        if not is_used:
+            hint = "Every path has its own. Put the option inside the path that it is for."
+            raise given.whole.error(f"option {given.name} applies to no response", hint=hint)
 
 
 def _base(name: str, distribution: Distribution, mentions: _Mentions) -> Base | None:

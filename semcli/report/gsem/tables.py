@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from semcli.inference.intervals import Intervals, exponentiated
 from semcli.inference.names import ANCILLARY
 from semcli.inference.vce import Vce
@@ -58,14 +56,7 @@ def shown_intervals(results: GsemResults, choices: TableChoices) -> Intervals:
     intervals = results.intervals(choices.style.level)
     if not choices.ratio_heading:
         return intervals
-    in_equation = results.model.has_role(Role.COEFFICIENT, Role.INTERCEPT)
-    ratios = exponentiated(intervals)
-    return intervals._replace(
-        estimate=np.where(in_equation, ratios.estimate, intervals.estimate),
-        se=np.where(in_equation, ratios.se, intervals.se),
-        lower=np.where(in_equation, ratios.lower, intervals.lower),
-        upper=np.where(in_equation, ratios.upper, intervals.upper),
-    )
+    return exponentiated(intervals, where=results.model.has_role(Role.COEFFICIENT, Role.INTERCEPT))
 
 
 def _rows(

@@ -22,6 +22,8 @@ REFUSALS = {
     "gsem (binary <- x, logit) (binary <- g, probit)": (198, "two different families"),
     "gsem (binary <- x, family(poisson) link(logit))": (198, "link(logit) not allowed"),
     "gsem (binary <- x, logit) (normal <- x), cov(e.binary*e.normal)": (111, "binary has no error term"),
+    "gsem (binary <- x, logit), probit": (198, "applies to no response"),
+    "gsem (count <- x, poisson exposure(size)), offset(w)": (198, "applies to no response"),
     "gsem (rank <- x _cons@1, ologit)": (198, "cutpoints in place of an intercept"),
     "gsem (1.rank <- x, mlogit)": (198, "base category"),
     "gsem (F -> binary failed, logit)": (199, "latent variable"),
@@ -138,3 +140,14 @@ def test_damaged_commands_run_or_fail_cleanly(responses, seed):
         except SemError:
             pass
     assert ran < 50
+
+
+def test_an_infinite_estimate_never_passes_for_a_number(responses):
+    responses("replace binary = 1 if g == 1\ngsem (binary <- x ib2.g, logit) (normal <- x)")
+    expected = responses.b("3.g"), responses.se("3.g")
+    responses("gsem (binary <- x i.g, logit) (normal <- x)\nlincom 3.g - 2.g")
+    assert (responses.r("estimate"), responses.r("se")) == pytest.approx(expected, rel=1e-5)
+    assert "no finite estimate" in responses("lincom 2.g") and np.isnan(responses.r("estimate"))
+    assert "no finite estimate" in responses("estimates table, eform")
+    shown = responses.r("coef")[:, 0]
+    assert np.isnan(shown[2]) and shown[-1] == responses.b("/var(e.normal)")

@@ -213,3 +213,16 @@ def test_saved_results_the_shell_and_python(shell, responses):
     result = semcli.fit(MIXED, data)
     assert result.statistics["ll"] == pytest.approx(fitted["e"]["ll"]) and result.predict().shape == (400, 11)
     assert result.estimates.loc["/:var(e.normal)", "lower"] > 0
+
+
+def test_a_row_without_its_instrument_leaves_the_later_equation_too(responses):
+    model = "gsem (normal <- size) (time <- normal), cov(e.normal*e.time)"
+    responses(f"replace size = size + x\nreplace size = . in 1/150\n{model} listwise")
+    expected = estimates(responses, ["time:normal"])
+    responses(model)
+    assert_allclose(estimates(responses, ["time:normal"]), expected)
+
+
+def test_a_link_after_the_last_comma_completes_a_paths_family(responses):
+    responses("gsem (rank <- x, family(ordinal)), link(probit)\npredict p1-p4")
+    assert responses.e("link1") == "probit" and "p4" in responses.session.data.names
