@@ -27,7 +27,7 @@ def test_the_log_may_not_overwrite_the_script(shell):
 
 
 def test_exit_statuses(shell):
-    failed = shell("do", "-", stdin="di 1\nlogit y x\ndi 2")
+    failed = shell("do", "-", stdin="di 1\ncloglog y x\ndi 2")
     assert (failed.exit_code, failed.stderr.splitlines()[-1]) == (1, "r(199);")
     assert "standard input, line 2" in failed.stderr
     assert "Commands that were skipped" in shell.ok("do", "-", "--skip-unsupported", stdin="cloglog y x")

@@ -38,48 +38,50 @@ FITS = {
     "lavaan": f"lavaan {LAVAAN}",
     "lavaan mlr groups": f"lavaan {LAVAAN}, estimator(MLR) group(z2)",
     "ram": f"ram {RAM}, fixedx(z1)",
+    "factors": "sem (F -> y1 y2 y3) (F <- c.z1##i.z2)",
     "no equations": "sem (y1 y2 y3)",
     "regress": "regress y1 z1 z2",
 }
 COMMANDS = (
-    *(
-        "sem, standardized",
-        "estat gof, stats(all extra)",
-        "estat gof, scaled",
-        "estat ggof",
-        "estat eqgof",
-        "estat eqtest, total",
-    ),
-    *(
-        "estat residuals",
-        "estat residuals, normalized standardized",
-        "estat teffects, standardized",
-        "estat stable, detail",
-    ),
-    *("estat indirect, mc reps(200) seed(1)", "estat mindices, sort top(3) minchi2(0)", "estat scoretests, minchi2(0)"),
-    *(
-        "estat ginvariant, class legend",
-        "estat invariance",
-        "estat framework, fitted standardized compact",
-        "estat reliability",
-    ),
-    *("estat stdize: lincom {b}", "estat summarize", "estat ic, all", "estat vce, correlation", "estat bootstrap, all"),
-    *(
-        "estat bollenstine, reps(3) seed(1)",
-        "estat diagram",
-        "test {b} = 1",
-        "testnl {b}^2 = 1",
-        "lincom 2*{b}",
-        "nlcom exp({b})",
-    ),
-    *("predict a*\nsummarize a*", "predict b*, latent\nsummarize b*", "predict d*, xblatent\nsummarize d*"),
-    *(
-        "predict e*, scores\nsummarize e*",
-        "estimates table, se stats(fit)",
-        "estimates stats",
-        "estimates replay",
-        "ereturn list",
-    ),
+    "sem, standardized",
+    "estat gof, stats(all extra)",
+    "estat gof, scaled",
+    "estat ggof",
+    "estat eqgof",
+    "estat eqtest, total",
+    "estat residuals",
+    "estat residuals, normalized standardized",
+    "estat teffects, standardized",
+    "estat stable, detail",
+    "estat indirect, mc reps(200) seed(1)",
+    "estat mindices, sort top(3) minchi2(0)",
+    "estat scoretests, minchi2(0)",
+    "estat ginvariant, class legend",
+    "estat invariance",
+    "estat framework, fitted standardized compact",
+    "estat reliability",
+    "estat stdize: lincom {b}",
+    "estat summarize",
+    "estat ic, all",
+    "estat vce, correlation",
+    "estat bootstrap, all",
+    "estat bollenstine, reps(3) seed(1)",
+    "estat diagram",
+    "test {b} = 1",
+    "testnl {b}^2 = 1",
+    "lincom 2*{b}",
+    "nlcom exp({b})",
+    "predict a*\nsummarize a*",
+    "predict b*, latent\nsummarize b*",
+    "predict d*, xblatent\nsummarize d*",
+    "predict e*, scores\nsummarize e*",
+    "estimates table, se stats(fit)",
+    "estimates stats",
+    "estimates replay",
+    "ereturn list",
+    "estat eform",
+    "estat sd",
+    "margins",
 )
 GROUPED = {name for name in FITS if "groups" in name}
 SUMMARY = {"summary", "summary groups"}
@@ -89,8 +91,12 @@ LEAST_SQUARES = {"adf", "gls", "uls", "dwls", "groups adf", "ordinal", "ordinal 
 REFUSALS = [
     ("estat bootstrap", set(FITS) - {"bootstrap"}, "needs bootstrap results"),
     (("estat ggof", "estat ginvariant", "estat invariance"), set(FITS) - GROUPED - {"regress"}, "fitted with group()"),
-    (("estat bollenstine", "estat gof, scaled", "estat summarize", "predict"), SUMMARY, "summary statistics data"),
-    (("estat bollenstine", "estat residuals, normalized", "predict"), ORDINAL, "ordinal variables"),
+    (
+        ("estat bollenstine", "estat gof, scaled", "estat summarize", "predict", "margins"),
+        SUMMARY,
+        "summary statistics data",
+    ),
+    (("estat bollenstine", "estat residuals, normalized", "predict", "margins"), ORDINAL, "ordinal variables"),
     ("estat bollenstine", {"fweight", "pweight", "svy"}, "with weights"),
     ("estat gof, scaled", {"adf", "gls", "groups adf", "polychoric ml"}, "needs a likelihood of the rows"),
     (("estat ic", "estimates stats"), LEAST_SQUARES | {"svy"}, "likelihood information not found"),
@@ -98,14 +104,16 @@ REFUSALS = [
     ("predict e*", LEAST_SQUARES - ORDINAL, "not available after a fit with method("),
     (("estat bollenstine", "estat eq", "estat stable", "estat teffects"), {"no equations"}, "does not apply"),
     ("estat reliability", {"no equations"}, "needs a latent variable"),
-    (("predict a*", "predict b*", "predict d*"), {"no equations"}, "the model has no"),
+    (("predict a*", "predict b*", "predict d*", "margins"), {"no equations"}, "the model has no"),
     ("sem,", {"regress"}, "last estimates not found"),
     (("predict b*", "predict d*", "predict e*"), {"regress"}, "not valid after regress"),
 ]
-AFTER_ANY_MODEL = ("estat ic", "estat vce", "estat bootstrap")
+AFTER_ANY_MODEL = ("estat ic", "estat vce", "estat bootstrap", "estat summarize")
 
 
 def expected_refusal(name, command):
+    if command in ("estat eform", "estat sd"):
+        return "not valid after"
     if name == "regress" and command.startswith("estat") and not command.startswith(AFTER_ANY_MODEL):
         return "not valid after regress"
     return next((reason for start, fits, reason in REFUSALS if command.startswith(start) and name in fits), None)
@@ -137,8 +145,47 @@ def test_a_result_or_a_stated_refusal_and_the_same_from_a_file(name):
         reason = expected_refusal(name, command)
         assert result.startswith("refused") == (reason is not None), (command, result)
         assert reason is None or reason in result, (command, result)
-        if not (name.startswith("summary") and command.startswith("predict")):
+        if not (name.startswith("summary") and command.startswith(("predict", "margins"))):
             assert outcome(saved, command) == result, command
+
+
+GENERALIZED = "gsem (z2 <- z1 i.group, probit) (o1 <- z2 z1, ologit) (m2 <- z2 z1)"
+GENERALIZED_FITS = (
+    GENERALIZED,
+    f"{GENERALIZED} [fweight=count] if z1 < 2, vce(opg) listwise",
+    f"{GENERALIZED} [pweight=weight], group(stratum) ginvariant(coef)",
+    f"{GENERALIZED}, vce(bootstrap, reps(5) seed(1))",
+    f"svyset cluster [pweight=weight], strata(stratum)\nsvy, subpop(if z1 < 1): {GENERALIZED}",
+)
+AFTER_GSEM = (
+    "gsem, baselevels",
+    "gsem, coeflegend",
+    "estat eform o1",
+    "estat sd, verbose",
+    "estat summarize, equation",
+    "estat vce",
+    "estat teffects, from(z1)",
+    "estat indirect, to(m2)",
+    "estat diagram, means se",
+    "margins group, at(z1=(0 1))",
+    "margins, dydx(*) atmeans",
+    "testparm i.group",
+    "predict a*\nsummarize a*",
+    "predict b*, scores\nsummarize b*",
+    "estimates table, se",
+    "ereturn list",
+)
+
+
+@pytest.mark.parametrize("script", GENERALIZED_FITS)
+def test_after_gsem_a_result_and_the_same_from_a_file(script):
+    live, saved = with_data("survey"), with_data("survey")
+    live(f"quietly {{\n{script}\n}}\nestimates save fit")
+    saved("estimates use fit")
+    for command in AFTER_GSEM:
+        result = outcome(live, command)
+        assert result.strip() and not re.search(r"^refused|\b(nan|inf|None)\b", result), (command, result)
+        assert outcome(saved, command) == result, command
 
 
 def test_no_estat_command_is_left_out():

@@ -129,7 +129,7 @@ def test_old_and_new_names_are_one(first, second):
         ("(x1 <- x2@(a*b))", 198, "a*b", "linear"),
         ("(x1 <- x2@1) (x1 <- x2@2)", 412, "x2@2", "two values"),
         ("(x2 <- e.x1) (x1 <- x3)", 198, "e.x1", "its own variable"),
-        ("(x1 <- i.sex)", 101, "i.sex", "factor-variable"),
+        ("(i.sex <- x1)", 198, "i.sex", "observed exogenous"),
         ("(x1 <- x2), stnadardized", 198, "stnadardized", "Did you mean standardized?"),
         ("(x1 <- x2), sta", 198, "sta", "Did you mean standardized?"),
         ("(x1 <- x2), var(x1)", 198, "x1", "Write e.x1"),
