@@ -22,6 +22,8 @@ from semcli.syntax import expression as tree
 from semcli.syntax.scanning import enclosures
 
 _CALL = re.compile(r"(?<![\w.])(predict|mu|pr|eta|xb)\s*\(")
+# _n, _N and a variable's subscript, which would count only the rows that are averaged.
+_ROW_NUMBER = re.compile(r"(?<![\w.])(?:_[nN]\b|(?!_b\[|_se\[|_coef\[)\w+\[[^],]*\])")
 
 
 class ExpressionPredictor(Predictor):
@@ -29,6 +31,9 @@ class ExpressionPredictor(Predictor):
         self, text: Span, coefficients: Coefficients, outer: Scope, predictor_of: Callable[[Span], Predictor]
     ) -> None:
         """`predictor_of` takes the options of predict. mu(y), pr(y) and eta(y) are short for such calls."""
+        if match := _ROW_NUMBER.search(text.text):
+            hint = "Generate a variable first, and use that."
+            raise text.slice(*match.span()).error(f"{match[0]} is not allowed in expression()", hint=hint)
         self.names, self.labels = ["expression"], [text.text]
         self.coefficients = coefficients
         self.outer = outer

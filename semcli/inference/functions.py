@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from semcli.arrays import AnyArray, Floats
+from semcli.arrays import AnyArray, Floats, Integers
 from semcli.data.expressions.evaluate import evaluate
 from semcli.data.expressions.functions import is_text
 from semcli.data.expressions.scope import Scope
@@ -110,15 +110,29 @@ class _ParameterScope(Scope):
 def numerical_jacobian(
     function: Callable[[Floats], Floats], coefficients: Coefficients, used: Iterable[int] | None = None
 ) -> Floats:
-    """Of a vector function of the coefficients, by five-point differences with steps in proportion to the standard
-    errors. A coefficient that is fixed gets a column of zeros."""
+    """Of a vector function of the coefficients, by five-point differences. One that is fixed gets a column of zeros.
+
+    The steps follow the principal axes of the estimates' correlations. A step in one coefficient alone can move a
+    prediction by many standard errors, as the slope of a calendar year does when its intercept stays put.
+    """
     values, errors = coefficients.values, coefficients.standard_errors
+    positions = np.unique(np.fromiter(range(len(values)) if used is None else used, dtype=np.int64))
     jacobian = np.zeros((len(function(values)), len(values)))
-    for position in range(len(values)) if used is None else used:
-        if errors[position] == 0:
-            continue
+
+    def change_along(moved: Integers, steps: Floats | float) -> Floats:
         step = np.zeros(len(values))
-        step[position] = 0.01 * errors[position] if errors[position] > 0 else 1e-4 * max(abs(values[position]), 1)
+        step[moved] = steps
         outer, inner = (function(values + size * step) - function(values - size * step) for size in (2, 1))
-        jacobian[:, position] = (8 * inner - outer) / (12 * step[position])
+        return (8 * inner - outer) / 12
+
+    for position in positions[~np.isfinite(errors[positions])]:
+        size = 1e-4 * max(abs(values[position]), 1)
+        jacobian[:, position] = change_along(position, size) / size
+    varying = positions[np.isfinite(errors[positions]) & (errors[positions] > 0)]
+    if len(varying):
+        scales = errors[varying]
+        variances, axes = np.linalg.eigh(coefficients.covariance[np.ix_(varying, varying)] / np.outer(scales, scales))
+        lengths = 0.01 * np.sqrt(np.maximum(variances, 1e-13))  # a constraint leaves an axis with no variance
+        changes = [change_along(varying, scales * axis * length) for axis, length in zip(axes.T, lengths, strict=True)]
+        jacobian[:, varying] = (np.column_stack(changes) / lengths) @ axes.T / scales
     return jacobian

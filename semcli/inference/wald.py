@@ -28,10 +28,19 @@ class Test(NamedTuple):
 def contrast_covariance(jacobian: Floats, covariance: Floats) -> Floats:
     """JVJ', with an exact 0 for whatever the model holds constant and only rounding would let vary."""
     result = propagate(jacobian, covariance)
-    uncancelled = (np.abs(jacobian) @ np.sqrt(np.nan_to_num(np.abs(covariance.diagonal())))) ** 2
-    constant = result.diagonal() <= 1e-14 * uncancelled
+    constant = result.diagonal() <= 1e-14 * _uncancelled_variances(jacobian, covariance)
     result[constant] = result[:, constant] = 0.0
     return result
+
+
+def loses_precision(jacobian: Floats, covariance: Floats) -> bool:
+    """Whether the terms of some variance in JVJ' cancel so nearly that rounding shows in the printed digits."""
+    variances = propagate(jacobian, covariance, diagonal=True)
+    return bool((variances < 1e-10 * _uncancelled_variances(jacobian, covariance)).any())
+
+
+def _uncancelled_variances(jacobian: Floats, covariance: Floats) -> Floats:
+    return np.asarray((np.abs(jacobian) @ np.sqrt(np.nan_to_num(np.abs(covariance.diagonal())))) ** 2)
 
 
 def quadratic_test(values: Floats, covariance: Floats, tolerance: float = 1e-9) -> Test:

@@ -95,5 +95,10 @@ def resampling_header(results: Results, *, with_legend: bool) -> Text:
     return Text("\n".join(["", *lines, ""]), "header", {"N": count, "N_reps": replications})
 
 
+IMPRECISE_ERRORS = Note(
+    "some standard errors are missing or have few correct digits, because the coefficients are almost perfectly "
+    "correlated. If that comes from covariates far from 0, such as a year and its square, center them.",
+    is_warning=True,
+)
 NO_OPTIMUM = Note("the model did not converge, so these figures describe no optimum.", is_warning=True)
 NOT_FINITE = Note("what has no finite estimate, as under separation, is shown as missing.", is_warning=True)

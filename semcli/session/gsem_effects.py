@@ -25,7 +25,7 @@ from semcli.models.gsem.effects.routes import Connection, connections, effect_so
 from semcli.models.gsem.graph import feedback_loops
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Note
-from semcli.report.results import NO_OPTIMUM
+from semcli.report.results import IMPRECISE_ERRORS, NO_OPTIMUM
 from semcli.session.sampling import fitted_rows, fitted_weights, model_columns
 from semcli.session.session import Session
 from semcli.syntax.families import Link
@@ -86,7 +86,8 @@ class GsemEffects:
         for group, members in enumerate(model.groups.members(data)):
             rows = everyone.part(members)
             for connection in self.connections:
-                for contrast in self._contrasts(covariates[connection.source], data):
+                treatment = covariates.get(connection.source, Covariate(connection.source))
+                for contrast in self._contrasts(treatment, data):
                     self._require_estimable(connection, everyone)
                     yield PotentialOutcomes(model, connection, contrast, group, rows)
 
@@ -151,6 +152,8 @@ class GsemEffects:
                 yield Note(
                     "the model has a feedback loop. Totals assume that it is stable, and routes do not go round it."
                 )
+        if not effects.has_precise_errors:
+            yield IMPRECISE_ERRORS
         if not effects.is_accurate:
             yield Note(
                 "the integral over the mediators changes with the number of points, so these figures are rough.",

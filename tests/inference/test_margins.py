@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+from semcli import SemError
+
 
 def margins(stata, options):
     stata(f"margins {options}")
@@ -120,3 +122,30 @@ def test_post_and_saved_results(fitted):
 )
 def test_refusals(fitted, options, code):
     assert fitted.error(f"margins {options}").code == code
+
+
+@pytest.mark.parametrize("options", ["", "dydx(year)", "over(failed)"])
+def test_an_expressions_errors_do_not_depend_on_a_covariates_origin(responses, options):
+    responses("generate double year = 2000 + x\nlogit binary year i.failed")
+    analytic = margins(responses, f", {options}")
+    assert_allclose(margins(responses, f", {options} expression(predict(pr))"), analytic, rtol=1e-5)
+
+
+def test_errors_that_rounding_spoils_are_flagged(responses):
+    responses("generate year = 2018 + mod(_n, 3)\ngenerate since = year - 2018")
+    assert "few correct digits" in " ".join(responses("logit binary c.year##c.year i.failed\nmargins failed").split())
+    assert "digits" not in responses("logit binary c.since##c.since i.failed\nmargins failed")
+
+
+def test_generate_counts_the_rows_of_the_whole_data(responses):
+    responses("regress normal x")
+    slope, intercept = responses.e("b")[0]
+    assert margins(responses, "in 11/20, at(x=generate(_n))")[0, 0] == pytest.approx(intercept + 15.5 * slope)
+    for term in ("_n", "x[1]"):
+        with pytest.raises(SemError, match="is not allowed in expression"):
+            responses(f"margins in 11/20, expression(predict(xb) * {term})")
+
+
+def test_a_level_that_the_fit_lacked_is_named(responses):
+    assert "not in the model" not in responses("logit binary i.failed x\nmargins")
+    assert "level 7 of failed is not in the model" in responses("replace failed = 7 in 1/30\nmargins, noesample")

@@ -6,26 +6,28 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from semcli.arrays import Mask
-from semcli.data.dataset import Dataset
+from semcli.arrays import Floats, Mask
+from semcli.data.dataset import Dataset, Variable
 from semcli.data.expressions.evaluate import evaluate_numbers
 from semcli.data.matrix import Matrix, StoredValue, named_matrix
 from semcli.data.sampling.survey import subpopulation_rows
 from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.margins.covariates import covariate_names
+from semcli.inference.margins.covariates import covariate_names, levels_outside_model
 from semcli.inference.margins.estimation import EffectKind, Margins, margin_name
 from semcli.inference.margins.request import read_margins
 from semcli.inference.margins.scenarios import AveragedRows
 from semcli.inference.prediction import Predictor
 from semcli.inference.results import PlainResults
+from semcli.inference.wald import loses_precision
 from semcli.report.blocks import Block, Note
 from semcli.report.coefficient_rows import ValueLabels
 from semcli.report.margins import at_values, margins_header, margins_legend, margins_table, margins_title
-from semcli.report.results import NO_OPTIMUM
+from semcli.report.results import IMPRECISE_ERRORS, NO_OPTIMUM
 from semcli.report.tables import results_matrix, with_legend
 from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
@@ -39,6 +41,7 @@ from semcli.syntax.regressors import Part, Regressor
 from semcli.syntax.statement import Call
 from semcli.wording import counted
 
+_ROW = "row in memory"  # no variable can have this name
 _EFFECT_HELP = {
     EffectKind.DYDX: "Marginal effects of these covariates, or * for all; for a factor, changes from its base.",
     EffectKind.EYEX: "Elasticities: d ln y / d ln x.",
@@ -85,13 +88,7 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
     over = session.varlist(options.span("over") or Span(""))
     rows, fitted, in_data, count = _rows(session, call, estimates, over)
     request = read_margins(call, results.designs, estimates.request.rules.group, predictors, fitted.data, over)
-    engine = Margins(
-        request,
-        results.coefficients.values,
-        rows,
-        fitted,
-        lambda span, data: evaluate_numbers(span, session.scope(data)),
-    )
+    engine = Margins(request, results.coefficients.values, rows, fitted, partial(_generated, session))
     found = engine.estimate()
 
     names = tuple(margin_name(margin, request) for margin in found)
@@ -106,6 +103,8 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
     intervals = estimated.intervals(style.level)
 
     yield from _notes(estimates, options, engine, predictors, rows.data)
+    if "nose" not in options and loses_precision(jacobian, results.coefficients.covariance):
+        yield IMPRECISE_ERRORS
     yield margins_header(request, count, results.vce, estimated.df)
     yield margins_legend(request, engine, with_at="noatlegend" not in options)
     labels = {} if "nofvlabel" in options else _value_labels(rows.data)
@@ -127,6 +126,12 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
         }
         posted = PlainResults(estimated, sample, failure=results.failure)
         session.post(Estimates("margins", f"margins {call.text.text}", posted, added), in_data)
+
+
+def _generated(session: Session, expression: Span, rows: Dataset) -> Floats:
+    """For generate() in at(). It is computed in all the data, where _n and subscripts have their usual meaning."""
+    values = np.broadcast_to(evaluate_numbers(expression, session.scope()), session.data.row_count)
+    return values[rows.numeric(_ROW).astype(np.int64)]
 
 
 def _predictors(session: Session, estimates: Estimates, options: Options) -> list[Predictor]:
@@ -163,7 +168,9 @@ def _rows(
         name for name in data.names if name in (*request.rules.variables, request.rules.group) or name.startswith(typed)
     ]
     names += [name for name in request.rules.variables if name not in data.variables and not has_operators(name)]
-    rows = AveragedRows(model_columns(data, names, is_chosen), weights[is_chosen])
+    columns = model_columns(data, names, is_chosen)
+    positions = Variable(np.flatnonzero(is_chosen).astype(np.float64))
+    rows = AveragedRows(replace(columns, variables=columns.variables | {_ROW: positions}), weights[is_chosen])
     fitted = (
         rows
         if (is_chosen == is_fitted).all()
@@ -179,6 +186,8 @@ def _notes(
         yield NO_OPTIMUM
     everyone = np.ones(data.row_count, dtype=bool)
     yield from map(Note, dict.fromkeys(text for predictor in predictors for text in predictor.remarks(data, everyone)))
+    for name, level in levels_outside_model(estimates.results.designs, data):
+        yield Note(f"level {level} of {name} is not in the model, so it counts as the base level.", is_warning=True)
     if engine.lacking:
         rows = counted(engine.lacking, "row")
         yield Note(f"a prediction is missing in {rows}; each margin averages over the rows that have its prediction.")

@@ -45,6 +45,14 @@ def find_covariates(designs: Sequence[Design], data: Dataset) -> dict[str, Covar
     return covariates
 
 
+def levels_outside_model(designs: Sequence[Design], data: Dataset) -> list[tuple[str, int]]:
+    """Those in these rows that a factor with a base level did not have when it was fitted."""
+    parts = [part for design in designs for regressor in design.regressors for part in regressor.parts]
+    named = {(part.variable, part.level) for part in parts}
+    factors = dict.fromkeys(part.variable for part in parts if part.is_base_level)
+    return [(name, level) for name in factors for level in levels_in(data, name) if (name, level) not in named]
+
+
 def levels_in(data: Dataset, name: str) -> list[int]:
     values = data.numeric(name)
     levels = np.unique(values[~np.isnan(values)])

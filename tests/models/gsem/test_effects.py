@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+from semcli import SemError
+
 
 def effects(stata):
     return {row["effect"]: (row["estimate"], row["se"]) for row in stata.records("indirect")}
@@ -111,3 +113,40 @@ def test_bootstrap_intervals_and_refusals(responses):
     assert row["se"] == pytest.approx(se, rel=0.3) and row["percentile_lower"] < estimate < row["percentile_upper"]
     censored = "gsem (normal <- x, family(gaussian, lcensored(0))) (time <- normal)\nestat teffects"
     assert "censored" in responses.error(censored).message
+
+
+def test_errors_do_not_depend_on_the_treatments_origin(responses):
+    responses("generate double year = 2000 + x")
+    found = []
+    for name in ("x", "year"):
+        responses(f"gsem (binary <- {name}, logit) (failed <- binary {name}, logit)\nestat indirect, from({name})")
+        found.append(list(effects(responses).values())[:5])
+    assert_allclose(*found, rtol=1e-5)
+
+
+def test_a_mediator_that_is_an_offset_carries_an_effect(responses):
+    responses("generate double z = normal / 4\ngenerate events = floor(size)")
+    found = []
+    for equation in ("events <- failed z, poisson", "events <- failed z, poisson offset(z)"):
+        responses(f"gsem (z <- failed) ({equation})\nestat indirect, natural")
+        found.append(list(effects(responses).values()))
+    assert_allclose(*found, rtol=1e-5)
+    shown = responses("gsem (z <- failed) (events <- failed, poisson offset(z))\nestat indirect")
+    assert "because z is the offset of events" in shown
+    base = "_b[events:_cons] + _b[events:failed] + _b[z:_cons] + _b[/var(e.z)] / 2"
+    assert effects(responses)["Natural indirect"] == by_nlcom(responses, f"exp({base}) * (exp(_b[z:failed]) - 1)")
+
+
+@pytest.mark.parametrize("rest", ["(binary <- normal size, probit)", "(time <- size) (binary <- normal time, probit)"])
+def test_a_mediator_that_covaries_with_a_held_response_is_refused(responses, rest):
+    responses(f"gsem (normal <- x) (size <- ) {rest}, cov(e.normal*e.size)")
+    with pytest.raises(SemError, match="covaries with that of size"):
+        responses("estat indirect, from(x) natural")
+
+
+def test_a_gamma_mediator_that_is_an_exposure(responses):
+    responses("generate events = floor(size)\ngsem (time <- failed, gamma) (events <- failed, poisson exposure(time))")
+    responses("estat indirect")
+    rate = "exp(_b[events:_cons] + _b[events:failed])"
+    added_time = "exp(_b[time:_cons]) * (exp(_b[time:failed]) - 1)"
+    assert effects(responses)["Natural indirect"] == by_nlcom(responses, f"{rate} * {added_time}")

@@ -13,9 +13,10 @@ from semcli import limits
 from semcli.arrays import Floats
 from semcli.inference.functions import numerical_jacobian
 from semcli.inference.replicates import Replicates, replicate_covariance
+from semcli.inference.wald import loses_precision
 from semcli.models.gsem.effects.natural import NaturalEffects, PotentialOutcomes, natural_effects
 from semcli.models.gsem.effects.products import PathMatrix
-from semcli.models.gsem.effects.routes import Connection
+from semcli.models.gsem.effects.routes import Connection, inputs_of
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.results import GsemResults
 from semcli.progress import progress_bar
@@ -46,6 +47,7 @@ class EstimatedEffects(NamedTuple):
     covariance: Floats
     replicates: Replicates | None
     is_accurate: bool  # whether the quadrature's error is negligible beside the standard errors
+    has_precise_errors: bool  # whether rounding has spared the standard errors
 
 
 def estimate_effects(functions: Sequence[EffectFunction], results: GsemResults) -> EstimatedEffects:
@@ -62,13 +64,15 @@ def estimate_effects(functions: Sequence[EffectFunction], results: GsemResults) 
         rough = np.concatenate([(function.roughly or function.at)(found.values) for function in functions])
         if results.replicates is None:
             jacobians = [numerical_jacobian(own.at, found, own.used_rows) for own in _with_progress(functions)]
-            covariance, replicates = results.covariance_of(np.vstack(jacobians)), None
+            jacobian = np.vstack(jacobians)
+            covariance, replicates = results.covariance_of(jacobian), None
+            has_precise_errors = not loses_precision(jacobian, found.covariance)
         else:
             replicates = results.replicates.transformed(in_replicates)
-            covariance = replicate_covariance(replicates, values)
+            covariance, has_precise_errors = replicate_covariance(replicates, values), True
     is_accurate = not (np.abs(rough - values) > 0.01 * np.sqrt(covariance.diagonal()) + 1e-10 * np.abs(values)).any()
     names = [name for function in functions for name in function.names]
-    return EstimatedEffects(names, values, covariance, replicates, is_accurate)
+    return EstimatedEffects(names, values, covariance, replicates, is_accurate, has_precise_errors)
 
 
 T = TypeVar("T")
@@ -123,10 +127,14 @@ def _natural_function(
     return EffectFunction(names, at, outcomes.used_rows, partial(at, points=outcomes.points * 2 // 3))
 
 
+def _has_direct_path(outcomes: PotentialOutcomes) -> bool:
+    return outcomes.connection.source in inputs_of(outcomes.outcome)
+
+
 def natural_decomposition(outcomes: PotentialOutcomes) -> EffectFunction:
     connection = outcomes.connection
     kinds = {
-        "direct": connection.source in outcomes.outcome.predictors,
+        "direct": _has_direct_path(outcomes),
         "indirect": bool(connection.mediators),
         "total": True,
     }
@@ -136,6 +144,6 @@ def natural_decomposition(outcomes: PotentialOutcomes) -> EffectFunction:
 def natural_mediation(outcomes: PotentialOutcomes) -> EffectFunction:
     """Both ways to split the total effect, and the share of it that is the natural indirect effect."""
     kinds = dict.fromkeys((*_NATURAL_TITLES, "Share mediated"), True)
-    if outcomes.connection.source not in outcomes.outcome.predictors:
+    if not _has_direct_path(outcomes):
         kinds |= {"Natural direct": False, "Total direct": False}
     return _natural_function(outcomes, kinds, lambda effects: (*effects, effects.indirect / effects.total))

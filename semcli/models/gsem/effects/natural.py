@@ -7,7 +7,7 @@ model's mean of Y, integrated over the fitted distribution of the mediators, and
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,12 @@ from semcli.data.expressions.columns import regressor_values
 from semcli.errors import SemError
 from semcli.inference.margins.covariates import Covariate
 from semcli.inference.margins.scenarios import AveragedRows
-from semcli.models.gsem.effects.routes import Connection
+from semcli.models.gsem.effects.routes import Connection, inputs_of
 from semcli.models.gsem.families import family_of
 from semcli.models.gsem.families.base import ContinuousFamily, Family
 from semcli.models.gsem.families.categorical import Categorical
 from semcli.models.gsem.families.proportions import Bernoulli, Binomial
+from semcli.models.gsem.graph import ancestors
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.response import Response
 from semcli.syntax.families import FamilyName
@@ -64,9 +65,10 @@ class PotentialOutcomes:
         mediators = [model.responses[number] for number in connection.mediators]
         for mediator in mediators:
             _require_integrable(mediator, self.outcome, connection.source)
-        names = {name for response in (*mediators, self.outcome) for name in _inputs(response)}
+        names = {name for response in (*mediators, self.outcome) for name in inputs_of(response)}
         names -= {mediator.name for mediator in mediators} | {connection.source}
         self.names = sorted(names) + ([connection.source] if contrast.control is None else [])
+        _require_independent(model, connection, self.names)
         values = np.column_stack([*(rows.data.numeric(name) for name in self.names), np.zeros(len(rows.weights))])
         is_complete = ~np.isnan(values).any(axis=1)
         if not is_complete.any():
@@ -181,15 +183,19 @@ class PotentialOutcomes:
         return np.array([np.where(weights > 0, weights * own, 0.0).sum() for own in values])
 
 
-def _inputs(response: Response) -> list[str]:
-    """The variables that its mean depends on."""
-    regressors = [
-        regressor for equation in response.fitted_equations for regressor in equation.design.estimated.regressors
-    ]
-    others = (response.exposure, response.offset, response.distribution.trials)
-    return [part.variable for regressor in regressors for part in regressor.parts] + [
-        name for name in others if name and isinstance(name, str)
-    ]
+def _require_independent(model: Model, connection: Connection, held: Collection[str]) -> None:
+    """A mediator's error is integrated over its marginal distribution, so it must not covary with what is `held`."""
+    parents = {response.name: inputs_of(response) for response in model.responses}
+    behind_held = {*held, *(name for own in held if own in parents for name in ancestors(parents, own))}
+    for pair in model.covariances:
+        for number, other in (pair, pair[::-1]):
+            mediator, partner = model.responses[number].name, model.responses[other].name
+            if number in connection.mediators and other not in connection.mediators and partner in behind_held:
+                cause = f"the error of the mediator {mediator} covaries with that of {partner}, which stays as observed"
+                hint = f"Give {mediator} a path from {partner} in place of the covariance."
+                if partner == connection.source:
+                    hint = f"Name two values of {partner} with values()."
+                raise SemError(f"natural effects of {connection.source} are not available: {cause}", 321, hint=hint)
 
 
 def _require_integrable(mediator: Response, outcome: Response, source: str) -> None:

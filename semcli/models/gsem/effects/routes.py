@@ -21,7 +21,7 @@ class Connection(NamedTuple):
 
 def connections(model: Model, sources: Collection[str] = (), outcomes: Collection[str] = ()) -> list[Connection]:
     """Between these variables; by default, all."""
-    parents = {response.name: _effective_predictors(response) for response in model.responses}
+    parents = {response.name: inputs_of(response) for response in model.responses}
     above = {name: ancestors(parents, name) for name in parents}
     in_causal_order = sorted(range(len(model.responses)), key=lambda number: len(above[model.responses[number].name]))
     found = []
@@ -39,12 +39,26 @@ def _regressors(response: Response) -> list[Regressor]:
     return [regressor for equation in response.fitted_equations for regressor in equation.design.estimated.regressors]
 
 
-def _effective_predictors(response: Response) -> list[str]:
+def _inputs_without_coefficient(response: Response) -> dict[str, str]:
+    """Each with the part that it plays."""
+    roles = {"exposure": response.exposure, "offset": response.offset, "number of trials": response.distribution.trials}
+    return {name: role for role, name in roles.items() if name and isinstance(name, str)}
+
+
+def _regressor_variables(response: Response) -> list[str]:
     return [part.variable for regressor in _regressors(response) for part in regressor.parts]
 
 
+def inputs_of(response: Response) -> list[str]:
+    """The variables that its mean depends on."""
+    return [*_regressor_variables(response), *_inputs_without_coefficient(response)]
+
+
 def effect_sources(model: Model) -> list[str]:
-    return list(dict.fromkeys(name for response in model.responses for name in _effective_predictors(response)))
+    """The predictors, and the responses that are another's offset, exposure or number of trials."""
+    names = [name for response in model.responses for name in _regressor_variables(response)]
+    inputs = {name for response in model.responses for name in inputs_of(response)}
+    return list(dict.fromkeys([*names, *(response.name for response in model.responses if response.name in inputs)]))
 
 
 def why_not_products(model: Model, connection: Connection) -> str:
@@ -55,6 +69,9 @@ def why_not_products(model: Model, connection: Connection) -> str:
             return f"{mediator.name} is not linear"
     names = {mediator.name for mediator in mediators}
     for response in (*mediators, model.responses[connection.outcome]):
+        for name, role in _inputs_without_coefficient(response).items():
+            if name in (*names, connection.source):
+                return f"{name} is the {role} of {response.name}"
         for regressor in _regressors(response):
             involved = [part for part in regressor.parts if part.variable in (*names, connection.source)]
             if involved and (

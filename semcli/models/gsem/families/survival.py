@@ -186,5 +186,6 @@ class Gamma(Survival):
 
     def at_normal_score(self, z: Floats, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         shape = math.exp(-2 * ancillary[0])
-        standard = special.gammainccinv(shape, special.ndtr(-z))
-        return np.asarray(np.exp(etas[0]) * standard / shape)
+        tail = special.ndtr(-np.abs(z))  # the nearer one, since 1 less it would round to 1
+        standard = np.where(z > 0, special.gammainccinv(shape, tail), special.gammaincinv(shape, tail))
+        return np.asarray(np.exp(etas[0]) * np.maximum(standard, 1e-200) / shape)
