@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from semcli.arrays import AnyArray, Floats, Integers
+from semcli.arrays import AnyArray, Floats, Integers, Mask
 from semcli.data.expressions.evaluate import evaluate
 from semcli.data.expressions.functions import is_text
 from semcli.data.expressions.scope import Scope
@@ -18,6 +18,7 @@ from semcli.syntax import expression as tree
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
 _STENCIL_WEIGHTS = np.array([1.0, -8.0, 8.0, -1.0]) / 12
+_MOST_SHORTENINGS = 6
 
 
 class ParameterFunctions:
@@ -63,15 +64,34 @@ class ParameterFunctions:
         return np.stack(found, axis=-1)
 
     def jacobian(self, parameters: Floats, sizes: Floats) -> Floats:
-        """Five-point central differences. `sizes` sets the step for a parameter that is near 0."""
+        """Five-point central differences. `sizes` sets the step for a parameter that is near 0.
+
+        A step in proportion to a huge coefficient, such as the intercept beside a calendar year, can be too long for
+        the function's curvature. It is then shortened.
+        """
         used = np.array(self.used, dtype=np.int64)
         steps = 1e-4 * np.fmax(np.abs(parameters[used]), np.where(sizes[used] > 0, sizes[used], 1e-4))
+        slopes, is_settled = self._slopes(parameters, used, steps)
+        for _ in range(_MOST_SHORTENINGS):
+            if is_settled.all():
+                break
+            steps = steps / 10
+            closer, has_settled = self._slopes(parameters, used, steps)
+            is_better = ~is_settled & has_settled & (closer != 0)
+            slopes = np.where(is_better, closer, slopes)
+            is_settled |= has_settled
+        jacobian = np.zeros((len(self.expressions), len(parameters)))
+        jacobian[:, used] = slopes
+        return jacobian
+
+    def _slopes(self, parameters: Floats, used: Integers, steps: Floats) -> tuple[Floats, Mask]:
+        """By expression and parameter; and whether a three-point difference agrees, as it does if the step is short."""
         moved = np.tile(parameters, (len(_STENCIL), len(used), 1))
         moved[:, np.arange(len(used)), used] += _STENCIL[:, None] * steps
         changes = self.values(moved) - self.values(parameters)
-        jacobian = np.zeros((len(self.expressions), len(parameters)))
-        jacobian[:, used] = np.tensordot(_STENCIL_WEIGHTS, changes, 1).T / steps
-        return jacobian
+        slopes = np.tensordot(_STENCIL_WEIGHTS, changes, 1).T / steps
+        rough = (changes[2] - changes[1]).T / (2 * steps)
+        return slopes, np.abs(slopes - rough) <= 1e-5 * np.abs(slopes)
 
 
 class _ParameterScope(Scope):

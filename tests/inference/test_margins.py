@@ -149,3 +149,12 @@ def test_generate_counts_the_rows_of_the_whole_data(responses):
 def test_a_level_that_the_fit_lacked_is_named(responses):
     assert "not in the model" not in responses("logit binary i.failed x\nmargins")
     assert "level 7 of failed is not in the model" in responses("replace failed = 7 in 1/30\nmargins, noesample")
+
+
+def test_nlcom_steps_suit_the_huge_coefficients_of_a_years_square(responses):
+    responses("generate double year = 2000 + 5 * x\nlogit binary c.x##c.x")
+    assert "digits" not in responses("nlcom invlogit(_b[_cons] + _b[x] + _b[c.x#c.x])")
+    centered = responses.r("table")[:2]
+    responses("logit binary c.year##c.year")
+    assert "digits" in responses("nlcom invlogit(_b[_cons] + 2005 * _b[year] + 2005^2 * _b[c.year#c.year])")
+    assert_allclose(responses.r("table")[:2], centered, rtol=1e-3)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semcli.arrays import Floats
 from semcli.commands.inference import testing
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.hypotheses import linear_combination
@@ -14,7 +15,9 @@ from semcli.inference.intervals import exponentiated, wald_intervals
 from semcli.inference.names import parse_names
 from semcli.inference.results import PlainResults
 from semcli.inference.sample_info import SampleInfo
+from semcli.inference.wald import loses_precision
 from semcli.report.blocks import Block, Note, Text
+from semcli.report.results import IMPRECISE_ERRORS
 from semcli.report.tables import estimates_table, results_matrix
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
@@ -53,6 +56,7 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
     session.results.returned = {name: float(part[0]) for name, part in zip(names, intervals[:6], strict=True)}
     session.results.returned |= {"level": style.level} | ({} if df is None else {"df": df})
     table = estimates_table("lincom", ["(1)"], intervals, style)
+    yield from _rounding_warnings(matrix[covariance.diagonal() > 0], found)
     yield testing.linear_texts([form], found)
     yield table._replace(columns=[table.columns[0]._replace(heading=title), *table.columns[1:]]) if title else table
 
@@ -88,6 +92,7 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
     if "post" in options:
         results = PlainResults(combined, SampleInfo(count), failure=estimates.results.failure)
         session.post(Estimates("nlcom", f"nlcom {call.text.text}", results, marker=estimates.marker))
+    yield from _rounding_warnings(jacobian[covariance.diagonal() > 0], found)
     if "noheader" not in options:
         yield Text(
             "\n".join(["", *(f"{name:>12}: {node.span.text}" for name, node in expressions.items()), ""]), "expressions"
@@ -95,3 +100,8 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
     yield estimates_table("nlcom", combined.stripes, intervals, style)
     if "iterate" in options:
         yield Note(f"iterate(): {testing.ITERATE.help.lower()}")
+
+
+def _rounding_warnings(jacobian: Floats, found: Coefficients) -> Iterator[Note]:
+    if loses_precision(jacobian, found.covariance):
+        yield IMPRECISE_ERRORS
