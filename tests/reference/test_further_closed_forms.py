@@ -104,6 +104,14 @@ def test_a_groups_test_and_srmr_are_those_of_its_own_fit(survey):
     )
 
 
+def test_a_groups_ordinal_test_has_the_degrees_of_freedom_of_its_correlations(survey):
+    for number in range(1, 6):
+        survey(f"summarize y{number}\ngenerate cut{number} = (y{number} > r(mean)) + (y{number} > r(mean) - r(sd))")
+    survey("sem (F -> cut1-cut5), ordinal(cut1-cut5) group(group) ginvariant(none) means(F@0)\nestat ggof")
+    correlations, loadings = 5 * 4 / 2, 5
+    assert {row["df"] for row in survey.records("ggof")} == {correlations - loadings}
+
+
 def test_a_group_that_lacks_an_item_is_judged_on_the_others(survey):
     survey("replace y5 = . if group == 1")
     model = "(F -> y1@1 y2 y3 y4 y5@.4) (y5 <- _cons@0), var(e.y5@1)"
