@@ -12,7 +12,7 @@ from semcli import limits
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
-from semcli.models.sem.estimation.objective import Point
+from semcli.models.sem.estimation.objective import Point, Slopes
 from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.numerics.linalg import lower_triangle
 
@@ -20,7 +20,8 @@ from semcli.numerics.linalg import lower_triangle
 def moment_vector(mean: Floats, covariance: Floats, has_means: bool) -> Floats:
     """(means, vech of the covariances), along the last axis."""
     rows, columns = lower_triangle(mean.shape[-1])
-    return np.concatenate([mean[..., : None if has_means else 0], covariance[..., rows, columns]], axis=-1)
+    distinct = covariance[..., rows, columns]
+    return np.concatenate([mean, distinct] if has_means else [distinct], axis=-1)
 
 
 def sigma_jacobian(basis: Floats, cells: Cells, rows: Integers, columns: Integers) -> Floats:
@@ -108,12 +109,12 @@ class LeastSquaresPoint(Point):
         return moment_jacobian(self.implied, cells, self.has_means)
 
     @cached_property
-    def slopes(self) -> tuple[Floats, Floats]:
+    def slopes(self) -> Slopes:
         size = self.implied.sigma.shape[-1]
         rows, columns = lower_triangle(size)
         half = np.zeros_like(self.implied.sigma)
         half[:, rows, columns] = self.weighted_residuals[:, -len(rows) :]
-        return half + half.swapaxes(1, 2), self.weighted_residuals[:, :size] * self.has_means
+        return Slopes(half + half.swapaxes(1, 2), self.weighted_residuals[:, :size] * self.has_means)
 
     def expected(self, rows: Cells, columns: Cells) -> Floats:
         left = self.jacobian(rows)

@@ -10,7 +10,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.sampling.moments import Block, Moments
-from semcli.models.sem.estimation.objective import Point, paired_trace, paired_trace_diagonal
+from semcli.models.sem.estimation.objective import Point, Slopes, paired_trace, paired_trace_diagonal
 from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.numerics.linalg import inverse_and_log_determinant, outer, times_vector, transposed
 
@@ -64,11 +64,11 @@ class NormalPoint(Point):
         self.group_values = -0.5 * moments.weight * (precision.shape[-1] * LOG_TWO_PI + log_determinant + misfit)
 
     @cached_property
-    def slopes(self) -> tuple[Floats, Floats]:
+    def slopes(self) -> Slopes:
         # Subtracting before multiplying by W keeps the digits that an ill-conditioned Σ would cost.
         weighted = self.weight * self.precision
         sigma_slope = weighted @ (self.scatter - self.implied.sigma) @ self.precision
-        return sigma_slope, times_vector(weighted, self.residual)
+        return Slopes(sigma_slope, times_vector(weighted, self.residual))
 
     def projected(self, matrices: Floats) -> Floats:
         """F'XF for each matrix X, where F is `Implied.basis`: the form that `paired_trace` takes."""
@@ -108,7 +108,7 @@ class NormalPoint(Point):
 
         W is Σ⁻¹, and M and r are the `slopes`.
         """
-        right = self.projected(self.slopes[0] + 0.5 * self.weight * self.precision)
+        right = self.projected(self.slopes.sigma + 0.5 * self.weight * self.precision)
         information = paired_trace(self.metric, right, cells, cells)
         if not (self.has_means and self._moves_means(cells)):
             return information
@@ -152,7 +152,7 @@ class NormalPoint(Point):
     def _sigma_times_mean_slope(self, cells: Cells) -> Floats:
         """dΣ r for each cell."""
         basis = self.implied.basis
-        along = self.slopes[1][..., None, :] @ basis
+        along = self.slopes.mu[..., None, :] @ basis
         products = basis.take(cells.first, axis=-1) * along.take(cells.second, axis=-1)
         products += basis.take(cells.second, axis=-1) * along.take(cells.first, axis=-1)
         return np.asarray(products * cells.factor)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,11 @@ def pick(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
     return matrices.take(rows, axis=-2).take(columns, axis=-1)
 
 
+class Slopes(NamedTuple):
+    sigma: Floats  # M
+    mu: Floats  # r
+
+
 class Point(ABC):
     """A criterion at one set of parameter values. Derivatives are by group and cell."""
 
@@ -32,7 +37,7 @@ class Point(ABC):
 
     @property
     @abstractmethod
-    def slopes(self) -> tuple[Floats, Floats]:
+    def slopes(self) -> Slopes:
         """M, twice the derivative with respect to Σ, and r, the derivative with respect to μ, by group."""
 
     @abstractmethod
@@ -48,7 +53,7 @@ class Point(ABC):
 
     def rounding_error(self) -> float:
         """How far the value can move by rounding alone, which very large means add to."""
-        from_means = float(np.abs(self.slopes[1] * self.implied.mu).sum())
+        from_means = float(np.abs(self.slopes.mu * self.implied.mu).sum())
         return 1e-13 * (abs(self.value) + 1) + 1e-15 * from_means
 
     def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:
@@ -82,16 +87,16 @@ class Point(ABC):
     @cached_property
     def misses_means(self) -> bool:
         """Free intercepts fit complete data's means exactly, and then every term in r vanishes."""
-        return self.has_means and bool(np.count_nonzero(self.slopes[1]))
+        return self.has_means and bool(np.count_nonzero(self.slopes.mu))
 
     @cached_property
     def _projected_slope(self) -> Floats:
         """E'M[E G], with E and G as in `Implied`. A cell's gradient is one element of it."""
-        return transposed(self.implied.observed_effects) @ self.slopes[0] @ self.implied.basis
+        return transposed(self.implied.observed_effects) @ self.slopes.sigma @ self.implied.basis
 
     @cached_property
     def _mean_slope(self) -> Floats:
-        return (self.slopes[1][..., None, :] @ self.implied.mean_effects)[..., 0, :]
+        return (self.slopes.mu[..., None, :] @ self.implied.mean_effects)[..., 0, :]
 
     def _subtract_curvature(self, information: Floats, cells: Cells) -> None:
         """Subtract tr(M d²Σ)/2 + r'd²μ, which is not zero only where a path is involved.

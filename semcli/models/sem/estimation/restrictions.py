@@ -99,6 +99,8 @@ def equality_jacobian(problem: Problem, free: Floats, units: Floats) -> Floats |
 
 
 class _ReducedSurface:
+    """The objective as a function of the independent parameters, with the dependent ones solved for."""
+
     def __init__(self, restrictions: Restrictions, active: Mask, free: Floats, dependents: Integers) -> None:
         self.restrictions = restrictions
         self.problem = restrictions.problem
@@ -165,18 +167,24 @@ def maximize_restricted(
             values, jacobian = restrictions.linearize(start)
             distances = np.where(active, 0.0, np.nan_to_num(restrictions.distances(values, jacobian), nan=-1.0))
             if distances.min() < -1e-9:
-                active[distances.argmin()] = True
+                active[distances.argmin()] = True  # the inequality that is most violated now binds
                 continue
-            moving = ~solution.at_bound
-            scaled = (jacobian * region.units)[active][:, moving]
-            gradient = (problem.gradient(solution.point) * region.units)[moving]
-            inward = np.zeros(len(active))
-            inward[active] = np.linalg.lstsq(scaled.T, gradient)[0] * np.linalg.norm(scaled, axis=1)
-            inward[restrictions.is_equality] = 0.0
+            inward = _inward_pull(restrictions, active, jacobian, solution)
             if inward.max() <= 1e-6:
                 return solution
             active[inward.argmax()] = False
     return solution._replace(converged=False)
+
+
+def _inward_pull(restrictions: Restrictions, active: Mask, jacobian: Floats, solution: Solution[Point]) -> Floats:
+    """Each binding inequality's Lagrange multiplier, in natural units. Where positive, the fit gains by release."""
+    moving = ~solution.at_bound
+    scaled = (jacobian * restrictions.units)[active][:, moving]
+    gradient = (restrictions.problem.gradient(solution.point) * restrictions.units)[moving]
+    pull = np.zeros(len(active))
+    pull[active] = np.linalg.lstsq(scaled.T, gradient)[0] * np.linalg.norm(scaled, axis=1)
+    pull[restrictions.is_equality] = 0.0
+    return pull
 
 
 def _maximize_on(
@@ -210,15 +218,17 @@ def _maximize_on(
 
 
 def _feasible_start(restrictions: Restrictions, active: Mask, start: Floats) -> tuple[Floats, Floats]:
+    """A point on the active constraints, and their Jacobian. Ever more parameters may move, from ever further away."""
     problem = restrictions.problem
     generator = np.random.default_rng(0)
     derived = np.isin(problem.free.own_rows, restrictions.derived_rows)
     choices = [derived, derived | ~problem.free_cells.is_variance, np.ones(len(start), dtype=bool)]
+    if np.count_nonzero(active) != derived.sum():
+        del choices[0]  # the derived variances alone cannot satisfy a user's constraint
     for attempt in range(30):
-        shaken = (
-            start + 0.02 * attempt * restrictions.units * generator.normal(size=len(start)) * problem.free_cells.is_path
-        )
-        for movable in choices[0 if np.count_nonzero(active) == derived.sum() else 1 :]:
+        noise = 0.02 * attempt * restrictions.units * generator.normal(size=len(start))
+        shaken = start + noise * problem.free_cells.is_path
+        for movable in choices:
             restored = restrictions.restore(shaken, active, np.flatnonzero(movable))
             if restored is not None and value_of(problem.at(restored[0])) > -np.inf:
                 return restored

@@ -59,12 +59,12 @@ def likelihood_sandwich(
     residual_covariance = moments.covariance - moments.covariance[:, :, fixed_x] @ regressions
     ratio = precision @ residual_covariance  # WS
     mean_scores = cells.factor * weighting.projected(ratio @ precision)[:, cells.first, cells.second]
-    traces = -0.5 * (ratio * transposed(ratio)).sum(axis=(1, 2))
+    traces = -0.5 * (ratio * transposed(ratio)).sum(axis=(1, 2))  # -tr(WSWS)/2
     if has_means:
         traces += np.trace(ratio, axis1=1, axis2=2)
 
-    meat = np.zeros_like(bread)
-    for group, values, weights, *_ in sample.blocks():
+    def row_terms(group: int, values: Floats) -> tuple[Floats, Floats]:
+        """Each row's centred scores by cell, and its (z'Wz)²."""
         basis, of_means = implied.basis[group], mean_jacobian[group] if has_means else None
         centred = values - moments.mean[group]
         whitened = centred @ precision[group]
@@ -76,7 +76,11 @@ def likelihood_sandwich(
             scores -= row_scores(whitened_prediction, basis, of_means, cells)
             squared_distances += _row_products(whitened_prediction, predicted) ** 2
             squared_distances -= 2 * _row_products(whitened_prediction, centred) ** 2
+        return scores, squared_distances
 
+    meat = np.zeros_like(bread)
+    for group, values, weights, *_ in sample.blocks():
+        scores, squared_distances = row_terms(group, values)
         own = problem.free.by_group[group]
         scores = own.reduce(scores[:, own.cells])
         if weights is not None:
@@ -85,7 +89,7 @@ def likelihood_sandwich(
         products, places = scores.T @ scores, np.ix_(own.free, own.free)
         meat[places] += products
         traces[group] += 0.5 * squared_distances.sum() / moments.weight[group]
-        traces[group] -= (bread[places] * products).sum()
+        traces[group] -= (bread[places] * products).sum()  # from tr(VΓ) to tr(UΓ)
     return Sandwich(bread @ meat @ bread, traces)
 
 

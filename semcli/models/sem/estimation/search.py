@@ -29,6 +29,7 @@ from semcli.models.sem.estimation.start import (
     starting_values,
 )
 from semcli.models.sem.specification.cells import Cell, Kind, Parameter, covariance_cell
+from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Solution, maximize
 
@@ -53,6 +54,12 @@ class Outcome(NamedTuple):
     def is_suspect(self) -> bool:
         """An optimum on a bound is often only a local one, and the bound may be all that identifies it."""
         return bool(self.solution.at_bound.any())
+
+    def is_better_than(self, other: Outcome) -> bool:
+        """A proper optimum beats any improper one. Otherwise it must be higher by more than rounding."""
+        if self.is_proper != other.is_proper:
+            return self.is_proper
+        return self.solution.value - 1e-6 > other.solution.value
 
 
 def search(
@@ -84,22 +91,28 @@ def search(
     if is_plain:
         return best
     highest, attempts = best.solution.value, 1
-    for free in islice(_other_starts(problem, settings, start), 2 if is_warm else _restart_count(problem) * is_patient):
+    restarts = _restart_count(problem) if is_patient else 0
+    for free in islice(_other_starts(problem, settings, start), 2 if is_warm else restarts):
         attempts += 1
         with suppress(SemError):
             other = attempt(free, min(maximization.iterations, 150))
             highest = max(highest, other.solution.value)
-            if (other.is_proper, other.solution.value - 1e-6) > (best.is_proper, best.solution.value):
+            if other.is_better_than(best):
                 best = other
-        if best.is_proper and best.solution.value > highest - 1e-3 and attempts > (5 if best.is_suspect else 1):
+        is_highest = best.solution.value > highest - 1e-3
+        has_tried_enough = not best.is_suspect or attempts > 5
+        if best.is_proper and is_highest and has_tried_enough:
             break
     return best._replace(attempts=attempts, rising_elsewhere=best.is_proper and highest > best.solution.value + 1e-2)
 
 
 def _restart_count(problem: Problem) -> int:
     """Fewer for large models, so that giving up takes seconds. Counting work keeps results repeatable."""
-    work = problem.free.count * (4 if not isinstance(problem.objective, NormalLikelihood) else 1)
-    return 14 if work <= 200 else 5 if work <= 600 else 1
+    cost_per_parameter = 1 if isinstance(problem.objective, NormalLikelihood) else 4
+    work = problem.free.count * cost_per_parameter
+    if work <= 200:
+        return 14
+    return 5 if work <= 600 else 1
 
 
 def _on_moments(problem: Problem) -> Problem:
@@ -123,6 +136,7 @@ def _other_starts(problem: Problem, settings: Settings, first: Start) -> Iterato
 
 
 def _shaken(problem: Problem, start: Start, generator: np.random.Generator) -> Floats:
+    """A random start near this one, with positive variances and mostly smaller paths and covariances."""
     cells, units = problem.free_cells, start.region.units
     noise = generator.normal(size=len(units))
     paths = start.free * generator.uniform(0.2, 1.2, len(units)) + 0.35 * units * noise
@@ -133,6 +147,21 @@ def _shaken(problem: Problem, start: Start, generator: np.random.Generator) -> F
     )
 
 
+def _anchors(table: ParameterTable) -> list[Cell]:
+    """The loadings that alone give a latent variable its scale, in every group; those of observed variables first."""
+
+    def is_fixed_by_group(cell: Cell) -> list[bool]:
+        return [bool(table.parameters[row].fixed) for row in table.rows_of(cell)]  # a 0 sets no scale
+
+    anchors = []
+    for latent in table.variables.latent:
+        loadings = [cell for cell in table.cells if cell.kind == Kind.PATH and cell.source == latent]
+        scales = [cell for cell in (*loadings, covariance_cell(latent, latent)) if any(is_fixed_by_group(cell))]
+        if len(scales) == 1 and scales[0] in loadings and all(is_fixed_by_group(scales[0])):
+            anchors.append(scales[0])
+    return sorted(anchors, key=lambda cell: not table.variables.is_observed(cell.target))
+
+
 class _Unanchored:
     """The model with its anchors freed. A weak anchor's loading can then pass through 0, which under
     the anchor would take the other loadings through infinity."""
@@ -140,21 +169,7 @@ class _Unanchored:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         table = problem.table
         self.problem = problem
-        self.anchors: list[Cell] = []
-        for latent in table.variables.latent:
-            paths = [cell for cell in table.cells if cell.kind == Kind.PATH and cell.source == latent]
-            fixed = [
-                c
-                for c in [*paths, covariance_cell(latent, latent)]
-                if any(table.parameters[r].fixed for r in table.rows_of(c))
-            ]
-            if (
-                len(fixed) == 1
-                and fixed[0] in paths
-                and all(table.parameters[r].fixed for r in table.rows_of(fixed[0]))
-            ):
-                self.anchors.append(fixed[0])
-        self.anchors.sort(key=lambda cell: not table.variables.is_observed(cell.target))
+        self.anchors = _anchors(table)
         if not self.anchors:
             return
         tied = {
@@ -175,6 +190,7 @@ class _Unanchored:
         self.first = starting_values(self.relaxed, settings.negative_variances, use_given=False)
 
     def start(self, generator: np.random.Generator | None) -> Floats:
+        """The relaxed model's optimum, with each latent variable rescaled to give its anchor the fixed value again."""
         relaxed, region = self.relaxed, self.first.region
         free = self.first.free
         if generator is not None:

@@ -42,7 +42,7 @@ def starting_values(
     has_start = ~np.isnan(given)
     rows = np.where(has_start & ~is_mean, given, values.T.ravel())
     region = Region(*problem.bounds(negative), units[problem.free.own_rows], problem.free.owners)
-    weights = (1 + 1e12 * has_start) / units**2
+    weights = np.where(has_start, 1 + 1e12, 1.0) / units**2  # among tied rows, the user's own start decides
     free = fit_means(problem, make_feasible(problem, nearest_free(problem, rows, weights), region))
     if (has_start & is_mean).any():
         rows = np.where(has_start & is_mean, given, problem.reported_values(free))
@@ -52,8 +52,8 @@ def starting_values(
 
 def cell_units(cells: Cells, sd: Floats) -> Floats:
     """The size that each cell has when its standardized value is 1."""
-    exponent = cells.is_covariance - 1.0 * cells.is_path
-    return sd[..., cells.target] * sd[..., cells.source] ** exponent
+    exponent = np.select([cells.is_covariance, cells.is_path], [1.0, -1.0], 0.0)
+    return np.asarray(sd[..., cells.target] * sd[..., cells.source] ** exponent)
 
 
 def _guesses(problem: Problem) -> list[Guess]:

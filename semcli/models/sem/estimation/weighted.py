@@ -111,7 +111,8 @@ class WeightedCriterion(Criterion):
         count = len(variables.observed_exogenous)
         is_saturated = len(rows) == table.groups.size * (count * (count + 1) // 2 + count * table.has_means)
         is_open = is_saturated and (table.is_conditional or table.free.stands_alone[rows].all())
-        return np.asarray(is_open & (np.minimum(*self._moment_variables()) >= len(variables.observed_endogenous)))
+        is_of_covariates = np.minimum(*self._moment_variables()) >= len(variables.observed_endogenous)
+        return np.asarray(is_open & is_of_covariates)
 
     def _singular_weights(self, group: int, redundant: Mask) -> SemError:
         involved = np.union1d(*(side[redundant] for side in self._moment_variables()))

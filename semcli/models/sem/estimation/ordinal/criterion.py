@@ -39,9 +39,8 @@ def pair_warnings(names: tuple[str, ...], where: str, statistics: GroupStatistic
             f"empty cell in the two-by-two table of {data_checks.listing(adjusted, 6)}{where}; half an "
             "observation was moved into it."
         )
-    if extreme := [
-        labels[position] for position in np.flatnonzero(np.abs(statistics.correlations) > 0.99 * LARGEST_CORRELATION)
-    ]:
+    is_extreme = np.abs(statistics.correlations) > 0.99 * LARGEST_CORRELATION
+    if extreme := [labels[position] for position in np.flatnonzero(is_extreme)]:
         warnings.append(
             f"correlation of almost ±1{where}: {data_checks.listing(extreme, 6)}. Merge sparse "
             "categories, or drop one of the pair."
@@ -136,9 +135,9 @@ class OrdinalCriterion(WeightedCriterion):
 
     def _moment_variables(self) -> tuple[Integers, Integers]:
         positions = self.positions
-        return np.concatenate([positions.variable, positions.rows]), np.concatenate(
-            [positions.variable, positions.columns]
-        )
+        first = np.concatenate([positions.variable, positions.rows])
+        second = np.concatenate([positions.variable, positions.columns])
+        return first, second
 
     def _moment_scale(self, group: int) -> Floats:
         return unit_scale(self.gamma[group])
@@ -159,10 +158,8 @@ class OrdinalCriterion(WeightedCriterion):
         given = Conditional(problem.ram.implied(problem.rows(start.free)))
         marginal = self.vectors[:, : len(positions.variable)]
         is_derived = any(parameter.derived for parameter in self.table.parameters)
-        thresholds = (
-            marginal * (1.0 if is_derived else given.scale[:, positions.variable])
-            + given.intercepts[:, positions.variable]
-        )
+        scale = 1.0 if is_derived else given.scale[:, positions.variable]
+        thresholds = given.intercepts[:, positions.variable] + scale * marginal
         by_group = thresholds @ positions.threshold_selector(cells)
         values = by_group[problem.free.own_rows % len(by_group), np.arange(cells.count)]
         has_start = np.array(
@@ -180,15 +177,12 @@ class OrdinalCriterion(WeightedCriterion):
 
     def baseline(self) -> Floats:
         pairs = self.vectors[:, len(self.positions.variable) :]
-        return np.asarray(
-            -0.5
-            * self.moments.weight
-            * np.array([s @ v @ s for s, v in zip(pairs, self._baseline_weights(), strict=True)])
-        )
+        discrepancies = np.array([s @ v @ s for s, v in zip(pairs, self._baseline_weights(), strict=True)])
+        return np.asarray(-0.5 * self.moments.weight * discrepancies)
 
     def baseline_sandwich(self) -> Sandwich:
         pairs = slice(len(self.positions.variable), None)
         products = [v @ gamma[pairs, pairs] for v, gamma in zip(self._baseline_weights(), self.gamma, strict=True)]
-        return Sandwich(
-            np.zeros((0, 0)), np.array([p.trace() for p in products]), sum(float((p * p.T).sum()) for p in products)
-        )
+        traces = np.array([product.trace() for product in products])
+        squared_trace = sum(float((product * product.T).sum()) for product in products)
+        return Sandwich(np.zeros((0, 0)), traces, squared_trace)

@@ -85,14 +85,10 @@ class StatisticPositions:
         self.rows, self.columns = np.tril_indices(len(thresholds), -1)
 
     def threshold_selector(self, cells: Cells) -> Floats:
-        return np.asarray(
-            1.0
-            * (
-                (self.variable[:, None] == cells.target)
-                & (self.rank[:, None] == cells.threshold_rank)
-                & cells.is_threshold
-            )
-        )
+        """(statistics, cells): 1 where the cell is the threshold that the statistic estimates."""
+        is_same_variable = self.variable[:, None] == cells.target
+        is_same_rank = self.rank[:, None] == cells.threshold_rank
+        return np.asarray(is_same_variable & is_same_rank & cells.is_threshold, dtype=np.float64)
 
 
 class OrdinalLeastSquares(NamedTuple):
@@ -131,33 +127,35 @@ class OrdinalPoint(LeastSquaresPoint):
     def jacobian(self, cells: Cells) -> Floats:
         """With the derived error variances following along, so that the total variances stay at 1."""
         if self._last is None or self._last[0] is not cells:
-            jacobian = self._partial_jacobian(cells)
-            ram = self.implied.ram
-            derived = self.is_derived
-            following = ram.cells.subset(np.flatnonzero(derived.any(axis=0)))
-            effects = self._partial_jacobian(following)
-            own, moved = (self.conditional.variance_jacobian(c)[:, following.target] for c in (following, cells))
-            for group, flags in enumerate(derived[:, derived.any(axis=0)] > 0):
-                jacobian[group] -= effects[group][:, flags] @ np.linalg.solve(
-                    own[group][np.ix_(flags, flags)], moved[group, flags]
-                )
-            # A derived variance cancels exactly; rounding must not leave it a direction of its own.
-            same = (cells.target[:, None] == following.target) & cells.is_variance[:, None]
-            jacobian *= (derived[:, derived.any(axis=0)] @ same.T == 0)[:, None, :]
-            self._last = cells, jacobian
+            self._last = cells, self._total_jacobian(cells)
         return self._last[1]
 
+    def _total_jacobian(self, cells: Cells) -> Floats:
+        """By implicit differentiation of the total variances, which are constant."""
+        is_derived_somewhere = self.is_derived.any(axis=0)
+        derived_cells = self.implied.ram.cells.subset(np.flatnonzero(is_derived_somewhere))
+        derived_by_group = self.is_derived[:, is_derived_somewhere] > 0
+        jacobian, by_derived = self._partial_jacobian(cells), self._partial_jacobian(derived_cells)
+        variances_by_derived = self.conditional.variance_jacobian(derived_cells)[:, derived_cells.target]
+        variances_by_cell = self.conditional.variance_jacobian(cells)[:, derived_cells.target]
+        for group, own in enumerate(derived_by_group):
+            offsetting = np.linalg.solve(variances_by_derived[group][np.ix_(own, own)], variances_by_cell[group, own])
+            jacobian[group] -= by_derived[group][:, own] @ offsetting
+        # A derived variance cancels exactly; rounding must not leave it a direction of its own.
+        is_same_cell = (cells.target[:, None] == derived_cells.target) & cells.is_variance[:, None]
+        jacobian *= ~(derived_by_group @ is_same_cell.T)[:, None, :]
+        return jacobian
+
     def _partial_jacobian(self, cells: Cells) -> Floats:
+        """With every other cell held. By the quotient rule, d(u/s) = du/s - (u/s) ds/s."""
         positions, given = self.positions, self.conditional
         variances = given.variance_jacobian(cells)
         margins = np.concatenate([given.regression_jacobian(cells), variances[:, :, None]], axis=2)
-        marginal = positions.sign[:, None] * margins[
-            :, positions.variable, positions.column
-        ] + positions.threshold_selector(cells)
-        unscaled = np.concatenate(
-            [marginal, sigma_jacobian(given.basis, cells, positions.rows, positions.columns)], axis=1
-        )
-        relative = variances * (given.is_ordinal / (2 * given.scale**2))[..., None]
+        marginal = positions.sign[:, None] * margins[:, positions.variable, positions.column]
+        marginal += positions.threshold_selector(cells)
+        pairs = sigma_jacobian(given.basis, cells, positions.rows, positions.columns)
+        unscaled = np.concatenate([marginal, pairs], axis=1)
+        relative = variances * (given.is_ordinal / (2 * given.scale**2))[..., None]  # ds/s
         stretch = np.concatenate(
             [relative[:, positions.variable], relative[:, positions.rows] + relative[:, positions.columns]], axis=1
         )
