@@ -158,3 +158,8 @@ def test_nlcom_steps_suit_the_huge_coefficients_of_a_years_square(responses):
     responses("logit binary c.year##c.year")
     assert "digits" in responses("nlcom invlogit(_b[_cons] + 2005 * _b[year] + 2005^2 * _b[c.year#c.year])")
     assert_allclose(responses.r("table")[:2], centered, rtol=1e-3)
+
+
+@pytest.mark.parametrize("spelling", ["over(i.failed)", "by(failed)"])
+def test_other_spellings_of_over(fitted, spelling):
+    assert_allclose(margins(fitted, f", {spelling}"), margins(fitted, ", over(failed)"))

@@ -38,6 +38,7 @@ from semcli.session.session import Session
 from semcli.syntax.factor_variables import has_operators
 from semcli.syntax.options import Option, Options
 from semcli.syntax.regressors import Part, Regressor
+from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 from semcli.wording import counted
 
@@ -58,7 +59,7 @@ _EFFECT_HELP = {
     Option("at", "Set covariates: x=(1(1)5) g=2, (median) x, x=generate(x + 1).", "values", repeatable=True),
     Option("ATMEANs", "Set the other covariates to their means."),
     Option("ASBALanced", "Give the levels of every factor equal weight."),
-    Option("over", "Average within each group of these variables.", "varlist"),
+    Option("over", "Average within each group of these variables.", "varlist", aliases=("by",)),
     Option("SUBpop", "Average over this subpopulation.", "[varname] [if]"),
     Option("grand", "Add the overall margin."),
     Option("vce", "delta, the only kind.", "type"),
@@ -85,7 +86,7 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
         raise MissingFeatureError("margins has only vce(delta)", 198, span=options.where("vce"))
     session.memory.reopen(estimates.origin)
     predictors = _predictors(session, estimates, options)
-    over = session.varlist(options.span("over") or Span(""))
+    over = _over_variables(session, options.span("over") or Span(""))
     rows, fitted, in_data, count = _rows(session, call, estimates, over)
     request = read_margins(call, results.designs, estimates.request.rules.group, predictors, fitted.data, over)
     engine = Margins(request, results.coefficients.values, rows, fitted, partial(_generated, session))
@@ -126,6 +127,14 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
         }
         posted = PlainResults(estimated, sample, failure=results.failure)
         session.post(Estimates("margins", f"margins {call.text.text}", posted, added), in_data)
+
+
+def _over_variables(session: Session, span: Span) -> list[str]:
+    """They are factors whether or not they are typed with i."""
+    if "i." not in span.text:
+        return session.varlist(span)
+    bare = [word.slice(2) if word.text.startswith("i.") else word for word in words(span)]
+    return [name for word in bare for name in session.varlist(word)]
 
 
 def _generated(session: Session, expression: Span, rows: Dataset) -> Floats:

@@ -91,6 +91,12 @@ class Response(NamedTuple):
         return {part.variable for regressor in regressors for part in regressor.parts}
 
     @property
+    def inputs_without_coefficient(self) -> dict[str, str]:
+        """The other variables that its mean depends on, each with the part that it plays."""
+        roles = {"exposure": self.exposure, "offset": self.offset, "number of trials": self.distribution.trials}
+        return {name: role for role, name in roles.items() if name and isinstance(name, str)}
+
+    @property
     def variables(self) -> tuple[str, ...]:
         """All that its likelihood reads."""
         return tuple(dict.fromkeys([self.name, *self.requirement.present, *self.distribution.variables]))

@@ -202,9 +202,12 @@ def _with_loops_checked(stated: list[StatedResponse]) -> tuple[StatedResponse, .
     """A feedback loop has a likelihood only if it is linear, and only in rows that have all of its variables."""
     by_name = {own.response.name: own for own in stated}
     parents = {name: set(variables_of(arrow.term for arrow in own.arrows)) for name, own in by_name.items()}
+    for name, own in by_name.items():
+        parents[name].update(own.response.inputs_without_coefficient)
     for loop in feedback_loops(parents):
         members = [by_name[name] for name in loop]
         for own in members:
+            _require_coefficients(own.response, loop)
             _require_linear(own, loop)
         present = tuple(dict.fromkeys(name for own in members for name in own.response.requirement.present))
         for own in members:
@@ -212,6 +215,15 @@ def _with_loops_checked(stated: list[StatedResponse]) -> tuple[StatedResponse, .
                 response=own.response._replace(requirement=RowRequirement(present))
             )
     return tuple(by_name.values())
+
+
+def _require_coefficients(response: Response, loop: Sequence[str]) -> None:
+    """The likelihood's Jacobian is made of the loop's coefficients."""
+    for name, role in response.inputs_without_coefficient.items():
+        if name in loop:
+            message = f"{name} is the {role} of {response.name} and depends on it, which is a feedback loop"
+            hint = f"Between linear responses, write the path ({response.name} <- {name}@1) in its place."
+            raise SemError(message, 198, hint=hint)
 
 
 def _require_linear(own: StatedResponse, loop: Sequence[str]) -> None:

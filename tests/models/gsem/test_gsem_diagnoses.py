@@ -151,3 +151,9 @@ def test_an_infinite_estimate_never_passes_for_a_number(responses):
     assert "no finite estimate" in responses("estimates table, eform")
     shown = responses.r("coef")[:, 0]
     assert np.isnan(shown[2]) and shown[-1] == responses.b("/var(e.normal)")
+
+
+@pytest.mark.parametrize("equation", ["size <- x, offset(time)", "size <- x, poisson exposure(time)"])
+def test_a_feedback_loop_through_an_offset_is_refused(responses, equation):
+    with pytest.raises(SemError, match=r"time is the \w+ of size and depends on it"):
+        responses(f"replace size = floor(size)\ngsem (time <- size failed) ({equation})")

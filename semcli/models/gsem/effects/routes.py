@@ -39,19 +39,13 @@ def _regressors(response: Response) -> list[Regressor]:
     return [regressor for equation in response.fitted_equations for regressor in equation.design.estimated.regressors]
 
 
-def _inputs_without_coefficient(response: Response) -> dict[str, str]:
-    """Each with the part that it plays."""
-    roles = {"exposure": response.exposure, "offset": response.offset, "number of trials": response.distribution.trials}
-    return {name: role for role, name in roles.items() if name and isinstance(name, str)}
-
-
 def _regressor_variables(response: Response) -> list[str]:
     return [part.variable for regressor in _regressors(response) for part in regressor.parts]
 
 
 def inputs_of(response: Response) -> list[str]:
     """The variables that its mean depends on."""
-    return [*_regressor_variables(response), *_inputs_without_coefficient(response)]
+    return [*_regressor_variables(response), *response.inputs_without_coefficient]
 
 
 def effect_sources(model: Model) -> list[str]:
@@ -69,7 +63,7 @@ def why_not_products(model: Model, connection: Connection) -> str:
             return f"{mediator.name} is not linear"
     names = {mediator.name for mediator in mediators}
     for response in (*mediators, model.responses[connection.outcome]):
-        for name, role in _inputs_without_coefficient(response).items():
+        for name, role in response.inputs_without_coefficient.items():
             if name in (*names, connection.source):
                 return f"{name} is the {role} of {response.name}"
         for regressor in _regressors(response):
