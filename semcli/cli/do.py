@@ -42,12 +42,16 @@ def _require_distinct_outputs(flags: Flags, script: str) -> None:
 def _check(session: Session, name: str, text: str) -> bool:
     from semcli.script.checking import check_script
 
+    findings = check_script(REGISTRY, text)
     rows = [
         Row(str(found.line), [found.problem, "skipped" if found.can_be_skipped else "stops the run"])
-        for found in check_script(REGISTRY, text)
+        for found in findings
     ]
     columns = [Column("problem", "Not supported", "%-20s"), Column("skipping", "With --skip-unsupported", "%-20s")]
     session.emit(Table("unsupported", columns, rows, name, "Line") if rows else Text(f"{name}: nothing unsupported"))
+    for found in findings:
+        if found.advice:
+            session.emit(Text(f"\nLine {found.line}: {found.advice}"))
     return not rows
 
 

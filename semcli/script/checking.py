@@ -11,7 +11,7 @@ from semcli.errors import SemError, Span
 from semcli.script.dispatch import resolve
 from semcli.script.extended import find_function
 from semcli.script.setting_names import setting_name
-from semcli.script.unsupported import find_unsupported, innermost
+from semcli.script.unsupported import find_unsupported, gsem_instead, innermost
 from semcli.session.output import discard
 from semcli.session.registry import Registry
 from semcli.session.session import Session
@@ -28,6 +28,7 @@ class Finding(NamedTuple):
     line: int
     problem: str
     can_be_skipped: bool = False
+    advice: str = ""  # what to type instead
 
 
 def check_script(registry: Registry, text: str) -> list[Finding]:
@@ -62,7 +63,9 @@ class _Checker:
                     name = "block"
                 elif command := find_unsupported(self.session.registry, line, self.programs):
                     if _PLACEHOLDER not in command.name:
-                        yield Finding(step.line, f"command {command.name}", command.can_be_skipped)
+                        # A macro may hold more levels or options, and so another model.
+                        advice = "" if _PLACEHOLDER in text else gsem_instead(self.session, line, command)
+                        yield Finding(step.line, f"command {command.name}", command.can_be_skipped, advice)
                     name = "" if command.name in ("mata", "python") else "block"
                 else:
                     name = self.command(innermost(self.session.registry, line)[0])

@@ -39,7 +39,8 @@ _SPELLINGS = {
         reghdfe rreg qreg sqreg cnsreg nl newey prais arima var varsoc vec xtreg xtlogit xtprobit xtpoisson xtgee
         xtgls xtabond xtivreg xtpcse mixed xtmixed melogit meologit meprobit mepoisson meglm xtmelogit stcox streg
         FACtor factormat pca pcamat ROTate canon mean proportion ratio total pwmean fmm irt teffects mediate
-        medeff khb suest estpost
+        medeff khb suest estpost meqrlogit mecloglog meoprobit xtmepoisson meqrpoisson menbreg metobit meintreg
+        mestreg menl xtcloglog xtologit xtoprobit xtmlogit xtnbreg xttobit xtintreg xtstreg
     """,
     Effect.CHANGES: """
         mata python frame frames cwf mi contract expandcl fillin joinby cross stack xpose sample bsample

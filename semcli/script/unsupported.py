@@ -115,11 +115,23 @@ def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
         if session.script.skips_unsupported and (command := _dependent(session, line, error)):
             return _skip(session, command, "it needs the results of a command that was skipped")
         raise error
+    advice = gsem_instead(session, line, command)
     if session.script.skips_unsupported and command.can_be_skipped:
         if command.effect == Effect.ESTIMATES:
             _forget_stored(session, line)
-        return _skip(session, command, "pysem does not have it")
-    raise _refusal(session, command, error) from None
+        return _skip(session, command, "pysem does not have it", advice)
+    refusal = _refusal(session, command, error)
+    refusal.hint = f"{advice}\n{refusal.hint}".strip()
+    raise refusal from None
+
+
+def gsem_instead(session: Session, line: Span, command: Unsupported) -> str:
+    """For an estimator, the `gsem` command that fits its model, or why none does."""
+    if effect_of(command.name) != Effect.ESTIMATES:
+        return ""
+    from semcli.script.equivalents import advice_for
+
+    return advice_for(session.data, line, innermost(session.registry, line)[0])
 
 
 def _skip_feature(session: Session, line: Span, error: MissingFeatureError) -> None:
@@ -168,7 +180,7 @@ def _forget_stored(session: Session, line: Span) -> None:
         session.script.skipped_estimates.add(match[1])
 
 
-def _skip(session: Session, command: Unsupported, reason: str) -> None:
+def _skip(session: Session, command: Unsupported, reason: str, advice: str = "") -> None:
     withhold_results(session, command)
     step = session.script.frame.step
     skipped = Skipped(step.location if step else "", command.name)
@@ -176,4 +188,4 @@ def _skip(session: Session, command: Unsupported, reason: str) -> None:
         session.script.skipped.append(skipped)
     cleared = " The active results are cleared." if command.effect == Effect.ESTIMATES else ""
     with session.output.at_volume(min(session.output.volume, Volume.QUIET)):
-        session.emit(Note(f"{command.name} skipped: {reason}.{cleared}", is_warning=bool(cleared)))
+        session.emit(Note(f"{command.name} skipped: {reason}.{cleared}\n{advice}".strip(), is_warning=bool(cleared)))
