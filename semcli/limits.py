@@ -16,6 +16,14 @@ INTERACTION_ORDER = 8
 FACTOR_LEVEL = 32_740  # the largest level that an operator may name, as in Stata
 GSEM_PARAMETERS = 4_000  # columns of e(b)
 CATEGORIES = 100  # of an ordinal or multinomial response
+LATENT_VARIABLES = 200  # of a gsem model
+LATENT_ROUTES = 100_000  # into one term of an equation
+CROSSED_CELLS = 100_000_000  # effects of the largest level, times those crossed with it
+QUADRATURE_POINTS = 128  # in one dimension
+QUADRATURE_CELLS = 200_000_000  # numbers held at once, for the rows of one top-level unit at all of their nodes
+QUADRATURE_DENSITIES = 20_000_000_000  # rows, times responses, times nodes
+PREDICTION_NODES = 100_000  # over which one marginal prediction is averaged
+START_GRID = 10_000
 MARGINS = 5_000  # rows of one table
 REPLICATIONS = 1_000_000
 

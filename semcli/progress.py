@@ -10,6 +10,11 @@ from contextlib import ExitStack, contextmanager
 _PATIENCE = 0.3  # seconds
 
 
+def announce(text: str) -> None:
+    """What the user should know before a long wait, and not only after it."""
+    print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share done so far."""

@@ -169,7 +169,10 @@ class Result:
         call = predict.predict.parse(Span(f", {statistic}"))
         prediction = predict.compute(state, call)
         raise_warnings(blocks)
-        return pd.DataFrame(prediction.values, index=index, columns=prediction.names)
+        frame = pd.DataFrame(prediction.values, index=index, columns=prediction.names)
+        if prediction.errors is not None:
+            frame[[f"se({name})" for name in prediction.names]] = prediction.errors
+        return frame
 
     def _copy(self, blocks: list[Block]) -> Session:
         state = self._state.isolated()

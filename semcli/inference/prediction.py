@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from semcli.arrays import Floats, Mask
 from semcli.data.dataset import Dataset
 from semcli.data.expressions.columns import numeric_column
 from semcli.data.sampling.design import Design
+
+
+class Evidence(NamedTuple):
+    """What a prediction may draw on, where one row's depends on the others."""
+
+    rows: Mask  # those that were selected
+    fitted: Mask | None  # e(sample), if it is known
+    weights: Callable[[], Floats | None]  # the fit's, of every row
 
 
 class Predictor(ABC):
@@ -21,6 +30,13 @@ class Predictor(ABC):
     @abstractmethod
     def values(self, coefficients: Floats, data: Dataset) -> Floats:
         """A row for each of the data's, with NaN where there is no prediction."""
+
+    def given(self, evidence: Evidence) -> Self:
+        return self
+
+    def with_errors(self, coefficients: Floats, data: Dataset) -> tuple[Floats, Floats]:
+        """The values and their standard errors, for the predictions that take the option se()."""
+        raise NotImplementedError
 
     def gradient(self, coefficients: Floats, data: Dataset, multipliers: Floats) -> Floats:
         """For each column of predictions f, the derivative of Σ m_i f_i in the coefficients; `margins` needs it.

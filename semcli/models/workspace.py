@@ -11,7 +11,7 @@ from semcli.errors import Span
 from semcli.syntax.varlist import expand_operated, expand_varlist, resolve_name
 
 if TYPE_CHECKING:
-    from semcli.syntax.factor_variables import Term
+    from semcli.syntax.factor_variables import LatentReader, Term
 
 
 class Workspace(NamedTuple):
@@ -32,9 +32,9 @@ class Workspace(NamedTuple):
     def varlist(self, span: Span) -> list[str]:
         return expand_varlist(span, self.variable_names, abbreviate=self.scope.abbreviate)
 
-    def terms(self, span: Span) -> list[Term]:
+    def terms(self, span: Span, latent: LatentReader | None = None) -> list[Term]:
         """A varlist that may have factor-variable and time-series operators."""
         from semcli.syntax.factor_variables import parse_terms
 
         variables = partial(expand_operated, names=self.variable_names, abbreviate=self.scope.abbreviate)
-        return parse_terms(span, variables, self.base_levels)
+        return parse_terms(span, variables, self.base_levels, latent)

@@ -96,10 +96,15 @@ def maximize(
     region: Region,
     settings: Maximization,
     outer_product: Callable[[P], Floats] | None = None,
+    second_chance: Callable[[P], float] | None = None,
 ) -> Solution[P]:
-    """`start` must be feasible. `outer_product` gives the matrix that the bhhh technique uses."""
+    """`start` must be feasible. `outer_product` gives the matrix that the bhhh technique uses.
+
+    Where the gradient is that of an approximation which changes from point to point, `second_chance` gives the value
+    of a trial point under the current point's approximation. A step is taken if either value rises.
+    """
     with np.errstate(all="ignore"):
-        return _Ascent(function, start, region, settings, outer_product).run()
+        return _Ascent(function, start, region, settings, outer_product, second_chance).run()
 
 
 class _Ascent(Generic[P]):
@@ -110,7 +115,9 @@ class _Ascent(Generic[P]):
         region: Region,
         settings: Maximization,
         outer_product: Callable[[P], Floats] | None,
+        second_chance: Callable[[P], float] | None,
     ) -> None:
+        self.second_chance = second_chance
         self.function = function
         self.region = region
         self.settings = settings
@@ -233,7 +240,9 @@ class _Ascent(Generic[P]):
             free = np.where(free - lower < 1e-14 * units, lower, free)
             point = self.function.at(free)
             value = value_of(point)
-            if point is not None and value >= minimum:
+            if point is None or value == -math.inf:
+                continue
+            if value >= minimum or (self.second_chance is not None and self.second_chance(point) >= minimum):
                 self.free, self.point, self.value = free, point, value
                 return True
         return False

@@ -30,7 +30,10 @@ def _term_title(regressor: Regressor) -> str:
     """Empty unless it has a level."""
     if all(part.level is None for part in regressor.parts):
         return ""
-    return "#".join(f"c.{part.variable}" if part.level is None else part.variable for part in regressor.parts)
+    return "#".join(
+        f"c.{part.variable}" if part.level is None and not part.variable.endswith("]") else part.variable
+        for part in regressor.parts
+    )
 
 
 def with_factor_headings(regressors: Sequence[Regressor], rows: Sequence[Row], labels: ValueLabels) -> list[Row]:

@@ -31,12 +31,22 @@ from semcli.session.session import Session
 from semcli.syntax.families import Link
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Options
+from semcli.syntax.scanning import words
 from semcli.syntax.varlist import expand_varlist
 
 _ASSUMPTION = (
     "A causal reading assumes that no unmeasured variable confounds a treatment, a mediator and the outcome, "
     "that the treatment affects no confounder outside the model, and that the equations are right."
 )
+
+
+def _named(span: Span | None, names: list[str]) -> list[str]:
+    """A varlist, in which a latent variable may have its level."""
+    if span is None or "[" not in span.text:
+        return expand_varlist(span or Span(""), names)
+    return [
+        name for word in words(span) for name in ([word.text] if word.text in names else expand_varlist(word, names))
+    ]
 
 
 class GsemEffects:
@@ -52,12 +62,21 @@ class GsemEffects:
                 raise options.where(name).error(
                     f"option {name} not allowed after gsem", hint="" if name == "standardized" else hint
                 )
-        sources = expand_varlist(options.span("from") or Span(""), effect_sources(model))
-        outcomes = expand_varlist(options.span("to") or Span(""), [response.name for response in model.responses])
+        sources = _named(options.span("from"), effect_sources(model))
+        outcomes = _named(options.span("to"), list(model.owner_of))
         self.connections = [own for own in connections(model, sources, outcomes) if own.mediators or not needs_mediator]
         self.why_natural = next(filter(None, (why_not_products(model, own) for own in self.connections)), "")
         if "natural" in options or "values" in options:
             self.why_natural = "they were asked for"
+        if self.why_natural and model.latents:
+            message = (
+                f"{what} needs natural effects here, because {self.why_natural}, and has none with latent variables"
+            )
+            hint = (
+                "Pick linear routes with from() and to(), or write the effect for nlcom. Where both of its paths "
+                "have random slopes, add their covariance."
+            )
+            raise SemError(message, 321, hint=hint)
 
     def decomposition(self) -> EstimatedEffects:
         if self.why_natural:
@@ -136,13 +155,14 @@ class GsemEffects:
                 f"value. Standard errors are {errors}, with the covariates taken as fixed. {_ASSUMPTION}"
             )
         else:
-            outcomes = dict.fromkeys(self.model.responses[own.outcome] for own in self.connections)
+            outcomes = dict.fromkeys(
+                self.model.responses[own.outcome] for own in self.connections if not self.model.is_latent(own.outcome)
+            )
             linked = [own.name for own in outcomes if own.distribution.link is not Link.IDENTITY]
             scale = ""
             if linked:
-                scale = (
-                    f" Those on {', '.join(linked)} are on the scale of the linear predictor; the option natural "
-                    "gives them on that of the outcome."
+                scale = f" Those on {', '.join(linked)} are on the scale of the linear predictor" + (
+                    "." if self.model.latents else "; the option natural gives them on that of the outcome."
                 )
             yield Note(
                 f"these are products of coefficients, because every mediator is linear.{scale} "

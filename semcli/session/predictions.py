@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from semcli.errors import SemError, Span
-from semcli.inference.prediction import Predictor
+from semcli.inference.prediction import Evidence, Predictor
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options, parse_options
@@ -19,7 +19,12 @@ _STATISTIC_OPTIONS = (
         aliases=("Index",),
     ),
     Option("XBLATent", "Linear predictions of the latent endogenous variables.", "names", argument_optional=True),
-    Option("LATent", "Factor scores of the latent variables.", "names", argument_optional=True),
+    Option(
+        "LATent",
+        "Factor scores; after gsem, empirical Bayes predictions of the latent variables.",
+        "names",
+        argument_optional=True,
+    ),
     Option("SCores", "Each row's derivative of the log likelihood, for each parameter."),
     Option("Residuals", "After regress or ivregress: the outcome less its prediction."),
     Option("mu", "After gsem: each response's mean, or its categories' probabilities (the default)."),
@@ -40,8 +45,12 @@ PREDICT_OPTIONS = (
     Option("Outcome", "Only this response or category: y, y 3, 3.y or y #2.", "outcome"),
     Option("EQuation", "The same as outcome().", "outcome"),
     Option("NOOFFset", "Leave out any offset or exposure."),
-    Option("MARGinal", "No effect without latent variables."),
-    Option("CONDitional", "No effect without latent variables.", "type"),
+    Option("MARGinal", "After gsem: average over the latent variables."),
+    Option("CONDitional", "After gsem: set them to ebmeans (default), ebmodes or fixedonly.", "type"),
+    Option("EBMEANs", "After gsem, with latent: posterior means (the default)."),
+    Option("EBMODEs", "After gsem, with latent: posterior modes."),
+    Option("se", "After gsem, with latent: new variables for the standard errors.", "stub* | newvars"),
+    Option("INTPoints", "After gsem: quadrature points (default: the fit's).", "#"),
 )
 PREDICTIONS = tuple(option.name for option in _STATISTIC_OPTIONS)
 _FOR_MARGINS = ("xb", "mu", "pr", "eta", "n", "ir", "expression")
@@ -62,23 +71,38 @@ def chosen_statistic(estimates: Estimates, options: Options) -> str:
     return statistic
 
 
-def read_predictor(session: Session, estimates: Estimates, options: Options) -> Predictor:
+def read_predictor(session: Session, estimates: Estimates, options: Options, evidence: Evidence) -> Predictor:
     statistic = chosen_statistic(estimates, options)
     if span := options.span("expression"):
-        return expression_predictor(session, estimates, span)
-    return estimates.results.predictor(statistic, options)
+        from semcli.inference.expression_predictor import ExpressionPredictor
+
+        def inner(text: Span) -> Predictor:
+            return read_predictor(session, estimates, _covariate_options(estimates, text), evidence)
+
+        return ExpressionPredictor(span, estimates.coefficients, session.scope(), inner)
+    return estimates.results.predictor(statistic, options).given(evidence)
 
 
-def margin_predictor(session: Session, estimates: Estimates, text: Span) -> Predictor:
-    """`text` is what stands in predict()."""
+def _covariate_options(estimates: Estimates, text: Span) -> Options:
     options = parse_options([text], PREDICT_OPTIONS)
     statistic = chosen_statistic(estimates, options)
     if statistic not in _FOR_MARGINS:
         message = f"prediction {statistic} is not allowed with margins: it depends on more than the covariates and e(b)"
         raise text.error(message, 498)
+    return options
+
+
+def margin_predictor(session: Session, estimates: Estimates, text: Span) -> Predictor:
+    """`text` is what stands in predict()."""
+    options = _covariate_options(estimates, text)
     if span := options.span("expression"):
+        if "se" in estimates.results.prediction_options:
+            hint = "margins, expression() takes an expression in predictions that are each averaged over them."
+            raise span.error(
+                "predict(expression()) not allowed with margins after a model with latent variables", 498, hint
+            )
         return expression_predictor(session, estimates, span)
-    return estimates.results.margin_predictor(statistic, options)
+    return estimates.results.margin_predictor(chosen_statistic(estimates, options), options)
 
 
 def expression_predictor(session: Session, estimates: Estimates, text: Span) -> Predictor:

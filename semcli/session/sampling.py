@@ -58,7 +58,10 @@ def redrawn_sample(session: Session, estimates: Estimates, what: str, is_same: C
         raise SemError(f"{what} not allowed with summary statistics data", 321, hint="It needs the rows themselves.")
     session.memory.reopen(estimates.origin)
     variables = {piece.rpartition(".")[2] for name in request.rules.variables for piece in name.split("#")}
-    if variables | {request.rules.group, request.rules.cluster} <= {"", *session.memory.variable_names}:
+    if variables | {request.rules.group, request.rules.cluster, *request.rules.identifiers} <= {
+        "",
+        *session.memory.variable_names,
+    }:
         sample = estimation_sample(session, request)
         if is_same(sample):
             return sample
@@ -70,7 +73,7 @@ def _columns(file: DataFile, request: SampleRequest) -> list[str]:
     """The model's columns, and any that its expressions could mean."""
     rules = request.rules
     typed = tuple(re.findall(r"[^\W\d]\w*", request.expressions))
-    named = {*rules.variables, rules.group, rules.cluster}
+    named = {*rules.variables, rules.group, rules.cluster, *rules.identifiers}
     return [name for name in file.outline.names if name in named or name.startswith(typed)]
 
 

@@ -100,9 +100,10 @@ _DATE = re.compile(r"t?d\(\s*([0-9]{1,2}\W?[a-zA-Z]+\W?[0-9]{4})\s*\)")
 _NUMBER = re.compile(rf"\d+(?=\.\.)|{NUMBER}", re.ASCII)
 _MISSING = re.compile(r"\.([a-z]?)(?!\w)")
 _STORED = re.compile(r"([erc])\(\s*(\w+)\s*\)")
-_COEFFICIENT = re.compile(r"(_b|_se|_coef)\s*\[([^\]]*)\]")
-_TERM = r"(?:[\w.#]+(?:\([^()]*\))?[\w.#]*)"
-_IN_EQUATION = re.compile(rf"\[([^\]]*)\]\s*(?:(_b|_se|_coef)\s*\[([^\]]*)\]|({_TERM}))")
+_BRACKETED = r"\[((?:[^\[\]]|\[[^\[\]]*\])*)\]"  # a name inside may have a level of its own: [y:M1[id]]
+_COEFFICIENT = re.compile(rf"(_b|_se|_coef)\s*{_BRACKETED}")
+_TERM = r"(?:[\w.#]+(?:\([^()]*\)|\[[^\[\]]*\])?[\w.#]*)"
+_IN_EQUATION = re.compile(rf"{_BRACKETED}\s*(?:(_b|_se|_coef)\s*{_BRACKETED}|({_TERM}))")
 _ANCILLARY = re.compile(r"/?(?:var|cov|mean|sd|corr)\([^()]*\)(?:#[\w.]+)?|/[^\W\d]\w*(?::[\w.#]+)?")
 _NAME = re.compile(rf"(?:(?:[LFDSlfds][0-9]*)+\.)*{NAME}")
 # 2.e3 is a number, not a level of e3.

@@ -54,9 +54,17 @@ class Factor(NamedTuple):
 
 Term: TypeAlias = tuple[Factor, ...]  # the product of its factors
 VarlistReader: TypeAlias = Callable[[Span], list[str]]  # expands a plain varlist
+LatentReader: TypeAlias = Callable[[Span], str]  # a latent variable's full name; empty for any other word
 
 
-def parse_terms(span: Span, variables: VarlistReader, usual_bases: Mapping[str, str] = {}) -> list[Term]:
+class _Names(NamedTuple):
+    variables: VarlistReader
+    latent: LatentReader | None
+
+
+def parse_terms(
+    span: Span, variables: VarlistReader, usual_bases: Mapping[str, str] = {}, latent: LatentReader | None = None
+) -> list[Term]:
     """`a##b##c` gives the main effects, then the two-way terms, then the three-way term."""
 
     def with_usual_base(factor: Factor) -> Factor:
@@ -64,7 +72,7 @@ def parse_terms(span: Span, variables: VarlistReader, usual_bases: Mapping[str, 
             return factor
         return factor._replace(usual_base=parse_base(Span(usual_bases[factor.variable])))
 
-    return [tuple(map(with_usual_base, term)) for term in _terms(span, variables, None)]
+    return [tuple(map(with_usual_base, term)) for term in _terms(span, _Names(variables, latent), None)]
 
 
 def has_operators(text: str) -> bool:
@@ -77,7 +85,7 @@ def variables_of(terms: Iterable[Term]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(factor.variable for term in terms for factor in term))
 
 
-def _terms(span: Span, variables: VarlistReader, inherited: Factor | None) -> list[Term]:
+def _terms(span: Span, names: _Names, inherited: Factor | None) -> list[Term]:
     """`inherited` has the operators that stand before the parentheses round this list."""
     terms = []
     for match in _WORD.finditer(outline(span)):
@@ -87,7 +95,7 @@ def _terms(span: Span, variables: VarlistReader, inherited: Factor | None) -> li
         limits.require_at_most(order, limits.INTERACTION_ORDER, "variables in an interaction")
         # Inside an interaction, a bare name is categorical.
         default = inherited or Factor(is_categorical=order > 1)
-        effects = [_products([_operand(part, variables, default) for part in piece]) for piece in pieces]
+        effects = [_products([_operand(part, names, default) for part in piece]) for piece in pieces]
         for size in range(1, len(effects) + 1):
             for chosen in combinations(effects, size):
                 terms += _products(chosen)
@@ -107,7 +115,7 @@ def _products(operands: Sequence[list[Term]]) -> list[Term]:
     return terms
 
 
-def _operand(span: Span, variables: VarlistReader, default: Factor) -> list[Term]:
+def _operand(span: Span, names: _Names, default: Factor) -> list[Term]:
     factor, is_operated = default, False
     while (match := _OPERATOR.match(outline(span))) and match.end():
         factor, is_operated = _with_operator(factor, span, match), True
@@ -116,8 +124,12 @@ def _operand(span: Span, variables: VarlistReader, default: Factor) -> list[Term
         raise span.error("a variable's name is missing")
     inside = parenthesized(span)
     if inside is not None and words(inside):
-        return _terms(inside, variables, factor if is_operated or factor != Factor() else None)
-    return [(factor._replace(variable=name),) for name in variables(span)]
+        return _terms(inside, names, factor if is_operated or factor != Factor() else None)
+    if names.latent and (latent := names.latent(span)):
+        if is_operated and factor != Factor():
+            raise span.error(f"{latent} is a latent variable, so c. is the only operator that it takes")
+        return [(Factor(latent),)]
+    return [(factor._replace(variable=name),) for name in names.variables(span)]
 
 
 def _with_operator(factor: Factor, span: Span, match: re.Match[str]) -> Factor:

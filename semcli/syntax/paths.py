@@ -44,7 +44,7 @@ _ENCLOSED = re.compile(r"\(\0*\)(?![.#])")
 # Parentheses beside a dot or a # are part of a name, as in ib(last).g and g#(a b). So are the brackets of M1[id].
 _PATH_NAME = re.compile(r"(?:[\w.*?~#]|(?<=[.#])\(\0*\)|\(\0*\)(?=[.#])|(?<=\w)\[\0*\])+(?:\s*-\s*[\w.]+)?")
 # In a covariance, a star is a wildcard only where no name or list follows it at once.
-_COVARIANCE_NAME = re.compile(r"(?:(?:e\.)?\*)?[\w.?~#]+(?:\s*-\s*[\w.]+)?(?:\*(?![\w(]))?")
+_COVARIANCE_NAME = re.compile(r"(?:(?:e\.)?\*)?[\w.?~#]+(?:\[\0*\])?(?:\s*-\s*[\w.]+)?(?:\*(?![\w(]))?")
 _OPERATED_LIST = re.compile(r"[LFDSlfds](?:\(\0*\)\.(?:\(\0*\)|\w+)|[0-9]*\.\(\0*\))")  # L(1/2).x and L.(x z)
 _TIMES = re.compile(r"\s*\*\s*")
 _AT = re.compile(r"\s*@\s*")

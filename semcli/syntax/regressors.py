@@ -45,8 +45,10 @@ class Regressor(NamedTuple):
         for variable, level, mark in self.parts:
             if level is not None:
                 operator = f"{level}{'b' if mark == 'b' else omitted or mark}"
+            elif len(self.parts) > 1 and not variable.endswith("]"):  # a random slope is c.x#M2[id]
+                operator = f"c{omitted}"
             else:
-                operator = f"c{omitted}" if len(self.parts) > 1 else omitted
+                operator = omitted
             spelled.append(f"{operator}.{variable}" if operator else variable)
         return "#".join(spelled) or ("o._cons" if omitted else "_cons")
 

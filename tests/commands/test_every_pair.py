@@ -81,6 +81,9 @@ COMMANDS = (
     "ereturn list",
     "estat eform",
     "estat sd",
+    "estat irt",
+    "estat slopes",
+    "estat quadrature",
     "margins",
 )
 GROUPED = {name for name in FITS if "groups" in name}
@@ -112,7 +115,7 @@ AFTER_ANY_MODEL = ("estat ic", "estat vce", "estat bootstrap", "estat summarize"
 
 
 def expected_refusal(name, command):
-    if command in ("estat eform", "estat sd"):
+    if command in ("estat eform", "estat sd", "estat irt", "estat slopes", "estat quadrature"):
         return "not valid after"
     if name == "regress" and command.startswith("estat") and not command.startswith(AFTER_ANY_MODEL):
         return "not valid after regress"
@@ -177,12 +180,33 @@ AFTER_GSEM = (
 )
 
 
-@pytest.mark.parametrize("script", GENERALIZED_FITS)
+LATENT = "gsem (z2 <- z1 i.group F, probit) (o1 o2 <- F, ologit) (m2 m3 <- F c.F#c.z1) (F <- z1)"
+MULTILEVEL = "gsem (z2 <- z1 i.group M[cluster], logit) (o1 <- y1 z1 M[cluster]@1, ologit) (y1 m2 <- z1) (m2 <- y1)"
+LATENT_FITS = (
+    f"{LATENT} if z1 < 2, vce(opg) listwise",
+    f"{LATENT} [pweight=weight], group(stratum)",
+    f"{MULTILEVEL} [fweight=count], vce(robust)",
+    f"{MULTILEVEL}, intmethod(laplace)",
+    f"{MULTILEVEL}, vce(bootstrap, cluster(cluster) reps(3) seed(1))",
+    f"generate upper = 1 + mod(cluster, 3)\nsvyset cluster, weight(upper) || _n, weight(weight)\nsvy: {MULTILEVEL}",
+)
+AFTER_LATENT = ("gsem, standardized", "predict c*, latent se(d*)\nsummarize c1 d1", "estat quadrature, intpoints(5)")
+AFTER_ONE_LEVEL = ("estat irt, information", "estat slopes", "predict b*, scores\nsummarize b*")
+
+
+def commands_after(script):
+    if script in GENERALIZED_FITS:
+        return AFTER_GSEM
+    shared = [own for own in AFTER_GSEM if not re.search("scores|teffects|indirect", own)]
+    return (*shared, *AFTER_LATENT, *(AFTER_ONE_LEVEL if LATENT in script else ["estat indirect, to(m2)"]))
+
+
+@pytest.mark.parametrize("script", GENERALIZED_FITS + LATENT_FITS)
 def test_after_gsem_a_result_and_the_same_from_a_file(script):
     live, saved = with_data("survey"), with_data("survey")
     live(f"quietly {{\n{script}\n}}\nestimates save fit")
-    saved("estimates use fit")
-    for command in AFTER_GSEM:
+    saved("generate upper = 1 + mod(cluster, 3)\nestimates use fit")
+    for command in commands_after(script):
         result = outcome(live, command)
         assert result.strip() and not re.search(r"^refused|\b(nan|inf|None)\b", result), (command, result)
         assert outcome(saved, command) == result, command

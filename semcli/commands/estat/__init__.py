@@ -12,7 +12,6 @@ _REFIT = "Fit the model with and without the parameter or the constraint, and co
 _GROUPS = "Fit the model with ginvariant(none) and with a stricter one, and compare the two with lrtest."
 # What to use after gsem, in place of a subcommand that needs sem.
 INSTEAD = {
-    "estat gof": _COMPARE,
     "estat ggof": _COMPARE,
     "estat bollenstine": _COMPARE,
     "estat eqgof": "Compare each response with its prediction from predict, or compare models with estat ic.",
@@ -23,10 +22,10 @@ INSTEAD = {
     "estat invariance": _GROUPS,
     "estat eqtest": "Test an equation's coefficients with test [y].",
     "estat framework": "matrix list e(b) shows the parameters, and estat vce their covariances.",
-    "estat stdize": "There are no standardized estimates: use margins, dydx(), or estat eform.",
+    "estat stdize": "gsem, standardized shows those estimates with their own tests.",
 }
 _SUBCOMMANDS = (
-    _after_sem("gof", "estat.gof:gof", "Tests and indices of overall fit."),
+    _after_either("gof", "estat.gof:gof", "Tests and indices of overall fit."),
     _after_sem("ggof", "estat.groups:ggof", "Fit in each group."),
     _after_sem("EQGof", "estat.equations:eqgof", "R-squared of each equation."),
     _after_sem("RESiduals", "estat.residuals:residuals", "Sample less fitted means and covariances."),
@@ -44,6 +43,9 @@ _SUBCOMMANDS = (
     Entry("SUmmarize", "estat.summarize:summarize", "Summarize the estimation sample."),
     _after_gsem("eform", "estat.transformed:eform", "Exponentiated coefficients."),
     _after_gsem("sd", "estat.transformed:sd", "Standard deviations and correlations."),
+    _after_gsem("irt", "estat.latent:irt", "Items' discriminations, difficulties and information.", extension=True),
+    _after_gsem("SLOpes", "estat.latent:slopes", "Simple slopes of latent interactions.", extension=True),
+    _after_gsem("QUADrature", "estat.latent:quadrature", "Refit with more points.", extension=True),
     Entry("ic", "estat.general:ic", "Information criteria."),
     Entry("vce", "estat.general:vce", "The estimates' covariance matrix."),
     Entry("BOOTstrap", "estat.bootstrap:bootstrap", "Percentile, bias-corrected and BCa intervals."),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from semcli.errors import Span
+from semcli.inference.fit_tests import Tests
 from semcli.inference.information_criteria import aic, bic
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
@@ -32,9 +33,18 @@ ALL_BLOCKS = ("chi2", "rmsea", "ic", "indices", "residuals")
     Option("scaled", "After robust, cluster, weights or svy: the Yuan-Bentler test and its indices.", extension=True),
 )
 def gof(session: Session, call: Call) -> Iterator[Block]:
-    """Report the model's test against the saturated model, and indices of fit."""
-    fit = active_fit(session, "estat gof")
+    """Report the model's test against the saturated model, and indices of fit. As an extension it works after a
+    linear gsem model of one or two levels, and then gives intraclass correlations with stats(residuals)."""
     wanted = {choose(word, _STATISTICS, "statistic") for word in words(call.options.span("stats") or Span(""))}
+    active = session.results.active
+    if active is not None and active.results.tag == "gsem results":
+        from semcli.session.gsem_fit import gsem_fit
+
+        yield from gsem_fit(
+            session, call.options, (wanted | set(ALL_BLOCKS) if "all" in wanted else wanted) or {"chi2"}
+        )
+        return
+    fit = active_fit(session, "estat gof")
     if "scaled" in call.options:
         fit = _with_scaled_test(session, fit)
         wanted = wanted or {"chi2", "rmsea", "indices"}
@@ -93,7 +103,7 @@ class FitReport:
         self.results[key] = value
         self.rows.append(Row(label, [value, description], self.section, {"statistic": key}))
 
-    def each_version(self, title: str) -> Iterator[tuple[indices.Tests, str]]:
+    def each_version(self, title: str) -> Iterator[tuple[Tests, str]]:
         for tests, heading, suffix in self.versions:
             self.section = (title, heading) if heading else (title,)
             yield tests, suffix
@@ -126,12 +136,15 @@ class FitReport:
                 and (fit.scaled.kind, fit.settings.dialect) == (Correction.SATORRA_BENTLER, Dialect.STATA)
             ):
                 continue
-            lower, upper = indices.rmsea_interval(fit, tests)
+            lower, upper = tests.rmsea_interval(indices.rmsea_count(fit))
             self.add(f"lb90_rmsea{tail}", "90% CI, lower bound", lower)
             self.add(f"ub90_rmsea{tail}", "upper bound", upper)
             if has_pclose:
                 self.add(
-                    f"pclose{tail}", "pclose", indices.close_fit_probability(fit, tests), "Probability RMSEA <= 0.05"
+                    f"pclose{tail}",
+                    "pclose",
+                    tests.close_fit_probability(indices.rmsea_count(fit)),
+                    "Probability RMSEA <= 0.05",
                 )
         if not has_pclose:
             self.notes.append("pclose is not reported because of multiple groups.")

@@ -39,6 +39,7 @@ def eform(session: Session, call: Call) -> Iterator[Block]:
     by_name |= {
         response.name: [equation.name for equation in response.fitted_equations] for response in results.model.responses
     }
+    by_name |= {latent.name: [latent.name] for latent in results.model.latents if latent.equation}
     for word in words(call.main):
         if word.text not in by_name:
             raise word.error(f"equation {word.text} not found", 303, f"They are: {' '.join(by_name)}.")

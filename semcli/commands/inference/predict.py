@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.dataset import Variable, as_stored
 from semcli.errors import SemError, Span
+from semcli.inference.prediction import Evidence
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import command
 from semcli.session.predictions import PREDICT_OPTIONS, chosen_statistic, read_predictor
+from semcli.session.sampling import fitted_weights
 from semcli.session.session import Session
 from semcli.syntax.scanning import first_word, require_name
 from semcli.syntax.statement import Call
@@ -27,6 +30,7 @@ class Prediction(NamedTuple):
     values: Floats
     statistic: str
     first_is_default: bool = False
+    errors: Floats | None = None
 
 
 @command(
@@ -43,24 +47,22 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
     if not targets:
         raise call.text.error("name the new variables, or give a stub such as f*", 100)
     prediction = compute(session, call)
-    names = (
-        new_names(targets)
-        if not targets.text.endswith("*")
-        else [require_name(Span(f"{targets.text[:-1]}{number}")) for number in range(1, len(prediction.names) + 1)]
-    )
+    names = _new_names(targets, prediction)
     is_first = len(names) == 1 < len(prediction.names) and prediction.first_is_default
     if is_first:
         first = slice(1)
         prediction = Prediction(
             prediction.names[first], prediction.labels[first], prediction.values[:, first], prediction.statistic
         )
-    if len(set(names)) != len(prediction.names) or len(names) != len(prediction.names):
-        few = len(set(names)) < len(prediction.names)
-        hint = (
-            f"There are {len(prediction.names)} to name: {' '.join(prediction.names[:12])}. A stub such as "
-            "f* numbers them."
-        )
-        raise targets.error(f"too {'few' if few else 'many'} variables specified", 102 if few else 103, hint)
+    _require_count(names, targets, prediction)
+    labels, columns = prediction.labels, prediction.values
+    if span := call.options.span("se"):
+        assert prediction.errors is not None
+        _require_count(error_names := _new_names(span, prediction), span, prediction)
+        if set(error_names) & set(names):
+            raise span.error("the standard errors need names of their own", 110)
+        names, columns = names + error_names, np.hstack([columns, prediction.errors])
+        labels = labels + [f"Standard error: {label}" for label in labels]
     session.data.require_new(names, targets)
     if prediction.statistic not in call.options:
         yield Text(f"({prediction.statistic}({' '.join(prediction.names)}) assumed)")
@@ -69,10 +71,24 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
             f"only the first prediction, of {prediction.names[0]}, is made. Name another in outcome(), or give a stub."
         )
     kind = storage.text if is_typed else session.preferences.default_type
-    for name, label, values in zip(names, prediction.labels, prediction.values.T, strict=True):
+    for name, label, values in zip(names, labels, columns.T, strict=True):
         session.data.put(name, Variable(as_stored(values.copy(), kind), kind, label))
     if missing_count := int(np.isnan(prediction.values).sum()):
         yield Text(f"({counted(missing_count, 'missing value')} generated)")
+
+
+def _new_names(typed: Span, prediction: Prediction) -> list[str]:
+    if not typed.text.endswith("*"):
+        return new_names(typed)
+    return [require_name(Span(f"{typed.text[:-1]}{number}")) for number in range(1, len(prediction.names) + 1)]
+
+
+def _require_count(names: list[str], typed: Span, prediction: Prediction) -> None:
+    count = len(prediction.names)
+    if len(set(names)) != count or len(names) != count:
+        few = len(set(names)) < count
+        hint = f"There are {count} to name: {' '.join(prediction.names[:12])}. A stub such as f* numbers them."
+        raise typed.error(f"too {'few' if few else 'many'} variables specified", 102 if few else 103, hint)
 
 
 def compute(session: Session, call: Call) -> Prediction:
@@ -81,11 +97,16 @@ def compute(session: Session, call: Call) -> Prediction:
     results = estimates.results
     if session.memory.summary is not None:
         raise SemError("predict not allowed with summary statistics data", 321, hint="It needs the rows themselves.")
-    predictor = read_predictor(session, estimates, call.options)
+    rows = session.rows(call)
+    evidence = Evidence(rows, session.data.markers.get(estimates.marker), partial(fitted_weights, session, estimates))
+    predictor = read_predictor(session, estimates, call.options, evidence)
     if not results.converged:
         session.emit(NO_OPTIMUM)
-    values = predictor.values(results.coefficients.values, session.data)
-    values = np.where(session.rows(call)[:, None] & ~np.isnan(values), values, np.nan)
+    if "se" in call.options:
+        values, errors = predictor.with_errors(results.coefficients.values, session.data)
+    else:
+        values, errors = predictor.values(results.coefficients.values, session.data), None
+    values = np.where(rows[:, None] & ~np.isnan(values), values, np.nan)
     is_predicted = np.asarray(~np.isnan(values).all(axis=1))
     for text in predictor.remarks(session.data, is_predicted):
         session.emit(Note(text))
@@ -95,4 +116,5 @@ def compute(session: Session, call: Call) -> Prediction:
         values,
         chosen_statistic(estimates, call.options),
         predictor.first_is_default,
+        errors,
     )

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from semcli.errors import SemError
 from semcli.inference.estimator import Estimator
 from semcli.inference.vce import Vce
 from semcli.models.gsem.fronts import FRONTS, Front
-from semcli.models.gsem.model import Role
-from semcli.models.gsem.options import COLLINEAR, CONSTRAINTS, FROM, GSEM_MODEL_OPTIONS, IDLE_OPTIONS, LATENT_OPTIONS
+from semcli.models.gsem.levels import with_overall_weight
+from semcli.models.gsem.model import IN_EQUATION
+from semcli.models.gsem.options import (
+    CLASS_OPTIONS,
+    COLLINEAR,
+    CONSTRAINTS,
+    FROM,
+    GSEM_MODEL_OPTIONS,
+    IDLE_OPTIONS,
+    INTEGRATION_OPTIONS,
+    LATENT_OPTIONS,
+    LEVEL_WEIGHT_OPTIONS,
+)
 from semcli.models.gsem.results import GsemResults
 from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.report.blocks import Block, Note
 from semcli.report.coefficient_rows import Shown
-from semcli.report.gsem.headers import dispersion_test, front_header, gsem_header, iteration_log
-from semcli.report.gsem.tables import TableChoices, constraint_lines, estimate_tables, shown_intervals
+from semcli.report.gsem.headers import dispersion_test, front_header, gsem_header, iteration_log, saturated_test
+from semcli.report.gsem.tables import TableChoices, constraint_lines, defined_table, estimate_tables, shown_intervals
 from semcli.report.iteration_log import excluded_lines
 from semcli.report.results import cluster_lines
 from semcli.report.tables import results_matrix
@@ -24,6 +36,7 @@ from semcli.session.declaration import Command, command
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import fit_and_show, replay
+from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.session.vce_options import read_vce, vce_options
 from semcli.syntax.families import EXPOSURE, OFFSET, FamilyName, Link
@@ -42,6 +55,11 @@ _REPORTING = (
 GSEM_REPORTING = (
     Option("NODVHEADer", "Leave out each response's family and link."),
     Option("byparm", "With groups: one table, arranged by parameter."),
+    Option(
+        "STANDardized",
+        "Show standardized estimates; for logit and probit, on the latent-response scale.",
+        extension=True,
+    ),
     *_REPORTING,
 )
 _ESTIMATION = (*vce_options("oim (default), opg"), *MAXIMIZE_OPTIONS, *LOG_OPTIONS)
@@ -51,23 +69,27 @@ _TAKES = "main if in fweight iweight pweight"
 def read_gsem(session: Session, call: Call) -> Estimator:
     from semcli.models.gsem.reading import gsem_estimator
 
+    call = with_overall_weight(session.workspace(), call)
     return gsem_estimator(session.workspace(), call, read_vce(session, call, Vce.OIM, (Vce.OPG,)))
 
 
 @command(
     "paths [if] [in] [weight]",
     *GSEM_MODEL_OPTIONS,
+    *LATENT_OPTIONS,
+    *INTEGRATION_OPTIONS,
+    *LEVEL_WEIGHT_OPTIONS,
     *_ESTIMATION,
     *GSEM_REPORTING,
     *IDLE_OPTIONS,
-    *LATENT_OPTIONS,
+    *CLASS_OPTIONS,
     takes=_TAKES,
     estimator=read_gsem,
 )
 def gsem(session: Session, call: Call) -> Iterator[Block]:
     """Fit a generalized structural equation model: binary, ordinal, multinomial, count, survival and censored
-    responses, with factor variables. A family's options go inside a path or after the last comma. With no paths,
-    show the last fit again."""
+    responses, with factor variables, and with latent variables at any levels. A family's options go inside a path or
+    after the last comma. With no paths, show the last fit again."""
     if not call.main:
         return _replay(session, call, "gsem", GSEM_REPORTING)
     return fit_and_show(session, call, read_gsem(session, call))
@@ -99,13 +121,22 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
     assert isinstance(results, GsemResults)
     model, front = results.model, FRONTS.get(results.model.front)
     choices = read_choices(session, options)._replace(by_parameter="byparm" in options)
+    notes: list[str] = []
     if not results.is_fitted:
         choices = choices._replace(has_legend=True)
     if front and (front.ratio_option in options or (front.shows_ratios and "coef" not in options)):
         choices = choices._replace(ratio_heading=front.ratio_heading)
+    is_lavaan = estimates.command == "lavaan"
+    if "standardized" in options and results.is_fitted:
+        from semcli.models.gsem.postestimation.standardized import standardized_estimates, standardizing_notes
+
+        sample = redrawn_sample(session, estimates, "standardized", results.describes)
+        results = replace(results, coefficients=standardized_estimates(results, sample))
+        choices = choices._replace(is_standardized=True)
+        notes = standardizing_notes(model)
     table = results_matrix(results.coefficients.stripes, shown_intervals(results, choices))
     if choices.ratio_heading:
-        table.values[-1] = model.has_role(Role.COEFFICIENT, Role.INTERCEPT)
+        table.values[-1] = model.has_role(*IN_EQUATION)
     session.results.returned = {"level": choices.style.level, "table": table}
     if note := idle_options_note(options):
         yield Note(note)
@@ -115,14 +146,22 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
         yield from excluded_lines(results.dropped)
         yield from iteration_log(results, options)
     if "noheader" not in options:
-        yield front_header(results) if front else gsem_header(results, with_responses="nodvheader" not in options)
+        yield (
+            front_header(results)
+            if front
+            else gsem_header(results, with_responses="nodvheader" not in options and not is_lavaan)
+        )
     if "notable" not in options:
-        if "nocnsreport" not in options:
+        if "nocnsreport" not in options and not is_lavaan:
             yield from constraint_lines(model)
         yield from cluster_lines(results, estimates.cluster_variable)
         yield from estimate_tables(results, choices)
         if front and "nolrtest" not in options:
             yield from dispersion_test(results)
+        if results.coefficients.defined and results.is_fitted:
+            yield defined_table(results, choices.style)
+        yield from saturated_test(results)
+    yield from map(Note, notes)
 
 
 def _read_front(name: str, session: Session, call: Call) -> Estimator:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from semcli import limits
 from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.errors import Span
-from semcli.inference.estimator import VarianceEstimator
+from semcli.inference.estimator import Estimator, VarianceEstimator
 from semcli.inference.vce import Vce
 from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
-from semcli.models.sem.estimator import SemEstimator
 from semcli.models.sem.notations.lavaan import lavaan_estimator
 from semcli.models.sem.notations.lavaan_options import BOOTSTRAP_TESTS, LAVAAN_OPTIONS, read_lavaan_settings, read_test
+from semcli.models.sem.notations.model_text import model_text
 from semcli.models.sem.notations.sem_options import START_OPTIONS
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block
@@ -26,7 +26,21 @@ from semcli.syntax.options import GivenOption, Options
 from semcli.syntax.statement import Call
 
 
-def read_lavaan(session: Session, call: Call) -> SemEstimator:
+def _has_levels(call: Call) -> bool:
+    text = model_text(call)
+    if "level" not in text:
+        return False
+    from semcli.models.gsem.lavaan_levels import has_levels
+
+    return has_levels(text)
+
+
+def read_lavaan(session: Session, call: Call) -> Estimator:
+    if _has_levels(call):
+        from semcli.commands.models.gsem import GSEM_REPORTING, gsem
+        from semcli.session.lavaan_levels import read_two_level
+
+        return read_two_level(session, call, gsem, (*GSEM_REPORTING, *MAXIMIZE_OPTIONS, *LOG_OPTIONS))
     options = call.options
     read_scale(options)
     settings = read_lavaan_settings(options)
@@ -62,9 +76,15 @@ def _bootstrap(session: Session, options: Options) -> VarianceEstimator:
 )
 def lavaan(session: Session, call: Call) -> Iterator[Block]:
     """Fit a model written in lavaan's syntax. Its estimates, standard errors and tests are lavaan's, and every
-    postestimation command works after it."""
+    postestimation command works after it. A model with level: blocks and cluster() is fitted by gsem."""
     if not call.main and call.using is None:
-        yield from replay(session, call, SemResults, REPORTING_OPTIONS)
+        active = session.results.require_active()
+        if active.command == "lavaan" and not isinstance(active.results, SemResults):
+            from semcli.commands.models.gsem import GSEM_REPORTING
+
+            yield from replay(session, call, type(active.results), GSEM_REPORTING)
+        else:
+            yield from replay(session, call, SemResults, REPORTING_OPTIONS)
         return
     estimator = read_lavaan(session, call)
     options, test = call.options, read_test(call.options)

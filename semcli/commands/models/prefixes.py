@@ -11,6 +11,7 @@ from semcli.arrays import Mask
 from semcli.data.dataset import Variable
 from semcli.data.naming import is_variable_name
 from semcli.errors import SemError
+from semcli.inference.estimator import Estimator
 from semcli.inference.plan import Plan
 from semcli.inference.resampling import Resampling
 from semcli.inference.results import Results
@@ -82,6 +83,8 @@ def _resample(session: Session, call: Call, kind: Vce) -> Iterator[Block]:
     has_own_replicates = any(name in options for name in ("parametric", "bollenstine", "nodrop", "keep"))
     uses_new_variable = "idcluster" in options and options.text("idcluster") in re.findall(r"\w+", wrapped.line.text)
     if wrapped.read_estimator is None or lists_statistics or has_own_replicates or uses_new_variable:
+        if wrapped.read_estimator is not None and wrapped.call.main and not uses_new_variable:
+            _require_distinct_units(wrapped.estimator(session), resampling)
         yield from _resample_statistics(session, call, wrapped, resampling)
         return
     estimator = wrapped.estimator(session)
@@ -92,6 +95,22 @@ def _resample(session: Session, call: Call, kind: Vce) -> Iterator[Block]:
     if names_a_vce(wrapped.call.options) and not draws_its_clusters:
         yield Note(f"the {kind} takes the place of the command's vce({estimator.vce.kind}).")
     yield from fit_under_prefix(session, kind, call, wrapped, estimator.with_vce(resampling), _DISPLAY_OPTIONS)
+
+
+def _require_distinct_units(estimator: Estimator, resampling: Resampling) -> None:
+    """A command that is run again as text would take a unit that was drawn twice for one of twice the size."""
+    identifiers = estimator.request.rules.identifiers
+    if identifiers and (resampling.kind is Vce.BOOTSTRAP or not resampling.clusters):
+        name = identifiers[0]
+        hint = f"Add cluster({name})"
+        if resampling.kind is Vce.BOOTSTRAP:
+            hint = (
+                f"After generate new{name} = {name}, add cluster({name}) idcluster(new{name}), and write new{name} "
+                f"for {name} in the model"
+            )
+        raise SemError(
+            f"the {resampling.kind} of a multilevel model must take whole units, and keep them apart", hint=f"{hint}."
+        )
 
 
 def _resample_statistics(session: Session, call: Call, wrapped: Wrapped, resampling: Resampling) -> Iterator[Block]:

@@ -27,6 +27,7 @@ _SVYSET_OPTIONS = (
     Option("STRata", "The variable that identifies strata.", "varname"),
     Option("fpc", "Finite population correction: a sampling rate, or the stratum's number of units.", "varname"),
     Option("SINGLEunit", "A stratum with one unit: missing (default), certainty, scaled or centered.", "method"),
+    Option("weight", "This stage's own weight, for multilevel models. The stages' weights multiply.", "varname"),
     Option("vce", "Only linearized, the default.", "linearized"),
     Option("psu", "The primary sampling unit, in the old spelling.", "varname"),
     Option("clear", "Forget the design."),
@@ -62,6 +63,11 @@ def svyset(session: Session, call: Call) -> Iterator[Block]:
                 "singleunit", ("MISsing", "CERtainty", "SCAled", "CENtered"), "missing"
             ),
         }
+        if stages := _weighted_stages(session, [first, *later]):
+            if statement.weight:
+                raise statement.weight.expression.error("a final weight may not be combined with weight()", 184)
+            design["weight"] = "*".join(weight for _, weight in stages if weight)
+            design["stages"] = " ".join(f"{unit}:{weight}" for unit, weight in stages)
         if statement.weight:
             evaluate_numbers(statement.weight.expression, session.scope())
         data.characteristics = {key: value for key, value in data.characteristics.items() if not key.startswith(_KEY)}
@@ -79,6 +85,19 @@ def svyset(session: Session, call: Call) -> Iterator[Block]:
     }
     lines = [f"{label:>16}: {design.get(key, '<none>')}" for key, label in labels.items()]
     yield Text("\n".join(lines) if design else "no survey characteristics are set", "design", design)
+
+
+def _weighted_stages(session: Session, stages: list[Span]) -> list[tuple[str, str]]:
+    """Each stage's unit and weight, if any has a weight. The rows have no unit variable."""
+    workspace, statements = session.workspace(), list(map(parse_statement, stages))
+    options = [parse_options(own.option_text, _SVYSET_OPTIONS) for own in statements]
+    if not any("weight" in own for own in options):
+        return []
+    units = [own.span("psu") or statement.main for own, statement in zip(options, statements, strict=True)]
+    return [
+        ("" if unit.text in ("", "_n") else workspace.variable(unit), workspace.variable(own.span("weight")))
+        for unit, own in zip(units, options, strict=True)
+    ]
 
 
 def declared_design(data: Dataset) -> dict[str, str]:
@@ -108,6 +127,7 @@ def svy(session: Session, call: Call) -> Iterator[Block]:
         fpc=declared.get("fpc", ""),
         single_unit=SingleUnit(declared["singleunit"]),
         subpopulation=(call.options.span("subpop") or Span("")).text,
+        stages=tuple((own.partition(":")[0], own.partition(":")[2]) for own in declared.get("stages", "").split()),
     )
     estimator = wrapped.estimator(session)
     if names_a_vce(wrapped.call.options):

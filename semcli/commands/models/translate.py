@@ -81,7 +81,10 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
         source.memory.load(source.memory.unread.read(None))
     if not source.memory.variable_names:
         source.data = _stand_in_data(inner, name)
-    specified = _specified(source, (read_sem if name == "sem" else read_lavaan)(source, inner))
+    estimator = (read_sem if name == "sem" else read_lavaan)(source, inner)
+    if not isinstance(estimator, SemEstimator):
+        raise SemError("translate does not take a model with level: blocks", 199)
+    specified = _specified(source, estimator)
     is_weighted = specified.request.rules.weight_kind not in (WeightKind.NONE, WeightKind.FREQUENCY)
     if (
         specified.request.standardize

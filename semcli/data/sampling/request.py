@@ -18,6 +18,7 @@ class SurveyDeclaration(NamedTuple):
     fpc: str = ""
     single_unit: SingleUnit = SingleUnit.MISSING
     subpopulation: str = ""  # [varname] [if exp], from the svy prefix
+    stages: tuple[tuple[str, str], ...] = ()  # each stage's unit and its own weight, if those make up `weight`
 
 
 class SampleRequest(NamedTuple):

@@ -89,6 +89,7 @@ class RowRules(NamedTuple):
     required: tuple[str, ...] = ()  # with keep_incomplete, the variables that a row must have all the same
     groups_as_met: bool = False  # groups are in order of appearance, as in lavaan, not ascending
     equations: tuple[RowRequirement, ...] = ()  # if given, a row must meet all; with keep_incomplete, any one
+    identifiers: tuple[str, ...] = ()  # of the units at each level of a multilevel model; they may be text
 
 
 @dataclass(frozen=True)
@@ -228,7 +229,7 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
             dropped[reason] = int(count)
             keep[rows] = False
 
-    for name in filter(None, (rules.group, rules.cluster)):
+    for name in filter(None, (rules.group, rules.cluster, *rules.identifiers)):
         drop(is_absent(data.variables[name].values), f"with {name} missing")
     if weights is not None:
         _check_weights(weights[keep], rules.weight_kind)
@@ -250,9 +251,12 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
             drop(np.logical_and.reduce(list(is_missing.values())), "with all values missing")
 
     rows = slice(None) if keep.all() else keep
-    values = np.empty((np.count_nonzero(keep), len(columns)), order="F")
+    values = np.empty((np.count_nonzero(keep), len(columns) + len(rules.identifiers)), order="F")
     for position, column in enumerate(columns):
         values[:, position] = column[rows]
+    for position, name in enumerate(rules.identifiers, start=len(columns)):
+        own = data.variables[name].values[rows]
+        values[:, position] = number_levels(own) if own.dtype == object else own
     groups, group_index = Groups(), np.zeros(len(values), dtype=np.int64)
     if rules.group:
         groups, group_index = find_groups(data, rules.group, data.variables[rules.group].values[rows])
@@ -261,7 +265,7 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
             values_met, labels_met = (tuple(part[g] for g in order) for part in (groups.values, groups.labels))
             groups, group_index = groups._replace(values=values_met, labels=labels_met), np.argsort(order)[group_index]
     return Sample(
-        rules.variables,
+        (*rules.variables, *map(identifier_column, rules.identifiers)),
         values,
         group_index,
         groups,
@@ -272,6 +276,11 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
         dropped=dropped,
         missing_counts={name: int(np.count_nonzero(rows & ~keep)) for name, rows in is_missing.items()},
     )
+
+
+def identifier_column(name: str) -> str:
+    """What a sample calls the column that tells a level's units apart. The variable may be a predictor too."""
+    return f"[{name}]"
 
 
 def require_observations(count: int, dropped: Mapping[str, int], missing_counts: Mapping[str, int]) -> None:

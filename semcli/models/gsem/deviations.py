@@ -21,19 +21,23 @@ def deviations_and_correlations(results: GsemResults, level: float) -> tuple[Coe
     values, jacobian, names = found.values.copy(), np.eye(model.row_count), list(found.names)
     is_variance, is_covariance = model.has_role(Role.VARIANCE), model.has_role(Role.COVARIANCE)
     for row in np.flatnonzero(is_variance).tolist():
-        values[row] = math.sqrt(found.values[row])
-        jacobian[row, row] = 0.5 / values[row]
+        values[row] = math.sqrt(found.values[row]) if found.values[row] >= 0 else math.nan
+        jacobian[row, row] = 0.5 / values[row] if values[row] else 0.0
         names[row] = _renamed(names[row], "sd")
     for pair in model.covariances:
-        for group, row in enumerate(model.rows_of(model.covariance_position(pair))):
-            variances = [model.rows_of(model.ancillary_positions(number)[0])[group] for number in pair]
-            jacobian[row, row] = 1 / values[variances].prod()
-            values[row] *= jacobian[row, row]
-            jacobian[row, variances] = -0.5 * values[row] / found.values[variances]
+        for group, row in enumerate(model.rows_of(model.moment_positions[pair])):
+            variances = [model.rows_of(model.moment_positions[owner, owner])[group] for owner in pair]
+            with np.errstate(all="ignore"):  # what does not vary has no correlation
+                jacobian[row, row] = 1 / values[variances].prod()
+                values[row] *= jacobian[row, row]
+                jacobian[row, variances] = -0.5 * values[row] / found.values[variances]
+            if abs(abs(values[row]) - 1) < 1e-9:  # on its bound
+                values[row], jacobian[row] = round(values[row]), 0.0
             names[row] = _renamed(names[row], "corr")
     transformed = Coefficients(tuple(names), values, propagate(jacobian, found.covariance), found.df)
     intervals = wald_intervals(values, transformed.standard_errors, level, found.df, on_log_scale=is_variance)
-    correlations = np.where(is_covariance, values, 0.0)
+    correlations = np.where(is_covariance & (np.abs(values) < 1), values, 0.0)
+    is_covariance = is_covariance & (np.abs(values) < 1)
     half_width = intervals.critical * intervals.se / (1 - correlations**2)
     return transformed, intervals._replace(
         lower=np.where(is_covariance, np.tanh(np.arctanh(correlations) - half_width), intervals.lower),

@@ -6,7 +6,7 @@ Newton's method then takes steps of a steady size that gain less and less, along
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +31,17 @@ class Divergence(NamedTuple):
 
 
 def find_divergence(
-    likelihood: LogLikelihood, point: LikelihoodPoint, units: Floats, decrement: float
+    value_at: Callable[[Floats], float],
+    point: LikelihoodPoint,
+    jacobian: Floats,
+    own_units: Floats,
+    units: Floats,
+    decrement: float,
 ) -> Divergence | None:
-    """`units` are by row. A direction diverges if a long stride along it loses nothing, and one against it much."""
-    own_units = units[likelihood.model.free.own_rows]
+    """A direction diverges if a long stride along it loses nothing, and one against it much.
+
+    `jacobian` is that of the rows in the free parameters. `units` are by row, and `own_units` by free parameter.
+    """
     values, vectors = np.linalg.eigh(point.information * np.outer(own_units, own_units))
     is_weak = values < max(_VANISHING, 1e3 * min(decrement, 1e-5))
     if not is_weak.any():
@@ -42,11 +49,11 @@ def find_divergence(
     directions = vectors * own_units[:, None]
     weak, firm = directions[:, is_weak], directions[:, ~is_weak]
     step = weak @ (point.gradient @ weak / np.maximum(np.abs(values[is_weak]), 1e-15 * max(values[-1], 1e-5)))
-    onward = likelihood.at(point.free + _PROBE * step).value
-    back = likelihood.at(point.free - _PROBE * step).value
+    onward = value_at(point.free + _PROBE * step)
+    back = value_at(point.free - _PROBE * step)
     if not onward > point.value - 1e-6 - point.rounding_error() or back > point.value - 0.1:
         return None
-    runaway = likelihood.reported_jacobian @ weak
+    runaway = jacobian @ weak
     involvement = np.linalg.norm(runaway, axis=1) / units
     return Divergence((firm / values[~is_weak]) @ firm.T, runaway, involvement > 1e-4)
 
@@ -73,7 +80,7 @@ def _naming(variables: Sequence[str]) -> str:
 def divergence_warnings(model: Model, divergence: Divergence) -> Iterator[str]:
     for number, response in enumerate(model.responses):
         rows = [
-            row for row in np.flatnonzero(divergence.is_infinite).tolist() if model.parameter_of(row).response == number
+            row for row in np.flatnonzero(divergence.is_infinite).tolist() if model.parameter_of(row).owner == number
         ]
         scales = [row for row in rows if model.parameter_of(row).role is Role.SCALE]
         if scales and response.family is FamilyName.NEGATIVE_BINOMIAL:

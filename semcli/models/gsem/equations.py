@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from semcli import limits
 from semcli.arrays import Mask
 from semcli.data.sampling.design import Design, base_level, expand_terms
+from semcli.data.sampling.requirements import RowRequirement
 from semcli.data.sampling.sample import Sample
+from semcli.data.sampling.units import require_constant_within
 from semcli.errors import SemError
-from semcli.models.gsem.response import Equation, Response
-from semcli.models.gsem.statements import Arrow, StatedResponse
-from semcli.syntax.factor_variables import Base, BaseRule
+from semcli.inference.results import Remark
+from semcli.models.gsem.latent_variables import Latent
+from semcli.models.gsem.response import Equation, Loading, Response
+from semcli.models.gsem.statements import Arrow, StatedLatent, StatedResponse
+from semcli.models.omissions import omission_remarks
+from semcli.numerics.linalg import independent_rows
+from semcli.syntax.factor_variables import Base, BaseRule, variables_of
 from semcli.syntax.families import FamilyName
 from semcli.syntax.linear import Linear
 from semcli.syntax.regressors import Regressor, Status
@@ -33,25 +39,47 @@ def own_sample(response: Response, sample: Sample) -> Sample:
     return sample if rows.all() else sample.part(rows)
 
 
-def with_equations(stated: StatedResponse, sample: Sample, labels: Mapping[int, str] | None = None) -> Response:
+def with_equations(
+    stated: StatedResponse, sample: Sample, latents: Collection[str], labels: Mapping[int, str] | None = None
+) -> Response:
     """`labels` is given for mlogit, whose equations are named by the outcomes' labels or values."""
     response = stated.response
     own = own_sample(response, sample)
     response = response._replace(categories=_categories(response, own))
     if response.family is not FamilyName.MULTINOMIAL:
-        return response._replace(equations=(Equation(response.name, _design(stated, None, own)),))
+        return response._replace(equations=(_equation(response.name, stated, None, own, latents),))
 
     levels = [int(value) for value in response.categories]
     base = _base_category(stated, levels, own)
     names = [f"{level}.{response.name}" for level in levels] if labels is None else _outcome_names(levels, labels)
-    designs = {level: _design(stated, level, own) for level in levels if level != base}
-    every_regressor = {regressor.key: regressor for design in designs.values() for regressor in design.regressors}
+    equations = [
+        _equation(name, stated, level, own, latents) for name, level in zip(names, levels, strict=True) if level != base
+    ]
+    every_regressor = {regressor.key: regressor for equation in equations for regressor in equation.design.regressors}
     in_order = sorted(every_regressor.values(), key=lambda regressor: not regressor.parts)
-    designs[base] = Design(tuple(in_order)).keeping(np.zeros(len(in_order), dtype=bool))
-    equations = (
-        Equation(name, designs[level], is_base=level == base) for name, level in zip(names, levels, strict=True)
-    )
+    zeros = Design(tuple(in_order)).keeping(np.zeros(len(in_order), dtype=bool))
+    equations.insert(levels.index(base), Equation(names[levels.index(base)], zeros, is_base=True))
     return response._replace(equations=tuple(equations))
+
+
+def with_latent_equation(stated: StatedLatent, sample: Sample, latents: Collection[str]) -> tuple[Latent, list[Remark]]:
+    """It has an intercept only if a path gives it one. Of collinear predictors the later ones go."""
+    latent = stated.latent
+    if stated.arrows is None:
+        return latent, []
+    observed = [name for name in variables_of(arrow.term for arrow in stated.arrows) if name not in latents]
+    own = sample.part(RowRequirement(tuple(observed)).is_complete(sample.column, len(sample.values)))
+    for name in observed if latent.level else ():
+        require_constant_within(own, name, latent.level, f"so it cannot predict {latent.name}")
+    regressors, loadings = _expanded_terms(stated.arrows, own, latents)
+    full = Design(regressors)
+    columns = full.matrix(own)
+    columns -= columns[0]  # a constant is then exactly 0
+    columns -= columns.mean(axis=0)
+    design = full.keeping(np.isin(np.arange(len(regressors)), independent_rows(columns.T @ columns, 1e-11)))
+    intercept = [Regressor() for arrow in stated.arrows if not arrow.term][:1]
+    equation = Equation(latent.name, Design((*design.regressors, *intercept)), loadings=loadings)
+    return latent._replace(equation=equation), list(omission_remarks(design, full))
 
 
 def _outcome_names(levels: list[int], labels: Mapping[int, str]) -> list[str]:
@@ -101,16 +129,31 @@ def arrows_into(arrows: Iterable[Arrow], category: int | None) -> list[Arrow]:
     return [arrow for arrow in arrows if arrow.category in (None, category)]
 
 
-def _design(stated: StatedResponse, category: int | None, own: Sample) -> Design:
+def _expanded_terms(
+    arrows: Iterable[Arrow], own: Sample, latents: Collection[str]
+) -> tuple[tuple[Regressor, ...], tuple[Loading, ...]]:
+    """The observed regressors, and the terms that have a latent variable."""
+    regressors, loadings = [], []
+    for regressor in expand_terms([arrow.term for arrow in arrows if arrow.term], own).regressors:
+        observed = tuple(part for part in regressor.parts if part.variable not in latents)
+        if names := tuple(part.variable for part in regressor.parts if part.variable in latents):
+            loadings.append(Loading(regressor._replace(parts=observed), names))
+        else:
+            regressors.append(regressor)
+    return tuple(regressors), tuple(loadings)
+
+
+def _equation(
+    name: str, stated: StatedResponse, category: int | None, own: Sample, latents: Collection[str]
+) -> Equation:
     arrows = arrows_into(stated.arrows, category)
-    regressors = expand_terms([arrow.term for arrow in arrows if arrow.term], own).regressors
+    regressors, loadings = _expanded_terms(arrows, own, latents)
     constants = [arrow for arrow in arrows if not arrow.term]
     if stated.response.family is FamilyName.ORDINAL:
         for arrow in constants:
             if arrow.values not in ((), (Linear({}, 0.0),)) or arrow.start is not None:
                 raise SemError("an ordinal response has cutpoints in place of an intercept", span=arrow.span)
-        return Design(regressors)
+        return Equation(name, Design(regressors), loadings=loadings)
     is_suppressed = any(arrow.group is None for arrow in arrows_into(stated.without_constant, category))
-    return Design(
-        (*regressors, Regressor(status=Status.OMITTED if is_suppressed and not constants else Status.ESTIMATED))
-    )
+    intercept = Regressor(status=Status.OMITTED if is_suppressed and not constants else Status.ESTIMATED)
+    return Equation(name, Design((*regressors, intercept)), loadings=loadings)

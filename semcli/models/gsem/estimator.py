@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
@@ -12,44 +13,59 @@ from semcli import limits
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.far_codes import far_code_warnings
 from semcli.data.sampling.sample import Sample
+from semcli.data.sampling.units import is_constant_within, unit_numbers
 from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.estimator import Estimator
+from semcli.inference.estimator import Estimator, Refitter
 from semcli.inference.results import Likelihood, Remark, Results
 from semcli.inference.sandwich import Scores
 from semcli.inference.vce import Vce
 from semcli.models.gsem.checks import check_response
-from semcli.models.gsem.design_moments import all_moments, without_collinear
-from semcli.models.gsem.equations import own_sample, with_equations
-from semcli.models.gsem.fitting import Optimum, find_optimum
+from semcli.models.gsem.design_moments import DesignMoments, all_moments, without_collinear
+from semcli.models.gsem.equations import own_sample, with_equations, with_latent_equation
+from semcli.models.gsem.fitting import find_optimum
 from semcli.models.gsem.fronts import FRONTS
 from semcli.models.gsem.group_checks import check_categories_in_groups
-from semcli.models.gsem.likelihood import LogLikelihood
+from semcli.models.gsem.integration import Integration
+from semcli.models.gsem.latent_variables import Latent
+from semcli.models.gsem.levels import LevelWeights, check_levels, read_level_weights, unit_counts
 from semcli.models.gsem.model import Model
+from semcli.models.gsem.optimum import Optimum
 from semcli.models.gsem.perfect_prediction import without_perfect_predictors
+from semcli.models.gsem.refitting import refitted_optimum
+from semcli.models.gsem.replicates import UnitRefitter
 from semcli.models.gsem.response import Response
 from semcli.models.gsem.restrictions import restricted, with_joint_rows
 from semcli.models.gsem.results import Asymptote, GsemResults
-from semcli.models.gsem.statements import StatedResponse
+from semcli.models.gsem.start_options import read_start_choices
+from semcli.models.gsem.statements import Statements
 from semcli.models.gsem.summaries import described_sample, null_log_likelihood, poisson_log_likelihood, response_counts
 from semcli.models.workspace import Workspace
-from semcli.numerics.linalg import without_undetermined
+from semcli.numerics.linalg import propagate, without_undetermined
 from semcli.numerics.maximization import Maximization
-from semcli.numerics.optimizer import Iteration
 from semcli.syntax.families import FamilyName
+from semcli.syntax.levels import Level, are_nested, level_text, outermost_first
 from semcli.syntax.options import Options
 from semcli.syntax.regressors import Regressor
 from semcli.syntax.statement import WeightKind
+
+if TYPE_CHECKING:
+    from semcli.inference.resampling import Resampling
 
 
 @dataclass(frozen=True, kw_only=True)
 class GsemEstimator(Estimator):
     workspace: Workspace
     options: Options
-    stated: tuple[StatedResponse, ...]
+    stated: Statements
+    integration: Integration
     maximization: Maximization
     omits_perfect_predictors: bool = False
     responses: tuple[Response, ...] = ()  # with their equations, once the sample has been seen
+    latents: tuple[Latent, ...] = ()
+    level_weights: LevelWeights = ()
+    defined: Mapping[str, str] = field(default_factory=dict)  # named expressions in the parameters' labels
+    tests_fit: bool = False  # against the saturated model, as lavaan does
     sample_remarks: tuple[Remark, ...] = ()
 
     @property
@@ -60,28 +76,78 @@ class GsemEstimator(Estimator):
         is_weighted = self.request.rules.weight_kind in (WeightKind.IMPORTANCE, WeightKind.SAMPLING)
         if is_weighted and self.vce.kind is Vce.BOOTSTRAP:
             raise SemError(f"{self.request.rules.weight_kind}s not allowed with the bootstrap", 101)
+        if self._levels and self.vce.kind is Vce.ROBUST and not self.request.rules.cluster:
+            hint = (
+                f"Write vce(cluster {self._levels[0][0]}), or give the level a variable of its own with egen group()."
+            )
+            raise SemError(
+                f"vce(robust) needs one variable that identifies the units of {level_text(self._levels[0])}", hint=hint
+            )
+        if (
+            self._levels
+            and self.vce.kind is Vce.ROBUST
+            and len(self.options.text("fweights").split()) > len(self._levels)
+        ):
+            hint = "Make a unit of each copy with expand."
+            raise SemError("vce(robust) not allowed with frequency weights on the top level", 101, hint=hint)
+        needs_independent_units = self.vce.kind is not Vce.OIM
+        if needs_independent_units and not are_nested(self._levels):
+            message = f"vce({self.vce.kind}) not allowed with crossed latent variables: no units are independent"
+            raise SemError(message, 198)
+        if self._levels and self.vce.kind.is_resampled and not cast("Resampling", self.vce).clusters:
+            hint = f"Add cluster({self._levels[0][0]}) to its options."
+            raise SemError(f"the {self.vce.kind} of a multilevel model must take whole units", 198, hint=hint)
+
+    @property
+    def _levels(self) -> list[Level]:
+        return outermost_first(own.latent.level for own in self.stated.latents if own.latent.level)
 
     def settled(self, sample: Sample) -> Self:
-        responses, remarks = [], []
+        responses, latents, remarks = [], [], []
+        latent_names = [own.latent.name for own in self.stated.latents]
         for stated in with_joint_rows(self.stated, sample.groups, self.workspace, self.options):
             labels = self.workspace.value_labels.get(stated.response.name, {}) if self.front else None
-            response = with_equations(stated, sample, labels)
+            response = with_equations(stated, sample, latent_names, labels)
             remarks += check_response(response, sample)
             if self.omits_perfect_predictors and response.family is FamilyName.BERNOULLI:
                 response, omissions = without_perfect_predictors(response, sample)
                 remarks += omissions
             responses.append(_without_suppressed_constant(response) if self.front else response)
         limits.require_at_most(Model(tuple(responses), sample.groups).row_count, limits.GSEM_PARAMETERS, "parameters")
-        rules = self.request.rules._replace(equations=tuple(response.requirement for response in responses))
-        request = self.request._replace(rules=rules)
-        return replace(self, request=request, responses=tuple(responses), sample_remarks=tuple(remarks))
+        for stated_latent in self.stated.latents:
+            latent, omissions = with_latent_equation(stated_latent, sample, latent_names)
+            latents.append(latent)
+            remarks += omissions
+        weights = read_level_weights(self.workspace, self.options, self.request, self._levels)
+        rules = self.request.rules._replace(
+            variables=tuple(dict.fromkeys([*self.request.rules.variables, *(name for own in weights for name in own)])),
+            equations=tuple(response.requirement for response in responses),
+        )
+        return replace(
+            self,
+            request=self.request._replace(rules=rules),
+            responses=tuple(responses),
+            latents=tuple(latents),
+            level_weights=weights,
+            sample_remarks=tuple(remarks),
+        )
+
+    def refitter(self, results: Results, sample: Sample) -> Refitter:
+        if not self._levels:
+            return super().refitter(results, sample)
+        clusters, identifier = cast("Resampling", self.vce).sample_plan(sample).clusters, self._levels[0][0]
+        if clusters is None or not is_constant_within(clusters, unit_numbers(sample, self._levels[0])):
+            raise SemError(f"the units of {level_text(self._levels[0])} are not nested within the clusters", 459)
+        return UnitRefitter(self, results, sample, identifier)
 
     def fit(self, sample: Sample, start: Results | None = None) -> Results:
         return self._fit(sample, start)[0]
 
     def fit_with_scores(self, sample: Sample, start: Results | None = None) -> tuple[Results, Scores | None]:
         results, optimum = self._fit(sample, start)
-        return results, optimum.scores() if results.is_fitted else None
+        if not results.is_fitted:
+            return results, None
+        return results, optimum.scores()
 
     def _fit(self, sample: Sample, start: Results | None) -> tuple[GsemResults, Optimum]:
         if isinstance(start, GsemResults):
@@ -93,19 +159,57 @@ class GsemEstimator(Estimator):
                 response, omissions = without_collinear(response, moments)
                 remarks += omissions
             responses.append(response)
-        model = Model(tuple(responses), sample.groups, front=self.front)
-        model, starts, added = restricted(model, self.stated, moments, self.workspace, self.options)
+        model = Model(
+            tuple(responses),
+            sample.groups,
+            front=self.front,
+            latents=self.latents,
+            integration=self.integration,
+            level_weights=self.level_weights,
+            allows_negative_variances="heywood" in self.options and bool(self.latents),
+        )
+        model, starts, added = restricted(model, self.stated, sample, moments, self.workspace, self.options)
         remarks += added + check_categories_in_groups(model, sample)
+        remarks += check_levels(model, sample, self.request.rules.cluster)
         is_fitted = "noestimate" not in self.options
         maximization = self.maximization if is_fitted else self.maximization._replace(iterations=0)
-        optimum = find_optimum(model, sample, moments, starts, maximization)
+        if model.latents:
+            optimum = self._with_latents(model, sample, moments, starts, maximization)
+        else:
+            optimum = find_optimum(model, sample, moments, starts, maximization)
         results = self._results(sample, optimum)
         results = replace(
             results, remarks=tuple(dict.fromkeys(remarks)), warnings=(*self._suspect_values(sample), *results.warnings)
         )
+        if self.tests_fit and results.converged:
+            results = _with_comparison(results, sample)
         if not is_fitted:
             results = replace(results, is_fitted=False, failure="the model was not fitted; these are starting values.")
         return results, optimum
+
+    def _with_latents(
+        self,
+        model: Model,
+        sample: Sample,
+        moments: Mapping[str, DesignMoments],
+        starts: Mapping[int, float],
+        maximization: Maximization,
+    ) -> Optimum:
+        """A model that cannot be identified is refused, unless the user has asked for so many iterations."""
+        from semcli.models.gsem.latent.fitting import find_latent_optimum
+        from semcli.models.gsem.latent.identification import check_identification
+
+        problem = check_identification(model, unit_counts(model, sample))
+        if problem and problem.is_certain and maximization.iterations == Maximization().iterations:
+            raise SemError(f"model not identified; {problem.cause}", 503, hint=problem.hint)
+        choices = read_start_choices(model, self.options)
+        optimum = find_latent_optimum(model, sample, moments, starts, maximization, choices)
+        if problem is None:
+            return optimum
+        if problem.is_certain or optimum.failure:
+            return replace(optimum, failure=f"the model is not identified: {problem.cause}. {problem.hint}")
+        warning = f"{problem.cause}, but for the shape of the link function, so do not trust them. {problem.hint}"
+        return replace(optimum, warnings=(*optimum.warnings, warning))
 
     def _refit(self, sample: Sample, start: GsemResults) -> tuple[GsemResults, Optimum]:
         """A replicate keeps the whole sample's model. It fails if any of that cannot be estimated."""
@@ -117,31 +221,30 @@ class GsemEstimator(Estimator):
             ) < len(response.categories):
                 raise SemError(f"a category of {response.name} is empty")
         starts = dict(enumerate(start.coefficients.values.tolist()))
-        optimum = find_optimum(model, sample, all_moments(model.responses, sample), starts, self.maximization)
+        optimum = refitted_optimum(model, sample, starts, self.maximization)
         if optimum.is_infinite.any():
             raise SemError(optimum.warnings[0])
         return self._results(sample, optimum), optimum
 
     def _suspect_values(self, sample: Sample) -> tuple[str, ...]:
         """Codes such as -999, in the continuous predictors and the Gaussian responses."""
-        terms = [arrow.term for stated in self.stated for arrow in stated.arrows]
-        names = [factor.variable for term in terms for factor in term if not factor.is_categorical]
+        terms = [arrow.term for own in self.stated.responses for arrow in own.arrows]
+        terms += [arrow.term for latent in self.stated.latents for arrow in latent.arrows or ()]
+        factors = [factor for term in terms for factor in term if factor.variable in sample.names]
+        names = [factor.variable for factor in factors if not factor.is_categorical]
         names += [response.name for response in self.responses if response.family is not FamilyName.BERNOULLI]
         positions = [sample.names.index(name) for name in dict.fromkeys(names)]
         return tuple(far_code_warnings([sample.names[p] for p in positions], [sample.extremes[p] for p in positions]))
 
     def _results(self, sample: Sample, optimum: Optimum) -> GsemResults:
-        likelihood = optimum.likelihood
-        model = likelihood.model
-        in_finite_directions, runaway = optimum.reported_covariance(optimum.covariance), optimum.infinite_directions
+        model = optimum.model
+        in_finite_directions, runaway = propagate(optimum.jacobian, optimum.covariance), optimum.infinite_directions
         covariance = without_undetermined(in_finite_directions, optimum.is_infinite)
-        gradient = np.zeros(model.row_count)
-        gradient[model.free.own_rows] = optimum.point.gradient @ likelihood.free_jacobian * likelihood.weight_unit
-        log = [_as_reported(likelihood, step) for step in optimum.log]
         null_value = null_log_likelihood(model, sample) if self.front else math.nan
         variables = {name for response in model.responses for name in (response.name, *response.predictors)}
+        variables |= {name for latent in model.latents if latent.equation for name in latent.equation.variables}
         return GsemResults(
-            Coefficients(model.names, likelihood.reported(optimum.point.free) + 0.0, covariance, labels=model.labels),
+            Coefficients(model.names, optimum.estimates + 0.0, covariance, labels=model.labels, defined=self.defined),
             described_sample(model, sample),
             None
             if sample.survey
@@ -155,17 +258,29 @@ class GsemEstimator(Estimator):
             counts=response_counts(model, sample),
             is_infinite=optimum.is_infinite,
             asymptote=None if runaway is None else Asymptote(runaway, in_finite_directions),
-            gradient=gradient,
-            iteration_values=np.array([step.value for step in log]),
+            gradient=optimum.gradient,
+            at_bound=optimum.at_bound,
+            unit_counts=tuple(unit_counts(model, sample).values())[:-1],
+            iteration_values=np.array([step.value for step in optimum.log]),
             value_labels={
                 name: {str(value): text for value, text in labels.items()}
                 for name, labels in self.workspace.value_labels.items()
                 if name in variables
             },
             poisson_value=poisson_log_likelihood(model, sample) if self.front == "nbreg" else math.nan,
-            log=log,
+            log=optimum.log,
             dropped=sample.dropped,
         )
+
+
+def _with_comparison(results: GsemResults, sample: Sample) -> GsemResults:
+    from semcli.models.gsem.postestimation.saturated import compare_with_saturated
+
+    try:
+        comparison = compare_with_saturated(results.model, results.coefficients.values, results.log_likelihood, sample)
+    except SemError as error:  # which should not cost the estimates
+        return replace(results, remarks=(*results.remarks, Remark(f"there is no test of fit; {error.message}")))
+    return replace(results, comparison=comparison)
 
 
 def _without_suppressed_constant(response: Response) -> Response:
@@ -179,21 +294,6 @@ def _without_suppressed_constant(response: Response) -> Response:
         for equation in response.equations
     )
     return response._replace(equations=tuple(equations))
-
-
-def _as_reported(likelihood: LogLikelihood, iteration: Iteration) -> Iteration:
-    """Without the centring, and on the scale of the weights as they were given."""
-    unit, jacobian = likelihood.weight_unit, likelihood.free_jacobian
-    free, gradient, step, information = iteration.free, iteration.gradient, iteration.step, iteration.information
-    iteration = iteration._replace(value=iteration.value * unit)
-    if free is None or gradient is None or step is None or information is None:
-        return iteration
-    return iteration._replace(
-        free=likelihood.reported(free)[likelihood.model.free.own_rows],
-        gradient=unit * gradient @ jacobian,
-        step=np.linalg.solve(jacobian, step),
-        information=unit * jacobian.T @ information @ jacobian,
-    )
 
 
 def _criterion(model: Model) -> str:

@@ -1,58 +1,27 @@
-"""Maximizes a model's likelihood, and finds the variance of the estimates."""
+"""Maximizes the likelihood of a model without latent variables, and finds the variance of the estimates."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
-from semcli.inference.sandwich import Scores, score_products
+from semcli.inference.sandwich import score_products
 from semcli.models.gsem.design_moments import DesignMoments
-from semcli.models.gsem.divergence import divergence_warnings, find_divergence, refuse_complete_separation
+from semcli.models.gsem.divergence import find_divergence, refuse_complete_separation
 from semcli.models.gsem.likelihood import LikelihoodPoint, LogLikelihood
 from semcli.models.gsem.model import Model, Role
+from semcli.models.gsem.optimum import Optimum, as_reported, gradient_by_row, inverse_if_regular, listed_rows
 from semcli.models.gsem.start import computed_starts, feasible_start
-from semcli.numerics.linalg import inverse, null_space, propagate
+from semcli.numerics.linalg import null_space
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration, Region, Solution, maximize
 from semcli.wording import counted
 
 _NEAR_ENOUGH = 1e-9  # gH⁻¹g' at which the search pauses, to see whether it is running to infinity
-
-
-class Optimum(NamedTuple):
-    likelihood: LogLikelihood
-    point: LikelihoodPoint
-    log: list[Iteration]
-    covariance: Floats  # of the free parameters; NaN throughout if the information cannot be inverted
-    is_infinite: Mask  # by row
-    failure: str = ""
-    warnings: tuple[str, ...] = ()
-    infinite_directions: Floats | None = None
-
-    @property
-    def value(self) -> float:
-        return self.point.value * self.likelihood.weight_unit
-
-    def reported_covariance(self, covariance: Floats) -> Floats:
-        return propagate(self.likelihood.reported_jacobian, covariance)
-
-    def scores(self) -> Scores:
-        likelihood = self.likelihood
-
-        def invert(information: Floats) -> Floats:
-            if self.is_infinite.any():  # in the directions that are finite
-                values, vectors = np.linalg.eigh(self.covariance)
-                basis = vectors[:, values > 1e-12 * values[-1]]
-                return self.reported_covariance(basis @ inverse(basis.T @ information @ basis) @ basis.T)
-            return self.reported_covariance(_inverse_if_regular(information))
-
-        bread = likelihood.reported_jacobian @ self.covariance
-        return Scores(partial(likelihood.scores, self.point.free), bread, invert=invert)
 
 
 def find_optimum(
@@ -70,10 +39,9 @@ def find_optimum(
         lower = np.where(model.has_role(Role.VARIANCE)[own_rows], 0.0, -np.inf)
         region = Region(lower, np.full(len(own_rows), np.inf), starts.units[own_rows])
         start = feasible_start(likelihood, starts, given)
-        none_infinite = np.zeros(model.row_count, dtype=bool)
         if not len(start):
             point = likelihood.at(start)
-            return Optimum(likelihood, point, [Iteration(point.value)], np.zeros((0, 0)), none_infinite)
+            return _optimum(likelihood, point, [Iteration(point.value)])
 
         def outer_product(point: LikelihoodPoint) -> Floats:
             return score_products(likelihood.scores(point.free), len(start)) / likelihood.weight_unit
@@ -84,35 +52,39 @@ def find_optimum(
         log = solution.log
         if settings.iterations:
             refuse_complete_separation(likelihood, solution.free, sample)
-        if solution.converged and (
-            found := find_divergence(likelihood, solution.point, starts.units, log[-1].decrement)
-        ):
-            covariance = found.covariance / likelihood.weight_unit
-            warnings = tuple(divergence_warnings(model, found))
-            return Optimum(
-                likelihood,
+        if solution.converged:
+            jacobian = likelihood.coordinates.reported_jacobian
+            divergence = find_divergence(
+                lambda free: likelihood.at(free).value,
                 solution.point,
-                log,
-                covariance,
-                found.is_infinite,
-                warnings=warnings,
-                infinite_directions=found.directions,
+                jacobian,
+                region.units,
+                starts.units,
+                log[-1].decrement,
             )
+            if divergence:
+                return _optimum(likelihood, solution.point, log).diverging(divergence, likelihood.weight_unit)
         if solution.converged and not strict.is_loosened:
             solution = maximize(
                 likelihood, solution.free, region, strict._replace(techniques=(("nr", 1),), iterations=30)
             )
             log = log + solution.log[1:]
-        covariance = _inverse_if_regular(solution.point.information) / likelihood.weight_unit
-        return Optimum(
-            likelihood, solution.point, log, covariance, none_infinite, _failure(likelihood, solution, region, settings)
-        )
+        return _optimum(likelihood, solution.point, log, _failure(likelihood, solution, region, settings))
 
 
-def _inverse_if_regular(information: Floats) -> Floats:
-    if null_space(information, 1e-13).size:
-        return np.full_like(information, np.nan)
-    return inverse(information)
+def _optimum(likelihood: LogLikelihood, point: LikelihoodPoint, log: list[Iteration], failure: str = "") -> Optimum:
+    coordinates, unit = likelihood.coordinates, likelihood.weight_unit
+    return Optimum(
+        model=likelihood.model,
+        estimates=coordinates.reported(point.free),
+        jacobian=coordinates.reported_jacobian,
+        gradient=gradient_by_row(coordinates, unit * point.gradient),
+        covariance=inverse_if_regular(point.information) / unit,
+        score_blocks=partial(likelihood.scores, point.free),
+        log=[as_reported(coordinates, unit, iteration) for iteration in log],
+        is_infinite=np.zeros(likelihood.model.row_count, dtype=bool),
+        failure=failure,
+    )
 
 
 def _failure(
@@ -121,8 +93,7 @@ def _failure(
     model, information = likelihood.model, solution.point.information
 
     def listed(is_involved: Mask) -> str:
-        names = [model.names[row].row_name.replace("/:", "") for row in model.free.own_rows[is_involved]]
-        return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+        return listed_rows(model, model.free.own_rows[is_involved])
 
     if not solution.converged and len(solution.log) > settings.iterations:
         return f"the limit of {counted(settings.iterations, 'iteration')} was reached."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 Node = TypeVar("Node")
@@ -25,3 +25,14 @@ def feedback_loops(parents: Mapping[str, Collection[str]]) -> list[tuple[str, ..
     above = {name: ancestors(parents, name) for name in parents}
     loops = [tuple(other for other in parents if other in above[name] and name in above[other]) for name in parents]
     return list(dict.fromkeys(filter(None, loops)))
+
+
+def connected_sets(members: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The members that are joined by chains of these pairs, in their own order."""
+    partners: dict[int, list[int]] = {member: [member] for member in members}
+    for first, second in pairs:
+        if first in partners and second in partners:
+            partners[first].append(second)
+            partners[second].append(first)
+    sets = dict.fromkeys(frozenset(ancestors(partners, member)) for member in members)
+    return [[member for member in members if member in own] for own in sets]

@@ -46,7 +46,7 @@ def check_categories_in_groups(model: Model, sample: Sample) -> list[Remark]:
         if response.family is FamilyName.BERNOULLI:
             values, categories = (values != 0) * 1.0, (0.0, 1.0)
         locations = [
-            place for place, mine in enumerate(model.parameters) if mine.response == number and mine.role.is_location
+            place for place, mine in enumerate(model.parameters) if mine.owner == number and mine.role.is_location
         ]
         for group, members in enumerate(own.members):
             rows = [model.rows_of(place)[group] for place in locations]

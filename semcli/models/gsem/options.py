@@ -10,9 +10,14 @@ FROM = Option("from", "Starting values: a matrix such as e(b), or eq:name = # pa
 COLLINEAR = Option("COLlinear", "Keep collinear predictors, for constraints to tell apart.")
 GSEM_MODEL_OPTIONS = (
     *FAMILY_OPTIONS,
-    Option("COVariance", "Free, fix or equate the errors' covariances: e.y1*e.y2.", "terms", repeatable=True),
+    Option("COVariance", "Free, fix or equate covariances: e.y1*e.y2, F*G@0.", "terms", repeatable=True),
     Option("VARiance", "The same option under another name: e.y@1.", "terms", repeatable=True),
-    Option("COVSTRucture", "Give a set of errors a covariance structure.", "variables, structure", repeatable=True),
+    Option(
+        "COVSTRucture",
+        "Give a set of errors or latent variables a covariance structure.",
+        "variables, structure",
+        repeatable=True,
+    ),
     Option("NOCONStant", "Fix all intercepts at 0."),
     CONSTRAINTS,
     FROM,
@@ -24,28 +29,41 @@ GSEM_MODEL_OPTIONS = (
     Option("noasis", "Omit a perfect predictor of a Bernoulli response, with the rows that it predicts."),
     Option("NOESTimate", "Show the starting values, and do not fit."),
 )
-_IDLE = "No effect without latent variables."
-IDLE_OPTIONS = (
-    Option("dnumerical", "No effect: derivatives are always exact."),
-    Option("ETOLerance", _IDLE, "#"),
-    Option("INTMethod", _IDLE, "method"),
-    Option("INTPoints", _IDLE, "#"),
-    Option("ADAPTopts", _IDLE, "options"),
-    Option("STARTValues", _IDLE, "method"),
-    Option("STARTGrid", _IDLE, "grid", argument_optional=True),
-    Option("noanchor", _IDLE),
-    Option("forcenoanchor", _IDLE),
-)
-_REFUSED = "Refused: it is for latent variables or classes."
 LATENT_OPTIONS = (
-    Option("LATent", _REFUSED, "names", repeatable=True),
-    Option("MEANs", _REFUSED, "terms", repeatable=True),
-    Option("RELiability", _REFUSED, "name # ...", repeatable=True),
+    Option("LATent", "These names are latent, whatever their case.", "names", repeatable=True),
+    Option("MEANs", "Free or fix the means of exogenous latent variables: F G@0.", "terms", repeatable=True),
+    Option("RELiability", "Fix error variances from reliabilities.", "name # ...", repeatable=True),
+)
+# Without latent variables these have nothing to do, and a note says so.
+INTEGRATION_OPTIONS = (
+    Option("noanchor", "Refuse a latent variable that has no scale, instead of anchoring it."),
+    Option("forcenoanchor", "Add no anchors, and do not check for scales."),
+    Option("INTMethod", "mvaghermite (default), mcaghermite, ghermite, or laplace (default if crossed).", "method"),
+    Option("INTPoints", "Quadrature points in each dimension (default 7).", "#"),
+    Option("ADAPTopts", "iterate(#) and tolerance(#) of the adaptation.", "options"),
+    Option("STARTValues", "iv (default), ivloadings, fixedonly, constantonly or zero.", "method"),
+    Option(
+        "STARTGrid",
+        "Try these starting variances (default .1 1 10).",
+        "[names] numlist",
+        argument_optional=True,
+        repeatable=True,
+    ),
+    Option("heywood", "In a linear model of one or two levels, let variances go negative.", extension=True),
+)
+LEVEL_WEIGHT_OPTIONS = (
+    Option("FWeights", "Frequency weights, one for each level, from the rows outward.", "varlist"),
+    Option("IWeights", "Importance weights, likewise.", "varlist"),
+    Option("PWeights", "Sampling weights, likewise; each is conditional on the levels above.", "varlist"),
+)
+IDLE_OPTIONS = (
+    Option("dnumerical", "No effect: pysem chooses how to differentiate."),
+    Option("ETOLerance", "No effect: pysem's likelihood needs no such tolerance.", "#"),
+)
+_REFUSED = "Refused: it is for latent classes."
+CLASS_OPTIONS = (
     Option("LClass", _REFUSED, "name #", repeatable=True),
     Option("LCINvariant", _REFUSED, "classes"),
     Option("EMopts", _REFUSED, "options"),
-    Option("FWeights", _REFUSED, "varlist"),
-    Option("IWeights", _REFUSED, "varlist"),
-    Option("PWeights", _REFUSED, "varlist"),
 )
-LATENT_OPTION_NAMES = frozenset(option.name for option in LATENT_OPTIONS)
+CLASS_OPTION_NAMES = frozenset(option.name for option in CLASS_OPTIONS)

@@ -19,11 +19,28 @@ from semcli.syntax.scanning import split, to_integer
 
 
 def gsem_predictor(
-    model: Model, coefficients: Coefficients, name: str, options: Options, labels: Mapping[str, Mapping[str, str]]
+    model: Model,
+    coefficients: Coefficients,
+    name: str,
+    options: Options,
+    labels: Mapping[str, Mapping[str, str]],
+    *,
+    for_margins: bool = False,
 ) -> Predictor:
+    if name == "latent":
+        from semcli.models.gsem.postestimation.choice import latent_predictor
+
+        return latent_predictor(model, options)
+    for misplaced in (own for own in options.given if own.name in ("se", "ebmeans", "ebmodes")):
+        hint = "" if misplaced.name == "se" else f"Write conditional({misplaced.name})."
+        raise misplaced.whole.error(f"option {misplaced.name} needs the option latent", hint=hint)
     if name == "scores":
         if given := [own for own in options.given if own.name != "scores"]:
             raise given[0].whole.error(f"option {given[0].name} not allowed with scores")
+        if model.latents:
+            from semcli.models.gsem.postestimation.unit_scores import LatentScorePredictor
+
+            return LatentScorePredictor(model)
         return ScorePredictor(model)
     statistic, title = PREDICTED_STATISTICS[name]
     argument = options.span(name)
@@ -33,6 +50,11 @@ def gsem_predictor(
     elif argument is not None:
         raise options.where(name).error(f"option {name} takes no argument here", hint="Pick a response with outcome().")
     targets = _chosen_targets(model, name, options, labels)
+    if model.latents:
+        from semcli.models.gsem.postestimation.choice import with_latent_variables
+
+        plain = GsemPredictor(model, statistic, targets, title, "nooffset" not in options)
+        return with_latent_variables(plain, coefficients.values, options, for_margins=for_margins)
     if "conditional" in options:
         options.choice("conditional", ("ebmeans", "ebmodes", "FIXEDonly"), "")
     idle = [own for own in ("marginal", "conditional") if own in options]

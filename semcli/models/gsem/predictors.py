@@ -47,7 +47,7 @@ def _at_own_value(function: Callable[[Any, Sequence[Floats], Floats], Floats]) -
     """A function of the observed response, which is missing where that is, or is impossible."""
 
     def statistic(family: Family, target: Target, etas: Sequence[Floats], ancillary: Floats) -> Floats:
-        is_usable = family.response.requirement.is_above_truncation(family.column, len(etas[0]))
+        is_usable = family.response.requirement.is_above_truncation(family.column, etas[0].shape[-1])
         for violation in family.violations():
             is_usable &= ~violation.rows
         return np.where(is_usable, function(family, etas, ancillary), np.nan)
@@ -82,7 +82,7 @@ PREDICTED_STATISTICS: dict[str, tuple[Statistic, str]] = {
 
 
 @dataclass
-class _Rows:
+class ResponseRows:
     """One response in one group's rows of a dataset."""
 
     members: Mask
@@ -106,7 +106,7 @@ class GsemPredictor(Predictor):
         self.names = [target_name(self.model, target) for target in self.targets]
         self.labels = [f"{self.title} ({name})" for name in self.names]
 
-    def _parts(self, data: Dataset) -> Iterator[tuple[int, list[int], _Rows]]:
+    def _parts(self, data: Dataset) -> Iterator[tuple[int, list[int], ResponseRows]]:
         """Each response that is wanted, in each group, with its columns of the predictions."""
         for number in dict.fromkeys(target.response for target in self.targets):
             response = self.model.responses[number]
@@ -123,9 +123,9 @@ class GsemPredictor(Predictor):
                 own = [matrices[equation.design][rows] for equation in response.fitted_equations]
                 offsets = response.offsets(column) if self.with_offsets else 0.0
                 if members.any():
-                    yield number, columns, _Rows(members, group, family_of(response, column), own, offsets)
+                    yield number, columns, ResponseRows(members, group, family_of(response, column), own, offsets)
 
-    def _arguments(self, number: int, rows: _Rows, coefficients: Floats) -> tuple[list[Floats], Floats]:
+    def _arguments(self, number: int, rows: ResponseRows, coefficients: Floats) -> tuple[list[Floats], Floats]:
         parameters = self.model.by_group(coefficients)[rows.group]
         pairs = zip(rows.matrices, self.model.coefficient_positions(number), strict=True)
         etas = [matrix @ parameters[positions] + rows.offsets for matrix, positions in pairs]
@@ -160,10 +160,13 @@ class GsemPredictor(Predictor):
                         gradient[column, places * size + rows.group] = np.where(own != 0, own * slope, 0.0) @ matrix
         return gradient
 
+    def _is_linear_in_eta(self, family: Family) -> bool:
+        return self.statistic is _linear or (self.statistic is _mean and family.settings.link is Link.IDENTITY)
+
     def _slopes(self, family: Family, target: Target, etas: list[Floats], ancillary: Floats) -> Iterator[Floats]:
         """The statistic's derivative in each linear predictor, and then in each ancillary parameter."""
         is_gaussian = family.response.family is FamilyName.GAUSSIAN
-        if self.statistic is _linear or family.settings.link is Link.IDENTITY:
+        if self._is_linear_in_eta(family):
             yield from (self.statistic(family, target, list(unit), ancillary) for unit in np.eye(len(etas))[..., None])
             yield from np.zeros((len(ancillary), 1))
             return

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from semcli.data.sampling.request import request_of
 from semcli.data.sampling.sample import RowRules
 from semcli.inference.estimator import VarianceEstimator
@@ -12,32 +10,39 @@ from semcli.inference.vce import Vce
 from semcli.models.gsem.estimator import GsemEstimator
 from semcli.models.gsem.family_options import new_response, read_dispersion
 from semcli.models.gsem.fronts import FRONTS
-from semcli.models.gsem.options import IDLE_OPTIONS
+from semcli.models.gsem.integration import read_integration
+from semcli.models.gsem.options import IDLE_OPTIONS, INTEGRATION_OPTIONS
 from semcli.models.gsem.response import Distribution
-from semcli.models.gsem.statements import CONSTANT, Arrow, StatedResponse, read_paths
+from semcli.models.gsem.statements import CONSTANT, Arrow, StatedResponse, Statements, read_paths
 from semcli.models.maximize_options import read_maximization
 from semcli.models.regression.equation import read_outcome
 from semcli.models.workspace import Workspace
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.factor_variables import Base, BaseRule, variables_of
+from semcli.syntax.levels import outermost_first
 from semcli.syntax.statement import Call, WeightKind
 
 
 def _estimator(
-    workspace: Workspace, call: Call, command: str, stated: Sequence[StatedResponse], vce: VarianceEstimator
+    workspace: Workspace, call: Call, command: str, stated: Statements, vce: VarianceEstimator
 ) -> GsemEstimator:
-    options, responses = call.options, [own.response for own in stated]
+    options, responses = call.options, [own.response for own in stated.responses]
     names = [name for own in responses for name in own.variables]
+    levels = outermost_first(own.latent.level for own in stated.latents if own.latent.level)
     rules = RowRules(
         tuple(dict.fromkeys(names)),
         group=workspace.variable(options.span("group")),
         keep_incomplete="listwise" not in options,
         equations=tuple(response.requirement for response in responses),
+        identifiers=tuple(dict.fromkeys(name for level in levels for name in level)),
     )
-    idle = [option.name for option in IDLE_OPTIONS if option.name in options]
-    remarks = (
-        [Remark(f"{', '.join(idle)}: no effect, since this model needs no integration and no anchors.")] if idle else []
-    )
+    if levels and vce.kind is Vce.ROBUST and len(levels[0]) == 1:
+        rules = rules._replace(cluster=levels[0][0])
+    remarks = list(stated.remarks)
+    if idle := [option.name for option in IDLE_OPTIONS if option.name in options]:
+        remarks.append(Remark(f"{', '.join(idle)}: no effect in pysem, which needs no such setting."))
+    if (idle := [option.name for option in INTEGRATION_OPTIONS if option.name in options]) and not stated.latents:
+        remarks.append(Remark(f"{', '.join(idle)}: no effect, since this model needs no integration and no anchors."))
     if call.weight_kind is WeightKind.IMPORTANCE and vce.kind is Vce.ROBUST:
         remarks.append(
             Remark("iweights count as repeated rows, so these errors depend on their scale. pweights do not.")
@@ -49,7 +54,8 @@ def _estimator(
         remarks=tuple(remarks),
         workspace=workspace,
         options=options,
-        stated=tuple(stated),
+        stated=stated,
+        integration=read_integration(options, levels),
         maximization=read_maximization(options, Maximization()),
         omits_perfect_predictors="noasis" in options if command == "gsem" else "asis" not in options,
     )
@@ -79,4 +85,4 @@ def front_estimator(workspace: Workspace, call: Call, command: str, vce: Varianc
         without_constant=(Arrow(CONSTANT),) if "noconstant" in options else (),
         base=base,
     )
-    return _estimator(workspace, call, command, [stated], vce)
+    return _estimator(workspace, call, command, Statements((stated,)), vce)

@@ -11,6 +11,8 @@ from semcli.arrays import Floats
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.requirements import Columns, RowRequirement
 from semcli.syntax.families import FamilyName, Link
+from semcli.syntax.levels import ROWS, Level
+from semcli.syntax.regressors import Part, Regressor
 
 Limit: TypeAlias = str | float | None  # a variable, a number, or none
 
@@ -59,12 +61,39 @@ class Distribution(NamedTuple):
         return tuple(name for name in names if isinstance(name, str) and name)
 
 
+class Loading(NamedTuple):
+    """A term that has latent variables: F, the random slope c.x#M2[id], or the interaction c.F#c.G."""
+
+    multiplier: Regressor  # its observed part, with the status of the whole
+    latents: tuple[str, ...]
+
+    @property
+    def regressor(self) -> Regressor:
+        return self.multiplier._replace(parts=(*self.multiplier.parts, *map(Part, self.latents)))
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.multiplier.parts and len(self.latents) == 1
+
+
 class Equation(NamedTuple):
     """One linear predictor. A multinomial response has one for each category."""
 
     name: str
     design: Design  # with any intercept last
     is_base: bool = False  # the base category's, which is all 0
+    loadings: tuple[Loading, ...] = ()
+
+    @property
+    def observed_terms(self) -> tuple[Regressor, ...]:
+        """Its regressors, and what multiplies its latent variables."""
+        return (*self.design.regressors, *(own.multiplier for own in self.loadings if own.multiplier.parts))
+
+    @property
+    def variables(self) -> list[str]:
+        """The observed ones, and then the latent ones."""
+        observed = [part.variable for regressor in self.observed_terms for part in regressor.parts]
+        return list(dict.fromkeys([*observed, *(name for own in self.loadings for name in own.latents)]))
 
 
 class Response(NamedTuple):
@@ -75,6 +104,7 @@ class Response(NamedTuple):
     offset: str = ""
     equations: tuple[Equation, ...] = ()
     categories: tuple[float, ...] = ()  # the values of an ordinal, multinomial or two-valued Bernoulli response
+    level: Level = ROWS  # any other means that it describes a whole unit, and counts once in each
 
     @property
     def family(self) -> FamilyName:
@@ -86,8 +116,8 @@ class Response(NamedTuple):
 
     @property
     def predictors(self) -> set[str]:
-        """The variables of its equations."""
-        regressors = (regressor for equation in self.equations for regressor in equation.design.regressors)
+        """The observed variables of its equations."""
+        regressors = (regressor for equation in self.equations for regressor in equation.observed_terms)
         return {part.variable for regressor in regressors for part in regressor.parts}
 
     @property

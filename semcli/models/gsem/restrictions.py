@@ -1,33 +1,30 @@
-"""What a command fixes and equates: its @ values, error covariances, group invariance, constraints() and from()."""
+"""What a command fixes and equates: its @ values, moments, anchors, group invariance, constraints() and from()."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from semcli import limits
 from semcli.data.sampling.design import is_column_of
-from semcli.data.sampling.sample import Groups
-from semcli.errors import SemError
+from semcli.data.sampling.sample import Groups, Sample
 from semcli.inference.names import NameIndex
 from semcli.inference.results import Remark
 from semcli.models.amendments import read_constraints, read_starts
 from semcli.models.constraints import Constraint, Draft, eliminate_symbols, tie_groups
+from semcli.models.gsem.anchors import add_anchors
 from semcli.models.gsem.design_moments import DesignMoments
 from semcli.models.gsem.equations import arrows_into
 from semcli.models.gsem.graph import ancestors
 from semcli.models.gsem.group_checks import collinear_in_groups
 from semcli.models.gsem.model import Model, ModelParameter, Role
+from semcli.models.gsem.moment_mentions import MomentMentions, Rule
 from semcli.models.gsem.response import Response
-from semcli.models.gsem.statements import StatedResponse
-from semcli.models.sem.specification.cells import Variables, covariance_cell
-from semcli.models.sem.specification.stata.diagram import Diagram, Naming
+from semcli.models.gsem.statements import CONSTANT, Arrow, StatedResponse, Statements
 from semcli.models.sem.specification.stata.mentions import Mentions
 from semcli.models.workspace import Workspace
 from semcli.syntax.abbreviations import choose
-from semcli.syntax.factor_variables import variables_of
 from semcli.syntax.families import FamilyName
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
@@ -39,7 +36,9 @@ _CLASS_OF = {
     Role.INTERCEPT: "cons",
     Role.CUTPOINT: "cons",
     Role.COEFFICIENT: "coef",
+    Role.LOADING: "loading",
     Role.SCALE: "scale",
+    Role.MEAN: "means",
     Role.VARIANCE: "errvar",
     Role.COVARIANCE: "errvar",
 }
@@ -51,34 +50,34 @@ class Restricted(NamedTuple):
     remarks: list[Remark]
 
 
-class _Rule(NamedTuple):
-    """For one parameter in one group."""
-
-    draft: Draft
-    is_own: bool = False  # it was given with this group's prefix, which takes it out of ginvariant()
-
-
 def restricted(
     model: Model,
-    stated: Sequence[StatedResponse],
+    stated: Statements,
+    sample: Sample,
     moments: Mapping[str, DesignMoments],
     workspace: Workspace,
     options: Options,
 ) -> Restricted:
-    errors = _error_mentions(model, workspace, options)
-    model = replace(model, covariances=_covarying_pairs(model, errors))
+    said = _moment_mentions(model, stated, workspace, options)
+    said.add_reliabilities(options, sample)
+    latents = tuple(latent._replace(has_mean=said.has_mean(latent.name)) for latent in model.latents)
+    model = replace(model, covariances=said.covarying_pairs(), latents=latents)
     limits.require_at_most(model.row_count, limits.GSEM_PARAMETERS, "parameters")
-    invariant = _invariant_roles(options, model.groups)
+    invariant = _invariant_classes(options, model.groups)
+    rules = [
+        [_rule(model, stated, said, position, group, invariant) for group in range(model.groups.size)]
+        for position in range(len(model.parameters))
+    ]
+    add_anchors(model, rules, options, share_loadings="loading" in invariant)
     drafts: list[Draft] = []
     omitted: list[int] = []
-    for position, parameter in enumerate(model.parameters):
-        rules = [_rule(model, stated, errors, position, group) for group in range(model.groups.size)]
-        omitted += [row for row, rule in zip(model.rows_of(position), rules, strict=True) if rule is None]
-        shared = [rule.draft for rule in rules if rule is not None and not rule.is_own]
-        is_tied = parameter.role in invariant and parameter.regressor.status is Status.ESTIMATED
+    for position, (parameter, own) in enumerate(zip(model.parameters, rules, strict=True)):
+        omitted += [row for row, rule in zip(model.rows_of(position), own, strict=True) if rule is None]
+        shared = [rule.draft for rule in own if rule is not None and not rule.is_own]
+        is_tied = _class_of(model, parameter) in invariant and parameter.regressor.status is Status.ESTIMATED
         if is_tied and len(shared) > 1 and not all(draft.values for draft in shared):
             tie_groups([position], shared)
-        drafts += [Draft() if rule is None else rule.draft for rule in rules]
+        drafts += [Draft() if rule is None else rule.draft for rule in own]
 
     fixed, constraints = eliminate_symbols(drafts)
     constraints += [Constraint((row,), (1.0,), value) for row, value in fixed.items()]
@@ -91,13 +90,13 @@ def restricted(
     if span := options.span("from"):
         starts = read_starts(workspace, span, NameIndex(model.names))
     starts |= {row: draft.start for row, draft in enumerate(drafts) if draft.start is not None}
-    if errors.overruled:
-        text = f"two equally specific mentions disagree about {', '.join(errors.overruled)}; the later one holds."
+    if overruled := said.mentions.overruled:
+        text = f"two equally specific mentions disagree about {', '.join(overruled)}; the later one holds."
         remarks.append(Remark(text, is_warning=True))
     model = replace(
         model, constraints=tuple(constraints), omitted=tuple(omitted), labels=tuple(own.label for own in drafts)
     )
-    remarks += _unapplied(model, stated)
+    remarks += _unapplied(model, stated.responses)
     if model.groups.size > 1 and "collinear" not in options:
         lacking = collinear_in_groups(model, moments)
         remarks += [
@@ -108,16 +107,19 @@ def restricted(
 
 
 def with_joint_rows(
-    stated: Sequence[StatedResponse], groups: Groups, workspace: Workspace, options: Options
+    statements: Statements, groups: Groups, workspace: Workspace, options: Options
 ) -> list[StatedResponse]:
     """Where a response's error is correlated with that of a response before it, a row needs both equations.
 
     Without the earlier one, the later would take an endogenous predictor for exogenous, and be biased.
     """
-    model = Model(tuple(own.response for own in stated), groups)
-    pairs = _covarying_pairs(model, _error_mentions(model, workspace, options))
+    stated = statements.responses
+    model = Model(
+        tuple(own.response for own in stated), groups, latents=tuple(own.latent for own in statements.latents)
+    )
+    pairs = _moment_mentions(model, statements, workspace, options).covarying_pairs()
     partners = {number: [sum(pair) - number for pair in pairs if number in pair] for number in range(len(stated))}
-    parents = {own.response.name: variables_of(arrow.term for arrow in own.arrows) for own in stated}
+    parents = statements.parents
     joined = []
     for number, own in enumerate(stated):
         earlier = ancestors(parents, own.response.name) if partners[number] else set()
@@ -130,67 +132,46 @@ def with_joint_rows(
     return joined
 
 
-def _invariant_roles(options: Options, groups: Groups) -> set[Role]:
+def _invariant_classes(options: Options, groups: Groups) -> set[str]:
     span = options.span("ginvariant")
-    chosen = ["cons", "coef"]
+    chosen = ["cons", "coef", "loading"]
     if span is not None:
         if not groups.variable:
             raise options.where("ginvariant").error("option ginvariant() needs the option group()")
         chosen = [choose(word, _CLASS_SPELLINGS, "class of parameters") for word in words(span)]
         if not chosen or ("none" in chosen and len(chosen) > 1):
             raise span.error("name one or more classes of parameters, or none alone")
-    return {role for role, name in _CLASS_OF.items() if name in chosen or "all" in chosen}
+    return {*_CLASS_OF.values(), "covex"} if "all" in chosen else set(chosen)
 
 
-def _error_mentions(model: Model, workspace: Workspace, options: Options) -> Mentions:
-    """The variance and covariance options are read by `sem`'s rules, with the Gaussian responses as its variables."""
-    spans = [span for name in ("covstructure", "covariance", "variance") for span in options.spans(name)]
-    for response in model.responses:
-        for span in spans if response.family is not FamilyName.GAUSSIAN else ():
-            if match := re.search(rf"\be\.{re.escape(response.name)}\b", span.text):
-                message = f"{response.name} has no error term: only Gaussian responses do"
-                raise span.slice(*match.span()).error(message, 111)
-    names = tuple(response.name for response in model.responses if response.family is FamilyName.GAUSSIAN)
-    diagram = Diagram(Variables(names, (), (), (), ()), [], {}, [])
-    mentions = Mentions(diagram, Naming(workspace.variable_names, {}, workspace.scope.abbreviate), model.groups)
-    for span in options.spans("covstructure"):
-        mentions.add_structure(span, workspace.scope.require_matrix)
-    for span in (*options.spans("covariance"), *options.spans("variance")):
-        mentions.add_covariances(span)
-    return mentions
+def _class_of(model: Model, parameter: ModelParameter) -> str:
+    is_exogenous = model.is_latent(parameter.owner) and model.latent(parameter.owner).equation is None
+    return "covex" if is_exogenous and parameter.role is not Role.MEAN else _CLASS_OF[parameter.role]
 
 
-def _covarying_pairs(model: Model, errors: Mentions) -> tuple[tuple[int, int], ...]:
-    number_of = {response.name: number for number, response in enumerate(model.responses)}
-    pairs = set()
-    for (cell, _), mention in errors.said.items():
-        if cell.is_variance or mention.draft.values == [Linear({}, 0.0)]:
-            continue
-        first, second = sorted(number_of[errors.variables.names[variable]] for variable in (cell.target, cell.source))
-        for response in (model.responses[first], model.responses[second]):
-            if not response.distribution.is_linear:
-                message = f"e.{response.name} may not covary: that needs an uncensored response with the identity link"
-                raise SemError(message, span=mention.draft.span)
-        pairs.add((first, second))
-    return tuple(sorted(pairs))
+def _moment_mentions(model: Model, stated: Statements, workspace: Workspace, options: Options) -> MomentMentions:
+    endogenous = [own.latent.name for own in stated.latents if own.arrows is not None]
+    return MomentMentions(model, endogenous, workspace, options)
 
 
-def _rule(model: Model, stated: Sequence[StatedResponse], errors: Mentions, position: int, group: int) -> _Rule | None:
+def _rule(
+    model: Model, stated: Statements, said: MomentMentions, position: int, group: int, invariant: Collection[str]
+) -> Rule | None:
     """None where this group lacks the parameter."""
     parameter = model.parameters[position]
-    if parameter.role.is_in_equation and parameter.regressor.status is Status.ESTIMATED:
-        return _path_rule(model.responses[parameter.response], stated[parameter.response], parameter, errors, group)
-    if parameter.role not in (Role.VARIANCE, Role.COVARIANCE):
-        return _Rule(Draft())
-    pair = (parameter.response, parameter.response)
-    if parameter.role is Role.COVARIANCE:
-        pair = model.covariances[position - len(model.parameters)]
-    first, second = (errors.variables.index[model.responses[number].name] for number in pair)
-    cell = covariance_cell(first, second)
-    mention = errors.most_specific(cell, group)
-    if mention is None:
-        return _Rule(Draft()) if first == second else None
-    return _Rule(replace(mention.draft, values=[*mention.draft.values]), is_own=(cell, group) in errors.said)
+    if parameter.role is Role.MEAN:
+        return said.mean_rule(parameter.owner, group, is_invariant="means" in invariant)
+    if parameter.role in (Role.VARIANCE, Role.COVARIANCE):
+        return said.moment_rule(model.moment_pairs[position - len(model.parameters)], group)
+    if not parameter.role.is_in_equation or parameter.regressor.status is not Status.ESTIMATED:
+        return Rule(Draft())
+    if model.is_latent(parameter.owner):
+        arrows = stated.latents[parameter.owner - len(model.responses)].arrows or ()
+        return _path_rule(arrows, [Arrow(CONSTANT)], parameter, said.mentions, group)
+    own, category = stated.responses[parameter.owner], _category(model.responses[parameter.owner], parameter.equation)
+    return _path_rule(
+        arrows_into(own.arrows, category), arrows_into(own.without_constant, category), parameter, said.mentions, group
+    )
 
 
 def _category(response: Response, equation: str) -> int | None:
@@ -200,15 +181,18 @@ def _category(response: Response, equation: str) -> int | None:
 
 
 def _path_rule(
-    response: Response, stated: StatedResponse, parameter: ModelParameter, errors: Mentions, group: int
-) -> _Rule | None:
+    arrows: Iterable[Arrow],
+    without_constant: Iterable[Arrow],
+    parameter: ModelParameter,
+    mentions: Mentions,
+    group: int,
+) -> Rule | None:
     """A path with this group's prefix comes before those without one."""
-    category = _category(response, parameter.equation)
-    arrows = [arrow for arrow in arrows_into(stated.arrows, category) if is_column_of(parameter.regressor, arrow.term)]
-    own = [arrow for arrow in arrows if errors.group(arrow.group) == group]
+    arrows = [arrow for arrow in arrows if is_column_of(parameter.regressor, arrow.term)]
+    own = [arrow for arrow in arrows if mentions.group(arrow.group) == group]
     general = [arrow for arrow in arrows if arrow.group is None]
     if parameter.role is Role.INTERCEPT and not own:
-        suppressed_in = {errors.group(arrow.group) for arrow in arrows_into(stated.without_constant, category)}
+        suppressed_in = {mentions.group(arrow.group) for arrow in without_constant}
         if group in suppressed_in or (None in suppressed_in and not general):
             return None
     elif not own and not general:
@@ -216,7 +200,7 @@ def _path_rule(
     draft = Draft()
     for arrow in own or general:
         draft.add(Draft(list(arrow.values), arrow.start, span=arrow.span))
-    return _Rule(draft, is_own=bool(own))
+    return Rule(draft, is_own=bool(own))
 
 
 def _unapplied(model: Model, stated: Sequence[StatedResponse]) -> list[Remark]:
@@ -229,7 +213,9 @@ def _unapplied(model: Model, stated: Sequence[StatedResponse]) -> list[Remark]:
             equations = [
                 eq for eq in response.fitted_equations if arrow.category in (None, _category(response, eq.name))
             ]
-            regressors = [regressor for equation in equations for regressor in equation.design.estimated.regressors]
+            regressors = [regressor for equation in equations for regressor in equation.design.regressors]
+            regressors += [loading.regressor for equation in equations for loading in equation.loadings]
+            regressors = [regressor for regressor in regressors if regressor.status is Status.ESTIMATED]
             if arrow.span is not None and not any(is_column_of(regressor, arrow.term) for regressor in regressors):
                 text = (
                     f"{arrow.span.text} was not applied to {response.name}: that term is a base level, or is omitted."

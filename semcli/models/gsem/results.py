@@ -19,14 +19,17 @@ from semcli.inference.sample_info import is_same_sample
 from semcli.inference.sandwich import few_clusters_warning
 from semcli.inference.vce import Vce
 from semcli.inference.wald import Test, as_f_test, contrast_covariance, quadratic_test
+from semcli.models.gsem.fit_comparison import FitComparison
 from semcli.models.gsem.fronts import FRONTS
 from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.stored import model_results
 from semcli.models.gsem.summaries import ResponseCounts, described_sample
+from semcli.numerics.distributions import chi2_tail
 from semcli.numerics.linalg import propagate, without_undetermined
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration
 from semcli.syntax.families import FamilyName
+from semcli.syntax.levels import level_text
 from semcli.syntax.options import Options
 from semcli.syntax.statement import WeightKind
 
@@ -56,6 +59,9 @@ class GsemResults(PlainResults):
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by variable and value
     is_fitted: bool = True  # as against noestimate
     poisson_value: float = math.nan  # for nbreg, the log likelihood at a dispersion of 0
+    at_bound: Mask | None = None  # by row, if any variance is at 0 or any correlation at ±1
+    unit_counts: tuple[int, ...] = ()  # of the levels above the rows
+    comparison: FitComparison | None = None  # with the saturated model, where the fit made one
     log: Sequence[Iteration] = field(default=(), metadata={"saved": False})
     dropped: Mapping[str, int] = field(default_factory=dict, metadata={"saved": False})
 
@@ -110,22 +116,29 @@ class GsemResults(PlainResults):
 
     @property
     def designs(self) -> tuple[Design, ...]:
-        return tuple(equation.design for response in self.model.responses for equation in response.fitted_equations)
+        return tuple(Design(equation.observed_terms) for _, equation in self.model.equations if not equation.is_base)
 
     @property
     def predictions(self) -> tuple[str, ...]:
         if self.model.front:
             return (*FRONTS[self.model.front].predictions, "xb", "stdp", "scores")
-        return ("mu", "pr", "eta", "xb", "density", "distribution", "survival", "expression", "scores")
+        latent = ("latent",) if self.model.latents else ()
+        return ("mu", "pr", "eta", "xb", *latent, "density", "distribution", "survival", "expression", "scores")
 
     @property
     def prediction_options(self) -> tuple[str, ...]:
-        return ("outcome", "equation", "nooffset", "marginal", "conditional")
+        of_latents = ("ebmeans", "ebmodes", "se", "intpoints") if self.model.latents else ()
+        return ("outcome", "equation", "nooffset", "marginal", "conditional", *of_latents)
 
     def predictor(self, statistic: str, options: Options) -> Predictor:
         from semcli.models.gsem.prediction_choice import gsem_predictor
 
         return gsem_predictor(self.model, self.coefficients, statistic, options, self.value_labels)
+
+    def margin_predictor(self, statistic: str, options: Options) -> Predictor:
+        from semcli.models.gsem.prediction_choice import gsem_predictor
+
+        return gsem_predictor(self.model, self.coefficients, statistic, options, self.value_labels, for_margins=True)
 
     def describes(self, sample: Sample) -> bool:
         return is_same_sample(self.sample, described_sample(self.model, sample))
@@ -164,6 +177,11 @@ class GsemResults(PlainResults):
             return results | self._front_results()
         names = [response.name for response in model.responses]
         results["_N"] = named_matrix(self.counts.observations.sum(axis=0), (), names)
+        if self.unit_counts:
+            results["N_g"] = named_matrix(self.unit_counts, (), list(map(level_text, model.cluster_levels)))
+        if self.comparison is not None:
+            chi2, df = self.comparison.chi2, self.comparison.df
+            results |= {"chi2_ms": chi2, "df_ms": float(df), "p_ms": chi2_tail(chi2, df)}
         if model.groups.variable:
             results |= {"nobs": named_matrix(self.group_counts), "groupvalue": named_matrix(model.groups.values)}
         return results

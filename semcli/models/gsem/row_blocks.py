@@ -102,7 +102,7 @@ class _TermBuilder:
         cells = [(rank, rank, model.ancillary_positions(number)[0]) for rank, number in enumerate(members)]
         for pair in model.covariances:
             if pair[0] in members and pair[1] in members:
-                cells.append((members.index(pair[0]), members.index(pair[1]), model.covariance_position(pair)))
+                cells.append((members.index(pair[0]), members.index(pair[1]), model.moment_positions[pair]))
         first, second, positions = np.array(cells).T
         return CorrelatedTerm(
             rows,
@@ -122,9 +122,9 @@ class _TermBuilder:
     def _feedback_term(self, members: list[int], rows: Integers, weights: Floats) -> FeedbackTerm:
         regressors = [continuous(self.model.responses[number].name) for number in members]
         paths = [
-            (members.index(parameter.response), regressors.index(parameter.regressor), position)
+            (members.index(parameter.owner), regressors.index(parameter.regressor), position)
             for position, parameter in enumerate(self.model.parameters)
-            if parameter.response in members and parameter.regressor in regressors
+            if parameter.owner in members and parameter.regressor in regressors
         ]
         targets, sources, positions = np.array(paths, dtype=np.int64).reshape(-1, 3).T
         return FeedbackTerm(rows, float(weights[rows].sum()), len(members), targets, sources, positions)

@@ -11,6 +11,7 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
+from semcli.models.gsem.coordinates import Coordinates
 from semcli.models.gsem.design_moments import DesignMoments, is_slope
 from semcli.models.gsem.equations import own_sample
 from semcli.models.gsem.families import family_of
@@ -51,7 +52,7 @@ def computed_starts(model: Model, sample: Sample, moments: Mapping[str, DesignMo
             units[model.ancillary_positions(number)] = guess.ancillary
     for pair in model.covariances:
         first, second = (units[model.ancillary_positions(number)[0]] for number in pair)
-        units[model.covariance_position(pair)] = math.sqrt(first * second)
+        units[model.moment_positions[pair]] = math.sqrt(first * second)
     return Starts(np.repeat(values, model.groups.size), np.repeat(units, model.groups.size))
 
 
@@ -72,28 +73,24 @@ def _least_squares(response: Response, summary: DesignMoments, slopes: Mask) -> 
 
 def feasible_start(likelihood: LogLikelihood, starts: Starts, given: Mapping[int, float]) -> Floats:
     """`given` has the user's values, by row and as they are reported."""
-    model = likelihood.model
-    own_rows = model.free.own_rows
-    free = starts.values[own_rows]
-    if given:
-        rows = list(given)
-        reported = likelihood.reported(free)
-        reported[rows] = list(given.values())
-        # An intercept that was not given keeps its centred value, so that it follows the given slopes.
-        free = np.where(np.isin(own_rows, rows), likelihood.centred(reported)[own_rows], free)
-    for attempt in _remedies(likelihood, free, starts):
+    free = likelihood.coordinates.with_given(starts.values[likelihood.model.free.own_rows], given)
+    for attempt in remedies(likelihood.coordinates, free, starts):
         if math.isfinite(likelihood.at(attempt).value):
             return attempt
+    raise infeasible_start()
+
+
+def infeasible_start() -> SemError:
     hint = "Check the starting values and the constraints: variances must be positive, and cutpoints must rise."
-    raise SemError("initial values not feasible", 1400, hint=hint)
+    return SemError("initial values not feasible", 1400, hint=hint)
 
 
-def _remedies(likelihood: LogLikelihood, free: Floats, starts: Starts) -> Iterator[Floats]:
+def remedies(coordinates: Coordinates, free: Floats, starts: Starts) -> Iterator[Floats]:
     """The start itself; then with what a constraint may have put out of order moved along."""
     yield free
-    model = likelihood.model
+    model = coordinates.model
     own_rows = model.free.own_rows
-    displacement = likelihood.parameters(free).T.ravel() - starts.values
+    displacement = coordinates.parameters(free).T.ravel() - starts.values
     is_cutpoint = model.has_role(Role.CUTPOINT)
     for name in {model.names[row].equation for row in np.flatnonzero(is_cutpoint)}:
         is_own = is_cutpoint & [own.equation == name for own in model.names]

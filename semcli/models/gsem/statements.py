@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from semcli import limits
 from semcli.data.sampling.requirements import RowRequirement
 from semcli.errors import MissingFeatureError, SemError, Span
+from semcli.inference.results import Remark
 from semcli.models.gsem.family_options import names_a_family, new_response, read_distribution
-from semcli.models.gsem.graph import feedback_loops
-from semcli.models.gsem.options import LATENT_OPTION_NAMES
+from semcli.models.gsem.graph import ancestors, feedback_loops
+from semcli.models.gsem.latent_names import LatentNames
+from semcli.models.gsem.latent_variables import Latent
+from semcli.models.gsem.options import CLASS_OPTION_NAMES
 from semcli.models.gsem.response import Distribution, Response
 from semcli.models.workspace import Workspace
 from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term, variables_of
 from semcli.syntax.families import FAMILY_OPTIONS, LINK_SPELLINGS, SHORTHANDS, FamilyName
+from semcli.syntax.levels import lies_within, outermost_first
 from semcli.syntax.linear import Linear
-from semcli.syntax.model_lines import with_options
 from semcli.syntax.options import Options
 from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths
 from semcli.syntax.paths import Term as PathTerm
-from semcli.syntax.scanning import is_name
 from semcli.syntax.statement import Call
 
 CONSTANT: Term = ()
@@ -46,6 +48,24 @@ class StatedResponse(NamedTuple):
     base: Base | None = None  # of a multinomial response
 
 
+class StatedLatent(NamedTuple):
+    latent: Latent  # without its equation
+    arrows: tuple[Arrow, ...] | None = None  # None if it is exogenous
+
+
+class Statements(NamedTuple):
+    responses: tuple[StatedResponse, ...]
+    latents: tuple[StatedLatent, ...] = ()
+    remarks: tuple[Remark, ...] = ()
+
+    @property
+    def parents(self) -> dict[str, tuple[str, ...]]:
+        """The variables that point at each response and each latent variable."""
+        arrows = {own.response.name: own.arrows for own in self.responses}
+        arrows |= {own.latent.name: own.arrows or () for own in self.latents}
+        return {name: variables_of(arrow.term for arrow in own) for name, own in arrows.items()}
+
+
 @dataclass
 class _Mentions:
     """Of one response, in all the paths."""
@@ -57,56 +77,74 @@ class _Mentions:
     factors: list[Factor] = field(default_factory=list)
 
 
-def read_paths(workspace: Workspace, call: Call) -> tuple[StatedResponse, ...]:
-    """In the order in which the responses first appear, as a source or as a target."""
-    _refuse_latent_options(call.options)
+def read_paths(workspace: Workspace, call: Call) -> Statements:
+    """The responses are in the order in which they first appear, as a source or as a target."""
+    _refuse_class_options(call.options)
+    latents = LatentNames(workspace, call)
     mentions: dict[str, _Mentions] = {}
     first_seen: dict[str, int] = {}
     for path in parse_paths(call.main, _PATH_OPTIONS):
         # A path with no arrow lists responses that have only a constant.
-        targets = _expanded(workspace, call, path.targets or path.sources)
-        sources = _expanded(workspace, call, path.sources) if path.targets else []
+        targets = _expanded(workspace, latents, path.targets or path.sources)
+        sources = _expanded(workspace, latents, path.sources) if path.targets else []
         for term, typed in (*targets, *sources):
             for factor in term:
                 first_seen[factor.variable] = min(first_seen.get(factor.variable, typed.span.start), typed.span.start)
         for term, typed in targets:
-            _add_path(mentions, path, term, typed, sources)
+            if path.targets or not (len(term) == 1 and term[0].variable in latents.levels):
+                _add_path(mentions, path, term, typed, sources)
     limits.require_at_most(len(first_seen), limits.MODEL_VARIABLES, "variables in the model")
+    in_order = sorted(first_seen, key=first_seen.__getitem__)
+    stated_latents = [_stated_latent(name, latents, mentions) for name in in_order if name in latents.levels]
+    levels = outermost_first(latents.levels[name] for name in in_order if name in latents.levels)
+    stated_latents.sort(key=lambda own: (levels.index(own.latent.level), own.arrows is None))
+    through_latents = {own.latent.name: variables_of(a.term for a in own.arrows or ()) for own in stated_latents}
     stated = [
-        _stated(workspace, name, mentions[name], call.options) for name in sorted(mentions, key=first_seen.__getitem__)
+        _stated(workspace, name, mentions[name], call.options, through_latents)
+        for name in in_order
+        if name in mentions and name not in latents.levels
     ]
+    statements = Statements(tuple(stated), tuple(stated_latents))
+    remarks = latents.checked(statements.parents)
     _require_general_options_used(workspace, call.options, [own.response for own in stated])
-    return _with_loops_checked(stated)
+    return statements._replace(responses=_with_loops_checked(statements), remarks=remarks)
 
 
-def _refuse_latent_options(options: Options) -> None:
+def _refuse_class_options(options: Options) -> None:
     for given in options.given:
-        if given.name in LATENT_OPTION_NAMES:
-            message = f"option {given.name} is for latent variables or classes, which pysem's gsem does not have"
-            hint = f"To weight the rows, write [{given.name[:-1]}=varname]." if given.name.endswith("weights") else ""
-            raise MissingFeatureError(message, 199, span=given.whole, hint=hint)
+        if given.name in CLASS_OPTION_NAMES:
+            message = f"option {given.name} is for latent classes, which pysem's gsem does not have"
+            raise MissingFeatureError(message, 199, span=given.whole)
 
 
-def _expanded(workspace: Workspace, call: Call, typed: Iterable[PathTerm]) -> list[tuple[Term, PathTerm]]:
-    return [(term, own) for own in typed for name in own.names for term in _terms(workspace, call, name)]
+def _expanded(workspace: Workspace, latents: LatentNames, typed: Iterable[PathTerm]) -> list[tuple[Term, PathTerm]]:
+    return [(term, own) for own in typed for name in own.names for term in _terms(workspace, latents, name)]
 
 
-def _terms(workspace: Workspace, call: Call, span: Span) -> list[Term]:
+def _terms(workspace: Workspace, latents: LatentNames, span: Span) -> list[Term]:
     if span.text == "_cons":
         return [CONSTANT]
     if span.text.startswith("e."):
         raise span.error(f"invalid path specification: {span.text} may not stand in a path")
-    is_capital = is_name(span.text) and span.text[0].isupper() and "nocapslatent" not in call.options
-    if is_capital and span.text in workspace.variable_names:
-        fixed = with_options(call.text.text, "nocapslatent")
-        raise span.error(
-            f"{span.text} is read as a latent variable because of its capital", hint=f"Write: gsem {fixed}"
-        )
-    if is_capital or "[" in span.text:
-        hint = "sem fits latent variables with linear responses, and with ordinal ones by its option ordinal()."
-        message = f"{span.text} is a latent variable, which pysem's gsem does not have"
-        raise MissingFeatureError(message, 199, span=span, hint=hint)
-    return workspace.terms(span)
+    terms = workspace.terms(span, latents.read)
+    if any(sum(factor.variable in latents.levels for factor in term) > 2 for term in terms):
+        raise span.error("a term may multiply at most two latent variables")
+    return terms
+
+
+def _stated_latent(name: str, latents: LatentNames, mentions: Mapping[str, _Mentions]) -> StatedLatent:
+    latent = Latent(name, latents.levels[name])
+    if name not in mentions:
+        return StatedLatent(latent)
+    own = mentions[name]
+    for given in (given for options in own.options for given in options.given if given.name != "noconstant"):
+        raise given.whole.error(f"option {given.name} not allowed in a path to the latent variable {name}")
+    for arrow in own.arrows:
+        for source in variables_of([arrow.term]):
+            if not lies_within(latent.level, latents.levels.get(source, latent.level)):
+                message = f"invalid path specification: {source} varies within the units of {name}"
+                raise SemError(message, span=arrow.span, hint="A path may lead from a level only to itself, or inward.")
+    return StatedLatent(latent, tuple(own.arrows))
 
 
 def _add_path(
@@ -131,14 +169,19 @@ def _add_path(
             own.arrows.append(Arrow(term, category, path.group, values, start, source.span))
 
 
-def _stated(workspace: Workspace, name: str, mentions: _Mentions, general: Options) -> StatedResponse:
+def _stated(
+    workspace: Workspace, name: str, mentions: _Mentions, general: Options, latents: Mapping[str, Sequence[str]]
+) -> StatedResponse:
+    """`latents` has the variables that point at each. A row needs those too, if they lead to this response."""
     own = [_completed(options, general) for options in mentions.options if names_a_family(options)]
     distributions = {read_distribution(workspace, options) for options in own or [general]}
     if len(distributions) > 1:
         raise mentions.span.error(f"{name} is given two different families or links", hint="Name its family once.")
     (distribution,) = distributions
     with_offsets = [options for options in mentions.options if "exposure" in options or "offset" in options]
-    predictors = variables_of(arrow.term for arrow in mentions.arrows)
+    direct = variables_of(arrow.term for arrow in mentions.arrows)
+    indirect = sorted(ancestors({**latents, name: direct}, name))
+    predictors = [variable for variable in (*direct, *indirect) if variable not in latents]
     responses = {
         new_response(workspace, name, distribution, options, predictors) for options in with_offsets or [general]
     }
@@ -198,13 +241,16 @@ def _base(name: str, distribution: Distribution, mentions: _Mentions) -> Base | 
     return bases.pop() if bases else None
 
 
-def _with_loops_checked(stated: list[StatedResponse]) -> tuple[StatedResponse, ...]:
+def _with_loops_checked(statements: Statements) -> tuple[StatedResponse, ...]:
     """A feedback loop has a likelihood only if it is linear, and only in rows that have all of its variables."""
-    by_name = {own.response.name: own for own in stated}
-    parents = {name: set(variables_of(arrow.term for arrow in own.arrows)) for name, own in by_name.items()}
+    by_name = {own.response.name: own for own in statements.responses}
+    parents = {name: set(variables) for name, variables in statements.parents.items()}
     for name, own in by_name.items():
         parents[name].update(own.response.inputs_without_coefficient)
     for loop in feedback_loops(parents):
+        if statements.latents:
+            message = f"the paths between {', '.join(loop)} form a feedback loop"
+            raise SemError(message, hint="gsem takes no loop in a model with latent variables; sem fits linear ones.")
         members = [by_name[name] for name in loop]
         for own in members:
             _require_coefficients(own.response, loop)

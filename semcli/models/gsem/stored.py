@@ -22,7 +22,7 @@ def model_results(model: Model) -> dict[str, Deferred]:
         "k_dv": float(len(model.responses)),
         "k_eq": float(len(equations)),
         "depvar": " ".join(response.name for response in model.responses),
-        "eqnames": " ".join(equation.name for response in model.responses for equation in response.equations),
+        "eqnames": " ".join(equation.name for _, equation in model.equations),
         "properties": "b V",
     }
     if model.constraints:
@@ -34,9 +34,7 @@ def model_results(model: Model) -> dict[str, Deferred]:
             base = [equation.is_base for equation in response.equations].index(True)
             results |= {"baseout": response.categories[base], "ibaseout": base + 1.0}
         return results
-    covariates = (
-        name.regressor.label for name in model.names if name.regressor.parts and not name.equation.startswith("/")
-    )
+    covariates = (own.label for _, equation in model.equations for own in equation.observed_terms if own.parts)
     results |= {
         "title": "Generalized structural equation model",
         "method": "ml",
@@ -44,6 +42,8 @@ def model_results(model: Model) -> dict[str, Deferred]:
         "k_rc": float(roles[Role.COVARIANCE]),
         "covariates": " ".join(dict.fromkeys(covariates)),
     }
+    if model.latents:
+        results |= {"intmethod": model.integration.method.value, "n_quad": float(model.integration.points)}
     if model.groups.variable:
         results |= {"groupvar": model.groups.variable, "N_groups": float(model.groups.size)}
     for number, response in enumerate(model.responses, start=1):

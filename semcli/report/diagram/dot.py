@@ -55,7 +55,7 @@ class _Writer:
         label = "<br/>".join(f'<font point-size="{size:g}">{_text(text)}</font>' for text, size in node.lines)
         label += f'<font point-size="7">{node.subscript}</font>' if node.subscript else ""
         size = f"width={shape.width / _POINTS_PER_INCH:.3f}, height={shape.height / _POINTS_PER_INCH:.3f}"
-        form = "ellipse" if shape.is_round else "box"
+        form = "ellipse, peripheries=2" if node.has_ring else "ellipse" if shape.is_round else "box"
         return f'{_quoted(node.name)} [shape={form}, {size}, pos="{self.point(shape.centre)}", label=<{label}>];'
 
     def edge(self, stroke: Stroke) -> str:

@@ -23,6 +23,7 @@ class Node(NamedTuple):
     shape: Shape
     lines: list[tuple[str, float]]  # with their sizes
     subscript: str = ""  # an error's number
+    has_ring: bool = False
 
 
 class Estimate(NamedTuple):
@@ -107,7 +108,8 @@ def _add_panel(figure: Figure, graph: Graph, layout: Layout, panel: int, shift: 
     for number, (name, shape) in enumerate(zip(names, layout.shapes, strict=True)):
         moved = shape._replace(centre=shape.centre + shift)
         if number < len(graph.variables):
-            figure.nodes.append(Node(name, moved, _lines(graph.variables[number], panel)))
+            variable = graph.variables[number]
+            figure.nodes.append(Node(name, moved, _lines(variable, panel), has_ring=variable.has_level))
         else:
             figure.nodes.append(Node(name, moved, [("ε", SMALL_SIZE)], str(number - len(graph.variables) + 1)))
     figure.strokes += [_stroke(arrow, names, panel, shift) for arrow in layout.arrows]

@@ -12,6 +12,7 @@ class Variable(NamedTuple):
     details: tuple[tuple[str, ...], ...] = ()  # small lines under the title, each by panel
     has_error: bool = False
     error_variance: tuple[str, ...] = ()
+    has_level: bool = False  # a latent variable that is constant within units; it gets a second ring
 
 
 class Link(NamedTuple):

@@ -47,6 +47,9 @@ def _outline(shape: Shape, attributes: str) -> str:
 
 def _node(node: Node) -> str:
     outline = _outline(node.shape, f'fill="white" stroke="black" stroke-width="{1 if node.subscript else 1.3}"')
+    if node.has_ring:
+        inner = node.shape._replace(width=node.shape.width - 7, height=node.shape.height - 7)
+        outline += _outline(inner, 'fill="none" stroke="black" stroke-width="0.8"')
     subscript = f'<tspan dy="2.5" font-size="{8 if len(node.subscript) < 3 else 6.5}">{node.subscript}</tspan>'
     texts = [
         _text(escape(text) + subscript, centre - 1.5j, size) if node.subscript else _text(escape(text), centre, size)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.model import Role
 from semcli.models.gsem.response import Equation
 from semcli.models.gsem.results import GsemResults
@@ -15,7 +16,7 @@ from semcli.report.diagram.figure import Figure, compose
 from semcli.report.diagram.graph import Graph, Link, Variable
 from semcli.report.numbers import format_count
 from semcli.syntax.families import FamilyName
-from semcli.syntax.regressors import Status
+from semcli.syntax.regressors import Regressor, Status
 
 _MOST_LEVELS_LISTED = 4
 
@@ -25,7 +26,7 @@ def gsem_figure(results: GsemResults, appearance: Appearance) -> Figure:
 
 
 class _Describer:
-    """There is a box for each equation, and for each regressor that is not a response."""
+    """There is a box for each equation and each other regressor, and an oval for each latent variable."""
 
     def __init__(self, results: GsemResults, appearance: Appearance) -> None:
         self.results, self.model, self.appearance = results, results.model, appearance
@@ -40,26 +41,56 @@ class _Describer:
             for number, response in enumerate(model.responses)
             for equation in response.fitted_equations
         }
+        boxes |= {latent.name: self._latent_oval(owner, latent) for owner, latent in model.numbered_latents}
         paths: dict[tuple[str, str], list[int]] = defaultdict(list)
         for position, (role, _, equation, regressor) in enumerate(model.parameters):
-            if role is Role.COEFFICIENT and regressor.status is Status.ESTIMATED:
-                is_response = len(regressor.parts) == 1 and regressor.parts[0].variable in boxes
-                is_response = is_response and any(own.name == regressor.parts[0].variable for own in model.responses)
-                source = regressor.parts[0].variable if is_response else regressor.label
+            if role in (Role.COEFFICIENT, Role.LOADING) and regressor.status is Status.ESTIMATED:
+                is_modelled = len(regressor.parts) == 1 and regressor.parts[0].variable in boxes
+                is_modelled = is_modelled and regressor.parts[0].variable in model.owner_of
+                source = regressor.parts[0].variable if is_modelled else regressor.label
+                if role is Role.LOADING and not is_modelled:
+                    source = self._product_source(regressor, boxes)
                 paths[source, equation].append(position)
         for source, _ in paths:
             boxes.setdefault(source, Variable(source, self.appearance.labels.get(source, source), is_latent=False))
         place = {name: number for number, name in enumerate(boxes)}
         links = [self._link(place[source], place[target], positions) for (source, target), positions in paths.items()]
-        for pair in model.covariances if self.appearance.covariances and self.appearance.errors else ():
-            first, second = (place[model.responses[number].name] for number in pair)
-            links.append(self._link(first, second, [model.covariance_position(pair)])._replace(is_covariance=True))
+        names = list(model.owner_of)
+        for pair in model.covariances if self.appearance.covariances else ():
+            first, second = (place[names[owner]] for owner in pair)
+            if self.appearance.errors or not model.disturbance(pair[0]).startswith("e."):
+                links.append(self._link(first, second, [model.moment_positions[pair]])._replace(is_covariance=True))
         panels = tuple(
             f"{groups.variable}: {groups.name(group)} (N = {format_count(count)})" if groups.variable else ""
             for group, count in enumerate(self.results.group_counts.tolist())
         )
         key = self._key(links) if self.appearance.key else ""
         return Graph(tuple(boxes.values()), tuple(links), panels, key, self.appearance.title, self._warning())
+
+    def _product_source(self, regressor: Regressor, boxes: dict[str, Variable]) -> str:
+        """A random slope's arrow starts at its latent variable. A product of two latent ones has an oval of its own."""
+        latents = [
+            part.variable for part in regressor.parts if boxes.get(part.variable, Variable("", "", False)).is_latent
+        ]
+        if len(latents) == 1:
+            return latents[0]
+        title = " × ".join(part.variable for part in regressor.parts)
+        return boxes.setdefault(regressor.label, Variable(regressor.label, title, is_latent=True)).name
+
+    def _latent_oval(self, owner: int, latent: Latent) -> Variable:
+        model, appearance = self.model, self.appearance
+        has_error = latent.equation is not None and appearance.errors
+        variance = self._texts(model.moment_positions[owner, owner], is_tested=False) if appearance.variances else ()
+        details = [tuple(f"var. {text}" for text in variance)] if variance and latent.equation is None else []
+        for position, own in enumerate(model.parameters if appearance.estimates and appearance.means else ()):
+            if own.owner == owner and own.role in (Role.MEAN, Role.INTERCEPT):
+                details.append(
+                    tuple(f"{'mean' if own.role is Role.MEAN else 'int.'} {text}" for text in self._texts(position))
+                )
+        title = appearance.labels.get(latent.name, "").strip() or latent.name
+        return Variable(
+            latent.name, title, True, tuple(details), has_error, variance if has_error else (), bool(latent.level)
+        )
 
     def _texts(self, position: int, *, is_tested: bool = True) -> tuple[str, ...]:
         if not self.appearance.estimates:
@@ -74,7 +105,12 @@ class _Describer:
         """The levels of a response that is used as a factor share one arrow."""
         model = self.model
         texts = self._texts(positions[0])
-        if texts and len(positions) > _MOST_LEVELS_LISTED:
+        role, _, _, regressor = model.parameters[positions[0]]
+        observed = [part for part in regressor.parts if not model.is_latent(model.owner_of.get(part.variable, -1))]
+        if role is Role.LOADING and observed and len(positions) == 1 and len(regressor.parts) - len(observed) == 1:
+            multiplier = f"× {Regressor(tuple(observed)).label}"
+            texts = tuple(f"{text} {multiplier}" for text in texts) or (multiplier,) * self.panel_count
+        elif texts and len(positions) > _MOST_LEVELS_LISTED:
             texts = (f"{len(positions)} coefficients",) * self.panel_count
         elif texts and len(positions) > 1:
             labelled = [
@@ -118,6 +154,8 @@ class _Describer:
             parts.append(f"Coefficients are on the scale of each response's link{errors}; N\u00a0=\u00a0{count}.")
         if appearance.estimates and appearance.errors and appearance.variances and model.has_role(Role.VARIANCE).any():
             parts.append("Numbers beside errors (ε) are their variances.")
+        if model.cluster_levels:
+            parts.append("A double ring is constant within each unit of the level in its brackets.")
         if any(link.fixed for link in links):
             parts.append("Dashed arrows are fixed.")
         if model.covariances and not (appearance.covariances and appearance.errors):

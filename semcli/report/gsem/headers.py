@@ -51,6 +51,9 @@ def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
             "Number of obs": counts["Number of obs"],
             "Number of groups": format_count(model.groups.size),
         } | counts
+    if any(latent.part_of for latent in model.latents):
+        left = ["Two-level structural equation model"]
+        counts["Number of clusters"] = format_count(results.unit_counts[0])
     lines = header_lines(left + design_lines(sample), counts)
     observations, failures, times = (amounts.sum(axis=0) for amounts in results.counts)
     for number, response in enumerate(model.responses if with_responses else ()):
@@ -127,3 +130,14 @@ def dispersion_test(results: GsemResults) -> Iterator[Text]:
             f"Prob >= chibar2 = {format_number(p, '%5.3f')}",
         )
         yield Text(line, "dispersion_test", {"chi2": chi2, "p": p})
+
+
+def saturated_test(results: GsemResults) -> Iterator[Text]:
+    if results.comparison is not None:
+        chi2, df = results.comparison.chi2, results.comparison.df
+        p = chi2_tail(chi2, df)
+        line = side_by_side(
+            f"LR test of model vs. saturated: chi2({df}) = {format_number(chi2, '%9.2f').strip()}",
+            f"Prob > chi2 = {format_number(p, '%6.4f')}",
+        )
+        yield Text(line, "test", {"chi2": chi2, "df": df, "p": p})

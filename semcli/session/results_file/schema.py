@@ -32,12 +32,15 @@ _RECORDS = (
     Record("origin", "session.estimates:DataOrigin", "path fingerprint reading"),
     Record("text", "errors:Span", "source start end"),
     Record("request", "data.sampling.request:SampleRequest", "rules condition row_range weight survey standardize"),
-    Record("survey", "data.sampling.request:SurveyDeclaration", "psu weight strata fpc single_unit subpopulation"),
+    Record(
+        "survey", "data.sampling.request:SurveyDeclaration", "psu weight strata fpc single_unit subpopulation stages"
+    ),
     Record("single unit", "data.sampling.sample:SingleUnit"),
     Record(
         "row rules",
         "data.sampling.sample:RowRules",
-        "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met equations",
+        "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met equations "
+        "identifiers",
     ),
     Record("row requirement", "data.sampling.requirements:RowRequirement", "present either_present exceeds equals"),
     Record("design", "data.sampling.design:Design", "regressors"),
@@ -136,17 +139,32 @@ _RECORDS = (
         "gsem results",
         "models.gsem.results:GsemResults",
         "coefficients sample likelihood vce replicates failure warnings model maximization group_counts counts "
-        "is_infinite gradient iteration_values asymptote model_covariance value_labels is_fitted poisson_value",
+        "is_infinite gradient iteration_values asymptote model_covariance value_labels is_fitted poisson_value "
+        "at_bound unit_counts comparison",
+    ),
+    Record(
+        "gsem comparison",
+        "models.gsem.fit_comparison:FitComparison",
+        "chi2 df baseline_chi2 baseline_df within_srmr between_srmr intraclass_correlations is_on_bound",
     ),
     Record("gsem asymptote", "models.gsem.results:Asymptote", "directions covariance"),
     Record("gsem counts", "models.gsem.summaries:ResponseCounts", "observations failures time_at_risk"),
-    Record("gsem model", "models.gsem.model:Model", "responses groups covariances constraints omitted labels front"),
+    Record(
+        "gsem model",
+        "models.gsem.model:Model",
+        "responses groups covariances constraints omitted labels front latents integration level_weights "
+        "allows_negative_variances",
+    ),
+    Record("gsem latent", "models.gsem.latent_variables:Latent", "name level equation has_mean part_of"),
+    Record("gsem integration", "models.gsem.integration:Integration", "method points adaptations tolerance"),
+    Record("gsem integration method", "models.gsem.integration:Method"),
+    Record("gsem loading", "models.gsem.response:Loading", "multiplier latents"),
     Record(
         "gsem response",
         "models.gsem.response:Response",
-        "name distribution requirement exposure offset equations categories",
+        "name distribution requirement exposure offset equations categories level",
     ),
-    Record("gsem equation", "models.gsem.response:Equation", "name design is_base"),
+    Record("gsem equation", "models.gsem.response:Equation", "name design is_base loadings"),
     Record(
         "gsem distribution",
         "models.gsem.response:Distribution",

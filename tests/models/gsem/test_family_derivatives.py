@@ -121,7 +121,7 @@ def test_the_whole_likelihood_and_its_scores(responses, model):
     fitted = responses.session.results.active.results
     _, sample = settled_sample(responses.session, gsem.estimator(responses.session, gsem.parse(Span(model))))
     likelihood = LogLikelihood(fitted.model, sample, all_moments(fitted.model.responses, sample))
-    free = likelihood.centred(fitted.coefficients.values)[fitted.model.free.own_rows] * 1.01
+    free = likelihood.coordinates.centred(fitted.coefficients.values)[fitted.model.free.own_rows] * 1.01
     with np.errstate(all="ignore"):
         point = likelihood.at(free)
         moved = [(likelihood.at(free + step), likelihood.at(free - step)) for step in 1e-5 * np.eye(len(free))]

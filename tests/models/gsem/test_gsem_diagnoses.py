@@ -26,8 +26,7 @@ REFUSALS = {
     "gsem (count <- x, poisson exposure(size)), offset(w)": (198, "applies to no response"),
     "gsem (rank <- x _cons@1, ologit)": (198, "cutpoints in place of an intercept"),
     "gsem (1.rank <- x, mlogit)": (198, "base category"),
-    "gsem (F -> binary failed, logit)": (199, "latent variable"),
-    "gsem (binary <- x M1[cluster], logit)": (199, "latent variable"),
+    "gsem (F -> binary failed, logit)": (503, "not identified"),
     "gsem (binary failed <- , logit), lclass(C 2)": (199, "lclass"),
     "gsem (normal <- i.cluster#i.trials#i.count)": (908, "too many regressors"),
     "generate copy = 2 * x\ngsem (copy <- x)": (459, "exact linear function"),
@@ -108,11 +107,11 @@ def test_the_other_commands_options_get_advice(responses):
         "svy: gsem (binary <- x, logit), nolog"
     )
     assert "lrtest" in responses.error("gsem (binary <- x, logit)\nestat gof").hint
-    assert "margins" in responses.error("gsem, standardized").hint
+    assert "maximum likelihood" in responses.error("gsem (binary <- x, logit), method(ml)").hint
 
 
 def test_what_gsem_lacks_can_be_skipped(shell):
-    script = "gsem (F -> x1 x2 x3)\nestat ic\ngenerate b = sex == 1\nlogit b x1\nestat gof\ndisplay e(N)"
+    script = "gsem (x1 x2 x3 <- ), lclass(C 2)\nestat ic\ngenerate b = sex == 1\nlogit b x1\nestat gof\ndisplay e(N)"
     assert "301" in shell.ok("do", "-", "--data", "holzinger", "--skip-unsupported", stdin=script)
 
 

@@ -86,7 +86,7 @@ class PotentialOutcomes:
     def used_rows(self) -> list[int]:
         """Of e(b)."""
         involved = {self.connection.outcome, *self.connection.mediators}
-        positions = [place for place, parameter in enumerate(self.model.parameters) if parameter.response in involved]
+        positions = [place for place, parameter in enumerate(self.model.parameters) if parameter.owner in involved]
         return [self.model.rows_of(position)[self.group] for position in positions]
 
     def means(self, coefficients: Floats, points: int | None = None) -> Floats:
@@ -168,7 +168,7 @@ class PotentialOutcomes:
             if pair[0] in scores and pair[1] in scores:
                 variances = [parameters[model.ancillary_positions(number)[0]] for number in pair]
                 i, j = map(numbers.index, pair)
-                correlations[i, j] = correlations[j, i] = parameters[model.covariance_position(pair)] / np.sqrt(
+                correlations[i, j] = correlations[j, i] = parameters[model.moment_positions[pair]] / np.sqrt(
                     np.prod(variances)
                 )
         loadings = np.linalg.cholesky(correlations)[-1]

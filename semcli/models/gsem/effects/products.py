@@ -24,13 +24,18 @@ class PathMatrix:
 
     def __init__(self, model: Model, group: int) -> None:
         self.model = model
-        equations = [equation.name for response in model.responses for equation in response.fitted_equations]
+        equations = [equation.name for _, equation in model.equations if not equation.is_base]
         self.index = {(name, True): place for place, name in enumerate(equations)}
         linear = {response.name for response in model.responses if response.distribution.is_linear}
+        linear |= {latent.name for latent in model.latents if latent.equation}
         self.entries = []  # target, source and row of e(b)
         self.sources: dict[str, dict[str, int]] = defaultdict(dict)  # by variable: its regressors' places
         for position, (role, _, equation, regressor) in enumerate(model.parameters):
-            if role is Role.COEFFICIENT and regressor.status is Status.ESTIMATED and len(regressor.parts) == 1:
+            if (
+                role in (Role.COEFFICIENT, Role.LOADING)
+                and regressor.status is Status.ESTIMATED
+                and len(regressor.parts) == 1
+            ):
                 source = self.index.setdefault((regressor.label, regressor.label in linear), len(self.index))
                 self.sources[regressor.parts[0].variable][regressor.label] = source
                 self.entries.append((self.index[equation, True], source, model.rows_of(position)[group]))
@@ -51,7 +56,7 @@ class PathMatrix:
 
     def ends(self, connection: Connection) -> list[tuple[int, int]]:
         """Each of the outcome's equations, with each of the source's regressors that leads to it."""
-        equations = self.model.responses[connection.outcome].fitted_equations
+        equations = self.model.fitted_equations(connection.outcome)
         pairs = product((self.index[own.name, True] for own in equations), self.sources[connection.source].values())
         return [(target, source) for target, source in pairs if target in ancestors(self._children, source)]
 

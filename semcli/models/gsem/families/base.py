@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,6 +39,20 @@ class Guess(NamedTuple):
     scale: float = 1.0  # a natural unit of the linear predictor
 
 
+class Slopes(NamedTuple):
+    """The derivatives of a log density in its arguments. Each is an array that broadcasts to the shape of η."""
+
+    first: Sequence[Floats] | Floats
+    second: Sequence[Sequence[Floats]] | Floats  # only [a][b] with b ≤ a is read
+
+
+class LazyDensity(NamedTuple):
+    """A log density whose derivatives are found only if they are asked for."""
+
+    value: Floats
+    slopes: Callable[[], Slopes]
+
+
 class Family(ABC):
     """A response's distribution in some rows, given its linear predictors η and its ancillary parameters.
 
@@ -68,6 +82,16 @@ class Family(ABC):
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         """With derivatives in each η, and then in each combination of `ancillary_loadings`."""
 
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        """The log density at many values of the latent variables. The common families have faster forms."""
+        jet = self.log_density(etas, ancillary)
+        # What overflows at a far node has no posterior weight, but infinity times 0 would spoil the sums.
+        is_lost = ~np.isfinite(jet.second).all(axis=(0, 1)) | (jet.value < -1e100)
+        if not is_lost.any():
+            return LazyDensity(jet.value, lambda: Slopes(jet.first, jet.second))
+        value = np.where(is_lost, -np.inf, jet.value)
+        return LazyDensity(value, lambda: Slopes(np.where(is_lost, 0.0, jet.first), np.where(is_lost, 0.0, jet.second)))
+
     def ancillary_loadings(self) -> list[Floats]:
         """Matrices of rows by ancillary parameters. Each gives a combination of those that the density depends on."""
         return [np.ones((len(self.y), 1)) for _ in self.response.ancillary_names]
@@ -92,3 +116,8 @@ def weighted_mean(values: Floats | float, weights: Floats) -> float:
 
 def weighted_variance(values: Floats, weights: Floats) -> float:
     return weighted_mean((values - weighted_mean(values, weights)) ** 2, weights)
+
+
+def bounded_exp(values: Floats) -> Floats:
+    """In place. Beyond the bound a node has no weight, and below it products of the result stay finite."""
+    return np.exp(np.minimum(values, 200.0, out=values), out=values)

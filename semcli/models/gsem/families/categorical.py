@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -10,9 +11,19 @@ import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats, Integers
-from semcli.models.gsem.families.base import INVERSE_LINKS, Family, Guess, Violation, weighted_mean
+from semcli.models.gsem.families.base import (
+    INVERSE_LINKS,
+    Family,
+    Guess,
+    LazyDensity,
+    Slopes,
+    Violation,
+    bounded_exp,
+    weighted_mean,
+)
 from semcli.numerics import jets
 from semcli.numerics.jets import Jet
+from semcli.syntax.families import Link
 
 
 class Categorical(Family):
@@ -37,7 +48,7 @@ class Categorical(Family):
 
     def cdf(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         cumulative = self.probabilities(etas, ancillary).cumsum(axis=0)
-        return cumulative[self.category, np.arange(len(self.y))]
+        return np.asarray(np.take_along_axis(cumulative, np.broadcast_to(self.category, cumulative[:1].shape), 0)[0])
 
 
 class Ordinal(Categorical):
@@ -60,6 +71,44 @@ class Ordinal(Categorical):
         return INVERSE_LINKS[self.settings.link].log_interval(
             eta - above, eta - below, has_lower=self.category < len(ancillary), has_upper=self.category > 0
         )
+
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        if self.settings.link is Link.LOGIT:
+            return self._logit_at_nodes(etas[0], ancillary)
+        if self.settings.link is Link.PROBIT:
+            return self._probit_at_nodes(etas[0], ancillary)
+        return super().at_nodes(etas, ancillary)
+
+    def _logit_at_nodes(self, eta: Floats, cuts: Floats) -> LazyDensity:
+        """F(a) - F(b) = F(a) F(-b) (1 - exp(b - a)), and a - b is the gap between two cutpoints, whatever η is."""
+        ends = np.concatenate([[-np.inf], cuts, [np.inf]])
+        gaps = np.diff(ends)
+        exceeds_lower = np.reciprocal(bounded_exp(ends[self.category] - eta) + 1)
+        within_upper = np.reciprocal(bounded_exp(eta - ends[self.category + 1]) + 1)
+
+        def slopes() -> Slopes:
+            of_gap = (1 / np.expm1(gaps))[self.category]
+            bend = of_gap * (1 + of_gap)
+            upward, downward = 1 - exceeds_lower, 1 - within_upper
+            lower, upper = upward * exceeds_lower, downward * within_upper
+            first = [upward - downward, -of_gap - upward, of_gap + downward]
+            return Slopes(first, [[-lower - upper], [lower, -bend - lower], [upper, bend, -bend - upper]])
+
+        return LazyDensity(np.log(exceeds_lower * within_upper) + np.log(-np.expm1(-gaps))[self.category], slopes)
+
+    def _probit_at_nodes(self, eta: Floats, cuts: Floats) -> LazyDensity:
+        ends = np.concatenate([[-1e10], cuts, [1e10]])
+        lower, upper = ends[self.category] - eta, ends[self.category + 1] - eta
+        # The difference is taken in the nearer tail, where neither term rounds to 1.
+        larger = special.log_ndtr(np.minimum(upper, -lower))
+        value = larger + np.log(-np.expm1(special.log_ndtr(np.minimum(lower, -upper)) - larger))
+
+        def slopes() -> Slopes:
+            a, b = (np.exp(-0.5 * z * z - 0.5 * math.log(2 * math.pi) - value) for z in (lower, upper))
+            aa, ab, bb = a * (lower - a), a * b, -b * (upper + b)
+            return Slopes([a - b, -a, b], [[aa + 2 * ab + bb], [-aa - ab, aa], [-ab - bb, ab, bb]])
+
+        return LazyDensity(value, slopes)
 
     def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         link, eta = INVERSE_LINKS[self.settings.link], etas[0]
@@ -91,6 +140,25 @@ class Multinomial(Categorical):
         second = shares[:, None] * shares
         second[np.diag_indices(len(shares))] = -shares * others
         return Jet(value, np.where(is_own, others, -shares), second)
+
+    @cached_property
+    def _is_own(self) -> Floats:
+        """(equations, rows)."""
+        return np.delete(np.eye(len(self.response.categories)), self._base, axis=0)[:, self.category]
+
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        odds = [bounded_exp(eta.copy()) for eta in etas]
+        total = sum(odds, np.ones(1))
+        own_eta = sum(np.minimum(eta, 200.0) * is_own for eta, is_own in zip(etas, self._is_own, strict=True))
+
+        def slopes() -> Slopes:
+            shares = [own / total for own in odds]
+            second = [
+                [*(share * other for other in shares[:rank]), share * (share - 1)] for rank, share in enumerate(shares)
+            ]
+            return Slopes([is_own - share for is_own, share in zip(self._is_own, shares, strict=True)], second)
+
+        return LazyDensity(own_eta - np.log(total), slopes)
 
     def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return np.exp(self._log_probabilities(etas))

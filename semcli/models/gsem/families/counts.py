@@ -10,7 +10,16 @@ import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats
-from semcli.models.gsem.families.base import Family, Guess, Violation, weighted_mean, weighted_variance
+from semcli.models.gsem.families.base import (
+    Family,
+    Guess,
+    LazyDensity,
+    Slopes,
+    Violation,
+    bounded_exp,
+    weighted_mean,
+    weighted_variance,
+)
 from semcli.models.gsem.response import Dispersion
 from semcli.numerics import jets
 from semcli.numerics.error_distributions import Logistic
@@ -54,6 +63,12 @@ class Poisson(_Counts):
         (eta,) = jets.arguments(etas[0])
         log_shape = eta * 0.0 + np.log1p(self.values_of(self.settings.truncation))
         return density - log_gamma_tail(log_shape, eta, is_upper=False)  # P(Y > k) is the gamma tail P(k + 1, μ)
+
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        if self.settings.truncation is not None:
+            return super().at_nodes(etas, ancillary)
+        mean = bounded_exp(etas[0].copy())
+        return LazyDensity(self.y * etas[0] - mean - self._log_factorial, lambda: Slopes([self.y - mean], [[-mean]]))
 
     def cdf(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         mean = np.exp(etas[0])

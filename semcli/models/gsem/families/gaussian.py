@@ -9,7 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.models.gsem.families.base import ContinuousFamily, Guess, Violation, weighted_mean, weighted_variance
+from semcli.models.gsem.families.base import (
+    ContinuousFamily,
+    Guess,
+    LazyDensity,
+    Slopes,
+    Violation,
+    weighted_mean,
+    weighted_variance,
+)
 from semcli.numerics import jets
 from semcli.numerics.error_distributions import Normal
 from semcli.numerics.jets import Jet
@@ -73,6 +81,19 @@ class Gaussian(ContinuousFamily):
             return exact
         censored = Normal().log_interval(z_lower, (-mean + upper) * per_sd, ~np.isnan(lower), ~np.isnan(upper))
         return jets.where(lower == upper, exact, censored)
+
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        if not self.settings.is_linear:
+            return super().at_nodes(etas, ancillary)
+        residuals, precision = self.y - etas[0], 1 / ancillary[:1]
+        squares = residuals * residuals * precision
+
+        def slopes() -> Slopes:
+            in_eta = residuals * precision
+            second = [[-precision], [-in_eta * precision, (0.5 - squares) * precision**2]]
+            return Slopes([in_eta, (squares - 1) * (0.5 * precision)], second)
+
+        return LazyDensity(0.5 * np.log(precision / (2 * math.pi)) - 0.5 * squares, slopes)
 
     def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         """Of the response before any censoring."""

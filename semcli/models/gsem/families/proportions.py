@@ -15,13 +15,17 @@ from semcli.models.gsem.families.base import (
     ContinuousFamily,
     Family,
     Guess,
+    LazyDensity,
+    Slopes,
     Violation,
+    bounded_exp,
     weighted_mean,
     weighted_variance,
 )
 from semcli.numerics import jets
 from semcli.numerics.gamma_functions import log_gamma_of_exp
 from semcli.numerics.jets import Jet
+from semcli.syntax.families import Link
 
 
 class Bernoulli(Family):
@@ -36,6 +40,34 @@ class Bernoulli(Family):
 
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         return jets.of_one_argument(INVERSE_LINKS[self.settings.link].log_tail(etas[0], self._is_success))
+
+    @cached_property
+    def _minus_sign(self) -> Floats:
+        return np.where(self._is_success, -1.0, 1.0)
+
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        if self.settings.link is Link.PROBIT:
+            return self._probit_at_nodes(etas[0])
+        if self.settings.link is not Link.LOGIT:
+            return super().at_nodes(etas, ancillary)
+        odds_against = bounded_exp(etas[0] * self._minus_sign)
+        probability = np.reciprocal(odds_against + 1)
+
+        def slopes() -> Slopes:
+            minus_rest = probability - 1
+            return Slopes([minus_rest * self._minus_sign], [[minus_rest * probability]])
+
+        return LazyDensity(np.log(probability), slopes)
+
+    def _probit_at_nodes(self, eta: Floats) -> LazyDensity:
+        z = eta * -self._minus_sign
+        value = special.log_ndtr(z)
+
+        def slopes() -> Slopes:
+            mills = np.exp(-0.5 * z * z - 0.5 * math.log(2 * math.pi) - value)
+            return Slopes([mills * -self._minus_sign], [[-mills * (mills + z)]])
+
+        return LazyDensity(value, slopes)
 
     def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return INVERSE_LINKS[self.settings.link].cdf(etas[0])
@@ -71,6 +103,13 @@ class Binomial(Family):
         successes = jets.of_one_argument(link.log_cdf(etas[0])) * self.y
         failures = jets.of_one_argument(link.log_survival(etas[0])) * (self.trials - self.y)
         return successes + failures + self._log_combinations
+
+    def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
+        if self.settings.link is not Link.LOGIT:
+            return super().at_nodes(etas, ancillary)
+        log_failure, success, curvature = INVERSE_LINKS[Link.LOGIT].log_cdf(-etas[0])
+        value = self.y * etas[0] + self.trials * log_failure + self._log_combinations
+        return LazyDensity(value, lambda: Slopes([self.y - self.trials * success], [[self.trials * curvature]]))
 
     def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return self.trials * INVERSE_LINKS[self.settings.link].cdf(etas[0])

@@ -59,7 +59,7 @@ class LavaanEstimator(SemEstimator):
         if ("groupequal" in options or "grouppartial" in options) and not groups.variable:
             raise SemError("groupequal() and grouppartial() need the option group()")
         listed = [unquote(word.text.rstrip(",")) for word in words(options.span("grouppartial") or Span(""))]
-        relations = _with_column_names(self.workspace, parse_lavaan(";".join(listed)).relations, compiler)
+        relations = with_column_names(self.workspace, parse_lavaan(";".join(listed)).relations, compiler)
         exceptions = [named_cell(relation) for relation in relations]
         table = compiler.table(groups, class_names(options), exceptions, thresholds)
         for text, cell in zip(listed, exceptions, strict=False):
@@ -91,7 +91,7 @@ def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: 
     relations, statements = parse_lavaan("\n".join([model_text(call), options.text("constraints")]))
     if not relations:
         raise call.text.error("the model has no =~, ~ or ~~ line")
-    relations = _with_column_names(workspace, relations)
+    relations = with_column_names(workspace, relations)
     settings = with_search_options(settings, options, is_summary=workspace.is_summary)
     switches = read_switches(options, relations, settings)
     variables = LavaanCompiler(relations, switches).variables
@@ -131,7 +131,7 @@ def _latent_names(relations: Iterable[Relation]) -> set[str]:
     return {relation.left.replace(".", "_") for relation in relations if relation.operator == "=~"}
 
 
-def _with_column_names(
+def with_column_names(
     workspace: Workspace, relations: list[Relation], model: LavaanCompiler | None = None
 ) -> list[Relation]:
     """With a `model`, the relations may name only its variables."""

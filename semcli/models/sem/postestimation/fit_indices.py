@@ -3,66 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.sampling.moments import correlations, standard_deviations
+from semcli.inference.fit_tests import Tests
 from semcli.models.sem.estimation.fit import Fit, ScaledTest
 from semcli.models.sem.estimation.settings import Dialect
-from semcli.numerics.distributions import chi2_tail
 from semcli.numerics.linalg import inverse, lower_triangle, outer
-
-
-class Tests(NamedTuple):
-    """The model and the baseline, each against the saturated model."""
-
-    chi2: float
-    df: int
-    baseline_chi2: float
-    baseline_df: int
-
-    @property
-    def p(self) -> float:
-        return chi2_tail(self.chi2, self.df)
-
-    @property
-    def baseline_p(self) -> float:
-        return chi2_tail(self.baseline_chi2, self.baseline_df)
-
-    @property
-    def excess(self) -> float:
-        """The estimated noncentrality. With no degrees of freedom nothing is tested, so it is 0."""
-        return float(np.maximum(self.chi2 - self.df, 0.0)) * (self.df > 0)
-
-    @property
-    def cfi(self) -> float:
-        """1 - (χ² - df) / max(χ²_b - df_b, χ² - df) (Bentler 1990)."""
-        worst = float(np.maximum(self.baseline_chi2 - self.baseline_df, self.excess))
-        return 1.0 if worst == 0 else 1 - self.excess / worst
-
-    @property
-    def tli(self) -> float:
-        """(χ²_b/df_b - χ²/df) / (χ²_b/df_b - 1) (Tucker and Lewis 1973)."""
-        if self.df == 0 and not math.isnan(self.chi2):
-            return 1.0
-        baseline = _ratio(self.baseline_chi2, self.baseline_df)
-        return _ratio(baseline - _ratio(self.chi2, self.df), baseline - 1)
-
-    @property
-    def nfi(self) -> float:
-        """1 - χ²/χ²_b (Bentler and Bonett 1980)."""
-        return 1 - _ratio(self.chi2, self.baseline_chi2)
-
-    @property
-    def ifi(self) -> float:
-        """(χ²_b - χ²) / (χ²_b - df) (Bollen 1989)."""
-        return _ratio(self.baseline_chi2 - self.chi2, self.baseline_chi2 - self.df)
-
-
-def _ratio(numerator: float, denominator: float) -> float:
-    return numerator / denominator if denominator else math.nan
 
 
 def model_tests(fit: Fit, scaled: ScaledTest | None = None) -> Tests:
@@ -72,42 +21,16 @@ def model_tests(fit: Fit, scaled: ScaledTest | None = None) -> Tests:
     return tests._replace(chi2=scaled.model.apply(tests.chi2), baseline_chi2=scaled.baseline.apply(tests.baseline_chi2))
 
 
-def _rmsea_divisor(fit: Fit, df: int) -> float:
-    """Stata divides by N - 1; lavaan by the count that multiplies its discrepancy."""
+def rmsea_count(fit: Fit) -> float:
+    """For each group. Stata has N - 1, and lavaan the count that multiplies its discrepancy."""
     size = fit.table.groups.size
-    count = fit.count - 1
     if fit.settings.dialect is Dialect.LAVAAN:
-        count = fit.count - size * fit.settings.wishart
-    return count * df / size
+        return (fit.count - size * fit.settings.wishart) / size
+    return (fit.count - 1) / size
 
 
 def rmsea(fit: Fit, tests: Tests) -> float:
-    """sqrt(G (χ² - df) / ((N - 1) df)) (Browne and Cudeck 1993; Steiger 1998 for groups)."""
-    return math.sqrt(tests.excess / _rmsea_divisor(fit, tests.df)) if tests.df > 0 else tests.excess
-
-
-def rmsea_interval(fit: Fit, tests: Tests) -> tuple[float, float]:
-    """The 90% interval, from the noncentralities that put χ² at the 95th and 5th percentiles."""
-    from scipy.special import chndtrinc
-
-    if math.isnan(tests.chi2) or tests.df <= 0:
-        return 0.0, tests.excess
-    lower, upper = (
-        math.sqrt(chndtrinc(tests.chi2, tests.df, share) / _rmsea_divisor(fit, tests.df))
-        if 1 - tests.p > share
-        else 0.0
-        for share in (0.95, 0.05)
-    )
-    return lower, upper
-
-
-def close_fit_probability(fit: Fit, tests: Tests) -> float:
-    """The p-value of RMSEA ≤ 0.05."""
-    from scipy.special import chndtr
-
-    if tests.df <= 0:
-        return 1.0 + tests.excess
-    return 1 - float(chndtr(tests.chi2, tests.df, 0.05**2 * _rmsea_divisor(fit, tests.df)))
+    return tests.rmsea(rmsea_count(fit))
 
 
 def changes(restricted: Fit, free: Fit) -> tuple[float, float]:

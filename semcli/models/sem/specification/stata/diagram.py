@@ -46,6 +46,7 @@ class Naming(NamedTuple):
     abbreviate: bool = True
     operated: Callable[[Span], str] | None = None  # resolves L.x to the name of a derived column
     factors: Callable[[Span], list[str]] | None = None  # resolves a word with factor-variable operators
+    at_level: Callable[[Span], str] | None = None  # resolves a latent variable of gsem, however its level is spelled
 
     def is_latent(self, name: str) -> bool:
         if self.latents is not None:
@@ -54,6 +55,8 @@ class Naming(NamedTuple):
 
     def resolve(self, span: Span) -> list[str]:
         text = span.text
+        if self.at_level and (latent := self.at_level(span)):
+            return [latent]
         if text == CONSTANT or (is_name(text) and self.is_latent(text)):
             return [text]
         if text.startswith("e."):

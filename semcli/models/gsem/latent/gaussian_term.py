@@ -1,0 +1,146 @@
+"""The likelihood of linear responses, with the innermost level's linear shocks integrated in closed form.
+
+In a unit, y = Bx + Zb + e has the covariance matrix V = diag(Σ) + ZGZ'. With W = Σ⁻¹ for the responses that a row
+has, residuals r, T = Σ Z'WZ, c = Σ Z'Wr, N = (I + TG)⁻¹ and P = GN, Woodbury's identity gives
+
+    -2 ln L = Σ (ln|2πΣ| + r'Wr) - c'Pc + ln|I + TG|.
+
+G may be singular, or even indefinite. A *cell* is the rows of one unit that have the same responses. Arrays here have
+the rows, cells or units on their first axis, and the nodes of the other shocks on their second.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from semcli.arrays import Floats, Integers
+from semcli.models.gsem.latent.density_terms import column_matrix, linear_outcomes, padded_precisions
+from semcli.models.gsem.latent.expansion import Feature
+from semcli.models.gsem.latent.nests import Nest
+from semcli.models.gsem.latent.node_terms import NodeShocks
+from semcli.models.gsem.latent.reduced_form import GaussianForm
+from semcli.models.gsem.model import Model
+from semcli.numerics.linalg import outer, times_vector
+
+
+class Adder:
+    """Weighted sums along the first axis."""
+
+    def __init__(self, targets: Integers, count: int, weights: Floats | None = None) -> None:
+        self._is_identity = weights is None and np.array_equal(targets, np.arange(count))
+        entries = np.ones(len(targets)) if weights is None else weights
+        self._matrix = sparse.csr_array((entries, (targets, np.arange(len(targets)))), shape=(count, len(targets)))
+
+    def __call__(self, values: Floats) -> Floats:
+        if self._is_identity:
+            return values
+        sums = np.asarray(self._matrix @ values.reshape(len(values), -1))
+        return sums.reshape(len(sums), *values.shape[1:])
+
+
+class GaussianRows:
+    """The data of one block, with the rows in order of their patterns and then of their units."""
+
+    def __init__(self, model: Model, form: GaussianForm, nest: Nest) -> None:
+        self.form, self.unit_count = form, nest.unit_count(-1)
+        outcomes, is_present = linear_outcomes(model, form.numbers, nest.sample)
+        packed = np.ascontiguousarray(np.packbits(is_present, axis=1))
+        _, examples, pattern = np.unique(
+            packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+        )
+        order = np.argsort(pattern, kind="stable")
+        self.patterns, self.pattern = is_present[examples], pattern[order]
+        self.pattern_rows = [slice(*ends) for ends in pairwise(np.cumsum([0, *np.bincount(pattern)]).tolist())]
+        sample = nest.sample.part(order)
+        self.outcomes, self.unit, self.weights = outcomes[order], nest.units[-1][order], sample.row_weights
+        self.regressors = column_matrix([own.column for own in form.regressors], sample).T.copy()
+        self.multipliers = column_matrix([own.column for own in form.multipliers], sample).T.copy()
+
+        is_first = (np.diff(self.unit, prepend=-1) != 0) | (np.diff(self.pattern, prepend=-1) != 0)
+        self.cell = np.cumsum(is_first) - 1
+        self.cell_unit, self.cell_pattern = self.unit[is_first], self.pattern[is_first]
+        self.rows_to_units = Adder(self.unit, self.unit_count, sample.weights)
+        self.rows_to_cells = Adder(self.cell, len(self.cell_unit), sample.weights)
+        self.cells_to_units = Adder(self.cell_unit, self.unit_count)
+        self.cells_to_patterns = Adder(self.cell_pattern, len(self.patterns))
+
+    def at_nodes(self, columns: Floats, features: Sequence[Feature], shocks: NodeShocks) -> Floats:
+        values = np.broadcast_to(columns[:, None, :], (len(columns), shocks.shape[0], len(features)))
+        if any(feature.shocks for feature in features):
+            values = values * np.stack([shocks.product(own.shocks).T for own in features], axis=-1)[self.unit]
+        return values
+
+    def times_precision(self, values: Floats, precisions: Floats) -> Floats:
+        flat, nodes = values.reshape(-1, values.shape[-1]), values.shape[1]
+        result = np.empty_like(flat)
+        for rows, precision in zip(self.pattern_rows, precisions, strict=True):
+            own = slice(rows.start * nodes, rows.stop * nodes)
+            np.matmul(flat[own], precision, out=result[own])
+        return result.reshape(values.shape)
+
+
+class Posterior(NamedTuple):
+    """Of the random coefficients, by unit."""
+
+    cell_moments: Floats  # Σ w zz' of the multipliers, by cell
+    information: Floats  # T
+    shrinkage: Floats  # N
+    covariance: Floats  # P
+    scores: Floats  # h = Nc = Z'V⁻¹r; the posterior mean is Gh
+
+
+class GaussianValue:
+    def __init__(self, rows: GaussianRows, reduced: Floats, shocks: NodeShocks) -> None:
+        self.rows, form, size = rows, rows.form, len(rows.form.numbers)
+        self.regressors = rows.at_nodes(rows.regressors, form.regressors, shocks)
+        self.multipliers = rows.at_nodes(rows.multipliers, form.multipliers, shocks)
+        self.precisions, constants = padded_precisions(form.errors.symmetric(reduced, size), rows.patterns)
+        self.effect_covariance = form.effects.symmetric(reduced, len(form.effect_responses))
+        coefficients = form.coefficients.matrix(reduced, (size, len(form.regressors)))
+        residuals = rows.outcomes[:, None, :] - np.tensordot(self.regressors, coefficients.T, 1)
+        self.weighted_residuals = rows.times_precision(residuals, self.precisions)
+        squares = np.einsum("nkp,nkp->nk", residuals, self.weighted_residuals)
+        self.deviance = rows.rows_to_units(squares + constants[rows.pattern, None])
+        self.posterior = self._integrate() if len(form.effect_responses) else None
+
+    def _integrate(self) -> Posterior:
+        rows, covariance = self.rows, self.effect_covariance
+        r, a = rows.form.effect_responses, rows.form.effect_multipliers
+        moments = rows.rows_to_cells(outer(self.multipliers, self.multipliers))
+        precisions = self.precisions[:, r[:, None], r][rows.cell_pattern, None]
+        information = rows.cells_to_units(moments[..., a[:, None], a] * precisions)
+        totals = rows.rows_to_units(self.multipliers[..., a] * self.weighted_residuals[..., r])
+        system = np.eye(len(r)) + information @ covariance
+        signs, log_determinants = np.linalg.slogdet(system)
+        if not (signs > 0).all() or not np.isfinite(log_determinants).all() or not _is_definite(system, covariance):
+            self.deviance = self.deviance + np.nan
+            system = np.broadcast_to(np.eye(len(r)), system.shape)
+        shrinkage = np.linalg.inv(system)
+        scores = times_vector(shrinkage, totals)
+        self.deviance = self.deviance + log_determinants - (scores @ covariance * totals).sum(axis=-1)
+        return Posterior(moments, information, shrinkage, covariance @ shrinkage, scores)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """V⁻¹r, which is W times the residuals from the posterior means."""
+        if self.posterior is None:
+            return self.weighted_residuals
+        rows, form = self.rows, self.rows.form
+        means = self.posterior.scores @ self.effect_covariance
+        effects = means[rows.unit] * self.multipliers[..., form.effect_multipliers]
+        fitted = np.tensordot(effects, np.eye(len(form.numbers))[form.effect_responses], 1)
+        return self.weighted_residuals - rows.times_precision(fitted, self.precisions)
+
+
+def _is_definite(systems: Floats, covariance: Floats) -> bool:
+    """Whether V is, given a positive determinant. That needs two negative eigenvalues of G to go wrong."""
+    values = np.linalg.eigvalsh(covariance)
+    if len(values) < 2 or values[1] > -1e-12 * abs(values[-1]):
+        return True
+    return bool((np.linalg.eigvals(systems).real > 0).all())

@@ -1,0 +1,1 @@
+"""What is computed from a fitted `gsem` model that has latent variables."""

@@ -1,0 +1,111 @@
+"""`estat gof` after a linear `gsem` model that has latent variables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+
+from semcli.data.matrix import named_matrix
+from semcli.errors import MissingFeatureError
+from semcli.inference.fit_tests import Tests
+from semcli.inference.information_criteria import aic, bic
+from semcli.models.gsem.fit_comparison import FitComparison
+from semcli.models.gsem.postestimation.saturated import compare_with_saturated, why_no_saturated_model
+from semcli.models.gsem.results import GsemResults
+from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.results import NO_OPTIMUM
+from semcli.session.sampling import redrawn_sample
+from semcli.session.session import Session
+from semcli.syntax.options import Options
+
+_Line = tuple[str, str, str, float, str]  # section, key, label, value and description
+
+
+def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Iterator[Block]:
+    estimates = session.results.require_active()
+    results = estimates.results
+    assert isinstance(results, GsemResults)
+    model = results.model
+    if reason := why_no_saturated_model(model):
+        hint = "There is no saturated model to test against: compare models with estat ic or lrtest."
+        raise MissingFeatureError(f"estat gof is not valid after {estimates.command}: {reason}", 321, hint=hint)
+    if "scaled" in options or "extra" in wanted:
+        raise options.where("scaled" if "scaled" in options else "stats").error("scaled and stats(extra) need sem")
+    comparison = results.comparison
+    if comparison is None:
+        sample = redrawn_sample(session, estimates, "estat gof", results.describes)
+        comparison = compare_with_saturated(model, results.coefficients.values, results.log_likelihood, sample)
+    if not results.converged:
+        yield NO_OPTIMUM
+    if results.is_pseudolikelihood:
+        yield Note("the fit has weights or robust errors, so only stats(residuals) is valid.")
+        wanted = ("residuals",)
+    lines = [
+        line
+        for name in ("chi2", "rmsea", "ic", "indices", "residuals")
+        if name in wanted
+        for line in _lines(name, results, comparison)
+    ]
+    session.results.returned = {key: float(value) for _, key, _, value, _ in lines}
+    columns = [
+        Column("value", "Value", "%9.3f"),
+        Column("description", "Description", "%-40s", hidden="nodescribe" in options),
+    ]
+    rows = [
+        Row(label, [value, text], (section,), {"statistic": key}, hidden=not label)
+        for section, key, label, value, text in lines
+    ]
+    yield Table("fit", columns, rows, stub="Fit statistic")
+    if "residuals" in wanted and model.cluster_levels:
+        names, groups = [response.name for response in model.responses], model.groups
+        session.results.returned["icc"] = named_matrix(comparison.intraclass_correlations, (), names)
+        headings = [Column(f"icc{group + 1}", groups.name(group), "%9.3f") for group in range(groups.size)]
+        rows = [
+            Row(name, own, keys={"variable": name})
+            for name, own in zip(names, comparison.intraclass_correlations.T.tolist(), strict=True)
+        ]
+        columns = headings if groups.variable else [Column("icc", "ICC", "%9.3f")]
+        yield Table("icc", columns, rows, "Intraclass correlations, from the saturated model")
+    if comparison.is_on_bound:
+        yield Note("the saturated model's between covariance matrix is singular, so the test is conservative.")
+
+
+def _lines(block: str, results: GsemResults, comparison: FitComparison) -> Iterator[_Line]:
+    tests = Tests(*comparison[:4])
+    count = results.sample.count / results.model.groups.size
+    if block == "chi2":
+        parts = (("ms", "model", tests.chi2, tests.df, tests.p), ("bs", "baseline", *tests[2:], tests.baseline_p))
+        for key, name, chi2, df, p in parts:
+            yield "Likelihood ratio", f"chi2_{key}", f"chi2_{key}({df})", chi2, f"{name} vs. saturated"
+            yield "Likelihood ratio", f"df_{key}", "", df, ""
+            yield "Likelihood ratio", f"p_{key}", "p > chi2", p, ""
+    elif block == "rmsea":
+        lower, upper = tests.rmsea_interval(count)
+        yield "Population error", "rmsea", "RMSEA", tests.rmsea(count), "Root mean squared error of approximation"
+        yield "Population error", "lb90_rmsea", "90% CI, lower bound", lower, ""
+        yield "Population error", "ub90_rmsea", "upper bound", upper, ""
+        yield "Population error", "pclose", "pclose", tests.close_fit_probability(count), "Probability RMSEA <= 0.05"
+    elif block == "ic":
+        value, rank = results.log_likelihood, len(results.model.free.own_rows)
+        yield "Information criteria", "aic", "AIC", aic(value, rank), "Akaike's information criterion"
+        yield (
+            "Information criteria",
+            "bic",
+            "BIC",
+            bic(value, rank, results.sample.count),
+            "Bayesian information criterion",
+        )
+    elif block == "indices":
+        yield "Baseline comparison", "cfi", "CFI", tests.cfi, "Comparative fit index"
+        yield "Baseline comparison", "tli", "TLI", tests.tli, "Tucker–Lewis index"
+    elif math.isnan(comparison.between_srmr):
+        yield "Size of residuals", "srmr_corr", "SRMR_corr", comparison.within_srmr, "From differences of correlations"
+    else:
+        yield (
+            "Size of residuals",
+            "srmr_within",
+            "SRMR within",
+            comparison.within_srmr,
+            "From differences of correlations",
+        )
+        yield "Size of residuals", "srmr_between", "SRMR between", comparison.between_srmr, ""
