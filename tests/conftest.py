@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
-from tests.support import Console, Shell, with_responses
+from tests.support import Console, Shell, with_levels, with_responses
 
 # A run in the background inherits an ignored Ctrl-C, and would pass that on to the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -33,3 +33,8 @@ def shell():
 @pytest.fixture
 def responses():
     return with_responses()
+
+
+@pytest.fixture
+def levels():
+    return with_levels()

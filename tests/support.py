@@ -164,3 +164,10 @@ def with_responses():
     console = Console()
     console.session.memory.load(read_dataset(FIXTURES / "gsem" / "responses.csv"))
     return console
+
+
+def with_levels():
+    """A session with simulated responses of several families, at nested and crossed levels."""
+    console = Console()
+    console.session.memory.load(read_dataset(FIXTURES / "latent" / "mixed.csv"))
+    return console

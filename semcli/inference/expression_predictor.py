@@ -63,6 +63,9 @@ class ExpressionPredictor(Predictor):
 
         return numerical_jacobian(total, replace(self.coefficients, values=coefficients))
 
+    def doubts(self, coefficients: Floats, data: Dataset) -> list[str]:
+        return list(dict.fromkeys(text for own in self.inner.values() for text in own.doubts(coefficients, data)))
+
     def designs(self, column: int) -> Sequence[Design]:
         return [design for own in self.inner.values() for design in own.designs(0)]
 

@@ -49,6 +49,10 @@ class Predictor(ABC):
         """Those that a column depends on, by which `margins` tells what is not estimable."""
         return ()
 
+    def doubts(self, coefficients: Floats, data: Dataset) -> list[str]:
+        """Why the predictions may be inaccurate."""
+        return []
+
     def remarks(self, data: Dataset, predicted: Mask) -> list[str]:
         """What the user should know of the predictions in these rows."""
         return []

@@ -29,6 +29,7 @@ class Likelihood(NamedTuple):
     rank: float  # the number of parameters
     null_value: float = math.nan  # of the model with only constants
     criterion: str = ""  # what another must share to be subtracted from this one; by default, the command
+    approximation: str = ""  # how its integral was found, if that is not exact
 
 
 class Variance(NamedTuple):

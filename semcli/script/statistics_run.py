@@ -69,7 +69,10 @@ class StatisticsRun:
 
     def _number_the_clusters(self, resampling: Resampling) -> None:
         data = self.before.data
-        data.require_new([self.cluster_name])
+        if self.cluster_name in resampling.clusters:
+            raise self.options.where("idcluster").error("idcluster() needs another variable than cluster()")
+        if self.cluster_name not in data.variables:  # scripts often make it first, so that the model can name it
+            data.require_new([self.cluster_name])
         clusters = group_rows(list(resampling.clusters.values()), data.row_count)
         data.put(self.cluster_name, Variable(clusters.of_row + 1.0, "long"))
 

@@ -1,9 +1,10 @@
-"""`estat gof` after a linear `gsem` model that has latent variables."""
+"""What needs the rows of a `gsem` fit again: `estat gof` of a linear model, and standardized estimates."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from semcli.data.matrix import named_matrix
 from semcli.errors import MissingFeatureError
@@ -14,6 +15,7 @@ from semcli.models.gsem.postestimation.saturated import compare_with_saturated, 
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.estimates import Estimates
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Options
@@ -72,7 +74,8 @@ def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Ite
 
 def _lines(block: str, results: GsemResults, comparison: FitComparison) -> Iterator[_Line]:
     tests = Tests(*comparison[:4])
-    count = results.sample.count / results.model.groups.size
+    # With one level this is sem's N - 1, and with two lavaan's N.
+    count = (results.sample.count - (not results.model.cluster_levels)) / results.model.groups.size
     if block == "chi2":
         parts = (("ms", "model", tests.chi2, tests.df, tests.p), ("bs", "baseline", *tests[2:], tests.baseline_p))
         for key, name, chi2, df, p in parts:
@@ -109,3 +112,13 @@ def _lines(block: str, results: GsemResults, comparison: FitComparison) -> Itera
             "From differences of correlations",
         )
         yield "Size of residuals", "srmr_between", "SRMR between", comparison.between_srmr, ""
+
+
+def standardized_results(session: Session, estimates: Estimates) -> GsemResults:
+    """Only for display: its coefficients no longer predict anything."""
+    from semcli.models.gsem.postestimation.standardized import standardized_estimates
+
+    results = estimates.results
+    assert isinstance(results, GsemResults)
+    sample = redrawn_sample(session, estimates, "standardized", results.describes)
+    return replace(results, coefficients=standardized_estimates(results, sample))

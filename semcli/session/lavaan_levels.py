@@ -75,8 +75,11 @@ def read_two_level(session: Session, call: Call, gsem: Command, shared: Iterable
     ]
     remarks = []
     if model.split_predictors:
-        text = "its moments at each level are estimated, where lavaan holds them at the saturated model's."
-        remarks.append(Remark(f"{', '.join(model.split_predictors)} is a predictor at both levels, so {text}"))
+        text = (
+            f"{', '.join(model.split_predictors)} is at both levels, so the moments of the predictors beside it are "
+            "estimated, as with nofixedx. lavaan holds them at the saturated model's."
+        )
+        remarks.append(Remark(text))
     if vce is Vce.ROBUST:
         remarks.append(Remark("the robust errors have Stata's factor M/(M - 1), and there is no scaled test."))
     return replace(

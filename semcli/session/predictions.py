@@ -64,7 +64,12 @@ def chosen_statistic(estimates: Estimates, options: Options) -> str:
         hint = f"Choose from: {', '.join(results.predictions)}." if results.predictions else ""
         raise SemError(f"predict, {statistic} is not valid after {estimates.command}", 321, hint=hint)
     for given in options.given:
-        if given.name != statistic and (given.name not in results.prediction_options or statistic == "expression"):
+        allowed = (
+            {"conditional", "intpoints"} & set(results.prediction_options)
+            if statistic == "expression"
+            else results.prediction_options
+        )
+        if given.name != statistic and given.name not in allowed:
             raise given.whole.error(f"option {given.name} not allowed with {statistic} after {estimates.command}")
     if estimates.request is not None and estimates.request.standardize:
         raise SemError("predict is not available after stdov; standardize the variables with egen instead", 321)
@@ -77,7 +82,9 @@ def read_predictor(session: Session, estimates: Estimates, options: Options, evi
         from semcli.inference.expression_predictor import ExpressionPredictor
 
         def inner(text: Span) -> Predictor:
-            return read_predictor(session, estimates, _covariate_options(estimates, text), evidence)
+            own = _covariate_options(estimates, text)
+            shared = [given for given in options.given if given.name != "expression" and given.name not in own]
+            return read_predictor(session, estimates, Options([*own.given, *shared]), evidence)
 
         return ExpressionPredictor(span, estimates.coefficients, session.scope(), inner)
     return estimates.results.predictor(statistic, options).given(evidence)
@@ -96,7 +103,7 @@ def margin_predictor(session: Session, estimates: Estimates, text: Span) -> Pred
     """`text` is what stands in predict()."""
     options = _covariate_options(estimates, text)
     if span := options.span("expression"):
-        if "se" in estimates.results.prediction_options:
+        if len(options.given) > 1 or "se" in estimates.results.prediction_options:
             hint = "margins, expression() takes an expression in predictions that are each averaged over them."
             raise span.error(
                 "predict(expression()) not allowed with margins after a model with latent variables", 498, hint

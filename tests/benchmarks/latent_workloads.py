@@ -116,7 +116,7 @@ WORKLOADS = {
     ),
     "twolevel": Workload(
         two_level_items,
-        f'lavaan "{two_level_text()}", cluster(id)',
+        f'lavaan "{two_level_text()}", cluster(id) test(none)',
         [Peer("lavaan", "lavaan", two_level_text(), "exact", SAME)],
         target=20,
     ),

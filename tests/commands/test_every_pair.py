@@ -180,15 +180,15 @@ AFTER_GSEM = (
 )
 
 
-LATENT = "gsem (z2 <- z1 i.group F, probit) (o1 o2 <- F, ologit) (m2 m3 <- F c.F#c.z1) (F <- z1)"
-MULTILEVEL = "gsem (z2 <- z1 i.group M[cluster], logit) (o1 <- y1 z1 M[cluster]@1, ologit) (y1 m2 <- z1) (m2 <- y1)"
+LATENT = "gsem (high <- z1 i.group F, probit) (o1 o4 <- F, ologit) (m2 m5 <- F c.F#c.z1) (F <- z1)"
+MULTILEVEL = "gsem (high <- z1 i.group M[cluster], logit) (o1 <- y4 z1 M[cluster]@1, ologit) (y1 m2 <- z1) (m2 <- y1)"
 LATENT_FITS = (
     f"{LATENT} if z1 < 2, vce(opg) listwise",
-    f"{LATENT} [pweight=weight], group(stratum)",
+    f"{LATENT} [pweight=weight], group(z2)",
     f"{MULTILEVEL} [fweight=count], vce(robust)",
     f"{MULTILEVEL}, intmethod(laplace)",
     f"{MULTILEVEL}, vce(bootstrap, cluster(cluster) reps(3) seed(1))",
-    f"generate upper = 1 + mod(cluster, 3)\nsvyset cluster, weight(upper) || _n, weight(weight)\nsvy: {MULTILEVEL}",
+    f"svyset cluster, weight(upper) || _n, weight(weight)\nsvy: {MULTILEVEL}",
 )
 AFTER_LATENT = ("gsem, standardized", "predict c*, latent se(d*)\nsummarize c1 d1", "estat quadrature, intpoints(5)")
 AFTER_ONE_LEVEL = ("estat irt, information", "estat slopes", "predict b*, scores\nsummarize b*")
@@ -204,8 +204,9 @@ def commands_after(script):
 @pytest.mark.parametrize("script", GENERALIZED_FITS + LATENT_FITS)
 def test_after_gsem_a_result_and_the_same_from_a_file(script):
     live, saved = with_data("survey"), with_data("survey")
-    live(f"quietly {{\n{script}\n}}\nestimates save fit")
-    saved("generate upper = 1 + mod(cluster, 3)\nestimates use fit")
+    prepared = "generate upper = 1 + mod(cluster, 3)\ngenerate high = o3 == 2"
+    live(f"quietly {{\n{prepared}\n{script}\n}}\nestimates save fit")
+    saved(f"{prepared}\nestimates use fit")
     for command in commands_after(script):
         result = outcome(live, command)
         assert result.strip() and not re.search(r"^refused|\b(nan|inf|None)\b", result), (command, result)

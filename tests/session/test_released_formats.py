@@ -69,6 +69,12 @@ def test_the_schema_saves_every_field(tag):
     assert getattr(record.python_type, "tag", tag) == tag
 
 
+@pytest.mark.parametrize("kind", ["levels", "items", "lavaan"])
+def test_latent_results_of_format_2(shell, kind):
+    shutil.copytree(FIXTURES / "formats" / "latent-2", ".", dirs_exist_ok=True)
+    assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)
+
+
 @pytest.mark.parametrize("kind", ["gsem", "separated", "mlogit"])
 def test_generalized_results_of_format_2(shell, kind):
     shutil.copytree(FIXTURES / "formats" / "generalized-2", ".", dirs_exist_ok=True)

@@ -113,10 +113,12 @@ def irt(session: Session, call: Call) -> Iterator[Block]:
     )
     if any(model.latent(item.trait).equation is not None for item in items):
         yield Note("a latent variable that has predictors is standardized by its error, with those at 0.")
-    if any(model.responses[item.number].predictors for item in items):
-        yield Note("the difficulties are those where the items' covariates are 0.")
+    if any(model.responses[item.number].predictors or model.responses[item.number].offset for item in items):
+        yield Note("the difficulties are those where the items' covariates and offsets are 0.")
     if "information" in options or "at" in options:
         yield from _information_tables(session, results, items, options.span("at") or Span("-3(1)3"))
+        if len(items) < len(model.responses):
+            yield Note("the test's information is that of these items alone, without the model's other responses.")
 
 
 def _information_tables(session: Session, results: GsemResults, items: list[Item], at: Span) -> Iterator[Table]:

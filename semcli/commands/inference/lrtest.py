@@ -79,6 +79,10 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     if "force" not in options:
         _require_comparable(session, small, large, is_corrected=is_bootstrap or "scaled" in options)
     yield from unconverged_warnings(small.models | large.models)
+    likelihoods = [own.results.likelihood for own in (small.models | large.models).values()]
+    if len(approximations := sorted({own.approximation for own in likelihoods if own} - {""})) > 1:
+        text = f"the models have different integrals, {' and '.join(approximations)}, whose errors count in this test."
+        yield Note(text, is_warning=True)
 
     fits = _fits(session, small, large, options)
     gain = large.side.log_likelihood - small.side.log_likelihood

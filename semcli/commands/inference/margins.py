@@ -104,6 +104,8 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
     intervals = estimated.intervals(style.level)
 
     yield from _notes(estimates, options, engine, predictors, rows.data)
+    doubts = (text for own in predictors for text in own.doubts(results.coefficients.values, rows.data))
+    yield from (Note(text, is_warning=True) for text in dict.fromkeys(doubts))
     if "nose" not in options and loses_precision(jacobian, results.coefficients.covariance):
         yield IMPRECISE_ERRORS
     yield margins_header(request, count, results.vce, estimated.df)

@@ -110,6 +110,8 @@ def compute(session: Session, call: Call) -> Prediction:
     is_predicted = np.asarray(~np.isnan(values).all(axis=1))
     for text in predictor.remarks(session.data, is_predicted):
         session.emit(Note(text))
+    for text in predictor.doubts(results.coefficients.values, session.data):
+        session.emit(Note(text, is_warning=True))
     return Prediction(
         list(predictor.names),
         list(predictor.labels),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 
 from semcli.errors import SemError
@@ -36,7 +35,6 @@ from semcli.session.declaration import Command, command
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import fit_and_show, replay
-from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.session.vce_options import read_vce, vce_options
 from semcli.syntax.families import EXPOSURE, OFFSET, FamilyName, Link
@@ -128,10 +126,10 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
         choices = choices._replace(ratio_heading=front.ratio_heading)
     is_lavaan = estimates.command == "lavaan"
     if "standardized" in options and results.is_fitted:
-        from semcli.models.gsem.postestimation.standardized import standardized_estimates, standardizing_notes
+        from semcli.models.gsem.postestimation.standardized import standardizing_notes
+        from semcli.session.gsem_fit import standardized_results
 
-        sample = redrawn_sample(session, estimates, "standardized", results.describes)
-        results = replace(results, coefficients=standardized_estimates(results, sample))
+        results = standardized_results(session, estimates)
         choices = choices._replace(is_standardized=True)
         notes = standardizing_notes(model)
     table = results_matrix(results.coefficients.stripes, shown_intervals(results, choices))

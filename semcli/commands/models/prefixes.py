@@ -104,10 +104,7 @@ def _require_distinct_units(estimator: Estimator, resampling: Resampling) -> Non
         name = identifiers[0]
         hint = f"Add cluster({name})"
         if resampling.kind is Vce.BOOTSTRAP:
-            hint = (
-                f"After generate new{name} = {name}, add cluster({name}) idcluster(new{name}), and write new{name} "
-                f"for {name} in the model"
-            )
+            hint += f" idcluster(new{name}), and write new{name} for {name} in the model"
         raise SemError(
             f"the {resampling.kind} of a multilevel model must take whole units, and keep them apart", hint=f"{hint}."
         )

@@ -17,7 +17,7 @@ from semcli.session.display_options import LEVEL
 from semcli.session.session import Session
 from semcli.session.vce_options import names_a_vce
 from semcli.syntax.abbreviations import choose
-from semcli.syntax.options import Option, parse_options
+from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import split
 from semcli.syntax.statement import Call, parse_statement
 
@@ -46,9 +46,8 @@ def svyset(session: Session, call: Call) -> Iterator[Block]:
             raise statement.weight.expression.error(f"{statement.weight.kind}s not allowed", 101)
         if stray := statement.condition or statement.row_range or statement.using:
             raise stray.error("svyset takes no if, in or using", 101)
-        later_options = parse_options(
-            [text for stage in later for text in parse_statement(stage).option_text], _SVYSET_OPTIONS
-        )
+        by_stage = [parse_options(parse_statement(stage).option_text, _SVYSET_OPTIONS) for stage in later]
+        later_options = Options(given for stage in by_stage for given in stage.given)
         if later and "fpc" in options:
             raise later[0].error("designs with several stages and a first-stage fpc() are not supported")
         for given in (options, later_options):

@@ -15,7 +15,6 @@ from semcli.report.diagram.export import SUFFIXES, save_figure
 from semcli.report.figures import results_figure, results_svg
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import command
-from semcli.session.display_options import refuse_after
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -46,17 +45,28 @@ def diagram(session: Session, call: Call) -> Iterator[Block]:
     """Draw the fitted model as a path diagram, with a panel per group. The file's suffix chooses the format:
     .svg (default), .dot or .gv, and with Graphviz or librsvg installed, .png or .pdf. With no file, print the SVG."""
     results = session.results.require_active().results
+    appearance = read_appearance(session, call.options, results)
+    results = as_drawn(session, results, appearance)
     if call.using is None:
         if "replace" in call.options:
             raise call.options.where("replace").error("option replace needs using FILE")
         # A warning printed beside the SVG would spoil it, and the picture carries its own.
-        yield Text(results_svg(results, read_appearance(session, call.options, results)), "diagram", newline=False)
+        yield Text(results_svg(results, appearance), "diagram", newline=False)
         return
     if not results.converged:
         yield NO_OPTIMUM
     path = output_path(call.using, SUFFIXES, "replace" in call.options)
-    save_figure(results_figure(results, read_appearance(session, call.options, results)), path)
+    save_figure(results_figure(results, appearance), path)
     yield saved(path)
+
+
+def as_drawn(session: Session, results: Results, appearance: Appearance) -> Results:
+    """`sem` standardizes its own estimates. `gsem` needs its rows for that."""
+    if appearance.standardized is None or isinstance(results, SemResults):
+        return results
+    from semcli.session.gsem_fit import standardized_results
+
+    return standardized_results(session, session.results.require_active())
 
 
 def output_path(using: Span, suffixes: tuple[str, ...], replace: bool) -> Path:
@@ -79,9 +89,11 @@ def read_appearance(session: Session, options: Options, results: Results) -> App
         if "means" in options and not results.fit.table.has_means:
             raise options.where("means").error("option means not allowed: the model was fitted without means")
     else:
-        refuse_after(session, options, "standardized")
+        if options.text("standardized", "all") not in ("", "all"):
+            raise options.where("standardized").error("after gsem, standardized takes no argument")
         regressors = [regressor.label for design in results.designs for regressor in design.regressors]
-        names = (*results.sample.outcomes, *regressors)
+        terms = [part.variable for name in results.coefficients.names for part in name.regressor.parts]
+        names = (*results.sample.outcomes, *regressors, *terms)
     labels = _data_labels(session, options, names) if "varlabels" in options else {}
     return Appearance(
         standardized=read_scale(options),

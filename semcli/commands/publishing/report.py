@@ -7,7 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from semcli import __version__
-from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
+from semcli.commands.publishing.diagram import (
+    APPEARANCE_OPTIONS,
+    REPLACE,
+    as_drawn,
+    output_path,
+    read_appearance,
+    saved,
+)
 from semcli.errors import SemError, Span
 from semcli.files import write_text
 from semcli.models.sem.postestimation.standardized import Scale
@@ -92,6 +99,8 @@ class _Page:
     def _gsem_sections(self) -> Iterator[tuple[str, str]]:
         if not self.results.sample.is_survey:
             yield "Fit", self._output("estat ic")
+        if "chi2_ms" in self.results.stored():
+            yield "Fit against the saturated model", self._output("estat gof, stats(all)")
         predictors = {
             part.variable for design in self.results.designs for own in design.regressors for part in own.parts
         }
@@ -136,7 +145,7 @@ class _Page:
 
     def _diagram(self, appearance: Appearance) -> str:
         try:
-            return results_svg(self.results, appearance)
+            return results_svg(as_drawn(self.session, self.results, appearance), appearance)
         except SemError as error:
             return to_html([self._omitted("the diagram", error)])
 

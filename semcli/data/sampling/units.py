@@ -25,7 +25,9 @@ def first_rows(units: Integers) -> Integers:
 
 
 def is_constant_within(values: Floats | Integers, units: Integers) -> bool:
-    return bool((values == values[first_rows(units)][units]).all())
+    """But for the rounding of a computed variable, such as a unit's mean."""
+    tolerance = 1e-7 * np.ptp(values) if values.dtype.kind == "f" else 0
+    return bool((np.abs(values - values[first_rows(units)][units]) <= tolerance).all())
 
 
 def require_constant_within(sample: Sample, name: str, level: Level, consequence: str) -> None:

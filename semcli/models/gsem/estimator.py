@@ -26,7 +26,7 @@ from semcli.models.gsem.equations import own_sample, with_equations, with_latent
 from semcli.models.gsem.fitting import find_optimum
 from semcli.models.gsem.fronts import FRONTS
 from semcli.models.gsem.group_checks import check_categories_in_groups
-from semcli.models.gsem.integration import Integration
+from semcli.models.gsem.integration import Integration, Method
 from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.levels import LevelWeights, check_levels, read_level_weights, unit_counts
 from semcli.models.gsem.model import Model
@@ -248,7 +248,9 @@ class GsemEstimator(Estimator):
             described_sample(model, sample),
             None
             if sample.survey
-            else Likelihood(optimum.value, len(model.free.own_rows), null_value, _criterion(model)),
+            else Likelihood(
+                optimum.value, len(model.free.own_rows), null_value, _criterion(model), _approximation(model)
+            ),
             Vce.OIM,
             failure=optimum.failure,
             warnings=optimum.warnings,
@@ -298,3 +300,10 @@ def _without_suppressed_constant(response: Response) -> Response:
 
 def _criterion(model: Model) -> str:
     return "logit" if model.front == "logistic" else model.front or "gsem"
+
+
+def _approximation(model: Model) -> str:
+    method, points, *_ = model.integration
+    if not model.latents or (model.is_linear and method is not Method.PLAIN):
+        return ""
+    return f"intmethod({method})" if method is Method.LAPLACE else f"intmethod({method}) intpoints({points})"

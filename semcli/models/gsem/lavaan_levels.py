@@ -7,11 +7,12 @@ That is y itself, or a latent y_w wherever something depends on it (Muthén 1994
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from semcli.data.sampling.sample import Groups
-from semcli.errors import SemError, Span
+from semcli.errors import Span
 from semcli.models.sem.notations.lavaan import with_column_names
 from semcli.models.sem.specification.cells import Kind, Parameter
 from semcli.models.sem.specification.lavaan import LavaanCompiler, Switches
@@ -28,7 +29,7 @@ class Translation(NamedTuple):
     covariates: list[str]
     parts: dict[str, str]  # each latent variable that is a part of a response, with that response
     between_only: list[str]  # the responses that describe whole clusters
-    split_predictors: list[str]  # exogenous, and at both levels
+    split_predictors: list[str]  # at both levels, and exogenous at one or both
     defined: dict[str, str]
 
 
@@ -67,132 +68,144 @@ def _blocks(text: str) -> list[LavaanModel]:
     return blocks[::-1] if [own[1] for own in headings] in (["2", "1"], ["between", "within"]) else blocks
 
 
-def _term(name: str, parameter: Parameter) -> str:
-    if parameter.fixed is not None and not parameter.is_fixed_x:
-        return f"{name}@{parameter.fixed!r}"
-    term = f"{name}@{plain_name(parameter.label)}" if parameter.label else name
-    return term if parameter.start is None else f"({term}, init({parameter.start!r}))"
+class _Entry(NamedTuple):
+    """One parameter of one level, with lavaan's defaults applied."""
+
+    kind: Kind
+    target: str
+    source: str
+    parameter: Parameter
+
+    @property
+    def is_zero(self) -> bool:
+        """And nothing else depends on that, as another parameter with its label would."""
+        return self.parameter.fixed == 0 and not (self.parameter.is_fixed_x or self.parameter.label)
+
+    def terms(self, name: str) -> list[str]:
+        """A label and a number are two mentions. The number then reaches whatever has that label, at either level."""
+        fixed, start, label = self.parameter.fixed, self.parameter.start, plain_name(self.parameter.label)
+        labelled = f"{name}@{label}" if label else name
+        if fixed is not None and not self.parameter.is_fixed_x:
+            return [labelled, f"{name}@{fixed!r}"] if label else [f"{name}@{fixed!r}"]
+        return [labelled if start is None else f"({labelled}, init({start!r}))"]
+
+
+def _closure(members: Iterable[str], pairs: Sequence[set[str]]) -> set[str]:
+    found = set(members)
+    while more := {name for pair in pairs if pair & found for name in pair} - found:
+        found |= more
+    return found
+
+
+class _Level:
+    def __init__(self, compiler: LavaanCompiler, others: Collection[str]) -> None:
+        """`others` are the variables of the other level."""
+        self.latents = list(compiler.indicators)
+        self.observed = [name for name in compiler.names if name not in compiler.indicators]
+        self.split = [name for name in compiler.covariates if name in others]
+        # What covaries with one part of a variable cannot be conditioned on, so it is modelled too.
+        self.covariates = compiler.covariates if compiler.switches.fixed_x and not self.split else []
+        table = compiler.table(Groups(), (), (), {})
+        entries = (
+            _Entry(cell.kind, table.variables.names[cell.target], table.variables.names[cell.source], parameter)
+            for cell, parameter in zip(table.cells, table.parameters, strict=True)
+        )
+        self.entries = [
+            own for own in entries if own.kind is Kind.PATH or not {own.target, own.source} & {*self.covariates}
+        ]
+        self.paths = [own for own in self.entries if own.kind is Kind.PATH]
+        self.pairs = [
+            {own.target, own.source} for own in self.entries if own.kind is Kind.COVARIANCE and not own.is_zero
+        ]
+        self.names = {name: name for name in compiler.names}  # what gsem calls each
+
+    @property
+    def responses(self) -> list[str]:
+        return [name for name in self.observed if name not in self.covariates]
+
+    def needs_latent_part(self) -> set[str]:
+        """Those that something depends on; and their partners, since an error may not covary with a latent one."""
+        return _closure([*self.latents, *(own.source for own in self.paths)], self.pairs) & set(self.responses)
 
 
 class _Writer:
     def __init__(self, taken: Collection[str]) -> None:
         self.taken = set(taken)
-        self.sources: dict[str, list[str]] = {}  # by target
+        self.sources: dict[str, list[str]] = defaultdict(list)  # by target
         self.moments: list[str] = []
         self.means: list[str] = []
         self.latents: list[str] = []
 
-    def new_latent(self, name: str, suffix: str, brackets: str) -> str:
+    def new_latent(self, name: str, suffix: str, brackets: str = "") -> str:
         while name in self.taken:
             name += suffix
         self.taken.add(name)
         self.latents.append(name)
         return name + brackets
 
-    def add_level(
-        self, compiler: LavaanCompiler, names: Mapping[str, str], covariates: Collection[str], has_mean: Collection[str]
-    ) -> None:
-        """`names` has what gsem calls each variable. The observed ones in `has_mean` have their intercepts here."""
-        table = compiler.table(Groups(), (), (), {})
-        listed = [
-            (cell.kind, table.variables.names[cell.target], table.variables.names[cell.source], parameter)
-            for cell, parameter in zip(table.cells, table.parameters, strict=True)
-        ]
-        split = [name for name in compiler.covariates if name not in covariates]
-        # lavaan lets a predictor that is split covary with the other covariates. Here it is regressed on them.
-        listed += [
-            (Kind.PATH, name, other, Parameter())
-            for name in split
-            for other in compiler.covariates
-            if other in covariates
-        ]
-        listed = [
-            own for own in listed if own[1] not in covariates and (own[0] is Kind.PATH or own[2] not in covariates)
-        ]
-        endogenous = {target for kind, target, _, _ in listed if kind is Kind.PATH}
-        endogenous |= {name for name in compiler.names if names[name] == name and name not in compiler.indicators}
-        pairs = [{a, b} for kind, a, b, own in listed if kind is Kind.COVARIANCE and (own.is_fixed_x or own.fixed != 0)]
-        while more := {name for pair in pairs if pair & endogenous for name in pair} - endogenous:
-            endogenous |= more  # an error may covary only with another error
+    def add_level(self, level: _Level, has_mean: Collection[str]) -> None:
+        """The variables in `has_mean` may have their means or intercepts at this level."""
+        names, targets = level.names, {own.target for own in level.paths}
+        as_observed = [name for name in level.responses if names[name] == name]
+        endogenous = _closure([*targets, *as_observed], level.pairs)  # an error may covary only with another error
+        for entry in level.entries:
+            target = names[entry.target]
+            if entry.kind is Kind.PATH:
+                self.sources[target] += entry.terms(names[entry.source])
+            elif entry.kind is Kind.COVARIANCE and (entry.target == entry.source or not entry.is_zero):
+                pair = (f"e.{names[own]}" if own in endogenous else names[own] for own in (entry.target, entry.source))
+                self.moments += entry.terms("*".join(dict.fromkeys(pair)))
+            elif entry.kind is Kind.MEAN and entry.target in has_mean and not entry.is_zero:
+                if entry.target in endogenous:
+                    self.sources[target] += entry.terms("_cons")
+                else:
+                    self.means += entry.terms(target)
+        for name in sorted(endogenous - targets):
+            self.sources[names[name]] = self.sources[names[name]] or ["_cons@0"]
 
-        def disturbance(name: str) -> str:
-            return f"e.{names[name]}" if name in endogenous else names[name]
-
-        for kind, target, source, parameter in listed:
-            if kind is Kind.PATH:
-                self.sources.setdefault(names[target], []).append(_term(names[source], parameter))
-            elif kind is Kind.COVARIANCE and (target == source or {target, source} in pairs):
-                pair = dict.fromkeys(map(disturbance, (target, source)))
-                self.moments.append(_term("*".join(pair), parameter))
-            elif kind is Kind.MEAN:
-                is_zero = parameter.fixed == 0 and not parameter.is_fixed_x
-                is_wanted = not is_zero and (target in has_mean or target in compiler.indicators)
-                if target in endogenous and (is_wanted or not any(own[:2] == (Kind.PATH, target) for own in listed)):
-                    self.sources.setdefault(names[target], []).append(
-                        _term("_cons", parameter) if is_wanted else "_cons@0"
-                    )
-                elif is_wanted:
-                    self.means.append(_term(names[target], parameter))
+    def options(self) -> str:
+        options = f"latent({' '.join(self.latents)}) variance({' '.join(self.moments)})"
+        means = f" means({' '.join(self.means)})" if self.means else ""
+        return f"{options}{means} noconstant forcenoanchor heywood covstructure(_LEx, diagonal)"
 
 
 def translate_levels(workspace: Workspace, text: str, switches: Switches, cluster: str) -> Translation:
     blocks = _blocks(text)
-    within, between = (
-        LavaanCompiler(with_column_names(workspace, own.relations), switches._replace(meanstructure=True))
-        for own in blocks
-    )
-    observed = [[name for name in own.names if name not in own.indicators] for own in (within, between)]
-    both = [name for name in observed[0] if name in observed[1]]
-    covariates = [name for own in (within, between) for name in own.covariates if switches.fixed_x and name not in both]
-    writer = _Writer(workspace.variable_names)
-    row_names = {name: writer.new_latent(name, "_w", "") for name in within.indicators}
-    unit_names = {name: writer.new_latent(name, "_b", f"[{cluster}]") for name in between.indicators}
+    switches = switches._replace(meanstructure=True)
+    first, second = (LavaanCompiler(with_column_names(workspace, own.relations), switches) for own in blocks)
+    within = _Level(first, [name for name in second.names if name not in second.indicators])
+    between = _Level(second, within.observed)
+    writer, brackets = _Writer(workspace.variable_names), f"[{cluster}]"
+    within.names |= {name: writer.new_latent(name, "_w") for name in within.latents}
+    between.names |= {name: writer.new_latent(name, "_b", brackets) for name in between.latents}
+
     parts: dict[str, str] = {}
-    depended_on = {own.right for own in blocks[0].relations if own.operator == "~"} | set(within.covariates)
-    depended_on |= {
-        name
-        for own in blocks[0].relations
-        if own.operator == "~~" and {own.left, own.right} & set(within.indicators)
-        for name in (own.left, own.right)
-    }
-    depended_on |= {name for pair in within.default_covariances if set(pair) & set(within.indicators) for name in pair}
-    # An error may not covary with that of a latent variable, so the partner of a latent part needs one too.
-    partners = [{own.left, own.right} for own in blocks[0].relations if own.operator == "~~"] + list(
-        map(set, within.default_covariances)
-    )
-    while more := {name for pair in partners if pair & depended_on for name in pair} - depended_on:
-        depended_on |= more
-    responses = [name for name in dict.fromkeys(observed[0] + observed[1]) if name not in covariates]
-    for name in responses:
-        writer.sources[name] = []
-        if name in observed[0] and name in depended_on:
-            row_names[name] = writer.new_latent(name, "_w", "")
-        if name in observed[1]:
-            unit_names[name] = writer.new_latent(name, "_b", f"[{cluster}]")
-        for part in (own[name] for own in (row_names, unit_names) if name in own):
-            parts[part] = name
-            writer.sources[name].append(f"{part}@1")
-        if name in row_names or name not in observed[0]:
+    with_within_part = within.needs_latent_part()
+    for name in dict.fromkeys([*within.responses, *between.responses]):
+        own_parts = []
+        if name in with_within_part:
+            within.names[name] = writer.new_latent(name, "_w")
+            own_parts.append(within.names[name])
+        if name in between.responses:
+            between.names[name] = writer.new_latent(name, "_b", brackets)
+            own_parts.append(between.names[name])
+        writer.sources[name] = [f"{part}@1" for part in own_parts]
+        parts |= dict.fromkeys(own_parts, name)
+        if name in with_within_part or name not in within.responses:
             writer.moments.append(f"e.{name}@0")
+
+    # A variable that is at both levels has its mean at the upper one, unless the model says otherwise.
     stated = {own.left for own in blocks[0].relations if own.operator == "~1"}
-    row_means = [name for name in observed[0] if name not in both or name in stated]
-    writer.add_level(within, {name: name for name in within.names} | row_names, covariates, row_means)
-    writer.add_level(between, {name: name for name in between.names} | unit_names, covariates, observed[1])
-    for name in between.covariates:
-        if name in covariates and name in within.names:
-            raise SemError(f"{name} may not be a covariate at level 2 and latent at level 1")
-    options = [
-        f"latent({' '.join(writer.latents)})",
-        "noconstant forcenoanchor heywood",
-        f"variance({' '.join(writer.moments)})",
-    ]
-    options += ["covstructure(_LEx, diagonal)", *([f"means({' '.join(writer.means)})"] if writer.means else [])]
+    writer.add_level(
+        within, [*within.latents, *(own for own in within.observed if own not in between.observed or own in stated)]
+    )
+    writer.add_level(between, [*between.latents, *between.observed])
     return Translation(
-        " ".join(f"({target} <- {' '.join(sources)})" for target, sources in writer.sources.items()),
-        " ".join(options),
-        covariates,
-        parts,
-        [name for name in responses if name not in observed[0]],
-        [name for name in within.covariates if name in between.covariates],
-        {own.name: own.expression for block in blocks for own in block.statements},
+        paths=" ".join(f"({target} <- {' '.join(sources)})" for target, sources in writer.sources.items()),
+        options=writer.options(),
+        covariates=[*within.covariates, *between.covariates],
+        parts=parts,
+        between_only=[name for name in between.responses if name not in within.responses],
+        split_predictors=list(dict.fromkeys(within.split + between.split)) if switches.fixed_x else [],
+        defined={own.name: own.expression for block in blocks for own in block.statements},
     )

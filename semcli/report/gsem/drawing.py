@@ -32,6 +32,7 @@ class _Describer:
         self.results, self.model, self.appearance = results, results.model, appearance
         self.intervals = results.intervals(95.0)
         self.has_stars = appearance.stars and results.converged
+        self.varies = results.coefficients.standard_errors != 0 if appearance.standardized else self.model.free.varies
         self.panel_count = self.model.groups.size
 
     def graph(self) -> Graph:
@@ -95,7 +96,7 @@ class _Describer:
     def _texts(self, position: int, *, is_tested: bool = True) -> tuple[str, ...]:
         if not self.appearance.estimates:
             return ()
-        varies, has_stars = self.model.free.varies, is_tested and self.has_stars
+        varies, has_stars = self.varies, is_tested and self.has_stars
         return tuple(
             estimate_text(self.intervals, row, self.appearance, is_exact=not varies[row], has_stars=has_stars)
             for row in self.model.rows_of(position)
@@ -117,7 +118,7 @@ class _Describer:
                 [f"{model.parameters[own].regressor.label}: {text}" for text in self._texts(own)] for own in positions
             ]
             texts = tuple(map("; ".join, zip(*labelled, strict=True)))
-        varies = model.by_group(model.free.varies * 1.0)[:, positions].any(axis=1)
+        varies = model.by_group(self.varies * 1.0)[:, positions].any(axis=1)
         return Link(source, target, texts=texts, fixed=frozenset(np.flatnonzero(~varies).tolist()))
 
     def _response_box(self, number: int, equation: Equation) -> Variable:
@@ -151,7 +152,8 @@ class _Describer:
         if appearance.estimates:
             errors = ", with standard errors in parentheses" if appearance.standard_errors else ""
             count = format_count(self.results.sample.reported_count)
-            parts.append(f"Coefficients are on the scale of each response's link{errors}; N\u00a0=\u00a0{count}.")
+            scale = "standardized" if appearance.standardized else "on the scale of each response's link"
+            parts.append(f"Coefficients are {scale}{errors}; N\u00a0=\u00a0{count}.")
         if appearance.estimates and appearance.errors and appearance.variances and model.has_role(Role.VARIANCE).any():
             parts.append("Numbers beside errors (ε) are their variances.")
         if model.cluster_levels:

@@ -62,7 +62,7 @@ _RECORDS = (
     Record("regressor", "syntax.regressors:Regressor", "parts status"),
     Record("part", "syntax.regressors:Part", "variable level mark"),
     Record("status", "syntax.regressors:Status"),
-    Record("likelihood", "inference.results:Likelihood", "value rank null_value criterion"),
+    Record("likelihood", "inference.results:Likelihood", "value rank null_value criterion approximation"),
     Record("vce", "inference.vce:Vce"),
     Record(
         "replicates", "inference.replicates:Replicates", "kind values failed mse clusters strata multiplicity jackknife"

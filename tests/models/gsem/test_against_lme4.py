@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from semcli.data.files.readers import read_dataset
-from tests.support import FIXTURES, Console
+from tests.support import FIXTURES, with_levels
 
 CASES = json.loads((FIXTURES / "latent" / "reference.json").read_text())["mixed"]
 WITH_ERRORS = [name for name, case in CASES.items() if "se" in case]
@@ -17,8 +16,7 @@ LINEAR = [name for name, case in CASES.items() if case["peer"] == "lmer"]
 
 @cache
 def fitted(case):
-    stata = Console()
-    stata.session.memory.load(read_dataset(FIXTURES / "latent" / "mixed.csv"))
+    stata = with_levels()
     stata(CASES[case]["command"])
     return stata
 

@@ -133,3 +133,17 @@ def test_the_whole_likelihood_and_its_scores(responses, model):
         [(down.gradient - up.gradient) / 2e-5 for up, down in moved], point.information, rtol=1e-5, atol=1e-4
     )
     assert_allclose(total / likelihood.weight_unit, point.gradient, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_fast_form_at_nodes_is_the_same_density(case):
+    family, ancillary = family_for(case)
+    etas = list(np.random.default_rng(0).normal(scale=2, size=(3 if case == "multinomial" else 1, 5, 4)))
+    with np.errstate(all="ignore"):
+        jet, fast = family.log_density(etas, ancillary), family.at_nodes(etas, ancillary)
+        slopes = fast.slopes()
+    assert_allclose(fast.value, jet.value, rtol=1e-9, atol=1e-12)
+    for a, first in enumerate(jet.first):
+        assert_allclose(slopes.first[a] + 0 * first, first, rtol=1e-8, atol=1e-12)
+        for b in range(a + 1):
+            assert_allclose(slopes.second[a][b] + 0 * first, jet.second[a, b], rtol=1e-7, atol=1e-10)

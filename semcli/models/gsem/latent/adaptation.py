@@ -22,10 +22,11 @@ class Move(NamedTuple):
     shift: Floats
     stretch: Floats
 
-    @property
-    def size(self) -> float:
-        change = self.stretch - np.eye(len(self.shift))[..., None, None]
-        return float(max(np.abs(self.shift).max(initial=0.0), np.abs(change).max(initial=0.0)))
+    def sizes(self) -> tuple[float, float]:
+        """The largest of any unit, and their root mean square."""
+        changes = np.abs(self.stretch - np.eye(len(self.shift))[..., None, None]).max(axis=1)
+        by_unit = np.maximum(np.abs(self.shift), changes).max(axis=0)
+        return float(by_unit.max()), float(np.sqrt(np.mean(by_unit**2)))
 
     def halved(self) -> Move:
         return Move(0.5 * self.shift, 0.5 * (self.stretch + np.eye(len(self.shift))[..., None, None]))

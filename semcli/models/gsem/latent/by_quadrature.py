@@ -89,18 +89,43 @@ class QuadratureLikelihood(LatentLikelihood):
             return [block.prior_nodes() for block in self.blocks]
         return [next_nodes for _, next_nodes in self.current.states]
 
-    def _tolerance(self, free: Floats) -> float:
-        """The nodes need be no nearer to their place than the parameters are to theirs."""
-        if self.current is None:
-            return 0.2
-        gain = abs(float((free - self.current.free) @ self.current.gradient))
-        return min(max(0.3 * math.sqrt(gain), self.model.integration.tolerance), 0.2)
+    def _gain(self, free: Floats) -> float:
+        """Twice what the step to these parameters should add to the log likelihood."""
+        return math.inf if self.current is None else abs(float((free - self.current.free) @ self.current.gradient))
 
     def _evaluate(self, free: Floats, reduced: list[Reduced]) -> LatentPoint:
-        point, tolerance = LatentPoint(free, 0.0), self._tolerance(free)
-        totals = [Derivatives.zeros(self.form.map.size, with_expected=self.is_closed_form) for _ in reduced]
-        for block, nodes in zip(self.blocks, self._starting_nodes(), strict=True):
-            integral = block.integrate(reduced[block.nest.group].values, nodes, tolerance)
+        gain, last = self._gain(free), self.current
+        # The nodes need be no nearer to their place than the parameters are to theirs.
+        tolerance = min(max(0.1 * math.sqrt(gain), self.model.integration.tolerance), 0.2)
+        # While short steps converge fast, the last information serves as well as a new one, which is most of the work.
+        keeps_information = last is not None and 1e-6 < gain < min(0.03 * last.gain, 5.0) and not self.is_closed_form
+        point = self._integrated(
+            free, reduced, self._starting_nodes(), tolerance, with_information=not keeps_information
+        )
+        point.gain = gain
+        if last is not None and keeps_information:
+            point.information, point.has_own_information = last.information, False
+        return point
+
+    def _integrated(
+        self,
+        free: Floats,
+        reduced: list[Reduced],
+        nodes: list[Nodes],
+        tolerance: float | None,
+        *,
+        with_information: bool,
+    ) -> LatentPoint:
+        point, size = LatentPoint(free, 0.0), self.form.map.size
+        totals = [
+            Derivatives(
+                np.zeros(size),
+                *(np.zeros((size, size)) if wanted else None for wanted in (with_information, self.is_closed_form)),
+            )
+            for _ in reduced
+        ]
+        for block, own in zip(self.blocks, nodes, strict=True):
+            integral = block.integrate(reduced[block.nest.group].values, own, tolerance)
             point.value += block.total(integral)
             if not math.isfinite(point.value):
                 return LatentPoint(free)
@@ -110,12 +135,23 @@ class QuadratureLikelihood(LatentLikelihood):
         self._add_derivatives(point, reduced, totals)
         return point
 
+    def final_information(self, point: LatentPoint) -> Floats:
+        if point.has_own_information:
+            return self.observed(point)
+        reduced = self.reduced(point.free)
+        assert reduced is not None
+        return self.observed(
+            self._integrated(point.free, reduced, [own for own, _ in point.states], None, with_information=True)
+        )
+
     def _add_derivatives(self, point: LatentPoint, reduced: list[Reduced], totals: list[Derivatives]) -> None:
         size = len(point.free)
         point.gradient, information, expected = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
         for own, total, (columns, to_parameters) in zip(reduced, totals, self.coordinates.by_group, strict=True):
             jacobian, cells = own.jacobian @ to_parameters, np.ix_(columns, columns)
             point.gradient[columns] += total.gradient @ jacobian
+            if total.information is None:
+                continue
             bending = to_parameters.T @ own.curvature(total.gradient) @ to_parameters
             information[cells] += jacobian.T @ total.information @ jacobian - bending
             if total.expected is not None:
@@ -131,7 +167,7 @@ class QuadratureLikelihood(LatentLikelihood):
     def _is_root(self) -> Mask:
         return np.asarray(self.form.roots.is_root[self.model.free.own_rows])
 
-    def _value(self, free: Floats, nodes: list[Nodes], tolerance: float | None) -> float:
+    def value_with(self, free: Floats, nodes: list[Nodes], tolerance: float | None) -> float:
         reduced = self.reduced(free)
         if reduced is None:
             return math.nan
@@ -141,19 +177,19 @@ class QuadratureLikelihood(LatentLikelihood):
         )
 
     def value_at(self, free: Floats) -> float:
-        return self._value(free, self._starting_nodes(), 1e-4)
+        return self.value_with(free, self._starting_nodes(), 1e-4)
 
     def second_chance(self, point: LatentPoint) -> float:
         """Its value at the current point's nodes, which is what the frozen gradient climbs."""
         if self.current is None or not self.form.plan.dimensions or point.value < self.current.value - 2:
             return -math.inf
-        return self._value(point.free, [nodes for nodes, _ in self.current.states], None)
+        return self.value_with(point.free, [nodes for nodes, _ in self.current.states], None)
 
     def _unit_scores(self, point: LatentPoint, reduced: list[Reduced]) -> Iterator[tuple[int, Integers, Floats]]:
         for block, (nodes, _) in zip(self.blocks, point.states, strict=True):
             nest = block.nest
             integral = block.integrate(reduced[nest.group].values, nodes, None)
-            scores = block.differentiate(integral, Derivatives.zeros(self.form.map.size), with_scores=True)
+            scores = block.differentiate(integral, Derivatives(np.zeros(self.form.map.size)), with_scores=True)
             assert scores is not None
             if self._pattern_of_row is None:
                 yield nest.group, nest.rows[first_rows(nest.units[0])], scores
@@ -185,7 +221,7 @@ class ModeCurvatureLikelihood(QuadratureLikelihood):
 
     def _node_effect(self, point: LatentPoint, step: Floats) -> float:
         nodes = [own for own, _ in point.states]
-        return self._value(point.free + step, nodes, 0.0) - self._value(point.free + step, nodes, None)
+        return self.value_with(point.free + step, nodes, 0.0) - self.value_with(point.free + step, nodes, None)
 
     def _steps(self, point: LatentPoint, size: float) -> Floats:
         """Of this many standard errors, with the other parameters held."""
@@ -201,7 +237,7 @@ class ModeCurvatureLikelihood(QuadratureLikelihood):
 
     def final_information(self, point: LatentPoint) -> Floats:
         if len(point.free) > self._MOST_PARAMETERS and self.form.plan.points >= 5:
-            return self.observed(point)
+            return super().final_information(point)
         sizes = self._steps(point, 0.03)
         steps, bends = np.diag(sizes), np.zeros((len(sizes), len(sizes)))
         for i, j in combinations_with_replacement(range(len(sizes)), 2):
@@ -210,4 +246,4 @@ class ModeCurvatureLikelihood(QuadratureLikelihood):
         own = bends.diagonal().copy()
         bends = (bends - own - own[:, None]) / 2
         np.fill_diagonal(bends, own)
-        return np.asarray(self.observed(point) - np.nan_to_num(bends) / np.outer(sizes, sizes))
+        return np.asarray(super().final_information(point) - np.nan_to_num(bends) / np.outer(sizes, sizes))

@@ -31,9 +31,15 @@ class Summand(NamedTuple):
     shocks: Shocks
     matrix: Floats
     positions: slice
+    is_constant: bool = False  # its only column is all ones
 
     def at(self, reduced: Floats) -> Floats:
-        return reduced[self.positions] @ self.matrix
+        """By row, or one number for all."""
+        return reduced[self.positions] if self.is_constant else reduced[self.positions] @ self.matrix
+
+    def times(self, values: Floats) -> Floats:
+        """Each column times these, along a new first axis."""
+        return values[None] if self.is_constant else values * self.matrix[:, None, :]
 
 
 class DensityTerm(NamedTuple):
@@ -82,7 +88,10 @@ def density_term(model: Model, form: DensityForm, sample: Sample) -> DensityTerm
     else:
         density = _CorrelatedNormal(*linear_outcomes(model, form.numbers, own), form.covariance)
     predictors = [
-        [Summand(piece.shocks, column_matrix(piece.columns, own), piece.positions) for piece in pieces]
+        [
+            Summand(piece.shocks, column_matrix(piece.columns, own), piece.positions, piece.columns == [Column()])
+            for piece in pieces
+        ]
         for pieces in form.predictors
     ]
     ancillary = [

@@ -57,10 +57,9 @@ def bound_warnings(roots: Roots, estimates: Floats) -> tuple[Mask, list[str]]:
     model, warnings = roots.model, []
     is_variance = model.has_role(Role.VARIANCE) & model.free.varies
     at_bound = is_variance & (estimates == 0)
-    if at_bound.any():
+    for row in np.flatnonzero(at_bound).tolist():
         warnings.append(
-            f"{listed_rows(model, np.flatnonzero(at_bound))} is estimated at its bound of 0, and has no standard "
-            "error. "
+            f"{listed_rows(model, [row])} is estimated at its bound of 0, and has no standard error. "
             "The other estimates are those of the model without it."
         )
     if (is_negative := is_variance & (estimates < 0)).any():
@@ -121,6 +120,12 @@ def runaway_text(model: Model, rows: list[int]) -> str:
 
 def stalled_text(model: Model, estimates: Floats, units: Floats) -> str:
     """Why a search that has not converged was going nowhere; empty if nothing shows. `units` are by row."""
+    for row in np.flatnonzero(model.has_role(Role.COEFFICIENT) & (np.abs(estimates) > 300 * units)).tolist():
+        _, owner, equation, regressor = model.parameter_of(row)
+        if not model.is_latent(owner) and model.responses[owner].distribution.link is not Link.IDENTITY:
+            return (
+                f"{regressor.label} predicts {equation} perfectly, at least within units, so it has no finite estimate."
+            )
     for row, pair, correlation in _correlations(model, estimates):
         if abs(correlation) > 0.995 and not model.allows_negative_variances:
             names = " and ".join(map(model.disturbance, pair))

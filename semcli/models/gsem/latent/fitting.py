@@ -39,6 +39,7 @@ from semcli.progress import progress_bar
 from semcli.syntax.levels import ROWS
 from semcli.wording import counted
 
+_STAGE = 40  # iterations, after which a search is looked at
 _CONVERGED = 1e-10  # gH⁻¹g' at which the estimates are good to 1e-5 standard errors
 
 
@@ -189,12 +190,30 @@ class _Search:
         def outer_product(point: LatentPoint) -> Floats:
             return score_products(likelihood.scores(point), len(start)) / likelihood.weight_unit
 
-        solution = maximize(likelihood, start, self.region, settings, outer_product, likelihood.second_chance)
+        def stage(free: Floats, done: int) -> Solution[LatentPoint]:
+            own = settings._replace(iterations=min(settings.iterations - done, _STAGE))
+            return maximize(likelihood, free, self.region, own, outer_product, likelihood.second_chance)
+
+        solution = stage(start, 0)
+        log = solution.log
+        while len(solution.log) > _STAGE and not solution.converged and len(log) <= settings.iterations:
+            if self._is_lost(solution.free):
+                break
+            solution = stage(solution.free, len(log) - 1)
+            log = log[:-1] + solution.log
         if solution.converged and solution.point.movement > max(1e-4, self.model.integration.tolerance):
             likelihood.again(solution.free)
-            rest = maximize(likelihood, solution.free, self.region, settings, outer_product, likelihood.second_chance)
-            solution = rest._replace(log=solution.log[:-1] + rest.log)
-        return solution
+            solution = stage(solution.free, len(log) - 1)
+            log = log[:-1] + solution.log
+        return solution._replace(log=log)
+
+    def _is_lost(self, free: Floats) -> bool:
+        """Whether a long search already shows why it will not end."""
+        estimates = self.roots.to_reported(self.coordinates.reported(free))[0]
+        return bool(
+            steep_loadings(self.model, estimates, self.likelihood.sample)
+            or stalled_text(self.model, estimates, self.row_units)
+        )
 
     def _described(self, solution: Solution[LatentPoint]) -> Optimum:
         likelihood, model, point, unit = self.likelihood, self.model, solution.point, self.likelihood.weight_unit

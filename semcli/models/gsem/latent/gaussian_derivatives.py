@@ -81,17 +81,21 @@ class _Differentiation:
             self.uncertain = precisions @ rows.cells_to_patterns(by_cell) @ precisions
 
     def add_to(self, totals: Derivatives, scores: Floats | None) -> None:
-        own = slice(self.row_positions.start, self.form.effects.positions.stop)
-        products, traces = self._products(), self._traces()
-        totals.information[own, own] += products - traces
-        if totals.expected is not None:
-            in_mean = slice(len(self.form.coefficients.rows))
-            traces[in_mean, in_mean] = products[in_mean, in_mean]
-            totals.expected[own, own] += traces
+        if totals.information is not None:
+            self._add_information(totals.information, totals.expected)
         if scores is None:
             self._add_gradient(totals.gradient)
         else:
             self._add_scores(scores)
+
+    def _add_information(self, observed: Floats, expected: Floats | None) -> None:
+        own = slice(self.row_positions.start, self.form.effects.positions.stop)
+        products, traces = self._products(), self._traces()
+        observed[own, own] += products - traces
+        if expected is not None:
+            in_mean = slice(len(self.form.coefficients.rows))
+            traces[in_mean, in_mean] = products[in_mean, in_mean]
+            expected[own, own] += traces
 
     @cached_property
     def _fitted_covariance(self) -> Floats:

@@ -14,7 +14,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +25,7 @@ from semcli.models.gsem.latent.nests import Nest
 from semcli.models.gsem.latent.node_terms import NodeShocks
 from semcli.models.gsem.latent.reduced_form import GaussianForm
 from semcli.models.gsem.model import Model
-from semcli.numerics.linalg import outer, times_vector
+from semcli.numerics.linalg import inverse, inverse_and_log_determinant, outer, times_vector, unit_scale
 
 
 class Adder:
@@ -85,14 +84,50 @@ class GaussianRows:
         return result.reshape(values.shape)
 
 
-class Posterior(NamedTuple):
-    """Of the random coefficients, by unit."""
+class Posterior:
+    """Of the random coefficients, by unit. With G = ΛDΛ' for signs D, only D + Λ'TΛ, of G's rank, is inverted."""
 
-    cell_moments: Floats  # Σ w zz' of the multipliers, by cell
-    information: Floats  # T
-    shrinkage: Floats  # N
-    covariance: Floats  # P
-    scores: Floats  # h = Nc = Z'V⁻¹r; the posterior mean is Gh
+    def __init__(self, cell_moments: Floats, information: Floats, totals: Floats, covariance: Floats) -> None:
+        self.cell_moments = cell_moments  # Σ w zz' of the multipliers, by cell
+        self.information = information  # T
+        self._root, signs = _signed_root(covariance)
+        self._projected = np.tensordot(information, self._root, 1)  # TΛ
+        self._inverse, log_determinants = _inverted(np.diag(signs) + self._root.T @ self._projected, signs)
+        projected_totals = np.tensordot(totals, self._root, 1)
+        solved = times_vector(self._inverse, projected_totals)
+        self.deviance = log_determinants - (solved * projected_totals).sum(axis=-1)
+        self.scores = totals - times_vector(self._projected, solved)  # h = Nc = Z'V⁻¹r; the posterior mean is Gh
+
+    @cached_property
+    def _weighted_root(self) -> Floats:
+        return np.tensordot(self._inverse, self._root.T, 1)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """P."""
+        return self._root @ self._weighted_root
+
+    @cached_property
+    def shrinkage(self) -> Floats:
+        """N."""
+        return np.eye(len(self._root)) - self._projected @ self._weighted_root
+
+
+def _signed_root(covariance: Floats) -> tuple[Floats, Floats]:
+    scale = unit_scale(covariance)
+    values, vectors = np.linalg.eigh(covariance * outer(scale, scale))
+    kept = np.abs(values) > 1e-14
+    return vectors[:, kept] * np.sqrt(np.abs(values[kept])) / scale[:, None], np.sign(values[kept])
+
+
+def _inverted(systems: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """With their log determinants. Those are NaN where V is not positive definite, that is, where a system does not
+    have the signs of D for its eigenvalues (Haynsworth 1968)."""
+    if len(signs) == 1:
+        return 1 / systems, np.log(systems[..., 0, 0] * signs[0])
+    if (signs > 0).all() or not np.isfinite(systems).all():
+        return inverse_and_log_determinant(systems)
+    return inverse(systems), np.log(np.linalg.eigvalsh(systems) * np.sort(signs)).sum(axis=-1)
 
 
 class GaussianValue:
@@ -108,23 +143,17 @@ class GaussianValue:
         squares = np.einsum("nkp,nkp->nk", residuals, self.weighted_residuals)
         self.deviance = rows.rows_to_units(squares + constants[rows.pattern, None])
         self.posterior = self._integrate() if len(form.effect_responses) else None
+        if self.posterior is not None:
+            self.deviance = self.deviance + self.posterior.deviance
 
     def _integrate(self) -> Posterior:
-        rows, covariance = self.rows, self.effect_covariance
+        rows = self.rows
         r, a = rows.form.effect_responses, rows.form.effect_multipliers
         moments = rows.rows_to_cells(outer(self.multipliers, self.multipliers))
         precisions = self.precisions[:, r[:, None], r][rows.cell_pattern, None]
         information = rows.cells_to_units(moments[..., a[:, None], a] * precisions)
         totals = rows.rows_to_units(self.multipliers[..., a] * self.weighted_residuals[..., r])
-        system = np.eye(len(r)) + information @ covariance
-        signs, log_determinants = np.linalg.slogdet(system)
-        if not (signs > 0).all() or not np.isfinite(log_determinants).all() or not _is_definite(system, covariance):
-            self.deviance = self.deviance + np.nan
-            system = np.broadcast_to(np.eye(len(r)), system.shape)
-        shrinkage = np.linalg.inv(system)
-        scores = times_vector(shrinkage, totals)
-        self.deviance = self.deviance + log_determinants - (scores @ covariance * totals).sum(axis=-1)
-        return Posterior(moments, information, shrinkage, covariance @ shrinkage, scores)
+        return Posterior(moments, information, totals, self.effect_covariance)
 
     @cached_property
     def errors(self) -> Floats:
@@ -136,11 +165,3 @@ class GaussianValue:
         effects = means[rows.unit] * self.multipliers[..., form.effect_multipliers]
         fitted = np.tensordot(effects, np.eye(len(form.numbers))[form.effect_responses], 1)
         return self.weighted_residuals - rows.times_precision(fitted, self.precisions)
-
-
-def _is_definite(systems: Floats, covariance: Floats) -> bool:
-    """Whether V is, given a positive determinant. That needs two negative eigenvalues of G to go wrong."""
-    values = np.linalg.eigvalsh(covariance)
-    if len(values) < 2 or values[1] > -1e-12 * abs(values[-1]):
-        return True
-    return bool((np.linalg.eigvals(systems).real > 0).all())

@@ -32,6 +32,8 @@ class LatentPoint:
     expected: Floats | None = None
     states: list[Any] = field(default_factory=list)  # where each part's nodes or modes are
     movement: float = 0.0  # how far the nodes have yet to move
+    gain: float = math.inf  # twice what the step to it should have added to the value
+    has_own_information: bool = True  # and not that of an earlier point
 
     def rounding_error(self) -> float:
         return 1e-12 * (abs(self.value) + 1)

@@ -24,12 +24,8 @@ class Derivatives:
     """Sums, in the reduced parameters."""
 
     gradient: Floats
-    information: Floats  # minus the Hessian
+    information: Floats | None = None  # minus the Hessian, if it is wanted
     expected: Floats | None = None  # the expected information, where the whole likelihood has a closed form
-
-    @classmethod
-    def zeros(cls, size: int, *, with_expected: bool = False) -> Derivatives:
-        return cls(np.zeros(size), np.zeros((size, size)), np.zeros((size, size)) if with_expected else None)
 
 
 class NodeShocks:
@@ -87,13 +83,13 @@ class NodeDensity(NamedTuple):
         row_mass = term.weighted(segments.spread(mass))
         summands = [(argument, own) for argument, owns in enumerate(term.arguments) for own in owns]
         for rank, (a, own) in enumerate(summands):
-            in_units = segments.total(term.weighted(slopes.first[a]) * own.matrix[:, None, :])
-            if own.shocks:
-                in_units *= shocks.product(own.shocks)
+            slope = slopes.first[a] * shocks.in_rows(own.shocks, segments) if own.shocks else slopes.first[a]
             if scores is None:
-                totals.gradient[own.positions] += np.tensordot(in_units, mass, 2)
+                totals.gradient[own.positions] += own.matrix @ np.einsum("kn,kn->n", row_mass, slope)
             else:
-                scores[own.positions] += in_units
+                scores[own.positions] += segments.total(own.times(term.weighted(slope)))
+            if totals.information is None:
+                continue
             weights = row_mass * shocks.in_rows(own.shocks, segments) if own.shocks else row_mass
             for b, other in summands[: rank + 1]:
                 curvature = np.broadcast_to(slopes.second[a][b], row_mass.shape)

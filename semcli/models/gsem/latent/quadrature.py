@@ -143,9 +143,11 @@ class QuadratureBlock:
                 move = move_to_moments(nodes, grid, integral.posterior, integral.log_integrand)
             # A skewed posterior can send the nodes back and forth.
             nodes = integral.next_nodes.moved(move if count < _UNDAMPED_MOVES else move.halved())
-            if move.size < (1e-5 if self.model.is_linear else tolerance):
+            largest, typical = move.sizes()
+            # A few units that lag are not worth another pass over all. They catch up at the next parameters.
+            if largest < 1e-5 if self.model.is_linear else typical < tolerance and largest < 0.5:
                 break
-        return integral._replace(next_nodes=nodes, movement=max(move.size, integral.movement))
+        return integral._replace(next_nodes=nodes, movement=max(largest, integral.movement))
 
     def _at_modes(self, depth: int, reduced: Floats, outer: Mapping[int, Floats], nodes: Nodes) -> Nodes:
         """By Newton steps, which are halved where they lead downhill (Liu and Pierce 1994)."""
@@ -168,20 +170,30 @@ class QuadratureBlock:
             trial = best._replace(mean=0.5 * (best.mean + trial.mean)).where(is_lower, integral.next_nodes.moved(move))
             best_height = np.where(is_lower, best_height, height)
             # The rounding of an inner integral shows in the curvature.
-            if not is_lower.any() and not move.size > (1e-6 if nodes.inner is None else 1e-4):
+            if not is_lower.any() and not move.sizes()[0] > (1e-6 if nodes.inner is None else 1e-4):
                 break
         return trial._replace(inner=nodes.inner)
 
     def differentiate(self, integral: Integral, totals: Derivatives, *, with_scores: bool = False) -> Floats | None:
         """Adds to the totals. The scores are those of the top-level units, as columns, without their weights."""
         mass = self.levels[0].weighted(np.ones((1, self.levels[0].size)))
-        if self.plan.node_count == 1 and len(self.levels) == 1 and not with_scores:
-            for term in integral.terms:
+        if not with_scores and (totals.information is None or self.plan.node_count == len(self.levels) == 1):
+            mass, innermost = self.innermost_mass(integral, mass)
+            for term in innermost.terms:
                 term.differentiate(mass, totals, None)
             return None
         scores = self._scores(0, integral, mass, totals)[:, 0]
         totals.gradient += scores @ mass[0]
         return scores
+
+    def innermost_mass(self, integral: Integral, mass: Floats, *, is_weighted: bool = True) -> tuple[Floats, Integral]:
+        """From that of the top-level units, how much each innermost unit counts at each combination of nodes."""
+        for lower in self.levels[1:]:
+            mass = lower.in_parents.spread((mass[:, None, :] * integral.posterior).reshape(-1, mass.shape[-1]))
+            mass = lower.weighted(mass) if is_weighted else mass
+            assert integral.inner is not None
+            integral = integral.inner
+        return (mass[:, None, :] * integral.posterior).reshape(-1, mass.shape[-1]), integral
 
     def _scores(self, depth: int, integral: Integral, mass: Floats, totals: Derivatives) -> Floats:
         """By parameter, outer node and unit. `mass` is how much each of those counts in the whole likelihood."""
@@ -198,6 +210,8 @@ class QuadratureBlock:
         if node_mass.shape[1] == 1:
             return at_nodes
         scores = np.einsum("pckn,ckn->pcn", at_nodes.reshape(size, *node_mass.shape), integral.posterior)
+        if totals.information is None:
+            return np.asarray(scores)
         at_nodes *= np.sqrt(flat_mass)
         of_nodes, of_units = at_nodes.reshape(size, -1), (scores * np.sqrt(mass)).reshape(size, -1)
         totals.information -= of_nodes @ of_nodes.T - of_units @ of_units.T

@@ -54,6 +54,22 @@ def _without_latents(response: Response) -> Response:
     return response._replace(equations=tuple(map(bare, response.equations)))
 
 
+def _is_nearly_perfect(likelihood: LogLikelihood, free: Floats) -> bool:
+    """Whether some discrete response may be separated, which only a longer search shows."""
+    for number, response in enumerate(likelihood.model.responses):
+        if response.family.is_categorical or response.family in (FamilyName.BERNOULLI, FamilyName.BINOMIAL):
+            terms = likelihood.response_terms(number, free)
+            if (
+                sum(
+                    term.weights @ term.family.at_nodes(term.etas(own), own[term.ancillary_positions]).value
+                    for term, own in terms
+                )
+                > -20
+            ):
+                return True
+    return False
+
+
 class LatentStarts:
     """Its arrays are by parameter, and centred. Every group starts alike."""
 
@@ -97,6 +113,10 @@ class LatentStarts:
                 lower = np.where(bare.has_role(Role.VARIANCE)[rows], 0.0, -np.inf)
                 region = Region(lower, np.full(len(rows), np.inf), starts.units[rows])
                 free = maximize(likelihood, free, region, _ROUGHLY).free
+                if _is_nearly_perfect(likelihood, free):
+                    free = maximize(
+                        likelihood, free, region, _ROUGHLY._replace(iterations=60, gradient_tolerance=1e-9)
+                    ).free
             refuse_complete_separation(likelihood, free, sample)
         values = likelihood.coordinates.parameters(free)[0]
         positions = {(own.equation, own.regressor.key): place for place, own in enumerate(model.parameters)}

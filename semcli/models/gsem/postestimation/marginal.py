@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.data.dataset import Dataset
+from semcli.data.dataset import Dataset, Variable
+from semcli.data.expressions.columns import numeric_column
 from semcli.data.sampling.design import Design
 from semcli.models.gsem.graph import ancestors
 from semcli.models.gsem.latent.expansion import Expander
@@ -24,6 +25,8 @@ from semcli.syntax.regressors import Regressor
 
 _FEW_DIMENSIONS = 3  # up to which the grid is a product, as in Stata
 _LINE_POINTS = 31  # beyond that, along the one direction that a linear predictor has
+_REFERENCE_NODES = 4000
+_CHECKED_ROWS = 100
 _CHUNK_CELLS = 1 << 17
 
 
@@ -41,6 +44,7 @@ class MarginalPredictor(GsemPredictor):
 
     expander: Expander = field(kw_only=True)
     points: int = field(kw_only=True)
+    is_reference: bool = field(kw_only=True, default=False)  # it takes the finest grid that is cheap
 
     @cached_property
     def _reduced(self) -> tuple[ReducedList, dict[int, DensityForm]]:
@@ -65,7 +69,10 @@ class MarginalPredictor(GsemPredictor):
         shocks = sorted({shock for own in terms for product, _ in own for shock in product})
         is_normal = all(len(product) < 2 for own in terms for product, _ in own)
         points = 1 if is_normal and self._is_linear_in_eta(rows.family) else self.points
-        if is_normal and len(terms) == 1 and len(shocks) > _FEW_DIMENSIONS and points > 1:
+        is_line = is_normal and len(terms) == 1 and len(shocks) > (0 if self.is_reference else _FEW_DIMENSIONS)
+        if self.is_reference and points > 1:
+            points = 151 if is_line else max(points, min(61, int(_REFERENCE_NODES ** (1 / max(len(shocks), 1)))))
+        if is_line and points > 1:
             grid, slopes = normal_grid(max(points, _LINE_POINTS), 1), {own[0]: slope for own, slope in terms[0] if own}
             length = np.maximum(np.sqrt(sum(slope**2 for slope in slopes.values())), 1e-300)
             axes = {shock: (grid.nodes[0], slopes[shock] / length) for shock in shocks}
@@ -124,6 +131,27 @@ class MarginalPredictor(GsemPredictor):
                                 )
                 gradient[columns, rows.group :: self.model.groups.size] = in_reduced @ reduced.jacobian
         return gradient
+
+    def doubts(self, coefficients: Floats, data: Dataset) -> list[str]:
+        """Nodes that are not adapted can miss much where a variance is large, so some rows get a finer grid."""
+        if self.points == 1 or not data.row_count:
+            return []
+        names = dict.fromkeys(name for response in self.model.responses for name in response.variables)
+        known = [name for name in names if name in data.variables or "." in name]
+        columns = data.variables | {
+            name: Variable(numeric_column(data, name)) for name in known if name not in data.variables
+        }
+        some = replace(data, variables=columns).take(np.arange(0, data.row_count, 1 + data.row_count // _CHECKED_ROWS))
+        rough, fine = self.values(coefficients, some), replace(self, is_reference=True).values(coefficients, some)
+        with np.errstate(all="ignore"):
+            errors = np.nan_to_num(np.abs(rough - fine)).max(axis=0) / np.nan_to_num(np.abs(fine)).max(axis=0)
+        if not (errors > 0.002).any():
+            return []
+        return [
+            f"averaged over {self.points} points, as in Stata, the predictions are off by up to "
+            f"{np.nanmax(errors):.1%} "
+            "of the largest, and their slopes by more. Add intpoints(60) to the options of predict."
+        ]
 
     def designs(self, column: int) -> Sequence[Design]:
         behind = ancestors(latent_parents(self.model), self.targets[column].response)

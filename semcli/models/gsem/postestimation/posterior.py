@@ -146,11 +146,7 @@ def _by_quadrature(
     for block in quadrature_blocks(form, evidence):
         nest, own = block.nest, sample.part(block.nest.rows)
         integral = block.integrate(reduced[nest.group], block.prior_nodes(), 1e-8)
-        shares: Floats = np.ones((1, 1))
-        level_integral = integral
-        for level in block.levels:
-            shares = (level.in_parents.spread(shares)[:, None, :] * level_integral.posterior).reshape(-1, level.size)
-            level_integral = level_integral.inner or level_integral
+        shares, _ = block.innermost_mass(integral, np.ones((1, block.levels[0].size)), is_weighted=False)
         in_units = Segments(nest.units[-1], nest.unit_count(-1))
         shares = in_units.spread(shares)
         for rank, latent in enumerate(pieces):

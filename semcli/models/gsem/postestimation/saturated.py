@@ -5,6 +5,7 @@ Both are conditional on the covariates. The baseline has only means and variance
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from semcli.models.gsem.equations import response_rows
 from semcli.models.gsem.fit_comparison import FitComparison
 from semcli.models.gsem.integration import Integration, Method
 from semcli.models.gsem.latent.expansion import Column, Expansion
+from semcli.models.gsem.latent.nests import level_weights
 from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.optimum import Optimum
@@ -122,7 +124,9 @@ class _Comparison:
             design = Design((*(Regressor(own.parts) for own in columns if is_saturated), Regressor()))
             loadings: tuple[Loading, ...] = ()
             if self.has_between[number]:
-                latents.append(Latent(name_at_level(f"{response.name} between", self.level), self.level))
+                latents.append(
+                    Latent(name_at_level(f"{response.name} between", self.level), self.level, part_of=response.name)
+                )
                 loadings = (Loading(Regressor(), (latents[-1].name,)),)
             needed = (response.name, *(part.variable for own in design.regressors for part in own.parts))
             equation = Equation(response.name, design, loadings=loadings)
@@ -132,7 +136,9 @@ class _Comparison:
         moments = all_moments(responses, self.sample)
         responses = [without_collinear(response, moments)[0] for response in responses]
         within, between = np.flatnonzero(self.has_within).tolist(), range(len(responses), len(responses) + len(latents))
-        pairs = (*combinations(within, 2), *combinations(between, 2)) if is_saturated else ()
+        pairs = (
+            (*combinations(within, 2), *combinations(between, 2)) if is_saturated else self._predictor_pairs(latents)
+        )
         free = Model(
             tuple(responses),
             model.groups,
@@ -152,6 +158,18 @@ class _Comparison:
         ]
         return replace(free, constraints=tuple(constraints))
 
+    def _predictor_pairs(self, between_parts: Sequence[Latent]) -> tuple[tuple[int, int], ...]:
+        """lavaan's baseline lets the observed predictors covary, at each level."""
+        model, count = self.model, len(self.model.responses)
+        sources = [name for _, equation in model.equations for own in equation.loadings for name in own.latents]
+        predictors = [
+            own for own in model.latents if own.part_of and own.equation is None and sources.count(own.name) > 1
+        ]
+        owners = {own.part_of: owner for owner, own in enumerate(between_parts, start=count)}
+        within = sorted(model.owner_of[own.part_of] for own in predictors if own.level == ROWS)
+        between = sorted(owners[own.part_of] for own in predictors if own.level != ROWS)
+        return (*combinations(within, 2), *combinations(between, 2))
+
     def fitted(self, *, is_saturated: bool) -> Optimum:
         optimum = refitted_optimum(self.reference_model(is_saturated=is_saturated), self.sample, {}, Maximization())
         if optimum.failure:
@@ -166,7 +184,7 @@ class _Comparison:
         weights = self.sample.row_weights[rows]
         if is_between:
             rows = rows[first_rows(self.units[rows])]
-            weights = np.ones(len(rows))
+            weights = level_weights(self.model, self.sample).get(self.level, np.ones(len(self.units)))[rows]
         columns = self.columns[self.is_between == is_between][:, rows]
         deviations = columns - (columns @ weights / weights.sum())[:, None]
         covariance = (deviations * weights) @ deviations.T / weights.sum()

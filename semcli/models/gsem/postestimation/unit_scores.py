@@ -48,7 +48,7 @@ class LatentScorePredictor(Predictor):
             for block in quadrature_blocks(form, sample.part(is_used)):
                 group = block.nest.group
                 integral = block.integrate(reduced[group].values, block.prior_nodes(), 1e-8)
-                own = block.differentiate(integral, Derivatives.zeros(form.map.size), with_scores=True)
+                own = block.differentiate(integral, Derivatives(np.zeros(form.map.size)), with_scores=True)
                 assert own is not None
                 scores[rows[block.nest.rows], group :: model.groups.size] = own.T @ reduced[group].jacobian
         return scores
