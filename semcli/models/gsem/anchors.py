@@ -8,7 +8,9 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.errors import SemError
-from semcli.models.gsem.model import Model
+from semcli.inference.results import Remark
+from semcli.models.gsem.latent_variables import Latent
+from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.moment_mentions import Rule
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
@@ -17,10 +19,11 @@ from semcli.syntax.regressors import Status
 
 def add_anchors(
     model: Model, rules: Sequence[Sequence[Rule | None]], options: Options, *, share_loadings: bool
-) -> None:
+) -> list[Remark]:
     """`rules` are by parameter and group. A latent variable whose variance or any path is fixed needs no anchor."""
+    remarks: list[Remark] = []
     if "forcenoanchor" in options:
-        return
+        return remarks
     for owner, latent in model.numbered_latents:
         paths = _paths_from(model, latent.name)
         by_group = list(zip(*(rules[position] for position in paths), strict=True))
@@ -42,6 +45,23 @@ def add_anchors(
                     message, 503, hint=f"Fix one of its paths at 1, or add variance({latent.disturbance}@1)."
                 )
             first.values.append(Linear({}, 1.0))
+            anchor = next(
+                place for place, rule in zip(paths, own, strict=True) if rule is not None and rule.draft is first
+            )
+            remarks += _outcome_remarks(model, latent, anchor, min(paths))
+    return remarks
+
+
+def _outcome_remarks(model: Model, latent: Latent, anchor: int, earliest: int) -> list[Remark]:
+    """Stata's preference can fix the very path that a study is about."""
+    chosen, first = model.parameters[anchor], model.parameters[earliest]
+    has_other_causes = (
+        sum(own.equation == chosen.equation and own.role is not Role.INTERCEPT for own in model.parameters) > 1
+    )
+    if chosen.owner == first.owner or latent.level or not has_other_causes:
+        return []
+    text = f"{latent.name} is anchored at {chosen.equation}, its first response that is not linear, as in Stata."
+    return [Remark(f"{text} To estimate that path, write ({latent.name} -> {first.equation}@1).")]
 
 
 def _paths_from(model: Model, name: str) -> list[int]:
@@ -50,9 +70,11 @@ def _paths_from(model: Model, name: str) -> list[int]:
     for owner, equation in model.equations:
         rank = 2 if model.is_latent(owner) else int(model.responses[owner].distribution.is_linear)
         for loading in equation.loadings:
-            if loading.latents == (name,) and loading.multiplier.status is Status.ESTIMATED:
-                paths.append((not loading.is_plain, rank, model.term_position(equation, loading.regressor)))
-    return [position for *_, position in sorted(paths)]
+            if name in loading.latents and loading.multiplier.status is Status.ESTIMATED:
+                position = model.term_position(equation, loading.regressor)
+                paths.append((len(loading.latents), not loading.is_plain, rank, position))
+    # A product gives the scale only of a variable that has no other path, such as a random slope on a factor.
+    return [position for count, *_, position in sorted(paths) if count == min(paths)[0]]
 
 
 def with_first_loadings_positive(model: Model, estimates: Floats) -> Floats | None:

@@ -72,7 +72,9 @@ def _require_variation(family: Family) -> None:
         raise SemError(f"{name} is censored on the same side in every observation", 2000)
     elif family.response.family is not FamilyName.EXPONENTIAL:
         values = family.typical_values if isinstance(family, Gaussian) else y
-        if values.min() == values.max():
+        # A selection equation has one limit, and varies only by the side that is censored.
+        has_both_sides = isinstance(family, Gaussian) and any(np.isnan(end).any() for end in family.interval)
+        if values.min() == values.max() and not has_both_sides:
             raise SemError(f"outcome does not vary: {name} is always {values[0]:.7g}", 2000)
 
 

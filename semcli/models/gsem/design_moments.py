@@ -84,7 +84,7 @@ def _linear_outcome(response: Response, rows: Sample) -> Floats | float:
     """What least squares can start from; 0 where the link is not the identity."""
     if response.distribution.link is not Link.IDENTITY:
         return 0.0
-    return Gaussian(response, rows.column).typical_values - response.offsets(rows.column)
+    return Gaussian(response, rows.column).starting_values - response.offsets(rows.column)
 
 
 def is_slope(design: Design) -> Mask:

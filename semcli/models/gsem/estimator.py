@@ -199,7 +199,7 @@ class GsemEstimator(Estimator):
         from semcli.models.gsem.latent.fitting import find_latent_optimum
         from semcli.models.gsem.latent.identification import check_identification
 
-        problem = check_identification(model, unit_counts(model, sample))
+        problem = check_identification(model, sample)
         if problem and problem.is_certain and maximization.iterations == Maximization().iterations:
             raise SemError(f"model not identified; {problem.cause}", 503, hint=problem.hint)
         choices = read_start_choices(model, self.options)
@@ -262,7 +262,7 @@ class GsemEstimator(Estimator):
             asymptote=None if runaway is None else Asymptote(runaway, in_finite_directions),
             gradient=optimum.gradient,
             at_bound=optimum.at_bound,
-            unit_counts=tuple(unit_counts(model, sample).values())[:-1],
+            unit_counts=unit_counts(model, sample),
             iteration_values=np.array([step.value for step in optimum.log]),
             value_labels={
                 name: {str(value): text for value, text in labels.items()}

@@ -78,11 +78,8 @@ def _stage_weights(survey: SurveyDeclaration, levels: Sequence[Level]) -> LevelW
     return tuple(weights)
 
 
-def unit_counts(model: Model, sample: Sample) -> dict[Level, int]:
-    """Outermost first, with the rows last."""
-    counts = {level: int(unit_numbers(sample, level).max()) + 1 for level in model.cluster_levels}
-    has_copies = sample.weight_kind is WeightKind.FREQUENCY and sample.row_weights.max() > 1
-    return counts | {ROWS: len(sample.values) + has_copies}
+def unit_counts(model: Model, sample: Sample) -> tuple[int, ...]:
+    return tuple(int(unit_numbers(sample, level).max()) + 1 for level in model.cluster_levels)
 
 
 def check_levels(model: Model, sample: Sample, cluster_variable: str) -> list[Remark]:

@@ -68,7 +68,7 @@ def restricted(
         [_rule(model, stated, said, position, group, invariant) for group in range(model.groups.size)]
         for position in range(len(model.parameters))
     ]
-    add_anchors(model, rules, options, share_loadings="loading" in invariant)
+    remarks = add_anchors(model, rules, options, share_loadings="loading" in invariant)
     drafts: list[Draft] = []
     omitted: list[int] = []
     for position, (parameter, own) in enumerate(zip(model.parameters, rules, strict=True)):
@@ -83,9 +83,9 @@ def restricted(
     constraints += [Constraint((row,), (1.0,), value) for row, value in fixed.items()]
     constraints.sort(key=lambda constraint: min(constraint.rows))
     starts: dict[int, float] = {}
-    remarks: list[Remark] = []
     if span := options.span("constraints"):
-        added, remarks = read_constraints(workspace, span, NameIndex(model.names))
+        added, of_constraints = read_constraints(workspace, span, NameIndex(model.names))
+        remarks += of_constraints
         constraints += added
     if span := options.span("from"):
         starts = read_starts(workspace, span, NameIndex(model.names))

@@ -21,6 +21,15 @@ REFUSALS = {
     "gsem (normal <- M[a]), means(M[a])": (503, r"means\(M\[a\]@0\)"),
     "generate row = _n\ngsem (normal <- x M[row])": (503, "single row"),
     "gsem (normal <- M[id] N[id>a])": (503, "single unit of id>a"),
+    "generate d = x > 0\ngsem (normal <- i.d M[a] i.d#S[a])": (503, r"as in 1\.d#S\[a\]"),
+    "generate d = a > 9\ngsem (normal <- i.d M[a] 1.d#S[a])": (503, r"1\.d to vary within the units of a"),
+    "generate d = a > 9\ngsem (binary <- i.d 0.d#M[a] 1.d#S[a], logit)": (503, r"cov\(M\[a\]\*S\[a\]@0\)"),
+    "replace normal = . if c == 1\nreplace time = . if c == 2\ngsem (F -> normal time share)": (
+        503,
+        "observed together",
+    ),
+    "generate again = -a\ngsem (binary <- M[a] N[again], logit)": (503, "single unit of again"),
+    "gsem (F -> normal share) (binary <- F, logit), var(e.normal@0)": (198, "may not be 0"),
     "gsem (normal <- x) (F <- x)": (503, "no paths from latent variable F"),
     "gsem (normal <- M[a]) (share <- M[id])": (198, "two levels"),
     "gsem (normal <- M[a>])": (198, "invalid level"),
@@ -184,7 +193,7 @@ def test_a_mangled_command_is_read_or_refused(levels, seed):
 def test_a_rough_average_over_the_latent_variables_is_flagged(levels):
     levels("gsem (binary <- x M[a], logit)")
     assert "Warning" not in levels("margins, dydx(x)")
-    levels("gsem (binary <- x M[a], logit), var(M[a]@16)")
+    levels("gsem (binary <- x M[a]@1, logit), var(M[a]@16)")
     assert "off by up to" in levels("margins, dydx(x)") and "off by up to" in levels("predict p, marginal")
     assert "Warning" not in levels("margins, dydx(x) predict(intpoints(60))")
 
@@ -193,3 +202,21 @@ def test_lrtest_warns_of_different_integrals(levels):
     levels(f"{INTERCEPT}\nestimates store small\ngsem (binary <- x M[a] N[item], logit)")
     assert "different integrals" in levels("lrtest small .")
     assert "different integrals" not in levels("gsem (binary <- x w M[a], logit)\nlrtest small .")
+
+
+def test_an_anchor_on_an_outcome_is_pointed_out(levels):
+    assert "write (F -> normal@1)" in levels("gsem (F -> normal share time) (binary <- F x, logit)")
+    assert "anchored" not in levels("gsem (F -> normal share time) (binary <- F, logit)")
+
+
+def test_a_random_slope_on_a_factor_is_anchored(levels):
+    output = levels("keep if a < 9\ngsem (F -> normal share time) (count <- F c.F#S[a]), noestimate")
+    assert "[count]c.F#S[a] = 1" in output
+
+
+def test_what_does_not_vary_has_no_standardized_mean(stata):
+    stata.example("holzinger")(
+        "gsem (I@1 -> x4 x5 x6 x9) (S -> x5@1 x6@-1 x9@2), noconstant means(I S) cov(I*S@0) standardized"
+    )
+    rows = {row["name"]: row["estimate"] for row in stata.records("estimates")}
+    assert rows["x5:S"] == 0 and not np.isfinite(np.float64(rows["/:mean(S)"]))

@@ -29,7 +29,7 @@ def table(stata, name="estimates"):
         "(Visual -> x1-x3) (Textual -> x4 x5@a x6@a) (Textual Visual <- ageyr) (x9 <- Textual Visual x8) (x8 <- "
         "Visual), "
         "var(e.x9@0.7)",
-        "(I@1 S@0 -> x4) (I@1 S@1 -> x5) (I@1 S@-1 -> x6) (I@1 S@2 -> x9), cov(I*S@0) noconstant means(I S)",
+        "(F -> x4-x6) (G -> x1-x3) (x4 x1 <- _cons@0), means(F G)",
         "(F -> x4) (x9 <- F ageyr) (F <- ageyr), reliability(x4 0.8)",
     ],
 )
@@ -214,3 +214,24 @@ def test_an_expression_takes_conditional(levels):
         "conditional(fixedonly)"
     )
     assert_allclose(levels.column("square"), levels.column("p") ** 2)
+
+
+@pytest.mark.parametrize("origin", [20, 2000])
+@pytest.mark.parametrize("model", ["binary <- {0}, logit", "normal <- {0}", "count <- {0} N[item], poisson"])
+def test_a_random_slope_far_from_zero_is_the_centred_one(levels, model, origin):
+    """Quadrature's own error depends on where the intercept is taken."""
+    found = []
+    for name in ("x", "year"):
+        output = levels(
+            f"capture generate double year = x + {origin}\ngsem ({model.format(f'{name} M[a] c.{name}#S[a]')})"
+        )
+        assert "Warning" not in output.replace("Warning: count is 97", "")
+        found.append([levels.e("ll"), levels.b(name), levels.se(name), levels.b("/var(S[a])"), levels.se("/var(S[a])")])
+    assert_allclose(*found, rtol=2e-3)
+
+
+def test_a_selection_equation_written_as_intervals_is_a_probit(levels):
+    levels("generate lower = 0 if binary\ngenerate upper = 0 if !binary\nprobit binary x")
+    expected = levels.e("ll"), levels.b("x")
+    levels("gsem (lower <- x, family(gaussian, udepvar(upper))), var(e.lower@1)")
+    assert (levels.e("ll"), levels.b("x")) == pytest.approx(expected)

@@ -50,6 +50,13 @@ class Gaussian(ContinuousFamily):
         lower, upper = self.interval
         return np.asarray((np.fmin(lower, upper) + np.fmax(lower, upper)) / 2)
 
+    @cached_property
+    def starting_values(self) -> Floats:
+        """A censored row is put a little beyond its limit, so that rows which share one limit still vary."""
+        lower, upper = self.interval
+        step = 0.5 * float(np.std(self.typical_values)) or 1.0
+        return self.typical_values + step * np.isnan(upper) - step * np.isnan(lower)
+
     def violations(self) -> Iterator[Violation]:
         settings, name = self.settings, self.response.name
         if settings.left_censoring is not None and settings.right_censoring is not None:
@@ -61,7 +68,7 @@ class Gaussian(ContinuousFamily):
         yield Violation(lower > upper, name, rule)
 
     def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        values = self.typical_values
+        values = self.starting_values
         if self.settings.link is Link.IDENTITY:
             variance = weighted_variance(values - offsets, weights)
             return Guess(weighted_mean(values - offsets, weights), [variance], scale=math.sqrt(variance))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -87,21 +88,38 @@ def bound_warnings(roots: Roots, estimates: Floats) -> tuple[Mask, list[str]]:
 
 
 def steep_loadings(model: Model, estimates: Floats, sample: Sample) -> list[int]:
-    """The rows of the paths by which one standard deviation of a latent variable all but decides a response."""
+    """The rows of the paths by which one standard deviation of the latent variables all but decides a response."""
     rows = []
-    for owner, equation in model.equations:
-        if model.is_latent(owner) or model.responses[owner].distribution.link is Link.IDENTITY:
+    for (owner, equation), group in product(model.equations, range(model.groups.size)):
+        loadings = [own for own in equation.loadings if len(own.latents) == 1]
+        if not loadings or model.is_latent(owner) or model.responses[owner].distribution.link is Link.IDENTITY:
             continue
-        for loading in equation.loadings:
-            size = np.nanstd(regressor_values(loading.multiplier, sample.column, len(sample.values))) or 1.0
-            variances = [model.moment_positions[(model.owner_of[name],) * 2] for name in loading.latents]
-            for group, row in enumerate(model.rows_of(model.term_position(equation, loading.regressor))):
-                if (
-                    abs(estimates[row]) * size * np.sqrt(np.abs(model.by_group(estimates)[group, variances].prod()))
-                    > _STEEP
-                ):
-                    rows.append(row)
+        parameters = np.append(model.by_group(estimates)[group], 0.0)
+        positions = [model.term_position(equation, own.regressor) for own in loadings]
+        sources = [model.owner_of[own.latents[0]] for own in loadings]
+        covariance = parameters[
+            [[model.moment_positions.get((min(a, b), max(a, b)), -1) for b in sources] for a in sources]
+        ]
+        columns = np.nan_to_num(
+            [regressor_values(own.multiplier, sample.column, len(sample.values)) for own in loadings]
+        )
+        # An intercept and a slope may each be large, and cancel where the data are.
+        parts = (
+            covariance
+            * np.outer(parameters[positions], parameters[positions])
+            * (columns @ columns.T)
+            / len(sample.values)
+        )
+        if parts.sum() > _STEEP**2:
+            largest = np.flatnonzero(parts.diagonal() > 0.3 * parts.diagonal().max())
+            rows += [model.rows_of(positions[rank])[group] for rank in largest]
     return rows
+
+
+def barely_estimated(model: Model, estimates: Floats, errors: Floats, units: Floats) -> Iterator[str]:
+    """All are by row."""
+    if len(rows := np.flatnonzero(errors > 30 * (np.abs(estimates) + units))):
+        yield f"the data say next to nothing of {listed_rows(model, rows)}, so the model may not be identified."
 
 
 def runaway_text(model: Model, rows: list[int]) -> str:
@@ -129,15 +147,21 @@ def stalled_text(model: Model, estimates: Floats, units: Floats) -> str:
     for row, pair, correlation in _correlations(model, estimates):
         if abs(correlation) > 0.995 and not model.allows_negative_variances:
             names = " and ".join(map(model.disturbance, pair))
-            return (
-                f"the correlation of {names}{_in_group(model, row)} is going to {round(correlation)}: they are not "
-                "distinct."
+            has_slope = any(own.multiplier.parts for _, equation in model.equations for own in equation.loadings)
+            cure = (
+                "If the variable of a random slope lies far from 0, centre it."
+                if has_slope
+                else "They are not distinct."
             )
+            return f"the correlation of {names}{_in_group(model, row)} is going to {round(correlation)}. {cure}"
     has_vanished = model.has_role(Role.VARIANCE) & model.free.varies & (np.abs(estimates) < 1e-3 * units)
     for row in np.flatnonzero(has_vanished).tolist():
         owner, name = model.parameter_of(row).owner, listed_rows(model, [row])
         if not model.is_latent(owner):
-            return f"{name} is going to 0, which this integral cannot reach: the latent variables explain all of it."
+            return (
+                f"{name} is going to 0, where this integral has no value. The latent variables explain all of that "
+                "response, as they do if it is constant within units."
+            )
         latent = model.latent(owner)
         sources = [own.regressor.parts[-1].variable if own.role is Role.LOADING else "" for own in model.parameters]
         if (np.repeat(np.array(sources) == latent.name, model.groups.size) & model.free.varies).any():

@@ -12,6 +12,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
 from semcli.inference.sandwich import score_products
 from semcli.models.gsem.anchors import with_first_loadings_positive
 from semcli.models.gsem.coordinates import Coordinates
@@ -19,7 +20,14 @@ from semcli.models.gsem.design_moments import DesignMoments
 from semcli.models.gsem.divergence import find_divergence
 from semcli.models.gsem.integration import Method
 from semcli.models.gsem.latent.by_quadrature import ModeCurvatureLikelihood, QuadratureLikelihood
-from semcli.models.gsem.latent.diagnosis import bound_warnings, find_bounds, runaway_text, stalled_text, steep_loadings
+from semcli.models.gsem.latent.diagnosis import (
+    barely_estimated,
+    bound_warnings,
+    find_bounds,
+    runaway_text,
+    stalled_text,
+    steep_loadings,
+)
 from semcli.models.gsem.latent.expansion import Expander
 from semcli.models.gsem.latent.likelihood import LatentLikelihood, LatentPoint
 from semcli.models.gsem.latent.nests import with_unit_responses_once
@@ -32,7 +40,7 @@ from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.optimum import Optimum, as_reported, gradient_by_row, inverse_if_regular, listed_rows
 from semcli.models.gsem.start import Starts, infeasible_start, remedies
 from semcli.models.gsem.start_options import StartChoices
-from semcli.numerics.linalg import lower_triangle, null_space
+from semcli.numerics.linalg import lower_triangle, null_space, propagate
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration, Region, Solution, maximize
 from semcli.progress import progress_bar
@@ -55,6 +63,12 @@ def latent_likelihood(
         if own.level != ROWS
     }
     form = ReducedForm(expander, integration_plan(expander, is_weighted=sample.weights is not None), spare)
+    for number in (number for density in form.densities for number in density.numbers):
+        if (number, number) in model.moment_positions and model.is_zero[model.moment_positions[number, number]]:
+            message = (
+                f"var({model.disturbance(number)}) may not be 0 where its latent variables are integrated numerically"
+            )
+            raise SemError(message, hint=f"Use {model.responses[number].name} itself as the predictor.")
     units = units.copy()
     for block, rows, _ in roots.searched_blocks():
         i, j = lower_triangle(len(block.owners))
@@ -253,7 +267,8 @@ class _Search:
             if divergence is not None:
                 return optimum.diverging(divergence, unit)
         if solution.converged and not np.isnan(covariance).any():
-            return optimum
+            errors = np.sqrt(propagate(optimum.jacobian, covariance, diagonal=True))
+            return replace(optimum, warnings=(*warnings, *barely_estimated(model, estimates, errors, self.row_units)))
         involved = model.free.own_rows[~is_held][(flat**2).sum(axis=1) > 1e-4]
         return replace(optimum, warnings=(), failure=self._failure(solution, estimates, information, involved))
 

@@ -98,6 +98,7 @@ class LatentStarts:
         for owner in sorted(dict(model.numbered_latents), key=lambda own: -len(ancestors(parents, own))):
             self._start_latent(owner)
         self._start_moments()
+        self._uncentre_slopes()
         self._start_locations()
 
     def _fit_without_latents(self, moments: Mapping[str, DesignMoments]) -> None:
@@ -154,7 +155,39 @@ class LatentStarts:
         else:
             deviation = self.deviations[path.target]
             residuals = Residuals(self._scores[path.target] / deviation, np.full(len(self._weights), deviation**-2))
-        return residuals.times(self._column(path.loading.multiplier)) if path.loading.multiplier.parts else residuals
+        return residuals.times(self._multiplier(path)) if path.loading.multiplier.parts else residuals
+
+    def _intercept_beside(self, path: _Path) -> tuple[int, _Path] | None:
+        """The latent variable and the path of a random intercept that covaries with this random slope."""
+        slope = self.model.owner_of[path.loading.latents[0]]
+        for owner, paths in self._paths.items() if path.loading.multiplier.parts else ():
+            for own in paths:
+                if (
+                    own.equation is path.equation
+                    and own.loading.is_plain
+                    and (min(owner, slope), max(owner, slope)) in self.model.covariances
+                ):
+                    return owner, own
+        return None
+
+    def _multiplier(self, path: _Path) -> Floats:
+        """A slope is first started as if its variable were centred, where an intercept can make up for that."""
+        column = self._column(path.loading.multiplier)
+        return column - column.mean() if self._intercept_beside(path) else column
+
+    def _uncentre_slopes(self) -> None:
+        """The intercept at 0 is the one at the mean, less the mean times the slope."""
+        positions, values = self.model.moment_positions, self.values
+        for slope, (path, *_) in ((owner, own) for owner, own in self._paths.items() if own):
+            if beside := self._intercept_beside(path):
+                owner, plain = beside
+                shift = (
+                    self._column(path.loading.multiplier).mean()
+                    * values[path.position]
+                    / (values[plain.position] or 1.0)
+                )
+                values[positions[owner, owner]] += shift**2 * values[positions[slope, slope]]
+                values[positions[min(owner, slope), max(owner, slope)]] = -shift * values[positions[slope, slope]]
 
     def _start_latent(self, owner: int) -> None:
         """Those that it points at have been started."""
@@ -177,7 +210,7 @@ class LatentStarts:
             for path in own
             if model.latent(other).level == level
         )
-        sizes = np.array([math.sqrt(np.mean(self._column(path.loading.multiplier) ** 2)) or 1.0 for path in paths])
+        sizes = np.array([math.sqrt(np.mean(self._multiplier(path) ** 2)) or 1.0 for path in paths])
         slopes = np.array(
             [self._unbent(path, slope * size) for path, slope, size in zip(paths, slopes, sizes, strict=True)]
         )
@@ -331,19 +364,18 @@ class LatentStarts:
         return self._by_row(values)
 
     def alternatives(self) -> list[Starts]:
-        """To try if the search fails: with less variance; with positive loadings; with the free loadings reversed."""
+        """To try if the search fails: with less variance; with positive loadings; with the free loadings reversed;
+        with more variance and no covariances."""
         model, found = self.model, []
         roles = np.array([own.role for own in model.parameters])
         is_latent = np.array([model.is_latent(own.owner) for own in model.parameters])
         is_single = np.isin(np.arange(len(roles)), [path.position for own in self._paths.values() for path in own])
-        base = np.where(
-            roles == Role.COVARIANCE, 0.0, np.where(is_latent | is_single, self.values, self._fixed_effects)
-        )
-        is_variance = is_latent & (roles == Role.VARIANCE)
+        base = np.where(is_latent | is_single, self.values, self._fixed_effects)
+        is_variance = is_latent & ((roles == Role.VARIANCE) | (roles == Role.COVARIANCE))
         found.append(np.where(is_variance, 0.2 * base, base))
         if (is_single & np.isnan(self._fixed)).any():
             found += [np.where(is_single, 0.6 * self.units, base), np.where(is_single, -base, base)]
-        found.append(np.where(is_variance, 6 * base, base))
+        found.append(np.where(roles == Role.COVARIANCE, 0.0, np.where(is_variance, 4 * base, base)))
         return list(map(self._by_row, found))
 
     def _by_row(self, values: Floats) -> Starts:

@@ -99,7 +99,7 @@ def moments_of(model: Model, expansion: Expansion, sample: Sample, level: Level 
         above = [own for outer, own in level_weights(model, sample).items() if lies_within(level, outer)]
         weights = np.prod(above, axis=0) * np.ones(len(weights))
     columns, shares = columns[:, rows], weights[rows] / weights[rows].sum()
-    means = columns @ shares
+    means = columns[:, 0] + (columns - columns[:, :1]) @ shares  # exact for a constant, which must have no variance
     deviations = columns - means[:, None]
     covariances = (deviations * shares) @ deviations.T
     products = list(dict.fromkeys(own.shocks for own in features))

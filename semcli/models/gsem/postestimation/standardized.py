@@ -99,7 +99,7 @@ class _Scaling:
     def __call__(self, parameters: Floats) -> Floats:
         variances = np.array([variance(parameters) for variance in self._variances])
         scales = [math.prod(variances[place] ** power for place, power in own) for own in self._powers]
-        return np.where(parameters == 0, 0.0, parameters * np.array(scales))
+        return np.where(parameters == 0, 0.0, np.where(np.isinf(scales), np.nan, parameters * np.array(scales)))
 
 
 def _variance(moments: Moments, error: float, parameters: Floats) -> float:
