@@ -83,18 +83,23 @@ class Ordinal(Categorical):
         """F(a) - F(b) = F(a) F(-b) (1 - exp(b - a)), and a - b is the gap between two cutpoints, whatever η is."""
         ends = np.concatenate([[-np.inf], cuts, [np.inf]])
         gaps = np.diff(ends)
-        exceeds_lower = np.reciprocal(bounded_exp(ends[self.category] - eta) + 1)
-        within_upper = np.reciprocal(bounded_exp(eta - ends[self.category + 1]) + 1)
+        factors = [ends[self.category] - eta, eta - ends[self.category + 1]]
+        for factor in factors:  # in place, since these are the largest arrays of a fit
+            np.exp(factor, out=factor)
+            factor += 1
+        value = factors[0] * factors[1]
+        np.subtract(np.log(-np.expm1(-gaps))[self.category], np.log(value, out=value), out=value)
 
         def slopes() -> Slopes:
             of_gap = (1 / np.expm1(gaps))[self.category]
             bend = of_gap * (1 + of_gap)
+            exceeds_lower, within_upper = map(np.reciprocal, factors)
             upward, downward = 1 - exceeds_lower, 1 - within_upper
             lower, upper = upward * exceeds_lower, downward * within_upper
             first = [upward - downward, -of_gap - upward, of_gap + downward]
             return Slopes(first, [[-lower - upper], [lower, -bend - lower], [upper, bend, -bend - upper]])
 
-        return LazyDensity(np.log(exceeds_lower * within_upper) + np.log(-np.expm1(-gaps))[self.category], slopes)
+        return LazyDensity(value, slopes)
 
     def _probit_at_nodes(self, eta: Floats, cuts: Floats) -> LazyDensity:
         ends = np.concatenate([[-1e10], cuts, [1e10]])

@@ -18,7 +18,6 @@ from semcli.models.gsem.families.base import (
     LazyDensity,
     Slopes,
     Violation,
-    bounded_exp,
     weighted_mean,
     weighted_variance,
 )
@@ -50,14 +49,20 @@ class Bernoulli(Family):
             return self._probit_at_nodes(etas[0])
         if self.settings.link is not Link.LOGIT:
             return super().at_nodes(etas, ancillary)
-        odds_against = bounded_exp(etas[0] * self._minus_sign)
-        probability = np.reciprocal(odds_against + 1)
+        # These run in place, on the largest arrays of a fit. An overflow gives the right limit, a probability of 0.
+        inverse = etas[0] * self._minus_sign
+        np.exp(inverse, out=inverse)
+        inverse += 1
+        value = np.log(inverse)
 
         def slopes() -> Slopes:
+            probability = np.reciprocal(inverse)
             minus_rest = probability - 1
-            return Slopes([minus_rest * self._minus_sign], [[minus_rest * probability]])
+            probability *= minus_rest
+            minus_rest *= self._minus_sign
+            return Slopes([minus_rest], [[probability]])
 
-        return LazyDensity(np.log(probability), slopes)
+        return LazyDensity(np.negative(value, out=value), slopes)
 
     def _probit_at_nodes(self, eta: Floats) -> LazyDensity:
         z = eta * -self._minus_sign

@@ -16,7 +16,7 @@ from semcli.errors import SemError
 from semcli.models.gsem.coordinates import Coordinates
 from semcli.models.gsem.equations import response_rows
 from semcli.models.gsem.latent.adaptation import Nodes
-from semcli.models.gsem.latent.likelihood import LatentLikelihood, LatentPoint
+from semcli.models.gsem.latent.likelihood import CONVERGED, LatentLikelihood, LatentPoint
 from semcli.models.gsem.latent.nests import Nest, merged_rows, nests
 from semcli.models.gsem.latent.node_terms import Derivatives
 from semcli.models.gsem.latent.quadrature import QuadratureBlock
@@ -24,8 +24,8 @@ from semcli.models.gsem.latent.reduced_form import Reduced, ReducedForm
 from semcli.progress import announce
 from semcli.syntax.levels import ROWS
 
-_CACHED_CELLS = 1 << 15  # in one array of nodes by rows
-_BLOCK_CELLS = 1 << 22  # in all the arrays of a block
+_CACHED_CELLS = 1 << 16  # in one array of nodes by rows
+_BLOCK_CELLS = 1 << 23  # in all the arrays of a block
 _SLOW_GRID = 2e8  # densities in one pass over the data
 
 
@@ -98,7 +98,9 @@ class QuadratureLikelihood(LatentLikelihood):
         # The nodes need be no nearer to their place than the parameters are to theirs.
         tolerance = min(max(0.1 * math.sqrt(gain), self.model.integration.tolerance), 0.2)
         # While short steps converge fast, the last information serves as well as a new one, which is most of the work.
-        keeps_information = last is not None and 1e-6 < gain < min(0.03 * last.gain, 5.0) and not self.is_closed_form
+        # The point that promises to be the last needs its own.
+        rate = 1.0 if last is None or self.is_closed_form else gain / (last.gain + 1e-300)
+        keeps_information = rate < 0.03 and gain < 5 and gain * rate > CONVERGED
         point = self._integrated(
             free, reduced, self._starting_nodes(), tolerance, with_information=not keeps_information
         )
@@ -183,6 +185,8 @@ class QuadratureLikelihood(LatentLikelihood):
         """Its value at the current point's nodes, which is what the frozen gradient climbs."""
         if self.current is None or not self.form.plan.dimensions or point.value < self.current.value - 2:
             return -math.inf
+        if point.gain < min(0.01, 0.1 * self.current.gain):  # the steps are short, and shrinking fast
+            return math.inf
         return self.value_with(point.free, [nodes for nodes, _ in self.current.states], None)
 
     def _unit_scores(self, point: LatentPoint, reduced: list[Reduced]) -> Iterator[tuple[int, Integers, Floats]]:

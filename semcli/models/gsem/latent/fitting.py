@@ -29,7 +29,7 @@ from semcli.models.gsem.latent.diagnosis import (
     steep_loadings,
 )
 from semcli.models.gsem.latent.expansion import Expander
-from semcli.models.gsem.latent.likelihood import LatentLikelihood, LatentPoint
+from semcli.models.gsem.latent.likelihood import CONVERGED, LatentLikelihood, LatentPoint
 from semcli.models.gsem.latent.nests import with_unit_responses_once
 from semcli.models.gsem.latent.plan import integration_plan, shock_order
 from semcli.models.gsem.latent.reduced_form import ReducedForm
@@ -48,7 +48,6 @@ from semcli.syntax.levels import ROWS
 from semcli.wording import counted
 
 _STAGE = 40  # iterations, after which a search is looked at
-_CONVERGED = 1e-10  # gH⁻¹g' at which the estimates are good to 1e-5 standard errors
 
 
 def latent_likelihood(
@@ -136,7 +135,7 @@ class _Search:
         self.is_closed_form = isinstance(likelihood, QuadratureLikelihood) and likelihood.is_closed_form
         self.settings = settings._replace(starts_near=not self.is_closed_form, difficult=not self.is_closed_form)
         if not settings.is_loosened:
-            self.settings = self.settings._replace(value_tolerance=1.0, gradient_tolerance=_CONVERGED)
+            self.settings = self.settings._replace(value_tolerance=1.0, gradient_tolerance=CONVERGED)
         if likelihood.form.plan.method is Method.LAPLACE and settings.techniques == Maximization().techniques:
             self.settings = self.settings._replace(techniques=(("nr", 1), ("bfgs", max(len(own_rows) // 4, 1))))
         likelihood.on_step = partial(self._report, report)
@@ -144,8 +143,8 @@ class _Search:
     def _report(self, report: Callable[[float], None], point: LatentPoint) -> None:
         """The digits gained so far, of those that convergence needs."""
         last = self.likelihood.current
-        gain = math.inf if last is None else abs(float((point.free - last.free) @ last.gradient)) + _CONVERGED
-        report(1 - min(math.log(gain / _CONVERGED) / math.log(1e3 / _CONVERGED), 1.0))
+        gain = math.inf if last is None else abs(float((point.free - last.free) @ last.gradient)) + CONVERGED
+        report(1 - min(math.log(gain / CONVERGED) / math.log(1e3 / CONVERGED), 1.0))
 
     def _attempts(self, starts: Starts, given: Mapping[int, float]) -> Iterator[Floats]:
         own_rows, matrix, constant = self.model.free

@@ -100,9 +100,9 @@ class _Differentiation:
     @cached_property
     def _fitted_covariance(self) -> Floats:
         """Σ w ZPZ', by cell."""
-        posterior, a = self.value.posterior, self.form.effect_multipliers
+        posterior = self.value.posterior
         assert posterior is not None
-        of_effects = posterior.covariance[self.rows.cell_unit] * posterior.cell_moments[..., a[:, None], a]
+        of_effects = posterior.covariance[self.rows.cell_unit] * self.rows.by_effect(posterior.cell_moments, -1, -2)
         size = len(self.form.numbers)
         if np.array_equal(self.form.effect_responses, np.arange(size)):
             return np.asarray(of_effects)
@@ -130,8 +130,10 @@ class _Differentiation:
 
     def _add_scores(self, scores: Floats) -> None:
         form, rows, errors = self.form, self.rows, self.value.errors
-        by_unit = rows.rows_to_units(self.series[..., self.of_rows.right[0]] * errors[..., self.of_rows.left[0]])
-        precisions = self.value.precisions[rows.cell_pattern, None]
+        by_unit = rows.rows_to_units(
+            self.series.take(self.of_rows.right[0], -1) * errors.take(self.of_rows.left[0], -1)
+        )
+        precisions = rows.by_cell(self.value.precisions)
         by_cell = -rows.rows_to_cells(np.ones(len(errors)))[:, None, None, None] * precisions
         if (posterior := self.value.posterior) is not None:
             by_cell = by_cell + precisions @ self._fitted_covariance @ precisions
@@ -150,10 +152,13 @@ class _Differentiation:
         if posterior is None:
             return of_rows
         form, rows, (left, right, factors) = self.form, self.rows, self.of_rows
-        moments = rows.rows_to_cells(outer(self.value.multipliers, self.series))[..., form.effect_multipliers, :]
+        moments = rows.rows_to_cells(outer(self.value.multipliers, self.series))
         precisions = self.value.precisions[:, form.effect_responses]
-        by_cell = (precisions[..., left[0]] * factors)[rows.cell_pattern, None] * moments[..., right[0]]
-        by_cell += (precisions[..., left[1]] * factors)[rows.cell_pattern, None] * moments[..., right[1]]
+        by_cell, other_side = (
+            rows.by_cell(precisions.take(responses, -1) * factors) * rows.by_effect(moments.take(series, -1), -2)
+            for responses, series in zip(left, right, strict=True)
+        )
+        by_cell += other_side
         totals = rows.cells_to_units(by_cell)  # Z'Wd
         mass, h, count = self.mass[..., None, None], posterior.scores, len(factors)
         shrunk = (mass * posterior.shrinkage) @ totals  # Z'V⁻¹d

@@ -75,6 +75,16 @@ class GaussianRows:
             values = values * np.stack([shocks.product(own.shocks).T for own in features], axis=-1)[self.unit]
         return values
 
+    def by_cell(self, by_pattern: Floats) -> Floats:
+        """With an axis for the nodes. One pattern is left to broadcast."""
+        return (by_pattern if len(by_pattern) == 1 else by_pattern[self.cell_pattern])[:, None]
+
+    def by_effect(self, by_multiplier: Floats, *axes: int) -> Floats:
+        """Along these axes. One multiplier is left to broadcast."""
+        for axis in axes if len(self.form.multipliers) > 1 else ():
+            by_multiplier = by_multiplier.take(self.form.effect_multipliers, axis)
+        return by_multiplier
+
     def times_precision(self, values: Floats, precisions: Floats) -> Floats:
         flat, nodes = values.reshape(-1, values.shape[-1]), values.shape[1]
         result = np.empty_like(flat)
@@ -148,11 +158,11 @@ class GaussianValue:
 
     def _integrate(self) -> Posterior:
         rows = self.rows
-        r, a = rows.form.effect_responses, rows.form.effect_multipliers
+        responses = rows.form.effect_responses
         moments = rows.rows_to_cells(outer(self.multipliers, self.multipliers))
-        precisions = self.precisions[:, r[:, None], r][rows.cell_pattern, None]
-        information = rows.cells_to_units(moments[..., a[:, None], a] * precisions)
-        totals = rows.rows_to_units(self.multipliers[..., a] * self.weighted_residuals[..., r])
+        precisions = rows.by_cell(self.precisions.take(responses, -1).take(responses, -2))
+        information = rows.cells_to_units(rows.by_effect(moments, -1, -2) * precisions)
+        totals = rows.rows_to_units(rows.by_effect(self.multipliers, -1) * self.weighted_residuals.take(responses, -1))
         return Posterior(moments, information, totals, self.effect_covariance)
 
     @cached_property
@@ -162,6 +172,6 @@ class GaussianValue:
             return self.weighted_residuals
         rows, form = self.rows, self.rows.form
         means = self.posterior.scores @ self.effect_covariance
-        effects = means[rows.unit] * self.multipliers[..., form.effect_multipliers]
+        effects = means[rows.unit] * rows.by_effect(self.multipliers, -1)
         fitted = np.tensordot(effects, np.eye(len(form.numbers))[form.effect_responses], 1)
         return self.weighted_residuals - rows.times_precision(fitted, self.precisions)

@@ -20,6 +20,7 @@ from semcli.models.gsem.latent.reduced_form import Reduced, ReducedForm
 from semcli.numerics.linalg import is_positive_definite
 from semcli.numerics.optimizer import with_positive_eigenvalues
 
+CONVERGED = 1e-10  # gH⁻¹g' at which the estimates are good to 1e-5 standard errors
 _LONGEST_STEP = 5.0  # times a parameter's size; a longer one is not worth an integral
 
 
