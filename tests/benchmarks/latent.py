@@ -48,10 +48,20 @@ def own_timing(workload, folder):
     return timed([sys.executable, HERE / "own_latent.py", "data.csv", workload.command], folder)
 
 
+def succeeds(python, statement):
+    return subprocess.run([python, "-c", statement], capture_output=True).returncode == 0
+
+
+def growth_verdict(own, larger):
+    """Whether the time on ten times the rows meets its target, and the words for it."""
+    growth = larger.seconds / own.seconds
+    return growth <= GROWTH, f"{growth:.1f}× the time, at most {GROWTH}×" + (" MISSED" if growth > GROWTH else "")
+
+
 def peer_command(peer, mirt_python):
     """None if the peer is not installed."""
     if peer.program == "mirt":
-        has_mirt = subprocess.run([mirt_python, "-c", "from mirt import fit_mirt"], capture_output=True).returncode == 0
+        has_mirt = succeeds(mirt_python, "from mirt import fit_mirt")
         return [mirt_python, HERE / "peer_mirt.py", "data.csv", peer.model] if has_mirt else None
     return (
         ["Rscript", HERE / "peer_latent.R", "data.csv", peer.program, peer.model] if shutil.which("Rscript") else None
@@ -63,7 +73,7 @@ def compare_peers(name, own, folder, arguments):
     counted = []
     for peer in WORKLOADS[name].peers:
         start = f"`{name}`", peer.name, peer.integral
-        command = peer_command(peer, arguments.mirt_python)
+        command = peer_command(peer, arguments.python)
         if command is None:
             print_row(*start, *[""] * 4, "not installed")
         elif (timing := timed(command, folder, arguments.limit)) is None:
@@ -99,32 +109,38 @@ def compare(name, folder, arguments):
         return is_met
     write_data(workload, 10, folder)
     larger = own_timing(workload, folder)
-    growth = larger.seconds / own.seconds
-    verdict = f"{growth:.1f}× the time, at most {GROWTH}×" + (" MISSED" if growth > GROWTH else "")
+    is_proportional, verdict = growth_verdict(own, larger)
     print_row(f"`{name}`, ten times the rows", "pysem", "default", *larger.cells, "", verdict)
-    return is_met and growth <= GROWTH
+    return is_met and is_proportional
 
 
-def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
+def parse_arguments(description, workloads, package, limit=600):
+    """`package` is the peer that may have a Python of its own."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(workloads))
     programs = parser.add_mutually_exclusive_group()
     programs.add_argument("--alone", action="store_true", help="time pysem only")
     programs.add_argument("--peers-only", action="store_true", help="time the peers only")
     parser.add_argument("--tenfold", action="store_true", help="time pysem on ten times the rows as well")
-    parser.add_argument("--limit", type=float, default=600, help="seconds after which a peer is recorded as over")
-    parser.add_argument("--mirt-python", default=sys.executable, metavar="PATH", help="an interpreter that has mirt")
+    parser.add_argument("--limit", type=float, default=limit, help="seconds after which a peer is recorded as over")
+    parser.add_argument(
+        f"--{package}-python",
+        dest="python",
+        default=sys.executable,
+        metavar="PATH",
+        help=f"an interpreter that has {package}",
+    )
     arguments = parser.parse_args()
-    if unknown := set(arguments.workloads) - set(WORKLOADS):
+    if unknown := set(arguments.workloads) - set(workloads):
         parser.error(f"no such workload: {', '.join(unknown)}")
-    if (found := shutil.which(arguments.mirt_python)) is None:
-        parser.error(f"no such interpreter: {arguments.mirt_python}")
-    arguments.mirt_python = Path(found).absolute()  # the programs run in another folder
+    if (found := shutil.which(arguments.python)) is None:
+        parser.error(f"no such interpreter: {arguments.python}")
+    arguments.python = Path(found).absolute()  # the programs run in another folder
     return arguments
 
 
 def main():
-    arguments = parse_arguments()
+    arguments = parse_arguments(__doc__, WORKLOADS, "mirt")
     if not arguments.alone and shutil.which("Rscript"):
         print("R's BLAS:", measure(["Rscript", "-e", 'cat(extSoftVersion()["BLAS"])'], HERE).output, end="\n\n")
     print_row(*HEADINGS)
