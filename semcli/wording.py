@@ -4,7 +4,7 @@ from __future__ import annotations
 
 
 def plural(noun: str, count: float) -> str:
-    return noun if count == 1 else f"{noun}s"
+    return noun if count == 1 else f"{noun}es" if noun.endswith("ss") else f"{noun}s"
 
 
 def counted(count: float, noun: str) -> str:

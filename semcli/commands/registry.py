@@ -19,4 +19,9 @@ ENTRIES: tuple[Entry, ...] = (
 )
 
 
-REGISTRY = Registry(ENTRIES, programming.USER_PROGRAM, models.DISPLAYS, {"gsem results": estat.INSTEAD})
+REGISTRY = Registry(
+    ENTRIES,
+    programming.USER_PROGRAM,
+    models.DISPLAYS,
+    {"gsem results": estat.INSTEAD, "class results": estat.INSTEAD_AFTER_CLASSES},
+)

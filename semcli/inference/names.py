@@ -18,7 +18,7 @@ _ANCILLARY_NAME = re.compile(r"(?:/:?)?((?:var|cov|mean|sd|corr)\([^()]*\))(?:[:
 class CoefficientName(NamedTuple):
     equation: str  # empty in a model that has only one
     regressor: Regressor
-    group: Part | None = None  # the level of group() that it belongs to
+    group: Part | None = None  # the level of group() or the latent class that it belongs to
 
     def __str__(self) -> str:
         """As the columns of e(b) spell it."""
@@ -30,7 +30,8 @@ class CoefficientName(NamedTuple):
         if self.group is None:
             return str(self.regressor)
         if self.equation.startswith(ANCILLARY):
-            return f"{self.regressor}#{Regressor((self.group,))}"
+            own, levels = self.regressor.parts[:1], self.regressor.parts[1:]
+            return f"{self.regressor._replace(parts=own)}#{Regressor((*levels, self.group))}"
         return str(self.regressor._replace(parts=(self.group, *self.regressor.parts)))
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from semcli.data.matrix import named_matrix
@@ -49,15 +49,7 @@ def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Ite
         for line in _lines(name, results, comparison)
     ]
     session.results.returned = {key: float(value) for _, key, _, value, _ in lines}
-    columns = [
-        Column("value", "Value", "%9.3f"),
-        Column("description", "Description", "%-40s", hidden="nodescribe" in options),
-    ]
-    rows = [
-        Row(label, [value, text], (section,), {"statistic": key}, hidden=not label)
-        for section, key, label, value, text in lines
-    ]
-    yield Table("fit", columns, rows, stub="Fit statistic")
+    yield fit_table(lines, options)
     if "residuals" in wanted and model.cluster_levels:
         names, groups = [response.name for response in model.responses], model.groups
         session.results.returned["icc"] = named_matrix(comparison.intraclass_correlations, (), names)
@@ -70,6 +62,18 @@ def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Ite
         yield Table("icc", columns, rows, "Intraclass correlations, from the saturated model")
     if comparison.is_on_bound:
         yield Note("the saturated model's between covariance matrix is singular, so the test is conservative.")
+
+
+def fit_table(lines: Iterable[_Line], options: Options) -> Table:
+    columns = [
+        Column("value", "Value", "%9.3f"),
+        Column("description", "Description", "%-40s", hidden="nodescribe" in options),
+    ]
+    rows = [
+        Row(label, [value, text], (section,), {"statistic": key}, hidden=not label)
+        for section, key, label, value, text in lines
+    ]
+    return Table("fit", columns, rows, stub="Fit statistic")
 
 
 def _lines(block: str, results: GsemResults, comparison: FitComparison) -> Iterator[_Line]:

@@ -36,6 +36,8 @@ _STATISTIC_OPTIONS = (
     Option("DISTribution", "After gsem: the distribution function at the observed response."),
     Option("SURVival", "After gsem: the survivor function at the observed time."),
     Option("EXPression", "After gsem: any expression in mu(y), pr(y) and eta(y).", "exp"),
+    Option("classpr", "After lclass(): each class's probability, given its predictors."),
+    Option("CLASSPOSTeriorpr", "After lclass(): each class's probability, given the responses too."),
     Option("n", "After poisson or nbreg: the expected count (the default)."),
     Option("ir", "After poisson or nbreg: the expected count at an exposure of 1."),
     Option("stdp", "After logit and its kin: the standard error of the linear prediction."),
@@ -45,7 +47,9 @@ PREDICT_OPTIONS = (
     Option("Outcome", "Only this response or category: y, y 3, 3.y or y #2.", "outcome"),
     Option("EQuation", "The same as outcome().", "outcome"),
     Option("NOOFFset", "Leave out any offset or exposure."),
-    Option("MARGinal", "After gsem: average over the latent variables."),
+    Option("MARGinal", "After gsem: average over the latent variables, or over the classes."),
+    Option("PMARGinal", "After lclass(): average over the classes by their posterior probabilities."),
+    Option("class", "After lclass(): only this class: 2, 2.C or 2.C#1.D.", "class"),
     Option("CONDitional", "After gsem: set them to ebmeans (default), ebmodes or fixedonly.", "type"),
     Option("EBMEANs", "After gsem, with latent: posterior means (the default)."),
     Option("EBMODEs", "After gsem, with latent: posterior modes."),
@@ -53,7 +57,7 @@ PREDICT_OPTIONS = (
     Option("INTPoints", "After gsem: quadrature points (default: the fit's).", "#"),
 )
 PREDICTIONS = tuple(option.name for option in _STATISTIC_OPTIONS)
-_FOR_MARGINS = ("xb", "mu", "pr", "eta", "n", "ir", "expression")
+_FOR_MARGINS = ("xb", "mu", "pr", "eta", "n", "ir", "classpr", "expression")
 
 
 def chosen_statistic(estimates: Estimates, options: Options) -> str:
@@ -65,7 +69,7 @@ def chosen_statistic(estimates: Estimates, options: Options) -> str:
         raise SemError(f"predict, {statistic} is not valid after {estimates.command}", 321, hint=hint)
     for given in options.given:
         allowed = (
-            {"conditional", "intpoints"} & set(results.prediction_options)
+            {"conditional", "intpoints", "class"} & set(results.prediction_options)
             if statistic == "expression"
             else results.prediction_options
         )

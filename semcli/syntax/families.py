@@ -21,6 +21,7 @@ class FamilyName(StrEnum):
     GAMMA = "gamma"
     LOGNORMAL = "lognormal"
     LOGLOGISTIC = "loglogistic"
+    POINT_MASS = "pointmass"  # only in a latent class
 
     @property
     def heading(self) -> str:
@@ -42,6 +43,8 @@ class FamilyName(StrEnum):
             return Link.IDENTITY, Link.LOG
         if self is FamilyName.MULTINOMIAL:
             return (Link.LOGIT,)
+        if self is FamilyName.POINT_MASS:
+            return (Link.IDENTITY,)
         if self in (FamilyName.BERNOULLI, FamilyName.BINOMIAL, FamilyName.BETA, FamilyName.ORDINAL):
             return Link.LOGIT, Link.PROBIT, Link.CLOGLOG
         return (Link.LOG,)
@@ -76,6 +79,7 @@ FAMILY_SPELLINGS = (
     "GAMma",
     "LOGNormal",
     "LOGLogistic",
+    "POINTmass",
 )
 LINK_SPELLINGS = ("IDENtity", "log", "logit", "PROBit", "CLOGlog")
 SHORTHANDS = {

@@ -29,6 +29,7 @@ class Path(NamedTuple):
     targets: tuple[Term, ...]  # none when the variables merely enter the model
     sources: tuple[Term, ...]
     options: Options
+    is_for_class: bool = False  # its family then takes the place of one that is given for every class
 
     @property
     def no_constant(self) -> bool:
@@ -37,7 +38,7 @@ class Path(NamedTuple):
 
 PATH_OPTIONS = (Option("NOCONStant", "Fix the targets' intercepts at 0."),)
 _TERM_OPTIONS = (Option("init", "Starting value.", "#"),)
-_GROUP_PREFIX = re.compile(r'\s*(-?[\w.]+|"\0*")\s*:')
+_GROUP_PREFIX = re.compile(r'\s*(-?[\w.#]+|"\0*")\s*:')
 _ARROW = re.compile(r"<->|<-|->")
 _BLANKS = re.compile(r"\s*")
 _ENCLOSED = re.compile(r"\(\0*\)(?![.#])")

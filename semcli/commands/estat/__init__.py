@@ -7,6 +7,8 @@ from semcli.session.declaration import Entry
 _after_sem = partial(Entry, after=("sem results",))
 _after_gsem = partial(Entry, after=("gsem results",))
 _after_either = partial(Entry, after=("sem results", "gsem results"))
+_after_classes = partial(Entry, after=("class results",))
+_after_any_gsem = partial(Entry, after=("gsem results", "class results"))
 _COMPARE = "There is no saturated model to test against: compare models with estat ic or lrtest."
 _REFIT = "Fit the model with and without the parameter or the constraint, and compare the two with lrtest."
 _GROUPS = "Fit the model with ginvariant(none) and with a stricter one, and compare the two with lrtest."
@@ -23,6 +25,13 @@ INSTEAD = {
     "estat eqtest": "Test an equation's coefficients with test [y].",
     "estat framework": "matrix list e(b) shows the parameters, and estat vce their covariances.",
     "estat stdize": "gsem, standardized shows those estimates with their own tests.",
+}
+INSTEAD_AFTER_CLASSES = INSTEAD | {
+    "estat gof": "estat lcgof gives the fit of a latent class model.",
+    "estat residuals": "estat lcresiduals gives the bivariate residuals.",
+    "estat teffects": "Multiply the coefficients of each class with nlcom.",
+    "estat indirect": "Multiply the coefficients of each class with nlcom.",
+    "estat stdize": "estat lcmean gives the classes' means and probabilities.",
 }
 _SUBCOMMANDS = (
     _after_either("gof", "estat.gof:gof", "Tests and indices of overall fit."),
@@ -41,11 +50,18 @@ _SUBCOMMANDS = (
     _after_sem("RELiability", "estat.reliability:reliability", "Omega, alpha, AVE and HTMT.", extension=True),
     _after_sem("STDize", "estat.general:stdize", "Prefix: test the standardized estimates."),
     Entry("SUmmarize", "estat.summarize:summarize", "Summarize the estimation sample."),
-    _after_gsem("eform", "estat.transformed:eform", "Exponentiated coefficients."),
-    _after_gsem("sd", "estat.transformed:sd", "Standard deviations and correlations."),
+    _after_any_gsem("eform", "estat.transformed:eform", "Exponentiated coefficients."),
+    _after_any_gsem("sd", "estat.transformed:sd", "Standard deviations and correlations."),
     _after_gsem("irt", "estat.latent:irt", "Items' discriminations, difficulties and information.", extension=True),
     _after_gsem("SLOpes", "estat.latent:slopes", "Simple slopes of latent interactions.", extension=True),
     _after_gsem("QUADrature", "estat.latent:quadrature", "Refit with more points.", extension=True),
+    _after_classes("lcprob", "estat.classes:lcprob", "The latent classes' shares."),
+    _after_classes("lcmean", "estat.classes:lcmean", "The responses' means in each latent class."),
+    _after_classes("lcgof", "estat.classes:lcgof", "Fit of a latent class model."),
+    _after_classes("LCSELect", "estat.class_selection:lcselect", "Compare numbers of classes.", extension=True),
+    _after_classes("LCCLassify", "estat.class_checks:lcclassify", "The classification table.", extension=True),
+    _after_classes("LCRESiduals", "estat.class_checks:lcresiduals", "Bivariate residuals.", extension=True),
+    _after_classes("bch", "estat.class_checks:bch", "Other outcomes by latent class.", extension=True),
     Entry("ic", "estat.general:ic", "Information criteria."),
     Entry("vce", "estat.general:vce", "The estimates' covariance matrix."),
     Entry("BOOTstrap", "estat.bootstrap:bootstrap", "Percentile, bias-corrected and BCa intervals."),

@@ -11,10 +11,13 @@ from semcli.data.matrix import Matrix
 from semcli.errors import SemError
 from semcli.inference.results import PlainResults
 from semcli.inference.vce import Vce
+from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.deviations import deviations_and_correlations
+from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.model import Role
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Note
+from semcli.report.gsem.classes import class_tables
 from semcli.report.gsem.tables import estimate_tables, shown_intervals
 from semcli.report.results import NO_OPTIMUM
 from semcli.report.tables import estimates_table, results_matrix, with_legend
@@ -31,15 +34,13 @@ def eform(session: Session, call: Call) -> Iterator[Block]:
     """Show the exponentiated coefficients of some equations, by default the first: odds ratios, rate ratios and
     their kin."""
     results = session.results.require_active().results
-    assert isinstance(results, GsemResults)
-    by_name = {
-        equation.name: [equation.name] for response in results.model.responses for equation in response.fitted_equations
-    }
+    assert isinstance(results, GsemResults | ClassResults)
+    models = [results.model] if isinstance(results, GsemResults) else results.model.parts
+    responses = [response for model in models for response in model.responses if response.fitted_equations]
+    by_name = {equation.name: [equation.name] for response in responses for equation in response.fitted_equations}
     first = next(iter(by_name.values()))
-    by_name |= {
-        response.name: [equation.name for equation in response.fitted_equations] for response in results.model.responses
-    }
-    by_name |= {latent.name: [latent.name] for latent in results.model.latents if latent.equation}
+    by_name |= {response.name: [equation.name for equation in response.fitted_equations] for response in responses}
+    by_name |= {latent.name: [latent.name] for model in models for latent in model.latents if latent.equation}
     for word in words(call.main):
         if word.text not in by_name:
             raise word.error(f"equation {word.text} not found", 303, f"They are: {' '.join(by_name)}.")
@@ -53,7 +54,10 @@ def eform(session: Session, call: Call) -> Iterator[Block]:
     }
     if not results.converged:
         yield NO_OPTIMUM
-    yield from estimate_tables(results, choices)
+    if isinstance(results, GsemResults):
+        yield from estimate_tables(results, choices)
+    else:
+        yield from class_tables(results, choices, with_responses=False)
     if note := idle_options_note(call.options):
         yield Note(note)
 
@@ -69,7 +73,7 @@ def sd(session: Session, call: Call) -> Iterator[Block]:
     """Show variances as standard deviations, and covariances as correlations."""
     options, estimates = call.options, session.results.require_active()
     results, style = estimates.results, read_style(session, options)
-    assert isinstance(results, GsemResults) and results.vce is not None
+    assert isinstance(results, LikelihoodResults) and results.vce is not None
     is_moment = results.model.has_role(Role.VARIANCE, Role.COVARIANCE)
     if not is_moment.any():
         raise SemError("estat sd does not apply: the model has no variances", 321)

@@ -24,6 +24,7 @@ ENTRIES = (
     Entry("lincom", "inference.combinations:lincom", "A linear combination of the estimates."),
     Entry("nlcom", "inference.combinations:nlcom", "Nonlinear combinations of the estimates."),
     Entry("lrtest", "inference.lrtest:lrtest", "Likelihood-ratio test between nested models."),
+    Entry("lcstats", "estat.class_selection:lcstats", "Entropy, and tests between numbers of latent classes."),
     Entry("predict", "inference.predict:predict", "Factor scores, means and linear predictions."),
     Entry("MARGins", "inference.margins:margins", "Predictive margins and marginal effects."),
     Entry("ESTimates", "", "Store, compare, save and load results.", _ESTIMATES),

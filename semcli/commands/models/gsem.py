@@ -10,6 +10,7 @@ from semcli.inference.estimator import Estimator
 from semcli.inference.vce import Vce
 from semcli.models.gsem.fronts import FRONTS, Front
 from semcli.models.gsem.levels import with_overall_weight
+from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.model import IN_EQUATION
 from semcli.models.gsem.options import (
     CLASS_OPTIONS,
@@ -52,7 +53,7 @@ _REPORTING = (
 )
 GSEM_REPORTING = (
     Option("NODVHEADer", "Leave out each response's family and link."),
-    Option("byparm", "With groups: one table, arranged by parameter."),
+    Option("byparm", "With groups or classes: one table, arranged by parameter."),
     Option(
         "STANDardized",
         "Show standardized estimates; for logit and probit, on the latent-response scale.",
@@ -68,7 +69,14 @@ def read_gsem(session: Session, call: Call) -> Estimator:
     from semcli.models.gsem.reading import gsem_estimator
 
     call = with_overall_weight(session.workspace(), call)
-    return gsem_estimator(session.workspace(), call, read_vce(session, call, Vce.OIM, (Vce.OPG,)))
+    vce = read_vce(session, call, Vce.OIM, (Vce.OPG,))
+    if "lclass" in call.options:
+        from semcli.models.gsem.classes.estimator import class_estimator
+        from semcli.session.resampling import read_workers
+
+        workers = read_workers(session, call.options)
+        return class_estimator(session.workspace(), call, vce, session.random.next_seed, workers)
+    return gsem_estimator(session.workspace(), call, vce)
 
 
 @command(
@@ -77,17 +85,17 @@ def read_gsem(session: Session, call: Call) -> Estimator:
     *LATENT_OPTIONS,
     *INTEGRATION_OPTIONS,
     *LEVEL_WEIGHT_OPTIONS,
+    *CLASS_OPTIONS,
     *_ESTIMATION,
     *GSEM_REPORTING,
     *IDLE_OPTIONS,
-    *CLASS_OPTIONS,
     takes=_TAKES,
     estimator=read_gsem,
 )
 def gsem(session: Session, call: Call) -> Iterator[Block]:
     """Fit a generalized structural equation model: binary, ordinal, multinomial, count, survival and censored
-    responses, with factor variables, and with latent variables at any levels. A family's options go inside a path or
-    after the last comma. With no paths, show the last fit again."""
+    responses, with factor variables, with latent variables at any levels, and with latent classes. A family's
+    options go inside a path or after the last comma. With no paths, show the last fit again."""
     if not call.main:
         return _replay(session, call, "gsem", GSEM_REPORTING)
     return fit_and_show(session, call, read_gsem(session, call))
@@ -101,7 +109,7 @@ def _replay(session: Session, call: Call, name: str, reporting: Iterable[Option]
         implied = GivenOption("or" if name == "logistic" else "coef", call.text, None)
         call = call._replace(options=Options([*call.options.given, implied]))
         reporting = (*reporting, Option(implied.name, ""))
-    return replay(session, call, GsemResults, reporting)
+    return replay(session, call, LikelihoodResults, reporting)
 
 
 def read_choices(session: Session, options: Options) -> TableChoices:

@@ -45,7 +45,7 @@ def report(session: Session, call: Call) -> Iterator[Block]:
         hint = "Write report using fit.html, or from a shell, pysem report --output fit.html."
         raise SemError("report needs a file to write", 100, hint=hint)
     estimates = session.results.require_active()
-    if estimates.results.tag not in ("sem results", "gsem results"):
+    if estimates.results.tag not in ("sem results", "gsem results", "class results"):
         raise SemError(
             f"report is not valid after {estimates.command}", 321, hint="It needs the results of sem or gsem."
         )
@@ -78,7 +78,7 @@ class _Page:
         sections = [
             ("Command", to_html([Text(self.estimates.command_line)])),
             ("Sample", definitions(_sample_facts(self.estimates, self._data_file(), self._excluded()))),
-            ("Diagram", self._diagram(appearance._replace(title=""))),
+            *([] if results.tag == "class results" else [("Diagram", self._diagram(appearance._replace(title="")))]),
             ("Estimates", to_html(block for block in estimates if block not in constraints)),
             *(self._sem_sections(appearance) if is_sem else self._gsem_sections()),
         ]
@@ -99,6 +99,11 @@ class _Page:
     def _gsem_sections(self) -> Iterator[tuple[str, str]]:
         if not self.results.sample.is_survey:
             yield "Fit", self._output("estat ic")
+        if self.results.tag == "class results":
+            yield "Shares of the classes", self._output("estat lcprob")
+            yield "Means in the classes", self._output("estat lcmean")
+            yield "Classification", self._output("estat lcclassify")
+            return
         if "chi2_ms" in self.results.stored():
             yield "Fit against the saturated model", self._output("estat gof, stats(all)")
         predictors = {
@@ -161,10 +166,11 @@ def _sample_facts(estimates: Estimates, file: str, excluded: Mapping[str, int]) 
         groups, group_counts, missing_cells = fit.table.groups, fit.counts, fit.missing_cells
         criterion = criterion_name(fit), estimates.number("critvalue")
     else:
+        from semcli.models.gsem.classes.results import ClassResults
         from semcli.models.gsem.results import GsemResults
         from semcli.report.gsem.headers import likelihood_name
 
-        assert isinstance(results, GsemResults)
+        assert isinstance(results, GsemResults | ClassResults)
         groups, group_counts, missing_cells = results.model.groups, results.group_counts, 0
         criterion = likelihood_name(results), results.log_likelihood
     if file:

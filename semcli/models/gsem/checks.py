@@ -5,9 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from semcli.arrays import Mask
+from semcli.data.sampling.far_codes import far_code_warnings
+from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
+from semcli.inference.estimator import VarianceEstimator
 from semcli.inference.results import Remark
+from semcli.inference.vce import Vce
 from semcli.models.gsem.equations import response_rows
 from semcli.models.gsem.families import family_of
 from semcli.models.gsem.families.base import Family, Violation
@@ -16,7 +20,9 @@ from semcli.models.gsem.families.gaussian import Gaussian
 from semcli.models.gsem.families.proportions import Bernoulli, Binomial
 from semcli.models.gsem.families.survival import Survival
 from semcli.models.gsem.response import Response
+from semcli.models.gsem.statements import Statements
 from semcli.syntax.families import FamilyName
+from semcli.syntax.statement import WeightKind
 from semcli.wording import counted
 
 
@@ -85,3 +91,18 @@ def _remarks(family: Family) -> list[Remark]:
     if isinstance(family, Poisson | NegativeBinomial) and (y % 1 != 0).any():
         return [Remark(f"{name} is fitted as a count, though it has values that are not whole numbers.")]
     return []
+
+
+def suspect_values(stated: Statements, sample: Sample) -> tuple[str, ...]:
+    """Codes such as -999, in the continuous predictors and the responses."""
+    terms = [arrow.term for own in stated.responses for arrow in own.arrows]
+    terms += [arrow.term for latent in stated.latents for arrow in latent.arrows or ()]
+    names = [factor.variable for term in terms for factor in term if not factor.is_categorical]
+    names += [own.response.name for own in stated.responses if own.response.family is not FamilyName.BERNOULLI]
+    positions = [sample.names.index(name) for name in dict.fromkeys(names) if name in sample.names]
+    return tuple(far_code_warnings([sample.names[p] for p in positions], [sample.extremes[p] for p in positions]))
+
+
+def require_resampling_weights(request: SampleRequest, vce: VarianceEstimator) -> None:
+    if request.rules.weight_kind in (WeightKind.IMPORTANCE, WeightKind.SAMPLING) and vce.kind is Vce.BOOTSTRAP:
+        raise SemError(f"{request.rules.weight_kind}s not allowed with the bootstrap", 101)

@@ -1,6 +1,8 @@
 """The terms of the log likelihood in one block of rows, with their exact derivatives.
 
-Each takes its group's parameters, and adds to the gradient and the information of all those parameters.
+Each takes its group's parameters. `add_to` adds to the gradient and the information of all those parameters,
+`add_scores` adds unweighted scores to a matrix of the block's rows by the parameters, and `log_densities` gives those
+of the term's own rows.
 """
 
 from __future__ import annotations
@@ -8,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,13 +27,6 @@ class Totals:
     value: float
     gradient: Floats
     information: Floats  # minus the Hessian
-
-
-class Contribution(Protocol):
-    def add_to(self, totals: Totals, parameters: Floats) -> None: ...
-
-    def add_scores(self, scores: Floats, parameters: Floats) -> None:
-        """To a matrix of the block's rows by the parameters. They are not weighted."""
 
 
 class LinearForm(NamedTuple):
@@ -70,6 +65,9 @@ class ResponseTerm:
 
     def log_density(self, parameters: Floats) -> Jet:
         return self.family.log_density(self.etas(parameters), parameters[self.ancillary_positions])
+
+    def log_densities(self, parameters: Floats) -> Floats:
+        return self.family.at_nodes(self.etas(parameters), parameters[self.ancillary_positions]).value
 
     def add_to(self, totals: Totals, parameters: Floats) -> None:
         density = self.log_density(parameters)
@@ -120,6 +118,11 @@ class CorrelatedTerm:
     def _halving(self) -> Floats:
         return np.where(self.first == self.second, 0.5, 1.0)
 
+    def log_densities(self, parameters: Floats) -> Floats:
+        residuals, precision, log_determinant = self._residuals_and_precision(parameters)
+        distances = np.einsum("ij,ij->i", residuals @ precision, residuals)
+        return np.asarray(-0.5 * (len(precision) * math.log(2 * math.pi) + log_determinant + distances))
+
     def add_to(self, totals: Totals, parameters: Floats) -> None:
         residuals, precision, log_determinant = self._residuals_and_precision(parameters)
         x, in_mean, in_covariance = *self.predictors, self.covariance_positions
@@ -161,7 +164,7 @@ class FeedbackTerm:
     """
 
     rows: Integers
-    total_weight: float
+    weights: Floats
     size: int
     targets: Integers
     sources: Integers
@@ -175,13 +178,20 @@ class FeedbackTerm:
             return math.nan, np.full_like(system, np.nan)
         return float(log_determinant), np.linalg.inv(system)
 
+    def log_densities(self, parameters: Floats) -> Floats:
+        return np.full(len(self.rows), self._log_determinant_and_inverse(parameters)[0])
+
     def add_to(self, totals: Totals, parameters: Floats) -> None:
         log_determinant, total_effects = self._log_determinant_and_inverse(parameters)
-        totals.value += self.total_weight * log_determinant
-        totals.gradient[self.positions] -= self.total_weight * total_effects[self.sources, self.targets]
+        total_weight = float(self.weights.sum())
+        totals.value += total_weight * log_determinant
+        totals.gradient[self.positions] -= total_weight * total_effects[self.sources, self.targets]
         onward = total_effects[np.ix_(self.sources, self.targets)]
-        totals.information[np.ix_(self.positions, self.positions)] += self.total_weight * onward * onward.T
+        totals.information[np.ix_(self.positions, self.positions)] += total_weight * onward * onward.T
 
     def add_scores(self, scores: Floats, parameters: Floats) -> None:
         total_effects = self._log_determinant_and_inverse(parameters)[1]
         scores[self.rows[:, None], self.positions] -= total_effects[self.sources, self.targets]
+
+
+Contribution: TypeAlias = ResponseTerm | CorrelatedTerm | FeedbackTerm

@@ -35,6 +35,12 @@ class DesignMoments(NamedTuple):
     def ranges(self) -> Floats:
         return np.asarray(self.highest.max(axis=0) - self.lowest.min(axis=0))
 
+    @property
+    def sizes(self) -> Floats:
+        """Of each regressor: its range, or else its value, or else 1."""
+        sizes = np.where(self.ranges > 0, self.ranges, np.abs(self.highest).max(axis=0))[:-1]
+        return np.where(sizes > 0, sizes, 1.0)
+
     def products(self, group: int | None = None) -> tuple[Floats, Floats]:
         """The columns' centres, and their mean products about those. Without a location, the centres are 0."""
         _, means, covariances = pooled(self.by_group) if group is None else self.by_group

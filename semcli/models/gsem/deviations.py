@@ -9,13 +9,13 @@ import numpy as np
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.intervals import Intervals, wald_intervals
 from semcli.inference.names import CoefficientName
+from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.model import Role
-from semcli.models.gsem.results import GsemResults
 from semcli.numerics.linalg import propagate
 from semcli.syntax.regressors import Part
 
 
-def deviations_and_correlations(results: GsemResults, level: float) -> tuple[Coefficients, Intervals]:
+def deviations_and_correlations(results: LikelihoodResults, level: float) -> tuple[Coefficients, Intervals]:
     """By the delta method. The intervals are formed on the log scale, and on Fisher's atanh scale."""
     model, found = results.model, results.coefficients
     values, jacobian, names = found.values.copy(), np.eye(model.row_count), list(found.names)
@@ -24,16 +24,14 @@ def deviations_and_correlations(results: GsemResults, level: float) -> tuple[Coe
         values[row] = math.sqrt(found.values[row]) if found.values[row] >= 0 else math.nan
         jacobian[row, row] = 0.5 / values[row] if values[row] else 0.0
         names[row] = _renamed(names[row], "sd")
-    for pair in model.covariances:
-        for group, row in enumerate(model.rows_of(model.moment_positions[pair])):
-            variances = [model.rows_of(model.moment_positions[owner, owner])[group] for owner in pair]
-            with np.errstate(all="ignore"):  # what does not vary has no correlation
-                jacobian[row, row] = 1 / values[variances].prod()
-                values[row] *= jacobian[row, row]
-                jacobian[row, variances] = -0.5 * values[row] / found.values[variances]
-            if abs(abs(values[row]) - 1) < 1e-9:  # on its bound
-                values[row], jacobian[row] = round(values[row]), 0.0
-            names[row] = _renamed(names[row], "corr")
+    for row, *variances in model.covariance_rows():
+        with np.errstate(all="ignore"):  # what does not vary has no correlation
+            jacobian[row, row] = 1 / values[variances].prod()
+            values[row] *= jacobian[row, row]
+            jacobian[row, variances] = -0.5 * values[row] / found.values[variances]
+        if abs(abs(values[row]) - 1) < 1e-9:  # on its bound
+            values[row], jacobian[row] = round(values[row]), 0.0
+        names[row] = _renamed(names[row], "corr")
     transformed = Coefficients(tuple(names), values, propagate(jacobian, found.covariance), found.df)
     intervals = wald_intervals(values, transformed.standard_errors, level, found.df, on_log_scale=is_variance)
     correlations = np.where(is_covariance & (np.abs(values) < 1), values, 0.0)
@@ -47,4 +45,6 @@ def deviations_and_correlations(results: GsemResults, level: float) -> tuple[Coe
 
 def _renamed(name: CoefficientName, function: str) -> CoefficientName:
     arguments = name.regressor.parts[0].variable.partition("(")[2]
-    return name._replace(regressor=name.regressor._replace(parts=(Part(f"{function}({arguments}"),)))
+    return name._replace(
+        regressor=name.regressor._replace(parts=(Part(f"{function}({arguments}"), *name.regressor.parts[1:]))
+    )

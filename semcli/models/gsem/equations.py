@@ -47,19 +47,25 @@ def with_equations(
     own = own_sample(response, sample)
     response = response._replace(categories=_categories(response, own))
     if response.family is not FamilyName.MULTINOMIAL:
-        return response._replace(equations=(_equation(response.name, stated, None, own, latents),))
+        return response._replace(equations=(build_equation(response.name, stated, None, own, latents),))
 
     levels = [int(value) for value in response.categories]
     base = _base_category(stated, levels, own)
     names = [f"{level}.{response.name}" for level in levels] if labels is None else _outcome_names(levels, labels)
     equations = [
-        _equation(name, stated, level, own, latents) for name, level in zip(names, levels, strict=True) if level != base
+        build_equation(name, stated, level, own, latents)
+        for name, level in zip(names, levels, strict=True)
+        if level != base
     ]
-    every_regressor = {regressor.key: regressor for equation in equations for regressor in equation.design.regressors}
-    in_order = sorted(every_regressor.values(), key=lambda regressor: not regressor.parts)
-    zeros = Design(tuple(in_order)).keeping(np.zeros(len(in_order), dtype=bool))
-    equations.insert(levels.index(base), Equation(names[levels.index(base)], zeros, is_base=True))
+    equations.insert(levels.index(base), base_equation(names[levels.index(base)], equations))
     return response._replace(equations=tuple(equations))
+
+
+def base_equation(name: str, others: Iterable[Equation]) -> Equation:
+    """It has every regressor of the others, at 0."""
+    every_regressor = {regressor.key: regressor for equation in others for regressor in equation.design.regressors}
+    in_order = sorted(every_regressor.values(), key=lambda regressor: not regressor.parts)
+    return Equation(name, Design(tuple(in_order)).keeping(np.zeros(len(in_order), dtype=bool)), is_base=True)
 
 
 def with_latent_equation(stated: StatedLatent, sample: Sample, latents: Collection[str]) -> tuple[Latent, list[Remark]]:
@@ -143,7 +149,7 @@ def _expanded_terms(
     return tuple(regressors), tuple(loadings)
 
 
-def _equation(
+def build_equation(
     name: str, stated: StatedResponse, category: int | None, own: Sample, latents: Collection[str]
 ) -> Equation:
     arrows = arrows_into(stated.arrows, category)

@@ -11,16 +11,14 @@ import numpy as np
 
 from semcli import limits
 from semcli.data.sampling.design import Design
-from semcli.data.sampling.far_codes import far_code_warnings
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.units import is_constant_within, unit_numbers
 from semcli.errors import SemError
-from semcli.inference.coefficients import Coefficients
 from semcli.inference.estimator import Estimator, Refitter
 from semcli.inference.results import Likelihood, Remark, Results
 from semcli.inference.sandwich import Scores
 from semcli.inference.vce import Vce
-from semcli.models.gsem.checks import check_response
+from semcli.models.gsem.checks import check_response, require_resampling_weights, suspect_values
 from semcli.models.gsem.design_moments import DesignMoments, all_moments, without_collinear
 from semcli.models.gsem.equations import own_sample, with_equations, with_latent_equation
 from semcli.models.gsem.fitting import find_optimum
@@ -29,6 +27,7 @@ from semcli.models.gsem.group_checks import check_categories_in_groups
 from semcli.models.gsem.integration import Integration, Method
 from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.levels import LevelWeights, check_levels, read_level_weights, unit_counts
+from semcli.models.gsem.likelihood_results import from_optimum, labels_of
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.optimum import Optimum
 from semcli.models.gsem.perfect_prediction import without_perfect_predictors
@@ -36,18 +35,16 @@ from semcli.models.gsem.refitting import refitted_optimum
 from semcli.models.gsem.replicates import UnitRefitter
 from semcli.models.gsem.response import Response
 from semcli.models.gsem.restrictions import restricted, with_joint_rows
-from semcli.models.gsem.results import Asymptote, GsemResults
+from semcli.models.gsem.results import GsemResults
 from semcli.models.gsem.start_options import read_start_choices
 from semcli.models.gsem.statements import Statements
 from semcli.models.gsem.summaries import described_sample, null_log_likelihood, poisson_log_likelihood, response_counts
 from semcli.models.workspace import Workspace
-from semcli.numerics.linalg import propagate, without_undetermined
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.families import FamilyName
 from semcli.syntax.levels import Level, are_nested, level_text, outermost_first
 from semcli.syntax.options import Options
 from semcli.syntax.regressors import Regressor
-from semcli.syntax.statement import WeightKind
 
 if TYPE_CHECKING:
     from semcli.inference.resampling import Resampling
@@ -73,9 +70,7 @@ class GsemEstimator(Estimator):
         return self.command if self.command in FRONTS else ""
 
     def check(self) -> None:
-        is_weighted = self.request.rules.weight_kind in (WeightKind.IMPORTANCE, WeightKind.SAMPLING)
-        if is_weighted and self.vce.kind is Vce.BOOTSTRAP:
-            raise SemError(f"{self.request.rules.weight_kind}s not allowed with the bootstrap", 101)
+        require_resampling_weights(self.request, self.vce)
         if self._levels and self.vce.kind is Vce.ROBUST and not self.request.rules.cluster:
             hint = (
                 f"Write vce(cluster {self._levels[0][0]}), or give the level a variable of its own with egen group()."
@@ -149,7 +144,7 @@ class GsemEstimator(Estimator):
             return results, None
         return results, optimum.scores()
 
-    def _fit(self, sample: Sample, start: Results | None) -> tuple[GsemResults, Optimum]:
+    def _fit(self, sample: Sample, start: Results | None) -> tuple[GsemResults, Optimum[Model]]:
         if isinstance(start, GsemResults):
             return self._refit(sample, start)
         remarks, responses = list(self.sample_remarks), []
@@ -179,7 +174,9 @@ class GsemEstimator(Estimator):
             optimum = find_optimum(model, sample, moments, starts, maximization)
         results = self._results(sample, optimum)
         results = replace(
-            results, remarks=tuple(dict.fromkeys(remarks)), warnings=(*self._suspect_values(sample), *results.warnings)
+            results,
+            remarks=tuple(dict.fromkeys(remarks)),
+            warnings=(*suspect_values(self.stated, sample), *results.warnings),
         )
         if self.tests_fit and results.converged:
             results = _with_comparison(results, sample)
@@ -194,7 +191,7 @@ class GsemEstimator(Estimator):
         moments: Mapping[str, DesignMoments],
         starts: Mapping[int, float],
         maximization: Maximization,
-    ) -> Optimum:
+    ) -> Optimum[Model]:
         """A model that cannot be identified is refused, unless the user has asked for so many iterations."""
         from semcli.models.gsem.latent.fitting import find_latent_optimum
         from semcli.models.gsem.latent.identification import check_identification
@@ -211,7 +208,7 @@ class GsemEstimator(Estimator):
         warning = f"{problem.cause}, but for the shape of the link function, so do not trust them. {problem.hint}"
         return replace(optimum, warnings=(*optimum.warnings, warning))
 
-    def _refit(self, sample: Sample, start: GsemResults) -> tuple[GsemResults, Optimum]:
+    def _refit(self, sample: Sample, start: GsemResults) -> tuple[GsemResults, Optimum[Model]]:
         """A replicate keeps the whole sample's model. It fails if any of that cannot be estimated."""
         model = start.model
         for response in model.responses:
@@ -226,53 +223,25 @@ class GsemEstimator(Estimator):
             raise SemError(optimum.warnings[0])
         return self._results(sample, optimum), optimum
 
-    def _suspect_values(self, sample: Sample) -> tuple[str, ...]:
-        """Codes such as -999, in the continuous predictors and the Gaussian responses."""
-        terms = [arrow.term for own in self.stated.responses for arrow in own.arrows]
-        terms += [arrow.term for latent in self.stated.latents for arrow in latent.arrows or ()]
-        factors = [factor for term in terms for factor in term if factor.variable in sample.names]
-        names = [factor.variable for factor in factors if not factor.is_categorical]
-        names += [response.name for response in self.responses if response.family is not FamilyName.BERNOULLI]
-        positions = [sample.names.index(name) for name in dict.fromkeys(names)]
-        return tuple(far_code_warnings([sample.names[p] for p in positions], [sample.extremes[p] for p in positions]))
-
-    def _results(self, sample: Sample, optimum: Optimum) -> GsemResults:
+    def _results(self, sample: Sample, optimum: Optimum[Model]) -> GsemResults:
         model = optimum.model
-        in_finite_directions, runaway = propagate(optimum.jacobian, optimum.covariance), optimum.infinite_directions
-        covariance = without_undetermined(in_finite_directions, optimum.is_infinite)
         null_value = null_log_likelihood(model, sample) if self.front else math.nan
         variables = {name for response in model.responses for name in (response.name, *response.predictors)}
         variables |= {name for latent in model.latents if latent.equation for name in latent.equation.variables}
-        return GsemResults(
-            Coefficients(model.names, optimum.estimates + 0.0, covariance, labels=model.labels, defined=self.defined),
-            described_sample(model, sample),
-            None
-            if sample.survey
-            else Likelihood(
-                optimum.value, len(model.free.own_rows), null_value, _criterion(model), _approximation(model)
-            ),
-            Vce.OIM,
-            failure=optimum.failure,
-            warnings=optimum.warnings,
-            model=model,
-            maximization=self.maximization,
-            group_counts=sample.counts,
-            counts=response_counts(model, sample),
-            is_infinite=optimum.is_infinite,
-            asymptote=None if runaway is None else Asymptote(runaway, in_finite_directions),
-            gradient=optimum.gradient,
-            at_bound=optimum.at_bound,
-            unit_counts=unit_counts(model, sample),
-            iteration_values=np.array([step.value for step in optimum.log]),
-            value_labels={
-                name: {str(value): text for value, text in labels.items()}
-                for name, labels in self.workspace.value_labels.items()
-                if name in variables
-            },
-            poisson_value=poisson_log_likelihood(model, sample) if self.front == "nbreg" else math.nan,
-            log=optimum.log,
-            dropped=sample.dropped,
+        likelihood = Likelihood(
+            optimum.value, len(model.free.own_rows), null_value, _criterion(model), _approximation(model)
         )
+        results = GsemResults(
+            **from_optimum(optimum, sample),
+            sample=described_sample(model, sample),
+            likelihood=None if sample.survey else likelihood,
+            maximization=self.maximization,
+            counts=response_counts(model, sample),
+            unit_counts=unit_counts(model, sample),
+            value_labels=labels_of(self.workspace, variables),
+            poisson_value=poisson_log_likelihood(model, sample) if self.front == "nbreg" else math.nan,
+        )
+        return replace(results, coefficients=replace(results.coefficients, defined=self.defined))
 
 
 def _with_comparison(results: GsemResults, sample: Sample) -> GsemResults:

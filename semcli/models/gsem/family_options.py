@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from semcli.data.sampling.requirements import RowRequirement
-from semcli.errors import MissingFeatureError, Span
+from semcli.errors import Span
 from semcli.models.gsem.response import Dispersion, Distribution, Limit, Metric, Response
 from semcli.models.workspace import Workspace
 from semcli.syntax.abbreviations import choose
@@ -40,8 +40,6 @@ def read_distribution(workspace: Workspace, options: Options) -> Distribution:
             return _with_suboptions(workspace, Distribution(family, link), [])
     head, *suboptions = split(options.span("family") or Span("gaussian"), ",", 1)
     word, argument = first_word(head)
-    if word.text == "pointmass":
-        raise MissingFeatureError("family(pointmass) needs latent classes, which pysem does not have", 199, span=word)
     family = FamilyName(choose(word, FAMILY_SPELLINGS, "family()"))
     link = Link(options.choice("link", LINK_SPELLINGS, family.links[0]))
     if link not in family.links:
@@ -52,6 +50,10 @@ def read_distribution(workspace: Workspace, options: Options) -> Distribution:
         distribution = distribution._replace(trials=_whole(workspace, argument, lowest=1))
     elif argument and family is FamilyName.NEGATIVE_BINOMIAL:
         distribution = distribution._replace(dispersion=read_dispersion(argument))
+    elif family is FamilyName.POINT_MASS:
+        if not argument:
+            raise word.error("family(pointmass) needs the value, as in family(pointmass 0)")
+        distribution = distribution._replace(mass=to_number(argument))
     elif argument:
         raise argument.error(f"family({family}) takes no '{argument.text}'", hint="Suboptions follow a comma.")
     return _with_suboptions(workspace, distribution, suboptions)

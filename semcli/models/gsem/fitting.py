@@ -14,7 +14,7 @@ from semcli.models.gsem.design_moments import DesignMoments
 from semcli.models.gsem.divergence import find_divergence, refuse_complete_separation
 from semcli.models.gsem.likelihood import LikelihoodPoint, LogLikelihood
 from semcli.models.gsem.model import Model, Role
-from semcli.models.gsem.optimum import Optimum, as_reported, gradient_by_row, inverse_if_regular, listed_rows
+from semcli.models.gsem.optimum import Optimum, as_reported, diverging, gradient_by_row, inverse_if_regular, listed_rows
 from semcli.models.gsem.start import computed_starts, feasible_start
 from semcli.numerics.linalg import null_space
 from semcli.numerics.maximization import Maximization
@@ -30,7 +30,7 @@ def find_optimum(
     moments: Mapping[str, DesignMoments],
     given: Mapping[int, float],
     settings: Maximization,
-) -> Optimum:
+) -> Optimum[Model]:
     """`given` has starting values, by row."""
     with np.errstate(all="ignore"):  # what overflows makes a point infeasible
         likelihood = LogLikelihood(model, sample, moments)
@@ -63,7 +63,7 @@ def find_optimum(
                 log[-1].decrement,
             )
             if divergence:
-                return _optimum(likelihood, solution.point, log).diverging(divergence, likelihood.weight_unit)
+                return diverging(_optimum(likelihood, solution.point, log), divergence, likelihood.weight_unit)
         if solution.converged and not strict.is_loosened:
             solution = maximize(
                 likelihood, solution.free, region, strict._replace(techniques=(("nr", 1),), iterations=30)
@@ -72,7 +72,9 @@ def find_optimum(
         return _optimum(likelihood, solution.point, log, _failure(likelihood, solution, region, settings))
 
 
-def _optimum(likelihood: LogLikelihood, point: LikelihoodPoint, log: list[Iteration], failure: str = "") -> Optimum:
+def _optimum(
+    likelihood: LogLikelihood, point: LikelihoodPoint, log: list[Iteration], failure: str = ""
+) -> Optimum[Model]:
     coordinates, unit = likelihood.coordinates, likelihood.weight_unit
     return Optimum(
         model=likelihood.model,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -56,8 +57,48 @@ class ModelParameter(NamedTuple):
     regressor: Regressor
 
 
+class Parameterization(ABC):
+    """The rows of e(b), and the constraints over them."""
+
+    constraints: tuple[Constraint, ...]
+    labels: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def names(self) -> tuple[CoefficientName, ...]: ...
+
+    @abstractmethod
+    def has_role(self, *roles: Role) -> Mask:
+        """By row."""
+
+    @abstractmethod
+    def covariance_rows(self) -> list[list[int]]:
+        """For each covariance, its row and then those of its two variances."""
+
+    @property
+    def row_count(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def free(self) -> FreeMap:
+        return solve_constraints(
+            self.constraints,
+            is_zero=np.array([not name.is_estimated for name in self.names]),
+            # Intercepts are solved for first, so that centring can leave the slopes alone. Variances keep their bound.
+            ranks=np.where(
+                self.has_role(Role.INTERCEPT, Role.CUTPOINT), 0, np.where(self.has_role(Role.VARIANCE), 2, 1)
+            ),
+        )
+
+    def constraint_texts(self) -> list[str]:
+        return [
+            linear_text([self.names[row] for row in own.rows], own.coefficients, own.constant)
+            for own in self.constraints
+        ]
+
+
 @dataclass(frozen=True)
-class Model:
+class Model(Parameterization):
     """e(b) has a *row* for each parameter in each group, with the groups varying fastest."""
 
     responses: tuple[Response, ...]
@@ -176,6 +217,11 @@ class Model:
         """By row."""
         return np.repeat([parameter.role in roles for parameter in self.parameters], self.groups.size)
 
+    def covariance_rows(self) -> list[list[int]]:
+        cells = [((first, second), (first, first), (second, second)) for first, second in self.covariances]
+        groups = range(self.groups.size)
+        return [[self.rows_of(self.moment_positions[own])[group] for own in trio] for trio in cells for group in groups]
+
     def by_group(self, rows: Floats) -> Floats:
         """A value for each row, as a matrix of groups by parameters."""
         return rows.reshape(-1, self.groups.size).T
@@ -231,23 +277,6 @@ class Model:
         """By parameter: whether it is fixed at 0 in every group."""
         is_set = self.free.varies | (self.free.constant != 0)
         return np.asarray(~is_set.reshape(-1, self.groups.size).any(axis=1))
-
-    @cached_property
-    def free(self) -> FreeMap:
-        return solve_constraints(
-            self.constraints,
-            is_zero=np.array([not name.is_estimated for name in self.names]),
-            # Intercepts are solved for first, so that centring can leave the slopes alone. Variances keep their bound.
-            ranks=np.where(
-                self.has_role(Role.INTERCEPT, Role.CUTPOINT), 0, np.where(self.has_role(Role.VARIANCE), 2, 1)
-            ),
-        )
-
-    def constraint_texts(self) -> list[str]:
-        return [
-            linear_text([self.names[row] for row in own.rows], own.coefficients, own.constant)
-            for own in self.constraints
-        ]
 
 
 _NONE: Integers = np.zeros(0, dtype=np.int64)

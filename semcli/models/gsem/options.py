@@ -41,7 +41,12 @@ INTEGRATION_OPTIONS = (
     Option("INTMethod", "mvaghermite (default), mcaghermite, ghermite, or laplace (default if crossed).", "method"),
     Option("INTPoints", "Quadrature points in each dimension (default 7).", "#"),
     Option("ADAPTopts", "iterate(#) and tolerance(#) of the adaptation.", "options"),
-    Option("STARTValues", "iv (default), ivloadings, fixedonly, constantonly or zero.", "method"),
+    Option(
+        "STARTValues",
+        "iv (default), ivloadings, fixedonly, constantonly or zero. With lclass(): factor (default), classid, "
+        "classpr, randomid, randompr or jitter; the last three take draws(#) and seed(#).",
+        "method",
+    ),
     Option(
         "STARTGrid",
         "Try these starting variances (default .1 1 10).",
@@ -60,10 +65,9 @@ IDLE_OPTIONS = (
     Option("dnumerical", "No effect: pysem chooses how to differentiate."),
     Option("ETOLerance", "No effect: pysem's likelihood needs no such tolerance.", "#"),
 )
-_REFUSED = "Refused: it is for latent classes."
 CLASS_OPTIONS = (
-    Option("LClass", _REFUSED, "name #", repeatable=True),
-    Option("LCINvariant", _REFUSED, "classes"),
-    Option("EMopts", _REFUSED, "options"),
+    Option("LClass", "A latent class variable, and its number of classes.", "name #[, base(#)]", repeatable=True),
+    Option("LCINvariant", "Classes of parameters equal across latent classes (default errvar scale).", "classes"),
+    Option("EMopts", "iterate(#), tolerance(#), ltolerance(#) and nolog of the EM algorithm.", "options"),
 )
 CLASS_OPTION_NAMES = frozenset(option.name for option in CLASS_OPTIONS)

@@ -49,7 +49,7 @@ def gsem_predictor(
         statistic, title = count_probability(*_count_range(options)), f"Pr({options.text('pr')})"
     elif argument is not None:
         raise options.where(name).error(f"option {name} takes no argument here", hint="Pick a response with outcome().")
-    targets = _chosen_targets(model, name, options, labels)
+    targets = chosen_targets(model, name, options, labels)
     if model.latents:
         from semcli.models.gsem.postestimation.choice import with_latent_variables
 
@@ -74,7 +74,7 @@ def _count_range(options: Options) -> tuple[float, float]:
     return ends[0], ends[-1]
 
 
-def _chosen_targets(
+def chosen_targets(
     model: Model, statistic: str, options: Options, labels: Mapping[str, Mapping[str, str]]
 ) -> list[Target]:
     def by_category(response: Response) -> bool:

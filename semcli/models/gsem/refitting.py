@@ -13,7 +13,9 @@ from semcli.models.gsem.start_options import StartChoices
 from semcli.numerics.maximization import Maximization
 
 
-def refitted_optimum(model: Model, sample: Sample, starts: Mapping[int, float], settings: Maximization) -> Optimum:
+def refitted_optimum(
+    model: Model, sample: Sample, starts: Mapping[int, float], settings: Maximization
+) -> Optimum[Model]:
     """`starts` are by row."""
     moments = all_moments(model.responses, sample)
     if not model.latents:

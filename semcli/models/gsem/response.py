@@ -43,6 +43,7 @@ class Distribution(NamedTuple):
     upper_end: str = ""  # of an interval whose lower end is the response
     truncation: Limit = None
     failure: str = ""  # 0 or missing where a time is censored
+    mass: float = 0.0  # where a point mass lies
 
     @property
     def is_censored(self) -> bool:

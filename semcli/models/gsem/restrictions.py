@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from semcli import limits
 from semcli.data.sampling.design import is_column_of
 from semcli.data.sampling.sample import Groups, Sample
-from semcli.inference.names import NameIndex
+from semcli.errors import Span
+from semcli.inference.names import CoefficientName, NameIndex
 from semcli.inference.results import Remark
 from semcli.models.amendments import read_constraints, read_starts
 from semcli.models.constraints import Constraint, Draft, eliminate_symbols, tie_groups
@@ -50,6 +52,18 @@ class Restricted(NamedTuple):
     remarks: list[Remark]
 
 
+class ModelRules(NamedTuple):
+    model: Model  # with its covariances, means, and the rows that a group lacks
+    rules: list[list[Rule | None]]  # by parameter and group; None where that group lacks it
+    remarks: list[Remark]
+
+
+class Solved(NamedTuple):
+    constraints: tuple[Constraint, ...]
+    starts: Mapping[int, float]  # by row
+    remarks: list[Remark]
+
+
 def restricted(
     model: Model,
     stated: Statements,
@@ -58,52 +72,75 @@ def restricted(
     workspace: Workspace,
     options: Options,
 ) -> Restricted:
+    invariant = group_invariance(options, model.groups)
+    model, rules, remarks = model_rules(model, stated, sample, workspace, options, invariant)
+    for position, (parameter, own) in enumerate(zip(model.parameters, rules, strict=True)):
+        if is_invariant(model, parameter, invariant):
+            tie([position], [rule.draft for rule in own if rule is not None and not rule.is_own])
+    drafts = [Draft() if rule is None else rule.draft for own in rules for rule in own]
+    constraints, starts, added = solved_drafts(drafts, lambda: model.names, workspace, options)
+    model = replace(model, constraints=constraints, labels=tuple(own.label for own in drafts))
+    model, omissions = without_collinear_in_groups(model, moments, options)
+    return Restricted(model, starts, remarks + added + omissions)
+
+
+def model_rules(
+    model: Model, stated: Statements, sample: Sample, workspace: Workspace, options: Options, invariant: Collection[str]
+) -> ModelRules:
+    """What is said of each parameter, before the groups are tied. `invariant` is from ginvariant()."""
     said = _moment_mentions(model, stated, workspace, options)
     said.add_reliabilities(options, sample)
-    latents = tuple(latent._replace(has_mean=said.has_mean(latent.name)) for latent in model.latents)
+    latents = tuple(own._replace(has_mean=own.has_mean or said.has_mean(own.name)) for own in model.latents)
     model = replace(model, covariances=said.covarying_pairs(), latents=latents)
     limits.require_at_most(model.row_count, limits.GSEM_PARAMETERS, "parameters")
-    invariant = _invariant_classes(options, model.groups)
     rules = [
         [_rule(model, stated, said, position, group, invariant) for group in range(model.groups.size)]
         for position in range(len(model.parameters))
     ]
     remarks = add_anchors(model, rules, options, share_loadings="loading" in invariant)
-    drafts: list[Draft] = []
-    omitted: list[int] = []
-    for position, (parameter, own) in enumerate(zip(model.parameters, rules, strict=True)):
-        omitted += [row for row, rule in zip(model.rows_of(position), own, strict=True) if rule is None]
-        shared = [rule.draft for rule in own if rule is not None and not rule.is_own]
-        is_tied = _class_of(model, parameter) in invariant and parameter.regressor.status is Status.ESTIMATED
-        if is_tied and len(shared) > 1 and not all(draft.values for draft in shared):
-            tie_groups([position], shared)
-        drafts += [Draft() if rule is None else rule.draft for rule in own]
+    if overruled := said.mentions.overruled:
+        text = f"two equally specific mentions disagree about {', '.join(overruled)}; the later one holds."
+        remarks.append(Remark(text, is_warning=True))
+    omitted = tuple(row for row, rule in enumerate(chain.from_iterable(rules)) if rule is None)
+    return ModelRules(replace(model, omitted=omitted), rules, remarks + _unapplied(model, stated.responses))
 
+
+def is_invariant(model: Model, parameter: ModelParameter, invariant: Collection[str]) -> bool:
+    return _class_of(model, parameter) in invariant and parameter.regressor.status is Status.ESTIMATED
+
+
+def tie(key: Iterable[int], drafts: Sequence[Draft]) -> None:
+    """Make them equal, unless each has its own value already."""
+    if len(drafts) > 1 and not all(draft.values for draft in drafts):
+        tie_groups(key, drafts)
+
+
+def solved_drafts(
+    drafts: list[Draft], names: Callable[[], Sequence[CoefficientName]], workspace: Workspace, options: Options
+) -> Solved:
+    """With the options constraints() and from(). `drafts` and `names` are by row."""
     fixed, constraints = eliminate_symbols(drafts)
     constraints += [Constraint((row,), (1.0,), value) for row, value in fixed.items()]
     constraints.sort(key=lambda constraint: min(constraint.rows))
     starts: dict[int, float] = {}
+    remarks: list[Remark] = []
     if span := options.span("constraints"):
-        added, of_constraints = read_constraints(workspace, span, NameIndex(model.names))
-        remarks += of_constraints
+        added, remarks = read_constraints(workspace, span, NameIndex(names()))
         constraints += added
     if span := options.span("from"):
-        starts = read_starts(workspace, span, NameIndex(model.names))
+        starts = read_starts(workspace, span, NameIndex(names()))
     starts |= {row: draft.start for row, draft in enumerate(drafts) if draft.start is not None}
-    if overruled := said.mentions.overruled:
-        text = f"two equally specific mentions disagree about {', '.join(overruled)}; the later one holds."
-        remarks.append(Remark(text, is_warning=True))
-    model = replace(
-        model, constraints=tuple(constraints), omitted=tuple(omitted), labels=tuple(own.label for own in drafts)
-    )
-    remarks += _unapplied(model, stated.responses)
-    if model.groups.size > 1 and "collinear" not in options:
-        lacking = collinear_in_groups(model, moments)
-        remarks += [
-            Remark(f"{model.names[row].row_name} omitted because of collinearity in its group.") for row in lacking
-        ]
-        model = replace(model, omitted=(*model.omitted, *lacking))
-    return Restricted(model, starts, remarks)
+    return Solved(tuple(constraints), starts, remarks)
+
+
+def without_collinear_in_groups(
+    model: Model, moments: Mapping[str, DesignMoments], options: Options
+) -> tuple[Model, list[Remark]]:
+    if model.groups.size == 1 or "collinear" in options:
+        return model, []
+    lacking = collinear_in_groups(model, moments)
+    remarks = [Remark(f"{model.names[row].row_name} omitted because of collinearity in its group.") for row in lacking]
+    return replace(model, omitted=(*model.omitted, *lacking)), remarks
 
 
 def with_joint_rows(
@@ -132,15 +169,19 @@ def with_joint_rows(
     return joined
 
 
-def _invariant_classes(options: Options, groups: Groups) -> set[str]:
+def group_invariance(options: Options, groups: Groups) -> set[str]:
     span = options.span("ginvariant")
-    chosen = ["cons", "coef", "loading"]
-    if span is not None:
-        if not groups.variable:
-            raise options.where("ginvariant").error("option ginvariant() needs the option group()")
-        chosen = [choose(word, _CLASS_SPELLINGS, "class of parameters") for word in words(span)]
-        if not chosen or ("none" in chosen and len(chosen) > 1):
-            raise span.error("name one or more classes of parameters, or none alone")
+    if span is None:
+        return {"cons", "coef", "loading"}
+    if not groups.variable:
+        raise options.where("ginvariant").error("option ginvariant() needs the option group()")
+    return read_invariance(span)
+
+
+def read_invariance(span: Span) -> set[str]:
+    chosen = [choose(word, _CLASS_SPELLINGS, "class of parameters") for word in words(span)]
+    if not chosen or ("none" in chosen and len(chosen) > 1):
+        raise span.error("name one or more classes of parameters, or none alone")
     return {*_CLASS_OF.values(), "covex"} if "all" in chosen else set(chosen)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers
+from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.moments import Block
 from semcli.data.sampling.sample import Sample
@@ -31,7 +31,7 @@ class RowBlock(NamedTuple):
 def row_blocks(model: Model, sample: Sample, centres: Mapping[str, Floats], weight_unit: float = 1.0) -> list[RowBlock]:
     """`centres` are subtracted from each equation's regressors, and the weights are divided by `weight_unit`."""
     width = max(_working_width(response) for response in model.responses)
-    builder = _TermBuilder(model, centres)
+    builder = TermBuilder(model, centres)
     return [
         RowBlock(block, builder.terms(rows := sample.part(block.rows), rows.row_weights / weight_unit))
         for block in sample.blocks(_BLOCK_CELLS * len(sample.names) // width)
@@ -44,11 +44,11 @@ def _working_width(response: Response) -> int:
     return max(len(equation.design.regressors) for equation in equations) + (len(equations) + 3) ** 2
 
 
-class _TermBuilder:
+class TermBuilder:
     def __init__(self, model: Model, centres: Mapping[str, Floats]) -> None:
         self.model = model
         self.centres = centres
-        self.correlated = sorted({number for pair in model.covariances for number in pair})
+        self.correlated = sorted({number for pair in model.error_covariances for number in pair})
         self.loops = feedback_loops({response.name: response.predictors for response in model.responses})
 
     def terms(self, block: Sample, weights: Floats) -> list[Contribution]:
@@ -56,7 +56,12 @@ class _TermBuilder:
         terms: list[Contribution] = []
         for number, usable in enumerate(is_usable):
             if number not in self.correlated and usable.any():
-                terms.append(self._response_term(number, block, np.flatnonzero(usable), weights))
+                terms.append(self.response_term(number, block, np.flatnonzero(usable), weights))
+        return terms + self.joint_terms(block, weights, is_usable)
+
+    def joint_terms(self, block: Sample, weights: Floats, is_usable: Mask) -> list[Contribution]:
+        """Those of correlated errors and of feedback loops. `is_usable` is by response and row."""
+        terms: list[Contribution] = []
         if self.correlated:
             patterns, pattern_of_row = np.unique(is_usable[self.correlated].T, axis=0, return_inverse=True)
             for rank, pattern in enumerate(patterns):
@@ -80,7 +85,7 @@ class _TermBuilder:
             forms.append(LinearForm(matrices[equation.design], positions))
         return forms
 
-    def _response_term(self, number: int, block: Sample, rows: Integers, weights: Floats) -> ResponseTerm:
+    def response_term(self, number: int, block: Sample, rows: Integers, weights: Floats) -> ResponseTerm:
         response = self.model.responses[number]
         own = block if len(rows) == len(weights) else block.part(rows)
         # The family keeps only its own few columns, so that no copy of the predictors stays alive with it.
@@ -127,4 +132,4 @@ class _TermBuilder:
             if parameter.owner in members and parameter.regressor in regressors
         ]
         targets, sources, positions = np.array(paths, dtype=np.int64).reshape(-1, 3).T
-        return FeedbackTerm(rows, float(weights[rows].sum()), len(members), targets, sources, positions)
+        return FeedbackTerm(rows, weights[rows], len(members), targets, sources, positions)

@@ -11,12 +11,12 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
-from semcli.models.gsem.coordinates import Coordinates
+from semcli.models.gsem.coordinates import Centring
 from semcli.models.gsem.design_moments import DesignMoments, is_slope
 from semcli.models.gsem.equations import own_sample
 from semcli.models.gsem.families import family_of
 from semcli.models.gsem.likelihood import LogLikelihood
-from semcli.models.gsem.model import Model, Role
+from semcli.models.gsem.model import Model, Parameterization, Role
 from semcli.models.gsem.response import Response
 from semcli.numerics.linalg import pseudo_inverse
 from semcli.syntax.families import FamilyName, Link
@@ -45,8 +45,7 @@ def computed_starts(model: Model, sample: Sample, moments: Mapping[str, DesignMo
             if response.distribution.link is Link.IDENTITY:
                 values[positions[slopes]], variance = _least_squares(response, summary, slopes)
                 guess = guess._replace(ancillary=[variance], scale=math.sqrt(variance))
-            sizes = np.where(summary.ranges > 0, summary.ranges, np.abs(summary.highest).max(axis=0))[:-1]
-            units[positions] = guess.scale / np.where(sizes > 0, sizes, 1.0)
+            units[positions] = guess.scale / summary.sizes
         values[model.ancillary_positions(number)] = guess.ancillary
         if response.family is FamilyName.GAUSSIAN:
             units[model.ancillary_positions(number)] = guess.ancillary
@@ -74,7 +73,7 @@ def _least_squares(response: Response, summary: DesignMoments, slopes: Mask) -> 
 def feasible_start(likelihood: LogLikelihood, starts: Starts, given: Mapping[int, float]) -> Floats:
     """`given` has the user's values, by row and as they are reported."""
     free = likelihood.coordinates.with_given(starts.values[likelihood.model.free.own_rows], given)
-    for attempt in remedies(likelihood.coordinates, free, starts):
+    for attempt in remedies(likelihood.model, likelihood.coordinates, free, starts):
         if math.isfinite(likelihood.at(attempt).value):
             return attempt
     raise infeasible_start()
@@ -85,12 +84,11 @@ def infeasible_start() -> SemError:
     return SemError("initial values not feasible", 1400, hint=hint)
 
 
-def remedies(coordinates: Coordinates, free: Floats, starts: Starts) -> Iterator[Floats]:
+def remedies(model: Parameterization, coordinates: Centring, free: Floats, starts: Starts) -> Iterator[Floats]:
     """The start itself; then with what a constraint may have put out of order moved along."""
     yield free
-    model = coordinates.model
     own_rows = model.free.own_rows
-    displacement = coordinates.parameters(free).T.ravel() - starts.values
+    displacement = coordinates.centred_rows(free) - starts.values
     is_cutpoint = model.has_role(Role.CUTPOINT)
     for name in {model.names[row].equation for row in np.flatnonzero(is_cutpoint)}:
         is_own = is_cutpoint & [own.equation == name for own in model.names]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from semcli import limits
 from semcli.data.sampling.requirements import RowRequirement
-from semcli.errors import MissingFeatureError, SemError, Span
+from semcli.errors import SemError, Span
 from semcli.inference.results import Remark
 from semcli.models.gsem.family_options import names_a_family, new_response, read_distribution
 from semcli.models.gsem.graph import ancestors, feedback_loops
@@ -27,7 +27,7 @@ from semcli.syntax.paths import Term as PathTerm
 from semcli.syntax.statement import Call
 
 CONSTANT: Term = ()
-_PATH_OPTIONS = (*PATH_OPTIONS, *FAMILY_OPTIONS)
+GSEM_PATH_OPTIONS = (*PATH_OPTIONS, *FAMILY_OPTIONS)
 
 
 class Arrow(NamedTuple):
@@ -74,16 +74,32 @@ class _Mentions:
     arrows: list[Arrow] = field(default_factory=list)
     without_constant: list[Arrow] = field(default_factory=list)
     options: list[Options] = field(default_factory=list)
+    class_options: list[Options] = field(default_factory=list)  # those of the paths for one latent class
     factors: list[Factor] = field(default_factory=list)
+
+    def options_that(self, are_relevant: Callable[[Options], bool]) -> list[Options]:
+        return list(filter(are_relevant, self.class_options)) or list(filter(are_relevant, self.options))
 
 
 def read_paths(workspace: Workspace, call: Call) -> Statements:
+    """Of a model without latent classes."""
+    for given in call.options.given:
+        if given.name in CLASS_OPTION_NAMES:
+            raise given.whole.error(f"option {given.name}() needs the option lclass()")
+    statements = read_statements(workspace, call, parse_paths(call.main, GSEM_PATH_OPTIONS))
+    responses = [own.response for own in statements.responses]
+    if any(response.family is FamilyName.POINT_MASS for response in responses):
+        raise SemError("family(pointmass) needs the option lclass()", hint="It is the family of one latent class.")
+    require_general_options_used(workspace, call.options, responses)
+    return statements
+
+
+def read_statements(workspace: Workspace, call: Call, paths: Iterable[Path]) -> Statements:
     """The responses are in the order in which they first appear, as a source or as a target."""
-    _refuse_class_options(call.options)
     latents = LatentNames(workspace, call)
     mentions: dict[str, _Mentions] = {}
     first_seen: dict[str, int] = {}
-    for path in parse_paths(call.main, _PATH_OPTIONS):
+    for path in paths:
         # A path with no arrow lists responses that have only a constant.
         targets = _expanded(workspace, latents, path.targets or path.sources)
         sources = _expanded(workspace, latents, path.sources) if path.targets else []
@@ -106,15 +122,7 @@ def read_paths(workspace: Workspace, call: Call) -> Statements:
     ]
     statements = Statements(tuple(stated), tuple(stated_latents))
     remarks = latents.checked(statements.parents)
-    _require_general_options_used(workspace, call.options, [own.response for own in stated])
     return statements._replace(responses=_with_loops_checked(statements), remarks=remarks)
-
-
-def _refuse_class_options(options: Options) -> None:
-    for given in options.given:
-        if given.name in CLASS_OPTION_NAMES:
-            message = f"option {given.name} is for latent classes, which pysem's gsem does not have"
-            raise MissingFeatureError(message, 199, span=given.whole)
 
 
 def _expanded(workspace: Workspace, latents: LatentNames, typed: Iterable[PathTerm]) -> list[tuple[Term, PathTerm]]:
@@ -155,6 +163,7 @@ def _add_path(
     (factor,) = target
     own = mentions.setdefault(factor.variable, _Mentions(typed.span))
     own.options.append(path.options)
+    own.class_options += [path.options] if path.is_for_class else []
     own.factors.append(factor)
     for category in factor.levels or (None,):
         if path.no_constant:
@@ -173,12 +182,12 @@ def _stated(
     workspace: Workspace, name: str, mentions: _Mentions, general: Options, latents: Mapping[str, Sequence[str]]
 ) -> StatedResponse:
     """`latents` has the variables that point at each. A row needs those too, if they lead to this response."""
-    own = [_completed(options, general) for options in mentions.options if names_a_family(options)]
+    own = [_completed(options, general) for options in mentions.options_that(names_a_family)]
     distributions = {read_distribution(workspace, options) for options in own or [general]}
     if len(distributions) > 1:
         raise mentions.span.error(f"{name} is given two different families or links", hint="Name its family once.")
     (distribution,) = distributions
-    with_offsets = [options for options in mentions.options if "exposure" in options or "offset" in options]
+    with_offsets = mentions.options_that(lambda options: "exposure" in options or "offset" in options)
     direct = variables_of(arrow.term for arrow in mentions.arrows)
     indirect = sorted(ancestors({**latents, name: direct}, name))
     predictors = [variable for variable in (*direct, *indirect) if variable not in latents]
@@ -206,7 +215,7 @@ def _completed(own: Options, general: Options) -> Options:
     return Options([*own.given, *(given for given in general.given if given.name == lacking)])
 
 
-def _require_general_options_used(workspace: Workspace, general: Options, responses: Sequence[Response]) -> None:
+def require_general_options_used(workspace: Workspace, general: Options, responses: Sequence[Response]) -> None:
     """An option after the last comma is for the responses whose paths are silent. There must be one."""
     for given in general.given:
         if given.name in ("exposure", "offset"):
@@ -228,7 +237,7 @@ def _require_general_options_used(workspace: Workspace, general: Options, respon
 
 def _base(name: str, distribution: Distribution, mentions: _Mentions) -> Base | None:
     if distribution.family is not FamilyName.MULTINOMIAL:
-        if any(factor.is_categorical for factor in mentions.factors):
+        if distribution.family is not FamilyName.POINT_MASS and any(own.is_categorical for own in mentions.factors):
             hint = f"Write {name} plainly, or add mlogit."
             raise mentions.span.error("only a multinomial response may have a factor-variable operator", hint=hint)
         return None

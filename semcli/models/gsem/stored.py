@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from functools import partial
 
 import numpy as np
 
 from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.models.gsem.fronts import FRONTS
-from semcli.models.gsem.model import Model, Role
+from semcli.models.gsem.model import Model, Parameterization, Role
 from semcli.models.gsem.response import Response
 from semcli.syntax.families import FamilyName
 
@@ -25,11 +24,9 @@ def model_results(model: Model) -> dict[str, Deferred]:
         "eqnames": " ".join(equation.name for _, equation in model.equations),
         "properties": "b V",
     }
-    if model.constraints:
-        results["Cns"] = partial(_constraint_matrix, model)
     if model.front:
         (response,) = model.responses
-        results |= {"title": FRONTS[model.front].title} | _response_results(response, "")
+        results |= {"title": FRONTS[model.front].title} | response_results(response, "")
         if response.family is FamilyName.MULTINOMIAL:
             base = [equation.is_base for equation in response.equations].index(True)
             results |= {"baseout": response.categories[base], "ibaseout": base + 1.0}
@@ -48,11 +45,11 @@ def model_results(model: Model) -> dict[str, Deferred]:
         results |= {"groupvar": model.groups.variable, "N_groups": float(model.groups.size)}
     for number, response in enumerate(model.responses, start=1):
         results |= {f"family{number}": response.family.value, f"link{number}": response.distribution.link.value}
-        results |= _response_results(response, str(number))
+        results |= response_results(response, str(number))
     return results
 
 
-def _response_results(response: Response, suffix: str) -> dict[str, Deferred]:
+def response_results(response: Response, suffix: str) -> dict[str, Deferred]:
     results: dict[str, Deferred] = {}
     if response.exposure or response.offset:
         results[f"offset{suffix}"] = response.offset or f"ln({response.exposure})"
@@ -63,7 +60,7 @@ def _response_results(response: Response, suffix: str) -> dict[str, Deferred]:
     return results
 
 
-def _constraint_matrix(model: Model) -> Matrix:
+def constraint_matrix(model: Parameterization) -> Matrix:
     """A row (C, c) for each constraint Cθ = c."""
     matrix = np.zeros((len(model.constraints), model.row_count + 1))
     for row, constraint in zip(matrix, model.constraints, strict=True):

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from semcli.data.sampling.sample import Groups
 from semcli.models.gsem.fronts import FRONTS
+from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.response import Metric, Response
 from semcli.models.gsem.results import GsemResults
 from semcli.numerics.distributions import chi2_tail
@@ -19,20 +21,20 @@ from semcli.syntax.options import Options
 _FORMS = {Metric.HAZARD: "Proportional hazards", Metric.TIME: "Accelerated failure time"}
 
 
-def likelihood_name(results: GsemResults) -> str:
+def likelihood_name(results: LikelihoodResults) -> str:
     return "Log pseudolikelihood" if results.is_pseudolikelihood else "Log likelihood"
 
 
-def _likelihood_line(results: GsemResults) -> str:
+def likelihood_line(results: LikelihoodResults) -> str:
     return f"{likelihood_name(results)} = {format_number(results.log_likelihood, '%10.0g')}"
 
 
-def _values(results: GsemResults) -> dict[str, Value]:
+def header_values(results: LikelihoodResults) -> dict[str, Value]:
     values: dict[str, Value] = {"N": results.sample.reported_count, "converged": results.converged}
     return values if results.sample.is_survey else values | {"ll": results.log_likelihood}
 
 
-def iteration_log(results: GsemResults, options: Options) -> Iterator[Text]:
+def iteration_log(results: LikelihoodResults, options: Options) -> Iterator[Text]:
     if "log" in options or not ("nolog" in options or results.sample.is_survey or not results.is_fitted):
         names = [results.coefficients.stripes[row] for row in results.model.free.own_rows]
         yield Text(
@@ -40,17 +42,25 @@ def iteration_log(results: GsemResults, options: Options) -> Iterator[Text]:
         )
 
 
+def title_and_counts(results: LikelihoodResults, groups: Groups) -> tuple[list[str], dict[str, str]]:
+    title = "Generalized structural equation model"
+    left, counts = [f"Survey: {title}" if results.sample.is_survey else title], sample_counts(results)
+    if groups.variable:
+        left.append(f"Grouping variable: {groups.variable}")
+        counts = {"Number of obs": counts["Number of obs"], "Number of groups": format_count(groups.size)} | counts
+    return left, counts
+
+
+def response_lines(response: Response, figures: dict[str, str]) -> list[str]:
+    facts = response_facts(response)
+    width = max(map(len, facts)) + 2
+    described = [f"{label}:".ljust(width) + text for label, text in facts.items()]
+    return ["", *(header_lines(described, figures) if figures else described)]
+
+
 def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
     model, sample = results.model, results.sample
-    title = "Generalized structural equation model"
-    left = [f"Survey: {title}" if sample.is_survey else title]
-    counts = sample_counts(results)
-    if model.groups.variable:
-        left.append(f"Grouping variable: {model.groups.variable}")
-        counts = {
-            "Number of obs": counts["Number of obs"],
-            "Number of groups": format_count(model.groups.size),
-        } | counts
+    left, counts = title_and_counts(results, model.groups)
     if any(latent.part_of for latent in model.latents):
         left = ["Two-level structural equation model"]
         counts["Number of clusters"] = format_count(results.unit_counts[0])
@@ -63,13 +73,10 @@ def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
         if response.family.is_survival:
             figures["No. of failures"] = format_count(failures[number])
             figures["Time at risk"] = format_number(times[number], "%12.2fc")
-        facts = response_facts(response)
-        width = max(map(len, facts)) + 2
-        described = [f"{label}:".ljust(width) + text for label, text in facts.items()]
-        lines += ["", *(header_lines(described, figures) if figures else described)]
+        lines += response_lines(response, figures)
     if not sample.is_survey:
-        lines += ["", _likelihood_line(results)]
-    return Text("\n".join(["", *lines, ""]), "header", _values(results))
+        lines += ["", likelihood_line(results)]
+    return Text("\n".join(["", *lines, ""]), "header", header_values(results))
 
 
 def response_facts(response: Response) -> dict[str, str]:
@@ -85,14 +92,14 @@ def response_facts(response: Response) -> dict[str, str]:
         "Lower response": settings.lower_end,
         "Upper response": settings.upper_end,
         "Base outcome": shown(bases[0]) if bases else "",
-        "Family": family.heading,
+        "Family": f"Point mass at {shown(settings.mass)}" if family is FamilyName.POINT_MASS else family.heading,
         "Trials": shown(settings.trials) if family is FamilyName.BINOMIAL else "",
         "Dispersion": settings.dispersion if family is FamilyName.NEGATIVE_BINOMIAL else "",
         "Form": _FORMS[settings.metric] if family.is_survival else "",
         "Lower limit": shown(settings.left_censoring),
         "Upper limit": shown(settings.right_censoring),
         "Truncation": shown(settings.truncation),
-        "Link": settings.link.heading,
+        "Link": "" if family is FamilyName.POINT_MASS else settings.link.heading,
     }
     return {label: text for label, text in facts.items() if text}
 
@@ -106,7 +113,7 @@ def front_header(results: GsemResults) -> Text:
         name, label = "F", f"F({test.df}, {test.denominator_df:.0f})"
     figures = sample_counts(results)
     figures |= {label: format_number(test.statistic, "%9.2f"), f"Prob > {name}": format_number(test.p, "%9.4f")}
-    values = _values(results) | {name: test.statistic, "df_m": test.df, "p": test.p}
+    values = header_values(results) | {name: test.statistic, "df_m": test.df, "p": test.p}
     if isinstance(r2 := stored.get("r2_p"), float):
         figures["Pseudo R2"], values["r2_p"] = format_number(r2, "%9.4f"), r2
     title = FRONTS[model.front].title
@@ -115,7 +122,7 @@ def front_header(results: GsemResults) -> Text:
         [f"Dispersion: {response.distribution.dispersion}"] if response.family is FamilyName.NEGATIVE_BINOMIAL else []
     )
     if not sample.is_survey:
-        below.append(_likelihood_line(results))
+        below.append(likelihood_line(results))
     left += [""] * (len(figures) - len(left) - len(below)) + below
     return Text("\n".join(["", *header_lines(left, figures), ""]), "header", values)
 

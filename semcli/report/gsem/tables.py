@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from semcli.data.sampling.sample import Groups
 from semcli.errors import Span
 from semcli.inference.functions import ParameterFunctions
 from semcli.inference.intervals import Intervals, exponentiated, wald_intervals
 from semcli.inference.names import ANCILLARY
 from semcli.inference.vce import Vce
-from semcli.models.gsem.model import IN_EQUATION, Model, Role
+from semcli.models.gsem.likelihood_results import LikelihoodResults
+from semcli.models.gsem.model import IN_EQUATION, Model, Parameterization, Role
 from semcli.models.gsem.response import Response
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Column, Row, Table, Text, Value
@@ -33,32 +36,49 @@ class TableChoices(NamedTuple):
     is_standardized: bool = False
 
 
+class Placed(NamedTuple):
+    """A row of a model, and where it stands in e(b). A mixture has a model for each class."""
+
+    model: Model
+    row: int
+    place: int
+
+
 def estimate_tables(results: GsemResults, choices: TableChoices) -> Iterator[Table]:
-    assert results.vce is not None
     model, groups = results.model, results.model.groups
-    intervals = shown_intervals(results, choices)
-    heading = "" if results.vce is Vce.OIM else results.vce.heading
-    columns = estimate_columns(choices.style, heading, intervals.df)
-    columns[0] = columns[0]._replace(heading=choices.ratio_heading or columns[0].heading)
-    if choices.has_legend:
-        columns = [columns[0], Column("legend", "Legend", "%-52s")]
-    cells = estimate_values(intervals)
-    labels = dict(results.value_labels) if choices.is_labelled else {}
+    maker = TableMaker(results, choices, groups)
     stub = model.responses[0].name if model.front else "Standardized" * choices.is_standardized
+    placed = [Placed(model, row, row) for row in range(model.row_count)]
     if not groups.variable or choices.by_parameter:
-        if choices.is_labelled:
-            labels[groups.variable] = {
-                f"{value:.0f}": label for value, label in zip(groups.values, groups.labels, strict=True)
-            }
-        yield Table("estimates", columns, _rows(results, choices, cells, labels, range(model.row_count)), stub=stub)
+        yield maker.table(placed)._replace(stub=stub)
         return
     for group in range(groups.size):
-        rows = _rows(results, choices, cells, labels, range(group, model.row_count, groups.size))
-        name = groups.name(group, choices.is_labelled)
-        yield Table("estimates", columns, rows, stub=stub, group=name, group_count=float(results.group_counts[group]))
+        yield maker.of_group(group, maker.table(placed[group :: groups.size])._replace(stub=stub))
 
 
-def shown_intervals(results: GsemResults, choices: TableChoices) -> Intervals:
+class TableMaker:
+    def __init__(self, results: LikelihoodResults, choices: TableChoices, groups: Groups) -> None:
+        assert results.vce is not None
+        self.results, self.choices, self.groups = results, choices, groups
+        intervals = shown_intervals(results, choices)
+        columns = estimate_columns(choices.style, "" if results.vce is Vce.OIM else results.vce.heading, intervals.df)
+        columns[0] = columns[0]._replace(heading=choices.ratio_heading or columns[0].heading)
+        self._columns = [columns[0], Column("legend", "Legend", "%-52s")] if choices.has_legend else columns
+        self._cells = estimate_values(intervals)
+        self._labels = dict(results.value_labels) if choices.is_labelled else {}
+        if choices.is_labelled and choices.by_parameter:
+            pairs = zip(groups.values, groups.labels, strict=True)
+            self._labels[groups.variable] = {f"{value:.0f}": label for value, label in pairs}
+
+    def table(self, placed: Sequence[Placed]) -> Table:
+        return Table("estimates", self._columns, _rows(self.results, self.choices, self._cells, self._labels, placed))
+
+    def of_group(self, group: int, table: Table) -> Table:
+        name = self.groups.name(group, self.choices.is_labelled)
+        return table._replace(group=name, group_count=float(self.results.group_counts[group]))
+
+
+def shown_intervals(results: LikelihoodResults, choices: TableChoices) -> Intervals:
     intervals = results.intervals(choices.style.level)
     if not choices.ratio_heading:
         return intervals
@@ -66,28 +86,32 @@ def shown_intervals(results: GsemResults, choices: TableChoices) -> Intervals:
 
 
 def _rows(
-    results: GsemResults, choices: TableChoices, cells: list[list[Value]], labels: ValueLabels, rows: range
+    results: LikelihoodResults,
+    choices: TableChoices,
+    cells: list[list[Value]],
+    labels: ValueLabels,
+    placed: Sequence[Placed],
 ) -> list[Row]:
-    model = results.model
-    bases = {equation.name for response in model.responses for equation in response.equations if equation.is_base}
     listed: list[tuple[Regressor, Row]] = []
-    for row in rows:
-        name, parameter = model.names[row], model.parameter_of(row)
+    names = results.coefficients.names
+    for own, following in zip_longest(placed, placed[1:]):
+        model, row, place = own
+        name, parameter = names[place], model.parameter_of(row)
         if choices.equations is not None and name.equation not in choices.equations:
             continue
-        built = _row(results, choices, row, cells[row])
-        if name.equation in bases:
+        built = _row(results, choices, own, cells[place])
+        if any(equation.is_base and equation.name == name.equation for _, equation in model.equations):
             if not listed or listed[-1][1].section != built.section:
                 label = Row(
                     name.equation, [None] * len(built.values), keys={"name": name.equation}, remark="(base outcome)"
                 )
                 listed.append((Regressor(), label._replace(band=name.equation)))
             built = built._replace(hidden=True)
-        regressor = name.regressor
+        regressor = model.names[row].regressor
         if choices.by_parameter and name.group is not None:
-            regressor = regressor._replace(parts=(name.group, *regressor.parts))
+            regressor = name.regressor._replace(parts=(name.group, *name.regressor.parts))
         listed.append((regressor, built))
-        is_last = row + rows.step >= model.row_count or model.names[row + rows.step].equation != name.equation
+        is_last = following is None or names[following.place].equation != name.equation
         if (
             is_last
             and parameter.role.is_in_equation
@@ -95,22 +119,28 @@ def _rows(
             and not model.is_latent(parameter.owner)
         ):
             listed += _offset_rows(model.responses[parameter.owner], built)
-    if model.front == "nbreg" and not choices.has_legend and choices.equations is None:
+    if (
+        isinstance(results, GsemResults)
+        and results.model.front == "nbreg"
+        and not choices.has_legend
+        and choices.equations is None
+    ):
         listed.append((Regressor(), _dispersion_row(results, choices.style.level)))
     return with_factor_headings([regressor for regressor, _ in listed], [row for _, row in listed], labels)
 
 
-def _row(results: GsemResults, choices: TableChoices, row: int, values: list[Value]) -> Row:
-    model = results.model
-    name, (role, owner, _, _) = model.names[row], model.parameter_of(row)
+def _row(results: LikelihoodResults, choices: TableChoices, placed: Placed, values: list[Value]) -> Row:
+    model, row, place = placed
+    name, (role, owner, _, regressor) = results.coefficients.names[place], model.parameter_of(row)
+    is_free = results.model.free.varies[place]
     remark = ""
     if not name.is_estimated:
         remark = f"({name.regressor.status.value})"
-    elif results.is_infinite[row]:
+    elif results.is_infinite[place]:
         remark = "(not finite)"
-    elif results.at_bound is not None and results.at_bound[row]:
+    elif results.at_bound is not None and results.at_bound[place]:
         remark = "(at its bound)"
-    elif results.coefficients.standard_errors[row] == 0 if choices.is_standardized else not model.free.varies[row]:
+    elif results.coefficients.standard_errors[place] == 0 if choices.is_standardized else not is_free:
         remark = "(constrained)"
     if remark:
         values = [values[0], *[None] * 5]
@@ -122,8 +152,8 @@ def _row(results: GsemResults, choices: TableChoices, row: int, values: list[Val
     keys: dict[str, Value] = {
         "name": str(name),
         "equation": name.equation,
-        "term": name.regressor.label,
-        "fixed": not model.free.varies[row],
+        "term": regressor.label,
+        "fixed": not is_free,
     }
     return Row(
         f"/{name.regressor.label}" if model.front and not role.is_in_equation else "",
@@ -132,7 +162,7 @@ def _row(results: GsemResults, choices: TableChoices, row: int, values: list[Val
         keys,
         remark,
         band="" if role.is_in_equation else f"{role.name} {model.is_latent(owner)}",
-        hidden=not choices.shown.includes(name.regressor) or _is_scaffolding(model, row),
+        hidden=not choices.shown.includes(model.names[row].regressor) or _is_scaffolding(model, row),
     )
 
 
@@ -173,6 +203,6 @@ def _dispersion_row(results: GsemResults, level: float) -> Row:
     return Row(label, [estimate, se, None, None, lower, upper], keys={"name": label}, band=label)
 
 
-def constraint_lines(model: Model) -> Iterator[Text]:
+def constraint_lines(model: Parameterization) -> Iterator[Text]:
     if texts := model.constraint_texts():
         yield Text("\n".join(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), "constraints")

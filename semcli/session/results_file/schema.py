@@ -147,7 +147,7 @@ _RECORDS = (
         "models.gsem.fit_comparison:FitComparison",
         "chi2 df baseline_chi2 baseline_df within_srmr between_srmr intraclass_correlations is_on_bound",
     ),
-    Record("gsem asymptote", "models.gsem.results:Asymptote", "directions covariance"),
+    Record("gsem asymptote", "models.gsem.likelihood_results:Asymptote", "directions covariance"),
     Record("gsem counts", "models.gsem.summaries:ResponseCounts", "observations failures time_at_risk"),
     Record(
         "gsem model",
@@ -168,8 +168,20 @@ _RECORDS = (
     Record(
         "gsem distribution",
         "models.gsem.response:Distribution",
-        "family link trials dispersion metric left_censoring right_censoring lower_end upper_end truncation failure",
+        "family link trials dispersion metric left_censoring right_censoring lower_end upper_end truncation failure "
+        "mass",
     ),
+    Record(
+        "class results",
+        "models.gsem.classes.results:ClassResults",
+        "coefficients sample likelihood vce replicates failure warnings model maximization group_counts is_infinite "
+        "gradient iteration_values asymptote model_covariance value_labels is_fitted at_bound observations entropy "
+        "draws specification",
+    ),
+    Record("class draws", "models.gsem.classes.fitting:Draws", "tried at_best"),
+    Record("class model", "models.gsem.classes.model:Mixture", "variables membership components constraints labels"),
+    Record("class variable", "models.gsem.classes.variables:ClassVariable", "name size base"),
+    Record("class component", "models.gsem.classes.model:Component", "model masses"),
     Record("gsem family", "syntax.families:FamilyName"),
     Record("gsem link", "syntax.families:Link"),
     Record("gsem dispersion", "models.gsem.response:Dispersion"),

@@ -37,7 +37,7 @@ from semcli.models.gsem.latent.roots import Roots
 from semcli.models.gsem.latent.start import LatentStarts
 from semcli.models.gsem.likelihood import LikelihoodPoint
 from semcli.models.gsem.model import Model, Role
-from semcli.models.gsem.optimum import Optimum, as_reported, gradient_by_row, inverse_if_regular, listed_rows
+from semcli.models.gsem.optimum import Optimum, as_reported, diverging, gradient_by_row, inverse_if_regular, listed_rows
 from semcli.models.gsem.start import Starts, infeasible_start, remedies
 from semcli.models.gsem.start_options import StartChoices
 from semcli.numerics.linalg import lower_triangle, null_space, propagate
@@ -89,7 +89,7 @@ def find_latent_optimum(
     given: Mapping[int, float],
     settings: Maximization,
     choices: StartChoices,
-) -> Optimum:
+) -> Optimum[Model]:
     """`given` has starting values, by row."""
     with np.errstate(all="ignore"), progress_bar("Fitting") as report:
         sample = with_unit_responses_once(model, sample)
@@ -153,7 +153,7 @@ class _Search:
         shared = matrix * is_plain[:, None]
         counts = (shared**2).sum(axis=0)
         free = np.where(counts > 0, (starts.values - constant) @ shared / counts, starts.values[own_rows])
-        for attempt in remedies(self.coordinates, self.coordinates.with_given(free, given), starts):
+        for attempt in remedies(self.model, self.coordinates, self.coordinates.with_given(free, given), starts):
             rows = self.model.free.matrix @ attempt + constant
             yield np.where(self.roots.is_root[own_rows], self.roots.to_searched(rows)[own_rows], attempt)
 
@@ -169,7 +169,7 @@ class _Search:
         heights = [self.likelihood.value_at(next(self._attempts(own, given))) for own in candidates]
         return candidates[int(np.argmax(np.nan_to_num(heights, nan=-np.inf)))]
 
-    def run(self, starts: Starts, given: Mapping[int, float]) -> Optimum | None:
+    def run(self, starts: Starts, given: Mapping[int, float]) -> Optimum[Model] | None:
         """None if the start is not feasible."""
         likelihood = self.likelihood
         likelihood.restart()
@@ -228,7 +228,7 @@ class _Search:
             or stalled_text(self.model, estimates, self.row_units)
         )
 
-    def _described(self, solution: Solution[LatentPoint]) -> Optimum:
+    def _described(self, solution: Solution[LatentPoint]) -> Optimum[Model]:
         likelihood, model, point, unit = self.likelihood, self.model, solution.point, self.likelihood.weight_unit
         information = likelihood.final_information(point)
         free, is_held = find_bounds(self.roots, point.free, information, self.region.lower, self.region.units)
@@ -264,7 +264,7 @@ class _Search:
                 likelihood.value_at, there, optimum.jacobian, self.region.units, self.row_units, decrement
             )
             if divergence is not None:
-                return optimum.diverging(divergence, unit)
+                return diverging(optimum, divergence, unit)
         if solution.converged and not np.isnan(covariance).any():
             errors = np.sqrt(propagate(optimum.jacobian, covariance, diagonal=True))
             return replace(optimum, warnings=(*warnings, *barely_estimated(model, estimates, errors, self.row_units)))

@@ -170,7 +170,7 @@ class _Comparison:
         between = sorted(owners[own.part_of] for own in predictors if own.level != ROWS)
         return (*combinations(within, 2), *combinations(between, 2))
 
-    def fitted(self, *, is_saturated: bool) -> Optimum:
+    def fitted(self, *, is_saturated: bool) -> Optimum[Model]:
         optimum = refitted_optimum(self.reference_model(is_saturated=is_saturated), self.sample, {}, Maximization())
         if optimum.failure:
             raise SemError(

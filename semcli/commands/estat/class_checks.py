@@ -1,0 +1,165 @@
+"""`estat lcclassify`, `lcresiduals` and `bch`: how distinct the classes are, and what else differs between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from semcli import limits
+from semcli.arrays import Floats
+from semcli.commands.estat.classes import active_classes, class_sample
+from semcli.data.expressions.columns import numeric_column
+from semcli.data.matrix import named_matrix
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError, Span
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.names import CoefficientName
+from semcli.inference.results import PlainResults
+from semcli.inference.wald import as_f_test, quadratic_test
+from semcli.models.gsem.classes.classification import assignment_table, bch_means, bch_weights
+from semcli.models.gsem.classes.goodness import bivariate_residuals
+from semcli.models.gsem.classes.marginals import averaged_rows
+from semcli.models.gsem.classes.predictors import posterior_probabilities
+from semcli.report.blocks import Block, Column, Note, Row, Table, Text
+from semcli.report.numbers import format_number, numeric_format
+from semcli.report.tables import estimates_table, matrix_table, results_matrix
+from semcli.session.declaration import command
+from semcli.session.display_options import STYLE_OPTIONS, read_style
+from semcli.session.session import Session
+from semcli.syntax.options import Option
+from semcli.syntax.regressors import Part, Regressor, continuous
+from semcli.syntax.statement import Call
+
+_LARGE_RESIDUAL = 3.84
+
+
+@command("")
+def lcclassify(session: Session, call: Call) -> Iterator[Block]:
+    """Show the classification table: among the rows that are most likely of each class, the average posterior
+    probability of every class."""
+    results, sample = active_classes(session), class_sample(session, "estat lcclassify")
+    mixture = results.model
+    posterior = posterior_probabilities(mixture, results.coefficients.values, averaged_rows(mixture, sample).data).T
+    table = assignment_table(posterior, sample.row_weights / sample.row_weights.sum() * results.sample.count)
+    counts, names = table.sum(axis=1), list(map(mixture.class_name, range(mixture.size)))
+    averages = table / np.where(counts > 0, counts, np.nan)[:, None]
+    columns = [Column("count", "Obs", "%9.0fc"), Column("share", "Share", "%7.3f")]
+    columns += [Column(f"class_{name}", name, "%7.3f", over="Average posterior") for name in names]
+    rows = [
+        Row(name, [count, count / counts.sum(), *own], keys={"assigned": name})
+        for name, count, own in zip(names, counts.tolist(), averages.tolist(), strict=True)
+    ]
+    yield Table("classification", columns, rows, "Classification table", "Most likely")
+    error = 1 - float(np.trace(table) / table.sum())
+    text = f"Entropy = {format_number(results.entropy, '%5.3f')}    Expected share misclassified = {error:.3f}"
+    yield Text(text, "classification_summary", {"entropy": results.entropy, "error": error})
+    session.results.returned = {
+        "table": named_matrix(averages, names, names),
+        "counts": named_matrix(counts, (), names),
+    }
+    session.results.returned |= {"entropy": results.entropy, "error": error}
+
+
+@command("", Option("Format", "Display format of the numbers.", "%fmt"))
+def lcresiduals(session: Session, call: Call) -> Iterator[Block]:
+    """Show the bivariate residuals: for each pair of items, the association that the classes leave unexplained."""
+    results = active_classes(session)
+    residuals = bivariate_residuals(results, class_sample(session, "estat lcresiduals"))
+    if np.isnan(residuals).all():
+        message = "estat lcresiduals needs two categorical items, or two Gaussian ones that are independent in a class"
+        raise SemError(message, 321)
+    names = [response.name for response in results.model.responses]
+    session.results.returned = {
+        "residuals": named_matrix(residuals, names, names),
+        "largest": float(np.nanmax(residuals)),
+    }
+    shown = named_matrix(residuals[1:, :-1], names[1:], names[:-1])
+    number = numeric_format(call.options.span("format"), "%7.2f")
+    yield matrix_table("residuals", shown, number, "Bivariate residuals", lower=True)
+    pairs = sorted(zip(*np.nonzero(np.triu(residuals > _LARGE_RESIDUAL)), strict=True), key=lambda own: -residuals[own])
+    if pairs:
+        listed = ", ".join(f"{names[i]} and {names[j]}" for i, j in pairs[:5]) + (", ..." if len(pairs) > 5 else "")
+        yield Note(f"a residual above {_LARGE_RESIDUAL} suggests dependence within the classes: {listed}.")
+
+
+def _outcomes(session: Session, typed: Span, sample: Sample) -> Iterator[tuple[str, list[Regressor], Floats]]:
+    """Each one's name, its columns, and their values in the sample's rows. A factor has a column for every level."""
+    assert sample.in_data is not None
+    for term in session.workspace().terms(typed):
+        if len(term) != 1:
+            raise typed.error("an outcome is one variable, or i. and one variable")
+        name = term[0].variable
+        values = numeric_column(session.data, name)[sample.in_data]
+        levels = np.unique(values[~np.isnan(values)])
+        if len(levels) < 2:
+            raise SemError(f"{name} does not vary in the estimation sample", 2000)
+        if not term[0].is_categorical:
+            yield name, [continuous(name)], values[:, None]
+            continue
+        if (levels % 1 != 0).any() or levels[0] < 0:
+            raise SemError(f"{name}: factor variables may not contain noninteger or negative values", 452)
+        limits.require_at_most(len(levels), limits.CATEGORIES, f"categories of {name}")
+        indicators = np.where(np.isnan(values)[:, None], np.nan, values[:, None] == levels)
+        yield name, [Regressor((Part(name, int(level)),)) for level in levels], indicators
+
+
+@command(
+    "varlist", Option("post", "Make the means the active results, for test and lincom."), *STYLE_OPTIONS, takes="main"
+)
+def bch(session: Session, call: Call) -> Iterator[Block]:
+    """Show the means of other variables in each latent class, corrected for misclassification by the BCH method, and
+    test that they are equal. They do not shift the classes. i.y gives the proportions of each level."""
+    if not call.main:
+        raise call.text.error("name one or more outcomes", 100)
+    results, sample = active_classes(session), class_sample(session, "estat bch")
+    mixture, style = results.model, read_style(session, call.options)
+    if mixture.size < 2:
+        raise SemError("estat bch needs two or more classes", 321)
+    outcomes = list(_outcomes(session, call.main, sample))
+    posterior = posterior_probabilities(mixture, results.coefficients.values, averaged_rows(mixture, sample).data).T
+    shares = bch_weights(posterior, sample.row_weights, sample.group_index)
+    means = bch_means(shares, np.hstack([values for *_, values in outcomes]), sample)
+    names = tuple(
+        CoefficientName(column.label, Regressor(levels))
+        for _, columns, _ in outcomes
+        for column in columns
+        for levels in mixture.classes
+    )
+    estimated = Coefficients(names, *means)
+    intervals = estimated.intervals(style.level)
+    table = estimates_table("bch", estimated.stripes, intervals, style._replace(p_values=False), "Robust")
+    yield table._replace(
+        columns=[table.columns[0]._replace(heading="Mean"), *table.columns[1:]], title="Outcomes by latent class (BCH)"
+    )
+
+    differences = np.eye(mixture.size)[1:] - np.eye(mixture.size)[0]
+    rows, figures, first = [], [], 0
+    for name, columns, values in outcomes:
+        tested = max(len(columns) - 1, 1)  # a factor's proportions sum to 1
+        contrasts, own = np.kron(np.eye(tested), differences), slice(first, first + tested * mixture.size)
+        test = quadratic_test(contrasts @ means.values[own], contrasts @ means.covariance[own, own] @ contrasts.T)
+        test = as_f_test(test, means.df, survey_adjusted=sample.survey is not None)
+        copies = sample.row_weights if sample.weight_kind.counts_rows else 1.0
+        figures.append([float((copies * ~np.isnan(values[:, 0])).sum()), test.statistic, float(test.df), test.p])
+        rows.append(Row(name, figures[-1], keys={"outcome": name}))
+        first += len(columns) * mixture.size
+    letter = "chi2" if means.df is None else "F"
+    headings = [Column("N", "Obs", "%9.0fc"), Column(letter, letter, "%9.2f"), Column("df", "df", "%5.0f")]
+    yield Table(
+        "bch_tests", [*headings, Column("p", f"P>{letter}", "%7.4f")], rows, "Wald tests that the classes are equal"
+    )
+    if inside := [name for name, *_ in outcomes if name in mixture.variable_names]:
+        yield Note(f"{', '.join(inside)} is in the model already, so this method is biased for it.", is_warning=True)
+    if results.entropy < 0.6:
+        yield Note(
+            f"the entropy is only {results.entropy:.2f}, so these standard errors are too small.", is_warning=True
+        )
+    session.results.returned = {"b": estimated.row(), "V": estimated.matrix()}
+    session.results.returned["table"] = results_matrix(estimated.stripes, intervals)
+    session.results.returned["tests"] = named_matrix(figures, [row.label for row in rows], ("N", letter, "df", "p"))
+    if "post" in call.options:
+        posted = PlainResults(estimated, replace(results.sample, outcomes=(), summaries=None), failure=results.failure)
+        estimates = session.results.require_active()
+        session.results.activate(replace(estimates, command="estat bch", results=posted, added={}, request=None))

@@ -1,0 +1,194 @@
+"""`estat lcprob`, `lcmean` and `lcgof`, after `gsem` with latent classes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.information_criteria import aic, bic
+from semcli.inference.names import CoefficientName
+from semcli.inference.results import PlainResults
+from semcli.models.gsem.classes.diagnosis import pattern_count
+from semcli.models.gsem.classes.goodness import saturated_test
+from semcli.models.gsem.classes.marginals import (
+    Averaged,
+    Marginal,
+    averaged_rows,
+    class_means,
+    class_shares,
+    posterior_shares,
+    with_logit_limits,
+)
+from semcli.models.gsem.classes.model import Mixture
+from semcli.models.gsem.classes.results import ClassResults
+from semcli.numerics.distributions import chi2_tail
+from semcli.report.blocks import Block, Note, Row, Table, Text, Value
+from semcli.report.numbers import format_count
+from semcli.report.results import NO_OPTIMUM, header_lines
+from semcli.report.tables import estimate_columns, estimate_values, results_matrix, with_legend
+from semcli.session.declaration import command
+from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
+from semcli.session.gsem_fit import fit_table
+from semcli.session.sampling import redrawn_sample
+from semcli.session.session import Session
+from semcli.syntax.options import Option, Options
+from semcli.syntax.regressors import Part, Regressor, parse_regressor
+from semcli.syntax.statement import Call
+
+_MARGINAL_OPTIONS = (
+    Option("nose", "Leave out the standard errors."),
+    Option("post", "Make these the active results."),
+    Option("COEFLegend", "Show each estimate's _b[] name in place of statistics."),
+    *STYLE_OPTIONS,
+    *LAYOUT_OPTIONS,
+)
+_ON_BOUNDARY = 0.05  # observations in the whole sample
+
+
+def active_classes(session: Session) -> ClassResults:
+    results = session.results.require_active().results
+    assert isinstance(results, ClassResults)
+    if not results.converged:
+        session.emit(NO_OPTIMUM)
+    return results
+
+
+def class_sample(session: Session, what: str) -> Sample:
+    estimates = session.results.require_active()
+    return redrawn_sample(session, estimates, what, estimates.results.describes)
+
+
+def _rows_to_average(session: Session, results: ClassResults, what: str) -> Averaged:
+    return averaged_rows(results.model, class_sample(session, what) if results.model.covariates else None)
+
+
+@command(
+    "",
+    Option("classpr", "Average the probabilities given the predictors (the default)."),
+    Option("CLASSPOSTeriorpr", "Average the posterior probabilities."),
+    *_MARGINAL_OPTIONS,
+)
+def lcprob(session: Session, call: Call) -> Iterator[Block]:
+    """Show each latent class's share of the population."""
+    call.options.forbid_together("classpr", "classposteriorpr")
+    results = active_classes(session)
+    if "classposteriorpr" in call.options:
+        found = list(posterior_shares(results, class_sample(session, "estat lcprob")))
+        return _marginal_tables(session, call, results, found, "lcprob", "marginal posterior probabilities")
+    found = list(class_shares(results, _rows_to_average(session, results, "estat lcprob")))
+    return _marginal_tables(session, call, results, found, "lcprob", "marginal probabilities")
+
+
+@command("", Option("NOFVLABel", "Show categories' values, not their labels."), *_MARGINAL_OPTIONS)
+def lcmean(session: Session, call: Call) -> Iterator[Block]:
+    """Show each response's mean in each latent class; for a categorical one, its categories' probabilities."""
+    results = active_classes(session)
+    found = list(class_means(results, _rows_to_average(session, results, "estat lcmean")))
+    return _marginal_tables(session, call, results, found, "lcmean", "marginal means")
+
+
+def _name(mixture: Mixture, marginal: Marginal) -> CoefficientName:
+    groups = mixture.groups
+    group = Part(groups.variable, int(groups.values[marginal.group])) if groups.variable else None
+    if not marginal.response:
+        return CoefficientName("", Regressor(mixture.classes[marginal.latent_class]), group)
+    term = f"{marginal.category}.{marginal.response}" if marginal.category else marginal.response
+    return CoefficientName(mixture.class_name(marginal.latent_class), parse_regressor(term), group)
+
+
+def _row(results: ClassResults, options: Options, marginal: Marginal, values: list[Value]) -> Row:
+    mixture = results.model
+    latent_class = mixture.class_name(marginal.latent_class)
+    keys: dict[str, Value] = {"name": str(_name(mixture, marginal)), "class": latent_class}
+    if not marginal.response:
+        return Row(f"{latent_class} ", values, ("", "", mixture.membership.responses[0].name), keys)
+    keys |= {"response": marginal.response, "category": marginal.category or None}
+    if not marginal.category:
+        return Row(marginal.response, values, (latent_class,), keys)
+    labels = {} if "nofvlabel" in options else results.value_labels.get(marginal.response, {})
+    return Row(
+        f"{labels.get(marginal.category) or marginal.category} ", values, (latent_class, "", marginal.response), keys
+    )
+
+
+def _marginal_tables(
+    session: Session, call: Call, results: ClassResults, found: Sequence[Marginal], name: str, title: str
+) -> Iterator[Block]:
+    options, mixture, style = call.options, results.model, read_style(session, call.options)
+    values, jacobian = np.array([own.value for own in found]), np.array([own.gradient for own in found])
+    is_probability = np.array([own.is_probability for own in found])
+    is_extreme = is_probability & (np.minimum(values, 1 - values) * results.sample.count < _ON_BOUNDARY)
+    is_extreme &= results.at_bound is not None
+    jacobian[is_extreme] = 0.0
+    covariance = results.covariance_of(jacobian) * (np.nan if "nose" in options else 1.0)
+    names = tuple(_name(mixture, own) for own in found)
+    estimated = Coefficients(names, values, covariance, results.coefficients.df)
+    intervals = with_logit_limits(estimated.intervals(style.level), is_probability)
+    columns = estimate_columns(
+        style._replace(p_values=style.p_values and not is_probability.all()), "Delta-method", estimated.df
+    )
+    columns = [
+        columns[0]._replace(heading="Margin"),
+        *(own._replace(hidden=own.hidden or "nose" in options) for own in columns[1:]),
+    ]
+    rows = []
+    for marginal, cells, is_at_end in zip(found, estimate_values(intervals), is_extreme, strict=True):
+        row = _row(
+            results, options, marginal, [*cells[:2], None, None, *cells[4:]] if marginal.is_probability else cells
+        )
+        rows.append(row._replace(values=[cells[0], *[None] * 5], remark="(on the boundary)") if is_at_end else row)
+    table = Table(name, columns, rows)
+    table = with_legend(table, names) if "coeflegend" in options else table
+    heading = header_lines([f"Latent class {title}"], {"Number of obs": format_count(results.sample.count)})
+    yield Text("\n".join(["", *heading, ""]), "header", {"N": results.sample.count})
+    for group in range(mixture.groups.size):
+        own_rows = [row for row, marginal in zip(table.rows, found, strict=True) if marginal.group == group]
+        yield table._replace(rows=own_rows, group=mixture.groups.name(group) if mixture.groups.variable else "")
+    if note := idle_options_note(options):
+        yield Note(note)
+    session.results.returned = {"N": results.sample.count, "title": f"Latent class {title}", "b": estimated.row()}
+    session.results.returned |= {"V": estimated.matrix(), "table": results_matrix(estimated.stripes, intervals)}
+    if "post" in options:
+        posted = PlainResults(estimated, replace(results.sample, outcomes=(), summaries=None), failure=results.failure)
+        estimates = session.results.require_active()
+        session.results.activate(replace(estimates, command=f"estat {name}", results=posted, added={}, request=None))
+
+
+@command("", Option("NODEScribe", "Leave out the descriptions."))
+def lcgof(session: Session, call: Call) -> Iterator[Block]:
+    """Show the information criteria; and for categorical items with no predictors, the test against the saturated
+    model."""
+    results = active_classes(session)
+    if results.likelihood is None:
+        raise SemError("estat lcgof not allowed after svy", 321, hint="A survey has no likelihood to test.")
+    lines, notes = [], []
+    if pattern_count(results.model) is not None and results.is_pseudolikelihood:
+        notes.append("with sampling weights or robust errors there is no test against the saturated model.")
+    elif pattern_count(results.model) is not None:
+        try:
+            chi2, df, is_sparse = saturated_test(results, class_sample(session, "estat lcgof"))
+        except SemError as error:
+            notes.append(f"there is no test against the saturated model; {error.message}.")
+        else:
+            lines.append(("Likelihood ratio", "chi2_ms", f"chi2_ms({df})", chi2, "model vs. saturated"))
+            lines.append(("Likelihood ratio", "df_ms", "", float(df), ""))
+            lines.append(("Likelihood ratio", "p_ms", "p > chi2", chi2_tail(chi2, df) if df > 0 else math.nan, ""))
+            if (results.observations != results.sample.count).any():
+                notes.append(
+                    "the saturated model takes the missing items as missing at random. Stata's test may differ."
+                )
+            if is_sparse:
+                notes.append("the table of patterns is sparse, so the p-value is unreliable; see estat lcresiduals.")
+    value, rank = results.log_likelihood, results.likelihood.rank
+    lines.append(("Information criteria", "aic", "AIC", aic(value, rank), "Akaike's information criterion"))
+    criterion = bic(value, rank, results.sample.count)
+    lines.append(("Information criteria", "bic", "BIC", criterion, "Bayesian information criterion"))
+    session.results.returned = {key: number for _, key, _, number, _ in lines}
+    yield fit_table(lines, call.options)
+    yield from map(Note, notes)

@@ -1,0 +1,1 @@
+"""Latent classes: finite mixtures of `gsem` models."""

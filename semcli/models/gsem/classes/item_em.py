@@ -1,0 +1,205 @@
+"""EM in closed form, for many starts at once, where the responses are independent items with no predictors.
+
+A class's log density is then linear in some features of a row: an indicator of each category, a count, a value and its
+square. So an E step and an M step are each one product of matrices. The state is the features' expected totals, as an
+array of starts by classes by features.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from semcli.arrays import Floats
+from semcli.models.gsem.classes.em import EmStep
+from semcli.models.gsem.classes.model import Mixture
+from semcli.models.gsem.classes.objectives import COLLAPSED
+from semcli.models.gsem.classes.search_space import SearchSpace
+from semcli.models.gsem.families.base import INVERSE_LINKS, weighted_mean, weighted_variance
+from semcli.models.gsem.model import Model, Role
+from semcli.models.gsem.response import Response
+from semcli.syntax.families import FamilyName
+
+_LEAST_TOTAL = 1e-12
+_NEWTON_TOTAL = 1e-3  # of one observation; from nearer to 0, Newton's steps could not tell which way a category goes
+_SETTLED = 1e-5  # gain in the log likelihood over one accelerated cycle
+_MOST_CYCLES = 300
+
+
+def has_plain_items(mixture: Mixture) -> bool:
+    """Each class has the same items, and nothing is constrained but variances that all the classes share."""
+    first = mixture.components[0].model
+    if mixture.groups.size > 1 or mixture.covariates or first.latents or first.covariances:
+        return False
+    if any(masses or model != first for model, masses in mixture.components):
+        return False
+    if not all(map(_is_plain, first.responses)) or mixture.membership.omitted:
+        return False
+    if not all(name.is_estimated for name in first.names if not _is_base(first, name.equation)):
+        return False
+    _, matrix, constant = mixture.free
+    expected = np.array([name.is_estimated for name in mixture.names], dtype=np.float64)
+    if constant.any() or not np.array_equal(matrix.sum(axis=1), expected) or not np.isin(matrix, (0, 1)).all():
+        return False
+    if np.count_nonzero(expected[mixture.part_rows[0]]) != mixture.size - 1:
+        return False
+    by_class = np.array(mixture.part_rows[1:])
+    shared_variances = {tuple(rows) for rows in by_class[:, first.has_role(Role.VARIANCE)].T.tolist()}
+    sharing = (tuple(np.flatnonzero(column).tolist()) for column in matrix.T)
+    return all(len(rows) == 1 or rows in shared_variances for rows in sharing)
+
+
+def _is_base(model: Model, name: str) -> bool:
+    return any(equation.is_base and equation.name == name for _, equation in model.equations)
+
+
+def _is_plain(response: Response) -> bool:
+    settings = response.distribution
+    is_count = response.family is FamilyName.POISSON and settings.truncation is None
+    return is_count or settings.is_linear or response.family.is_categorical or response.family is FamilyName.BERNOULLI
+
+
+class ItemEm:
+    def __init__(self, space: SearchSpace) -> None:
+        self.space, self.mixture, self.weights = space, space.mixture, space.likelihood.weights
+        self.model, sample = self.mixture.components[0].model, space.likelihood.sample
+        blocks: list[Floats] = [np.ones((1, len(self.weights)))]
+        self._constant = 0.0  # of the log likelihood
+        self._scales: dict[int, tuple[float, float]] = {}  # the mean and deviation of each Gaussian item
+        for number, response in enumerate(self.model.responses):
+            blocks.append(self._features(number, response, sample.column(response.name)))
+        self._starts = np.cumsum([len(block) for block in blocks])[:-1]  # each item's first feature
+        self.features = np.vstack(blocks)
+        self._transposed = np.ascontiguousarray(self.features.T)
+        families = [response.family for response in self.model.responses]
+        self._counts = self._starts[[family is FamilyName.POISSON for family in families]]
+        self._normals = self._starts[list(self._scales)]
+        item = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+        self._same_item = (item[:, None] == item) * 1.0
+        self._is_signed = np.isin(np.arange(len(item)), self._normals + 1)
+        rows = self.mixture.part_rows[1][[self.model.ancillary_positions(number)[0] for number in self._scales]]
+        matrix = self.mixture.free.matrix
+        self._shares_variance = matrix[rows] @ matrix.sum(axis=0) > 1
+
+    def _features(self, number: int, response: Response, values: Floats) -> Floats:
+        is_present, y = ~np.isnan(values), np.nan_to_num(values)
+        weights = self.weights * is_present
+        if response.family is FamilyName.POISSON:
+            self._constant -= float(weights @ special.gammaln(y + 1))
+            return np.array([is_present, y])
+        if response.family is FamilyName.GAUSSIAN:
+            mean, deviation = self._scales[number] = weighted_mean(y, weights), math.sqrt(weighted_variance(y, weights))
+            self._constant -= float(weights.sum()) * math.log(deviation)
+            z = is_present * (y - mean) / deviation
+            return np.array([is_present, z, z * z])
+        if response.family is FamilyName.BERNOULLI:
+            return np.array([values == 0, y != 0], dtype=np.float64)
+        return np.asarray(values == np.array(response.categories)[:, None], dtype=np.float64)
+
+    def totals(self, posteriors: Floats) -> Floats:
+        return np.asarray((posteriors * self.weights) @ self._transposed)
+
+    def _floored(self, totals: Floats, least: Floats | float) -> Floats:
+        return np.where(self._is_signed, totals, np.maximum(totals, least))
+
+    def _normal_moments(self, totals: Floats) -> tuple[Floats, Floats]:
+        counts, sums, squares = (totals[..., self._normals + power] for power in range(3))
+        residual = squares - sums**2 / counts
+        pooled = residual.sum(axis=-2, keepdims=True) / counts.sum(axis=-2, keepdims=True)
+        variances = np.where(self._shares_variance, pooled, residual / counts)
+        return sums / counts, np.where(variances > COLLAPSED, variances, np.nan)
+
+    def coefficients(self, totals: Floats) -> Floats:
+        """The M step: what multiplies each feature in ln π_c f_c. NaN where a variance has collapsed."""
+        totals = self._floored(totals, _LEAST_TOTAL)
+        found = np.log(totals / (totals @ self._same_item))
+        found[..., 0] = np.log(totals[..., 0] / totals[..., 0].sum(axis=-1, keepdims=True))
+        if len(self._counts):
+            rates = totals[..., self._counts + 1] / totals[..., self._counts]
+            found[..., self._counts], found[..., self._counts + 1] = -rates, np.log(rates)
+        if len(self._normals):
+            means, variances = self._normal_moments(totals)
+            found[..., self._normals] = -0.5 * (np.log(2 * math.pi * variances) + means**2 / variances)
+            found[..., self._normals + 1], found[..., self._normals + 2] = means / variances, -0.5 / variances
+        return np.asarray(found)
+
+    def step(self, totals: Floats) -> tuple[Floats, Floats]:
+        """The log likelihood of the estimates that these totals give, and the next totals."""
+        coefficients = self.coefficients(totals).reshape(-1, len(self.features))
+        joint = (coefficients @ self.features).reshape(*totals.shape[:2], -1)
+        largest = joint.max(axis=1, keepdims=True)
+        joint -= largest
+        np.exp(joint, out=joint)
+        sums = joint.sum(axis=1, keepdims=True)
+        joint *= self.weights / sums
+        values = (np.log(sums) + largest)[:, 0] @ self.weights + self._constant
+        return values, (joint.reshape(len(coefficients), -1) @ self._transposed).reshape(totals.shape)
+
+    def steps(self, assignment: Floats) -> Iterator[EmStep]:
+        """Plain EM from one start."""
+        totals = self.totals(assignment[None])
+        while True:
+            by_feature = (totals * self.coefficients(totals)).sum(axis=(0, 1))
+            yield EmStep(self.searched(totals[0]), float(by_feature.sum()) + self._constant, float(by_feature[0]))
+            if np.isnan(by_feature).any():
+                return
+            totals = self.step(totals)[1]
+
+    def converged(self, assignments: Floats, iterations: int | None) -> tuple[Floats, Floats]:
+        """The log likelihood and totals that each start ends at. Two steps are extrapolated, and the result is kept
+        if it is no worse (SQUAREM: Varadhan and Roland 2008)."""
+        totals = self.totals(assignments)
+        values, reach = np.full(len(totals), -np.inf), np.full(len(totals), 4.0)
+        moving = np.arange(len(totals))
+        for _ in range(_MOST_CYCLES if iterations is None else iterations // 3):
+            start = totals[moving]
+            once = self.step(start)[1]
+            plain_values, twice = self.step(once)
+            change, bend, metric = once - start, twice - 2 * once + start, 1 / (np.abs(start) + 1)
+            ratios = (metric * change**2).sum(axis=(1, 2)) / ((metric * bend**2).sum(axis=(1, 2)) + 1e-300)
+            lengths = np.clip(np.sqrt(ratios), 1.0, reach[moving])
+            leap = start + 2 * lengths[:, None, None] * change + lengths[:, None, None] ** 2 * bend
+            leap_values, landed = self.step(self._floored(leap, 0.1 * twice))
+            is_better = leap_values >= plain_values
+            totals[moving] = np.where(is_better[:, None, None], landed, twice)
+            reach[moving] = np.where(is_better, np.maximum(reach[moving], 3 * lengths), np.maximum(lengths / 3, 2.0))
+            gains = np.fmax(leap_values, plain_values) - values[moving]
+            values[moving] = np.fmax(leap_values, plain_values)
+            moving = moving[gains > np.where(is_better, _SETTLED, 0.01 * _SETTLED)]
+            if not len(moving):
+                break
+        return np.nan_to_num(self.step(totals)[0], nan=-np.inf, neginf=-np.inf), totals
+
+    def searched(self, totals: Floats) -> Floats:
+        """From one start's totals."""
+        mixture, model, totals = self.mixture, self.model, self._floored(totals, _NEWTON_TOTAL)
+        logs = self.coefficients(totals)
+        means, variances = self._normal_moments(totals)
+        by_class = np.zeros((mixture.size, len(model.parameters)))
+        for number, (response, first) in enumerate(zip(model.responses, self._starts, strict=True)):
+            intercepts, ancillary = (
+                np.concatenate(model.coefficient_positions(number)),
+                model.ancillary_positions(number),
+            )
+            own = logs[:, first : first + max(len(response.categories), 2)]
+            if response.family is FamilyName.GAUSSIAN:
+                rank, (mean, deviation) = list(self._scales).index(number), self._scales[number]
+                by_class[:, intercepts[0]] = mean + deviation * means[:, rank]
+                by_class[:, ancillary[0]] = deviation**2 * np.nan_to_num(variances[:, rank], nan=COLLAPSED / 2)
+            elif response.family is FamilyName.POISSON:
+                by_class[:, intercepts[0]] = own[:, 1]
+            elif response.family is FamilyName.MULTINOMIAL:
+                is_base = np.array([equation.is_base for equation in response.equations])
+                by_class[:, intercepts] = own[:, ~is_base] - own[:, is_base]
+            else:
+                above = np.exp(own)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+                quantiles = INVERSE_LINKS[response.distribution.link].quantile(above)
+                by_class[:, intercepts if len(intercepts) else ancillary] = quantiles if len(intercepts) else -quantiles
+        rows = np.zeros(mixture.row_count)
+        rows[np.array(mixture.part_rows[1:])] = by_class
+        with_constant = np.column_stack([mixture.incidence, np.ones(mixture.size)])
+        rows[mixture.free.own_rows[: mixture.size - 1]] = np.linalg.solve(with_constant, logs[:, 0])[:-1]
+        return self.space.to_searched(rows[mixture.free.own_rows])
