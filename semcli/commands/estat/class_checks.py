@@ -80,7 +80,9 @@ def lcresiduals(session: Session, call: Call) -> Iterator[Block]:
     yield matrix_table("residuals", shown, number, "Bivariate residuals", lower=True)
     pairs = sorted(zip(*np.nonzero(np.triu(residuals > _LARGE_RESIDUAL)), strict=True), key=lambda own: -residuals[own])
     if pairs:
-        listed = ", ".join(f"{names[i]} and {names[j]}" for i, j in pairs[:5]) + (", ..." if len(pairs) > 5 else "")
+        listed = ", ".join(f"{names[i]} and {names[j]}" for i, j in pairs[:5]) + (
+            ", and more" if len(pairs) > 5 else ""
+        )
         yield Note(f"a residual above {_LARGE_RESIDUAL} suggests dependence within the classes: {listed}.")
 
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.models.gsem.classes.objectives import CompleteData
+from semcli.models.gsem.classes.objectives import CompleteData, ObservedData
 from semcli.models.gsem.classes.search_space import SearchSpace
 from semcli.models.gsem.classes.start_options import EmSettings
+from semcli.numerics.linalg import pseudo_inverse
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import maximize
 
@@ -45,6 +46,26 @@ def em_steps(space: SearchSpace, assignment: Floats) -> Iterator[EmStep]:
         if math.isnan(value):
             return
         searched, settings = solution.free, _M_STEP
+
+
+def rough_em(space: SearchSpace, assignment: Floats, iterations: int) -> Floats:
+    """For a random start. One Newton step serves as the M step, for as long as the likelihood rises (Lange 1995)."""
+    searched = next(em_steps(space, assignment)).searched
+    value, posterior, _ = space.likelihood.expectation(space.to_free(searched))
+    observed, lowest = ObservedData(space), space.region.lower
+    for _ in range(iterations):
+        complete = CompleteData(space, posterior)
+        point = complete.at(searched)
+        if point is None or math.isnan(point.value):
+            break
+        step = pseudo_inverse(complete.expected(point))[0] @ complete.gradient(point)
+        step /= max(np.abs(step / (space.region.units + np.abs(searched - space.origin))).max() / 2, 1.0)
+        trials = (observed.at(np.maximum(searched + step / shorter, lowest)) for shorter in (1, 3, 10))
+        better = next((trial for trial in trials if trial is not None and trial.value > value), None)
+        if better is None:
+            break
+        searched, value, posterior = better.searched, better.value, better.posterior
+    return searched
 
 
 def refined(steps: Iterator[EmStep], settings: EmSettings, weight_unit: float) -> tuple[Floats, StartLog]:

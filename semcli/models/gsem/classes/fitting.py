@@ -15,11 +15,12 @@ from semcli.inference.results import Remark
 from semcli.inference.workers import Workers, run_replicates
 from semcli.models.gsem.classes.assignments import among_possible, first_assignment
 from semcli.models.gsem.classes.diagnosis import degeneracy, surplus_text
-from semcli.models.gsem.classes.em import StartLog, em_steps, refined
+from semcli.models.gsem.classes.em import StartLog, em_steps, refined, rough_em
 from semcli.models.gsem.classes.finish import Finished, climb, finished, is_stationary
-from semcli.models.gsem.classes.item_em import ItemEm, has_plain_items
+from semcli.models.gsem.classes.item_em import item_em
 from semcli.models.gsem.classes.likelihood import MixtureLikelihood
 from semcli.models.gsem.classes.model import Mixture
+from semcli.models.gsem.classes.plain_items import has_plain_items
 from semcli.models.gsem.classes.search_space import SearchSpace
 from semcli.models.gsem.classes.start_options import Assignment, ClassStarts, EmSettings
 from semcli.numerics.maximization import Maximization
@@ -53,7 +54,7 @@ class MixtureSearch:
     def __init__(self, likelihood: MixtureLikelihood, settings: Maximization) -> None:
         self.likelihood, self.mixture, self.settings = likelihood, likelihood.mixture, settings
         self.space = SearchSpace(likelihood)
-        self.items = ItemEm(self.space) if has_plain_items(self.mixture) else None
+        self.items = item_em(self.space)
         self._is_possible = likelihood.possible_classes()
         if not self._is_possible.any(axis=0).all():
             raise SemError("some observations can be of no class: every class has a point mass elsewhere", 459)
@@ -89,7 +90,8 @@ class MixtureSearch:
                 return np.column_stack([values, list(map(self.items.searched, totals))])
             ends = []
             for assignment in assignments:
-                solution = climb(self.space, self._after_em(assignment, starts.em)[0], self.settings)
+                possible = among_possible(assignment, self._is_possible)
+                solution = climb(self.space, rough_em(self.space, possible, starts.em.limit), self.settings)
                 is_maximum = is_stationary(solution) and not degeneracy(self.space, solution.point)
                 ends.append([solution.value if is_maximum else -np.inf, *solution.free])
             return np.array(ends)
@@ -139,8 +141,9 @@ class MixtureSearch:
         """Stata's one start is reported, unless it failed. Further starts say whether it is a local maximum."""
         starts, own = self._checking_starts(), found.finished
         if starts is None:
-            text = "only one start was tried, and it may end at a local maximum; see startvalues(randomid, draws(#))."
-            return found._replace(remarks=(Remark(text),) if self.mixture.size > 1 and own.is_maximum else ())
+            option = f"startvalues({random_method(self.mixture)}, draws(#))"
+            text = f"only one start was tried, and it may end at a local maximum; see {option}."
+            return found._replace(remarks=(Remark(text),) if self.mixture.size > 1 and not own.optimum.failure else ())
         ends, unit = self.all_ends(starts, workers), self.likelihood.weight_unit
         if own.is_maximum and ends[0, 0] < own.optimum.value / unit + SAME_VALUE:
             return found

@@ -1,4 +1,4 @@
-"""EM in closed form, for many starts at once, where the responses are independent items with no predictors.
+"""EM in closed form, for many starts at once, where the responses are independent items.
 
 A class's log density is then linear in some features of a row: an indicator of each category, a count, a value and its
 square. So an E step and an M step are each one product of matrices. The state is the features' expected totals, as an
@@ -14,13 +14,14 @@ import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats
-from semcli.models.gsem.classes.em import EmStep
-from semcli.models.gsem.classes.model import Mixture
+from semcli.models.gsem.classes.em import EmStep, em_steps
 from semcli.models.gsem.classes.objectives import COLLAPSED
+from semcli.models.gsem.classes.plain_items import has_plain_items
 from semcli.models.gsem.classes.search_space import SearchSpace
+from semcli.models.gsem.coordinates import regressor_centres
 from semcli.models.gsem.families.base import INVERSE_LINKS, weighted_mean, weighted_variance
-from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.response import Response
+from semcli.numerics.linalg import pseudo_inverse
 from semcli.syntax.families import FamilyName
 
 _LEAST_TOTAL = 1e-12
@@ -29,37 +30,9 @@ _SETTLED = 1e-5  # gain in the log likelihood over one accelerated cycle
 _MOST_CYCLES = 300
 
 
-def has_plain_items(mixture: Mixture) -> bool:
-    """Each class has the same items, and nothing is constrained but variances that all the classes share."""
-    first = mixture.components[0].model
-    if mixture.groups.size > 1 or mixture.covariates or first.latents or first.covariances:
-        return False
-    if any(masses or model != first for model, masses in mixture.components):
-        return False
-    if not all(map(_is_plain, first.responses)) or mixture.membership.omitted:
-        return False
-    if not all(name.is_estimated for name in first.names if not _is_base(first, name.equation)):
-        return False
-    _, matrix, constant = mixture.free
-    expected = np.array([name.is_estimated for name in mixture.names], dtype=np.float64)
-    if constant.any() or not np.array_equal(matrix.sum(axis=1), expected) or not np.isin(matrix, (0, 1)).all():
-        return False
-    if np.count_nonzero(expected[mixture.part_rows[0]]) != mixture.size - 1:
-        return False
-    by_class = np.array(mixture.part_rows[1:])
-    shared_variances = {tuple(rows) for rows in by_class[:, first.has_role(Role.VARIANCE)].T.tolist()}
-    sharing = (tuple(np.flatnonzero(column).tolist()) for column in matrix.T)
-    return all(len(rows) == 1 or rows in shared_variances for rows in sharing)
-
-
-def _is_base(model: Model, name: str) -> bool:
-    return any(equation.is_base and equation.name == name for _, equation in model.equations)
-
-
-def _is_plain(response: Response) -> bool:
-    settings = response.distribution
-    is_count = response.family is FamilyName.POISSON and settings.truncation is None
-    return is_count or settings.is_linear or response.family.is_categorical or response.family is FamilyName.BERNOULLI
+def _products(by_start: Floats, matrix: Floats) -> Floats:
+    """As one product of matrices, which is faster than one for each start."""
+    return np.asarray(by_start.reshape(-1, len(matrix)) @ matrix).reshape(*by_start.shape[:2], -1)
 
 
 class ItemEm:
@@ -103,7 +76,7 @@ class ItemEm:
         return np.asarray((posteriors * self.weights) @ self._transposed)
 
     def _floored(self, totals: Floats, least: Floats | float) -> Floats:
-        return np.where(self._is_signed, totals, np.maximum(totals, least))
+        return np.where(self._is_signed[: totals.shape[-1]], totals, np.maximum(totals, least))
 
     def _normal_moments(self, totals: Floats) -> tuple[Floats, Floats]:
         counts, sums, squares = (totals[..., self._normals + power] for power in range(3))
@@ -128,15 +101,17 @@ class ItemEm:
 
     def step(self, totals: Floats) -> tuple[Floats, Floats]:
         """The log likelihood of the estimates that these totals give, and the next totals."""
-        coefficients = self.coefficients(totals).reshape(-1, len(self.features))
-        joint = (coefficients @ self.features).reshape(*totals.shape[:2], -1)
+        return self._expected(_products(self.coefficients(totals), self.features))[:2]
+
+    def _expected(self, joint: Floats) -> tuple[Floats, Floats, Floats]:
+        """The E step, from ln π_c f_c as starts by classes by rows. Those become the weighted posteriors, in place."""
         largest = joint.max(axis=1, keepdims=True)
         joint -= largest
         np.exp(joint, out=joint)
         sums = joint.sum(axis=1, keepdims=True)
         joint *= self.weights / sums
         values = (np.log(sums) + largest)[:, 0] @ self.weights + self._constant
-        return values, (joint.reshape(len(coefficients), -1) @ self._transposed).reshape(totals.shape)
+        return values, _products(joint, self._transposed), joint
 
     def steps(self, assignment: Floats) -> Iterator[EmStep]:
         """Plain EM from one start."""
@@ -175,6 +150,10 @@ class ItemEm:
 
     def searched(self, totals: Floats) -> Floats:
         """From one start's totals."""
+        return self._searched(totals, np.log(np.maximum(totals[:, :1], _NEWTON_TOTAL)))
+
+    def _searched(self, totals: Floats, logits: Floats) -> Floats:
+        """`logits` has each class's coefficients of membership."""
         mixture, model, totals = self.mixture, self.model, self._floored(totals, _NEWTON_TOTAL)
         logs = self.coefficients(totals)
         means, variances = self._normal_moments(totals)
@@ -201,5 +180,52 @@ class ItemEm:
         rows = np.zeros(mixture.row_count)
         rows[np.array(mixture.part_rows[1:])] = by_class
         with_constant = np.column_stack([mixture.incidence, np.ones(mixture.size)])
-        rows[mixture.free.own_rows[: mixture.size - 1]] = np.linalg.solve(with_constant, logs[:, 0])[:-1]
+        by_equation = np.linalg.solve(with_constant, logits)[:-1].ravel()
+        rows[mixture.free.own_rows[: len(by_equation)]] = by_equation
         return self.space.to_searched(rows[mixture.free.own_rows])
+
+
+class PredictedItemEm(ItemEm):
+    """With predictors z of class. Each class's coefficients γ follow its totals in the state.
+
+    They take the step 2(Z'WZ)⁻¹ Σ w (p - π) z, which never lowers the likelihood (Böhning 1992).
+    """
+
+    def __init__(self, space: SearchSpace) -> None:
+        super().__init__(space)
+        membership, moments = self.mixture.membership, space.likelihood.moments
+        assert moments is not None
+        equation = membership.fitted_equations(0)[0]
+        centres = regressor_centres(membership, moments[0])[equation.name]
+        self._predictors = (equation.design.estimated.values(space.likelihood.sample) - centres).T.copy()
+        products = (self._predictors * self.weights) @ self._predictors.T
+        self._to_step = 2 * self._predictors.T @ pseudo_inverse(products)[0]
+        self._is_signed = np.append(self._is_signed, np.ones(len(products), dtype=bool))
+
+    def totals(self, posteriors: Floats) -> Floats:
+        return np.concatenate(
+            [super().totals(posteriors), np.zeros((*posteriors.shape[:2], len(self._predictors)))], -1
+        )
+
+    def step(self, totals: Floats) -> tuple[Floats, Floats]:
+        of_items, logits = np.split(totals, [len(self.features)], axis=-1)
+        coefficients = self.coefficients(of_items)
+        coefficients[..., 0] = 0.0
+        log_priors = special.log_softmax(_products(logits, self._predictors), axis=1)
+        values, of_items, weighted = self._expected(_products(coefficients, self.features) + log_priors)
+        weighted -= np.exp(log_priors) * self.weights
+        return values, np.concatenate([of_items, logits + _products(weighted, self._to_step)], axis=-1)
+
+    def steps(self, assignment: Floats) -> Iterator[EmStep]:
+        """Stata's, with whole M steps."""
+        return em_steps(self.space, assignment)
+
+    def searched(self, totals: Floats) -> Floats:
+        return self._searched(totals[:, : len(self.features)], totals[:, len(self.features) :])
+
+
+def item_em(space: SearchSpace) -> ItemEm | None:
+    mixture = space.mixture
+    if not has_plain_items(mixture):
+        return None
+    return PredictedItemEm(space) if mixture.covariates and mixture.size > 1 else ItemEm(space)

@@ -84,7 +84,8 @@ def posterior_shares(results: ClassResults, sample: Sample) -> Iterator[Marginal
         multipliers = likelihood.weights * (likelihood.sample.group_index == group)
         multipliers /= multipliers.sum()
         gradients = np.zeros((mixture.size, mixture.row_count))
-        gradients[:, mixture.free.own_rows] = likelihood.posterior_gradient(free, multipliers)
+        with np.errstate(all="ignore"):
+            gradients[:, mixture.free.own_rows] = likelihood.posterior_gradient(free, multipliers)
         for number, (shares, gradient) in enumerate(zip(posterior, gradients, strict=True)):
             yield Marginal(group, number, "", "", True, float(shares @ multipliers), gradient)
 

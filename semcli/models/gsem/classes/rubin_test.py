@@ -73,7 +73,7 @@ def weighted_chi2_tail(value: float, weights: Floats) -> float:
     # Beyond the first few periods the oscillation is left to a rule for Fourier integrals.
     split = min(10 / max(abs(frequency), 1e-6), 50.0)
     total = integrate.quad(near, 0, split, limit=500, full_output=1)[0]
-    rate = frequency or 1e-12
+    rate = math.copysign(max(abs(frequency), 1e-4), frequency)  # which needs some period
     total += integrate.quad(lambda u: amplitude(u).imag, split, np.inf, weight="cos", wvar=rate, full_output=1)[0]
     total -= integrate.quad(lambda u: amplitude(u).real, split, np.inf, weight="sin", wvar=rate, full_output=1)[0]
     return float(np.clip(0.5 + total / math.pi, 0.0, 1.0))
