@@ -75,6 +75,12 @@ def test_latent_results_of_format_2(shell, kind):
     assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)
 
 
+@pytest.mark.parametrize("kind", ["plain", "groups", "pointmass", "growth", "boundary"])
+def test_class_results_of_format_2(shell, kind):
+    shutil.copytree(FIXTURES / "formats" / "classes-2", ".", dirs_exist_ok=True)
+    assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)
+
+
 @pytest.mark.parametrize("kind", ["gsem", "separated", "mlogit"])
 def test_generalized_results_of_format_2(shell, kind):
     shutil.copytree(FIXTURES / "formats" / "generalized-2", ".", dirs_exist_ok=True)
