@@ -27,7 +27,7 @@ REFUSALS = {
     "gsem (rank <- x _cons@1, ologit)": (198, "cutpoints in place of an intercept"),
     "gsem (1.rank <- x, mlogit)": (198, "base category"),
     "gsem (F -> binary failed, logit)": (503, "not identified"),
-    "gsem (binary failed <- , logit), lclass(C 2)": (199, "lclass"),
+    "gsem (binary <- M1[cluster], logit), lclass(C 2)": (198, "latent classes have one level"),
     "gsem (normal <- i.cluster#i.trials#i.count)": (908, "too many regressors"),
     "generate copy = 2 * x\ngsem (copy <- x)": (459, "exact linear function"),
     "generate high_x = x > .3\ngsem (high_x <- x g, probit)": (2000, "x > 0.2", "complete separation"),
@@ -111,7 +111,8 @@ def test_the_other_commands_options_get_advice(responses):
 
 
 def test_what_gsem_lacks_can_be_skipped(shell):
-    script = "gsem (x1 x2 x3 <- ), lclass(C 2)\nestat ic\ngenerate b = sex == 1\nlogit b x1\nestat gof\ndisplay e(N)"
+    multilevel_classes = "gsem (x1 <- M1[school]), lclass(C 2)"
+    script = f"{multilevel_classes}\nestat ic\ngenerate b = sex == 1\nlogit b x1\nestat gof\ndisplay e(N)"
     assert "301" in shell.ok("do", "-", "--data", "holzinger", "--skip-unsupported", stdin=script)
 
 
