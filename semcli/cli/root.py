@@ -31,6 +31,7 @@ REGISTRY_COMMANDS: tuple[str, ...] = (
     "lincom",
     "nlcom",
     "lrtest",
+    "lcstats",
     "predict",
     "estimates",
     "report",

@@ -47,6 +47,8 @@ class ExpressionPredictor(Predictor):
                 argument = Span(f"{match[1]} outcome({argument.text})" if argument else match[1])
             name = f"__prediction{len(self.inner)}"
             self.inner[name] = predictor_of(argument)
+            if ambiguity := self.inner[name].ambiguity:
+                raise text.error(ambiguity)
             pieces += [rest.text[: match.start()], name]
             rest = call.slice(end)
         self.expression = Span("".join([*pieces, rest.text]))

@@ -26,6 +26,7 @@ class Predictor(ABC):
     names: Sequence[str]  # what each column predicts
     labels: Sequence[str]  # for the variables that will hold them
     first_is_default = False  # whether one new variable, where there are several columns, gets the first
+    ambiguity = ""  # why its first column may not stand for it in an expression
 
     @abstractmethod
     def values(self, coefficients: Floats, data: Dataset) -> Floats:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from semcli.models.gsem.classes.classification import assignment_table, bch_mean
 from semcli.models.gsem.classes.goodness import bivariate_residuals
 from semcli.models.gsem.classes.marginals import averaged_rows
 from semcli.models.gsem.classes.predictors import posterior_probabilities
+from semcli.models.gsem.classes.variables import levels_text
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format
 from semcli.report.tables import estimates_table, matrix_table, results_matrix
@@ -30,9 +32,10 @@ from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.regressors import Part, Regressor, continuous
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 _LARGE_RESIDUAL = 3.84
+_Outcome: TypeAlias = tuple[str, list[Regressor], Floats]  # its name, its columns, and their values in the sample
 
 
 @command("")
@@ -42,24 +45,26 @@ def lcclassify(session: Session, call: Call) -> Iterator[Block]:
     results, sample = active_classes(session), class_sample(session, "estat lcclassify")
     mixture = results.model
     posterior = posterior_probabilities(mixture, results.coefficients.values, averaged_rows(mixture, sample).data).T
-    table = assignment_table(posterior, sample.row_weights / sample.row_weights.sum() * results.sample.count)
-    counts, names = table.sum(axis=1), list(map(mixture.class_name, range(mixture.size)))
-    averages = table / np.where(counts > 0, counts, np.nan)[:, None]
+    groups, names = mixture.groups, list(map(mixture.class_name, range(mixture.size)))
+    weights = sample.row_weights / sample.row_weights.sum() * results.sample.count
+    tables = np.array([assignment_table(posterior[:, members], weights[members]) for members in sample.members])
     columns = [Column("count", "Obs", "%9.0fc"), Column("share", "Share", "%7.3f")]
     columns += [Column(f"class_{name}", name, "%7.3f", over="Average posterior") for name in names]
-    rows = [
-        Row(name, [count, count / counts.sum(), *own], keys={"assigned": name})
-        for name, count, own in zip(names, counts.tolist(), averages.tolist(), strict=True)
-    ]
-    yield Table("classification", columns, rows, "Classification table", "Most likely")
-    error = 1 - float(np.trace(table) / table.sum())
+    error = 1 - float(np.trace(tables.sum(axis=0)) / tables.sum())
+    session.results.returned = {"entropy": results.entropy, "error": error}
+    for group, table in enumerate(tables):
+        counts = table.sum(axis=1)
+        averages = table / np.where(counts > 0, counts, np.nan)[:, None]
+        rows = [
+            Row(name, [count, count / counts.sum(), *own], keys={"assigned": name})
+            for name, count, own in zip(names, counts.tolist(), averages.tolist(), strict=True)
+        ]
+        in_group, suffix = (groups.name(group), f"_{group + 1}") if groups.variable else ("", "")
+        yield Table("classification", columns, rows, "Classification table", "Most likely", group=in_group)
+        session.results.returned[f"table{suffix}"] = named_matrix(averages, names, names)
+        session.results.returned[f"counts{suffix}"] = named_matrix(counts, (), names)
     text = f"Entropy = {format_number(results.entropy, '%5.3f')}    Expected share misclassified = {error:.3f}"
     yield Text(text, "classification_summary", {"entropy": results.entropy, "error": error})
-    session.results.returned = {
-        "table": named_matrix(averages, names, names),
-        "counts": named_matrix(counts, (), names),
-    }
-    session.results.returned |= {"entropy": results.entropy, "error": error}
 
 
 @command("", Option("Format", "Display format of the numbers.", "%fmt"))
@@ -84,10 +89,12 @@ def lcresiduals(session: Session, call: Call) -> Iterator[Block]:
             ", and more" if len(pairs) > 5 else ""
         )
         yield Note(f"a residual above {_LARGE_RESIDUAL} suggests dependence within the classes: {listed}.")
+    if results.is_clustered or results.sample.is_survey or results.sample.weight_kind is WeightKind.SAMPLING:
+        yield Note("these take the rows as independent and equally likely, so under this design they run too large.")
 
 
-def _outcomes(session: Session, typed: Span, sample: Sample) -> Iterator[tuple[str, list[Regressor], Floats]]:
-    """Each one's name, its columns, and their values in the sample's rows. A factor has a column for every level."""
+def _outcomes(session: Session, typed: Span, sample: Sample) -> Iterator[_Outcome]:
+    """A factor has a column for every level."""
     assert sample.in_data is not None
     for term in session.workspace().terms(typed):
         if len(term) != 1:
@@ -107,6 +114,19 @@ def _outcomes(session: Session, typed: Span, sample: Sample) -> Iterator[tuple[s
         yield name, [Regressor((Part(name, int(level)),)) for level in levels], indicators
 
 
+def _by_group(outcomes: Iterable[_Outcome], sample: Sample) -> Iterator[_Outcome]:
+    """One outcome for each group, since a class of one group need not be that of another."""
+    groups = sample.groups
+    for name, columns, values in outcomes:
+        if not groups.variable:
+            yield name, columns, values
+        for group, value in enumerate(groups.values if groups.variable else ()):
+            level = Part(groups.variable, int(value))
+            in_group = [Regressor((level, *column.parts)) for column in columns]
+            only_here = np.where(sample.group_index[:, None] == group, values, np.nan)
+            yield f"{name} in {levels_text((level,))}", in_group, only_here
+
+
 @command(
     "varlist", Option("post", "Make the means the active results, for test and lincom."), *STYLE_OPTIONS, takes="main"
 )
@@ -119,7 +139,7 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
     mixture, style = results.model, read_style(session, call.options)
     if mixture.size < 2:
         raise SemError("estat bch needs two or more classes", 321)
-    outcomes = list(_outcomes(session, call.main, sample))
+    outcomes = list(_by_group(_outcomes(session, call.main, sample), sample))
     posterior = posterior_probabilities(mixture, results.coefficients.values, averaged_rows(mixture, sample).data).T
     shares = bch_weights(posterior, sample.row_weights, sample.group_index)
     means = bch_means(shares, np.hstack([values for *_, values in outcomes]), sample)
@@ -152,7 +172,7 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
     yield Table(
         "bch_tests", [*headings, Column("p", f"P>{letter}", "%7.4f")], rows, "Wald tests that the classes are equal"
     )
-    if inside := [name for name, *_ in outcomes if name in mixture.variable_names]:
+    if inside := sorted({name.split()[0] for name, *_ in outcomes} & set(mixture.variable_names)):
         yield Note(f"{', '.join(inside)} is in the model already, so this method is biased for it.", is_warning=True)
     if results.entropy < 0.6:
         yield Note(

@@ -81,6 +81,8 @@ def lcselect(session: Session, call: Call) -> Iterator[Block]:
     seed = session.random.next_seed() if seed is None else seed
     starts = ClassStarts(draws=options.integer("starts", 40, 1, limits.RANDOM_STARTS), seed=seed)
     replications = options.integer("reps", 99, 1, limits.REPLICATIONS) if "blrt" in options or "reps" in options else 0
+    if replications and len(sizes) < 2:
+        raise options.where("classes").error("the bootstrap test needs two or more numbers of classes")
     if replications:
         require_simulable(results.model, sample)
     if sample.weight_kind is WeightKind.SAMPLING:
@@ -230,8 +232,8 @@ def _rubin_test(session: Session, pair: Mapping[str, Estimates]) -> RubinTest:
         raise SemError(f"{names} cannot be tested: the second needs more classes and more parameters", 498, hint=hint)
     if (
         WeightKind.SAMPLING in (fewer.sample.weight_kind, more.sample.weight_kind)
-        or fewer.sample.clusters
-        or more.sample.clusters
+        or fewer.is_clustered
+        or more.is_clustered
     ):
         raise SemError("the Lo-Mendell-Rubin test is not available with pweights or clusters", 498, hint=hint)
     samples = [redrawn_sample(session, own, "lcstats", own.results.describes) for own in pair.values()]

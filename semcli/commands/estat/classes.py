@@ -60,8 +60,15 @@ def active_classes(session: Session) -> ClassResults:
 
 
 def class_sample(session: Session, what: str) -> Sample:
+    """With the clusters of a bootstrap or a jackknife too."""
     estimates = session.results.require_active()
-    return redrawn_sample(session, estimates, what, estimates.results.describes)
+    results, request = estimates.results, estimates.request
+    if request is not None and results.replicates is not None and results.replicates.clusters:
+        cluster = estimates.cluster_variable
+        if len(cluster.split()) != 1:
+            raise SemError(f"{what} needs one cluster variable", 321, hint="Make one with egen group(), and refit.")
+        estimates = replace(estimates, request=request._replace(rules=request.rules._replace(cluster=cluster)))
+    return redrawn_sample(session, estimates, what, results.describes)
 
 
 def _rows_to_average(session: Session, results: ClassResults, what: str) -> Averaged:
@@ -90,7 +97,9 @@ def lcmean(session: Session, call: Call) -> Iterator[Block]:
     """Show each response's mean in each latent class; for a categorical one, its categories' probabilities."""
     results = active_classes(session)
     found = list(class_means(results, _rows_to_average(session, results, "estat lcmean")))
-    return _marginal_tables(session, call, results, found, "lcmean", "marginal means")
+    yield from _marginal_tables(session, call, results, found, "lcmean", "marginal means")
+    if inner := [own.name for own in results.model.responses if own.name in results.model.covariates]:
+        yield Note(f"as a predictor, {', '.join(inner)} keeps its values in the whole sample, not those of the class.")
 
 
 def _name(mixture: Mixture, marginal: Marginal) -> CoefficientName:
@@ -168,8 +177,8 @@ def lcgof(session: Session, call: Call) -> Iterator[Block]:
     if results.likelihood is None:
         raise SemError("estat lcgof not allowed after svy", 321, hint="A survey has no likelihood to test.")
     lines, notes = [], []
-    if pattern_count(results.model) is not None and results.is_pseudolikelihood:
-        notes.append("with sampling weights or robust errors there is no test against the saturated model.")
+    if pattern_count(results.model) is not None and (results.is_pseudolikelihood or results.is_clustered):
+        notes.append("with sampling weights, clusters or robust errors there is no test against the saturated model.")
     elif pattern_count(results.model) is not None:
         try:
             chi2, df, is_sparse = saturated_test(results, class_sample(session, "estat lcgof"))

@@ -67,8 +67,10 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
     if prediction.statistic not in call.options:
         yield Text(f"({prediction.statistic}({' '.join(prediction.names)}) assumed)")
     if is_first:
+        has_classes = "class" in session.results.require_active().results.prediction_options
+        chooser = "outcome() or class()" if has_classes else "outcome()"
         yield Note(
-            f"only the first prediction, of {prediction.names[0]}, is made. Name another in outcome(), or give a stub."
+            f"only the first prediction, of {prediction.names[0]}, is made. Name another in {chooser}, or give a stub."
         )
     kind = storage.text if is_typed else session.preferences.default_type
     for name, label, values in zip(names, labels, columns.T, strict=True):

@@ -48,6 +48,7 @@ class LikelihoodResults(PlainResults):
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by variable and value
     is_fitted: bool = True  # as against noestimate
     at_bound: Mask | None = None  # by row, if any variance is at 0 or any correlation at ±1
+    column_sums: Floats | None = None  # by which changed data are noticed
     log: Sequence[Iteration] = field(default=(), metadata={"saved": False})
     dropped: Mapping[str, int] = field(default_factory=dict, metadata={"saved": False})
 
@@ -100,6 +101,16 @@ class LikelihoodResults(PlainResults):
             statistic=np.where(untested, np.nan, intervals.statistic), p=np.where(untested, np.nan, intervals.p)
         )
 
+    def has_same_values(self, sample: Sample) -> bool:
+        """Whether no variable has been recoded or shifted since the fit, as far as its sums can tell."""
+        if self.column_sums is None:
+            return True
+        found = _column_sums(sample)
+        if found.shape != self.column_sums.shape:
+            return False
+        sizes = np.array([np.sqrt(len(sample.values) * found[1]), found[1]])
+        return bool((np.abs(found - self.column_sums) <= 1e-7 * sizes).all())
+
     def is_coherent(self) -> bool:
         return super().is_coherent() and self.model.row_count == len(self.coefficients.names) == len(self.is_infinite)
 
@@ -122,6 +133,15 @@ class LikelihoodResults(PlainResults):
         return results
 
 
+def _column_sums(sample: Sample) -> Floats:
+    """Each variable's sum, and below it the sum of its squares."""
+    sums = np.empty((2, len(sample.names)))
+    for own, column in zip(sums.T, sample.values.T, strict=True):
+        present = column[~np.isnan(column)] if np.isnan(column.sum()) else column
+        own[:] = present.sum(), present @ present
+    return sums
+
+
 def from_optimum(optimum: Optimum[AnyModel], sample: Sample) -> dict[str, Any]:
     """The fields of the results that the search and the sample decide."""
     model, runaway = optimum.model, optimum.infinite_directions
@@ -141,6 +161,7 @@ def from_optimum(optimum: Optimum[AnyModel], sample: Sample) -> dict[str, Any]:
         "iteration_values": np.array([step.value for step in optimum.log]),
         "log": optimum.log,
         "dropped": sample.dropped,
+        "column_sums": _column_sums(sample),
     }
 
 

@@ -65,7 +65,7 @@ class GsemResults(LikelihoodResults):
         return gsem_predictor(self.model, self.coefficients, statistic, options, self.value_labels, for_margins=True)
 
     def describes(self, sample: Sample) -> bool:
-        return is_same_sample(self.sample, described_sample(self.model, sample))
+        return self.has_same_values(sample) and is_same_sample(self.sample, described_sample(self.model, sample))
 
     def model_test(self) -> tuple[str, Test]:
         """Of all the slopes, as a single-equation command reports it: LR where that is valid, and otherwise Wald."""

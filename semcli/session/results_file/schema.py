@@ -140,7 +140,7 @@ _RECORDS = (
         "models.gsem.results:GsemResults",
         "coefficients sample likelihood vce replicates failure warnings model maximization group_counts counts "
         "is_infinite gradient iteration_values asymptote model_covariance value_labels is_fitted poisson_value "
-        "at_bound unit_counts comparison",
+        "at_bound unit_counts comparison column_sums",
     ),
     Record(
         "gsem comparison",
@@ -176,7 +176,7 @@ _RECORDS = (
         "models.gsem.classes.results:ClassResults",
         "coefficients sample likelihood vce replicates failure warnings model maximization group_counts is_infinite "
         "gradient iteration_values asymptote model_covariance value_labels is_fitted at_bound observations entropy "
-        "draws specification",
+        "draws specification column_sums",
     ),
     Record("class draws", "models.gsem.classes.fitting:Draws", "tried at_best"),
     Record("class model", "models.gsem.classes.model:Mixture", "variables membership components constraints labels"),

@@ -342,3 +342,92 @@ def test_rubins_test_against_the_eigenvalues_of_predicted_scores():
 )
 def test_refusals_name_their_cause(command, words):
     assert words in loaded("items").error(f"gsem {command}").message
+
+
+@pytest.mark.parametrize("change", ["replace z = z + 1", "replace y1 = 1 - y1"])
+@pytest.mark.parametrize(
+    ("fit", "after"), [("(C <- z), lclass(C 2)", "estat lcclassify"), ("(y1 <- z, logit)", "gsem, standardized")]
+)
+def test_data_that_were_recoded_after_the_fit_are_refused(change, fit, after):
+    stata = loaded("items")
+    stata(f"gsem (y1-y5 <- , logit) {fit}\nsort distal\n{after}\n{change}")
+    assert stata.error(after).code == 459
+
+
+def test_the_clusters_of_a_bootstrap_count_afterwards():
+    stata, errors = loaded("items"), []
+    stata("generate id = _n\nexpand 3")
+    for vce in ("cluster id", "bootstrap, reps(3) seed(1) cluster(id)"):
+        stata(f"gsem (y1-y5 <- , logit), lclass(C 2) vce({vce})\nestat bch distal")
+        errors.append(stata.r("V"))
+        assert "chi2_ms" not in stata("estat lcgof")
+    assert errors[1] == pytest.approx(errors[0])
+
+
+def test_groups_have_their_own_outcomes_and_residuals():
+    stata, means, residuals = loaded("items"), [], []
+    for group in (1, 2):
+        stata(f"gsem (y1-y8 <- , logit) if g == {group}, lclass(C 2)\nestat bch distal")
+        means += stata.r("b").ravel().tolist()
+        stata("estat lcresiduals")
+        residuals.append(stata.r("residuals")[1, 0])
+    assert "may mean another class" in stata("gsem (y1-y8 <- , logit), lclass(C 2) group(g) ginvariant(none)")
+    stata("estat bch distal")
+    assert np.sort(stata.r("b").ravel()) == pytest.approx(np.sort(means), rel=1e-4)
+    stata("estat lcresiduals")
+    assert stata.r("residuals")[1, 0] == pytest.approx(np.mean(residuals), rel=1e-3)
+
+
+def test_items_that_a_path_joins_have_no_residual():
+    stata = loaded("items")
+    stata("gsem (y1-y6 <- , logit) (y2 <- y1, logit), lclass(C 2)\nestat lcresiduals")
+    assert np.isnan(stata.r("residuals")[1, 0]) and stata.r("residuals")[2, 0] >= 0
+    assert "differs by class" in stata.error("predict e, expression(mu(y1))").message
+
+
+def test_a_hurdle_model_keeps_its_zeros():
+    stata = loaded("regressions")
+    stata("generate any = inflated > 0\nlogit any z")
+    expected, truncated = stata.e("ll"), "inflated <- x, family(poisson, ltruncated(0))"
+    stata(f"gsem ({truncated})")
+    expected += stata.e("ll")
+    stata(f"gsem (1: inflated <- , family(pointmass 0)) (2: {truncated}) (C <- z), lclass(C 2)")
+    stata("predict double d, density marginal")
+    assert (stata.e("ll"), np.log(stata.column("d")).sum()) == pytest.approx((expected, expected))
+
+
+def test_a_point_mass_beside_a_density_is_warned_of():
+    stata = loaded("regressions")
+    stata("generate y = (normal + 20) * (inflated > 0)")
+    assert "depend on the units" in stata("gsem (1: y <- , family(pointmass 0)) (2: y <- x), lclass(C 2)")
+
+
+@pytest.mark.parametrize(
+    "model", ["(F -> y1-y4), means(F)", "(F -> y1-y4) (F <- g _cons),", "(F -> y1-y4), forcenoanchor"]
+)
+def test_a_factor_mixture_without_an_origin_or_a_scale_is_not_identified(model):
+    stata = loaded("growth")
+    assert stata.error(f"gsem {model} lclass(C 2) iterate(60)").code == 430
+    assert "not identified" in stata.session.results.require_active().results.failure
+
+
+@pytest.mark.parametrize(
+    ("short", "whole"),
+    [
+        (f"{GROWTH},", f"{GROWTH}, means(I S)"),
+        (f"{GROWTH} (I S <- g),", f"{GROWTH} (I S <- g _cons),"),
+        ("gsem (F -> y1-y4) (F <- g),", "gsem (F -> y1-y4) (F <- g) (2: F <- _cons),"),
+    ],
+)
+def test_latent_means_differ_by_class_unless_they_are_fixed(short, whole):
+    stata, found = loaded("growth"), []
+    for command in (short, whole):
+        stata(f"{command} lclass(C 2) iterate(100)")
+        found.append((stata.e("ll"), stata.e("rank")))
+    assert found[0] == pytest.approx(found[1])
+
+
+def test_a_starting_value_does_not_cancel_the_draws():
+    stata = loaded("regressions")
+    output = stata("gsem (count <- (x, init(.2)), poisson), lclass(C 2) startvalues(jitter, draws(3) seed(1))")
+    assert stata.e("draws") == 3 and "no effect" in output

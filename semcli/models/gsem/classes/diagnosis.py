@@ -37,9 +37,15 @@ def degeneracy(space: SearchSpace, point: MixturePoint) -> str:
     has_collapsed = collapsible(mixture) & (point.searched < 100 * COLLAPSED * space.region.units)
     if has_collapsed.any():
         rows = mixture.free.own_rows[has_collapsed]
+        is_shared = np.count_nonzero(mixture.free.matrix[:, has_collapsed], axis=0).min() >= mixture.size
+        cure = (
+            "Fit fewer classes"
+            if is_shared
+            else "Hold the variances equal with lcinvariant(errvar), or fit fewer classes"
+        )
         return (
             f"{listed_rows(mixture, rows)} is collapsing to 0, where the likelihood is infinite: a class has closed in "
-            "on a few equal values. Hold the variances equal with lcinvariant(errvar), or fit fewer classes."
+            f"on a few equal values. {cure}."
         )
     if sizes.min() < _EMPTY:
         return f"class {mixture.class_name(int(sizes.argmin()))} is empty. Fit fewer classes, or try other starts."

@@ -27,6 +27,7 @@ from semcli.models.gsem.optimum import Optimum, as_reported, gradient_by_row, li
 from semcli.numerics.linalg import unit_scale
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration, Solution, maximize, with_positive_eigenvalues
+from semcli.syntax.families import Link
 from semcli.wording import counted
 
 _NEAR_ENOUGH = 1e-6  # gH⁻¹g' at which the search pauses, to set aside what is running to the boundary
@@ -123,11 +124,12 @@ def _directions(space: SearchSpace, complete: Floats, is_held: Mask) -> tuple[Fl
     On the boundary even known classes would give no information. Nearly collinear predictors give little too, but they
     gave little at the start as well.
     """
-    units = np.diag(space.region.units)[:, ~is_held]
+    every_unit, can_vanish = np.diag(space.region.units), _can_vanish(space.mixture)
+    units, others = every_unit[:, can_vanish], every_unit[:, ~can_vanish & ~is_held]
     values, vectors = np.linalg.eigh(units.T @ complete @ units)
     is_weak = np.abs(values) < _VANISHED
     if not is_weak.any():
-        return units, units[:, :0]
+        return np.hstack([others, units]), units[:, :0]
     weak, evenly = units @ vectors[:, is_weak], np.full((space.mixture.size, 1), 1 / space.mixture.size)
     at_start = CompleteData(space, evenly * space.likelihood.possible_classes()).at(space.origin)
     assert at_start is not None and at_start.curvatures is not None
@@ -136,7 +138,19 @@ def _directions(space: SearchSpace, complete: Floats, is_held: Mask) -> tuple[Fl
     ratios, mixtures = linalg.eigh(np.diag(np.abs(values[is_weak])) + ridge, reference)
     vanished = weak @ np.linalg.qr(mixtures)[0]  # in order of the ratios
     count = np.count_nonzero(ratios < 0.02)
-    return np.hstack([units @ vectors[:, ~is_weak], vanished[:, count:]]), vanished[:, :count]
+    return np.hstack([others, units @ vectors[:, ~is_weak], vanished[:, count:]]), vanished[:, :count]
+
+
+def _can_vanish(mixture: Mixture) -> Mask:
+    """By free parameter: whether it is only in probabilities, rates or dispersions."""
+    parts = mixture.parts
+    is_linear = [
+        parts[part].is_latent(own.owner)
+        or own.role in (Role.VARIANCE, Role.COVARIANCE)
+        or parts[part].responses[own.owner].distribution.link is Link.IDENTITY
+        for (part, _), own in zip(mixture.places, mixture.row_parameters, strict=True)
+    ]
+    return np.asarray(~mixture.free.matrix[is_linear].any(axis=0))
 
 
 def _observed_shares(found: Curvatures, directions: Floats) -> tuple[Floats, Floats]:

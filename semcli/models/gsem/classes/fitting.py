@@ -64,8 +64,9 @@ class MixtureSearch:
         with np.errstate(all="ignore"):  # what overflows makes a point infeasible
             if not self.likelihood.size:
                 raise SemError("the constraints leave nothing to estimate", 412)
-            if starts.method.is_random and not given and self.settings.iterations:
-                best = self.best_of(starts, workers)
+            if starts.method.is_random and self.settings.iterations:
+                idle = Remark("from() and init(): no effect, since the starts are random.")
+                best = self.best_of(starts, workers)._replace(remarks=(idle,) if given else ())
                 return self._checked(best, workers) if starts.draws == 1 else best
             if set(given) >= set(self.mixture.free.own_rows.tolist()):
                 start, log = self.space.origin, None
@@ -143,7 +144,8 @@ class MixtureSearch:
         if starts is None:
             option = f"startvalues({random_method(self.mixture)}, draws(#))"
             text = f"only one start was tried, and it may end at a local maximum; see {option}."
-            return found._replace(remarks=(Remark(text),) if self.mixture.size > 1 and not own.optimum.failure else ())
+            is_wanted = self.mixture.size > 1 and not own.optimum.failure
+            return found._replace(remarks=(*found.remarks, Remark(text))) if is_wanted else found
         ends, unit = self.all_ends(starts, workers), self.likelihood.weight_unit
         if own.is_maximum and ends[0, 0] < own.optimum.value / unit + SAME_VALUE:
             return found

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from semcli import limits
-from semcli.arrays import Floats, Integers
+from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.sample import Sample
 from semcli.errors import Span
 from semcli.models.gsem.classes.diagnosis import category_count, pattern_count
@@ -17,6 +18,7 @@ from semcli.models.gsem.classes.model import Mixture
 from semcli.models.gsem.classes.predictors import posterior_probabilities
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.equations import response_rows
+from semcli.models.gsem.graph import ancestors
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.response import Response
 from semcli.syntax.families import FamilyName
@@ -82,7 +84,8 @@ def bivariate_residuals(results: ClassResults, sample: Sample) -> Floats:
 
     For two categorical items it is Pearson's X² of their table over its degrees of freedom, with expected counts
     Σ_i Σ_c p_ic P(a | c) P(b | c). For two Gaussian ones it is N r², where r is the correlation of their standardized
-    residuals within the classes.
+    residuals within the classes. Groups add their statistics and their degrees of freedom. A pair that paths join has
+    none.
     """
     mixture, estimates = results.model, results.coefficients.values
     data = averaged_rows(mixture, sample).data
@@ -100,22 +103,37 @@ def bivariate_residuals(results: ClassResults, sample: Sample) -> Floats:
     means = {
         own.name: by_class(own) for own in responses if category_count(own) or _is_independent_normal(mixture, own)
     }
+
+    def statistic(first: Response, second: Response, rows: Mask) -> tuple[float, int]:
+        """With its degrees of freedom."""
+        own_first, own_second = means[first.name][rows], means[second.name][rows]
+        if category_count(first):
+            expected = np.einsum("ic,iac,ibc->ab", shares[rows], own_first, own_second, optimize=True)
+            observed = np.zeros_like(expected)
+            np.add.at(observed, (_categories(first, sample)[rows], _categories(second, sample)[rows]), weights[rows])
+            pearson = ((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
+            return pearson, (len(expected) - 1) * (expected.shape[1] - 1)
+        a = _standardized(sample.column(first.name)[rows, None] - own_first[:, 0], shares[rows])
+        b = _standardized(sample.column(second.name)[rows, None] - own_second[:, 0], shares[rows])
+        return (shares[rows] * a * b).sum() ** 2 / weights[rows].sum(), 1
+
+    parents: dict[str, set[str]] = defaultdict(set)
+    for response in (own for model, _ in mixture.components for own in model.responses):
+        parents[response.name] |= {*response.predictors, *response.inputs_without_coefficient}
     found = np.full((len(responses),) * 2, np.nan)
     for (i, first), (j, second) in combinations(enumerate(responses), 2):
+        are_alike = {first.name, second.name} <= set(means) and bool(category_count(first)) == bool(
+            category_count(second)
+        )
+        are_joined = first.name in ancestors(parents, second.name) or second.name in ancestors(parents, first.name)
         both = response_rows(first, sample) & response_rows(second, sample)
-        if not (first.name in means and second.name in means and both.any()):
-            continue
-        own_first, own_second = means[first.name][both], means[second.name][both]
-        if category_count(first) and category_count(second):
-            expected = np.einsum("ic,iac,ibc->ab", shares[both], own_first, own_second, optimize=True)
-            observed = np.zeros_like(expected)
-            np.add.at(observed, (_categories(first, sample)[both], _categories(second, sample)[both]), weights[both])
-            pearson = ((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
-            found[i, j] = found[j, i] = pearson / ((len(expected) - 1) * (expected.shape[1] - 1))
-        elif not category_count(first) and not category_count(second):
-            a = _standardized(sample.column(first.name)[both, None] - own_first[:, 0], shares[both])
-            b = _standardized(sample.column(second.name)[both, None] - own_second[:, 0], shares[both])
-            found[i, j] = found[j, i] = (shares[both] * a * b).sum() ** 2 / weights[both].sum()
+        if are_alike and not are_joined and both.any():
+            by_group = [
+                statistic(first, second, both & (sample.group_index == own))
+                for own in set(sample.group_index[both].tolist())
+            ]
+            total, df = np.sum(by_group, axis=0)
+            found[i, j] = found[j, i] = total / df
     return found
 
 

@@ -78,7 +78,7 @@ def _responses(
             model, masses = mixture.components[number]
             if response.name not in model.owner_of:
                 (mass,) = (own.distribution.mass for own in masses if own.name == response.name)
-                if name in ("eta", "xb") and "class" not in options and not {"marginal", "pmarginal"} & _names(options):
+                if name in ("eta", "xb") and not any(own in options for own in ("class", "marginal", "pmarginal")):
                     continue
                 if name in ("eta", "xb"):
                     message = (
@@ -89,12 +89,10 @@ def _responses(
                 continue
             own_target = target._replace(response=model.owner_of[response.name])
             plain = GsemPredictor(model, statistic, [own_target], title, "nooffset" not in options)
-            column.append(InClass(number, _over_latents(plain, estimates[mixture.part_rows[number + 1]])))
+            predictor = _over_latents(plain, estimates[mixture.part_rows[number + 1]])
+            density_of = model.responses[own_target.response] if name in ("density", "distribution") else None
+            column.append(InClass(number, predictor, density_of=density_of))
         yield target_name(every_response, target), column
-
-
-def _names(options: Options) -> set[str]:
-    return {given.name for given in options.given}
 
 
 def _over_latents(plain: GsemPredictor, estimates: Floats) -> Predictor:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,8 +19,11 @@ from semcli.inference.prediction import Evidence, Predictor
 from semcli.models.gsem.classes.likelihood import MixtureLikelihood
 from semcli.models.gsem.classes.membership import Membership, log_total
 from semcli.models.gsem.classes.model import Mixture
+from semcli.models.gsem.classes.terms import impossible_rows
 from semcli.models.gsem.classes.variables import Levels, levels_text
 from semcli.models.gsem.equations import response_rows
+from semcli.models.gsem.predictors import GsemPredictor
+from semcli.models.gsem.response import Response
 
 
 class Mixing(Enum):
@@ -105,6 +109,7 @@ class InClass:
     number: int
     predictor: Predictor | None
     sure_value: Callable[[Dataset], Floats] | None = None
+    density_of: Response | None = None  # which is 0 at a value that only another class can have
 
 
 @dataclass
@@ -115,6 +120,18 @@ class ClassPredictor(Predictor):
     names: Sequence[str]
     labels: Sequence[str]
     first_is_default = True
+
+    def __post_init__(self) -> None:
+        if self.mixing is Mixing.NONE and len({column[0].number for column in self.columns}) > 1:
+            self.ambiguity = "the prediction differs by class: add class(), or write predict(mu marginal outcome(y))"
+
+    def remarks(self, data: Dataset, predicted: Mask) -> list[str]:
+        inner = (own.predictor for column in self.columns for own in column)
+        if any(isinstance(own, GsemPredictor) and own.model.latents for own in inner):
+            return [
+                "within a class the continuous latent variables are averaged over; predict, latent gives a row's own."
+            ]
+        return []
 
     def given(self, evidence: Evidence) -> Self:
         columns = [
@@ -127,7 +144,10 @@ class ClassPredictor(Predictor):
         if own.predictor is None:
             assert own.sure_value is not None
             return own.sure_value(data)
-        return own.predictor.values(coefficients[self.mixture.part_rows[own.number + 1]], data)[:, 0]
+        values = own.predictor.values(coefficients[self.mixture.part_rows[own.number + 1]], data)[:, 0]
+        if own.density_of is not None:
+            values[impossible_rows(own.density_of, partial(numeric_column, data))] = 0.0
+        return values
 
     def _shares(self, coefficients: Floats, data: Dataset) -> Floats:
         if self.mixing is Mixing.NONE:

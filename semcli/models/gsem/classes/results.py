@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from semcli.arrays import Floats
 from semcli.data.matrix import Deferred, named_matrix
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.sample import Sample
 from semcli.errors import Span
+from semcli.inference.replicates import Replicates
 from semcli.inference.sample_info import is_same_sample
 from semcli.models.gsem.classes.em import StartLog
 from semcli.models.gsem.classes.fitting import Draws
@@ -34,6 +35,18 @@ class ClassResults(LikelihoodResults):
     specification: str  # the command's text, from which other numbers of classes are fitted
     draws: Draws | None = None  # where the starts were random
     start_log: StartLog | None = field(default=None, metadata={"saved": False})
+
+    @property
+    def is_clustered(self) -> bool:
+        return bool(self.sample.clusters or (self.replicates is not None and self.replicates.clusters))
+
+    def with_replicates(self, replicates: Replicates) -> Self:
+        results = super().with_replicates(replicates)
+        text = (
+            "a replicate that reaches the boundary has an infinite estimate, and is left out. If many were, these "
+            "standard errors are too small; compare vce(robust)."
+        )
+        return replace(results, warnings=(*results.warnings, text)) if replicates.failed else results
 
     @property
     def designs(self) -> tuple[Design, ...]:
@@ -66,7 +79,9 @@ class ClassResults(LikelihoodResults):
         return self.predictor(statistic, options)
 
     def describes(self, sample: Sample) -> bool:
-        return is_same_sample(self.sample, described_sample(Model(self.model.responses), sample))
+        return self.has_same_values(sample) and is_same_sample(
+            self.sample, described_sample(Model(self.model.responses), sample)
+        )
 
     def stored(self) -> dict[str, Deferred]:
         mixture = self.model

@@ -136,7 +136,7 @@ class SearchSpace:
 def _class_starts(model: Model, sample: Sample, moments: Mapping[str, DesignMoments]) -> Starts:
     values = sample.values.copy(order="F")
     for response in model.responses:
-        values[impossible_rows(response, sample), sample.names.index(response.name)] = np.nan
+        values[impossible_rows(response, sample.column), sample.names.index(response.name)] = np.nan
     sample = sample.with_values(values)
     if not model.latents:
         return computed_starts(model, sample, moments)

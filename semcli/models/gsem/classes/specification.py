@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -32,7 +32,9 @@ from semcli.models.gsem.classes.variables import (
 )
 from semcli.models.gsem.design_moments import DesignMoments, all_moments, without_collinear
 from semcli.models.gsem.equations import base_equation, build_equation, with_equations, with_latent_equation
-from semcli.models.gsem.model import Model, ModelParameter
+from semcli.models.gsem.families import family_of
+from semcli.models.gsem.families.base import ContinuousFamily
+from semcli.models.gsem.model import IN_EQUATION, Model, ModelParameter, Role
 from semcli.models.gsem.moment_mentions import Rule
 from semcli.models.gsem.response import Equation, Response
 from semcli.models.gsem.restrictions import (
@@ -45,7 +47,7 @@ from semcli.models.gsem.restrictions import (
     with_joint_rows,
     without_collinear_in_groups,
 )
-from semcli.models.gsem.statements import Arrow, Statements
+from semcli.models.gsem.statements import CONSTANT, Arrow, StatedLatent, Statements
 from semcli.models.workspace import Workspace
 from semcli.syntax.families import FamilyName
 from semcli.syntax.options import GivenOption, Options
@@ -102,7 +104,9 @@ class Specifier:
         masses = [_masses(statements) for statements in stated.by_class]
         self._check_masses(masses)
         limits.require_at_most(sum(part.model.row_count for part in parts), limits.GSEM_PARAMETERS, "parameters")
-        parts = self._with_class_means(parts)
+        if any(part.model.latents for part in parts) and "lcinvariant" not in self.options and len(self.classes) > 1:
+            text = "the classes share their loadings, variances and indicators' intercepts; lcinvariant() changes that."
+            self.remarks.append(Remark(text))
         components = tuple(Component(part.model, own) for part, own in zip(parts[1:], masses, strict=True))
         mixture = Mixture(stated.variables, parts[0].model, components)
         self._tie(parts)
@@ -146,6 +150,10 @@ class Specifier:
 
     def _component(self, levels: Levels, statements: Statements) -> _Part:
         statements = _without_masses(statements)
+        with_means = self._latents_with_means(levels, statements)
+        statements = statements._replace(
+            latents=tuple(_with_intercept(own) if own.latent.name in with_means else own for own in statements.latents)
+        )
         latent_names = [own.latent.name for own in statements.latents]
         responses, latents, moments = [], [], dict[str, DesignMoments]()
         for stated in statements.responses:
@@ -161,7 +169,7 @@ class Specifier:
             self.remarks += omissions
         # The closed form then works with the covariances themselves, and not with their roots.
         model = Model(tuple(responses), latents=tuple(latents), allows_negative_variances=bool(latents))
-        return self._part(model, statements, levels, moments)
+        return _with_free_means(self._part(model, statements, levels, moments), with_means)
 
     def _rows_to_check(self, response: Response) -> Sample:
         """A value that a point mass takes care of need not suit the other classes' family, as 0 does not a gamma."""
@@ -169,8 +177,15 @@ class Specifier:
         if not masses:
             return self.sample
         values, place = self.sample.values.copy(order="F"), self.sample.names.index(response.name)
-        is_covered = np.isin(values[:, place], masses) & impossible_rows(response, self.sample)
-        values[is_covered, place] = np.nan
+        is_at_mass, is_impossible = np.isin(values[:, place], masses), impossible_rows(response, self.sample.column)
+        is_continuous = isinstance(family_of(response, self.sample.column), ContinuousFamily)
+        if is_continuous and not response.distribution.is_censored and (is_at_mass & ~is_impossible).any():
+            text = (
+                f"at its point mass a probability is weighed against a density, as in Stata, so these estimates depend "
+                f"on the units of {response.name}. For a two-part model, fit a logit and a regression apart."
+            )
+            self.remarks.append(Remark(text, is_warning=True))
+        values[is_at_mass & is_impossible, place] = np.nan
         return self.sample.with_values(values)
 
     def _check_masses(self, masses: Sequence[Sequence[Response]]) -> None:
@@ -255,27 +270,28 @@ class Specifier:
 
     def _is_tied_across_classes(self, model: Model, parameter: ModelParameter) -> bool:
         """By default the indicators of a continuous latent variable keep their intercepts, so its mean can move."""
+        if model.is_latent(parameter.owner) and parameter.role is Role.INTERCEPT:
+            return "means" in self._across_classes
         is_indicator = not model.is_latent(parameter.owner) and model.responses[parameter.owner].equations[0].loadings
         of_indicators = {"cons"} if is_indicator and "lcinvariant" not in self.options else set()
         return is_invariant(model, parameter, self._across_classes | of_indicators)
 
-    def _with_class_means(self, parts: list[_Part]) -> list[_Part]:
-        """Where the classes share intercepts, a latent mean is 0 in the first class and free in the others."""
+    def _latents_with_means(self, levels: Levels, statements: Statements) -> set[str]:
+        """Those that get a free mean or intercept by default, of the ones that no other latent variable predicts.
+
+        A fixed intercept of an indicator identifies it in every class. Shared intercepts do in all but the first.
+        """
         shares_intercepts = "lcinvariant" not in self.options or "cons" in self._across_classes
-        if not shares_intercepts or "means" in self._across_classes:
-            return parts
-        if any(part.model.latents for part in parts) and "lcinvariant" not in self.options:
-            text = "the classes share their loadings, variances and indicators' intercepts; lcinvariant() changes that."
-            self.remarks.append(Remark(text))
-        changed = parts[:2]
-        for part in parts[2:]:
-            model = part.model
-            positions = [model.mean_position(latent) for latent in model.latents if latent.has_mean]
-            for position in positions:
-                part.rules[position] = [rule or Rule(Draft()) for rule in part.rules[position]]
-            omitted = tuple(row for row in model.omitted if row // self.groups.size not in positions)
-            changed.append(part._replace(model=replace(model, omitted=omitted)) if positions else part)
-        return changed
+        can_shift = shares_intercepts and "means" not in self._across_classes and levels != self.classes[0]
+        names, parents = {own.latent.name for own in statements.latents}, statements.parents
+        pinned = {
+            name
+            for own in statements.responses
+            if own.without_constant
+            or any(not arrow.term and Draft(list(arrow.values)).number is not None for arrow in own.arrows)
+            for name in parents[own.response.name]
+        }
+        return {name for name in names if names.isdisjoint(parents[name]) and (can_shift or name in pinned)}
 
     def _tie(self, parts: Sequence[_Part]) -> None:
         ties: dict[Hashable, list[Draft]] = defaultdict(list)
@@ -288,6 +304,8 @@ class Specifier:
                         ties[number, position].append(rule.draft)
                     if rule and across_classes and row not in own_in_class:
                         ties[parameter.equation, parameter.regressor.key, group].append(rule.draft)
+                    elif rule and across_classes and "lcinvariant" in self.options and not rule.draft.values:
+                        self.remarks.append(Remark("lcinvariant() does not tie what is written with a class's prefix."))
         # Whether all have values of the user's is settled before any is given one by a tie.
         for key, drafts in enumerate([own for own in ties.values() if not all(draft.values for draft in own)]):
             if len(drafts) > 1:
@@ -296,6 +314,15 @@ class Specifier:
     def _checked_in_groups(self, mixture: Mixture, parts: Sequence[_Part]) -> Mixture:
         if self.groups.size == 1:
             return mixture
+        is_telling = mixture.has_role(*IN_EQUATION, Role.CUTPOINT) & [place.part > 0 for place in mixture.places]
+        in_first = np.arange(mixture.row_count) % self.groups.size == 0
+        uses = mixture.free.matrix != 0
+        if (
+            mixture.size > 1
+            and not (uses[is_telling & in_first].any(axis=0) & uses[is_telling & ~in_first].any(axis=0)).any()
+        ):
+            text = "the groups share no intercept or coefficient, so a class's number may mean another class in each."
+            self.remarks.append(Remark(text, is_warning=True))
         bound = {mixture.places[row] for constraint in mixture.constraints for row in constraint.rows}
         models = []
         for number, part in enumerate(parts):
@@ -307,6 +334,22 @@ class Specifier:
             models.append(replace(marked, constraints=()))
         components = (own._replace(model=model) for own, model in zip(mixture.components, models[1:], strict=True))
         return replace(mixture, membership=models[0], components=tuple(components))
+
+
+def _with_intercept(stated: StatedLatent) -> StatedLatent:
+    if stated.arrows is None or any(not arrow.term for arrow in stated.arrows):
+        return stated
+    return stated._replace(arrows=(*stated.arrows, Arrow(CONSTANT)))
+
+
+def _with_free_means(part: _Part, names: Collection[str]) -> _Part:
+    """Of exogenous latent variables, where the command does not fix them."""
+    model = part.model
+    positions = [model.mean_position(latent) for latent in model.latents if latent.has_mean and latent.name in names]
+    for position in positions:
+        part.rules[position] = [rule or Rule(Draft()) for rule in part.rules[position]]
+    omitted = tuple(row for row in model.omitted if row // model.groups.size not in positions)
+    return part._replace(model=replace(model, omitted=omitted))
 
 
 def _is_mass(response: Response) -> bool:

@@ -174,9 +174,10 @@ def with_shared_rows(stated: ClassStatements) -> ClassStatements:
         if response.family is not FamilyName.POINT_MASS:
             earlier = needs.get(response.name, own)
             present = (*earlier.present, *own.present, *stated.membership.response.requirement.present)
-            needs[response.name] = own._replace(
-                present=tuple(dict.fromkeys(present)), exceeds=earlier.exceeds or own.exceeds
-            )
+            # A row below a truncation stays in if another class can have it, as in a hurdle model.
+            limits = {other.distribution.truncation for other in stated.responses if other.name == response.name}
+            exceeds = own.exceeds if len(limits) == 1 else None
+            needs[response.name] = own._replace(present=tuple(dict.fromkeys(present)), exceeds=exceeds)
 
     def shared(own: StatedResponse) -> StatedResponse:
         return own._replace(response=own.response._replace(requirement=needs[own.response.name]))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
+from semcli.data.sampling.requirements import Columns
 from semcli.data.sampling.sample import Sample
 from semcli.models.gsem.classes.model import Component
 from semcli.models.gsem.contributions import Contribution, CorrelatedTerm, LinearForm, ResponseTerm, Totals
@@ -97,17 +98,20 @@ class DistinctRows(NamedTuple):
     impossible: Integers
 
 
-def impossible_rows(response: Response, sample: Sample) -> Mask:
-    """Where the response is present, at a value that its family rules out."""
-    is_violated = np.zeros(len(sample.values), dtype=bool)
+def impossible_rows(response: Response, column: Columns) -> Mask:
+    """Where the response is present, at a value that its family or its truncation rules out."""
+    family, truncation = family_of(response, column), response.distribution.truncation
+    is_violated = np.zeros(len(family.y), dtype=bool)
     with np.errstate(invalid="ignore"):
-        for violation in family_of(response, sample.column).violations():
+        for violation in family.violations():
             is_violated |= violation.rows
-    return is_violated & response_rows(response, sample)
+    if truncation is not None:
+        is_violated |= family.y <= family.values_of(truncation)
+    return is_violated & response.requirement.is_met(column, len(family.y))
 
 
 def distinct_rows(response: Response, block: Sample) -> DistinctRows:
-    is_impossible = impossible_rows(response, block)
+    is_impossible = impossible_rows(response, block.column)
     is_usable = response_rows(response, block) & ~is_impossible
     rows = slice(None) if is_usable.all() else np.flatnonzero(is_usable)
     names = (response.name, *sorted(response.predictors), *response.inputs_without_coefficient)
