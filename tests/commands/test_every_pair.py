@@ -42,6 +42,15 @@ FITS = {
     "no equations": "sem (y1 y2 y3)",
     "regress": "regress y1 z1 z2",
 }
+OF_CLASSES = (
+    "estat lcprob",
+    "estat lcmean",
+    "estat lcgof",
+    "estat lcclassify",
+    "estat lcresiduals",
+    "estat bch i.o1",
+    "estat lcselect, classes(1 2) starts(2) seed(1)",
+)
 COMMANDS = (
     "sem, standardized",
     "estat gof, stats(all extra)",
@@ -84,6 +93,7 @@ COMMANDS = (
     "estat irt",
     "estat slopes",
     "estat quadrature",
+    *OF_CLASSES,
     "margins",
 )
 GROUPED = {name for name in FITS if "groups" in name}
@@ -115,7 +125,7 @@ AFTER_ANY_MODEL = ("estat ic", "estat vce", "estat bootstrap", "estat summarize"
 
 
 def expected_refusal(name, command):
-    if command in ("estat eform", "estat sd", "estat irt", "estat slopes", "estat quadrature"):
+    if command in ("estat eform", "estat sd", "estat irt", "estat slopes", "estat quadrature", *OF_CLASSES):
         return "not valid after"
     if name == "regress" and command.startswith("estat") and not command.startswith(AFTER_ANY_MODEL):
         return "not valid after regress"
@@ -194,14 +204,35 @@ AFTER_LATENT = ("gsem, standardized", "predict c*, latent se(d*)\nsummarize c1 d
 AFTER_ONE_LEVEL = ("estat irt, information", "estat slopes", "predict b*, scores\nsummarize b*")
 
 
+CLASSES = "gsem (y1 y2 y3 <- ) (high <- z1, logit)"
+CLASS_FITS = (
+    f"{CLASSES} (C <- z1) [fweight=count], lclass(C 2)",
+    f"{CLASSES} [pweight=weight], lclass(C 2) group(z2)",
+    f"{CLASSES}, lclass(C 2) vce(bootstrap, cluster(cluster) reps(3) seed(1))",
+    f"svyset cluster [pweight=weight]\nsvy: {CLASSES}, lclass(C 2)",
+)
+AFTER_CLASSES = (
+    "gsem, byparm",
+    "gsem, coeflegend",
+    "estat sd",
+    "estat eform high",
+    "margins, dydx(z1)",
+    "ereturn list",
+)
+
+
 def commands_after(script):
+    if script in CLASS_FITS:
+        needs_likelihood = ("estat lcgof", "estat lcselect") if "svy" in script else ()
+        own = [command for command in OF_CLASSES if not command.startswith(needs_likelihood)]
+        return (*own, *AFTER_CLASSES, "predict p*, classposteriorpr\nsummarize p1 p2")
     if script in GENERALIZED_FITS:
         return AFTER_GSEM
     shared = [own for own in AFTER_GSEM if not re.search("scores|teffects|indirect", own)]
     return (*shared, *AFTER_LATENT, *(AFTER_ONE_LEVEL if LATENT in script else ["estat indirect, to(m2)"]))
 
 
-@pytest.mark.parametrize("script", GENERALIZED_FITS + LATENT_FITS)
+@pytest.mark.parametrize("script", GENERALIZED_FITS + LATENT_FITS + CLASS_FITS)
 def test_after_gsem_a_result_and_the_same_from_a_file(script):
     live, saved = with_data("survey"), with_data("survey")
     prepared = "generate upper = 1 + mod(cluster, 3)\ngenerate high = o3 == 2"

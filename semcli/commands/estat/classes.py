@@ -86,7 +86,7 @@ def lcprob(session: Session, call: Call) -> Iterator[Block]:
     call.options.forbid_together("classpr", "classposteriorpr")
     results = active_classes(session)
     if "classposteriorpr" in call.options:
-        found = list(posterior_shares(results, class_sample(session, "estat lcprob")))
+        found = posterior_shares(results, class_sample(session, "estat lcprob"))
         return _marginal_tables(session, call, results, found, "lcprob", "marginal posterior probabilities")
     found = list(class_shares(results, _rows_to_average(session, results, "estat lcprob")))
     return _marginal_tables(session, call, results, found, "lcprob", "marginal probabilities")

@@ -54,7 +54,7 @@ ENTRIES = (
 DISPLAYS = {
     "sem results": "models.sem:show",
     "gsem results": "models.gsem:show",
-    "class results": "models.classes:show",
+    "class results": "models.gsem:show_classes",
     "regression results": "models.regression:show_regression",
     "two-stage results": "models.regression:show_two_stage",
 }

@@ -75,19 +75,20 @@ def class_shares(results: ClassResults, rows: Averaged) -> Iterator[Marginal]:
             yield Marginal(group, number, "", "", True, *average)
 
 
-def posterior_shares(results: ClassResults, sample: Sample) -> Iterator[Marginal]:
+@np.errstate(all="ignore")
+def posterior_shares(results: ClassResults, sample: Sample) -> list[Marginal]:
     """The means of the posterior probabilities."""
     mixture, likelihood = results.model, MixtureLikelihood(results.model, sample)
     free = likelihood.free_of(results.coefficients.values)
-    posterior = likelihood.expectation(free).posterior
+    posterior, found = likelihood.expectation(free).posterior, []
     for group in range(mixture.groups.size):
         multipliers = likelihood.weights * (likelihood.sample.group_index == group)
         multipliers /= multipliers.sum()
         gradients = np.zeros((mixture.size, mixture.row_count))
-        with np.errstate(all="ignore"):
-            gradients[:, mixture.free.own_rows] = likelihood.posterior_gradient(free, multipliers)
+        gradients[:, mixture.free.own_rows] = likelihood.posterior_gradient(free, multipliers)
         for number, (shares, gradient) in enumerate(zip(posterior, gradients, strict=True)):
-            yield Marginal(group, number, "", "", True, float(shares @ multipliers), gradient)
+            found.append(Marginal(group, number, "", "", True, float(shares @ multipliers), gradient))
+    return found
 
 
 def class_means(results: ClassResults, rows: Averaged) -> Iterator[Marginal]:

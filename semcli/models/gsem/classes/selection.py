@@ -17,6 +17,7 @@ from semcli.models.gsem.classes.classification import relative_entropy
 from semcli.models.gsem.classes.fitting import Draws, MixtureSearch, random_method
 from semcli.models.gsem.classes.likelihood import MixtureLikelihood
 from semcli.models.gsem.classes.model import Mixture
+from semcli.models.gsem.classes.prefixed import MOMENT_OPTIONS
 from semcli.models.gsem.classes.simulation import simulated
 from semcli.models.gsem.classes.specification import Specifier, part_moments
 from semcli.models.gsem.classes.start_options import ClassStarts
@@ -55,8 +56,7 @@ def require_like_classes(call: Call, mixture: Mixture) -> None:
         raise SemError("estat lcselect needs a model with one class variable", 321, hint=hint)
     options = call.options
     paths = parse_paths(call.main, GSEM_PATH_OPTIONS)
-    moment_options = ("covariance", "variance", "covstructure", "means")
-    prefixes = [split_group_prefix(span)[0] for own in moment_options for span in options.spans(own)]
+    prefixes = [split_group_prefix(span)[0] for own in MOMENT_OPTIONS for span in options.spans(own)]
     prefixes += [path.group for path in paths]
     targets = [span.text for path in paths for term in path.targets for span in term.names]
     names_a_class = any(read_prefix(own, mixture.variables, mixture.groups.variable).levels for own in prefixes)
