@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -27,12 +28,16 @@ from semcli.syntax.families import FamilyName
 _LEAST_TOTAL = 1e-12
 _NEWTON_TOTAL = 1e-3  # of one observation; from nearer to 0, Newton's steps could not tell which way a category goes
 _SETTLED = 1e-5  # gain in the log likelihood over one accelerated cycle
+_ROUGHLY_SETTLED = 1e-7  # the same, for each observation
 _MOST_CYCLES = 300
+Precision: TypeAlias = type[np.float32] | type[np.float64]
 
 
 def _products(by_start: Floats, matrix: Floats) -> Floats:
     """As one product of matrices, which is faster than one for each start."""
-    return np.asarray(by_start.reshape(-1, len(matrix)) @ matrix).reshape(*by_start.shape[:2], -1)
+    return np.asarray(by_start.reshape(-1, len(matrix)).astype(matrix.dtype, copy=False) @ matrix).reshape(
+        *by_start.shape[:2], -1
+    )
 
 
 class ItemEm:
@@ -46,7 +51,10 @@ class ItemEm:
             blocks.append(self._features(number, response, sample.column(response.name)))
         self._starts = np.cumsum([len(block) for block in blocks])[:-1]  # each item's first feature
         self.features = np.vstack(blocks)
-        self._transposed = np.ascontiguousarray(self.features.T)
+        self._matrices: dict[type, tuple[Floats, Floats]] = {
+            precision: (self.features.astype(precision), self.features.T.astype(precision, order="C"))
+            for precision in (np.float32, np.float64)
+        }
         families = [response.family for response in self.model.responses]
         self._counts = self._starts[[family is FamilyName.POISSON for family in families]]
         self._normals = self._starts[list(self._scales)]
@@ -73,7 +81,7 @@ class ItemEm:
         return np.asarray(values == np.array(response.categories)[:, None], dtype=np.float64)
 
     def totals(self, posteriors: Floats) -> Floats:
-        return np.asarray((posteriors * self.weights) @ self._transposed)
+        return np.asarray((posteriors * self.weights) @ self.features.T)
 
     def _floored(self, totals: Floats, least: Floats | float) -> Floats:
         return np.where(self._is_signed[: totals.shape[-1]], totals, np.maximum(totals, least))
@@ -99,19 +107,21 @@ class ItemEm:
             found[..., self._normals + 1], found[..., self._normals + 2] = means / variances, -0.5 / variances
         return np.asarray(found)
 
-    def step(self, totals: Floats) -> tuple[Floats, Floats]:
+    def step(self, totals: Floats, precision: Precision = np.float64) -> tuple[Floats, Floats]:
         """The log likelihood of the estimates that these totals give, and the next totals."""
-        return self._expected(_products(self.coefficients(totals), self.features))[:2]
+        return self._expected(_products(self.coefficients(totals), self._matrices[precision][0]))[:2]
 
     def _expected(self, joint: Floats) -> tuple[Floats, Floats, Floats]:
         """The E step, from ln π_c f_c as starts by classes by rows. Those become the weighted posteriors, in place."""
         largest = joint.max(axis=1, keepdims=True)
         joint -= largest
+        if joint.dtype == np.float32:  # whose subnormal numbers are slow
+            np.maximum(joint, -50.0, out=joint)
         np.exp(joint, out=joint)
         sums = joint.sum(axis=1, keepdims=True)
-        joint *= self.weights / sums
+        joint *= self.weights.astype(joint.dtype) / sums
         values = (np.log(sums) + largest)[:, 0] @ self.weights + self._constant
-        return values, _products(joint, self._transposed), joint
+        return values, _products(joint, self._matrices[joint.dtype.type][1]).astype(np.float64), joint
 
     def steps(self, assignment: Floats) -> Iterator[EmStep]:
         """Plain EM from one start."""
@@ -124,29 +134,36 @@ class ItemEm:
             totals = self.step(totals)[1]
 
     def converged(self, assignments: Floats, iterations: int | None) -> tuple[Floats, Floats]:
-        """The log likelihood and totals that each start ends at. Two steps are extrapolated, and the result is kept
-        if it is no worse (SQUAREM: Varadhan and Roland 2008)."""
+        """The log likelihood and totals that each start ends at."""
         totals = self.totals(assignments)
+        if iterations is None and not len(self._normals) and not len(self._counts):
+            # Single precision is twice as fast, and is enough for categories until the gains are small.
+            self._accelerate(totals, _MOST_CYCLES, _ROUGHLY_SETTLED * self.weights.sum(), np.float32)
+        self._accelerate(totals, _MOST_CYCLES if iterations is None else iterations // 3, _SETTLED, np.float64)
+        return np.nan_to_num(self.step(totals)[0], nan=-np.inf, neginf=-np.inf), totals
+
+    def _accelerate(self, totals: Floats, cycles: int, settled: float, precision: Precision) -> None:
+        """In place. Two steps are extrapolated, and the result is kept if it is no worse (SQUAREM: Varadhan and Roland
+        2008)."""
         values, reach = np.full(len(totals), -np.inf), np.full(len(totals), 4.0)
         moving = np.arange(len(totals))
-        for _ in range(_MOST_CYCLES if iterations is None else iterations // 3):
+        for _ in range(cycles):
             start = totals[moving]
-            once = self.step(start)[1]
-            plain_values, twice = self.step(once)
+            once = self.step(start, precision)[1]
+            plain_values, twice = self.step(once, precision)
             change, bend, metric = once - start, twice - 2 * once + start, 1 / (np.abs(start) + 1)
             ratios = (metric * change**2).sum(axis=(1, 2)) / ((metric * bend**2).sum(axis=(1, 2)) + 1e-300)
             lengths = np.clip(np.sqrt(ratios), 1.0, reach[moving])
             leap = start + 2 * lengths[:, None, None] * change + lengths[:, None, None] ** 2 * bend
-            leap_values, landed = self.step(self._floored(leap, 0.1 * twice))
+            leap_values, landed = self.step(self._floored(leap, 0.1 * twice), precision)
             is_better = leap_values >= plain_values
             totals[moving] = np.where(is_better[:, None, None], landed, twice)
             reach[moving] = np.where(is_better, np.maximum(reach[moving], 3 * lengths), np.maximum(lengths / 3, 2.0))
             gains = np.fmax(leap_values, plain_values) - values[moving]
             values[moving] = np.fmax(leap_values, plain_values)
-            moving = moving[gains > np.where(is_better, _SETTLED, 0.01 * _SETTLED)]
+            moving = moving[gains > np.where(is_better, settled, 0.01 * settled)]
             if not len(moving):
                 break
-        return np.nan_to_num(self.step(totals)[0], nan=-np.inf, neginf=-np.inf), totals
 
     def searched(self, totals: Floats) -> Floats:
         """From one start's totals."""
@@ -207,12 +224,14 @@ class PredictedItemEm(ItemEm):
             [super().totals(posteriors), np.zeros((*posteriors.shape[:2], len(self._predictors)))], -1
         )
 
-    def step(self, totals: Floats) -> tuple[Floats, Floats]:
+    def step(self, totals: Floats, precision: Precision = np.float64) -> tuple[Floats, Floats]:
         of_items, logits = np.split(totals, [len(self.features)], axis=-1)
         coefficients = self.coefficients(of_items)
         coefficients[..., 0] = 0.0
         log_priors = special.log_softmax(_products(logits, self._predictors), axis=1)
-        values, of_items, weighted = self._expected(_products(coefficients, self.features) + log_priors)
+        joint = _products(coefficients, self._matrices[precision][0])
+        joint += log_priors
+        values, of_items, weighted = self._expected(joint)
         weighted -= np.exp(log_priors) * self.weights
         return values, np.concatenate([of_items, logits + _products(weighted, self._to_step)], axis=-1)
 
