@@ -12,6 +12,7 @@ import numpy as np
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
 from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
 from semcli.commands.inference.stored import directory_table, named_results
+from semcli.data.matrix import Matrix
 from semcli.errors import SemError
 from semcli.inference.likelihood_ratio import Side, require_same_count, require_same_outcomes, require_same_values
 from semcli.inference.results import Results
@@ -83,6 +84,9 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
     if len(approximations := sorted({own.approximation for own in likelihoods if own} - {""})) > 1:
         text = f"the models have different integrals, {' and '.join(approximations)}, whose errors count in this test."
         yield Note(text, is_warning=True)
+    if len({_class_count(own) for own in (small.models | large.models).values()}) > 1:
+        text = "the models have different numbers of latent classes, so the statistic is not chi-squared."
+        yield Note(f"{text} Use lcstats, or estat lcselect, blrt.", is_warning=True)
 
     fits = _fits(session, small, large, options)
     gain = large.side.log_likelihood - small.side.log_likelihood
@@ -141,6 +145,11 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         blocks.append(directory_table(small.models | large.models))
     session.results.returned = dict(results)
     yield from blocks
+
+
+def _class_count(estimates: Estimates) -> float:
+    levels = estimates.get("lclass_k_levels", None)
+    return float(levels.values.prod()) if isinstance(levels, Matrix) else 1.0
 
 
 def _size(named: _Named) -> tuple[float, float]:

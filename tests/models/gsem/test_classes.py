@@ -431,3 +431,10 @@ def test_a_starting_value_does_not_cancel_the_draws():
     stata = loaded("regressions")
     output = stata("gsem (count <- (x, init(.2)), poisson), lclass(C 2) startvalues(jitter, draws(3) seed(1))")
     assert stata.e("draws") == 3 and "no effect" in output
+
+
+def test_lrtest_warns_only_across_numbers_of_classes():
+    stata = loaded("profiles")
+    stata("gsem (y1-y3 <- ), lclass(C 2)\nestimates store two\ngsem (y1-y3 <- ), lclass(C 3)\nestimates store three")
+    assert "not chi-squared" in stata("lrtest two three")
+    assert "not chi-squared" not in stata("gsem (y1-y3 <- ), lclass(C 3) lcinvariant(none)\nlrtest three")
