@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 
 from semcli.data.matrix import StoredValue
 from semcli.errors import SemError
+from semcli.inference.coefficients import Coefficients
+from semcli.inference.results import PlainResults
 from semcli.session.estimates import Estimates
 from semcli.session.script_state import Withheld, WithheldError
 
@@ -24,6 +26,14 @@ class ResultStore:
 
     def activate(self, estimates: Estimates | None) -> None:
         self.active, self.why_none = estimates, _NOTHING_FITTED
+
+    def activate_derived(self, command: str, coefficients: Coefficients) -> None:
+        """Functions of the active estimates take their place, as the option post asks. e(sample) stays."""
+        estimates = self.require_active()
+        results = estimates.results
+        sample = replace(results.sample, outcomes=(), summaries=None)
+        posted = PlainResults(coefficients, sample, failure=results.failure)
+        self.activate(replace(estimates, command=command, results=posted, added={}, request=None))
 
     def require_active(self) -> Estimates:
         if self.active is not None:

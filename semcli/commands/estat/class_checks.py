@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +16,6 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError, Span
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.names import CoefficientName
-from semcli.inference.results import PlainResults
 from semcli.inference.wald import as_f_test, quadratic_test
 from semcli.models.gsem.classes.classification import assignment_table, bch_means, bch_weights
 from semcli.models.gsem.classes.goodness import bivariate_residuals
@@ -182,6 +180,4 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
     session.results.returned["table"] = results_matrix(estimated.stripes, intervals)
     session.results.returned["tests"] = named_matrix(figures, [row.label for row in rows], ("N", letter, "df", "p"))
     if "post" in call.options:
-        posted = PlainResults(estimated, replace(results.sample, outcomes=(), summaries=None), failure=results.failure)
-        estimates = session.results.require_active()
-        session.results.activate(replace(estimates, command="estat bch", results=posted, added={}, request=None))
+        session.results.activate_derived("estat bch", estimated)

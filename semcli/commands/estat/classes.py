@@ -13,7 +13,6 @@ from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.information_criteria import aic, bic
 from semcli.inference.names import CoefficientName
-from semcli.inference.results import PlainResults
 from semcli.models.gsem.classes.diagnosis import pattern_count
 from semcli.models.gsem.classes.goodness import saturated_test
 from semcli.models.gsem.classes.marginals import (
@@ -164,9 +163,7 @@ def _marginal_tables(
     session.results.returned = {"N": results.sample.count, "title": f"Latent class {title}", "b": estimated.row()}
     session.results.returned |= {"V": estimated.matrix(), "table": results_matrix(estimated.stripes, intervals)}
     if "post" in options:
-        posted = PlainResults(estimated, replace(results.sample, outcomes=(), summaries=None), failure=results.failure)
-        estimates = session.results.require_active()
-        session.results.activate(replace(estimates, command=f"estat {name}", results=posted, added={}, request=None))
+        session.results.activate_derived(f"estat {name}", estimated)
 
 
 @command("", Option("NODEScribe", "Leave out the descriptions."))

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import compress
+from typing import TYPE_CHECKING, cast
 
 from semcli.commands.models.gsem import read_choices
 from semcli.data.matrix import Matrix
 from semcli.errors import SemError
-from semcli.inference.results import PlainResults
 from semcli.inference.vce import Vce
-from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.deviations import deviations_and_correlations
 from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.model import Role
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Note
-from semcli.report.gsem.classes import class_tables
 from semcli.report.gsem.tables import estimate_tables, shown_intervals
 from semcli.report.results import NO_OPTIMUM
 from semcli.report.tables import estimates_table, results_matrix, with_legend
@@ -28,13 +25,16 @@ from semcli.syntax.options import Option
 from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 
+if TYPE_CHECKING:
+    from semcli.models.gsem.classes.results import ClassResults
+
 
 @command("[equations]", *FACTOR_OPTIONS, *STYLE_OPTIONS, *LAYOUT_OPTIONS, takes="main")
 def eform(session: Session, call: Call) -> Iterator[Block]:
     """Show the exponentiated coefficients of some equations, by default the first: odds ratios, rate ratios and
     their kin."""
-    results = session.results.require_active().results
-    assert isinstance(results, GsemResults | ClassResults)
+    results = cast("GsemResults | ClassResults", session.results.require_active().results)
+    assert isinstance(results, LikelihoodResults)
     models = [results.model] if isinstance(results, GsemResults) else results.model.parts
     responses = [response for model in models for response in model.responses if response.fitted_equations]
     by_name = {equation.name: [equation.name] for response in responses for equation in response.fitted_equations}
@@ -57,6 +57,8 @@ def eform(session: Session, call: Call) -> Iterator[Block]:
     if isinstance(results, GsemResults):
         yield from estimate_tables(results, choices)
     else:
+        from semcli.report.gsem.classes import class_tables
+
         yield from class_tables(results, choices, with_responses=False)
     if note := idle_options_note(call.options):
         yield Note(note)
@@ -71,8 +73,8 @@ def eform(session: Session, call: Call) -> Iterator[Block]:
 )
 def sd(session: Session, call: Call) -> Iterator[Block]:
     """Show variances as standard deviations, and covariances as correlations."""
-    options, estimates = call.options, session.results.require_active()
-    results, style = estimates.results, read_style(session, options)
+    options = call.options
+    results, style = session.results.require_active().results, read_style(session, options)
     assert isinstance(results, LikelihoodResults) and results.vce is not None
     is_moment = results.model.has_role(Role.VARIANCE, Role.COVARIANCE)
     if not is_moment.any():
@@ -98,5 +100,4 @@ def sd(session: Session, call: Call) -> Iterator[Block]:
         "table": results_matrix(found.stripes, intervals),
     }
     if "post" in options:
-        posted = PlainResults(found, replace(results.sample, outcomes=(), summaries=None), failure=results.failure)
-        session.results.activate(replace(estimates, command="estat sd", results=posted, added={}, request=None))
+        session.results.activate_derived("estat sd", found)

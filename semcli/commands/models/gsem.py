@@ -122,14 +122,25 @@ def read_choices(session: Session, options: Options) -> TableChoices:
     return TableChoices(read_style(session, options), shown, "nofvlabel" not in options, "coeflegend" in options)
 
 
+def _choices_for(session: Session, results: LikelihoodResults, options: Options) -> TableChoices:
+    choices = read_choices(session, options)._replace(by_parameter="byparm" in options)
+    return choices if results.is_fitted else choices._replace(has_legend=True)
+
+
+def _leave_table(session: Session, results: LikelihoodResults, choices: TableChoices) -> None:
+    """r(table)."""
+    table = results_matrix(results.coefficients.stripes, shown_intervals(results, choices))
+    if choices.ratio_heading:
+        table.values[-1] = results.model.has_role(*IN_EQUATION)
+    session.results.returned = {"level": choices.style.level, "table": table}
+
+
 def show(session: Session, estimates: Estimates, options: Options, *, is_new: bool) -> Iterator[Block]:
     results = estimates.results
     assert isinstance(results, GsemResults)
     model, front = results.model, FRONTS.get(results.model.front)
-    choices = read_choices(session, options)._replace(by_parameter="byparm" in options)
+    choices = _choices_for(session, results, options)
     notes: list[str] = []
-    if not results.is_fitted:
-        choices = choices._replace(has_legend=True)
     if front and (front.ratio_option in options or (front.shows_ratios and "coef" not in options)):
         choices = choices._replace(ratio_heading=front.ratio_heading)
     is_lavaan = estimates.command == "lavaan"
@@ -140,10 +151,7 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
         results = standardized_results(session, estimates)
         choices = choices._replace(is_standardized=True)
         notes = standardizing_notes(model)
-    table = results_matrix(results.coefficients.stripes, shown_intervals(results, choices))
-    if choices.ratio_heading:
-        table.values[-1] = model.has_role(*IN_EQUATION)
-    session.results.returned = {"level": choices.style.level, "table": table}
+    _leave_table(session, results, choices)
     if note := idle_options_note(options):
         yield Note(note)
     if choices.by_parameter and not model.groups.variable:
@@ -178,11 +186,8 @@ def show_classes(session: Session, estimates: Estimates, options: Options, *, is
     assert isinstance(results, ClassResults)
     if "standardized" in options:
         raise options.where("standardized").error("option standardized not allowed with lclass()")
-    choices = read_choices(session, options)._replace(by_parameter="byparm" in options)
-    if not results.is_fitted:
-        choices = choices._replace(has_legend=True)
-    table = results_matrix(results.coefficients.stripes, shown_intervals(results, choices))
-    session.results.returned = {"level": choices.style.level, "table": table}
+    choices = _choices_for(session, results, options)
+    _leave_table(session, results, choices)
     if note := idle_options_note(options):
         yield Note(note)
     if is_new:

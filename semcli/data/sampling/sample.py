@@ -199,6 +199,11 @@ class Sample:
     def row_weights(self) -> Floats:
         return np.ones(len(self.values)) if self.weights is None else self.weights
 
+    @property
+    def weight_unit(self) -> float:
+        """The weight of one observation, in whose units convergence is judged whatever the weights' scale."""
+        return 1.0 if self.weight_kind is WeightKind.FREQUENCY else float(self.row_weights.mean())
+
     def with_values(self, values: Floats) -> Sample:
         return replace(self, values=values)
 

@@ -19,7 +19,6 @@ from semcli.models.gsem.model import Model
 from semcli.models.gsem.row_blocks import RowBlock, row_blocks
 from semcli.numerics.linalg import is_positive_definite
 from semcli.numerics.optimizer import with_positive_eigenvalues
-from semcli.syntax.statement import WeightKind
 
 
 class LikelihoodPoint(NamedTuple):
@@ -35,8 +34,7 @@ class LikelihoodPoint(NamedTuple):
 class LogLikelihood:
     def __init__(self, model: Model, sample: Sample, moments: Mapping[str, DesignMoments]) -> None:
         self.model = model
-        # Convergence is judged in units of one observation, whatever the scale of the weights.
-        self.weight_unit = 1.0 if sample.weight_kind is WeightKind.FREQUENCY else float(sample.row_weights.mean())
+        self.weight_unit = sample.weight_unit
         self.coordinates = Coordinates(model, moments)
         self.blocks = row_blocks(model, sample, self.coordinates.centres, self.weight_unit)
         self._latest: LikelihoodPoint | None = None

@@ -21,7 +21,6 @@ from semcli.models.gsem.contributions import Totals
 from semcli.models.gsem.coordinates import Centring, centring_matrix, regressor_centres
 from semcli.models.gsem.latent.nests import merged_rows
 from semcli.models.gsem.response import Response
-from semcli.syntax.statement import WeightKind
 
 _BLOCK_CELLS = 1 << 21  # in the scores of all the parameters
 
@@ -52,8 +51,7 @@ class MixtureLikelihood:
     def __init__(self, mixture: Mixture, sample: Sample, moments: PartMoments | None = None) -> None:
         """Without `moments` nothing is centred."""
         self.mixture, self.whole_sample, self.moments = mixture, sample, moments
-        # Convergence is judged in units of one observation, whatever the scale of the weights.
-        self.weight_unit = 1.0 if sample.weight_kind is WeightKind.FREQUENCY else float(sample.row_weights.mean())
+        self.weight_unit = sample.weight_unit
         own = sample.columns(mixture.variable_names)
         self.distinct_of_row: Integers
         self.sample, self.distinct_of_row = merged_rows(own) or (own, np.arange(len(own.values)))

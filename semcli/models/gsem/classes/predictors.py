@@ -32,9 +32,10 @@ class Mixing(Enum):
     POSTERIOR = auto()  # and given the responses too
 
 
-def _memberships(mixture: Mixture, coefficients: Floats, data: Dataset) -> Iterator[tuple[Integers, Mask, Floats]]:
+def _memberships(
+    mixture: Mixture, membership: Membership, coefficients: Floats, data: Dataset
+) -> Iterator[tuple[Integers, Mask, Floats]]:
     """For each group: its rows of e(b), its rows of the data, and π in every row of the data."""
-    membership = Membership(mixture, data, {})
     for group, members in enumerate(mixture.groups.members(data)):
         rows = mixture.group_rows(0, group)
         yield rows, members, np.exp(membership.log_probabilities(coefficients[rows]))
@@ -43,7 +44,7 @@ def _memberships(mixture: Mixture, coefficients: Floats, data: Dataset) -> Itera
 def prior_probabilities(mixture: Mixture, coefficients: Floats, data: Dataset) -> Floats:
     """Rows by classes."""
     found = np.full((data.row_count, mixture.size), np.nan)
-    for _, members, probabilities in _memberships(mixture, coefficients, data):
+    for _, members, probabilities in _memberships(mixture, Membership(mixture, data, {}), coefficients, data):
         found[members] = probabilities.T[members]
     return found
 
@@ -51,7 +52,7 @@ def prior_probabilities(mixture: Mixture, coefficients: Floats, data: Dataset) -
 def prior_gradient(mixture: Mixture, coefficients: Floats, data: Dataset, multipliers: Floats) -> Floats:
     """Of Σ_i Σ_c m_ic π_ic. Its derivative in the logit of class c is π_ic (m_ic - Σ_d m_id π_id)."""
     gradient, membership = np.zeros(len(coefficients)), Membership(mixture, data, {})
-    for rows, members, probabilities in _memberships(mixture, coefficients, data):
+    for rows, members, probabilities in _memberships(mixture, membership, coefficients, data):
         own = np.where(members, multipliers.T, 0.0)
         gradient[rows] = membership.gradient(np.nan_to_num(probabilities * (own - (own * probabilities).sum(axis=0))))
     return gradient

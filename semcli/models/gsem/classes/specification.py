@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -59,12 +59,10 @@ class Specifier:
     def __init__(self, stated: ClassStatements, sample: Sample, workspace: Workspace, options: Options) -> None:
         self.stated, self.sample, self.workspace, self.options = stated, sample, workspace, options
         self.groups, self.classes = sample.groups, crossed_classes(stated.variables)
-        self.reader, self.invariance = (
-            PrefixReader(stated, sample, workspace, options),
-            Invariance(options, self.groups),
-        )
+        self.reader = PrefixReader(stated, sample, workspace, options)
+        self.invariance = Invariance(options, self.groups)
         self.remarks: list[Remark] = []
-        self._settled: dict[Hashable, tuple[Response, Mapping[str, DesignMoments]]] = {}
+        self._settled: dict[Response, tuple[Response, Mapping[str, DesignMoments]]] = {}
 
     def with_joint_rows(self) -> ClassStatements:
         by_class = []
@@ -139,7 +137,7 @@ class Specifier:
                 self.remarks += check_response(response, self._rows_to_check(response))
             response, own_moments = self._without_collinear(response)
             responses.append(response)
-            moments |= dict(own_moments)
+            moments.update(own_moments)
         for stated_latent in statements.latents:
             latent, omissions = with_latent_equation(stated_latent, self.sample, latent_names)
             latents.append(latent._replace(has_mean=latent.equation is None))
