@@ -9,7 +9,7 @@ from importlib import import_module
 import click
 
 from semcli import __version__
-from semcli.commands.registry import REGISTRY
+from semcli.commands.registry import REGISTRY, STEPS_IN_SHELL
 from semcli.session.declaration import Entry
 from semcli.session.registry import find_entry
 
@@ -39,6 +39,7 @@ REGISTRY_COMMANDS: tuple[str, ...] = (
 # And those that need data of their own.
 REGISTRY_COMMANDS += ("gsem", "polychoric", "regress", "ivregress")
 REGISTRY_COMMANDS += ("logit", "logistic", "probit", "ologit", "oprobit", "mlogit", "poisson", "nbreg")
+REGISTRY_COMMANDS += STEPS_IN_SHELL
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 

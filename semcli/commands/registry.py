@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
-from semcli.commands import datasets, descriptive, estat, files, inference, manual, models, programming, publishing
+from semcli.commands import (
+    datasets,
+    descriptive,
+    estat,
+    factors,
+    files,
+    imputation,
+    inference,
+    manual,
+    models,
+    power,
+    programming,
+    publishing,
+    surveys,
+)
 from semcli.session.declaration import Entry
 from semcli.session.registry import Registry
 
+# The steps of a study around its model. Each lists its commands, its subcommands of estat, how its kinds of results
+# are shown, and which of its commands the shell offers.
+_STEPS = (factors, imputation, surveys, power)
+_ESTAT = (*estat.SUBCOMMANDS, *(entry for step in _STEPS for entry in step.ESTAT))
+
 ENTRIES: tuple[Entry, ...] = (
     *models.ENTRIES,
-    *estat.ENTRIES,
+    *(entry for step in _STEPS for entry in step.ENTRIES),
+    Entry("estat", "", "Statistics of the last fit.", _ESTAT),
     *inference.ENTRIES,
     *publishing.ENTRIES,
     *files.ENTRIES,
@@ -17,11 +37,11 @@ ENTRIES: tuple[Entry, ...] = (
     *programming.ENTRIES,
     *manual.ENTRIES,
 )
-
+STEPS_IN_SHELL: tuple[str, ...] = tuple(name for step in _STEPS for name in step.IN_SHELL)
 
 REGISTRY = Registry(
     ENTRIES,
     programming.USER_PROGRAM,
-    models.DISPLAYS,
+    models.DISPLAYS | {tag: target for step in _STEPS for tag, target in step.DISPLAYS.items()},
     {"gsem results": estat.INSTEAD, "class results": estat.INSTEAD_AFTER_CLASSES},
 )

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from semcli.commands.registry import REGISTRY
+from semcli.commands import estat
 from semcli.errors import SemError
 from semcli.report.formats import render
 from tests.support import with_data
@@ -246,4 +246,4 @@ def test_after_gsem_a_result_and_the_same_from_a_file(script):
 
 def test_no_estat_command_is_left_out():
     crossed = {" ".join(re.findall(r"\w+", command)[:2]) for command in COMMANDS}
-    assert {name for name, _ in REGISTRY.all_commands() if name.startswith("estat ")} <= crossed
+    assert {f"estat {entry.name}" for entry in estat.SUBCOMMANDS} <= crossed

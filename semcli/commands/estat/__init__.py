@@ -33,7 +33,7 @@ INSTEAD_AFTER_CLASSES = INSTEAD | {
     "estat indirect": "Multiply the coefficients of each class with nlcom.",
     "estat stdize": "estat lcmean gives the classes' means and probabilities.",
 }
-_SUBCOMMANDS = (
+SUBCOMMANDS = (
     _after_either("gof", "estat.gof:gof", "Tests and indices of overall fit."),
     _after_sem("ggof", "estat.groups:ggof", "Fit in each group."),
     _after_sem("EQGof", "estat.equations:eqgof", "R-squared of each equation."),
@@ -68,5 +68,3 @@ _SUBCOMMANDS = (
     _after_sem("BOLlenstine", "estat.bootstrap:bollenstine", "Bootstrap p-value of the test of fit.", extension=True),
     _after_either("DIAGram", "publishing.diagram:diagram", "Draw the fitted model.", extension=True),
 )
-
-ENTRIES = (Entry("estat", "", "Statistics of the last fit.", _SUBCOMMANDS),)

@@ -45,8 +45,6 @@ ENTRIES = (
     Entry("nbreg", "models.gsem:nbreg", "Negative binomial regression."),
     Entry("CONStraint", "models.constraint:define", "Define linear constraints for a model.", _CONSTRAINT),
     Entry("ssd", "", "Enter and manage summary statistics data.", _SSD),
-    Entry("svyset", "models.svy:svyset", "Declare a survey's design."),
-    Entry("svy", "models.svy:svy", "Prefix: fit a model to survey data."),
     Entry("bootstrap", "models.prefixes:bootstrap", "Prefix: bootstrap a command's results.", aliases=("bs", "bstrap")),
     Entry("jackknife", "models.prefixes:jackknife", "Prefix: jackknife a command's results.", aliases=("jknife",)),
 )

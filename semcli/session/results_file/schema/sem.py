@@ -1,0 +1,45 @@
+"""The records of structural equation models."""
+
+from semcli.session.results_file.schema.record import Record
+
+RECORDS = (
+    Record("sem results", "models.sem.results:SemResults", "fit"),
+    Record(
+        "sem fit",
+        "models.sem.estimation.fit:Fit",
+        "table settings values free_covariance moments counts criteria rank gradient iteration_values failure "
+        "warnings facts missing_cells absent model_covariance scaled replicates residual_df binding",
+    ),
+    Record("sem criteria", "models.sem.estimation.fit:CriterionValues", "model saturated baseline"),
+    Record("sem scaled test", "models.sem.estimation.fit:ScaledTest", "kind model baseline group_traces"),
+    Record("sem scaling", "models.sem.estimation.fit:Scaling", "factor shift"),
+    Record(
+        "sem settings",
+        "models.sem.estimation.settings:Settings",
+        "method vce dialect scaled_test observed_bread nm1 wishart heywood iv_start estimate ordinal "
+        "maximization saturated baseline impute test_information is_prefixed",
+    ),
+    Record("sem method", "models.sem.estimation.settings:Method"),
+    Record("sem dialect", "models.sem.estimation.settings:Dialect"),
+    Record("sem correction", "models.sem.estimation.settings:Correction"),
+    Record("sem information", "models.sem.estimation.settings:Information"),
+    Record(
+        "sem table",
+        "models.sem.specification.table:ParameterTable",
+        "variables cells parameters groups constraints has_means formulas",
+    ),
+    Record(
+        "sem variables",
+        "models.sem.specification.cells:Variables",
+        "observed_endogenous latent_endogenous observed_exogenous latent_exogenous measurement parentless",
+    ),
+    Record("sem cell", "models.sem.specification.cells:Cell", "kind target source"),
+    Record("sem cell kind", "models.sem.specification.cells:Kind"),
+    Record(
+        "sem parameter",
+        "models.sem.specification.cells:Parameter",
+        "fixed start held=is_fixed_x anchor label derived nuisance",
+    ),
+    Record("sem constraint", "models.constraints:Constraint", "rows coefficients constant by_user"),
+    Record("sem formula", "models.sem.specification.cells:Formula", "relation expression name"),
+)
