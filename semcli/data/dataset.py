@@ -15,6 +15,8 @@ from semcli.errors import SemError, Span
 
 TIME_KEYS = ("time_variable", "panel_variable", "time_delta")  # the characteristics that tsset declares
 BASE_LEVEL_KEY = "[fv_base]"  # after a variable's name, the characteristic that fvset declares
+SURVEY_KEY = "_svy_"  # starts the characteristics that svyset declares, as in Stata
+_SURVEY_VARIABLES = re.compile(rf"{SURVEY_KEY}(?:(?:su|strata|fpc|weight)[0-9]+|wvar|poststrata|\w+weight)")
 _WORD = re.compile(r"\w+\b(?!\()")
 
 
@@ -181,7 +183,7 @@ def _owner(characteristic: str) -> str:
 
 
 def _names_variables(characteristic: str) -> bool:
-    return characteristic in TIME_KEYS[:2] or (characteristic.startswith("svy_") and characteristic != "svy_singleunit")
+    return characteristic in TIME_KEYS[:2] or bool(_SURVEY_VARIABLES.fullmatch(characteristic))
 
 
 _INTEGER_RANGES = {"byte": (-127, 100), "int": (-32_767, 32_740), "long": (-2_147_483_647, 2_147_483_620)}

@@ -57,7 +57,12 @@ def bootstrap_interval(replicates: Replicates, estimate: Floats, kind: IntervalK
     skew = acceleration(replicates) if kind is IntervalKind.ACCELERATED else 0.0
     adjusted = bias + (bias + z) / (1 - skew * (bias + z))
     shares = np.vectorize(_NORMAL.cdf)(np.nan_to_num(adjusted))
-    return np.where(np.isnan(adjusted), np.nan, _quantiles(replicates.values, shares))
+    limits = _quantiles(replicates.values, shares)
+    if replicates.survey is not None and len(replicates.values):
+        # A replicate weight that is the mean of b bootstrap samples has 1/b of their variance.
+        draws = replicates.survey.factors[0] * (replicates.size + replicates.failed)
+        limits = estimate + np.sqrt(draws) * (limits - estimate)
+    return np.where(np.isnan(adjusted), np.nan, limits)
 
 
 def _quantiles(values: Floats, shares: Floats) -> Floats:

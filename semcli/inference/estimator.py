@@ -111,7 +111,9 @@ class _OneByOne(NamedTuple):
 
     def __call__(self, multiples: Floats) -> Floats:
         values = np.full((len(multiples), len(self.results.parameters)), np.nan)
+        # A survey's replicates change the rows' weights, where others repeat the rows.
+        replicate = self.sample.replicate if self.sample.survey is None else self.sample.reweighted
         for row, own in enumerate(multiples):
-            if results := refitted(self.estimator.fit, self.sample.replicate(own), self.results):
+            if results := refitted(self.estimator.fit, replicate(own), self.results):
                 values[row] = results.parameters
         return values

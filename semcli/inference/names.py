@@ -45,7 +45,7 @@ class CoefficientName(NamedTuple):
         def unmarked(part: Part) -> Part:
             return part if part.is_base_level else part._replace(mark="")
 
-        regressor = Regressor(tuple(map(unmarked, self.regressor.parts)))
+        regressor = Regressor(tuple(map(unmarked, self.regressor.parts)), over=self.regressor.over)
         return CoefficientName(self.equation, regressor, self.group and unmarked(self.group))
 
     @property

@@ -21,7 +21,7 @@ from semcli.inference.plan import Plan
 from semcli.inference.replicates import Replicates
 from semcli.inference.results import Results
 from semcli.inference.vce import Vce
-from semcli.inference.workers import Workers, run_replicates
+from semcli.inference.workers import Task, Workers, run_replicates
 from semcli.syntax.statement import WeightKind
 
 
@@ -51,11 +51,27 @@ class Refits(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resampling(VarianceEstimator):
-    clusters: Mapping[str, AnyArray] = field(default_factory=dict)  # variables of the dataset, by name
+class Replicated(VarianceEstimator):
+    """A variance estimator that fits the model again to each of many replicates."""
+
     mse: bool = False  # deviations are taken from the estimate, not from the replicates' mean
     workers: Workers = field(default_factory=Workers)
     saving: Path | None = None  # where the caller is to save the replicates
+
+    def run(self, kind: Vce, task: Task, count: int, chunk_size: int) -> tuple[Floats, Mask]:
+        """Every replicate's values, and which replicates succeeded."""
+        limits.require_at_most(count, limits.REPLICATIONS, "replications")
+        values = run_replicates(task, count, chunk_size, self.workers, kind.heading)
+        succeeded = np.asarray(np.isfinite(values).all(axis=1))
+        if np.count_nonzero(succeeded) < 2:
+            counts = f"{np.count_nonzero(~succeeded)} of {count} replicates failed"
+            raise SemError(f"insufficient observations to compute {kind} standard errors: {counts}", 2000)
+        return values, succeeded
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resampling(Replicated):
+    clusters: Mapping[str, AnyArray] = field(default_factory=dict)  # variables of the dataset, by name
 
     def estimate(self, estimator: Estimator, sample: Sample, start: Results | None = None) -> Results:
         plan = self.sample_plan(sample)
@@ -73,18 +89,11 @@ class Resampling(VarianceEstimator):
         """For these rows of the dataset, which may have frequency weights."""
 
     def replicate(self, plan: Plan, replication: Replication) -> Replicates:
-        limits.require_at_most(plan.count, limits.REPLICATIONS, "replications")
-        task = partial(replication, plan)
-        values = run_replicates(task, plan.count, replication.chunk_size, self.workers, plan.kind.heading)
-        succeeded = np.isfinite(values).all(axis=1)
-        failed = int(np.count_nonzero(~succeeded))
-        if plan.count - failed < 2:
-            counts = f"{failed} of {plan.count} replicates failed"
-            raise SemError(f"insufficient observations to compute {plan.kind} standard errors: {counts}", 2000)
+        values, succeeded = self.run(plan.kind, partial(replication, plan), plan.count, replication.chunk_size)
         return Replicates(
             plan.kind,
             values[succeeded],
-            failed,
+            int(np.count_nonzero(~succeeded)),
             mse=self.mse,
             clusters=0 if plan.clusters is None else plan.unit_count,
             strata=0 if plan.strata is None else int(plan.strata.max()) + 1,

@@ -86,6 +86,12 @@ class Results(ABC):
     def intervals(self, level: float) -> Intervals:
         return self.coefficients.intervals(level)
 
+    @property
+    def subpopulation_sizes(self) -> tuple[Floats, Floats]:
+        """For each coefficient, the observations that it is estimated from, and the sum of their weights."""
+        each = np.ones(len(self.coefficients.names))
+        return each * self.sample.count, each * self.sample.total_weight
+
     def diverges(self, jacobian: Floats) -> Mask:
         """Which functions of the coefficients have no finite estimate, as under separation."""
         return np.zeros(len(jacobian), dtype=bool)
@@ -161,6 +167,8 @@ def _resampling_results(replicates: Replicates, coefficients: Coefficients) -> d
         "N_misreps": float(replicates.failed),
         "prefix": replicates.kind.value,
     }
+    if replicates.survey is not None:
+        return results | {"prefix": "svy"} | ({"mse": "mse"} if replicates.mse else {})
     if replicates.clusters:
         results["N_clust"] = float(replicates.clusters)
     if replicates.strata:

@@ -44,14 +44,16 @@ class SampleInfo:
     weight_kind: WeightKind = WeightKind.NONE
     total_weight: float = math.nan
     clusters: int = 0  # or primary sampling units
-    strata: int = 0  # positive only in a survey
+    strata: int = 0  # of a survey; replicate weights may tell neither these nor its units
     survey_rows: int = 0  # those outside the subpopulation too
     population: float = 0.0
     is_summary: bool = False
+    omitted_strata: int = 0  # for having no member of the subpopulation
+    poststrata: int = 0
 
     @property
     def is_survey(self) -> bool:
-        return self.strata > 0
+        return self.strata > 0 or self.population > 0
 
     @property
     def reported_count(self) -> float:
@@ -62,7 +64,9 @@ class SampleInfo:
         """Its part of e()."""
         results: dict[str, StoredValue] = {} if math.isnan(self.count) else {"N": self.reported_count}
         if self.is_survey:
-            results |= {"N_strata": float(self.strata), "N_psu": float(self.clusters), "N_pop": self.population}
+            counts = {"N_strata": self.strata, "N_psu": self.clusters, "N_poststrata": self.poststrata}
+            results |= {name: float(count) for name, count in counts.items() if count}
+            results |= {"N_strata_omit": float(self.omitted_strata), "N_pop": self.population}
             results |= {"N_sub": self.count, "N_subpop": self.total_weight, "prefix": "svy"}
         elif self.clusters:
             results["N_clust"] = float(self.clusters)
@@ -83,7 +87,14 @@ def describe_sample(sample: Sample | SummarySample, outcomes: tuple[str, ...]) -
     if sample.survey is None:
         return info
     survey = sample.survey
-    return replace(info, strata=len(survey.sampling_rate), survey_rows=survey.row_count, population=survey.population)
+    return replace(
+        info,
+        strata=survey.stratum_count,
+        survey_rows=survey.row_count,
+        population=survey.population,
+        omitted_strata=survey.omitted_strata,
+        poststrata=0 if survey.poststrata is None else len(survey.poststrata.sizes),
+    )
 
 
 def is_same_sample(saved: SampleInfo, found: SampleInfo) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.moments import Block
-from semcli.data.sampling.sample import Sample, SingleUnit, SurveyDesign
+from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.numerics.linalg import inverse
 
@@ -94,40 +94,20 @@ def cluster_totals(blocks: Iterable[ScoreBlock], width: int, cluster_count: int)
 def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample: SmallSample) -> Floats:
     """M, the variance of the summed scores: Σ uu' over the independent units (Huber 1967; White 1982).
 
-    A unit's u is its weighted score, or for a cluster the sum of those. A survey's units are centred by stratum.
+    A unit's u is its weighted score, or for a cluster the sum of those. A survey's design has its own formula.
     """
     count, clusters = float(sample.counts.sum()), sample.cluster_count
+    if clusters == 1:
+        raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
+    if sample.survey is not None:
+        from semcli.inference.survey_variance import variance_of_total
+
+        return variance_of_total(cluster_totals(blocks, width, sample.survey.cell_count), sample.survey)
     if not clusters:
         products = score_products(blocks, width, squared_weights=not sample.weight_kind.counts_rows)
         return products * small_sample.factor(count, clusters)
-    if clusters < 2:
-        raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
     totals = cluster_totals(blocks, width, clusters)
-    if sample.survey is not None:
-        return survey_variance(totals, sample.survey)
     return totals.T @ totals * small_sample.factor(count, clusters)
-
-
-def survey_variance(totals: Floats, design: SurveyDesign) -> Floats:
-    """Σ_h (1 - f_h) n_h/(n_h - 1) Σ_i (u_hi - ū_h)(u_hi - ū_h)' (Binder 1983).
-
-    Stratum h has n_h sampling units, which are the share f_h of its population, and u_hi is the total of unit i.
-    """
-    stratum = design.unit_stratum
-    sizes = np.bincount(stratum)
-    means = np.zeros((len(sizes), totals.shape[1]))
-    np.add.at(means, stratum, totals / sizes[stratum, None])
-    factors = (1 - design.sampling_rate) * sizes / np.maximum(sizes - 1, 1)
-    is_single = design.has_single_unit
-    if is_single.any():
-        if design.single_unit is SingleUnit.CENTERED:
-            means[is_single] = totals.mean(axis=0)
-        elif design.single_unit is SingleUnit.SCALED and not is_single.all():
-            factors *= len(sizes) / np.count_nonzero(~is_single)
-        elif design.single_unit is not SingleUnit.CERTAINTY:
-            factors[:] = np.nan
-    deviations = (totals - means[stratum]) * np.sqrt(factors)[stratum, None]
-    return np.asarray(deviations.T @ deviations)
 
 
 def few_clusters_warning(clusters: int, parameters: int) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semcli.data.sampling.request import SampleRequest, SurveyDeclaration
-from semcli.data.sampling.sample import Sample, SingleUnit
+from semcli.data.sampling.sample import Sample
 from semcli.inference.estimator import Estimator, VarianceEstimator
 from semcli.inference.results import Results, Variance
 from semcli.inference.sandwich import Scores, SmallSample, meat, score_products
@@ -86,27 +86,27 @@ class Clustered(Robust):
         return request._replace(rules=request.rules._replace(cluster=self.variable))
 
 
+def survey_request(request: SampleRequest, survey: SurveyDeclaration) -> SampleRequest:
+    if request.weight is not None:
+        hint = "The weights are those of svyset."
+        raise request.weight.error(f"{request.rules.weight_kind}s not allowed with the svy prefix", 101, hint)
+    return request._replace(survey=survey)
+
+
 @dataclass(frozen=True)
 class Linearized(Robust):
     """The sandwich under a survey's design (Binder 1983), with t tests on its units less its strata."""
 
     survey: SurveyDeclaration
-    df: int | None = None  # in place of the design's
     kind = Vce.LINEARIZED
 
     def adapted(self, request: SampleRequest) -> SampleRequest:
-        if request.weight is not None:
-            hint = "The weights are those of svyset."
-            raise request.weight.error(f"{request.rules.weight_kind}s not allowed with the svy prefix", 101, hint)
-        return request._replace(survey=self.survey)
+        return survey_request(request, self.survey)
 
     def variance(self, scores: Scores, sample: Sample) -> Variance:
+        from semcli.inference.survey_variance import single_unit_warnings
+
         design = sample.survey
         assert design is not None
-        variance = super().variance(scores, sample)._replace(df=self.df or design.degrees_of_freedom)
-        if design.single_unit is SingleUnit.MISSING and design.has_single_unit.any():
-            text = (
-                "missing standard errors because of a stratum with a single sampling unit; see svyset's singleunit()."
-            )
-            return variance._replace(warnings=(text,))
-        return variance
+        variance = super().variance(scores, sample)
+        return variance._replace(df=design.degrees_of_freedom, warnings=single_unit_warnings(design))

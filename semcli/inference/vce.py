@@ -19,6 +19,9 @@ class Vce(StrEnum):
     LINEARIZED = "linearized"  # under svy
     BOOTSTRAP = "bootstrap"
     JACKKNIFE = "jackknife"
+    BRR = "brr"  # under svy: balanced repeated replication
+    SDR = "sdr"  # under svy: successive difference replication
+    ANALYTIC = "analytic"  # the textbook formula of a mean or a proportion
     NONE = "none"
 
     @property
@@ -33,7 +36,7 @@ class Vce(StrEnum):
 
     @property
     def is_resampled(self) -> bool:
-        return self in (Vce.BOOTSTRAP, Vce.JACKKNIFE)
+        return self in (Vce.BOOTSTRAP, Vce.JACKKNIFE, Vce.BRR, Vce.SDR)
 
 
 _HEADINGS = {
@@ -48,4 +51,6 @@ _HEADINGS = {
     Vce.LINEARIZED: "Linearized",
     Vce.BOOTSTRAP: "Bootstrap",
     Vce.JACKKNIFE: "Jackknife",
+    Vce.BRR: "BRR",
+    Vce.SDR: "SDR",
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -38,3 +38,11 @@ class Workspace(NamedTuple):
 
         variables = partial(expand_operated, names=self.variable_names, abbreviate=self.scope.abbreviate)
         return parse_terms(span, variables, self.base_levels, latent)
+
+
+def labels_of(workspace: Workspace, variables: Collection[str]) -> dict[str, dict[str, str]]:
+    return {
+        name: {str(value): text for value, text in labels.items()}
+        for name, labels in workspace.value_labels.items()
+        if name in variables
+    }

@@ -30,9 +30,11 @@ def _term_title(regressor: Regressor) -> str:
     """Empty unless it has a level."""
     if all(part.level is None for part in regressor.parts):
         return ""
-    return "#".join(
-        f"c.{part.variable}" if part.level is None and not part.variable.endswith("]") else part.variable
-        for part in regressor.parts
+    return regressor.joined(
+        [
+            f"c.{part.variable}" if part.level is None and not part.variable.endswith("]") else part.variable
+            for part in regressor.parts
+        ]
     )
 
 

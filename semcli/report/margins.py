@@ -32,10 +32,10 @@ def margins_title(request: MarginsRequest) -> str:
     return "Adjusted predictions" if are_all_fixed and request.covariates else "Predictive margins"
 
 
-def margins_header(request: MarginsRequest, count: float, vce: Vce | None, df: float | None) -> Text:
+def margins_header(request: MarginsRequest, count: float, vce: Vce | None, design_df: float | None) -> Text:
     figures = {"Number of obs": format_count(count)}
-    if vce is Vce.LINEARIZED and df is not None:
-        figures["Design df"] = format_count(df)
+    if design_df is not None:
+        figures["Design df"] = format_count(design_df)
     left = [margins_title(request)]
     if vce is not None:
         left.append(f"Model VCE: {vce.heading or vce.upper()}")

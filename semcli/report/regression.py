@@ -20,7 +20,7 @@ def coefficient_table(results: LinearResults, style: Style, intervals: Intervals
     assert results.vce is not None
     columns = estimate_columns(style, results.vce.heading, intervals.df)
     # Programs have always found resampled coefficients under this name, and with their base levels.
-    is_resampled = results.replicates is not None
+    is_resampled = results.replicates is not None and not results.sample.is_survey
     rows = []
     for name, cells in zip(results.coefficients.names, estimate_values(intervals), strict=True):
         status = name.regressor.status

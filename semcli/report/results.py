@@ -15,6 +15,8 @@ from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimates_table
 from semcli.syntax.options import Options
 
+_NAMED_FAILURES = 8
+
 
 def remark_notes(remarks: Iterable[Remark]) -> Iterator[Note]:
     return (Note(remark.text, is_warning=remark.is_warning) for remark in remarks)
@@ -28,7 +30,19 @@ def warning_notes(results: Results) -> Iterator[Note]:
             what = f"the statistics could not be computed in {replicates.failed:,}"
         else:
             what = f"the model could not be fitted to {replicates.failed:,} {replicates.kind}"
-        yield Note(f"{what} replicates; they are left out.", is_warning=True)
+        text = f"{what} replicates; they are left out."
+        if replicates.survey is not None:
+            names = replicates.survey.failed_names
+            listed = ", ".join(names[:_NAMED_FAILURES]) + (", ..." if len(names) > _NAMED_FAILURES else "")
+            text += f" The design needs them all, so the standard errors may be too small. Those that failed: {listed}."
+        yield Note(text, is_warning=True)
+    if omitted := results.sample.omitted_strata:
+        strata = (
+            "1 stratum omitted because it contains"
+            if omitted == 1
+            else f"{omitted:,} strata omitted because they contain"
+        )
+        yield Note(f"{strata} no subpopulation members.")
     if results.has_failed:
         yield Note(f"convergence not achieved: {results.failure} Do not report these estimates.", is_warning=True)
     elif results.failure:
@@ -43,17 +57,21 @@ def sample_counts(results: Results) -> dict[str, str]:
         counts["Population size"] = sample.population
         if sample.survey_rows != sample.count:
             counts |= {"Subpop. no. obs": sample.count, "Subpop. size": sample.total_weight}
-        counts["Design df"] = sample.clusters - sample.strata
     if results.replicates is not None:
         counts["Replications"] = results.replicates.size
+    if sample.is_survey and results.coefficients.df is not None:
+        counts["Design df"] = results.coefficients.df
     return {label: format_count(round(count, 4)) for label, count in counts.items()}
 
 
 def design_lines(sample: SampleInfo) -> list[str]:
     """The counts that stand at the left of a survey's header."""
-    if not sample.is_survey:
-        return []
-    return [f"Number of strata = {format_count(sample.strata)}", f"Number of PSUs   = {format_count(sample.clusters)}"]
+    counts = {
+        "Number of strata": sample.strata,
+        "Number of PSUs": sample.clusters,
+        "N. of poststrata": sample.poststrata,
+    }
+    return [f"{label:<16} = {format_count(count)}" for label, count in counts.items() if count and sample.is_survey]
 
 
 def header_lines(left: Sequence[str], figures: Mapping[str, str]) -> list[str]:
@@ -73,7 +91,7 @@ def cluster_lines(results: Results, variable: str) -> Iterator[Text]:
 
 def plain_blocks(results: Results, style: Style, intervals: Intervals, options: Options) -> Iterator[Block]:
     """For results whose kind has no display of its own."""
-    if "noheader" not in options and results.replicates is not None:
+    if "noheader" not in options and results.replicates is not None and not results.sample.is_survey:
         yield resampling_header(results, with_legend="nolegend" not in options)
     elif "noheader" not in options and results.vce is not None:
         lines = header_lines(design_lines(results.sample), sample_counts(results))

@@ -15,7 +15,7 @@ from semcli.errors import Span
 from semcli.files import require_replaceable, typed_path
 from semcli.inference.estimator import VarianceEstimator
 from semcli.inference.names import CoefficientName
-from semcli.inference.resampling import Bootstrap, Jackknife, Resampling
+from semcli.inference.resampling import Bootstrap, Jackknife, Replicated, Resampling
 from semcli.inference.vce import Vce
 from semcli.inference.workers import Workers
 from semcli.session.estimates import Estimates
@@ -27,13 +27,16 @@ from semcli.syntax.scanning import split, unquote
 REPS = Option("Reps", "Number of replications.", "#")
 SEED = Option("seed", "Seed of the random draws.", "#")
 NO_DOTS = Option("nodots", "Show no progress bar.")
-_SHARED_OPTIONS = (
-    Option("CLuster", "Resample clusters, not rows.", "varlist"),
-    Option("IDcluster", "Give each drawn cluster its own number in this new variable.", "newvar"),
+REPLICATE_OPTIONS = (
     Option("SAving", "Save the replicates as a dataset.", "filename[, replace]"),
     Option("mse", "Take deviations from the estimate, not from the replicates' mean."),
     NO_DOTS,
     Option("dots", "Show a progress bar on a terminal (the default).", "#", argument_optional=True),
+)
+_SHARED_OPTIONS = (
+    Option("CLuster", "Resample clusters, not rows.", "varlist"),
+    Option("IDcluster", "Give each drawn cluster its own number in this new variable.", "newvar"),
+    *REPLICATE_OPTIONS,
 )
 RESAMPLING_OPTIONS = {
     Vce.BOOTSTRAP: (
@@ -56,7 +59,7 @@ def read_resampling(session: Session, kind: Vce, options: Options) -> Resampling
         "clusters": named_columns(session, options.span("cluster")),
         "mse": "mse" in options,
         "workers": read_workers(session, options),
-        "saving": _saving_path(options.span("saving")),
+        "saving": saving_path(options.span("saving")),
     }
     if kind is Vce.JACKKNIFE:
         return Jackknife(**shared)
@@ -85,7 +88,7 @@ def read_workers(session: Session, options: Options) -> Workers:
     return Workers(session.preferences.workers, session.preferences.scheduler, shows_progress)
 
 
-def _saving_path(span: Span | None) -> Path | None:
+def saving_path(span: Span | None) -> Path | None:
     if span is None:
         return None
     name, *option_text = split(span, ",", 1)
@@ -95,13 +98,15 @@ def _saving_path(span: Span | None) -> Path | None:
 
 def finish_resampling(estimates: Estimates, resampling: VarianceEstimator) -> Estimates:
     """Save the replicates if that was asked for, and add to e() what only the options know."""
-    assert isinstance(resampling, Resampling)
+    assert isinstance(resampling, Replicated)
     replicates = estimates.results.coefficient_replicates
     if resampling.saving is not None and replicates is not None:
         from semcli.data.files.writers import write_dataset
 
         write_dataset(_replicates_dataset(estimates.coefficients.names, replicates.values), resampling.saving)
-    return estimates.with_added({"clustvar": " ".join(resampling.clusters)}) if resampling.clusters else estimates
+    if isinstance(resampling, Resampling) and resampling.clusters:
+        return estimates.with_added({"clustvar": " ".join(resampling.clusters)})
+    return estimates
 
 
 def _replicates_dataset(names: Sequence[CoefficientName], values: Floats) -> Dataset:

@@ -6,11 +6,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from semcli.arrays import Floats, Mask
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.expressions.columns import numeric_column
 from semcli.data.sampling.request import SampleRequest
-from semcli.data.sampling.sample import Sample
+from semcli.data.sampling.sample import Sample, number_levels
 from semcli.data.sampling.selection import draw_rows, draw_sample
 from semcli.errors import SemError, Span
 from semcli.inference.estimator import Estimator
@@ -132,8 +134,22 @@ def fitted_weights(session: Session, estimates: Estimates) -> Floats | None:
 
     request = estimates.request
     if request is not None and request.survey is not None:
-        return evaluate_numbers(Span(request.survey.weight or "1"), session.scope())
+        weights = evaluate_numbers(Span(request.survey.weight or "1"), session.scope())
+        return (
+            _poststratified(session, estimates, weights, request.survey.poststrata)
+            if request.survey.poststrata
+            else weights
+        )
     return None if request is None or request.weight is None else evaluate_numbers(request.weight, session.scope())
+
+
+def _poststratified(session: Session, estimates: Estimates, weights: Floats, variable: str) -> Floats:
+    """Each row's weight is adjusted as those of its poststratum were in the fit; missing if the fit had none."""
+    sample = redrawn_sample(session, estimates, "poststratification", estimates.results.describes)
+    poststrata = number_levels(session.data.variables[variable].values)
+    adjustments = np.full(poststrata.max() + 1, np.nan)
+    adjustments[poststrata[sample.in_data]] = sample.row_weights / weights[sample.in_data]
+    return np.asarray(weights * adjustments[poststrata])
 
 
 def model_columns(data: Dataset, names: Iterable[str], rows: Mask) -> Dataset:

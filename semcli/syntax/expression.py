@@ -108,7 +108,7 @@ _ANCILLARY = re.compile(r"/?(?:var|cov|mean|sd|corr)\([^()]*\)(?:#[\w.]+)?|/[^\W
 _NAME = re.compile(rf"(?:(?:[LFDSlfds][0-9]*)+\.)*{NAME}")
 # 2.e3 is a number, not a level of e3.
 _PART = rf"(?:i?[0-9]{{1,9}}(?:bn|b|o)?(?!\.[eE][-+]?[0-9]+\b)|co|c|o)\.{_NAME.pattern}"
-_PRODUCT = re.compile(rf"{_PART}(?:#(?:{_PART}|{NAME}))*|{NAME}(?:#{_PART})+")
+_PRODUCT = re.compile(rf"{_PART}(?:#(?:{_PART}|{NAME})|@{_PART})*|{NAME}(?:[#@]{_PART})+")
 
 
 def parse_expression(span: Span, of_matrices: bool = False) -> Expression:

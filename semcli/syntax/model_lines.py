@@ -10,7 +10,7 @@ from semcli.syntax.scanning import split
 _COMMAND = re.compile(
     r"(?:g?sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))"
     r"|(?:bootstrap|jackknife|svy|xi)\b(?:(?!<-|->).)*:"
-    r"|(?:reg|regr|regre|regres|regress|ivregress|[om]?logit|logistic|o?probit|poisson|nbreg)\s(?!.*(?:<-|->))"
+    r"|(?:reg|regr|regre|regres|regress|ivregress|[om]?logit|logistic|o?probit|poisson|nbreg|mean|proportion)\s(?!.*(?:<-|->))"
 )
 
 

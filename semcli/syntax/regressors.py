@@ -1,9 +1,10 @@
-"""The name of one column of a model, such as x, 2.g, 1b.g#co.x or _cons."""
+"""The name of one column of a model, such as x, 2.g, 1b.g#co.x or _cons; or of a mean within a group, c.x@2.g."""
 
 from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
@@ -38,6 +39,12 @@ class Regressor(NamedTuple):
 
     parts: tuple[Part, ...] = ()
     status: Status = Status.ESTIMATED
+    over: int = 0  # so many of the last parts stand after an @, and name the group that a mean is taken in
+
+    def joined(self, texts: Sequence[str]) -> str:
+        """A text for each part, with the signs that stand between the parts."""
+        own = len(texts) - self.over
+        return "@".join(filter(None, ("#".join(texts[:own]), "#".join(texts[own:]))))
 
     def __str__(self) -> str:
         omitted = "" if self.status is Status.ESTIMATED else "o"
@@ -50,7 +57,7 @@ class Regressor(NamedTuple):
             else:
                 operator = omitted
             spelled.append(f"{operator}.{variable}" if operator else variable)
-        return "#".join(spelled) or ("o._cons" if omitted else "_cons")
+        return self.joined(spelled) or ("o._cons" if omitted else "_cons")
 
     @property
     def key(self) -> tuple[tuple[str, float], ...]:
@@ -60,7 +67,7 @@ class Regressor(NamedTuple):
     @property
     def label(self) -> str:
         """The name without its marks, as a table shows it."""
-        return str(Regressor(tuple(part._replace(mark="") for part in self.parts)))
+        return str(Regressor(tuple(part._replace(mark="") for part in self.parts), over=self.over))
 
 
 def continuous(variable: str) -> Regressor:
@@ -69,6 +76,9 @@ def continuous(variable: str) -> Regressor:
 
 def parse_regressor(text: str) -> Regressor:
     """Any text is a name, since a program may call its coefficients what it likes."""
+    own, _, group = text.partition("@")
+    if own and group and all(map(_LEVEL.fullmatch, group.split("#"))):
+        return parse_regressor(f"{own}#{group}")._replace(over=group.count("#") + 1)
     parts, marks = [], []
     for piece in text.split("#"):
         if match := _LEVEL.fullmatch(piece):

@@ -45,7 +45,7 @@ def everything():
         5,
         {"answers": {-127: "Très bas", 100: "High", missing.LABEL_CODE + 1: "Refused"}},
         "All kinds",
-        {"svy_psu": "a_int", "short[note1]": "A note", "time_variable": "a_long", "time_delta": "4096"},
+        {"_svy_su1": "a_int", "short[note1]": "A note", "time_variable": "a_long", "time_delta": "4096"},
         sorted_by=("a_byte", "a_int"),
     )
 

@@ -69,7 +69,7 @@ def eqtest(session: Session, call: Call) -> Iterator[Block]:
     fit = active_fit(session, "estat eqtest")
     require_equations(fit, "estat eqtest")
     size, is_f = fit.table.groups.size, fit.residual_df is not None
-    adjusted = bool(fit.facts.strata) and "nosvyadjust" not in call.options
+    adjusted = fit.facts.is_survey and "nosvyadjust" not in call.options
     name = "F" if is_f else "chi2"
     columns = [Column(name, name, "%8.2f"), Column("df", "df", "%4.0f")]
     if is_f:
@@ -95,7 +95,7 @@ def eqtest(session: Session, call: Call) -> Iterator[Block]:
         yield Table(
             "eqtest_total", columns, striped_rows(total["test_total"]), "Wald tests for equations, all groups together"
         )
-    if "nosvyadjust" in call.options and not fit.facts.strata:
+    if "nosvyadjust" in call.options and not fit.facts.is_survey:
         yield Note("nosvyadjust has no effect without svy.")
 
 

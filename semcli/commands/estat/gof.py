@@ -82,7 +82,7 @@ class FitReport:
             self.versions.append((indices.model_tests(fit, fit.scaled), fit.scaled.kind.heading, suffix))
         if not self.versions:
             vce = fit.settings.vce
-            how = "svy" if fit.facts.strata else "pweights" if vce is Vce.JACKKNIFE else f"vce({vce})"
+            how = "svy" if fit.facts.is_survey else "pweights" if vce is Vce.JACKKNIFE else f"vce({vce})"
             self.notes.append(
                 f"model was fit with {how}; only stats(residuals) valid. estat gof, scaled gives a corrected test."
             )

@@ -108,7 +108,7 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
     yield from (Note(text, is_warning=True) for text in dict.fromkeys(doubts))
     if "nose" not in options and loses_precision(jacobian, results.coefficients.covariance):
         yield IMPRECISE_ERRORS
-    yield margins_header(request, count, results.vce, estimated.df)
+    yield margins_header(request, count, results.vce, estimated.df if results.sample.is_survey else None)
     yield margins_legend(request, engine, with_at="noatlegend" not in options)
     labels = {} if "nofvlabel" in options else _value_labels(rows.data)
     table = margins_table(request, engine, found, intervals, style, labels)

@@ -197,6 +197,6 @@ def _sample_facts(estimates: Estimates, file: str, excluded: Mapping[str, int]) 
     yield from ((term, format_count(count)) for term, count in counts.items() if count)
     yield "Estimation method", str(estimates.get("method", "ml"))
     yield "Standard errors", f"vce({results.vce})"
-    if not facts.strata:
+    if not facts.is_survey:
         yield criterion[0], format_number(criterion[1], "%10.0g")
     yield "Converged", "yes" if results.converged else "no"

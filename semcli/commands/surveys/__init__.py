@@ -1,11 +1,14 @@
-"""Survey designs."""
+"""Survey designs, means and proportions."""
 
 from semcli.session.declaration import Entry
 
 ENTRIES: tuple[Entry, ...] = (
-    Entry("svyset", "surveys.svy:svyset", "Declare a survey's design."),
+    Entry("svyset", "surveys.svyset:svyset", "Declare a survey's design."),
+    Entry("SVYDEScribe", "surveys.describe:svydescribe", "Count a survey's sampling units in each stratum."),
     Entry("svy", "surveys.svy:svy", "Prefix: fit a model to survey data."),
+    Entry("mean", "surveys.means:mean", "Means with their standard errors."),
+    Entry("PROPortion", "surveys.means:proportion", "Proportions with their standard errors."),
 )
-ESTAT: tuple[Entry, ...] = ()
-DISPLAYS: dict[str, str] = {}
-IN_SHELL: tuple[str, ...] = ()
+ESTAT: tuple[Entry, ...] = (Entry("EFFects", "surveys.effects:effects", "Design effects, after svy."),)
+DISPLAYS: dict[str, str] = {"mean results": "surveys.means:show"}
+IN_SHELL: tuple[str, ...] = ("mean", "proportion")

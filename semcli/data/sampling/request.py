@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from semcli.data.sampling.sample import RowRules, SingleUnit
+from semcli.data.sampling.sample import RowRules
+from semcli.data.sampling.survey_design import ReplicateWeights, SingleUnit, Stage
 from semcli.errors import Span
 from semcli.syntax.statement import Call
 
 
 class SurveyDeclaration(NamedTuple):
-    """What `svyset` declared, by the names of the variables."""
+    """What one fit uses of the design that `svyset` declared, by the names of the variables."""
 
     psu: str = ""
     weight: str = ""  # an expression
@@ -19,6 +20,24 @@ class SurveyDeclaration(NamedTuple):
     single_unit: SingleUnit = SingleUnit.MISSING
     subpopulation: str = ""  # [varname] [if exp], from the svy prefix
     stages: tuple[tuple[str, str], ...] = ()  # each stage's unit and its own weight, if those make up `weight`
+    later_stages: tuple[Stage, ...] = ()  # those that enter the variance
+    poststrata: str = ""
+    postweight: str = ""
+    replicate_weights: ReplicateWeights | None = None  # in place of the stages
+    df: int | None = None  # in place of the design's
+
+    @property
+    def variance_stages(self) -> tuple[Stage, ...]:
+        return () if self.replicate_weights else (Stage(self.psu, self.strata, self.fpc), *self.later_stages)
+
+    def stored(self) -> dict[str, str]:
+        """Its part of e(); some are empty."""
+        macros = {"singleton": self.single_unit.value, "strata": self.strata, "psu": self.psu}
+        for number, stage in enumerate(self.variance_stages, start=1):
+            macros |= {f"su{number}": stage.unit, f"strata{number}": stage.strata, f"fpc{number}": stage.fpc}
+        if self.replicate_weights is not None:
+            macros["rweights"] = " ".join(self.replicate_weights.variables)
+        return macros | {"subpop": self.subpopulation, "poststrata": self.poststrata, "postweight": self.postweight}
 
 
 class SampleRequest(NamedTuple):
@@ -39,9 +58,8 @@ class SampleRequest(NamedTuple):
         macros = {"clustvar": self.rules.cluster}
         weight = self.weight.text if self.weight else ""
         if self.survey is not None:
-            survey, weight = self.survey, self.survey.weight
-            macros |= {"singleton": survey.single_unit.value, "strata": survey.strata, "psu": survey.psu}
-            macros["subpop"] = survey.subpopulation
+            weight = self.survey.weight
+            macros |= self.survey.stored()
         if weight:
             macros["wexp"] = f"= {weight}"
         return {name: text for name, text in macros.items() if text}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from semcli.data.reshaping.grouping import is_absent
 from semcli.data.sampling.far_codes import Extremes, find_extremes
 from semcli.data.sampling.moments import Block, Moments, accumulate
 from semcli.data.sampling.requirements import RowRequirement, unmet
+from semcli.data.sampling.survey_design import SurveyDesign
 from semcli.errors import SemError
 from semcli.syntax.statement import WeightKind
 
@@ -49,34 +49,6 @@ class Groups(NamedTuple):
         return [np.asarray(values == level) for level in (self.labels if self.is_text else self.values)]
 
 
-class SingleUnit(StrEnum):
-    """What a stratum with only one sampling unit adds to the variance."""
-
-    MISSING = "missing"  # it makes the variance missing
-    CERTAINTY = "certainty"  # nothing
-    SCALED = "scaled"  # the average of the other strata
-    CENTERED = "centered"  # its deviation from the grand mean
-
-
-class SurveyDesign(NamedTuple):
-    """The sampling units of the whole survey, those outside a subpopulation too."""
-
-    unit_stratum: Integers  # each primary unit's stratum
-    sampling_rate: Floats  # by stratum
-    single_unit: SingleUnit
-    row_count: int
-    population: float
-
-    @property
-    def degrees_of_freedom(self) -> int:
-        return len(self.unit_stratum) - len(self.sampling_rate)
-
-    @property
-    def has_single_unit(self) -> Mask:
-        """By stratum. One that was sampled whole has no variance to estimate."""
-        return np.asarray((np.bincount(self.unit_stratum) == 1) & (self.sampling_rate < 1))
-
-
 class RowRules(NamedTuple):
     """Which rows of a dataset enter, and as what."""
 
@@ -100,7 +72,7 @@ class Sample:
     groups: Groups = field(default_factory=Groups)
     weights: Floats | None = None
     weight_kind: WeightKind = WeightKind.NONE
-    clusters: Integers | None = None  # numbered from 0; a survey's primary units
+    clusters: Integers | None = None  # numbered from 0; in a survey, the cells of its design
     survey: SurveyDesign | None = None
     in_data: Mask | None = None  # the dataset's rows that are in the sample
     dropped: Mapping[str, int] = field(default_factory=dict)  # why rows were left out, and how many
@@ -156,7 +128,7 @@ class Sample:
     @property
     def cluster_count(self) -> int:
         if self.survey is not None:
-            return len(self.survey.unit_stratum)
+            return self.survey.primary_unit_count
         return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
     def reweighted(self, multiples: Floats) -> Sample:

@@ -27,19 +27,19 @@ from semcli.models.gsem.group_checks import check_categories_in_groups
 from semcli.models.gsem.integration import Integration, Method
 from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.levels import LevelWeights, check_levels, read_level_weights, unit_counts
-from semcli.models.gsem.likelihood_results import from_optimum, labels_of
+from semcli.models.gsem.likelihood_results import from_optimum
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.optimum import Optimum
 from semcli.models.gsem.perfect_prediction import without_perfect_predictors
 from semcli.models.gsem.refitting import refitted_optimum
-from semcli.models.gsem.replicates import UnitRefitter
+from semcli.models.gsem.replicates import UnitRefitter, UnitReweighter
 from semcli.models.gsem.response import Response
 from semcli.models.gsem.restrictions import restricted, with_joint_rows
 from semcli.models.gsem.results import GsemResults
 from semcli.models.gsem.start_options import read_start_choices
 from semcli.models.gsem.statements import Statements
 from semcli.models.gsem.summaries import described_sample, null_log_likelihood, poisson_log_likelihood, response_counts
-from semcli.models.workspace import Workspace
+from semcli.models.workspace import Workspace, labels_of
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.families import FamilyName
 from semcli.syntax.levels import Level, are_nested, level_text, outermost_first
@@ -89,7 +89,8 @@ class GsemEstimator(Estimator):
         if needs_independent_units and not are_nested(self._levels):
             message = f"vce({self.vce.kind}) not allowed with crossed latent variables: no units are independent"
             raise SemError(message, 198)
-        if self._levels and self.vce.kind.is_resampled and not cast("Resampling", self.vce).clusters:
+        is_resampled = self.vce.kind.is_resampled and self.request.survey is None
+        if self._levels and is_resampled and not cast("Resampling", self.vce).clusters:
             hint = f"Add cluster({self._levels[0][0]}) to its options."
             raise SemError(f"the {self.vce.kind} of a multilevel model must take whole units", 198, hint=hint)
 
@@ -130,6 +131,9 @@ class GsemEstimator(Estimator):
     def refitter(self, results: Results, sample: Sample) -> Refitter:
         if not self._levels:
             return super().refitter(results, sample)
+        if sample.survey is not None:
+            assert isinstance(results, GsemResults)
+            return UnitReweighter(self, results, sample)
         clusters, identifier = cast("Resampling", self.vce).sample_plan(sample).clusters, self._levels[0][0]
         if clusters is None or not is_constant_within(clusters, unit_numbers(sample, self._levels[0])):
             raise SemError(f"the units of {level_text(self._levels[0])} are not nested within the clusters", 459)

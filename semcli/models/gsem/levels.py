@@ -58,6 +58,10 @@ def read_level_weights(
 
 def _stage_weights(survey: SurveyDeclaration, levels: Sequence[Level]) -> LevelWeights:
     """A stage that is not a level of the model gives its weight to the next level inside it."""
+    if survey.replicate_weights or survey.poststrata:
+        what = "replicate weights" if survey.replicate_weights else "poststrata"
+        hint = "They change the rows' final weights, and do not say which level's weight that comes from."
+        raise SemError(f"{what} not allowed with multilevel models", 459, hint=hint)
     if survey.weight and not survey.stages:
         hint = f"Declare a weight for each stage: svyset {levels[0][-1]}, weight(w2) || _n, weight(w1)."
         raise SemError("survey final weights not allowed with multilevel models", 459, hint=hint)
@@ -111,7 +115,9 @@ def check_levels(model: Model, sample: Sample, cluster_variable: str) -> list[Re
             require_constant_within(own, response.name, response.level, "but the model has it only at that level")
     if sample.clusters is not None and numbers and not is_constant_within(sample.clusters, numbers[model.top_level]):
         what = "the survey's sampling units" if sample.survey else f"the clusters of {cluster_variable}"
-        raise SemError(f"the units of {level_text(model.top_level)} are not nested within {what}", 459)
+        has_later_stages = sample.survey is not None and len(sample.survey.stages) > 1
+        hint = "With fpc(), the next stage's units count too. Leave it out at this level." if has_later_stages else ""
+        raise SemError(f"the units of {level_text(model.top_level)} are not nested within {what}", 459, hint=hint)
     return remarks
 
 

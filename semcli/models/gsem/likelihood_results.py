@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -21,7 +21,6 @@ from semcli.inference.wald import contrast_covariance
 from semcli.models.gsem.model import Parameterization, Role
 from semcli.models.gsem.optimum import AnyModel, Optimum
 from semcli.models.gsem.stored import constraint_matrix
-from semcli.models.workspace import Workspace
 from semcli.numerics.linalg import propagate, without_undetermined
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration
@@ -162,12 +161,4 @@ def from_optimum(optimum: Optimum[AnyModel], sample: Sample) -> dict[str, Any]:
         "log": optimum.log,
         "dropped": sample.dropped,
         "column_sums": _column_sums(sample),
-    }
-
-
-def labels_of(workspace: Workspace, variables: Collection[str]) -> dict[str, dict[str, str]]:
-    return {
-        name: {str(value): text for value, text in labels.items()}
-        for name, labels in workspace.value_labels.items()
-        if name in variables
     }

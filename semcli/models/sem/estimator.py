@@ -62,15 +62,17 @@ class SemEstimator(Estimator):
         """The table depends on the data: on their groups, their missing values and their categories."""
 
     def with_vce(self, vce: VarianceEstimator) -> Self:
-        settings = self.settings._replace(vce=vce.kind, is_prefixed=True)
-        if vce.kind is Vce.LINEARIZED:
+        settings, changed = self.settings._replace(vce=vce.kind, is_prefixed=True), super().with_vce(vce)
+        if changed.request.survey is not None:
             # A survey's weights leave no N - 1 and no test of fit, in any notation.
             is_own = settings.dialect is Dialect.STATA
             settings = settings._replace(wishart=settings.wishart and is_own, scaled_test=None, observed_bread=True)
-        return replace(super().with_vce(vce), settings=settings)
+        return replace(changed, settings=settings)
 
     def check(self) -> None:
         method, vce, weight = self.settings.method, self.vce.kind, self.call.weight
+        if self.request.survey is not None:
+            vce = Vce.LINEARIZED  # replicate weights go with the same methods
         described = "the svy prefix" if vce is Vce.LINEARIZED else f"vce({vce})"
         if weight is not None and (vce is Vce.BOOTSTRAP or not self._takes_weights(weight.kind)):
             is_chosen = "vce" in self.call.options or vce.is_resampled

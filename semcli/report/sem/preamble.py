@@ -38,7 +38,7 @@ def sample_notes(fit: Fit) -> Iterator[Block]:
 def before_results(fit: Fit, options: Options) -> Iterator[Block]:
     if "nodescribe" not in options:
         yield Text(_classification(fit.table.variables), is_log=True)
-    if "log" in options or not ("nolog" in options or fit.facts.strata):
+    if "log" in options or not ("nolog" in options or fit.facts.is_survey):
         for title, log in fit.logs:
             reported = [step._replace(value=fit.reported(np.array(step.value))) for step in log]
             lines = log_lines(

@@ -96,7 +96,7 @@ def test_declarations_follow_a_rename_and_end_with_a_drop(stata):
     given(stata, id="1 1", t="2 1", w="1 2")("xtset id t\nsvyset id [pw=1/w]\nrename (id t w) (unit year p)")
     data = stata.session.data
     assert data.sorted_by == ("unit", "year")
-    assert [data.characteristics[key] for key in ("time_variable", "svy_psu", "svy_weight")] == ["year", "unit", "1/p"]
+    assert [data.characteristics[key] for key in ("time_variable", "_svy_su1", "_svy_wvar")] == ["year", "unit", "1/p"]
     stata("drop year")
     assert data.sorted_by == ("unit",)
     assert "time_variable" not in data.characteristics

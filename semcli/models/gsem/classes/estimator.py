@@ -26,7 +26,7 @@ from semcli.models.gsem.classes.start_options import ClassStarts, read_class_sta
 from semcli.models.gsem.classes.statements import ClassStatements, read_class_paths
 from semcli.models.gsem.classes.variables import read_class_variables
 from semcli.models.gsem.levels import read_level_weights
-from semcli.models.gsem.likelihood_results import from_optimum, labels_of
+from semcli.models.gsem.likelihood_results import from_optimum
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.optimum import Optimum
 from semcli.models.gsem.options import INTEGRATION_OPTIONS
@@ -34,7 +34,7 @@ from semcli.models.gsem.reading import option_remarks, row_rules
 from semcli.models.gsem.statements import Statements
 from semcli.models.gsem.summaries import described_sample, response_counts
 from semcli.models.maximize_options import read_maximization
-from semcli.models.workspace import Workspace
+from semcli.models.workspace import Workspace, labels_of
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.statement import Call
 

@@ -72,7 +72,10 @@ class Refit:
         moments = replicate_moments(self.sample, multiples)
         counts = moments.weight
         if self.sample.weight_kind is WeightKind.SAMPLING:
-            counts = np.column_stack([multiples[:, rows].sum(axis=1) for rows in self.sample.members])
+            copies = multiples if self.sample.survey is None else multiples > 0  # a survey's only change the weights
+            counts = np.column_stack([copies[:, rows].sum(axis=1) for rows in self.sample.members])
+            # The test of convergence is in units of one observation.
+            moments = moments._replace(weight=moments.weight / self.sample.weight_unit)
         moments = with_divisors(moments, counts, self.settings)
         saturated = saturated_log_likelihood(moments.weight, moments.covariance).sum(axis=1)
         free, done = maximize_stack(problem, moments, start.free, start.region)

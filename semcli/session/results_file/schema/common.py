@@ -8,9 +8,12 @@ RECORDS = (
     Record("text", "errors:Span", "source start end"),
     Record("request", "data.sampling.request:SampleRequest", "rules condition row_range weight survey standardize"),
     Record(
-        "survey", "data.sampling.request:SurveyDeclaration", "psu weight strata fpc single_unit subpopulation stages"
+        "survey",
+        "data.sampling.request:SurveyDeclaration",
+        "psu weight strata fpc single_unit subpopulation stages "
+        "later_stages poststrata postweight replicate_weights df",
     ),
-    Record("single unit", "data.sampling.sample:SingleUnit"),
+    Record("single unit", "data.sampling.survey_design:SingleUnit"),
     Record(
         "row rules",
         "data.sampling.sample:RowRules",
@@ -23,7 +26,8 @@ RECORDS = (
     Record(
         "sample",
         "inference.sample_info:SampleInfo",
-        "count outcomes summaries weight_kind total_weight clusters strata survey_rows population is_summary",
+        "count outcomes summaries weight_kind total_weight clusters strata survey_rows population is_summary "
+        "omitted_strata poststrata",
     ),
     Record("matrix", "data.matrix:Matrix", "values rows columns"),
     Record("moments", "data.sampling.moments:Moments", "weight mean covariance"),
@@ -34,13 +38,15 @@ RECORDS = (
         "names values covariance=covariance_source df labels defined",
     ),
     Record("name", "inference.names:CoefficientName", "equation regressor group"),
-    Record("regressor", "syntax.regressors:Regressor", "parts status"),
+    Record("regressor", "syntax.regressors:Regressor", "parts status over"),
     Record("part", "syntax.regressors:Part", "variable level mark"),
     Record("status", "syntax.regressors:Status"),
     Record("likelihood", "inference.results:Likelihood", "value rank null_value criterion approximation"),
     Record("vce", "inference.vce:Vce"),
     Record(
-        "replicates", "inference.replicates:Replicates", "kind values failed mse clusters strata multiplicity jackknife"
+        "replicates",
+        "inference.replicates:Replicates",
+        "kind values failed mse clusters strata multiplicity jackknife survey",
     ),
     Record(
         "maximization",

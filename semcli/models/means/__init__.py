@@ -1,0 +1,1 @@
+"""Means and proportions, as `mean` and `proportion` estimate them."""
