@@ -28,6 +28,7 @@ RANDOM_STARTS = 10_000
 ITEM_PATTERNS = 2_000_000  # cells of a saturated table that is filled in for missing items
 START_GRID = 10_000
 MARGINS = 5_000  # rows of one table
+IMPUTATIONS = 1_000  # as in Stata
 REPLICATIONS = 1_000_000
 
 

@@ -23,6 +23,13 @@ class Coefficients:
     df: float | None = None  # set where tests are t and F
     labels: tuple[str, ...] = ()  # the symbol that the model gives each, if any
     defined: Mapping[str, str] = field(default_factory=dict)  # the model's named expressions in those symbols
+    # Each one's own, after pooling over imputations. Those results derive it again from what they save.
+    pooled_df: Floats | None = field(default=None, metadata={"saved": False})
+
+    @property
+    def each_df(self) -> Floats | float | None:
+        """For tests of single coefficients."""
+        return self.df if self.pooled_df is None else self.pooled_df
 
     @cached_property
     def covariance(self) -> Floats:
@@ -43,7 +50,7 @@ class Coefficients:
         return NameIndex(self.names, self.labels, self.defined)
 
     def intervals(self, level: float) -> Intervals:
-        return wald_intervals(self.values, self.standard_errors, level, self.df)
+        return wald_intervals(self.values, self.standard_errors, level, self.each_df)
 
     def row(self) -> Matrix:
         """e(b)."""

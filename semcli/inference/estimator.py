@@ -81,6 +81,11 @@ class Estimator(ABC):
         raise SemError(f"{self.command} is not allowed with summary statistics data", 321, hint=hint)
 
     @property
+    def has_arbitrary_labels(self) -> bool:
+        """Whether two fits can be compared only if one starts from the other, as latent classes can change places."""
+        return False
+
+    @property
     def can_stream(self) -> bool:
         """Whether the fit reads its sample only through `moments` and `blocks`, so that no file need be held."""
         return False

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.numerics.distributions import critical_value, two_sided_tail
+from semcli.numerics.distributions import critical_value, critical_values, two_sided_tail
 
 
 class Intervals(NamedTuple):
@@ -18,16 +18,16 @@ class Intervals(NamedTuple):
     lower: Floats
     upper: Floats
     level: float
-    df: float | None
-    critical: float
+    df: Floats | float | None  # one for all, or for each its own
+    critical: Floats | float
 
 
 def wald_intervals(
-    estimate: Floats, se: Floats, level: float, df: float | None = None, on_log_scale: Mask | None = None
+    estimate: Floats, se: Floats, level: float, df: Floats | float | None = None, on_log_scale: Mask | None = None
 ) -> Intervals:
     """b ± c·se; or b·exp(±c·se/b), with no test, for the positive estimates `on_log_scale`."""
     se = np.where(se > 0, se, np.nan)
-    critical = critical_value(level, df)
+    critical = critical_values(level, df) if isinstance(df, np.ndarray) else critical_value(level, df)
     statistic = estimate / se
     lower, upper = estimate - critical * se, estimate + critical * se
     if on_log_scale is not None:

@@ -9,6 +9,8 @@ import numpy as np
 
 from semcli.arrays import Floats
 
+_ENDLESS_DF = 1e15  # stands for infinity, which older versions of scipy do not take
+
 
 def chi2_tail(statistic: float, df: float) -> float:
     """P(χ² > statistic) for whole df: a finite Poisson sum (Abramowitz and Stegun 1964, 26.4.4-5)."""
@@ -24,13 +26,13 @@ def chi2_tail(statistic: float, df: float) -> float:
     return min(tail, 1.0)
 
 
-def two_sided_tail(statistics: Floats, df: float | None = None) -> Floats:
+def two_sided_tail(statistics: Floats, df: Floats | float | None = None) -> Floats:
     """P(|z| > statistic), or P(|t| > statistic) with `df`."""
     if df is None:
         return np.array([math.erfc(abs(z) / math.sqrt(2)) for z in statistics.tolist()])
     from scipy.special import stdtr
 
-    return np.asarray(2 * stdtr(df, -np.abs(statistics)))
+    return np.asarray(2 * stdtr(np.minimum(df, _ENDLESS_DF), -np.abs(statistics)))
 
 
 @cache
@@ -43,6 +45,12 @@ def critical_value(level: float, df: float | None = None) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(df, 0.5 + level / 200))
+
+
+def critical_values(level: float, df: Floats) -> Floats:
+    from scipy.special import stdtrit
+
+    return np.asarray(stdtrit(np.minimum(df, _ENDLESS_DF), 0.5 + level / 200))
 
 
 def f_tail(statistic: float, numerator_df: float, denominator_df: float) -> float:

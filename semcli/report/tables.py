@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli import limits
+from semcli.arrays import Floats
+from semcli.data import missing
 from semcli.data.matrix import Matrix, split_stripe
 from semcli.inference.intervals import Intervals
 from semcli.inference.names import CoefficientName
@@ -25,7 +27,7 @@ class Style(NamedTuple):
     p_values: bool = True
 
 
-def estimate_columns(style: Style, vce: str, df: float | None) -> list[Column]:
+def estimate_columns(style: Style, vce: str, df: Floats | float | None) -> list[Column]:
     letter = "z" if df is None else "t"
     number = style.estimate_format
     level = f"{style.level:g}%"
@@ -56,7 +58,7 @@ def estimates_table(name: str, names: Sequence[str], intervals: Intervals, style
 
 def results_matrix(names: Sequence[str], intervals: Intervals) -> Matrix:
     """`r(table)`."""
-    constants = (np.nan if intervals.df is None else intervals.df, intervals.critical, 0.0)
+    constants = (np.nan if intervals.df is None else missing.plain(np.asarray(intervals.df)), intervals.critical, 0.0)
     values = np.vstack([*intervals[:6], *(np.full(len(names), constant) for constant in constants)])
     statistic = "z" if intervals.df is None else "t"
     return Matrix(values, ("b", "se", statistic, "pvalue", "ll", "ul", "df", "crit", "eform"), tuple(names))

@@ -16,7 +16,7 @@ from semcli.session.session import Session
 from semcli.syntax.scanning import first_word, split
 from semcli.syntax.script_blocks import VOLUME_PREFIXES
 
-_COLON_PREFIXES = ("by", "bysort", "svy", "bootstrap", "jackknife", "eststo")
+_COLON_PREFIXES = ("by", "bysort", "svy", "bootstrap", "jackknife", "eststo", "mi")
 # Options with which a command that only reports would make variables, matrices, macros or data files.
 _WRITES = re.compile(r"(?<!\w)(?:(?:g|ge|gen\w*|mat\w*|loc\w*|stub|sav\w*|store)\s*\(|(?:replace|clear)(?!\w))")
 _MAKES_VARIABLES = re.compile(r"(?<!\w)(?:g|ge|gen\w*)\s*\(")
@@ -60,11 +60,13 @@ def innermost(registry: Registry, line: Span) -> tuple[Span, bool]:
     """The command after prefixes such as `svy:` and `by g:`, and whether one of them makes it an estimator."""
     estimates = False
     while (entry := registry.find(first_word(line)[0].text)) and entry.name in _COLON_PREFIXES:
+        if entry.name == "mi" and not re.match(r"\s*mi\s+est", line.text):
+            break
         try:
             _, body = split(line, ":", 1)
         except (SemError, ValueError):
             break
-        estimates |= entry.name in ("svy", "bootstrap", "jackknife")
+        estimates |= entry.name in ("svy", "bootstrap", "jackknife", "mi")
         prefixes = VOLUME_PREFIXES.match(body.text)
         line = body.slice(prefixes.end() if prefixes else 0)
     return line, estimates
@@ -82,8 +84,6 @@ def find_unsupported(registry: Registry, line: Span, programs: Container[str]) -
             return None
         name, effect = f"{entry.name} {second.text}", Effect.TESTS if entry.name == "estat" else Effect.UNKNOWN
     options = re.sub(r'"[^"]*"', "", rest.text).partition(",")[2]
-    if re.match(r"mi\s+est", line.text):
-        name, effect = "mi estimate", Effect.ESTIMATES
     if effect in (Effect.SHOWS, Effect.TESTS, Effect.ESTIMATES):
         if (_MAKES_VARIABLES if effect == Effect.SHOWS else _WRITES).search(options):
             effect = Effect.CHANGES

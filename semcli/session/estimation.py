@@ -15,6 +15,8 @@ from semcli.report.tables import Style, results_matrix
 from semcli.session.declaration import imported
 from semcli.session.display_options import read_style
 from semcli.session.estimates import Estimates
+from semcli.session.imputed import plain_fit_warnings
+from semcli.session.pooled import pooled_results
 from semcli.session.sampling import settled_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -41,6 +43,7 @@ def fit_and_show(session: Session, call: Call, estimator: Estimator, prefix: str
     session.post(estimates, in_data)
     yield from remark_notes(results.remarks)
     yield from show_results(session, estimates, call.options, is_new=True)
+    yield from plain_fit_warnings(session, in_data, estimator.request.rules.group)
     if results.has_failed:
         cause = "; the model is not identified" if "not identified" in results.failure else ""
         raise ConvergenceError(f"convergence not achieved{cause}")
@@ -56,7 +59,8 @@ def replay(session: Session, call: Call, kind: type[Results], reporting: Iterabl
     if restriction := call.row_clause:
         raise restriction.error("if, in and weights not allowed without a model", 101)
     estimates = session.results.require_active()
-    if not isinstance(estimates.results, kind):
+    pooled = pooled_results(estimates)
+    if not isinstance(estimates.results if pooled is None else pooled.first, kind):
         raise SemError("last estimates not found", 301, hint=f"The active results are those of {estimates.command}.")
     return show_results(session, estimates, call.options)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -17,6 +17,7 @@ from semcli.models.gsem.effects.estimates import (
     estimate_effects,
     natural_decomposition,
     natural_mediation,
+    pooled_effects,
     product_decomposition,
     route_products,
 )
@@ -26,6 +27,7 @@ from semcli.models.gsem.graph import feedback_loops
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Note
 from semcli.report.results import IMPRECISE_ERRORS, NO_OPTIMUM
+from semcli.session.pooled import imputation_sessions, pooled_results
 from semcli.session.sampling import fitted_rows, fitted_weights, model_columns
 from semcli.session.session import Session
 from semcli.syntax.families import Link
@@ -52,9 +54,12 @@ def _named(span: Span | None, names: list[str]) -> list[str]:
 class GsemEffects:
     def __init__(self, session: Session, options: Options, what: str, *, needs_mediator: bool) -> None:
         self.session, self.options, self.what = session, options, what
+        self.needs_mediator = needs_mediator
         self.estimates = session.results.require_active()
-        assert isinstance(self.estimates.results, GsemResults)
-        self.results = self.estimates.results
+        self.pooled = pooled_results(self.estimates)
+        results = self.estimates.results if self.pooled is None else self.pooled.first
+        assert isinstance(results, GsemResults)
+        self.results = results
         self.model = model = self.results.model
         for name in ("standardized", "mc", "reps", "seed"):
             if name in options:
@@ -78,7 +83,17 @@ class GsemEffects:
             )
             raise SemError(message, 321, hint=hint)
 
+    def _in_each_imputation(self, estimate: Callable[[GsemEffects], EstimatedEffects]) -> EstimatedEffects:
+        assert self.pooled is not None
+        each = [
+            estimate(GsemEffects(own, self.options, self.what, needs_mediator=self.needs_mediator))
+            for own in imputation_sessions(self.session, self.estimates)
+        ]
+        return pooled_effects(each, self.pooled.complete_df)
+
     def decomposition(self) -> EstimatedEffects:
+        if self.pooled is not None:
+            return self._in_each_imputation(GsemEffects.decomposition)
         if self.why_natural:
             return estimate_effects(list(map(natural_decomposition, self._potential_outcomes())), self.results)
         groups = range(self.model.groups.size)
@@ -87,6 +102,8 @@ class GsemEffects:
         )
 
     def mediation(self, most: int) -> EstimatedEffects:
+        if self.pooled is not None:
+            return self._in_each_imputation(lambda own: own.mediation(most))
         if self.why_natural:
             return estimate_effects(list(map(natural_mediation, self._potential_outcomes())), self.results)
         groups = range(self.model.groups.size)
@@ -148,6 +165,8 @@ class GsemEffects:
             if effects.replicates is None
             else f"from the fit's {effects.replicates.kind} replicates"
         )
+        if self.pooled is not None:
+            errors = f"pooled over {len(self.pooled.fits)} imputations by Rubin's rules, as the effects are"
         if self.why_natural:
             yield Note(
                 f"these are natural effects, because {self.why_natural}. They are differences in the outcome's mean or "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from semcli.data.matrix import named_matrix
@@ -14,13 +14,12 @@ from semcli.models.gsem.fit_comparison import FitComparison
 from semcli.models.gsem.postestimation.saturated import compare_with_saturated, why_no_saturated_model
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.fit import FitLine, fit_table, index_lines
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.estimates import Estimates
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Options
-
-_Line = tuple[str, str, str, float, str]  # section, key, label, value and description
 
 
 def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Iterator[Block]:
@@ -42,12 +41,7 @@ def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Ite
     if results.is_pseudolikelihood:
         yield Note("the fit has weights or robust errors, so only stats(residuals) is valid.")
         wanted = ("residuals",)
-    lines = [
-        line
-        for name in ("chi2", "rmsea", "ic", "indices", "residuals")
-        if name in wanted
-        for line in _lines(name, results, comparison)
-    ]
+    lines = list(_lines(results, comparison, wanted))
     session.results.returned = {key: float(value) for _, key, _, value, _ in lines}
     yield fit_table(lines, options)
     if "residuals" in wanted and model.cluster_levels:
@@ -64,58 +58,29 @@ def gsem_fit(session: Session, options: Options, wanted: Collection[str]) -> Ite
         yield Note("the saturated model's between covariance matrix is singular, so the test is conservative.")
 
 
-def fit_table(lines: Iterable[_Line], options: Options) -> Table:
-    columns = [
-        Column("value", "Value", "%9.3f"),
-        Column("description", "Description", "%-40s", hidden="nodescribe" in options),
-    ]
-    rows = [
-        Row(label, [value, text], (section,), {"statistic": key}, hidden=not label)
-        for section, key, label, value, text in lines
-    ]
-    return Table("fit", columns, rows, stub="Fit statistic")
-
-
-def _lines(block: str, results: GsemResults, comparison: FitComparison) -> Iterator[_Line]:
+def _lines(results: GsemResults, comparison: FitComparison, wanted: Collection[str]) -> Iterator[FitLine]:
     tests = Tests(*comparison[:4])
     # With one level this is sem's N - 1, and with two lavaan's N.
     count = (results.sample.count - (not results.model.cluster_levels)) / results.model.groups.size
-    if block == "chi2":
+    if "chi2" in wanted:
         parts = (("ms", "model", tests.chi2, tests.df, tests.p), ("bs", "baseline", *tests[2:], tests.baseline_p))
         for key, name, chi2, df, p in parts:
-            yield "Likelihood ratio", f"chi2_{key}", f"chi2_{key}({df})", chi2, f"{name} vs. saturated"
-            yield "Likelihood ratio", f"df_{key}", "", df, ""
-            yield "Likelihood ratio", f"p_{key}", "p > chi2", p, ""
-    elif block == "rmsea":
-        lower, upper = tests.rmsea_interval(count)
-        yield "Population error", "rmsea", "RMSEA", tests.rmsea(count), "Root mean squared error of approximation"
-        yield "Population error", "lb90_rmsea", "90% CI, lower bound", lower, ""
-        yield "Population error", "ub90_rmsea", "upper bound", upper, ""
-        yield "Population error", "pclose", "pclose", tests.close_fit_probability(count), "Probability RMSEA <= 0.05"
-    elif block == "ic":
-        value, rank = results.log_likelihood, len(results.model.free.own_rows)
-        yield "Information criteria", "aic", "AIC", aic(value, rank), "Akaike's information criterion"
-        yield (
-            "Information criteria",
-            "bic",
-            "BIC",
-            bic(value, rank, results.sample.count),
-            "Bayesian information criterion",
-        )
-    elif block == "indices":
-        yield "Baseline comparison", "cfi", "CFI", tests.cfi, "Comparative fit index"
-        yield "Baseline comparison", "tli", "TLI", tests.tli, "Tucker–Lewis index"
-    elif math.isnan(comparison.between_srmr):
-        yield "Size of residuals", "srmr_corr", "SRMR_corr", comparison.within_srmr, "From differences of correlations"
-    else:
-        yield (
-            "Size of residuals",
-            "srmr_within",
-            "SRMR within",
-            comparison.within_srmr,
-            "From differences of correlations",
-        )
-        yield "Size of residuals", "srmr_between", "SRMR between", comparison.between_srmr, ""
+            yield FitLine("Likelihood ratio", f"chi2_{key}", f"chi2_{key}({df})", chi2, f"{name} vs. saturated")
+            yield FitLine("Likelihood ratio", f"df_{key}", "", df)
+            yield FitLine("Likelihood ratio", f"p_{key}", "p > chi2", p)
+    yield from index_lines(tests, count, {"rmsea"} & set(wanted))
+    if "ic" in wanted:
+        section, value, rank = "Information criteria", results.log_likelihood, len(results.model.free.own_rows)
+        yield FitLine(section, "aic", "AIC", aic(value, rank), "Akaike's information criterion")
+        yield FitLine(section, "bic", "BIC", bic(value, rank, results.sample.count), "Bayesian information criterion")
+    yield from index_lines(tests, count, {"indices"} & set(wanted))
+    if "residuals" in wanted:
+        section, description = "Size of residuals", "From differences of correlations"
+        if math.isnan(comparison.between_srmr):
+            yield FitLine(section, "srmr_corr", "SRMR_corr", comparison.within_srmr, description)
+        else:
+            yield FitLine(section, "srmr_within", "SRMR within", comparison.within_srmr, description)
+            yield FitLine(section, "srmr_between", "SRMR between", comparison.between_srmr)
 
 
 def standardized_results(session: Session, estimates: Estimates) -> GsemResults:

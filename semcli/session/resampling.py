@@ -56,7 +56,7 @@ def read_resampling(session: Session, kind: Vce, options: Options) -> Resampling
         "clusters": named_columns(session, options.span("cluster")),
         "mse": "mse" in options,
         "workers": read_workers(session, options),
-        "saving": _saving_path(options.span("saving")),
+        "saving": saving_path(options.span("saving"), ".dta"),
     }
     if kind is Vce.JACKKNIFE:
         return Jackknife(**shared)
@@ -85,12 +85,12 @@ def read_workers(session: Session, options: Options) -> Workers:
     return Workers(session.preferences.workers, session.preferences.scheduler, shows_progress)
 
 
-def _saving_path(span: Span | None) -> Path | None:
+def saving_path(span: Span | None, suffix: str) -> Path | None:
     if span is None:
         return None
     name, *option_text = split(span, ",", 1)
     replaces = "replace" in parse_options(option_text, _SAVING_OPTIONS)
-    return require_replaceable(typed_path(unquote(name.text), ".dta"), replaces)
+    return require_replaceable(typed_path(unquote(name.text), suffix), replaces)
 
 
 def finish_resampling(estimates: Estimates, resampling: VarianceEstimator) -> Estimates:

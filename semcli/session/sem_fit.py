@@ -15,6 +15,7 @@ from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Note
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.estimates import Estimates
+from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
 from semcli.syntax.options import Options
 
@@ -27,6 +28,18 @@ def active_fit(session: Session, what: str, needs_optimum: bool = False) -> Fit:
     if not fit.converged:
         session.emit(NO_OPTIMUM)
     return fit
+
+
+def active_fits(session: Session, what: str) -> list[Fit]:
+    """The last fit; or after mi estimate, that of each imputation."""
+    estimates = session.results.require_active()
+    pooled = pooled_results(estimates)
+    if pooled is None:
+        return [active_fit(session, what)]
+    return [
+        require_fit(replace(estimates, command=f"mi estimate: {pooled.command}", results=own), what)
+        for own in pooled.fits
+    ]
 
 
 def store(

@@ -7,6 +7,7 @@ from semcli.session.declaration import Entry
 _after_sem = partial(Entry, after=("sem results",))
 _after_gsem = partial(Entry, after=("gsem results",))
 _after_either = partial(Entry, after=("sem results", "gsem results"))
+_also_pooled = partial(Entry, after=("sem results", "gsem results", "pooled results"))
 _after_classes = partial(Entry, after=("class results",))
 _after_any_gsem = partial(Entry, after=("gsem results", "class results"))
 _COMPARE = "There is no saturated model to test against: compare models with estat ic or lrtest."
@@ -34,12 +35,12 @@ INSTEAD_AFTER_CLASSES = INSTEAD | {
     "estat stdize": "estat lcmean gives the classes' means and probabilities.",
 }
 SUBCOMMANDS = (
-    _after_either("gof", "estat.gof:gof", "Tests and indices of overall fit."),
+    _also_pooled("gof", "estat.gof:gof", "Tests and indices of overall fit."),
     _after_sem("ggof", "estat.groups:ggof", "Fit in each group."),
     _after_sem("EQGof", "estat.equations:eqgof", "R-squared of each equation."),
     _after_sem("RESiduals", "estat.residuals:residuals", "Sample less fitted means and covariances."),
-    _after_either("TEFfects", "estat.teffects:teffects", "Direct, indirect and total effects."),
-    _after_either("INDirect", "estat.indirect:indirect", "Each specific indirect effect.", extension=True),
+    _also_pooled("TEFfects", "estat.teffects:teffects", "Direct, indirect and total effects."),
+    _also_pooled("INDirect", "estat.indirect:indirect", "Each specific indirect effect.", extension=True),
     _after_sem("STAble", "estat.equations:stable", "Stability of a system with feedback."),
     _after_sem("MIndices", "estat.modifications:mindices", "Modification indices."),
     _after_sem("SCOREtests", "estat.modifications:scoretests", "Score tests of the linear constraints."),

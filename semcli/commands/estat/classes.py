@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
@@ -28,12 +29,12 @@ from semcli.models.gsem.classes.model import Mixture
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Note, Row, Table, Text, Value
+from semcli.report.fit import FitLine, fit_table
 from semcli.report.numbers import format_count
 from semcli.report.results import NO_OPTIMUM, header_lines
 from semcli.report.tables import estimate_columns, estimate_values, results_matrix, with_legend
 from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
-from semcli.session.gsem_fit import fit_table
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -196,5 +197,5 @@ def lcgof(session: Session, call: Call) -> Iterator[Block]:
     criterion = bic(value, rank, results.sample.count)
     lines.append(("Information criteria", "bic", "BIC", criterion, "Bayesian information criterion"))
     session.results.returned = {key: number for _, key, _, number, _ in lines}
-    yield fit_table(lines, call.options)
+    yield fit_table(starmap(FitLine, lines), call.options)
     yield from map(Note, notes)

@@ -15,6 +15,7 @@ from semcli.models.sem.estimation.settings import Correction, Dialect
 from semcli.models.sem.postestimation import fit_indices as indices
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.session.declaration import command
+from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import active_fit, store
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
@@ -34,21 +35,27 @@ ALL_BLOCKS = ("chi2", "rmsea", "ic", "indices", "residuals")
 )
 def gof(session: Session, call: Call) -> Iterator[Block]:
     """Report the model's test against the saturated model, and indices of fit. As an extension it works after a
-    linear gsem model of one or two levels, and then gives intraclass correlations with stats(residuals)."""
+    linear gsem model of one or two levels, and then gives intraclass correlations with stats(residuals). After mi
+    estimate it pools the test."""
     wanted = {choose(word, _STATISTICS, "statistic") for word in words(call.options.span("stats") or Span(""))}
+    if "all" in wanted:
+        wanted |= set(ALL_BLOCKS)
     active = session.results.active
+    if (pooled := pooled_results(active)) is not None:
+        from semcli.session.pooled_fit import pooled_gof
+
+        yield from pooled_gof(session, pooled, call.options, wanted or {"chi2"})
+        return
     if active is not None and active.results.tag == "gsem results":
         from semcli.session.gsem_fit import gsem_fit
 
-        yield from gsem_fit(
-            session, call.options, (wanted | set(ALL_BLOCKS) if "all" in wanted else wanted) or {"chi2"}
-        )
+        yield from gsem_fit(session, call.options, wanted or {"chi2"})
         return
     fit = active_fit(session, "estat gof")
     if "scaled" in call.options:
         fit = _with_scaled_test(session, fit)
         wanted = wanted or {"chi2", "rmsea", "indices"}
-    report = FitReport(fit, (wanted | set(ALL_BLOCKS) if "all" in wanted else wanted) or {"chi2"})
+    report = FitReport(fit, wanted or {"chi2"})
     store(session, fit, report.results)
     if report.rows:
         yield report.table(described="nodescribe" not in call.options)

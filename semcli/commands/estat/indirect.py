@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.inference.bootstrap_intervals import available_intervals, bootstrap_interval
-from semcli.inference.intervals import wald_intervals
+from semcli.inference.intervals import Intervals, wald_intervals
 from semcli.inference.replicates import replicate_covariance
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
@@ -23,8 +24,9 @@ from semcli.report.sem.tables import for_group
 from semcli.report.tables import INTERVAL_TITLES, Style, estimate_columns, estimate_values
 from semcli.session.declaration import command
 from semcli.session.display_options import NATURAL_OPTIONS, STYLE_OPTIONS, read_style, refuse_after
+from semcli.session.pooled import model_tag, pooled_results, pooling_note
 from semcli.session.resampling import REPS, SEED, read_seed
-from semcli.session.sem_fit import active_fit, store
+from semcli.session.sem_fit import active_fits, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -48,11 +50,12 @@ def indirect(session: Session, call: Call) -> Iterator[Block]:
     it adds percentile and bias-corrected intervals. After gsem with a mediator that is not linear, it gives natural
     direct and indirect effects instead."""
     options = call.options
-    if session.results.require_active().results.tag == "gsem results":
+    if model_tag(session) == "gsem results":
         yield from _after_gsem(session, options)
         return
     refuse_after(session, options, "natural", "values")
-    fit = active_fit(session, "estat indirect")
+    fits, pooled = active_fits(session, "estat indirect"), pooled_results(session.results.active)
+    fit = fits[0]
     style, most = read_style(session, options), options.integer("max", 200, 1, 5000)
     arrows = np.asarray(arrows_by_group(fit).any(axis=0))
     variables = fit.table.variables
@@ -71,8 +74,19 @@ def indirect(session: Session, call: Call) -> Iterator[Block]:
         return
     wants_draws = any(name in options for name in ("mc", "reps", "seed"))
     draws = (options.integer("reps", 20_000, 100, 1_000_000), read_seed(session, options)) if wants_draws else None
-    solution = Standardized(fit) if "standardized" in options else None
-    tables = [_table(fit, routes, group, solution, style, draws) for group in range(fit.table.groups.size)]
+    is_standardized = "standardized" in options
+    sources_of_paths = [Standardized(own) if is_standardized else own for own in fits]
+    tables = []
+    for group in range(fit.table.groups.size):
+        products = RouteProducts(fit, routes, group)
+        if pooled is None:
+            effects = _effects(fit, products, sources_of_paths[0], style.level, draws)
+        else:
+            effects = _pooled_effects(products, sources_of_paths, pooled.complete_df, style.level, draws)
+        heading = "" if pooled else fit.settings.vce_heading
+        tables.append(
+            _table(fit, routes, effects, style, heading)._replace(stub="Standardized" if is_standardized else "")
+        )
     store(session, fit, {}, [_stored(table) for table in tables])
     for group, table in enumerate(tables):
         yield for_group(table._replace(title="Specific indirect effects" if group == 0 else ""), fit, group)
@@ -84,7 +98,9 @@ def indirect(session: Session, call: Call) -> Iterator[Block]:
         yield Note(
             "routes that go round the feedback loop are not listed, so these do not add up to estat teffects' sums."
         )
-    if solution is not None and fit.replicates is not None:
+    if pooled is not None:
+        yield pooling_note(pooled)
+    elif is_standardized and fit.replicates is not None:
         yield Note(
             "standardized effects have delta-method errors; the replicates' own intervals are for unstandardized ones."
         )
@@ -113,31 +129,56 @@ def _named(fit: Fit, options: Options, option: str) -> list[int]:
     )
 
 
-def _table(
-    fit: Fit,
-    routes: list[Route],
-    group: int,
-    solution: Standardized | None,
-    style: Style,
-    draws: tuple[int, int] | None,
-) -> Table:
-    products = RouteProducts(fit, routes, group)
-    source = fit if solution is None else solution
+class _Effects(NamedTuple):
+    wald: Intervals
+    others: dict[str, Floats]  # the limits of other kinds of interval
+
+
+def _effects(
+    fit: Fit, products: RouteProducts, source: Fit | Standardized, level: float, draws: tuple[int, int] | None
+) -> _Effects:
     paths, covariance = source.values[products.rows], source.covariance(products.rows)
     values = products.values(paths)
     variances = propagate(products.jacobian(paths), covariance, diagonal=True)
     intervals: dict[str, Floats] = {}
     if draws is not None:
-        intervals["mc"] = products.monte_carlo_interval(paths, covariance, style.level, *draws)
-    if fit.replicates is not None and solution is None:
+        intervals["mc"] = products.monte_carlo_interval(paths, covariance, level, *draws)
+    if fit.replicates is not None and source is fit:
         replicates = fit.replicates.transformed(lambda rows: products.values(rows[:, products.rows]))
         variances = replicate_covariance(replicates, values).diagonal()
         kinds = available_intervals(replicates)[1:] if replicates.kind is Vce.BOOTSTRAP else []
-        intervals |= {kind: bootstrap_interval(replicates, values, kind, style.level) for kind in kinds}
-    columns = estimate_columns(style, fit.settings.vce_heading, fit.residual_df)
+        intervals |= {kind: bootstrap_interval(replicates, values, kind, level) for kind in kinds}
+    return _Effects(wald_intervals(values, np.sqrt(variances), level, fit.residual_df), intervals)
+
+
+def _pooled_effects(
+    products: RouteProducts,
+    sources: Sequence[Fit | Standardized],
+    complete_df: float | None,
+    level: float,
+    draws: tuple[int, int] | None,
+) -> _Effects:
+    """The Monte Carlo draws are of the pooled paths, with their total covariance (Pesigan and Cheung 2024)."""
+    from semcli.inference.pooling import pool
+
+    paths = [source.values[products.rows] for source in sources]
+    covariances = [source.covariance(products.rows) for source in sources]
+    of_products = [
+        propagate(products.jacobian(own), variance) for own, variance in zip(paths, covariances, strict=True)
+    ]
+    wald = pool([products.values(own) for own in paths], of_products, complete_df).intervals(level)
+    if draws is None:
+        return _Effects(wald, {})
+    pooled = pool(paths, covariances)
+    return _Effects(wald, {"mc": products.monte_carlo_interval(pooled.values, pooled.total, level, *draws)})
+
+
+def _table(fit: Fit, routes: list[Route], effects: _Effects, style: Style, heading: str) -> Table:
+    wald, intervals = effects
+    columns = estimate_columns(style, heading, wald.df)
     for kind in intervals:
         columns += [column._replace(key=f"{kind}_{column.key}", over=INTERVAL_TITLES[kind]) for column in columns[4:6]]
-    cells = estimate_values(wald_intervals(values, np.sqrt(variances), style.level, fit.residual_df))
+    cells = estimate_values(wald)
     rows = []
     for position, route in enumerate(routes):
         names = [fit.table.variables.names[variable] for variable in route]
@@ -152,7 +193,7 @@ def _table(
                 band=names[-1],
             )
         )
-    return Table("indirect", columns, rows, stub="Standardized" if solution else "")
+    return Table("indirect", columns, rows)
 
 
 def _stored(table: Table) -> dict[str, StoredValue]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from semcli.arrays import Floats
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
 from semcli.inference.intervals import wald_intervals
@@ -26,7 +27,8 @@ from semcli.session.display_options import (
     read_style,
     refuse_after,
 )
-from semcli.session.sem_fit import active_fit, store
+from semcli.session.pooled import model_tag, pooled_results, pooling_note
+from semcli.session.sem_fit import active_fits, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -51,30 +53,38 @@ def teffects(session: Session, call: Call) -> Iterator[Block]:
     """Split each variable's total effect on another into direct and indirect, with delta-method errors. As an
     extension it works after gsem, with natural effects where a mediator is not linear."""
     options = call.options
-    if session.results.require_active().results.tag == "gsem results":
+    if model_tag(session) == "gsem results":
         yield from _after_gsem(session, options)
         return
     refuse_after(session, options, "natural", "values", "from", "to")
-    fit = active_fit(session, "estat teffects")
+    (fit, *others), pooled = active_fits(session, "estat teffects"), pooled_results(session.results.active)
     style, size = read_style(session, options), fit.table.groups.size
-    cells, *parts = decompose(fit)
+    dfs: Sequence[Floats | float | None] = [fit.residual_df] * 3
+    if pooled is None:
+        cells, *parts = decompose(fit)
+    else:
+        from semcli.models.imputation.structural import pooled_decomposition
+
+        (cells, *parts), dfs = pooled_decomposition(pooled)
     if not cells:
         raise SemError("estat teffects does not apply: the model has no paths", 321)
     standardized = "standardized" in options
     columns = estimate_columns(
-        style._replace(intervals=style.intervals and not standardized), fit.settings.vce_heading, fit.residual_df
+        style._replace(intervals=style.intervals and not standardized),
+        "" if pooled else fit.settings.vce_heading,
+        dfs[0],
     )
     columns.append(Column("std_estimate", "Std. coef.", style.estimate_format, hidden=not standardized))
     names = [str(fit.table.name_of(cell, group)) for cell in cells for group in range(size)]
     results: dict[str, StoredValue] = {}
     tables = []
-    for kind, effects in zip(("direct", "indirect", "total"), parts, strict=True):
+    for kind, effects, df in zip(("direct", "indirect", "total"), parts, dfs, strict=True):
         results |= {
             kind: named_matrix(effects.values, (), names),
             f"V_{kind}": named_matrix(effects.covariance, names, names),
         }
         results |= {f"{kind}_std": named_matrix(effects.standardized, (), names)} if standardized else {}
-        rows = _rows(fit, cells, effects, style.level, "compact" in options or "noomitted" in options)
+        rows = _rows(fit, cells, effects, style.level, df, "compact" in options or "noomitted" in options)
         for group in range(size) if f"no{kind}" not in options else ():
             table = Table(
                 kind,
@@ -85,7 +95,9 @@ def teffects(session: Session, call: Call) -> Iterator[Block]:
             tables.append(for_group(table, fit, group, "nolabel" not in options))
     store(session, fit, results)
     yield from tables
-    if np.abs(eigenvalues(fit)).max() >= 1:
+    if pooled is not None:
+        yield pooling_note(pooled)
+    if any(np.abs(eigenvalues(own)).max() >= 1 for own in (fit, *others)):
         yield Note(
             "the system is not stable (see estat stable), so indirect and total effects do not converge to these.", True
         )
@@ -109,11 +121,13 @@ def _after_gsem(session: Session, options: Options) -> Iterator[Block]:
         yield Note(note)
 
 
-def _rows(fit: Fit, cells: list[Cell], effects: Effects, level: float, compact: bool) -> list[Row | None]:
+def _rows(
+    fit: Fit, cells: list[Cell], effects: Effects, level: float, df: Floats | float | None, compact: bool
+) -> list[Row | None]:
     size = fit.table.groups.size
     errors = np.sqrt(np.maximum(effects.covariance.diagonal(), 0.0))
     rows: list[Row | None] = []
-    for position, values in enumerate(estimate_values(wald_intervals(effects.values, errors, level, fit.residual_df))):
+    for position, values in enumerate(estimate_values(wald_intervals(effects.values, errors, level, df))):
         remark = "" if errors[position] != 0 else "(constrained)" if effects.exists[position] else "(no path)"
         if remark:
             values[1:] = [None] * 5

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from itertools import compress
 from typing import TYPE_CHECKING, cast
 
-from semcli.commands.models.gsem import read_choices
 from semcli.data.matrix import Matrix
 from semcli.errors import SemError
 from semcli.inference.vce import Vce
@@ -21,6 +20,7 @@ from semcli.report.tables import estimates_table, results_matrix, with_legend
 from semcli.session.declaration import command
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.session import Session
+from semcli.session.table_choices import read_choices
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call

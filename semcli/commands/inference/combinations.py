@@ -9,6 +9,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.commands.inference import testing
+from semcli.errors import Span
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.hypotheses import linear_combination
 from semcli.inference.intervals import exponentiated, wald_intervals
@@ -23,7 +24,7 @@ from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
-from semcli.syntax.expression import parse_expression
+from semcli.syntax.expression import Expression, parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.relations import equated_sides
 from semcli.syntax.scanning import NAME
@@ -74,12 +75,7 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
     """Estimate nonlinear functions of the coefficients, with delta-method standard errors."""
     options, found = call.options, testing.active_coefficients(session, call.main)
     style, estimates = read_style(session, options), session.results.require_active()
-    expressions = {}
-    for number, item in enumerate(testing.listed(call.main) or [call.main], start=1):
-        named = re.match(rf"({NAME})\s*:", item.text)
-        if named and named[1] in expressions:
-            raise item.error(f"the name {named[1]} is used twice", 110)
-        expressions[named[1] if named else f"_nl_{number}"] = parse_expression(item.slice(named.end() if named else 0))
+    expressions = named_expressions(call.main, "_nl_")
     values, jacobian = testing.nonlinear_system(session, list(expressions.values()), found)
     values, covariance = testing.finite_estimates(session, values, jacobian)
     combined = Coefficients(parse_names(expressions), values, covariance, options.number("df", None, 1e-9))
@@ -100,6 +96,19 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
     yield estimates_table("nlcom", combined.stripes, intervals, style)
     if "iterate" in options:
         yield Note(f"iterate(): {testing.ITERATE.help.lower()}")
+
+
+def named_expressions(span: Span, stub: str) -> dict[str, Expression]:
+    """From `(name: exp) (exp) ...`. One that has no name is numbered."""
+    expressions = {}
+    for number, item in enumerate(testing.listed(span) or [span], start=1):
+        named = re.match(rf"({NAME})\s*:", item.text)
+        if named and named[1] in expressions:
+            raise item.error(f"the name {named[1]} is used twice", 110)
+        expressions[named[1] if named else f"{stub}{number}"] = parse_expression(
+            item.slice(named.end() if named else 0)
+        )
+    return expressions
 
 
 def _rounding_warnings(jacobian: Floats, found: Coefficients) -> Iterator[Note]:

@@ -5,17 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
 from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
 from semcli.commands.inference.stored import directory_table, named_results
 from semcli.data.matrix import Matrix
 from semcli.errors import SemError
-from semcli.inference.likelihood_ratio import Side, require_same_count, require_same_outcomes, require_same_values
-from semcli.inference.results import Results
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction
@@ -27,31 +22,20 @@ from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.nested_models import (
+    Named,
+    comparable_fits,
+    fixed_x_count,
+    require_comparable,
+    size_of,
+    unscaled_difference,
+)
+from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, words
-from semcli.syntax.statement import Call, WeightKind
-
-
-class _Named(NamedTuple):
-    """One side of the test, as it was typed."""
-
-    name: str
-    models: dict[str, Estimates]
-
-    @property
-    def side(self) -> Side:
-        return Side(self.name, [estimates.results for estimates in self.models.values()])
-
-    @property
-    def fits(self) -> list[Fit]:
-        return [model.fit for model in self.side.models if isinstance(model, SemResults)]
-
-    @property
-    def fit(self) -> Fit | None:
-        """Where it is a single structural equation model."""
-        return self.fits[0] if len(self.fits) == len(self.models) == 1 else None
+from semcli.syntax.statement import Call
 
 
 @command(
@@ -67,18 +51,24 @@ class _Named(NamedTuple):
 )
 def lrtest(session: Session, call: Call) -> Iterator[Block]:
     """Test a model against a larger one. Each is a stored name, a dot for the active results, or (names)
-    to be summed. After vce(sbentler), and unlike Stata, it adds the scaled difference test."""
+    to be summed. After vce(sbentler), and unlike Stata, it adds the scaled difference test. After mi estimate it
+    gives the pooled test D4."""
     options, named = call.options, words(call.main)
     if not 1 <= len(named) <= 2:
         raise call.text.error("lrtest takes one or two models", 103 if named else 100)
-    sides = [_Named(word.text, named_results(session, parenthesized(word) or word)) for word in named]
+    sides = [Named(word.text, named_results(session, parenthesized(word) or word)) for word in named]
     if len(sides) == 1:
-        sides.append(_Named(".", {".": session.results.require_active()}))
-    small, large = sorted(sides, key=_size)
+        sides.append(Named(".", {".": session.results.require_active()}))
+    if any(pooled_results(estimates) for side in sides for estimates in side.models.values()):
+        from semcli.session.pooled_fit import pooled_lrtest
+
+        yield from pooled_lrtest(session, sides, options)
+        return
+    small, large = sorted(sides, key=size_of)
     is_bootstrap = any(name in options for name in ("bootstrap", "reps", "seed", "parametric"))
     _require_likelihoods(small.models | large.models, options)
     if "force" not in options:
-        _require_comparable(session, small, large, is_corrected=is_bootstrap or "scaled" in options)
+        require_comparable(session, small, large, is_corrected=is_bootstrap or "scaled" in options)
     yield from unconverged_warnings(small.models | large.models)
     likelihoods = [own.results.likelihood for own in (small.models | large.models).values()]
     if len(approximations := sorted({own.approximation for own in likelihoods if own} - {""})) > 1:
@@ -89,12 +79,10 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         yield Note(f"{text} Use lcstats, or estat lcselect, blrt.", is_warning=True)
 
     fits = _fits(session, small, large, options)
-    gain = large.side.log_likelihood - small.side.log_likelihood
-    plain = Difference(2 * gain, int(large.side.rank - small.side.rank))
-    scaled = None
-    if fits is not None:
-        scaled = difference_test(*fits)
-        plain, scaled = Difference(*scaled[:2]), scaled if fits[0].scaled and fits[1].scaled else None
+    plain = unscaled_difference(small, large)
+    scaled = difference_test(*fits) if fits is not None and fits[0].scaled and fits[1].scaled else None
+    if scaled is not None:
+        plain = Difference(*scaled[:2])
     plain = plain._replace(df=options.integer("df", plain.df, 1))
     if plain.df < 0:
         raise SemError(
@@ -120,7 +108,7 @@ def lrtest(session: Session, call: Call) -> Iterator[Block]:
         blocks.append(_test_text("lrtest", "LR", plain, results))
     if scaled is not None and fits is not None:
         results |= _scaled_results(scaled, fits, blocks)
-    if fits is None and _fixed_x_count(small) != _fixed_x_count(large):
+    if fits is None and fixed_x_count(small) != fixed_x_count(large):
         blocks.append(
             Note(
                 "the likelihoods include the observed exogenous variables, whose moments differ in number between "
@@ -152,16 +140,6 @@ def _class_count(estimates: Estimates) -> float:
     return float(levels.values.prod()) if isinstance(levels, Matrix) else 1.0
 
 
-def _size(named: _Named) -> tuple[float, float]:
-    fixed_x_count = _fixed_x_count(named) if named.fit else 0
-    return named.side.rank + fixed_x_count, named.side.log_likelihood
-
-
-def _fixed_x_count(named: _Named) -> int:
-    """These are fitted, though they are not counted as parameters."""
-    return sum(fit.table.fixed_x_count for fit in named.fits)
-
-
 def _require_likelihoods(models: Mapping[str, Estimates], options: Options) -> None:
     for estimates in models.values():
         results = estimates.results
@@ -175,50 +153,19 @@ def _require_likelihoods(models: Mapping[str, Estimates], options: Options) -> N
             raise SemError(f"lrtest needs a likelihood, which {name} does not have", 322)
 
 
-def _require_comparable(session: Session, small: _Named, large: _Named, *, is_corrected: bool) -> None:
-    models = [*small.models.values(), *large.models.values()]
-    if any(_is_pseudolikelihood(estimates.results) for estimates in models) and not is_corrected:
-        hint = "The option scaled gives a corrected test." if small.fits else "Use test."
-        raise SemError("LR test likely invalid for models with robust vce", 498, hint=hint)
-    criteria = {(own.results.likelihood and own.results.likelihood.criterion) or own.command for own in models}
-    require_same_count(small.side, large.side)
-    if len(criteria) > 1:
-        raise SemError("test involves different estimators", 498)
-    hint = "Keep a dropped predictor in the smaller model as x@0, or add force." if small.fits else ""
-    require_same_outcomes(small.side, large.side, hint)
-    require_same_values(small.side, large.side)
-    # Two sets of rows can have the same variances by chance, above all for an outcome with few values.
-    markers = session.memory.markers
-    if all(estimates.marker in markers for estimates in models):
-        first, second = (
-            np.logical_or.reduce([markers[own.marker] for own in side.models.values()]) for side in (small, large)
-        )
-        if not np.array_equal(first, second):
-            raise SemError("the models were fitted to different data: their rows differ", 498)
-
-
-def _is_pseudolikelihood(results: Results) -> bool:
-    if isinstance(results, SemResults):
-        return results.fit.has_robust_scores and not results.fit.scaled
-    is_robust = results.vce is not None and results.vce.is_sandwich
-    return is_robust or results.sample.weight_kind is WeightKind.SAMPLING
-
-
-def _single(named: _Named, option: str) -> Estimates:
+def _single(named: Named, option: str) -> Estimates:
     if len(named.models) != 1:
         raise SemError(f"option {option} compares two single models")
     return next(iter(named.models.values()))
 
 
-def _fits(session: Session, small: _Named, large: _Named, options: Options) -> tuple[Fit, Fit] | None:
+def _fits(session: Session, small: Named, large: Named, options: Options) -> tuple[Fit, Fit] | None:
     """The two fits, where they are single models of the same groups."""
     if "scaled" in options:
         with_rows = [fit_with_rows(session, _single(side, "scaled"), "lrtest, scaled") for side in (small, large)]
         first, second = (fit if fit.scaled else replace(fit, scaled=yuan_bentler_test(fit)) for fit in with_rows)
         return first, second
-    if small.fit is None or large.fit is None or small.fit.table.groups.size != large.fit.table.groups.size:
-        return None
-    if set(small.fit.table.variables.observed_names) != set(large.fit.table.variables.observed_names):
+    if small.fit is None or large.fit is None or comparable_fits(small, large) is None:
         return None
     if small.fit.settings.scaled_test is large.fit.settings.scaled_test is Correction.SHIFTED:
         first, second = (

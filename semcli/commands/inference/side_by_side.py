@@ -182,7 +182,7 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
     else:
         values = np.where(_is_infinite(estimates), np.nan, found.values)
-        intervals = wald_intervals(values, found.standard_errors, 95.0, found.df)
+        intervals = wald_intervals(values, found.standard_errors, 95.0, found.each_df)
     if "eform" not in options:
         return intervals
     # A cutpoint, a dispersion or a variance is no log of a ratio.

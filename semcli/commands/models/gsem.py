@@ -26,17 +26,17 @@ from semcli.models.gsem.options import (
 from semcli.models.gsem.results import GsemResults
 from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.report.blocks import Block, Note
-from semcli.report.coefficient_rows import Shown
 from semcli.report.gsem.headers import dispersion_test, front_header, gsem_header, iteration_log, saturated_test
 from semcli.report.gsem.tables import TableChoices, constraint_lines, defined_table, estimate_tables, shown_intervals
 from semcli.report.iteration_log import excluded_lines
 from semcli.report.results import cluster_lines
 from semcli.report.tables import results_matrix
 from semcli.session.declaration import Command, command
-from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
+from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import fit_and_show, replay
 from semcli.session.session import Session
+from semcli.session.table_choices import read_choices
 from semcli.session.vce_options import read_vce, vce_options
 from semcli.syntax.families import EXPOSURE, OFFSET, FamilyName, Link
 from semcli.syntax.options import GivenOption, Option, Options
@@ -110,16 +110,6 @@ def _replay(session: Session, call: Call, name: str, reporting: Iterable[Option]
         call = call._replace(options=Options([*call.options.given, implied]))
         reporting = (*reporting, Option(implied.name, ""))
     return replay(session, call, LikelihoodResults, reporting)
-
-
-def read_choices(session: Session, options: Options) -> TableChoices:
-    shown = Shown(
-        main_bases="baselevels" in options or "allbaselevels" in options,
-        interaction_bases="allbaselevels" in options,
-        omitted="noomitted" not in options,
-        empty="noemptycells" not in options,
-    )
-    return TableChoices(read_style(session, options), shown, "nofvlabel" not in options, "coeflegend" in options)
 
 
 def _choices_for(session: Session, results: LikelihoodResults, options: Options) -> TableChoices:

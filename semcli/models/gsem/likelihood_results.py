@@ -95,7 +95,7 @@ class LikelihoodResults(PlainResults):
         """Variances have theirs on the log scale. Cutpoints and scales have no test."""
         found, model = self.coefficients, self.model
         values = np.where(self.is_infinite, np.nan, found.values)
-        intervals = wald_intervals(values, found.standard_errors, level, found.df, model.has_role(Role.VARIANCE))
+        intervals = wald_intervals(values, found.standard_errors, level, found.each_df, model.has_role(Role.VARIANCE))
         untested = model.has_role(Role.CUTPOINT, Role.SCALE)
         return intervals._replace(
             statistic=np.where(untested, np.nan, intervals.statistic), p=np.where(untested, np.nan, intervals.p)

@@ -23,8 +23,10 @@ def _columns_and_cells(
 ) -> tuple[list[Column], list[list[Value]]]:
     """After a bootstrap, its own intervals stand beside the normal ones."""
     assert results.vce is not None
-    df, replicates = results.coefficients.df, effects.replicates
-    columns = estimate_columns(style, "Delta-method" if replicates is None else results.vce.heading, df)
+    replicates = effects.replicates
+    df = results.coefficients.df if effects.pooled_df is None else effects.pooled_df
+    heading = "Delta-method" if replicates is None else results.vce.heading
+    columns = estimate_columns(style, heading if effects.pooled_df is None else "", df)
     columns[0] = columns[0]._replace(heading="Effect")
     cells = estimate_values(wald_intervals(effects.values, np.sqrt(effects.covariance.diagonal()), style.level, df))
     if replicates is not None and replicates.kind is Vce.BOOTSTRAP:

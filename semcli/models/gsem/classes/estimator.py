@@ -57,6 +57,10 @@ class ClassEstimator(Estimator):
         rules = self.request.rules._replace(equations=_requirements(stated))
         return replace(self, stated=stated, request=self.request._replace(rules=rules))
 
+    @property
+    def has_arbitrary_labels(self) -> bool:
+        return True
+
     def fit(self, sample: Sample, start: Results | None = None) -> ClassResults:
         return self._fit(sample, start)[0]
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
+from semcli.errors import SemError
 from semcli.inference.functions import numerical_jacobian
+from semcli.inference.pooling import pool
 from semcli.inference.replicates import Replicates, replicate_covariance
 from semcli.inference.wald import loses_precision
 from semcli.models.gsem.effects.natural import NaturalEffects, PotentialOutcomes, natural_effects
@@ -48,6 +50,22 @@ class EstimatedEffects(NamedTuple):
     replicates: Replicates | None
     is_accurate: bool  # whether the quadrature's error is negligible beside the standard errors
     has_precise_errors: bool  # whether rounding has spared the standard errors
+    pooled_df: Floats | None = None  # each one's own, if they are pooled over imputations
+
+
+def pooled_effects(each: Sequence[EstimatedEffects], complete_df: float | None) -> EstimatedEffects:
+    if any(own.names != each[0].names for own in each):
+        raise SemError("the imputations differ in the treatment's values", 459, hint="Name two with values().")
+    pooled = pool([own.values for own in each], [own.covariance for own in each], complete_df)
+    return EstimatedEffects(
+        each[0].names,
+        pooled.values,
+        pooled.total,
+        replicates=None,
+        is_accurate=all(own.is_accurate for own in each),
+        has_precise_errors=all(own.has_precise_errors for own in each),
+        pooled_df=pooled.df,
+    )
 
 
 def estimate_effects(functions: Sequence[EffectFunction], results: GsemResults) -> EstimatedEffects:

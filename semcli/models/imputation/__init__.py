@@ -1,0 +1,1 @@
+"""Multiple imputation: drawing the missing values, and the results that pool a model over them."""
