@@ -53,14 +53,15 @@ class EachImputation:
 
     def run(self, numbers: Sequence[int]) -> Iterator[Block]:
         failures: dict[int, SemError] = {}
-        is_noisy = "noisily" in self.options
+        is_noisy, estimator = "noisily" in self.options, None
+        if self.read_estimator is not None:
+            estimator = self.read_estimator(session_of(self.session, self.data, numbers[0]))
+            estimator.check()
         with progress_bar("Imputations", self.session.output.volume is Volume.SPEAKING and not is_noisy) as report:
             for done, number in enumerate(numbers):
                 report(done / len(numbers))
                 own = session_of(self.session, self.data, number)
-                estimator = None if self.read_estimator is None else self.read_estimator(own)
                 if estimator is not None:
-                    estimator.check()
                     self._require_imputed(own, estimator.request, number)
                 if is_noisy:
                     yield Text(f"\n(running on m={number})")

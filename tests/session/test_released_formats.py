@@ -86,3 +86,9 @@ def test_generalized_results_of_format_2(shell, kind):
     shutil.copytree(FIXTURES / "formats" / "generalized-2", ".", dirs_exist_ok=True)
     shutil.copy(FIXTURES / "gsem" / "responses.csv", ".")
     assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)
+
+
+@pytest.mark.parametrize("kind", ["sem", "logit"])
+def test_pooled_results_of_format_2(shell, kind):
+    shutil.copytree(FIXTURES / "formats" / "pooled-2", ".", dirs_exist_ok=True)
+    assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from semcli.commands.datasets.arranging import natural_key
+from semcli.data.imputed.declaration import rename_with_imputations
 from semcli.data.naming import variable_name
 from semcli.errors import Span
 from semcli.report.blocks import Block, Column, Row, Table
@@ -49,7 +50,7 @@ def rename(session: Session, call: Call) -> Iterator[Block]:
         names = tuple(new_names.get(name, name) for name in session.memory.summary.names)
         session.memory.summary = replace(session.memory.summary, names=names)
     elif new_names:
-        session.data.rename(new_names)
+        rename_with_imputations(session.data, new_names)
 
 
 def _pairs(session: Session, call: Call) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.imputed.declaration import IDENTIFIER, Declaration, Roles
+from semcli.data.imputed.declaration import IDENTIFIER, Declaration, Roles, read_declaration
 from semcli.data.imputed.imputations import ImputedData
 from semcli.data.imputed.styles import from_long
 from semcli.data.reshaping.combining import appended
@@ -97,13 +97,9 @@ def passive(session: Session, call: Call) -> Iterator[Block]:
 
 @command("old new", takes="raw")
 def rename(session: Session, call: Call) -> None:
-    """Rename variables, with their imputations."""
-    data = imputed_data(session)
-    renamed = _run_on_original(session, data, Span(f"rename {call.text.text}"))
-    new_name = dict(zip(data.original.names, renamed.names, strict=True))
-    imputations = tuple({new_name[name]: own for name, own in imputation.items()} for imputation in data.imputations)
-    roles = Roles(*(tuple(map(new_name.__getitem__, role)) for role in data.roles))
-    put_imputed(session, ImputedData(renamed, imputations, data.style, roles))
+    """Rename variables with their imputations, as rename itself does in pysem."""
+    read_declaration(session.data.characteristics)
+    execute(session, Span(f"rename {call.text.text}"))
 
 
 def _run_on_original(session: Session, data: ImputedData, line: Span) -> Dataset:

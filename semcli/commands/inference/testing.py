@@ -24,6 +24,7 @@ from semcli.report.results import NO_OPTIMUM, NOT_FINITE
 from semcli.report.tables import estimates_table
 from semcli.session.declaration import command
 from semcli.session.display_options import read_style
+from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.linear import Linear
@@ -53,6 +54,8 @@ def active_coefficients(session: Session, typed: Span | None = None) -> Coeffici
             session.emit(Note(f"{name} is taken for the scalar, not the parameter; that one is _b[{name}].", True))
     if estimates.number("converged") == 0:
         session.emit(NO_OPTIMUM)
+    if (pooled := pooled_results(estimates)) is not None and pooled.is_posted:
+        session.emit(Note("this takes the pooled e(V) as exact. mi test allows for the number of imputations."))
     return estimates.coefficients
 
 

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from semcli import limits
+from semcli.data.dataset import Dataset
 from semcli.errors import SemError
 
 IMPUTATION, IDENTIFIER, IS_INCOMPLETE = "_mi_m", "_mi_id", "_mi_miss"  # the system variables
@@ -90,3 +91,20 @@ def without_declaration(characteristics: Mapping[str, str]) -> dict[str, str]:
 
 def wide_name(imputation: int, name: str) -> str:
     return f"_{imputation}_{name}"
+
+
+def rename_with_imputations(data: Dataset, new_names: Mapping[str, str]) -> None:
+    """In mi data a variable keeps its role and its imputations."""
+    if not is_declared(data.characteristics):
+        data.rename(new_names)
+        return
+    style, count, roles = read_declaration(data.characteristics)
+    columns = {}
+    if style is Style.WIDE:
+        renamed = [name for name in roles.varying if name in new_names]
+        columns = {wide_name(m, name): wide_name(m, new_names[name]) for name in renamed for m in range(1, count + 1)}
+        data.require_new(set(columns.values()) - set(columns))
+    data.rename({**new_names, **columns})
+    for key, names in zip(ROLE_KEYS, roles, strict=True):
+        if names:
+            data.characteristics[key] = " ".join(new_names.get(name, name) for name in names)

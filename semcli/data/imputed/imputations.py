@@ -79,7 +79,8 @@ class ImputedData:
 
 def is_soft_missing(values: Floats) -> Mask:
     """Only `.` is imputed. The codes .a to .z say that there is no value to impute."""
-    return np.isnan(values) & ~missing.is_extended(values)
+    is_missing = np.isnan(values)
+    return is_missing & ~missing.is_extended(values) if is_missing.any() else is_missing
 
 
 def any_of(masks: Iterable[Mask], row_count: int) -> Mask:
@@ -90,9 +91,9 @@ def any_of(masks: Iterable[Mask], row_count: int) -> Mask:
 
 
 def unequal(first: AnyArray, second: AnyArray) -> Mask:
-    if first.dtype == object:
-        return np.asarray(first != second)
+    """Each missing value equals only itself."""
     is_different = np.asarray(first != second)
-    both_missing = np.flatnonzero(np.isnan(first) & np.isnan(second))
-    is_different[both_missing] = missing.codes(first[both_missing]) != missing.codes(second[both_missing])
+    if first.dtype != object and np.isnan(second).any():
+        both_missing = np.flatnonzero(np.isnan(first) & np.isnan(second))
+        is_different[both_missing] = missing.codes(first[both_missing]) != missing.codes(second[both_missing])
     return is_different
