@@ -170,6 +170,13 @@ def pool_coefficients(each: Sequence[Coefficients], complete_df: float | None) -
     return pool([own.values for own in each], [own.covariance for own in each], complete_df)
 
 
+def monte_carlo_errors(each: Sequence[Coefficients], complete_df: float | None, level: float) -> Floats:
+    """Of the estimates, errors, t, p and limits, by a jackknife of the imputations (White, Royston and Wood 2011)."""
+    without_one = ([*each[:place], *each[place + 1 :]] for place in range(len(each)))
+    figures = np.array([pool_coefficients(rest, complete_df).intervals(level)[:6] for rest in without_one])
+    return np.asarray(np.sqrt((len(each) - 1) * figures.var(axis=0)))
+
+
 def _degrees_of_freedom(share: Floats, count: int, complete_df: float | None) -> Floats:
     """(M - 1)/γ², where γ is the missing values' `share` of the total variance (Rubin 1987).
 

@@ -18,7 +18,7 @@ from semcli.report.blocks import Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.report.results import design_lines
 from semcli.report.table_layout import side_by_side
-from semcli.report.tables import Style
+from semcli.report.tables import Style, estimate_columns
 
 _Line = tuple[str, str, str]  # the text at the left, and a figure at the right with its label
 
@@ -149,6 +149,11 @@ def df_table(
         Column("se_increase", "std. err.", "%9.2f", over="% increase"),
     ]
     return Table(name, columns, _rows(names, pooled, [*intervals[:4], pooled.df, pooled.standard_error_increase]))
+
+
+def monte_carlo_table(names: Sequence[str], pooled: Pooled, errors: Floats, style: Style) -> Table:
+    columns = estimate_columns(style._replace(statistic_format="%7.3f", p_format="%6.4f"), "", pooled.df)
+    return Table("mcerror", columns, _rows(names, pooled, list(errors)), "Monte Carlo errors of the raw figures")
 
 
 def legend(results: PooledResults) -> Text:

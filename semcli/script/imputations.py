@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -73,6 +74,8 @@ class EachImputation:
                         raise _in_imputation(error, number) from None
                     failures[number] = error
                     continue
+                if estimator is None and (request := self.fitted[number].estimates.request) is not None:
+                    self._require_imputed(session_of(self.session, self.data, number), request, number)
                 if is_noisy and estimator is not None:
                     yield from show_results(own, self.fitted[number].estimates, Options(), is_new=True)
         self._account_for(failures)
@@ -99,23 +102,35 @@ class EachImputation:
 
     def _require_imputed(self, own: Session, request: SampleRequest, number: int) -> None:
         """A fit would quietly leave out the rows in which an imputed variable is still missing."""
-        rules = request.rules
-        if rules.keep_incomplete and not rules.equations:
-            return  # full-information likelihood uses those rows
-        used = {name.rpartition(".")[2] for text in (*rules.variables, rules.group) for name in text.split("#")}
-        for name in filter(used.__contains__, self.data.roles.imputed):
-            is_left = is_soft_missing(own.data.numeric(name))
-            if not is_left.any():
+        rules, data = request.rules, self.data
+        survey_text = "" if request.survey is None else f"{request.survey.weight} {request.survey.subpopulation}"
+        typed = " ".join([*rules.variables, rules.group, rules.cluster, request.expressions, survey_text])
+        is_full_information = rules.keep_incomplete and not rules.equations  # which uses incomplete rows
+        for name in filter(set(re.findall(r"[^\W\d]\w*", typed)).__contains__, data.original.names):
+            if own.data.variables[name].is_text or not (is_left := is_soft_missing(own.data.numeric(name))).any():
                 continue
             wanted = selected_rows(own.scope(), request.condition, request.row_range)
             if not (left := int((is_left & wanted).sum())):
                 continue
+            if name not in data.roles.imputed:
+                if name in data.roles.passive or (data.is_incomplete[is_left].all() and not is_full_information):
+                    self._warn(
+                        f"{name} is missing in {counted(left, 'row')} of the imputations. If it is computed from "
+                        "imputed variables, make it after mi impute, with mi passive."
+                    )
+                continue
+            if is_full_information and name not in data.varying:
+                continue
             text = f"{name} is registered as imputed, but is still missing in {counted(left, 'row')}"
-            if left == (self.data.imputable[name] & wanted).sum() and "esampvaryok" not in self.options:
-                hint = "Impute it with mi impute. The option esampvaryok leaves those rows out."
+            if left == (data.imputable[name] & wanted).sum() and "esampvaryok" not in self.options:
+                hint = "Impute it with mi impute. The option esampvaryok goes on all the same."
                 raise SemError(f"{text} of m={number}", 459, hint=hint)
-            if (warning := f"{text}, which the model leaves out.") not in self.warnings:
-                self.warnings.append(warning)
+            self._warn(f"{text}." if is_full_information else f"{text}, which the model may leave out.")
+
+    def _warn(self, text: str) -> None:
+        """Once for each variable, which the text begins with."""
+        if not any(earlier.split()[0] == text.split()[0] for earlier in self.warnings):
+            self.warnings.append(text)
 
     def _account_for(self, failures: dict[int, SemError]) -> None:
         if not failures:

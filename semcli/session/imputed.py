@@ -31,8 +31,14 @@ def imputed_data(session: Session) -> ImputedData:
     for problem in problems:
         session.emit(Note(problem, is_warning=True))
     data, reset = data.updated()
-    if reset:
-        session.emit(Note(f"{', '.join(reset)}: values in m>0 were updated to match those in m=0."))
+    if changed := ", ".join(name for name in reset if name in data.roles.varying):
+        text = (
+            f"{changed}: the original's values have been changed, and the imputed ones may not have. To recode a "
+            "variable in every imputation, use mi xeq or mi passive."
+        )
+        session.emit(Note(text, is_warning=True))
+    if others := ", ".join(name for name in reset if name not in data.roles.varying):
+        session.emit(Note(f"{others}: values in m>0 were updated to match those in m=0."))
     return data
 
 
@@ -44,9 +50,10 @@ def put_imputed(session: Session, data: ImputedData) -> None:
     session.data = pack(data)
     if reset:
         text = (
-            f"{', '.join(reset)}: some values differed between imputations, and now have those of m=0. Registered "
-            "imputed variables may differ only where they are missing, and passive ones only in incomplete rows. Only "
-            "the style flong keeps all the differences of a variable that is not registered."
+            f"{', '.join(reset)}: some values differed between imputations where they may not, and there they now have "
+            "those of m=0. An imputed variable may differ only where it is missing, and a passive one only in "
+            "incomplete "
+            "rows. For a lag, a mean or anything else across rows, use mi convert flong, and then mi xeq."
         )
         session.emit(Note(text, is_warning=True))
 
@@ -84,5 +91,12 @@ def plain_fit_warnings(session: Session, rows: Mask | None, group: str) -> Itera
                 f"the rows of several imputations (see {name}) were taken as one sample, so N and the tests are wrong."
             )
             yield Note(f"{text} {advice}", is_warning=True)
-    elif outline.characteristics.get("_mi_style") == Style.WIDE and outline.characteristics.get("_mi_M") != "0":
-        yield Note(f"this used the original data, and none of their imputations. {advice} to use them.")
+    elif is_declared(outline.characteristics) and outline.characteristics.get("_mi_M") != "0" and group != IMPUTATION:
+        if outline.characteristics.get("_mi_style") == Style.WIDE:
+            yield Note(f"this used the original data, and none of their imputations. {advice} to use them.")
+        else:
+            text = (
+                f"these were stacked imputations, and {IMPUTATION} is gone. If they still are, N and the tests are "
+                "wrong."
+            )
+            yield Note(text, is_warning=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from semcli.data.expressions.scope import Scope
 from semcli.errors import SemError, Span
-from semcli.inference.pooling import Pooled, pool_coefficients
+from semcli.inference.pooling import Pooled, monte_carlo_errors, pool_coefficients
 from semcli.models.gsem.results import GsemResults
 from semcli.models.imputation.combining import pooled_functions
 from semcli.models.imputation.results import PooledResults
@@ -14,7 +14,7 @@ from semcli.models.imputation.structural import pooled_standardized, sem_fits
 from semcli.models.sem.postestimation.defined import defined_parameters
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.report import pooled as report
-from semcli.report.blocks import Block, Note
+from semcli.report.blocks import Block, Note, Table
 from semcli.report.pooled_layouts import pooled_intervals, pooled_tables
 from semcli.report.tables import estimates_table, results_matrix
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note
@@ -31,6 +31,7 @@ _BESIDE_RAW = "standardized beside raw"  # no option that can be typed
 REPORTING_OPTIONS = (
     Option("VARTable", "Show each estimate's variance within and between imputations, RVI and FMI."),
     Option("DFTABle", "Show each estimate's degrees of freedom, in place of its interval."),
+    Option("MCERRor", "Add a table of the figures' Monte Carlo errors, which more imputations would shrink."),
     Option("NOCITable", "Leave out the table with the intervals."),
     Option("NOCOEF", "Show only the transformations."),
     Option("NOTRCOEF", "Leave out the transformations."),
@@ -88,6 +89,8 @@ def pooled_blocks(session: Session, estimates: Estimates, options: Options) -> I
             yield report.pooled_header(results)
         if scale is None or _BESIDE_RAW in options:
             yield from _coefficients(session, results, results.pooled, None, options)
+        if "mcerror" in options:
+            yield _monte_carlo_table(session, results, options)
         if scale is not None:
             yield from _coefficients(session, results, _standardized(session, estimates, scale), scale, options)
             yield pooling_note(results)
@@ -97,13 +100,22 @@ def pooled_blocks(session: Session, estimates: Estimates, options: Options) -> I
         yield Note(note)
 
 
+def _monte_carlo_table(session: Session, results: PooledResults, options: Options) -> Table:
+    if len(results.fits) < 3:
+        raise options.where("mcerror").error("option mcerror needs three or more imputations", 2001)
+    style = read_choices(session, options).style
+    errors = monte_carlo_errors([fit.coefficients for fit in results.fits], results.complete_df, style.level)
+    return report.monte_carlo_table(results.estimates.stripes, results.pooled, errors, style)
+
+
 def _standardized(session: Session, estimates: Estimates, scale: Scale) -> Pooled:
     results = pooled_results(estimates)
     assert results is not None
     if sem_fits(results):
         return pooled_standardized(results, scale)
     if not isinstance(results.first, GsemResults) or scale is not Scale.ALL:
-        raise SemError(f"this option standardized not allowed after {results.command}")
+        options_text = "standardized" if scale is Scale.ALL else f"standardized({scale})"
+        raise SemError(f"option {options_text} not allowed after {results.command}")
     from semcli.session.gsem_fit import standardized_results
 
     each = [standardized_results(own, own.results.require_active()) for own in imputation_sessions(session, estimates)]

@@ -95,6 +95,9 @@ def pooled_lrtest(session: Session, sides: Sequence[Named], options: Options) ->
         raise SemError("results of mi estimate can be tested only against one other result of mi estimate", 498)
     if both[0].numbers != both[1].numbers:
         raise SemError("the models were fitted to different imputations", 498, hint="Choose them with imputations().")
+    if "force" not in options and (names := both[0].differing_imputations(both[1])):
+        message = f"the models were fitted to different data: the imputations of {', '.join(names[:5])} differ"
+        raise SemError(message, 498, hint="Fit both again.")
     if not all(has_true_likelihood(results.first) for results in both):
         message = "the pooled likelihood-ratio test needs maximum likelihood, without weights or robust errors"
         raise SemError(message, 498, hint="mi test gives a Wald test.")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 from semcli.data.dataset import Dataset
+from semcli.data.imputed.declaration import is_declared
 from semcli.data.naming import require_room, variable_name
 from semcli.data.reshaping.grouping import group_rows
 from semcli.data.reshaping.wide_and_long import (
@@ -68,6 +69,8 @@ def wide(session: Session, call: Call) -> Iterator[Block]:
 
 
 def _layout(session: Session, call: Call, is_wide: bool) -> Reshaping:
+    if is_declared(session.data.characteristics):
+        raise SemError("no; data are mi set", 119, hint="Reshape them before imputing, or after mi unset.")
     main, units, occasion = call.main, call.options.span("i"), call.options.span("j") or Span("_j")
     is_text = "string" in call.options
     if not call.text:

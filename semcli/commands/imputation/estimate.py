@@ -8,7 +8,8 @@ from functools import partial
 
 from semcli.commands.inference.combinations import named_expressions
 from semcli.data.dataset import Dataset
-from semcli.errors import SemError
+from semcli.data.imputed.imputations import checksums
+from semcli.errors import SemError, Span
 from semcli.files import typed_path
 from semcli.models.imputation import combining
 from semcli.models.imputation.results import PooledResults
@@ -25,6 +26,7 @@ from semcli.session.pooled_display import REPORTING_OPTIONS, check_reporting, po
 from semcli.session.resampling import saving_path
 from semcli.session.results_file import read_results, write_results
 from semcli.session.session import Session
+from semcli.syntax.expression import parse_expression
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import split, unquote
@@ -69,8 +71,8 @@ def _fit_each(session: Session, call: Call) -> Iterator[Block]:
     numbers = _chosen(options, range(1, data.count + 1))
     wrapped = wrapped_command(session, call)
     reader = None if wrapped.read_estimator is None else wrapped.estimator
-    if wrapped.name.startswith("mi "):
-        raise wrapped.line.error(f"{wrapped.name} may not follow mi estimate")
+    if wrapped.name.startswith("mi ") or wrapped.name in ("by", "bysort"):
+        raise wrapped.line.error(f"{wrapped.name} may not follow mi estimate", 190)
     each = EachImputation(session, data, wrapped.line, reader, options)
     yield from each.run(numbers)
 
@@ -88,6 +90,7 @@ def _fit_each(session: Session, call: Call) -> Iterator[Block]:
         numbers=tuple(fits),
         warnings=(*each.warnings, *combining.pooling_warnings(fits)),
         stacked=stacked,
+        checksums=checksums(data),
     )
     line = f"mi estimate{'' if call.text.text[0] in ',:' else ' '}{call.text.text}"
     estimates = _as_asked(session, call, Estimates("mi estimate", line, results, request=first.estimates.request))
@@ -106,6 +109,8 @@ def _without_command(session: Session, call: Call) -> Iterator[Block]:
             raise options.where(option.name).error(f"option {option.name} not allowed without a command to fit")
     if call.using is None:
         require_pooled(session)
+        for name in filter(options.__contains__, ("nimputations", "imputations")):
+            raise options.where(name).error(f"option {name}() needs a command to fit, or a file of saving()")
         estimates = session.results.require_active()
     else:
         estimates = read_results(typed_path(unquote(call.using.text), ".ster"))[0]
@@ -147,11 +152,14 @@ def _as_asked(session: Session, call: Call, estimates: Estimates) -> Estimates:
         stacked=results.stacked if set(numbers) == set(results.numbers) else None,
         assumes_large_sample="nosmall" in options,
         assumes_equal_fractions="ufmitest" not in options,
-        is_posted="post" in options,
+        is_posted="post" in options or (results.is_posted and not call.using),
+        checksums=results.checksums,
     )
+    earlier = {} if call.using else results.expressions
     results = pooled_by()
-    if call.main:
-        expressions = named_expressions(call.main, "_mi_")
+    if call.main or earlier:
+        expressions = {name: parse_expression(Span(text)) for name, text in earlier.items()}
+        expressions = named_expressions(call.main, "_mi_") if call.main else expressions
         scope = session.scope(Dataset())
         transformed = combining.pooled_functions(fits, list(expressions.values()), scope, results.complete_df)
         texts = {name: node.span.text for name, node in expressions.items()}

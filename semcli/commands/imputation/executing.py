@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from semcli.data.dataset import Dataset, Variable
-from semcli.data.imputed.declaration import IDENTIFIER, Declaration, Roles, read_declaration
+from semcli.data.dataset import Dataset, Variable, whole_numbers
+from semcli.data.imputed.declaration import IDENTIFIER, IS_INCOMPLETE, Declaration, Roles, read_declaration
 from semcli.data.imputed.imputations import ImputedData
 from semcli.data.imputed.styles import from_long
 from semcli.data.reshaping.combining import appended
@@ -26,6 +26,7 @@ def _with_identifier(data: ImputedData, imputation: int) -> Dataset:
     """Rows may be sorted or dropped, and are found again by this."""
     dataset = data.dataset(imputation)
     dataset.variables[IDENTIFIER] = Variable(np.arange(1.0, dataset.row_count + 1), "long")
+    dataset.variables[IS_INCOMPLETE] = whole_numbers(data.is_incomplete)
     return dataset
 
 
@@ -42,7 +43,7 @@ def _run_on_each(
                 if echoes:
                     yield Text(f"-> {line.text}")
                 execute(session, line)
-            if session.data is not dataset or dataset.changed:
+            if session.data is not dataset or dataset.changed or (np.diff(dataset.numeric(IDENTIFIER)) < 0).any():
                 changed[m] = session.data
     finally:
         session.data = stored
@@ -91,7 +92,7 @@ def passive(session: Session, call: Call) -> Iterator[Block]:
     changed = yield from _run_on_each(session, data, range(data.count + 1), [call.body], echoes=False)
     if changed:
         made = next(iter(changed.values())).names
-        names += [own for own in made if own not in (*data.original.variables, IDENTIFIER)]
+        names += [own for own in made if own not in (*data.original.variables, IDENTIFIER, IS_INCOMPLETE)]
         put_imputed(session, _reassembled(session, data, changed, data.roles.registering("passive", names)))
 
 

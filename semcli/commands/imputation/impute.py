@@ -46,7 +46,7 @@ from semcli.syntax.statement import Call
     Option("force", "Go on even if some values cannot be imputed."),
     Option("DOUBle", "Store the imputed values as doubles."),
     Option("NOLEGend", "Leave out the list of equations and methods."),
-    Option("dots", "Show a progress bar on a terminal (the default)."),
+    Option("dots", "Show a progress bar on a terminal (the default).", aliases=("chaindots",)),
     Option("NOIsily", "No effect: the chains' own fits are not shown."),
     Option("nolog", "No effect: there is no iteration log."),
     takes="main if in",

@@ -97,3 +97,18 @@ def unequal(first: AnyArray, second: AnyArray) -> Mask:
         both_missing = np.flatnonzero(np.isnan(first) & np.isnan(second))
         is_different[both_missing] = missing.codes(first[both_missing]) != missing.codes(second[both_missing])
     return is_different
+
+
+def checksums(data: ImputedData) -> dict[str, Floats]:
+    """By variable and imputation, the sum of squares. It tells two sets of imputations apart, in any order of rows."""
+    found = {}
+    for name in data.varying:
+        if not (original := data.original.variables[name]).is_text:
+            each = (imputation.get(name, original).values for imputation in data.imputations)
+            found[name] = np.array([_sum_of_squares(values) for values in each])
+    return found
+
+
+def _sum_of_squares(values: Floats) -> float:
+    total = float(values @ values)
+    return float(np.nansum(values**2)) if np.isnan(total) else total

@@ -48,12 +48,22 @@ def _from_wide(data: Dataset, declared: Declaration) -> Unpacked:
     columns = {(m, name): wide_name(m, name) for m in numbers for name in declared.roles.varying}
     original = _plain(data, {IS_INCOMPLETE, *columns.values()})
     imputations: list[dict[str, Variable]] = [{} for _ in numbers]
+    lost = {
+        name: True
+        for (_, name), column in columns.items()
+        if name in original.variables and column not in data.variables
+    }
     for (m, name), column in columns.items():
         if name in original.variables and column in data.variables:
             if data.variables[column].is_text != original.variables[name].is_text:
                 raise SemError(f"the mi data are damaged: only one of {name} and {column} is a string", 459)
             imputations[m - 1][name] = data.variables[column]
-    return _with_roles(original, imputations, declared)
+    unpacked = _with_roles(original, imputations, declared)
+    if lost:
+        unpacked.problems.append(
+            f"{', '.join(lost)}: columns that held imputations, such as _1_{next(iter(lost))}, are gone."
+        )
+    return unpacked
 
 
 def from_long(data: Dataset, declared: Declaration, numbers: Floats, identifiers: Floats) -> Unpacked:
@@ -61,19 +71,19 @@ def from_long(data: Dataset, declared: Declaration, numbers: Floats, identifiers
     if not np.isin(numbers, np.arange(declared.imputation_count + 1)).all() or np.isnan(identifiers).any():
         hint = "Rows cannot be added to mi data. Add them to the original, and impute again."
         raise SemError("the mi data are damaged: some rows belong to no imputation", 459, hint=hint)
-    order = np.lexsort([identifiers, numbers])
+    order = np.argsort(numbers, kind="stable")  # the original keeps the order that it has been sorted into
     starts = np.searchsorted(numbers[order], np.arange(1, declared.imputation_count + 1))
     first, *others = np.split(order, starts)
     for m, rows in enumerate((first, *others)):
-        if (np.diff(identifiers[rows]) == 0).any():
+        if len(np.unique(identifiers[rows])) < len(rows):
             raise SemError(f"the identifiers of the rows are not unique in m={m}", 459)
+    by_identifier = np.argsort(identifiers[first])
     stack = _plain(data, set(Style.FULL_LONG.system_variables))
     original = stack.take(first)
-    original.sorted_by = ()
     imputations, held = [], []
     for rows in others:
         rows = rows[np.isin(identifiers[rows], identifiers[first])]  # the rest were dropped from the original
-        places = np.searchsorted(identifiers[first], identifiers[rows])
+        places = by_identifier[np.searchsorted(identifiers[first], identifiers[rows], sorter=by_identifier)]
         imputations.append(_differences(stack, rows, original, places))
         held.append(places)
     unpacked = _with_roles(original, imputations, declared)

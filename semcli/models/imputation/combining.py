@@ -15,6 +15,7 @@ from semcli.inference.estimator import Estimator, refitted
 from semcli.inference.functions import ParameterFunctions
 from semcli.inference.pooling import Pooled, pool
 from semcli.inference.results import Results
+from semcli.models.groups import group_sizes
 from semcli.models.sem.estimation.settings import Method
 from semcli.models.sem.results import SemResults
 from semcli.syntax import expression as tree
@@ -57,6 +58,10 @@ def pooling_warnings(fits: Mapping[int, Results]) -> Iterator[str]:
 
     coefficients = [fit.coefficients for fit in fits.values()]
     values = np.array([own.values for own in coefficients])
+    if (values == values[0]).all():
+        yield "the estimates are the same in every imputation, so no imputed value was used."
+    if len({tuple(group_sizes(fit)[1]) for fit in fits.values()}) > 1:
+        yield "the groups' sizes differ between imputations. Those shown are the first imputation's."
     margins = 4 * np.array([np.where(own.standard_errors > 0, own.standard_errors, np.nan) for own in coefficients])
     changes_sign = (values > margins).any(axis=0) & (values < -margins).any(axis=0)
     if changes_sign.any():

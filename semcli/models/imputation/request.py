@@ -59,6 +59,8 @@ class ImputationRequest(NamedTuple):
         options = self.options
         for own in self.stated:
             specification.check_values(own.choice, data, rows)
+            if len(self.stated) > 1 and own.as_predictor[0].is_categorical:
+                specification.check_codes(own.choice.name, data, rows)
         if self.method == _NORMAL:
             iterations = max(options.integer("burnin", 100, 0, 10**6), options.integer("burnbetween", 1, 1, 10**6))
             predictors = specification.expanded(self.complete, data, rows)

@@ -10,6 +10,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from semcli.arrays import Floats
 from semcli.data import missing
 from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.data.sampling.sample import Sample
@@ -41,6 +42,7 @@ class PooledResults(Results):
         assumes_large_sample: bool = False,
         assumes_equal_fractions: bool = True,
         is_posted: bool = False,
+        checksums: Mapping[str, Floats] = {},
     ) -> None:
         self.command = command  # that each imputation was fitted by
         self.fits, self.numbers = fits, numbers
@@ -50,6 +52,7 @@ class PooledResults(Results):
         self.assumes_large_sample = assumes_large_sample
         self.assumes_equal_fractions = assumes_equal_fractions  # of missing information, in the model's test
         self.is_posted = is_posted
+        self.checksums = checksums  # of the imputed data, by variable and imputation
         self.sample = replace(self.first.sample, count=min(fit.sample.count for fit in fits), summaries=None)
         self.vce = self.first.vce
         self.likelihood, self.replicates, self.failure, self.remarks = None, None, "", ()
@@ -80,6 +83,16 @@ class PooledResults(Results):
     @property
     def has_one_sample_size(self) -> bool:
         return len({fit.sample.count for fit in self.fits}) == 1
+
+    def differing_imputations(self, other: PooledResults) -> list[str]:
+        """The variables whose imputed values were not the same for the two models."""
+        places = np.array(self.numbers) - 1
+        shared = [name for name in self.checksums if name in other.checksums]
+        return [
+            own
+            for own in shared
+            if not np.allclose(self.checksums[own][places], other.checksums[own][places], 1e-11, 0)
+        ]
 
     @cached_property
     def _first_stored(self) -> dict[str, Deferred]:

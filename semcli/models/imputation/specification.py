@@ -128,6 +128,13 @@ def check_values(choice: Choice, data: Dataset, rows: Integers) -> None:
         limits.require_at_most(len(levels), limits.CATEGORIES, f"categories of {name}", "Impute it by pmm.")
 
 
+def check_codes(name: str, data: Dataset, rows: Integers) -> None:
+    values = data.numeric(name)[rows]
+    if ((values < 0) | (values % 1 > 0)).any():
+        message = f"{name} enters the other equations as a factor, so its codes must be whole numbers from 0"
+        raise SemError(message, 452, hint="Recode it, or add the option ascontinuous to its method.")
+
+
 def expanded(terms: Sequence[Term], data: Dataset, rows: Integers) -> tuple[Regressor, ...]:
     """The regressors of these terms, for the levels that these rows have."""
     names = variables_of(terms)

@@ -31,6 +31,17 @@ MODEL = "sem (F -> v1 v2 v3 v4) (F <- x) (y <- F x)"
         ("mi estimate: regress y x, robust\nestimates store a\nmi estimate: regress y\nlrtest a", 498, "robust"),
         ("mi estimate: regress y x\nestimates store a\nmi estimate, ni(3): regress y\nlrtest a", 498, "different imp"),
         ("mi estimate: regress y x\nestimates store a\nreplace y = y*2\nmi estimate: regress y\nlrtest a", 498, "data"),
+        (
+            "mi estimate: regress d y x\nest store a\nmi impute regress x d, replace\nmi estimate: regress d "
+            "y\nlrtest a",
+            498,
+            "imputations of x",
+        ),
+        ("mi set M += 1\nmi svyset unit\nmi estimate: svy: regress y x", 459, "still missing in"),
+        ("mi set M += 1\nmi estimate: sem (y <- x), method(mlmv)", 459, "still missing in"),
+        ("mi set M += 1\nmi estimate: regress d v2 if x > 9", 459, "still missing in"),
+        ("mi estimate: bysort g: regress y x", 190, "may not follow"),
+        ("reshape long v, i(id) j(item)", 119, "mi set"),
         ("mi extract 1, clear\nmi estimate: regress y x", 119, "not mi set"),
     ],
 )
@@ -121,3 +132,33 @@ def test_from_the_shell(imputed, shell):
         "mi", "estimate", "--standardized"
     )
     assert "Variance information" in shell.ok("mi", "estimate", "-d", "stack.dta", "--vartable", "regress y x")
+
+
+@pytest.mark.parametrize(
+    ("script", "warning"),
+    [
+        ("generate s = x + y\nmi estimate: regress s v1", "s is missing in"),
+        ("mi estimate: regress d v2", "no imputed value was used"),
+        ("replace x = 10 - x\nmi estimate: regress y x", "x: the original's values have been changed"),
+        ("drop _*_x\nmi describe", "x: columns that held imputations"),
+        ("mi passive: generate high = x > 0\nmi estimate: sem (y <- v1), group(high)", "the groups' sizes differ"),
+        ("mi convert mlong, clear\nkeep x y\nregress y x", "these were stacked imputations"),
+    ],
+)
+def test_imputations_are_not_lost_quietly(imputed, script, warning):
+    assert re.search(f"Warning: .*{warning}", imputed(f"mi convert wide, clear\n{script}"))
+
+
+@pytest.mark.parametrize("style", ["wide", "mlong", "flong"])
+@pytest.mark.parametrize("sorting", ["gsort -id", "mi xeq: gsort -id"])
+def test_rows_keep_their_order(imputed, style, sorting):
+    imputed("mi estimate: regress y x if id > 70")
+    expected = imputed.e("b_mi")
+    imputed(f"mi convert {style}, clear\n{sorting}\nmi estimate: regress y x in 1/50")
+    assert imputed.e("b_mi") == pytest.approx(expected)
+
+
+def test_a_replay_keeps_the_transformations_and_post(imputed):
+    imputed("mi estimate (r: 2*_b[x]), post: regress y x\nmi estimate, nosmall mcerror")
+    assert imputed.e("b_Q_mi")[0, 0] == pytest.approx(2 * imputed.b("x")) and imputed.e("df_c_mi") is None
+    assert imputed.records("mcerror")[0]["estimate"] == pytest.approx(np.sqrt(imputed.e("B_mi")[0, 0] / 6))

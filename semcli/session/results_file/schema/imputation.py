@@ -7,7 +7,7 @@ RECORDS = (
         "pooled results",
         "models.imputation.results:PooledResults",
         "command fits numbers warnings stacked expressions transformed assumes_large_sample assumes_equal_fractions "
-        "is_posted",
+        "is_posted checksums",
     ),
     Record("pooled estimates", "inference.pooling:Pooled", "values within between count complete_df"),
 )
