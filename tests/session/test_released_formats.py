@@ -88,6 +88,12 @@ def test_generalized_results_of_format_2(shell, kind):
     assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)
 
 
+@pytest.mark.parametrize("kind", ["sem", "logit"])
+def test_pooled_results_of_format_2(shell, kind):
+    shutil.copytree(FIXTURES / "formats" / "pooled-2", ".", dirs_exist_ok=True)
+    assert_contains(shell.json("do", "show", kind), json.loads(Path(f"{kind}.json").read_text()), kind)
+
+
 @pytest.mark.parametrize("kind", ["stages", "replicates", "jackknife"])
 def test_survey_results_of_format_2(shell, kind):
     shutil.copytree(FIXTURES / "formats" / "survey-2", ".", dirs_exist_ok=True)

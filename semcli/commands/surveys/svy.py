@@ -89,7 +89,7 @@ def _variance_estimator(session: Session, settings: SurveySettings, options: Opt
         survey=survey,
         mse=settings.mse,
         workers=read_workers(session, options),
-        saving=saving_path(options.span("saving")),
+        saving=saving_path(options.span("saving"), ".dta"),
     )
 
 
