@@ -39,7 +39,7 @@ MODEL = "sem (F -> v1 v2 v3 v4) (F <- x) (y <- F x)"
         ),
         ("mi set M += 1\nmi svyset unit\nmi estimate: svy: regress y x", 459, "still missing in"),
         ("mi set M += 1\nmi estimate: sem (y <- x), method(mlmv)", 459, "still missing in"),
-        ("mi set M += 1\nmi estimate: regress d v2 if x > 9", 459, "still missing in"),
+        ("mi set M += 1\nmi estimate: regress d v2 if x > -9", 459, "still missing in"),
         ("mi estimate: bysort g: regress y x", 190, "may not follow"),
         ("reshape long v, i(id) j(item)", 119, "mi set"),
         ("mi extract 1, clear\nmi estimate: regress y x", 119, "not mi set"),

@@ -60,7 +60,7 @@ def test_ordinary_commands_on_mi_data(imputed, style):
 def test_passive_and_xeq(imputed, style):
     imputed(f"mi convert {style}, clear\nmi passive: generate double p = x*y\nmi passive: replace p = p + 1 if g == 1")
     assert np.array_equal(completed(imputed, "p"), from_mice("x") * from_mice("y") + (from_mice("g") == 1), True)
-    output = imputed("mi xeq: sort v2; generate double q = 2*x")
+    output = imputed("mi xeq: sort g id; sort id; generate double q = 2*x")
     assert ("Warning: q: some values differed" in output) == (style == "wide")
     if style != "wide":
         assert np.array_equal(completed(imputed, "q"), 2 * from_mice("x"), equal_nan=True)
