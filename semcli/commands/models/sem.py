@@ -40,6 +40,7 @@ REPORTING_OPTIONS = (
     Option("notable", "Leave out the table."),
     Option("byparm", "With groups: one table, arranged by parameter."),
     Option("SHOWGinvariant", "With byparm: a row per group even where the groups are equal."),
+    Option("SHOWAUXiliary", "With auxiliary(): also show those variables' parameters.", extension=True),
     Option("NOFVLABel", "Show group values, not their labels.", aliases=("NOLABel",)),
     Option("fvwrap", "No effect: labels are never wrapped.", "#", aliases=("wrap",)),
     Option("fvwrapon", "No effect: labels are never wrapped.", "style"),
@@ -91,6 +92,8 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
     grouping = [name for name in ("byparm", "showginvariant", "nofvlabel") if name in options]
     if grouping and not fit.table.groups.variable:
         yield Note(f"{', '.join(grouping)}: no effect without group().")
+    if "showauxiliary" in options and fit.with_auxiliary is None:
+        yield Note("showauxiliary: no effect without auxiliary().")
     if is_new:
         yield from sample_notes(fit)
     if session.output.volume is Volume.SPEAKING and not session.shows_fits:

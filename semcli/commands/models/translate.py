@@ -84,6 +84,8 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
     estimator = (read_sem if name == "sem" else read_lavaan)(source, inner)
     if not isinstance(estimator, SemEstimator):
         raise SemError("translate does not take a model with level: blocks", 199)
+    if estimator.auxiliary:
+        raise SemError("translate does not take auxiliary()", hint="Leave it out, and add it to the translation.")
     specified = _specified(source, estimator)
     is_weighted = specified.request.rules.weight_kind not in (WeightKind.NONE, WeightKind.FREQUENCY)
     if (

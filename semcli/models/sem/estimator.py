@@ -56,6 +56,7 @@ class SemEstimator(Estimator):
     workspace: Workspace
     call: Call
     settings: Settings
+    auxiliary: tuple[str, ...] = ()
 
     @abstractmethod
     def specify(self, data: Observations) -> Specification:

@@ -28,6 +28,9 @@ class SemPredictor(Predictor):
         if settings.ordinal or (statistic == "scores" and not settings.has_likelihood):
             obstacle = "ordinal variables" if settings.ordinal else f"method({settings.method})"
             raise SemError(f"predict, {statistic} is not available after a fit with {obstacle}", 321)
+        if statistic == "scores" and fit.with_auxiliary is not None:
+            hint = "The likelihood has their parameters too, which e(b) leaves out. vce(robust) allows for them."
+            raise SemError("predict, scores is not available after a fit with auxiliary variables", 321, hint=hint)
         self.fit = fit
         self.statistic = statistic
         if statistic == "scores":

@@ -10,6 +10,7 @@ from semcli.data.matrix import Deferred
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.replicates import Replicates
 from semcli.inference.results import Likelihood, Remark, Results, Variance
+from semcli.models.sem.estimation.auxiliary import substantive_fit
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Dialect, Method
 from semcli.models.sem.estimation.standard_errors import with_replicates, with_variance
@@ -25,11 +26,11 @@ class SemResults(Results):
     tag: ClassVar[str] = "sem results"
 
     def __init__(self, fit: Fit, remarks: tuple[Remark, ...] = ()) -> None:
-        self.fit = fit
+        self.fit = fit = substantive_fit(fit)
         self.remarks = remarks
         self.sample = fit.facts
         self.vce = fit.settings.vce
-        self.replicates = fit.replicates
+        self.replicates = fit.joint.replicates
         self.failure = fit.failure
         self.warnings = fit.warnings
 
@@ -54,17 +55,17 @@ class SemResults(Results):
 
     @property
     def parameters(self) -> Floats:
-        """Every row of the table, since a defined parameter may use one that e(b) leaves out."""
-        return self.fit.values
+        """Every row of the joint table, since a defined parameter may use one that e(b) leaves out."""
+        return self.fit.joint.values
 
     def coefficients_among(self, parameters: Floats) -> Floats:
         return parameters[..., self.fit.table.shown_rows]
 
     def with_variance(self, variance: Variance) -> Self:
-        return type(self)(with_variance(self.fit, variance), self.remarks)
+        return type(self)(with_variance(self.fit.joint, variance), self.remarks)
 
     def with_replicates(self, replicates: Replicates) -> Self:
-        return type(self)(with_replicates(self.fit, replicates), self.remarks)
+        return type(self)(with_replicates(self.fit.joint, replicates), self.remarks)
 
     @property
     def predictions(self) -> tuple[str, ...]:
@@ -87,9 +88,11 @@ class SemResults(Results):
         return (observed_design(self.fit),)
 
     def is_coherent(self) -> bool:
-        fit = self.fit
-        has_covariances = fit.free_covariance.shape == (fit.free.count, fit.free.count)
-        return has_covariances and fit.implied.sigma.shape == fit.moments.covariance.shape
+        return all(
+            fit.free_covariance.shape == (fit.free.count, fit.free.count)
+            and fit.implied.sigma.shape == fit.moments.covariance.shape
+            for fit in (self.fit, self.fit.joint)
+        )
 
     def stored(self) -> dict[str, Deferred]:
         from semcli.models.sem.stored import fit_results

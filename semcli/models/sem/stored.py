@@ -23,14 +23,14 @@ def fit_results(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
 
 
 def _scalars(fit: Fit) -> dict[str, float]:
-    table, settings = fit.table, fit.settings
+    table, joint, settings = fit.table, fit.joint.table, fit.settings
     scalars: dict[str, float] = {"N_groups": table.groups.size}
     if settings.method is Method.MLMV:
         scalars["N_missing"] = fit.missing_cells
     for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
         scalars[name] = fit.reported(values)
     rank = fit.rank - table.nuisance_count
-    scalars |= {"df_m": rank, "df_b": baseline_count(table), "df_s": moment_count(table), "rank": rank}
+    scalars |= {"df_m": rank, "df_b": baseline_count(joint), "df_s": moment_count(joint), "rank": rank}
     if not fit.is_pseudo:
         scalars |= chi2_results(fit)
     if fit.scaled is not None:
@@ -66,7 +66,7 @@ def _macros(fit: Fit) -> dict[str, str]:
     techniques = settings.maximization.techniques
     macros = {
         "title": "Structural equation model",
-        "data": "ssd" if fit.facts.is_summary else "raw",
+        "data": "population" if fit.is_population else "ssd" if fit.facts.is_summary else "raw",
         "method": settings.method.value,
         "technique": " ".join(f"{name} {count}" for name, count in techniques)
         if len(techniques) > 1
@@ -76,6 +76,7 @@ def _macros(fit: Fit) -> dict[str, str]:
         "lyvars": " ".join(variables.latent_endogenous),
         "oxvars": " ".join(variables.observed_exogenous),
         "lxvars": " ".join(variables.latent_exogenous),
+        "auxiliary": " ".join(fit.joint.table.variables.auxiliary),
         "ordinal": " ".join(settings.ordinal),
         "xconditional": "xconditional" if fit.table.is_conditional or fit.table.nuisance_count else "",
         "properties": "b V",

@@ -37,17 +37,18 @@ def sample_notes(fit: Fit) -> Iterator[Block]:
 
 def before_results(fit: Fit, options: Options) -> Iterator[Block]:
     if "nodescribe" not in options:
-        yield Text(_classification(fit.table.variables), is_log=True)
+        yield Text(_classification(fit.table.variables, fit.joint.table.variables.auxiliary), is_log=True)
     if "log" in options or not ("nolog" in options or fit.facts.strata):
+        table = fit.joint.table
         for title, log in fit.logs:
             reported = [step._replace(value=fit.reported(np.array(step.value))) for step in log]
             lines = log_lines(
-                reported, criterion_name(fit), options, lambda: fit.table.stripes(fit.free.own_rows.tolist())
+                reported, criterion_name(fit), options, lambda: table.stripes(table.free.own_rows.tolist())
             )
             yield Text("\n".join(["", f"Fitting {title}:", *lines]), is_log=True)
 
 
-def _classification(variables: Variables) -> str:
+def _classification(variables: Variables, auxiliary: Sequence[str]) -> str:
     structural = [name for name in variables.observed_endogenous if name not in variables.measurement]
     sides: dict[str, dict[str, Sequence[str]]] = {
         "Endogenous": {
@@ -56,6 +57,7 @@ def _classification(variables: Variables) -> str:
             "Latent": variables.latent_endogenous,
         },
         "Exogenous": {"Observed": variables.observed_exogenous, "Latent": variables.latent_exogenous},
+        "Auxiliary": {"Observed": auxiliary},
     }
     lines = []
     for side, kinds in sides.items():

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.inference.intervals import Intervals
+from semcli.inference.intervals import Intervals, wald_intervals
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction, Dialect
 from semcli.models.sem.postestimation.parameter_intervals import defined_intervals, has_percentiles, parameter_intervals
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
 from semcli.models.sem.specification.cells import Kind
+from semcli.models.sem.specification.names import cell_name
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.report.results import cluster_lines, design_lines, header_lines, sample_counts
 from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.preamble import criterion_name
+from semcli.report.sem.tables import for_group
 from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table
 from semcli.syntax.options import Options
@@ -49,8 +52,12 @@ def fit_blocks(results: SemResults, presentation: Presentation, intervals: Inter
         yield from cluster_lines(results, cluster)
         yield from parameter_tables(fit, presentation, intervals)
         yield from _defined(fit, presentation)
+        if "showauxiliary" in options and fit.with_auxiliary is not None:
+            yield from _auxiliary(fit, presentation)
         if has_percentiles(fit, presentation.standardized):
             yield Note("the intervals are bootstrap percentiles.")
+    if fit.is_population:
+        yield Note("there are no data: these are a stated population's values, with the errors expected at this N.")
     if "nofootnote" not in options and fit.settings.estimate:
         yield from _footer(fit)
 
@@ -70,6 +77,8 @@ def _header(results: SemResults) -> Text:
         conventions.append("lavaan's conventions")
     left.append(f"Estimation method: {settings.method}" + (f" ({', '.join(conventions)})" if conventions else ""))
     lines = header_lines(left + design_lines(fit.facts), counts)
+    if auxiliary := fit.joint.table.variables.auxiliary:
+        lines += textwrap.wrap(f"Auxiliary variables: {' '.join(auxiliary)}", 78, subsequent_indent="  ")
     value = fit.reported(fit.criteria.model)
     if not is_survey:
         lines += ["", f"{criterion_name(fit)} = {format_number(value, '%10.0g')}"]
@@ -169,6 +178,29 @@ def _defined(fit: Fit, presentation: Presentation) -> Iterator[Block]:
         columns, rows = _with_both_scales(presentation, list(table.columns), list(table.rows), other, fit.converged)
         table = table._replace(columns=columns, rows=rows)
     yield table._replace(title="Defined parameters", stub="Standardized" if presentation.standardized else "")
+
+
+def _auxiliary(fit: Fit, presentation: Presentation) -> Iterator[Table]:
+    """Never standardized: a covariance with an error need not be a correlation here."""
+    joint, style = fit.joint, presentation.style
+    table, variables = joint.table, joint.table.variables
+    columns = estimate_columns(style, fit.settings.vce_heading, fit.residual_df)
+    for group in range(table.groups.size):
+        places = [row for row in joint.group_rows(group).tolist() if row >= len(fit.values) and joint.free.varies[row]]
+        cells = [table.locate(row)[0] for row in places]
+        is_variance = np.array([cell.is_variance for cell in cells], dtype=bool)
+        logged = is_variance if fit.settings.dialect is Dialect.STATA else None
+        found = wald_intervals(
+            joint.values[places], joint.standard_errors[places], style.level, fit.residual_df, logged
+        )
+        rows = []
+        for cell, values in zip(cells, estimate_values(found), strict=True):
+            if cell.is_variance and logged is not None:
+                values[2:4] = None, None
+            name = f"mean({variables.names[cell.target]})" if cell.kind == Kind.MEAN else cell_name(variables, cell)[1]
+            rows.append(Row(name, values, keys={"term": name}, band=name.partition("(")[0]))
+        title = "Auxiliary variables (unstandardized)" if group == 0 else ""
+        yield for_group(Table("auxiliary", columns, rows, title), fit, group, "nofvlabel" not in presentation.options)
 
 
 def _footer(fit: Fit) -> Iterator[Block]:

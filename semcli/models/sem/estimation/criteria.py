@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Mask
 from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.summary import SummarySample
@@ -18,8 +18,9 @@ from semcli.models.sem.estimation.objective import FitFunction
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.settings import Settings
 from semcli.models.sem.estimation.start import Start
+from semcli.models.sem.specification.reference import first_baseline_covariate
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.linalg import diagonal
+from semcli.numerics.linalg import diagonal, inverse, transposed
 
 Observations: TypeAlias = Sample | SummarySample
 
@@ -71,8 +72,23 @@ def with_divisors(moments: Moments, counts: Floats, settings: Settings) -> Momen
 
 def baseline_block(table: ParameterTable) -> slice:
     """The observed variables that covary in the baseline model."""
-    variables = table.variables
-    return slice(len(variables.observed_endogenous) or len(variables.observed), None)
+    return slice(first_baseline_covariate(table.variables), None)
+
+
+def baseline_covariance(table: ParameterTable, covariance: Floats, among: Mask | None = None) -> Floats:
+    """The baseline model's estimate from complete data with this covariance matrix, of the variables `among`.
+
+    The likelihood factors into that of the model's variables z, and the regression of the auxiliary ones a on them,
+    which is unrestricted. So with D for the baseline's Var(z) and B for those slopes, Cov(a, z) = BD and
+    Var(a) = S_aa + B(D - S_zz)B'.
+    """
+    positions = np.arange(len(table.variables.observed))[slice(None) if among is None else among]
+    own = np.flatnonzero(np.isin(positions, table.variables.substantive_positions))
+    covaries = positions[own] >= baseline_block(table).start
+    sample = covariance[..., own[:, None], own]
+    change = np.where(np.outer(covaries, covaries) | np.eye(len(own), dtype=bool), 0.0, -sample)
+    slopes = covariance[..., own] @ inverse(sample)  # the identity in the rows of z
+    return np.asarray(covariance + slopes @ change @ transposed(slopes))
 
 
 def independence_log_likelihood(weights: Floats, variances: Floats) -> Floats:
@@ -90,6 +106,8 @@ class CompleteCriterion(Criterion):
 
     def baseline(self) -> Floats:
         weight, _, covariance = self.moments
+        if self.table.variables.auxiliary:
+            return saturated_log_likelihood(weight, baseline_covariance(self.table, covariance))
         block = baseline_block(self.table)
         alone = independence_log_likelihood(weight[:, None], diagonal(covariance)[:, : block.start])
         return alone + saturated_log_likelihood(weight, covariance[:, block, block])

@@ -71,7 +71,10 @@ def solution_warnings(problem: Problem, outcome: Outcome, values: Floats) -> Ite
     if outcome.rising_elsewhere:
         yield "this is a local optimum: from other starting values the fit improved further, but never converged."
     for group, disturbances in enumerate(outcome.solution.point.implied.disturbances):
-        yield from _impossible_correlations(table, disturbances, in_group(table.groups, group))
+        # An auxiliary variable may well covary with errors by more than a correlation could; only Σ need be definite.
+        is_own = ~np.isin(np.arange(ram.size), table.variables.auxiliary_positions)
+        own = np.where(np.outer(is_own, is_own), disturbances, np.eye(ram.size))
+        yield from _impossible_correlations(table, own, in_group(table.groups, group))
 
 
 def _row_names(table: ParameterTable, rows: Mask) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ class Fit:
     moments: Moments
     counts: Floats  # observations by group
     criteria: CriterionValues
-    rank: int
+    rank: int  # counts the parameters of auxiliary variables, as the likelihood does
     gradient: Floats  # of the free parameters
     iteration_values: Floats
     failure: str = ""  # why there is no unique optimum
@@ -75,9 +75,16 @@ class Fit:
     replicates: Replicates | None = None
     residual_df: float | None = None  # set where tests are t and F
     binding: Floats | None = None  # the Jacobian of the nonlinear constraints that bind
+    with_auxiliary: Fit | None = None  # the fit of which this is the substantive part; read it through `joint`
+    is_population: bool = False  # the moments are those of a stated population, not of data
     # The rest is not saved with the results.
     sample: Sample | None = field(default=None, metadata={"saved": False})
     logs: tuple[tuple[str, Sequence[Iteration]], ...] = field(default=(), metadata={"saved": False})
+
+    @property
+    def joint(self) -> Fit:
+        """The fit of all the sample's variables: itself, unless some are auxiliary. Derivatives need this one."""
+        return self if self.with_auxiliary is None else replace(self.with_auxiliary, sample=self.sample)
 
     @property
     def converged(self) -> bool:
@@ -120,7 +127,7 @@ class Fit:
 
     @cached_property
     def model_df(self) -> int:
-        return model_df(self.table, self.rank, self.absent)
+        return model_df(self.joint.table, self.rank, self.joint.absent)
 
     @property
     def baseline_df(self) -> int:

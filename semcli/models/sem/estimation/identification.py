@@ -56,8 +56,10 @@ def structural_deficiency(problem: Problem, start: Start) -> Deficiency | None:
 
 
 def involved_cells(problem: Problem, involved: Mask) -> list[Cell]:
-    free = problem.free
-    return list(dict.fromkeys(problem.table.locate(row)[0] for row in free.rows[involved[free.columns]].tolist()))
+    """Those of auxiliary variables only follow the model's own, so they are named only if no other is involved."""
+    free, table = problem.free, problem.table
+    cells = list(dict.fromkeys(table.locate(row)[0] for row in free.rows[involved[free.columns]].tolist()))
+    return [cell for cell in cells if not table.variables.is_auxiliary_moment(cell)] or cells
 
 
 def describe(table: ParameterTable, cells: list[Cell]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,17 @@ from semcli.data.sampling.patterns import Patterns, find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.models.sem.estimation import data_checks
-from semcli.models.sem.estimation.criteria import Criterion, baseline_block, independence_log_likelihood
+from semcli.models.sem.estimation.criteria import (
+    Criterion,
+    baseline_block,
+    baseline_covariance,
+    independence_log_likelihood,
+)
 from semcli.models.sem.estimation.identification import describe, involved_cells, structural_deficiency
 from semcli.models.sem.estimation.incomplete import IncompleteLikelihood
 from semcli.models.sem.estimation.normal import NormalPoint
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.estimation.saturated import Unrestricted, available_moments, fit_unrestricted
+from semcli.models.sem.estimation.saturated import Unrestricted, available_moments, fit_by_em, fit_unrestricted
 from semcli.models.sem.estimation.settings import Settings
 from semcli.models.sem.estimation.start import Start
 from semcli.models.sem.specification.ram import Implied
@@ -39,7 +45,8 @@ class IncompleteCriterion(Criterion):
         for variable in np.flatnonzero(~self.observed.any(axis=0)):
             raise SemError(f"{data.names[variable]} is missing in every row", 2000)
         self.absent = tuple((group, variable) for group, variable in np.argwhere(~self.observed).tolist())
-        if self.absent:
+        self._lacks_a_model_variable = not self.observed[:, table.variables.substantive_positions].all()
+        if self._lacks_a_model_variable:
             self.warnings.append(
                 f"{self._absences()}, so its parameters there rest on the model's constraints alone. The tests of fit "
                 "count only the moments that are observed."
@@ -53,6 +60,8 @@ class IncompleteCriterion(Criterion):
 
     def baseline(self) -> Floats:
         """Independent variables have closed-form estimates; only the exogenous block needs EM."""
+        if self.table.variables.auxiliary:
+            return np.array([self._baseline_with_auxiliary(group) for group in range(self.data.groups.size)])
         covaries = np.zeros(len(self.data.names), dtype=bool)
         covaries[baseline_block(self.table)] = True
         values = []
@@ -71,10 +80,24 @@ class IncompleteCriterion(Criterion):
             values.append(independent + history[-1] if converged else np.nan)
         return np.array(values)
 
+    def _baseline_with_auxiliary(self, group: int) -> float:
+        """Auxiliary variables covary with all the others, so the likelihood no longer splits by variable."""
+        observed = self.observed[group]
+        estimate = partial(baseline_covariance, self.table, among=observed)
+        patterns = _of_variables(self.patterns[group], observed)
+        fit = fit_by_em(patterns, self.settings.baseline, self.settings.impute, estimate)
+        self.logs[self._title("baseline", group)] = fit.history
+        if not fit.converged and self.unrestricted[group].converged:
+            self.warnings.append(
+                f"the baseline model did not converge{self.places[group]}, so there is no CFI or TLI. "
+                "baseopts(iterate()) may be too low."
+            )
+        return fit.log_likelihood if fit.converged else np.nan
+
     def require_identified(self, problem: Problem, start: Start) -> None:
         """In the likelihood itself, a parameter that only an absent variable could show has rounding error for its
         information. So the rank is taken from complete data on the variables that each group has."""
-        if not self.absent:
+        if not self._lacks_a_model_variable:
             return
         complete = problem.with_data(_ObservedBlocks(self.moments, self.observed), self.moments)
         deficiency = structural_deficiency(complete, start)
@@ -94,8 +117,9 @@ class IncompleteCriterion(Criterion):
         return not self.observed[:, len(self.table.variables.observed_endogenous) :].all()
 
     def _absences(self) -> str:
-        group, variable = self.absent[0]
-        others = [f"{self.data.names[v]}{self.places[g]}" for g, v in self.absent[1:]]
+        absent = [pair for pair in self.absent if pair[1] not in self.table.variables.auxiliary_positions]
+        (group, variable), *rest = absent
+        others = [f"{self.data.names[v]}{self.places[g]}" for g, v in rest]
         text = f"{self.data.names[variable]} is missing in every row{self.places[group]}"
         return f"{text} (as is {data_checks.listing(others, 6)})" if others else text
 

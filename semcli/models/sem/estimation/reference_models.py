@@ -6,6 +6,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
+from semcli.models.sem.estimation.criteria import baseline_covariance
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.specification.reference import reference_table, released
 from semcli.numerics.directions import FeasibleDirections
@@ -16,7 +17,10 @@ def reference_problem(problem: Problem, *, saturated: bool, fixed_x: bool) -> tu
     reference = Problem(
         reference_table(problem.table, saturated=saturated, fixed_x=fixed_x), problem.objective, problem.moments
     )
-    return reference, reference.sample_values()
+    if saturated or not problem.table.variables.auxiliary:
+        return reference, reference.sample_values()
+    fitted = problem.moments._replace(covariance=baseline_covariance(problem.table, problem.moments.covariance))
+    return reference, reference.with_data(problem.objective, fitted).sample_values()
 
 
 def with_released_moments(

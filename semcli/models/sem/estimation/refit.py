@@ -29,10 +29,11 @@ from semcli.syntax.statement import WeightKind
 
 
 class Refit:
-    """Gives each replicate's value of every row of the table, and on request its chi-squared."""
+    """Gives each replicate's value of every row of the joint table, and on request its chi-squared."""
 
     def __init__(self, fit: Fit, sample: Sample, *, tested: bool = False) -> None:
         """`sample` is what is resampled: the fit's own, or one that its model is true of."""
+        fit = fit.joint
         self.fit = replace(fit, logs=(), replicates=None)
         self.tested = tested
         self.sample = sample

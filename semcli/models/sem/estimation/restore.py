@@ -11,6 +11,7 @@ from semcli.arrays import Floats
 from semcli.data.sampling.patterns import find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.summary import SummarySample
+from semcli.models.sem.estimation.auxiliary import substantive_fit
 from semcli.models.sem.estimation.criteria import require_rows, with_divisors
 from semcli.models.sem.estimation.estimate import estimate
 from semcli.models.sem.estimation.fit import Fit
@@ -19,6 +20,7 @@ from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import FitFunction, Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.settings import Method, Settings
+from semcli.models.sem.specification.auxiliary import joint_table
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.directions import FeasibleDirections
 
@@ -36,7 +38,8 @@ def needs_rows(fit: Fit) -> bool:
 
 
 def restore(fit: Fit, centre: bool = True) -> Restored:
-    """`fit.sample` must be present if `needs_rows`."""
+    """`fit.sample` must be present if `needs_rows`. The problem is that of `fit.joint`."""
+    fit = fit.joint
     problem = Problem(fit.table, _objective(fit), fit.moments, centre=centre)
     free = problem.free_from_reported(fit.values)
     point = problem.at(free)
@@ -63,6 +66,7 @@ def _objective(fit: Fit) -> FitFunction:
 
 def is_sample_of(fit: Fit, sample: Sample) -> bool:
     """Whether these rows give back the fit's counts and its moments or criterion."""
+    fit = fit.joint
     same_size = sample.groups.values == fit.table.groups.values and np.allclose(sample.counts, fit.counts, rtol=1e-12)
     if not same_size or (sample.missing_cells, sample.cluster_count) != (fit.missing_cells, fit.facts.clusters):
         return False
@@ -81,10 +85,12 @@ def is_sample_of(fit: Fit, sample: Sample) -> bool:
 
 def refit(fit: Fit, table: ParameterTable, settings: Settings) -> Fit:
     """Another model of the same data: of its rows if the fit has them, or else of its moments."""
+    fit = fit.joint
+    table = joint_table(table, fit.table.variables.auxiliary, fit.absent)
     if fit.sample is not None:
-        return estimate(table, fit.sample, settings)
+        return substantive_fit(estimate(table, fit.sample, settings))
     other = estimate(table, _summary(fit), settings._replace(nm1=False, wishart=False))
-    return replace(other, settings=settings, counts=fit.counts)
+    return substantive_fit(replace(other, settings=settings, counts=fit.counts))
 
 
 def _summary(fit: Fit) -> SummarySample:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,16 @@ def available_moments(patterns: Patterns) -> tuple[Floats, Floats, Floats]:
 
 
 def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -> Unrestricted:
-    """EM (Dempster, Laird and Rubin 1977), with the squared extrapolation of Varadhan and Roland (2008)."""
+    return fit_by_em(patterns, settings, impute, lambda covariance: covariance)
+
+
+def fit_by_em(
+    patterns: Patterns, settings: Maximization, impute: bool, estimate: Callable[[Floats], Floats]
+) -> Unrestricted:
+    """EM (Dempster, Laird and Rubin 1977), with the squared extrapolation of Varadhan and Roland (2008).
+
+    `estimate` gives the model's covariance matrix from that of complete data. It may only hold covariances at 0.
+    """
     total, centre, variance = available_moments(patterns)
     sd = np.sqrt(variance)
     standard = patterns._replace(values=(patterns.values - centre) / sd * patterns.present)
@@ -49,9 +59,12 @@ def fit_unrestricted(patterns: Patterns, settings: Maximization, impute: bool) -
         if not np.isfinite(log_determinant) or precision.max() > 1e11:
             return state, -np.inf
         expectation = Expectation(standard, state[-1], precision, float(log_determinant))
-        return np.vstack([expectation.covariance, expectation.mean]), expectation.log_likelihood - log_jacobian
+        return np.vstack(
+            [estimate(expectation.covariance), expectation.mean]
+        ), expectation.log_likelihood - log_jacobian
 
     state = _start(standard, impute)
+    state[:-1] = estimate(state[:-1])
     following, value = step(state)
     history = [value]
     converged = False

@@ -14,9 +14,11 @@ from semcli.models.sem.estimation.criteria import Observations
 from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.estimator import SemEstimator, Specification, sem_request, unused_start_remarks
 from semcli.models.sem.notations.amendments import with_formulas, with_starts
+from semcli.models.sem.notations.auxiliary import read_auxiliary, with_correlates
 from semcli.models.sem.notations.lavaan_options import class_names, read_switches
 from semcli.models.sem.notations.model_text import column_name, model_text
 from semcli.models.sem.notations.settings import with_search_options
+from semcli.models.sem.specification.auxiliary import joint_variables
 from semcli.models.sem.specification.lavaan import LavaanCompiler, Switches, named_cell, split_statements
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.workspace import Workspace
@@ -52,7 +54,7 @@ class LavaanEstimator(SemEstimator):
             table = with_starts(self.workspace, span, table)
         if not settings.has_chi2_distribution and settings.vce is Vce.EIM:
             remarks.append(_INVALID_ERRORS)
-        return Specification(table, data, settings, tuple(remarks))
+        return Specification(with_correlates(table, self.auxiliary, data), data, settings, tuple(remarks))
 
     def _table(self, compiler: LavaanCompiler, groups: Groups, thresholds: dict[str, int]) -> ParameterTable:
         options = self.call.options
@@ -95,6 +97,8 @@ def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: 
     settings = with_search_options(settings, options, is_summary=workspace.is_summary)
     switches = read_switches(options, relations, settings)
     variables = LavaanCompiler(relations, switches).variables
+    auxiliary = read_auxiliary(workspace, options, settings, variables.names)
+    variables = joint_variables(variables, auxiliary)
 
     request = sem_request(workspace, call, variables, settings.method)
     keeps_rows_without_x = not switches.fixed_x or options.text("missing").lower().endswith(".x")
@@ -121,6 +125,7 @@ def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: 
         workspace=workspace,
         call=call,
         settings=settings,
+        auxiliary=auxiliary,
         relations=relations,
         statements=statements,
         switches=switches,

@@ -46,6 +46,7 @@ LAVAAN_OPTIONS = (
         "name",
     ),
     Option("missing", "listwise (default); ml or fiml; ml.x keeps rows that lack a fixed x too.", "method"),
+    Option("AUXiliary", "With missing(ml): saturated correlates, as in semTools. Implies nofixedx.", "varlist"),
     Option("likelihood", "normal (default) or wishart.", "kind"),
     Option("information", "expected (default) or observed (default with MLR or missing(ml)).", "kind"),
     Option("se", "standard, robust, robust.sem, robust.huber.white, first.order, bootstrap or none.", "kind"),
@@ -118,7 +119,7 @@ def read_switches(options: Options, relations: list[Relation], settings: Setting
     values = Switches(
         meanstructure=needs_means or kind == "growth" or "group" in options or "cluster" in options
     )._asdict()
-    values["fixed_x"] = settings.has_likelihood or "ordered" in options
+    values["fixed_x"] = (settings.has_likelihood and "auxiliary" not in options) or "ordered" in options
     if kind == "growth":
         values |= {"int_ov_free": False, "int_lv_free": True}
     if kind == "lavaan":

@@ -18,9 +18,11 @@ from semcli.models.sem.estimation.criteria import Observations
 from semcli.models.sem.estimation.data_checks import listing
 from semcli.models.sem.estimation.settings import Method
 from semcli.models.sem.estimator import SemEstimator, Specification, sem_request, unused_start_remarks
+from semcli.models.sem.notations.auxiliary import read_auxiliary, with_correlates
 from semcli.models.sem.notations.parameter_classes import parameter_classes
 from semcli.models.sem.notations.reliability import error_variances
 from semcli.models.sem.notations.settings import idle_option_remarks, read_settings
+from semcli.models.sem.specification.auxiliary import joint_variables
 from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.reference import released
 from semcli.models.sem.specification.stata.defaults import Anchors, Rules, complete_table
@@ -55,7 +57,8 @@ class PathsEstimator(SemEstimator):
         if self.factor_terms is None:
             return self
         diagram = self.factor_terms.expanded(self.diagram, self.naming, sample)
-        request = self.request._replace(rules=self.request.rules._replace(variables=diagram.variables.observed_names))
+        names = joint_variables(diagram.variables, self.auxiliary).observed_names
+        request = self.request._replace(rules=self.request.rules._replace(variables=names))
         return replace(self, diagram=diagram, request=request, factor_terms=None)
 
     def specify(self, data: Observations) -> Specification:
@@ -79,7 +82,7 @@ class PathsEstimator(SemEstimator):
             from semcli.models.sem.notations.ordinal import ordinal_settings
 
             settings = ordinal_settings(self.workspace, self.call, settings, table.variables, data)
-        return Specification(table, data, settings, tuple(remarks))
+        return Specification(with_correlates(table, self.auxiliary, data), data, settings, tuple(remarks))
 
     def _mentions(self, data: Observations) -> Mentions:
         options = self.call.options
@@ -128,7 +131,7 @@ class PathsEstimator(SemEstimator):
             return False
         if not isinstance(data, Sample) or not data.missing_cells:
             return True
-        return not np.isnan(data.values[:, len(variables.observed_endogenous) :]).any()
+        return not np.isnan(data.values[:, len(variables.observed_endogenous) + len(self.auxiliary) :]).any()
 
     def _option_remarks(self, mentions: Mentions, rules: Rules) -> Iterator[Remark]:
         options = self.call.options
@@ -168,11 +171,13 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
     in_data = [name for name in diagram.mentions if name in naming.columns or name in workspace.file_spellings]
     if latents is None and any(map(naming.is_latent, in_data)):
         remarks.insert(0, Remark(_correction(workspace, call, naming), is_warning=True))
-    request = vce.adapted(sem_request(workspace, call, diagram.variables, method))
-    if factor_terms is not None and factor_terms.terms:
-        request = request._replace(rules=request.rules._replace(variables=factor_terms.variables(diagram)))
-    else:
+    if factor_terms is not None and not factor_terms.terms:
         factor_terms = None
+    of_factors = () if factor_terms is None else factor_terms.variables(diagram)
+    auxiliary = read_auxiliary(workspace, options, settings, (*diagram.variables.names, *of_factors))
+    request = vce.adapted(sem_request(workspace, call, joint_variables(diagram.variables, auxiliary), method))
+    if factor_terms is not None:
+        request = request._replace(rules=request.rules._replace(variables=(*of_factors, *auxiliary)))
     return PathsEstimator(
         command="sem",
         request=request,
@@ -182,6 +187,7 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
         workspace=workspace,
         call=call,
         settings=settings,
+        auxiliary=auxiliary,
         diagram=diagram,
         naming=naming,
     )

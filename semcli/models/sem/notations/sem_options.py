@@ -32,6 +32,12 @@ SAMPLE_OPTIONS = (
     Option("SELect", "With summary data: use only these groups.", "numlist"),
     Option("FORCECORrelations", "With summary data: take absent variances as 1 and absent means as 0."),
     Option("ALLMISSing", "With method(mlmv): keep rows that have .a-.z too."),
+    Option(
+        "AUXiliary",
+        "With method(mlmv): variables outside the model that inform its missing values.",
+        "varlist",
+        extension=True,
+    ),
 )
 START_OPTIONS = (
     Option("noivstart", "Skip the instrumental-variable starting values."),

@@ -49,7 +49,8 @@ def modification_indices(fit: Fit, minimum: float) -> list[list[Modification]]:
     every = Cells(candidates, size)
     step = max(200, _CHUNK_CELLS // max(1, scorer.problem.cells.count * table.groups.size))
     step = 200 if fit.has_robust_scores or not fit.settings.has_likelihood else step
-    parts = [scorer.one_by_one(every.subset(slice(start, start + step))) for start in range(0, every.count, step)]
+    scored = _in_joint_table(fit, candidates)
+    parts = [scorer.one_by_one(scored.subset(slice(start, start + step))) for start in range(0, every.count, step)]
     if not parts:
         return [[] for _ in range(table.groups.size)]
     statistics, changes = (np.hstack(part) for part in zip(*parts, strict=True))
@@ -65,6 +66,14 @@ def modification_indices(fit: Fit, minimum: float) -> list[list[Modification]]:
         fixed = [item for item in modifications if _is_fixed(fit, item.cell, group)]
         found.append(sorted(fixed, key=lambda item: table.variables.rank(item.cell)))
     return found
+
+
+def _in_joint_table(fit: Fit, candidates: Integers) -> Cells:
+    joint = fit.joint.table.variables
+    numbers = np.array([joint.index[name] for name in fit.table.variables.names])
+    is_threshold = candidates[:, 0] == Kind.THRESHOLD  # its source is a rank
+    sources = np.where(is_threshold, candidates[:, 2], numbers[np.where(is_threshold, 0, candidates[:, 2])])
+    return Cells(np.column_stack([candidates[:, 0], numbers[candidates[:, 1]], sources]), len(joint.names))
 
 
 def _is_fixed(fit: Fit, cell: Cell, group: int) -> bool:

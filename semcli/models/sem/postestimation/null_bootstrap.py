@@ -19,7 +19,7 @@ class NullReplication:
         self.parametric = parametric
         self.sample = simulated_sample(null, np.random.default_rng(0)) if parametric else bollen_stine_sample(null)
         self.refits = [
-            Refit(fit, self.sample.columns(fit.table.variables.observed_names), tested=True)
+            Refit(fit, self.sample.columns(fit.joint.table.variables.observed_names), tested=True)
             for fit in (null, alternative)
             if fit is not None
         ]

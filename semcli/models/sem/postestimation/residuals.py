@@ -41,16 +41,23 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
     if fit.missing_cells:
         problem, free = reference_problem(restore(fit).problem, saturated=True, fixed_x=False)
         unobserved = unobserved_moments(problem, require_rows(fit.sample, "estat residuals"))
-        return _per_observation(fit, _fitted_variances(problem, free, FeasibleDirections(unobserved)))
+        variances = _fitted_variances(problem, free, FeasibleDirections(unobserved))
+        return _per_observation(fit, _of_model_variables(fit, variances))
     covariance = fit.moments.covariance if from_sample else fit.implied.sigma
-    variances, counts = diagonal(covariance), (fit.counts - nm1)[:, None]
-    return MomentValues(variances / counts, (outer(variances, variances) + covariance**2) / counts[..., None])
+    own, counts = diagonal(covariance), (fit.counts - nm1)[:, None]
+    return MomentValues(own / counts, (outer(own, own) + covariance**2) / counts[..., None])
 
 
 def fitted_variances(fit: Fit) -> MomentValues:
     """By the delta method, from the observed information."""
     problem, free, _, directions = restore(fit)
-    return _per_observation(fit, _fitted_variances(*with_released_moments(problem, free, directions)))
+    variances = _fitted_variances(*with_released_moments(problem, free, directions))
+    return _per_observation(fit, _of_model_variables(fit, variances))
+
+
+def _of_model_variables(fit: Fit, joint: MomentValues) -> MomentValues:
+    own = fit.joint.table.variables.substantive_positions
+    return MomentValues(joint.mean[:, own], joint.covariance[:, own][:, :, own])
 
 
 def _per_observation(fit: Fit, variances: MomentValues) -> MomentValues:

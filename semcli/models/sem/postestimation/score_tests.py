@@ -29,6 +29,8 @@ _DEPENDENT = 1e-8  # share of a direction's information left, below which releas
 
 
 class Scorer:
+    """Cells are numbered as in the joint table, if the fit has auxiliary variables. Rows are the same in both."""
+
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self.problem, _, self.point, directions = restore(fit)
@@ -59,9 +61,10 @@ class Scorer:
 
     def _is_observable(self, cells: Cells) -> Mask:
         """By group and cell. Where a group lacks a variable, only rounding error is left of some cells' information."""
-        if not self.fit.absent:
+        joint = self.fit.joint
+        if not joint.absent:
             return np.ones((self.fit.table.groups.size, cells.count), dtype=bool)
-        complete = NormalLikelihood(self.fit.moments, has_means=True).at(self.point.implied)
+        complete = NormalLikelihood(joint.moments, has_means=True).at(self.point.implied)
         return self.point.expected_diagonal(cells) > _DEPENDENT * complete.expected_diagonal(cells)
 
     @cached_property

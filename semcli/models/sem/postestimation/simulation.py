@@ -29,6 +29,7 @@ def bollen_stine_sample(fit: Fit) -> Sample:
     """The rows, transformed to μ + Σ^½ S^-½ (z - z̄), so that their moments are the fitted ones (Bollen and
     Stine 1992). With missing values, each pattern uses its own block of the saturated and fitted moments
     (Savalei and Yuan 2009, the third transformation)."""
+    fit = fit.joint
     sample = _continuous_rows(fit, "the Bollen-Stine bootstrap")
     values = sample.values.copy()
     for group, rows in enumerate(sample.members):
@@ -46,6 +47,7 @@ def bollen_stine_sample(fit: Fit) -> Sample:
 
 def simulated_sample(fit: Fit, generator: np.random.Generator) -> Sample:
     """Normal draws from the fitted model, with the sample's missing values, given its fixed exogenous variables."""
+    fit = fit.joint
     sample = _continuous_rows(fit, "the parametric bootstrap")
     values = np.empty_like(sample.values)
     fixed_x_count = len(fit.table.variables.observed_exogenous) * fit.table.is_conditional

@@ -57,6 +57,7 @@ class Variables:
     latent_exogenous: tuple[str, ...]
     measurement: tuple[str, ...] = ()  # the observed endogenous variables that only measure latents
     parentless: tuple[str, ...] = ()  # counted as endogenous, to covary with errors, though no path points at them
+    auxiliary: tuple[str, ...] = ()  # the last observed endogenous variables, which are no part of the model itself
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -82,6 +83,16 @@ class Variables:
     def endogenous_count(self) -> int:
         return len(self.observed_endogenous) + len(self.latent_endogenous)
 
+    @property
+    def auxiliary_positions(self) -> range:
+        """The same among all variables as among the observed ones."""
+        return range(len(self.observed_endogenous) - len(self.auxiliary), len(self.observed_endogenous))
+
+    @property
+    def substantive_positions(self) -> list[int]:
+        """Among the observed variables, those that are not auxiliary."""
+        return [position for position in range(len(self.observed)) if position not in self.auxiliary_positions]
+
     @cached_property
     def _measurement(self) -> frozenset[int]:
         return frozenset(self.index[name] for name in self.measurement)
@@ -101,6 +112,9 @@ class Variables:
 
     def is_covariate_moment(self, cell: Cell) -> bool:
         return self.is_covariate(cell.target) and self.is_covariate(cell.source)
+
+    def is_auxiliary_moment(self, cell: Cell) -> bool:
+        return cell.target in self.auxiliary_positions or cell.source in self.auxiliary_positions
 
     def disturbance(self, variable: int) -> str:
         """What a variable is called in a variance: its error's name, if it has one."""
@@ -137,7 +151,7 @@ class Parameter(NamedTuple):
     anchor: bool = False  # fixed by default, to give a latent variable its scale or its origin
     label: str = ""
     derived: bool = False  # an ordinal variable's error variance: whatever makes its total variance 1
-    nuisance: bool = False  # a moment of observed exogenous variables that is estimated, but not reported
+    nuisance: bool = False  # a moment of covariates or auxiliary variables that is estimated, but not reported
 
     @property
     def is_free(self) -> bool:

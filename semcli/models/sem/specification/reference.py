@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection
 from itertools import combinations
+from math import comb
 from typing import TypeAlias
 
 from semcli.models.constraints import Draft
@@ -16,20 +17,30 @@ Absent: TypeAlias = Collection[tuple[int, int]]  # each group and observed varia
 
 
 def reference_table(table: ParameterTable, *, saturated: bool, fixed_x: bool) -> ParameterTable:
-    """In the baseline only exogenous variables covary, and not even they if there are no others."""
+    """In the baseline only exogenous variables covary, and not even they if there are no others.
+
+    Auxiliary variables covary with everything, as they do in the model.
+    """
     old = table.variables
     variables = Variables(old.observed_endogenous, (), old.observed_exogenous, ())
     if saturated:
         variables = Variables((), (), old.observed_names, ())
     everyone = range(len(variables.names))
-    covarying = everyone[variables.endogenous_count :] if saturated or old.observed_endogenous else ()
+    covarying = everyone if saturated else everyone[first_baseline_covariate(old) :]
     cells = [covariance_cell(variable, variable) for variable in everyone]
     cells += [covariance_cell(*pair) for pair in combinations(covarying, 2)]
+    cells += [covariance_cell(auxiliary, other) for auxiliary in old.auxiliary_positions for other in everyone]
     cells += [mean_cell(variable) for variable in everyone if table.has_means]
     first_covariate = len(old.observed_endogenous) if fixed_x else len(everyone)
     groups = range(table.groups.size)
     drafts = {cell: [Draft(is_fixed_x=cell.target >= first_covariate) for _ in groups] for cell in cells}
     return build_table(variables, table.groups, drafts, table.has_means)
+
+
+def first_baseline_covariate(variables: Variables) -> int:
+    """The observed variables from this position on covary in the baseline model."""
+    has_outcomes = len(variables.observed_endogenous) > len(variables.auxiliary)
+    return len(variables.observed_endogenous) if has_outcomes else len(variables.observed)
 
 
 def moment_count(table: ParameterTable) -> int:
@@ -39,8 +50,9 @@ def moment_count(table: ParameterTable) -> int:
 
 
 def baseline_count(table: ParameterTable) -> int:
-    size, covariates = len(table.variables.observed), len(table.variables.observed_exogenous)
-    covariances = covariates * (covariates - 1) // 2 if table.variables.observed_endogenous else 0
+    size, auxiliaries = len(table.variables.observed), len(table.variables.auxiliary)
+    covariates = size - first_baseline_covariate(table.variables)
+    covariances = comb(covariates, 2) + comb(auxiliaries, 2) + auxiliaries * (size - auxiliaries)
     if table.thresholds:
         covariances += covariates * (size - covariates)  # an ordinal baseline keeps its regressions on them
     return table.groups.size * (size * (1 + table.has_means) + covariances + _ordinal_surplus(table))
@@ -53,10 +65,9 @@ def model_df(table: ParameterTable, rank: int, absent: Absent = ()) -> int:
 def baseline_df(table: ParameterTable, absent: Absent = ()) -> int:
     """The covariances that the baseline fixes at 0, less those that no group's data could show."""
     df = moment_count(table) - baseline_count(table)
-    size = len(table.variables.observed)
-    first_covariate = len(table.variables.observed_endogenous) or size
+    first_covariate = first_baseline_covariate(table.variables)
     for group in {group for group, _ in absent}:
-        pairs = [pair for pair in combinations(range(size), 2) if pair[0] < first_covariate]
+        pairs = [pair for pair in combinations(table.variables.substantive_positions, 2) if pair[0] < first_covariate]
         df -= sum((group, first) in absent or (group, second) in absent for first, second in pairs)
     return df
 

@@ -8,7 +8,8 @@ RECORDS = (
         "sem fit",
         "models.sem.estimation.fit:Fit",
         "table settings values free_covariance moments counts criteria rank gradient iteration_values failure "
-        "warnings facts missing_cells absent model_covariance scaled replicates residual_df binding",
+        "warnings facts missing_cells absent model_covariance scaled replicates residual_df binding with_auxiliary "
+        "is_population",
     ),
     Record("sem criteria", "models.sem.estimation.fit:CriterionValues", "model saturated baseline"),
     Record("sem scaled test", "models.sem.estimation.fit:ScaledTest", "kind model baseline group_traces"),
@@ -31,7 +32,7 @@ RECORDS = (
     Record(
         "sem variables",
         "models.sem.specification.cells:Variables",
-        "observed_endogenous latent_endogenous observed_exogenous latent_exogenous measurement parentless",
+        "observed_endogenous latent_endogenous observed_exogenous latent_exogenous measurement parentless auxiliary",
     ),
     Record("sem cell", "models.sem.specification.cells:Cell", "kind target source"),
     Record("sem cell kind", "models.sem.specification.cells:Kind"),
