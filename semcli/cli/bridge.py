@@ -84,6 +84,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
             text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
             last = LastFit(flags["results"])
             fits_a_model = declared.estimator is not None and bool(flags["data"] or text[:1] not in ",")
+            fits_a_model |= name == "population"
             with last.lent_to(session), last.failing_too() if fits_a_model else nullcontext():
                 protect_origin(flags, session)
                 before = session.results.active

@@ -2,7 +2,10 @@
 
 from semcli.session.declaration import Entry
 
-ENTRIES: tuple[Entry, ...] = ()
-ESTAT: tuple[Entry, ...] = ()
+ENTRIES: tuple[Entry, ...] = (
+    Entry("population", "power.population:population", "State a model's values, to plan a study.", extension=True),
+)
+# It follows no particular kind of results, since with df() it needs none.
+ESTAT: tuple[Entry, ...] = (Entry("POWer", "power.estat:power", "Power, and the sample size needed.", extension=True),)
 DISPLAYS: dict[str, str] = {}
-IN_SHELL: tuple[str, ...] = ()
+IN_SHELL: tuple[str, ...] = ("population",)

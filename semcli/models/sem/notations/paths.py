@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from semcli.data.sampling.sample import Sample
+from semcli.data.sampling.sample import Groups, Sample
 from semcli.errors import SemError, Span
 from semcli.inference.estimator import VarianceEstimator
 from semcli.inference.results import Remark
@@ -30,6 +30,7 @@ from semcli.models.sem.specification.stata.diagram import Diagram, Naming, check
 from semcli.models.sem.specification.stata.mentions import Mentions
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.workspace import Workspace
+from semcli.syntax.options import Options
 from semcli.syntax.paths import parse_paths
 from semcli.syntax.scanning import require_name, words
 from semcli.syntax.statement import Call
@@ -88,14 +89,7 @@ class PathsEstimator(SemEstimator):
         options = self.call.options
         if "ginvariant" in options and not data.groups.variable:
             raise options.where("ginvariant").error("option ginvariant() needs the option group()")
-        mentions = Mentions(self.diagram, self.naming, data.groups)
-        for span in options.spans("covstructure"):
-            mentions.add_structure(span, self.workspace.scope.require_matrix)
-        for span in (*options.spans("covariance"), *options.spans("variance")):
-            mentions.add_covariances(span)
-        for span in options.spans("means"):
-            mentions.add_means(span)
-        return mentions
+        return read_mentions(self.workspace, options, self.diagram, self.naming, data.groups)
 
     def _rules(self, mentions: Mentions, data: Observations) -> Rules:
         options = self.call.options
@@ -151,9 +145,7 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
     options.forbid_together("noanchor", "forcenoanchor")
     options.forbid_together("noxconditional", "forcexconditional")
     settings = read_settings(options, method, vce.kind, is_summary=workspace.is_summary)
-    latents = None
-    if "latent" in options or "nocapslatent" in options:
-        latents = {require_name(word): word for span in options.spans("latent") for word in words(span)}
+    latents = read_latents(options)
     naming = Naming(workspace.variable_names, latents, workspace.scope.abbreviate, partial(_operated_name, workspace))
     paths = parse_paths(call.main)
     factor_terms = None
@@ -191,6 +183,24 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
         diagram=diagram,
         naming=naming,
     )
+
+
+def read_latents(options: Options) -> dict[str, Span] | None:
+    """None if a capital initial marks them."""
+    if "latent" not in options and "nocapslatent" not in options:
+        return None
+    return {require_name(word): word for span in options.spans("latent") for word in words(span)}
+
+
+def read_mentions(workspace: Workspace, options: Options, diagram: Diagram, naming: Naming, groups: Groups) -> Mentions:
+    mentions = Mentions(diagram, naming, groups)
+    for span in options.spans("covstructure"):
+        mentions.add_structure(span, workspace.scope.require_matrix)
+    for span in (*options.spans("covariance"), *options.spans("variance")):
+        mentions.add_covariances(span)
+    for span in options.spans("means"):
+        mentions.add_means(span)
+    return mentions
 
 
 def _operated_name(workspace: Workspace, span: Span) -> str:

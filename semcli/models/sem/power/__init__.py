@@ -1,0 +1,1 @@
+"""Power and sample size: of the RMSEA tests, of single parameters, and by simulation."""
