@@ -33,6 +33,15 @@ def test_a_cluster_gives_the_same_results(cluster, command):
     assert_array_equal(results(command, cluster.scheduler_address), results(command))
 
 
+def test_a_cluster_simulates_the_same_power(cluster, stata):
+    found = []
+    for scheduler in (cluster.scheduler_address, ""):
+        stata.session.preferences.scheduler = scheduler
+        stata("population (m <- x@.3) (y <- m@.2)\nestat power, indirect n(50 80) reps(150) seed(1)")
+        found.append(stata.r("sim_mean"))
+    assert_array_equal(*found)
+
+
 def test_losing_a_worker_mid_run_changes_nothing(cluster):
     command = f"sem {THREE_FACTORS}, vce(bootstrap, reps(3000) seed(1))"
     unfinished_at_loss = []

@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -77,14 +76,14 @@ def test_estimates_and_fit(name, command, factor):
 @pytest.mark.parametrize(("name", "command"), [case[:2] for case in (CASES[0], CASES[7])])
 def test_without_covariates_the_baseline_is_semtools_own(name, command):
     stata = fitted(f"{command}\nestat gof, stats(indices)")
-    assert {"cfi": stata.r("cfi"), "tli": stata.r("tli")} == pytest.approx(REFERENCE[name]["semtools"], abs=1e-6)
+    assert {"cfi": stata.r("cfi"), "tli": stata.r("tli")} == pytest.approx(REFERENCE["semtools"][name], abs=1e-6)
 
 
 def test_modification_indices():
     stata = fitted(f'lavaan "{IN_LAVAAN}", {LAVAAN}\nestat mindices, minchi2(0)')
     found = {row["term"]: row for row in stata.records("mindices")}
-    rows = lavaan_rows(REFERENCE["factors"]["mindices"])
+    rows = lavaan_rows(REFERENCE["mindices"])
     assert len(rows) == 15 and not any("a1" in term for term in found)
-    # lavaan takes the expected information of complete data; pysem that of the patterns which occur.
-    expected = [row["mi"] for row in rows]
-    assert np.corrcoef([found[f"cov(e.{row['lhs']},e.{row['rhs']})"]["mi"] for row in rows], expected)[0, 1] > 0.99
+    for row in rows:
+        own = found[f"cov(e.{row['lhs']},e.{row['rhs']})"]
+        assert (own["mi"], own["epc"]) == pytest.approx((row["mi"], row["epc"]), abs=2e-4)

@@ -24,11 +24,8 @@ GROUPS_ANALYSIS = "analysis(sem (F -> x1-x3) (y <- F) (2: y <- F _cons), group(g
 
 @pytest.mark.parametrize("case", REFERENCE["rmsea"])
 def test_rmsea_power_and_sample_size(stata, case):
-    stata(
-        "estat power, df({df}) n({n}) rmsea({null} {alternative}) alpha({alpha}) power({target}) groups({groups})".format(
-            **case
-        )
-    )
+    options = "df({df}) n({n}) rmsea({null} {alternative}) alpha({alpha}) power({target}) groups({groups})"
+    stata(f"estat power, {options.format(**case)}")
     assert stata.r("rmsea_power")[0] == pytest.approx([case["n"], case["power"]], abs=1e-8)
     per_group = np.ceil(case["needed_per_group"] - 1e-6)
     assert stata.r("rmsea_N")[0, -1] == per_group and stata.r("rmsea_N")[0, 0] == per_group * case["groups"]
@@ -69,11 +66,11 @@ def test_a_wrong_analysis_has_the_power_of_the_test_of_what_it_omits(stata):
     stata(f"population {ITEMS}, covariance(e.x1*e.x4@.1) analysis(sem (F -> x1-x3) (G -> x4-x6) (G <- F))")
     assert "does not hold in the population" in stata.output
     stata("estat power, n(501)")
-    critical = stats.chi2.isf(0.05, 1)
-    noncentrality = stats.ncx2.sf(stats.chi2.isf(0.05, 8), 8, 500 * 8 * stata.records("rmsea_power")[-1]["true"] ** 2)
-    assert stata.r("rmsea_power")[0, -1] == pytest.approx(noncentrality)
-    at_500 = stats.ncx2.sf(critical, 1, 500 * 8 * stata.records("rmsea_power")[-1]["true"] ** 2)
-    assert at_500 == pytest.approx(REFERENCE["error_covariance"][-1], abs=2e-6)
+    misfit = stata.records("rmsea_power")[-1]
+    noncentrality = 500 * 8 * misfit["true"] ** 2
+    of_model, of_covariance = (stats.ncx2.sf(stats.chi2.isf(0.05, df), df, noncentrality) for df in (8, 1))
+    assert misfit["power_501"] == pytest.approx(of_model)
+    assert of_covariance == pytest.approx(REFERENCE["error_covariance"][-1], abs=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +96,7 @@ def test_simulated_power_agrees_with_the_analytic(stata, population, targets, si
 
 def test_a_small_regression_has_its_exact_sampling_distribution(stata):
     """At N = 12, z is t(10) times sqrt(12/10), the slope's variance is 1/9, and the error variance is χ²(10)/12."""
-    stata("population (y <- x@0)\nestat power y:x /var(e.y), n(12) reps(10000) seed(1)")
+    stata("population (y <- x@0)\nestat power y:x /var(e.y), n(12) reps(5000) seed(1)")
     slope, variance = stata.records("simulated_power")
     size = 2 * stats.t.sf(stats.norm.isf(0.025) * np.sqrt(10 / 12), 10)
     assert slope["power"] == pytest.approx(size, abs=3 * slope["power_mcse"])

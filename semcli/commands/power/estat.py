@@ -101,13 +101,16 @@ def _from_model(session: Session, call: Call, results: dict[str, StoredValue]) -
     if min(goal.counts) < study.smallest_count:
         hint = "A sample needs more observations than variables" + (" in each group." if groups.size > 1 else ".")
         raise SemError(f"n() must be at least {study.smallest_count:,} for this model", 2001, hint=hint)
-    targets = _read_targets(study, call)
+    reader = TargetReader(study)
+    targets = _read_targets(reader, call)
     results |= _scalars(study.analysis.model_df, study.allocation, goal)
     is_simulated = any(name in options for name in _SIMULATING)
     if is_simulated:
         yield from _simulated(session, options, study, targets, goal, results)
     else:
         yield from _analytic(call, study, targets, goal, results)
+    if not call.main and reader.usual_omits_loadings:
+        yield Note("loadings, and paths like them from one latent variable alone, are listed only if you name them.")
     yield from assumption_notes(fit, study, is_simulated=is_simulated)
     if fit.settings.estimate and not fit.is_population:
         yield OBSERVED_POWER if not changes else PARTLY_OBSERVED
@@ -141,8 +144,7 @@ def _read_changes(session: Session, options: Options, fit: Fit) -> dict[int, flo
     return {row: value for row, value in rows.items() if fit.free.varies[row] or value != fit.values[row]}
 
 
-def _read_targets(study: Study, call: Call) -> list[Target]:
-    reader = TargetReader(study)
+def _read_targets(reader: TargetReader, call: Call) -> list[Target]:
     targets = reader.typed(call.main) if call.main else reader.usual()
     if "indirect" in call.options:
         routes = reader.indirect()

@@ -43,7 +43,7 @@ _SHARED_OPTIONS = {option.name: option for option in MODEL_OPTIONS}
     _SHARED_OPTIONS["latent"],
     _SHARED_OPTIONS["nocapslatent"],
     Option("n", f"The planned sample size (default {_USUAL_COUNT}); with groups, one for each.", "numlist"),
-    Option("group", "A name for the groups, which are numbered from 1 (default group).", "name"),
+    Option("group", "Have a group for each size in n(), numbered from 1, under this name.", "name"),
     Option("ANalysis", "The sem, lavaan or ram command that will be fitted (default: the same paths).", "command"),
     takes="main",
 )
@@ -76,12 +76,13 @@ def _read_groups(options: Options, count: int) -> Groups:
     span = options.span("group")
     if count == 1 and span is not None:
         raise options.where("group").error("option group() needs a size for each group, as in n(100 100)")
-    if count == 1:
+    if count > 1 and span is None:
+        hint = "For groups of these sizes, add group(name). To try several sample sizes, give them to estat power."
+        raise options.where("n").error("n() takes one size, unless there are groups", hint=hint)
+    if span is None:
         return Groups()
     limits.require_at_most(count, limits.GROUPS, "groups", "n() has one size for each group.")
-    return Groups(
-        "group" if span is None else require_name(span), tuple(map(float, range(1, count + 1))), ("",) * count
-    )
+    return Groups(require_name(span), tuple(map(float, range(1, count + 1))), ("",) * count)
 
 
 def _read_analysis(session: Session, text: Span, stated: Population, counts: Floats) -> SemEstimator:
@@ -98,10 +99,8 @@ def _read_analysis(session: Session, text: Span, stated: Population, counts: Flo
     if not isinstance(estimator, SemEstimator):
         raise text.error("analysis() does not take a model with level: blocks")
     if len(counts) > 1 and not estimator.request.rules.group:
-        hint = f"Add group({stated.table.groups.variable}). To try several sample sizes, give them to estat power."
-        raise text.error(
-            f"the population has {len(counts)} groups, one for each size in n(), and the analysis has none", hint=hint
-        )
+        hint = f"Add group({stated.table.groups.variable}) to it."
+        raise text.error(f"the population has {len(counts)} groups, and the analysis has none", hint=hint)
     estimator.check()
     return estimator
 

@@ -33,7 +33,7 @@ def substantive_fit(joint: Fit) -> Fit:
         model_covariance=None if joint.model_covariance is None else joint.model_covariance[free, free],
         moments=Moments(weight, mean[:, own], covariance[:, own][:, :, own]),
         gradient=joint.gradient[free],
-        absent=tuple((group, own.index(variable)) for group, variable in joint.absent if variable in own),
+        absent=(),  # with auxiliary variables, a group may lack only those
         replicates=None if joint.replicates is None else joint.replicates.transformed(of_own_rows),
         binding=None if joint.binding is None else joint.binding[:, free],
         with_auxiliary=joint,

@@ -117,9 +117,8 @@ class IncompleteCriterion(Criterion):
         return not self.observed[:, len(self.table.variables.observed_endogenous) :].all()
 
     def _absences(self) -> str:
-        absent = [pair for pair in self.absent if pair[1] not in self.table.variables.auxiliary_positions]
-        (group, variable), *rest = absent
-        others = [f"{self.data.names[v]}{self.places[g]}" for g, v in rest]
+        group, variable = self.absent[0]
+        others = [f"{self.data.names[v]}{self.places[g]}" for g, v in self.absent[1:]]
         text = f"{self.data.names[variable]} is missing in every row{self.places[group]}"
         return f"{text} (as is {data_checks.listing(others, 6)})" if others else text
 

@@ -48,12 +48,18 @@ def with_correlates(table: ParameterTable, auxiliary: tuple[str, ...], data: Obs
         present = 1.0 - np.isnan(block.values)
         together = present.T @ present
         is_observed = together.diagonal() > 0
-        absent += [(block.group, position) for position in np.flatnonzero(~is_observed).tolist()]
+        where = in_group(sample.groups, block.group)
+        for position in np.flatnonzero(~is_observed).tolist():
+            if sample.names[position] not in auxiliary:
+                # Its covariances with the auxiliary variables could be neither estimated nor fixed without harm.
+                message = f"{sample.names[position]} is missing in every row{where}, which auxiliary() does not allow"
+                raise SemError(message, 2000)
+            absent.append((block.group, position))
         for first, second in np.argwhere((together == 0) & np.outer(is_observed, is_observed)).tolist():
             if sample.names[first] in auxiliary:
                 raise SemError(
                     f"auxiliary variable {sample.names[first]} is never observed together with "
-                    f"{sample.names[second]}{in_group(sample.groups, block.group)}",
+                    f"{sample.names[second]}{where}",
                     2000,
                     hint="Their covariance cannot be estimated. Leave it out of auxiliary().",
                 )

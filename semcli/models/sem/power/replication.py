@@ -26,6 +26,7 @@ from semcli.models.sem.power.study import Study
 from semcli.models.sem.power.targets import Target, target_functions
 from semcli.numerics.distributions import critical_value
 from semcli.numerics.linalg import inverse, is_positive_definite, times_vector, transposed
+from semcli.numerics.maximization import Maximization
 
 MONTE_CARLO_DRAWS = 2000  # for each replicate's interval
 
@@ -94,7 +95,9 @@ class Replication:
         self.seed = seed
         self.alpha = alpha
         self.is_drawn: Mask = np.array([monte_carlo and target.linear is None for target in targets], dtype=bool)
-        self.settings = study.analysis.settings._replace(wishart=study.is_wishart)
+        self.settings = study.analysis.settings._replace(
+            wishart=study.is_wishart, maximization=Maximization(iterations=100)
+        )
         self.functions = target_functions(study.table, targets)
         self.used_rows: Integers = np.array(self.functions.used, dtype=np.int64)
         self.used_free, self.row_slopes = study.table.free.jacobian(self.used_rows)
@@ -148,7 +151,9 @@ class Replication:
         is_improper[done] = solutions.at_bound[done] | ~self._are_admissible(rows)
         figures = np.full((4, count, len(self.targets)), np.nan)
         if self.targets and len(done):
-            figures[:, done] = self._intervals(rows, solutions.covariance[done], [generators[own] for own in done])
+            figures[:, done] = self._intervals(
+                rows, solutions.covariance[done], [generators[own] for own in done.tolist()]
+            )
         return Fitted(2 * (saturated - solutions.log_likelihood), is_improper, *figures)
 
     def _problem_of(self, moments: Moments) -> Problem:

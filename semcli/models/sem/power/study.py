@@ -46,7 +46,7 @@ class Study:
     @property
     def smallest_count(self) -> int:
         """The least N that gives every group more observations than variables."""
-        return math.ceil(round((len(self.table.variables.observed) + 1) / self.allocation.shares.min(), 6))
+        return math.ceil(round((len(self.table.variables.observed) + 1) / float(self.allocation.shares.min()), 6))
 
     def effective_count(self, count: float) -> float:
         """What multiplies F to give the chi-squared."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import cached_property
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -44,26 +45,36 @@ class TargetReader:
 
     def usual(self) -> list[Target]:
         """The free paths and covariances, without loadings unless there is nothing else; then the defined ones."""
-        table, free = self.table, self.table.free
-        rows, seen = [], set()
-        for row in table.shown_rows:
+        rows = [row for row in self._effect_rows if not self._is_loading(row)] or self._effect_rows
+        defined = [self._target(name, Span(name)) for name in self.table.definitions]
+        return [*map(self._of_row, rows), *filter(self._is_estimated, defined)]
+
+    @property
+    def usual_omits_loadings(self) -> bool:
+        return len(set(map(self._is_loading, self._effect_rows))) == 2
+
+    @cached_property
+    def _effect_rows(self) -> list[int]:
+        """Of the free paths and covariances: the first of those that are held equal, and none among covariates."""
+        table, variables, free = self.table, self.table.variables, self.table.free
+        first_rows: dict[tuple[int, ...], int] = {}
+        for row in filter(free.varies.__getitem__, table.shown_rows):
             cell = table.locate(row)[0]
-            terms = tuple(free.columns[free.rows == row].tolist())
-            if terms and terms not in seen and cell.kind != Kind.MEAN and not cell.is_variance:
-                seen.add(terms)  # once for all that are held equal
-                rows.append(row)
-        rows = [row for row in rows if not table.variables.is_covariate_moment(table.locate(row)[0])]
-        paths = [row for row in rows if not self._is_loading(row)] or rows
-        defined = [self._target(name, Span(name)) for name in table.definitions]
-        return [*map(self._of_row, paths), *filter(self._is_estimated, defined)]
+            is_incidental = variables.endogenous_count and variables.is_covariate_moment(cell)
+            if cell.kind != Kind.MEAN and not cell.is_variance and not is_incidental:
+                first_rows.setdefault(tuple(free.columns[free.rows == row].tolist()), row)
+        return list(first_rows.values())
+
+    @cached_property
+    def _indicators(self) -> set[int]:
+        """The variables that measure one latent alone. One with several latent predictors may be an outcome."""
+        parents = arrows_by_group(self.study.analysis).any(axis=0).sum(axis=1)
+        return set(filter(self.table.variables.is_measurement, np.flatnonzero(parents == 1).tolist()))
 
     def indirect(self) -> list[Target]:
         """The product of the paths along each route, without those to indicators unless there are no others."""
-        variables = self.table.variables
-        everyone = range(len(variables.names))
-        return self._routes_to([end for end in everyone if not variables.is_measurement(end)]) or self._routes_to(
-            everyone
-        )
+        everyone = set(range(len(self.table.variables.names)))
+        return self._routes_to(everyone - self._indicators) or self._routes_to(everyone)
 
     def _routes_to(self, ends: Collection[int]) -> list[Target]:
         table, variables = self.table, self.table.variables
@@ -81,7 +92,8 @@ class TargetReader:
         return list(filter(self._is_estimated, targets))
 
     def _is_loading(self, row: int) -> bool:
-        return self.table.variables.class_of(self.table.locate(row)[0]) == "mcoef"
+        cell = self.table.locate(row)[0]
+        return cell.kind == Kind.PATH and cell.target in self._indicators
 
     def _of_row(self, row: int) -> Target:
         name = self.table.names([row])[0]
@@ -108,6 +120,8 @@ class TargetReader:
         if right:
             text = Span(f"({left.text}) - ({right[0].text.removeprefix('=')})")
         expression = tree.parse_expression(text)
+        if any(isinstance(node, tree.Coefficient) and node.statistic == "_se" for node in tree.walk(expression)):
+            raise text.error("_se[] not allowed: it is no parameter of the population")
         used = ParameterFunctions([expression], self.names).used  # also refuses unknown names
         try:
             linear = self._linear(expression)

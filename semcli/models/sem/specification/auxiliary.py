@@ -27,7 +27,7 @@ def joint_variables(variables: Variables, auxiliary: tuple[str, ...]) -> Variabl
 
 
 def joint_table(table: ParameterTable, auxiliary: tuple[str, ...], absent: Absent = ()) -> ParameterTable:
-    """`absent` counts among the joint table's observed variables. What no row of a group can show is fixed there."""
+    """`absent` has the auxiliary variables that a group lacks, by their joint positions. They are fixed there."""
     if not auxiliary:
         return table
     variables = joint_variables(table.variables, auxiliary)
@@ -35,10 +35,9 @@ def joint_table(table: ParameterTable, auxiliary: tuple[str, ...], absent: Absen
     own = variables.auxiliary_positions
     added = [mean_cell(variable) for variable in own] + [covariance_cell(variable, variable) for variable in own]
     added += dict.fromkeys(covariance_cell(a, other) for a in own for other in variables.observed if other != a)
-    lacking = {(group, variables.observed[position]) for group, position in absent}
 
     def parameter(cell: Cell, group: int) -> Parameter:
-        if (group, cell.target) in lacking or (group, cell.source) in lacking:
+        if (group, cell.target) in absent or (group, cell.source) in absent:
             return Parameter(fixed=1.0 if cell.is_variance else 0.0, nuisance=True)
         return Parameter(nuisance=True)
 
