@@ -88,8 +88,12 @@ def test_complete_data_give_the_results_without_them(options):
         "estat residuals, normalized",
     ):
         assert own(command) == plain(command), command
-    indices = [(stata("estat mindices, minchi2(1)"), stata.records("mindices"))[1] for stata in (own, plain)]
-    assert indices[0] == [pytest.approx(row, rel=1e-5, abs=1e-6) for row in indices[1]] != []
+    indices = []
+    for stata in (own, plain):
+        stata("estat mindices, minchi2(1)")
+        indices.append([[row["mi"], row["epc"]] for row in stata.records("mindices")])
+    assert len(indices[0]) > 10
+    assert_allclose(*indices, rtol=1e-5)
 
 
 def test_a_group_may_lack_an_auxiliary_variable():

@@ -7,14 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli import limits
-from semcli.commands.power.assumptions import (
-    OBSERVED_POWER,
-    PARTLY_OBSERVED,
-    assumption_notes,
-    require_applicable,
-    simulation_notes,
-)
-from semcli.commands.power.options import read_allocation, read_goal, read_rmsea_tests
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
 from semcli.inference.names import NameIndex
@@ -32,6 +24,14 @@ from semcli.models.sem.power.targets import Target, TargetReader, target_functio
 from semcli.report.blocks import Block, Note
 from semcli.report.sem import power as report
 from semcli.session.declaration import command
+from semcli.session.power_assumptions import (
+    OBSERVED_POWER,
+    PARTLY_OBSERVED,
+    assumption_notes,
+    require_applicable,
+    simulation_notes,
+)
+from semcli.session.power_options import read_allocation, read_goal, read_rmsea_tests
 from semcli.session.resampling import NO_DOTS, REPS, SEED, read_seed, read_workers
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session

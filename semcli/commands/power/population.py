@@ -9,8 +9,6 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.commands.power.assumptions import misfit_text
-from semcli.commands.power.options import read_counts
 from semcli.data.dataset import Dataset
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
@@ -25,6 +23,8 @@ from semcli.report.results import remark_notes, warning_notes
 from semcli.report.sem.parameters import parameter_row
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.power_assumptions import misfit_text
+from semcli.session.power_options import read_counts
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import first_word, require_name
