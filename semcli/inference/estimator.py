@@ -81,8 +81,8 @@ class Estimator(ABC):
         raise SemError(f"{self.command} is not allowed with summary statistics data", 321, hint=hint)
 
     @property
-    def has_arbitrary_labels(self) -> bool:
-        """Whether two fits can be compared only if one starts from the other, as latent classes can change places."""
+    def follows_first_fit(self) -> bool:
+        """Whether its fits to further imputations start from the first: to save time, or to keep classes in order."""
         return False
 
     @property

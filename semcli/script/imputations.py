@@ -84,7 +84,7 @@ class EachImputation:
     def _fit(self, own: Session, estimator: Estimator) -> Fitted:
         estimator, sample = settled_sample(own, estimator)
         start = None
-        if estimator.has_arbitrary_labels and self.fitted:
+        if estimator.follows_first_fit and self.fitted:
             first = next(iter(self.fitted.values()))
             start = first.estimates.results
             _require_same_levels(first, sample)
@@ -107,8 +107,9 @@ class EachImputation:
         typed = " ".join([*rules.variables, rules.group, rules.cluster, request.expressions, survey_text])
         is_full_information = rules.keep_incomplete and not rules.equations  # which uses incomplete rows
         for name in filter(set(re.findall(r"[^\W\d]\w*", typed)).__contains__, data.original.names):
-            if own.data.variables[name].is_text or not (is_left := is_soft_missing(own.data.numeric(name))).any():
+            if own.data.variables[name].is_text or not np.isnan(own.data.numeric(name).sum()):
                 continue
+            is_left = is_soft_missing(own.data.numeric(name))
             wanted = selected_rows(own.scope(), request.condition, request.row_range)
             if not (left := int((is_left & wanted).sum())):
                 continue

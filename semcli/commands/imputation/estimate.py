@@ -11,6 +11,7 @@ from semcli.data.dataset import Dataset
 from semcli.data.imputed.imputations import checksums
 from semcli.errors import SemError, Span
 from semcli.files import typed_path
+from semcli.inference.estimator import Estimator
 from semcli.models.imputation import combining
 from semcli.models.imputation.results import PooledResults
 from semcli.report.blocks import Block
@@ -71,6 +72,8 @@ def _fit_each(session: Session, call: Call) -> Iterator[Block]:
     numbers = _chosen(options, range(1, data.count + 1))
     wrapped = wrapped_command(session, call)
     reader = None if wrapped.read_estimator is None else wrapped.estimator
+    if wrapped.name == "svy":
+        reader = partial(_survey_estimator, wrapped.call)
     if wrapped.name.startswith("mi ") or wrapped.name in ("by", "bysort"):
         raise wrapped.line.error(f"{wrapped.name} may not follow mi estimate", 190)
     each = EachImputation(session, data, wrapped.line, reader, options)
@@ -100,6 +103,12 @@ def _fit_each(session: Session, call: Call) -> Iterator[Block]:
         write_results(path, [estimates])
     session.post(estimates)
     yield from blocks
+
+
+def _survey_estimator(call: Call, session: Session) -> Estimator:
+    from semcli.commands.surveys.svy import survey_estimator
+
+    return survey_estimator(session, call)[1]
 
 
 def _without_command(session: Session, call: Call) -> Iterator[Block]:

@@ -16,6 +16,7 @@ from semcli.inference.results import Remark, Results
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.criteria import Observations
 from semcli.models.sem.estimation.estimate import estimate_with_information
+from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.identification import describe
 from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.estimation.standard_errors import InverseInformation
@@ -23,6 +24,7 @@ from semcli.models.sem.results import SemResults
 from semcli.models.sem.specification.cells import Variables
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.workspace import Workspace
+from semcli.numerics.linalg import diagonal
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.statement import Call, WeightKind
 
@@ -92,11 +94,15 @@ class SemEstimator(Estimator):
     def _takes_weights(self, kind: WeightKind) -> bool:
         return self.vce.kind is not Vce.SATORRA_BENTLER or kind is WeightKind.FREQUENCY
 
+    @property
+    def follows_first_fit(self) -> bool:
+        return True
+
     def fit(self, sample: Sample, start: Results | None = None) -> Results:
-        return self._fit(sample)[0]
+        return self._fit(sample, start)[0]
 
     def fit_with_scores(self, sample: Sample, start: Results | None = None) -> tuple[Results, Scores | None]:
-        results, information = self._fit(sample)
+        results, information = self._fit(sample, start)
         return results, None if information is None else information.scores(sample)
 
     def fit_summary(self, summary: SummaryData) -> Results:
@@ -108,9 +114,9 @@ class SemEstimator(Estimator):
         assert isinstance(results, SemResults)
         return Refit(results.fit, sample)
 
-    def _fit(self, data: Observations) -> tuple[SemResults, InverseInformation | None]:
+    def _fit(self, data: Observations, start: Results | None = None) -> tuple[SemResults, InverseInformation | None]:
         model = self.specify(data)
-        fit, information = estimate_with_information(model.table, model.data, model.settings)
+        fit, information = estimate_with_information(model.table, model.data, model.settings, _near(model, start))
         if fit.settings.vce.is_resampled:
             fit = replace(fit, settings=fit.settings._replace(vce=Vce.OIM))  # until there are replicates
         if isinstance(data, Sample) and (suspect := far_code_warnings(data.names, data.extremes)):
@@ -144,6 +150,18 @@ class SemEstimator(Estimator):
         if restriction := self.call.row_clause:
             message = "if, in and weights not allowed with summary statistics data"
             raise restriction.error(message, 101, "select() picks groups.")
+
+
+def _near(model: Specification, start: Results | None) -> Fit | None:
+    """The fit to start from, if it is of this very table and has nothing odd about it."""
+    if (
+        not isinstance(start, SemResults)
+        or start.fit.table is not model.table
+        or model.settings.method is not Method.ML
+    ):
+        return None
+    has_variances = (diagonal(start.fit.implied.all_covariances) > 0).all()
+    return start.fit if start.converged and has_variances and not start.warnings else None
 
 
 def sem_request(workspace: Workspace, call: Call, variables: Variables, method: Method) -> SampleRequest:

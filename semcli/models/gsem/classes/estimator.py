@@ -58,7 +58,7 @@ class ClassEstimator(Estimator):
         return replace(self, stated=stated, request=self.request._replace(rules=rules))
 
     @property
-    def has_arbitrary_labels(self) -> bool:
+    def follows_first_fit(self) -> bool:
         return True
 
     def fit(self, sample: Sample, start: Results | None = None) -> ClassResults:

@@ -21,7 +21,7 @@ from semcli.models.sem.estimation.restrictions import equality_jacobian
 from semcli.models.sem.estimation.search import Outcome, search
 from semcli.models.sem.estimation.settings import Settings
 from semcli.models.sem.estimation.standard_errors import InverseInformation, has_lost_variances, lost_variances_warning
-from semcli.models.sem.estimation.start import Start, starting_values
+from semcli.models.sem.estimation.start import Start, start_at, starting_values
 from semcli.models.sem.specification.reference import model_df
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import unit_scale, without_undetermined
@@ -34,13 +34,20 @@ def estimate(table: ParameterTable, data: Observations, settings: Settings) -> F
 
 
 def estimate_with_information(
-    table: ParameterTable, data: Observations, settings: Settings
+    table: ParameterTable, data: Observations, settings: Settings, near: Fit | None = None
 ) -> tuple[Fit, InverseInformation | None]:
-    """Also what a sandwich is made from; None if only starting values were asked for."""
+    """Also what a sandwich is made from; None if only starting values were asked for.
+
+    `near` is a proper fit of the same table to much the same data, such as another imputation. The search starts there.
+    """
     with np.errstate(all="ignore"):  # what overflows or is undefined is found and reported by name
         criterion = build_criterion(table, data, settings)
         problem = Problem(table, criterion.objective, criterion.moments)
-        start = starting_values(problem, settings.negative_variances, instrumental=settings.iv_start)
+        if near is None:
+            start = starting_values(problem, settings.negative_variances, instrumental=settings.iv_start)
+        else:
+            start = start_at(problem, settings.negative_variances, near.values, near.implied.all_covariances)
+            settings = settings._replace(maximization=settings.maximization._replace(starts_near=True))
         start = criterion.adapt_start(problem, start)
         criterion.require_identified(problem, start)
         if not settings.estimate:

@@ -50,6 +50,13 @@ def starting_values(
     return Start(free, region)
 
 
+def start_at(problem: Problem, negative: NegativeVariances, values: Floats, covariances: Floats) -> Start:
+    """From another fit's values by row, and the covariances of all variables that they imply."""
+    units = cell_units(problem.ram.cells, np.sqrt(covariances.diagonal(axis1=1, axis2=2))).T.ravel()
+    region = Region(*problem.bounds(negative), units[problem.free.own_rows], problem.free.owners)
+    return Start(make_feasible(problem, problem.free_from_reported(values), region), region)
+
+
 def cell_units(cells: Cells, sd: Floats) -> Floats:
     """The size that each cell has when its standardized value is 1."""
     exponent = np.select([cells.is_covariance, cells.is_path], [1.0, -1.0], 0.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
@@ -49,6 +49,7 @@ class PathsEstimator(SemEstimator):
     diagram: Diagram
     naming: Naming
     factor_terms: FactorTerms | None = None  # until the sample has given them their levels
+    _specified: dict[Groups, Specification] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def can_stream(self) -> bool:
@@ -63,6 +64,15 @@ class PathsEstimator(SemEstimator):
         return replace(self, diagram=diagram, request=request, factor_terms=None)
 
     def specify(self, data: Observations) -> Specification:
+        """With complete rows the table depends only on their groups, so imputations can share one."""
+        depends_on_values = self.auxiliary or any(name in self.call.options for name in ("ordinal", "reliability"))
+        if depends_on_values or not isinstance(data, Sample) or data.missing_cells:
+            return self._specify(data)
+        if data.groups not in self._specified:
+            self._specified[data.groups] = self._specify(data)
+        return self._specified[data.groups]._replace(data=data)
+
+    def _specify(self, data: Observations) -> Specification:
         options, settings = self.call.options, self.settings
         mentions = self._mentions(data)
         rules = self._rules(mentions, data)

@@ -16,7 +16,7 @@ def fit_coefficients(fit: Fit, standardized: bool = False) -> Coefficients:
     rows = np.array(table.shown_rows, dtype=np.int64)
     solution = Standardized(fit) if standardized else fit
     return Coefficients(
-        table.names(table.shown_rows),
+        table.shown_names,
         solution.values[rows],
         partial(solution.covariance, rows),
         df=fit.residual_df,

@@ -109,6 +109,10 @@ class ParameterTable:
         """The rows of `e(b)`: all but fixed-x and nuisance moments, and cells that are 0 by omission in every group."""
         return [row for cell in self.cells if self._is_shown(cell) for row in self.rows_of(cell)]
 
+    @cached_property
+    def shown_names(self) -> tuple[CoefficientName, ...]:
+        return self.names(self.shown_rows)
+
     def _is_shown(self, cell: Cell) -> bool:
         first = self.parameters[self.rows_of(cell)[0]]
         if first.is_fixed_x or first.nuisance:
