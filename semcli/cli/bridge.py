@@ -19,7 +19,7 @@ from semcli.syntax.model_lines import with_options
 from semcli.syntax.options import Option
 
 WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
-_TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax")
+_TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax", "decimals")
 _WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
 
 
@@ -80,6 +80,8 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         from semcli.cli.last_fit import LastFit
 
         context = click.get_current_context()
+        if "paper" in flags.get("option_style", ()):  # the command's own style() shares the flag
+            flags |= {"table_style": "paper", "option_style": ()}
         with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
             text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
             last = LastFit(flags["results"])
@@ -100,6 +102,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
 
     words = click.Argument(["words"], nargs=-1, metavar=f"{declared.usage} [, OPTIONS]".strip())
     resamples = declared.estimator is not None or any(option.name == "reps" for option in declared.options)
+    has_own_style = any(option.name == "style" for option in declared.options)
     formats = [option for option in declared.options if option.name in _TAKEN_FLAGS]
     return click.Command(
         entry.name,
@@ -109,7 +112,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
             words,
             *(data_flags() if reads_data else ()),
             *option_flags(declared.options),
-            *output_flags(),
+            *(flag for flag in output_flags() if flag.name != "table_style" or not has_own_style),
             results_flag(),
             *(worker_flags() if resamples else ()),
         ],

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from semcli.report.blocks import Block
     from semcli.session.session import Session
 
-FORMATS = ("text", "json", "csv", "markdown", "latex")
+FORMATS = ("text", "json", "csv", "markdown", "latex", "html", "rtf", "docx", "xlsx")
 _SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_SUFFIXES |= {".html": "html", ".htm": "html", ".rtf": "rtf", ".docx": "docx", ".xlsx": "xlsx"}
+_DOCUMENTS, _BINARY = ("html", "rtf", "docx", "xlsx"), ("docx", "xlsx")
 _INPUT_FLAGS = ("data", "model_file", "results", "file")
 Flags = Mapping[str, Any]
 
@@ -36,6 +38,16 @@ def output_flags() -> list[click.Parameter]:
             ["--output"],
             type=click.Path(path_type=Path, dir_okay=False),
             help="Write to this file, not to standard output.",
+        ),
+        click.Option(
+            ["--style", "table_style"],
+            type=click.Choice(["stata", "paper"]),
+            help="paper: labels, few decimals, and raw and standardized estimates side by side.",
+        ),
+        click.Option(
+            ["--decimals", "table_decimals"],
+            type=click.IntRange(0, 8),
+            help="With --style paper: so many decimals (default 3, or more for small units).",
         ),
     ]
 
@@ -100,16 +112,16 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
 
         path: Path | None = None if output_is_taken else flags.get("output")
         _protect_inputs(flags, (value for name, value in flags.items() if name in _INPUT_FLAGS))
-        for flag, named in (("--output", path), ("--log", flags.get("log"))):
-            _require_own_suffix(flag, named)
+        output_format = _output_format(flags, path)
+        _require_own_suffix("--log", flags.get("log"))
         if flags.get("scheduler"):
             _require_address(flags["scheduler"])
-        output_format = flags.get("output_format") or _SUFFIXES.get(path.suffix.lower() if path else "", "text")
         blocks: list[Block] = []
         is_live = output_format == "text" and path is None
         session = Session(REGISTRY, blocks.append)
         if is_live:
             session.output.sink = lambda block: print_block(block, sys.stdout, session.preferences.line_width)
+        _set_style(session, flags, output_format)
         session.preferences.for_programs = output_format in ("json", "csv")
         session.preferences.workers = flags.get("workers")
         session.preferences.scheduler = flags.get("scheduler") or ""
@@ -123,17 +135,54 @@ def shell_session(flags: Flags, command: str, output_is_taken: bool = False) -> 
             _write(session, blocks, command, output_format, path)
 
 
+def _output_format(flags: Flags, path: Path | None) -> str:
+    """A mistake here is found before the work is done."""
+    from semcli.files import require_writable
+
+    implied = _SUFFIXES.get(path.suffix.lower() if path else "", "text")
+    output_format: str = flags.get("output_format") or implied
+    if path is not None and implied in _DOCUMENTS:
+        if output_format != implied:
+            raise click.UsageError(f"--format {output_format} does not write {path.suffix} files.")
+        require_writable(path)
+    else:
+        _require_own_suffix("--output", path)
+    if output_format in _BINARY:
+        from semcli.report.documents import require_writer
+
+        if path is None:
+            raise click.UsageError(f"--format {output_format} needs --output FILE.")
+        require_writer(output_format)
+    return output_format
+
+
 def _require_own_suffix(flag: str, path: Path | None) -> None:
     from semcli.files import is_foreign_suffix, require_writable
 
     if path is None:
         return
     if is_foreign_suffix(path):
-        hint = "It writes .txt, .json, .csv, .md and .tex. pysem report writes .html, and pysem estat diagram .svg."
+        hint = f"It writes .txt, {', '.join(_SUFFIXES)}. pysem estat diagram writes pictures."
         raise SemError(
             f"{flag} does not write {path.suffix} files", hint=hint if flag == "--output" else "A log is text."
         )
     require_writable(path)
+
+
+def _set_style(session: Session, flags: Flags, output_format: str) -> None:
+    if flags.get("table_style") != "paper":
+        if flags.get("table_decimals") is not None:
+            raise click.UsageError("--decimals needs --style paper.")
+        return
+    if output_format in ("json", "csv"):
+        raise click.UsageError(f"--style paper is for people to read, and {output_format} keeps its keys and digits.")
+    from semcli.report.paper.restyling import restyled
+    from semcli.session.paper import paper_style
+    from semcli.session.preferences import TableStyle
+
+    session.preferences.style, session.preferences.decimals = TableStyle.PAPER, flags.get("table_decimals")
+    sink = session.output.sink
+    session.output.sink = lambda block: sink(restyled(block, paper_style(session)))
 
 
 def _require_address(address: str) -> None:
@@ -165,17 +214,27 @@ def _write(session: Session, blocks: list[Block], command: str, output_format: s
     from semcli.report.blocks import Note
     from semcli.report.formats import render
 
-    estimation = (
-        {}
-        if session.results.active is None or output_format != "json"
-        else session.results.active.listed(matrices=False)
-    )
-    text = render(blocks, output_format, command, estimation, session.results.returned)
-    if path is None:
-        sys.stdout.write(text)
+    if output_format in _DOCUMENTS:
+        _write_document(blocks, output_format, path)
     else:
-        write_text(path, text)
+        active = session.results.active
+        estimation = {} if active is None or output_format != "json" else active.listed(matrices=False)
+        text = render(blocks, output_format, command, estimation, session.results.returned)
+        if path is None:
+            sys.stdout.write(text)
+        else:
+            write_text(path, text)
     # CSV has no place for notes, and a warning should not wait unread in a file.
     for block in blocks:
         if isinstance(block, Note) and (output_format == "csv" or (block.is_warning and path is not None)):
             click.echo(block.labelled, err=True)
+
+
+def _write_document(blocks: list[Block], output_format: str, path: Path | None) -> None:
+    from semcli.report.documents import document_bytes, write_document
+    from semcli.report.documents.parts import Document
+
+    if path is None:
+        sys.stdout.write(document_bytes(Document(blocks), output_format).decode())
+    else:
+        write_document(path, Document(blocks), output_format)

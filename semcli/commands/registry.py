@@ -42,6 +42,6 @@ STEPS_IN_SHELL: tuple[str, ...] = tuple(name for step in _STEPS for name in step
 REGISTRY = Registry(
     ENTRIES,
     programming.USER_PROGRAM,
-    models.DISPLAYS | {tag: target for step in _STEPS for tag, target in step.DISPLAYS.items()},
+    models.DISPLAYS | publishing.DISPLAYS | {tag: target for step in _STEPS for tag, target in step.DISPLAYS.items()},
     {"gsem results": estat.INSTEAD, "class results": estat.INSTEAD_AFTER_CLASSES},
 )

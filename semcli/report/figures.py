@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from semcli.errors import SemError
 from semcli.inference.results import Results
 from semcli.models.sem.results import SemResults
 from semcli.report.appearance import Appearance
+from semcli.report.diagram.export import figure_bytes
 from semcli.report.diagram.figure import Figure
 from semcli.report.diagram.svg import to_svg
+from semcli.report.documents.parts import Picture
 from semcli.report.sem.drawing import fit_figure
 
 
@@ -25,3 +29,8 @@ def results_figure(results: Results, appearance: Appearance) -> Figure:
 def results_svg(results: Results, appearance: Appearance | None = None) -> str:
     """The path diagram as an SVG document, which can also stand inside HTML."""
     return to_svg(results_figure(results, appearance or Appearance()))
+
+
+def results_picture(results: Results, appearance: Appearance) -> Picture:
+    figure = results_figure(results, appearance)
+    return Picture("Path diagram", partial(to_svg, figure), partial(figure_bytes, figure, ".png"))

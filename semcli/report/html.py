@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
-from importlib.resources import files
 
 from semcli.report.blocks import Block, Note, Table
-from semcli.report.markup import body, caption, is_prose, spanning_headings
-
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+from semcli.report.markup import body, caption, is_prose, legible, spanning_headings
 
 
 def html_text(text: str) -> str:
-    return escape(_CONTROL.sub(" ", text))
+    return escape(legible(text))
 
 
 def to_html(blocks: Iterable[Block]) -> str:
@@ -68,32 +63,3 @@ def _row(depth: int, cells: list[str], sides: list[str]) -> str:
 
 def _cell(tag: str, text: str, side: str, attributes: str = "") -> str:
     return f'<{tag} style="text-align:{side}"{attributes}>{html_text(text)}</{tag}>'
-
-
-def definitions(facts: Iterable[tuple[str, str]]) -> str:
-    items = "".join(f"<dt>{html_text(term)}</dt><dd>{html_text(text)}</dd>\n" for term, text in facts)
-    return f"<dl>\n{items}</dl>\n"
-
-
-def to_page(title: str, opening: str, sections: Sequence[tuple[str, str]], footer: str) -> str:
-    """A whole page that needs nothing else. `opening`, and what follows each section's heading, are HTML."""
-    style = files("semcli.report").joinpath("page.css").read_text(encoding="utf-8")
-    lines = [
-        "<!DOCTYPE html>",
-        '<html lang="en">',
-        "<head>",
-        '<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{html_text(title)}</title>",
-        f"<style>\n{style}</style>",
-        "</head>",
-        "<body>",
-        f"<h1>{html_text(title)}</h1>",
-        opening,
-        *(f"<section>\n<h2>{html_text(heading)}</h2>\n{content}</section>" for heading, content in sections),
-        f"<footer>{html_text(footer)}</footer>",
-        "</body>",
-        "</html>",
-    ]
-    return "\n".join(lines) + "\n"

@@ -23,6 +23,11 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
     "`": r"\`{}",
+    "→": r"$\rightarrow$",
+    "↔": r"$\leftrightarrow$",
+    "²": "$^2$",
+    "∞": r"$\infty$",
+    "−": "$-$",
     "–": "--",
     "—": "---",
     "’": "'",
@@ -37,6 +42,8 @@ _GREEK = dict(
         strict=True,
     )
 )
+# XML cannot hold these, and no reader wants them.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _UNSET_LATIN = "ÐðÞþ«»"  # Latin-1 letters that LaTeX's default font encoding lacks
 
 
@@ -81,21 +88,30 @@ def caption(table: Table) -> str:
     return ". ".join(filter(None, [table.title, f"Group: {table.group}{count}" if table.group else ""]))
 
 
-def body(table: Table) -> Iterator[tuple[int, list[str], bool]]:
-    """Each line's depth and cells, and whether it starts a part. A section's heading has one cell."""
+def body_rows(table: Table) -> Iterator[tuple[int, Row | str, bool]]:
+    """Each line's depth, its row or a section's heading, and whether it starts a part."""
     previous = Row("", ())
     for position, row in enumerate(row for row in table.rows if not row.hidden):
         starts = position > 0 and (row.band, row.section[:1]) != (previous.band, previous.section[:1])
         for depth, heading in enumerate(row.section):
             if heading and row.section[: depth + 1] != previous.section[: depth + 1]:
-                yield depth, [heading], starts
+                yield depth, heading, starts
                 starts = False
+        yield len(list(filter(None, row.section))), row, starts
+        previous = row
+
+
+def body(table: Table) -> Iterator[tuple[int, list[str], bool]]:
+    """The same with the cells as text. A section's heading has one cell."""
+    for depth, row, starts in body_rows(table):
+        if isinstance(row, str):
+            yield depth, [row], starts
+            continue
         pairs = zip(table.columns, row.values, strict=True)
         cells = [format_value(value, row.format or column.format) for column, value in pairs if not column.hidden]
         if row.remark and "" in cells:
             cells[cells.index("")] = row.remark
-        yield len(list(filter(None, row.section))), [row.label, *cells], starts
-        previous = row
+        yield depth, [row.label, *cells], starts
 
 
 def to_markdown(blocks: Iterable[Block]) -> str:
@@ -164,3 +180,7 @@ def _latex_table(table: Table) -> list[str]:
     lines += [r"\bottomrule", r"\end{tabular}"]
     title = [rf"\noindent\textbf{{{latex_text(caption(table))}}}"] if caption(table) else []
     return [*title, "\n".join(lines), *(rf"\noindent {latex_text(note)}" for note in table.notes)]
+
+
+def legible(text: str) -> str:
+    return _CONTROL.sub(" ", text)

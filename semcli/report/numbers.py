@@ -11,6 +11,7 @@ from semcli.errors import SemError, Span
 from semcli.report.blocks import Value
 
 _FORMAT = re.compile(r"%([-~]?)(0?)([0-9]{1,4})(?:([.,])([0-9]{1,2})([efg])(c?)|s)")
+P_VALUE = "%6.3p"  # no user's format: three decimals without the 0, and "< .001" or "> .999" beyond them
 
 
 class Format(NamedTuple):
@@ -25,7 +26,7 @@ class Format(NamedTuple):
 
 @cache
 def parse_format(text: str) -> Format:
-    match = _FORMAT.fullmatch(text)
+    match = _FORMAT.fullmatch("%6.3f" if text == P_VALUE else text)
     if match is None:
         raise SemError(f"invalid %format: {text}", 120, hint="Formats look like %9.3f, %9.0g or %12s.")
     alignment, zero, width, point, decimals, kind, grouped = match.groups()
@@ -50,6 +51,8 @@ def format_number(value: float, format_text: str = "%9.0g") -> str:
         from semcli.data.missing import name
 
         return name(value)
+    if format_text == P_VALUE:
+        return "< .001" if value < 0.001 else "> .999" if value > 0.999 else f"{value:.3f}"[1:]
     form = parse_format(format_text)
     if form.kind == "e" or (form.kind == "f" and abs(value) >= 1e20):
         text = f"{value:.{form.decimals or max(form.width - 7, 1)}e}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from semcli.errors import ConvergenceError, SemError
 from semcli.inference.coefficients import Coefficients
@@ -17,6 +18,7 @@ from semcli.session.display_options import read_style
 from semcli.session.estimates import Estimates
 from semcli.session.imputed import plain_fit_warnings
 from semcli.session.pooled import pooled_results
+from semcli.session.preferences import TableStyle
 from semcli.session.sampling import settled_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -67,13 +69,21 @@ def replay(session: Session, call: Call, kind: type[Results], reporting: Iterabl
 
 def show_results(session: Session, estimates: Estimates, options: Options, *, is_new: bool = False) -> Iterator[Block]:
     """As their kind is shown. What precedes the tables, such as an iteration log, comes only with new results."""
+    display = partial(_display, estimates=estimates, is_new=is_new)
+    if session.preferences.style is TableStyle.PAPER and session.shows_fits:
+        yield from imported(session.registry.displays[TableStyle.PAPER])(session, estimates, options, display)
+    else:
+        yield from display(session, options)
+    yield from warning_notes(estimates.results)
+
+
+def _display(session: Session, options: Options, *, estimates: Estimates, is_new: bool) -> Iterator[Block]:
     target = session.registry.displays.get(estimates.results.tag)
     if target is not None:
         yield from imported(target)(session, estimates, options, is_new=is_new)
     else:
         style, intervals = leave_table(session, estimates.coefficients, options)
         yield from plain_blocks(estimates.results, style, intervals, options)
-    yield from warning_notes(estimates.results)
 
 
 def leave_table(session: Session, coefficients: Coefficients, options: Options) -> tuple[Style, Intervals]:

@@ -44,7 +44,7 @@ def test_a_terminated_save_leaves_only_the_old_file():
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"data.dta": "old"}
 
 
-@pytest.mark.parametrize("name", ["t.docx", "t.xlsx", "t.HTML", "t.pdf", "t.dta"])
+@pytest.mark.parametrize("name", ["t.doc", "t.xls", "t.ODT", "t.pdf", "t.dta"])
 def test_text_is_not_written_under_another_formats_name(shell, name):
     result = shell(*FIT, "--output", name)
     assert result.exit_code == 1 and "does not write" in result.stderr and not Path(name).exists()

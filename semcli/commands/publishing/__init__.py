@@ -3,3 +3,4 @@
 from semcli.session.declaration import Entry
 
 ENTRIES = (Entry("report", "publishing.report:report", "Write the last fit as one HTML page.", extension=True),)
+DISPLAYS = {"paper": "publishing.report:show_for_paper"}  # for any kind of results, in that style

@@ -15,6 +15,8 @@ from semcli.report.diagram.export import SUFFIXES, save_figure
 from semcli.report.figures import results_figure, results_svg
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import command
+from semcli.session.drawing import as_drawn
+from semcli.session.paper import variable_labels
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -58,15 +60,6 @@ def diagram(session: Session, call: Call) -> Iterator[Block]:
     path = output_path(call.using, SUFFIXES, "replace" in call.options)
     save_figure(results_figure(results, appearance), path)
     yield saved(path)
-
-
-def as_drawn(session: Session, results: Results, appearance: Appearance) -> Results:
-    """`sem` standardizes its own estimates. `gsem` needs its rows for that."""
-    if appearance.standardized is None or isinstance(results, SemResults):
-        return results
-    from semcli.session.gsem_fit import standardized_results
-
-    return standardized_results(session, session.results.require_active())
 
 
 def output_path(using: Span, suffixes: tuple[str, ...], replace: bool) -> Path:
@@ -113,12 +106,7 @@ def read_appearance(session: Session, options: Options, results: Results) -> App
 
 
 def _data_labels(session: Session, options: Options, names: tuple[str, ...]) -> dict[str, str]:
-    source = session.isolated()
-    source.memory.reopen(session.results.require_active().origin)
-    if source.memory.summary is not None:
-        known = dict(zip(source.memory.summary.names, source.memory.summary.labels, strict=False))
-    else:
-        known = {name: variable.label for name, variable in source.memory.outline.variables.items()}
+    known = variable_labels(session)
     labels = {name: known[name] for name in names if known.get(name)}
     if not labels:
         hint = 'Load the data and label them, or use labels(name "text" ...).'

@@ -19,13 +19,16 @@ _PATIENCE = 120  # seconds
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    kind = path.suffix.lower().removeprefix(".")
-    if kind in ("png", "pdf"):
-        content = _converted(figure, kind)
-    else:
-        content = (to_svg(figure) if kind == "svg" else to_dot(figure)).encode()
+    content = figure_bytes(figure, path.suffix.lower())
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def figure_bytes(figure: Figure, suffix: str) -> bytes:
+    kind = suffix.removeprefix(".")
+    if kind in ("png", "pdf"):
+        return _converted(figure, kind)
+    return (to_svg(figure) if kind == "svg" else to_dot(figure)).encode()
 
 
 def _converted(figure: Figure, kind: str) -> bytes:

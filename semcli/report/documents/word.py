@@ -1,0 +1,184 @@
+"""A document for Word. Its tables have rules only above, below and under their headings, as journals set them."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import docx
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml.ns import qn
+from docx.oxml.parser import OxmlElement
+from docx.shared import Pt, RGBColor
+
+from semcli.report.blocks import Note, Table
+from semcli.report.documents.paged_tables import (
+    FONT_SIZE,
+    INDENT,
+    PADDING,
+    SHORT_TABLE,
+    TEXT_HEIGHT,
+    TEXT_WIDTH,
+    PagedTable,
+    paged_tables,
+)
+from semcli.report.documents.parts import Document, Facts, Heading, Paragraph, Part, Picture, png_points
+from semcli.report.markup import legible
+
+if TYPE_CHECKING:
+    from docx.oxml.xmlchemy import BaseOxmlElement
+    from docx.table import _Cell
+
+_FONT, _FIXED_FONT = "Times New Roman", "Courier New"
+_CELL, _CAPTION, _NOTE, _FIXED = "Table Text", "Table Title", "Table Note", "Fixed Text"
+
+
+def to_docx(document: Document) -> bytes:
+    writer = _Writer(document)
+    for part in document.shown_parts():
+        writer.add(part)
+    content = io.BytesIO()
+    writer.file.save(content)
+    return content.getvalue()
+
+
+def _element(parent: BaseOxmlElement, tag: str, **attributes: str) -> BaseOxmlElement:
+    """For the properties that python-docx has no name for."""
+    child: BaseOxmlElement = OxmlElement(f"w:{tag}", {qn(f"w:{name}"): text for name, text in attributes.items()})
+    parent.append(child)
+    return child
+
+
+def _rule(cells: Sequence[_Cell], side: str, eighths_of_a_point: int) -> None:
+    for cell in cells:
+        properties = cell._tc.get_or_add_tcPr()
+        borders = properties.find(qn("w:tcBorders"))
+        borders = _element(properties, "tcBorders") if borders is None else borders
+        _element(borders, side, val="single", sz=str(eighths_of_a_point), color="000000")
+
+
+class _Writer:
+    def __init__(self, document: Document) -> None:
+        self.file = docx.Document()
+        properties, section = self.file.core_properties, self.file.sections[0]
+        properties.author = properties.comments = properties.last_modified_by = ""
+        properties.title = legible(document.title)[:255]
+        section.left_margin = section.right_margin = Pt(72)
+        self._add_styles()
+        if document.title:
+            self.file.add_paragraph(legible(document.title), "Title")
+        if document.footer:
+            section.footer.paragraphs[0].text = legible(document.footer)
+            section.footer.paragraphs[0].style = self.file.styles[_NOTE]
+
+    def _add_styles(self) -> None:
+        styles = self.file.styles
+        for name, size in (("Normal", 11), ("Title", 18), ("Heading 1", 13), ("Heading 2", 11.5)):
+            style = styles[name]
+            style.element.get_or_add_rPr()._remove_rFonts()  # the template's theme would outrank the name
+            style.font.name, style.font.size, style.font.color.rgb = _FONT, Pt(size), RGBColor(0, 0, 0)
+        spacing = {_CELL: (FONT_SIZE, 1, 1), _CAPTION: (FONT_SIZE, 10, 3), _NOTE: (9, 3, 6), _FIXED: (7.5, 3, 6)}
+        for name, (size, before, after) in spacing.items():
+            style = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+            style.base_style, style.font.size = styles["Normal"], Pt(size)
+            layout = style.paragraph_format
+            layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.0
+        styles[_CAPTION].font.bold = styles[_CAPTION].paragraph_format.keep_with_next = True
+        styles[_FIXED].font.name = _FIXED_FONT
+        self._cell_style_id = styles[_CELL].style_id
+
+    def add(self, part: Part) -> None:
+        if isinstance(part, Heading):
+            self.file.add_heading(legible(part.text), part.level)
+        elif isinstance(part, Paragraph):
+            self.file.add_paragraph(legible(part.text))
+        elif isinstance(part, Facts):
+            for term, text in part.items:
+                paragraph = self.file.add_paragraph(style=_CELL)
+                paragraph.add_run(f"{legible(term)}: ").italic = True
+                paragraph.add_run(legible(text))
+        elif isinstance(part, Picture):
+            self._picture(part)
+        elif isinstance(part, Table):
+            for block in paged_tables(part):
+                self._table(block)
+        elif isinstance(part, Note):
+            paragraph = self.file.add_paragraph(style="Normal" if part.is_warning else _NOTE)
+            paragraph.add_run(legible(part.labelled)).bold = part.is_warning
+        else:
+            self.file.add_paragraph(legible(part.text).strip("\n"), _FIXED)
+
+    def _picture(self, picture: Picture) -> None:
+        png = picture.png()
+        width, height = png_points(png, TEXT_WIDTH, TEXT_HEIGHT - 60)
+        shape = self.file.add_picture(io.BytesIO(png), Pt(width), Pt(height))
+        shape._inline.docPr.set("descr", legible(picture.description))
+
+    def _table(self, paged: PagedTable) -> None:
+        if paged.caption:
+            self.file.add_paragraph(paged.caption, _CAPTION)
+        table = self.file.add_table(0, len(paged.widths))
+        table.autofit = False
+        for column, width in zip(table.columns, paged.widths, strict=True):
+            column.width = Pt(width)
+        margins = _element(table._tbl.tblPr, "tblCellMar")
+        table._tbl.tblPr.append(table._tbl.tblPr.find(qn("w:tblLook")))  # the schema wants this one last
+        for side in ("left", "right"):
+            _element(margins, side, w=str(int(20 * PADDING)), type="dxa")
+
+        def add_row(*, is_heading: bool = False) -> Sequence[_Cell]:
+            row = table.add_row()
+            properties = row._tr.get_or_add_trPr()
+            _element(properties, "cantSplit")
+            if is_heading:
+                _element(properties, "tblHeader")
+            return list(row.cells)
+
+        upper = self._spans(add_row(is_heading=True), paged.spans) if paged.spans else []
+        cells = add_row(is_heading=True)
+        for cell, heading, is_prose in zip(cells, paged.headings, paged.is_prose, strict=True):
+            self._write(cell, heading, _side(is_prose), keeps_with_next=True)
+        _rule([cell for cell, _ in upper] or cells, "top", 8)
+        _rule([cell for cell, is_group in upper if is_group], "bottom", 4)
+        _rule(cells, "bottom", 4)
+        for depth, texts, _ in paged.lines:
+            cells, is_section = add_row(), len(texts) == 1 < len(paged.widths)
+            if is_section:
+                cells = [cells[0].merge(cells[-1])]
+            keeps = is_section or len(paged.lines) <= SHORT_TABLE
+            for cell, text, is_prose in zip(cells, texts, paged.is_prose, strict=False):
+                self._write(cell, text, _side(is_prose), keeps_with_next=keeps, is_italic=is_section)
+            cells[0].paragraphs[0].paragraph_format.left_indent = Pt(depth * INDENT)
+        if paged.lines:
+            _rule(cells, "bottom", 8)
+        for note in paged.notes or [""]:  # with no paragraph between them, Word would join two tables
+            self.file.add_paragraph(note, _NOTE)
+
+    def _spans(self, cells: Sequence[_Cell], spans: Sequence[tuple[str, int]]) -> list[tuple[_Cell, bool]]:
+        """The merged cells, and whether each heads several columns."""
+        merged, start = [], 0
+        for text, count in spans:
+            cell = cells[start].merge(cells[start + count - 1]) if count > 1 else cells[start]
+            self._write(cell, text, WD_ALIGN_PARAGRAPH.CENTER if count > 1 else _side(False), keeps_with_next=True)
+            merged.append((cell, bool(text) and count > 1))
+            start += count
+        return merged
+
+    def _write(
+        self, cell: _Cell, text: str, side: WD_ALIGN_PARAGRAPH, *, keeps_with_next: bool, is_italic: bool = False
+    ) -> None:
+        paragraph = cell.paragraphs[0]
+        paragraph._p.style = self._cell_style_id  # looking a style up by name would take most of the time
+        paragraph.alignment = side
+        if keeps_with_next:
+            paragraph.paragraph_format.keep_with_next = True
+        if text:
+            run = paragraph.add_run(text)
+            if is_italic:
+                run.italic = True
+
+
+def _side(is_prose: bool) -> WD_ALIGN_PARAGRAPH:
+    return WD_ALIGN_PARAGRAPH.LEFT if is_prose else WD_ALIGN_PARAGRAPH.RIGHT

@@ -1,0 +1,67 @@
+"""What a report says of a fit's sample and method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from semcli.data.sampling.request import SampleRequest
+from semcli.data.sampling.sample import Groups
+from semcli.inference.results import Results
+from semcli.models.gsem.classes.results import ClassResults
+from semcli.models.gsem.likelihood_results import LikelihoodResults
+from semcli.models.gsem.results import GsemResults
+from semcli.models.sem.results import SemResults
+from semcli.report.gsem.headers import likelihood_name
+from semcli.report.numbers import format_count, format_number
+from semcli.report.sem.preamble import criterion_name
+
+
+def sample_facts(
+    results: Results, request: SampleRequest | None, file: str, excluded: Mapping[str, int]
+) -> Iterator[tuple[str, str]]:
+    """`excluded` counts rows by why they were left out."""
+    facts = results.sample
+    if file:
+        yield "Data file", Path(file).name  # the page is for others, who have no use for the folder
+    if not math.isnan(facts.count):
+        size = format_count(facts.count)
+        yield "Observations", f"{size} (summary statistics data)" if facts.is_summary else size
+    for reason, count in excluded.items():
+        yield "Excluded", f"{format_count(count)} {reason}"
+    if request is not None and (request.condition or request.row_range):
+        clauses = {"if": request.condition, "in": request.row_range}
+        yield "Rows", " ".join(f"{word} {span.text}" for word, span in clauses.items() if span)
+    groups, group_counts = _groups(results)
+    if groups.variable:
+        sizes = (f"{groups.name(group)} (N = {format_count(size)})" for group, size in enumerate(group_counts))
+        yield f"Groups, by {groups.variable}", "; ".join(sizes)
+    if request is not None and request.weight:
+        yield "Weights", f"{request.rules.weight_kind} = {request.weight.text}"
+    counts = {
+        "Missing values": results.fit.missing_cells if isinstance(results, SemResults) else 0,
+        "Strata": facts.strata,
+        "Primary sampling units" if facts.strata else "Clusters": facts.clusters,
+        "Population size": facts.population,
+        "Replications": 0 if results.replicates is None else results.replicates.size,
+    }
+    yield from ((term, format_count(count)) for term, count in counts.items() if count)
+    if isinstance(results, SemResults | LikelihoodResults):
+        yield "Estimation method", results.fit.settings.method if isinstance(results, SemResults) else "ml"
+    if results.vce is not None:
+        yield "Standard errors", f"vce({results.vce})"
+    if isinstance(results, SemResults) and not facts.strata:
+        value = results.fit.reported(results.fit.criteria.model)
+        yield criterion_name(results.fit), format_number(value, "%10.0g")
+    elif isinstance(results, LikelihoodResults) and not facts.strata:
+        yield likelihood_name(results), format_number(results.log_likelihood, "%10.0g")
+    yield "Converged", "yes" if results.converged else "no"
+
+
+def _groups(results: Results) -> tuple[Groups, list[float]]:
+    if isinstance(results, SemResults):
+        return results.fit.table.groups, results.fit.counts.tolist()
+    if isinstance(results, GsemResults | ClassResults):
+        return results.model.groups, results.group_counts.tolist()
+    return Groups(), []
