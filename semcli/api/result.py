@@ -12,6 +12,7 @@ import pandas as pd
 
 from semcli.api.frames import Data, Stored, from_stored, load
 from semcli.api.output import Output, raise_warnings
+from semcli.commands import factors
 from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
 from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.commands.registry import REGISTRY
@@ -138,6 +139,23 @@ class Result:
         fit = self._results.fit
         return {"N": fit.count, "ll": fit.log_likelihood} | FitReport(fit, set(ALL_BLOCKS)).results
 
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """After `factor` or `pca`: a row for each variable and a column for each factor, rotated if they are."""
+        if self._results.tag not in factors.TAGS:
+            raise SemError(f"{self._estimates.command} left no loadings", 321, hint="They come from factor and pca.")
+        found = self.e("L" if self._estimates.get("r_L", None) is None else "r_L")
+        assert isinstance(found, pd.DataFrame)
+        return found
+
+    def rotate(self, options: str = "") -> Result:
+        """After `factor` or `pca`: a new result, rotated by these options of `rotate`. This one stays as it is."""
+        blocks: list[Block] = []
+        state = self._copy(blocks)
+        execute(state, Span(f"rotate, {options}"))
+        raise_warnings(blocks)
+        return Result(state, index=self._index)
+
     def e(self, name: str) -> Stored:
         """One of the e() results; a matrix comes as a DataFrame."""
         found = self._estimates.get(name, None)
@@ -190,6 +208,9 @@ class Result:
         options = self._typed_options(
             {
                 "beta",
+                "blanks",
+                "altdivisor",
+                "novce",
                 "nolegend",
                 "or",
                 "irr",

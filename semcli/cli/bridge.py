@@ -21,6 +21,9 @@ from semcli.syntax.options import Option
 WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
 _TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax")
 _WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
+# Commands that take rows, or post new results, though they have no estimator for a prefix to wrap.
+_READS_DATA = ("polychoric", "factor", "pca")
+_FITS = ("factor", "factormat", "pca", "pcamat")
 
 
 def option_flags(options: Sequence[Option]) -> list[click.Parameter]:
@@ -74,7 +77,7 @@ def _close(word: str, known: list[str]) -> list[str]:
 
 def shell_command(name: str, entry: Entry) -> click.Command:
     declared: Command = entry.load()
-    reads_data = declared.estimator is not None or name == "polychoric"
+    reads_data = declared.estimator is not None or name in _READS_DATA
 
     def run(**flags: Any) -> None:
         from semcli.cli.last_fit import LastFit
@@ -83,7 +86,11 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
             text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
             last = LastFit(flags["results"])
-            fits_a_model = declared.estimator is not None and bool(flags["data"] or text[:1] not in ",")
+            names_a_model = text[:1] not in ","
+            if name in _FITS and flags.get("data") and not names_a_model:
+                raise click.UsageError(f"Name the variables of --data, as in: pysem {name} --data FILE x1-x9")
+            can_fit = declared.estimator is not None or name in _FITS
+            fits_a_model = can_fit and bool(flags.get("data") or names_a_model)
             with last.lent_to(session), last.failing_too() if fits_a_model else nullcontext():
                 protect_origin(flags, session)
                 before = session.results.active

@@ -14,6 +14,7 @@ class Column(NamedTuple):
     format: str = "%9.0g"
     over: str = ""  # a heading above it, shared by neighbours that have the same
     hidden: bool = False  # given only by the machine-readable formats
+    is_ruled: bool = False  # in plain text, a vertical rule stands before it
 
 
 class Row(NamedTuple):
@@ -37,6 +38,7 @@ class Table(NamedTuple):
     group: str = ""  # the group that it describes, if it is one of several
     group_count: float | None = None
     splits: bool = False  # when too wide, print its columns in blocks
+    is_inset: bool = False  # in plain text, indented and after a blank line, as Stata's factor sets its tables
 
     @property
     def shown_columns(self) -> list[Column]:

@@ -23,11 +23,12 @@ def _table_lines(table: Table, width: int) -> Iterator[str]:
     for title in layout.titles(first):
         yield ""
         yield title
-    yield from _panel_lines(first)
-    for panel in others:
-        yield ""
-        yield from _panel_lines(panel)
-    yield from table.notes
+    margin = "    " if table.is_inset else ""
+    for panel in (first, *others):
+        if table.is_inset or panel is not first:
+            yield ""
+        yield from (margin + line for line in _panel_lines(panel))
+    yield from (margin + note for note in table.notes)
 
 
 def _panel_lines(panel: layout.Panel) -> Iterator[str]:
@@ -36,18 +37,25 @@ def _panel_lines(panel: layout.Panel) -> Iterator[str]:
     def line(label: str, text: str = "") -> str:
         return f"{layout.pad_left(layout.printable(label), stub_width)} |{text}".rstrip()
 
-    border = "-" * panel.width
+    def bar(field: layout.Field, mark: str = " |") -> str:
+        return mark if field.column.is_ruled and field is not fields[0] else ""
+
+    rule = "-" * (stub_width + 1) + "+" + "".join(bar(field, "-+") + "-" * field.width for field in fields)
+    headings = "".join(bar(field) + field.aligned(field.column.heading) for field in fields)
+    if panel.table.is_inset:
+        rule += "-"
+    border = "-" * len(rule)
     yield border
     if any(field.column.over for field in fields):
-        yield line("", "".join(layout.over_heading(over, run) for over, run in panel.spans))
-    yield line(panel.table.stub, layout.printable("".join(field.aligned(field.column.heading) for field in fields)))
+        yield line("", "".join(bar(run[0]) + layout.over_heading(over, run) for over, run in panel.spans))
+    yield line(panel.table.stub, layout.printable(headings))
     for item in layout.body(panel):
         if isinstance(item, layout.Rule):
-            yield " " * item.indent + border[item.indent : stub_width + 1] + "+" + border[stub_width + 2 :]
+            yield " " * item.indent + rule[item.indent :]
         elif isinstance(item, layout.Heading):
             yield line(layout.pad_right(item.indented, stub_width) if item.is_left_aligned else item.indented)
         else:
-            text = "".join(field.aligned(field.cells[item.position]) for field in fields)
+            text = "".join(bar(field) + field.aligned(field.cells[item.position]) for field in fields)
             if item.row.remark:
                 text = _with_remark(text, item.row.remark, fields[0].width)
             yield line(item.row.label, text)

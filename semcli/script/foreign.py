@@ -38,12 +38,12 @@ _SPELLINGS = {
         tobit intreg truncreg heckman heckprob ivprobit ivtobit ivreg ivreg2 reg3 sureg mvreg manova ANova areg
         reghdfe rreg qreg sqreg cnsreg nl newey prais arima var varsoc vec xtreg xtlogit xtprobit xtpoisson xtgee
         xtgls xtabond xtivreg xtpcse mixed xtmixed melogit meologit meprobit mepoisson meglm xtmelogit stcox streg
-        FACtor factormat pca pcamat ROTate canon mean proportion ratio total pwmean fmm irt teffects mediate
+        canon ratio total pwmean fmm irt teffects mediate
         medeff khb suest estpost meqrlogit mecloglog meoprobit xtmepoisson meqrpoisson menbreg metobit meintreg
         mestreg menl xtcloglog xtologit xtoprobit xtmlogit xtnbreg xttobit xtintreg xtstreg
     """,
     Effect.CHANGES: """
-        mata python frame frames cwf mi contract expandcl fillin joinby cross stack xpose sample bsample
+        mata python frame frames cwf contract expandcl fillin joinby cross stack xpose sample bsample
         splitsample pctile split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit
         statsby simulate rolling permute infix odbc postfile post postclose EDit estadd range impute mkspline
     """,

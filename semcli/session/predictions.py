@@ -25,8 +25,8 @@ _STATISTIC_OPTIONS = (
         "names",
         argument_optional=True,
     ),
-    Option("SCores", "Each row's derivative of the log likelihood, for each parameter."),
-    Option("Residuals", "After regress or ivregress: the outcome less its prediction."),
+    Option("SCores", "Each row's derivative of the log likelihood, for each parameter. After pca: the components."),
+    Option("Residuals", "After regress, ivregress or pca: the outcome less its prediction."),
     Option("mu", "After gsem: each response's mean, or its categories' probabilities (the default)."),
     Option(
         "Pr", "Probabilities. After poisson or nbreg, of a count n or of a range a, b.", "n", argument_optional=True
@@ -42,6 +42,27 @@ _STATISTIC_OPTIONS = (
     Option("ir", "After poisson or nbreg: the expected count at an exposure of 1."),
     Option("stdp", "After logit and its kin: the standard error of the linear prediction."),
 )
+_OF_SCORES = (
+    Option("NOROTated", "After factor or pca: score the unrotated solution."),
+    Option("NOTABle", "After factor or pca: leave out the scoring coefficients."),
+    Option("FORmat", "After factor or pca: their display format.", "%fmt"),
+)
+FACTOR_PREDICT_OPTIONS = (
+    Option("Regression", "After factor: Thomson's regression scores (the default)."),
+    Option("Bartlett", "After factor: Bartlett's scores."),
+    *_OF_SCORES,
+)
+_OF_COMPONENTS = (
+    Option("Fit", "After pca: the variables as the retained components reproduce them."),
+    Option("q", "After pca: the sum of squared scores on the components that were not retained."),
+    Option("CENter", "After pca, covariance: center the variables before scoring them."),
+)
+COMPONENT_PREDICT_OPTIONS = (
+    Option("SCore", "The components' scores (the default).", aliases=("SCores",)),
+    Option("Residual", "The variables less their fit.", aliases=("Residuals",)),
+    *_OF_COMPONENTS,
+    *_OF_SCORES,
+)
 PREDICT_OPTIONS = (
     *_STATISTIC_OPTIONS,
     Option("Outcome", "Only this response or category: y, y 3, 3.y or y #2.", "outcome"),
@@ -55,6 +76,8 @@ PREDICT_OPTIONS = (
     Option("EBMODEs", "After gsem, with latent: posterior modes."),
     Option("se", "After gsem, with latent: new variables for the standard errors.", "stub* | newvars"),
     Option("INTPoints", "After gsem: quadrature points (default: the fit's).", "#"),
+    *FACTOR_PREDICT_OPTIONS,
+    *_OF_COMPONENTS,
 )
 PREDICTIONS = tuple(option.name for option in _STATISTIC_OPTIONS)
 _FOR_MARGINS = ("xb", "mu", "pr", "eta", "n", "ir", "classpr", "expression")

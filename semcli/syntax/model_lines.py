@@ -9,6 +9,7 @@ from semcli.syntax.scanning import split
 
 _COMMAND = re.compile(
     r"(?:g?sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))"
+    r"|(?:factor|factormat|pca|pcamat)\s(?!.*(?:<-|->))"
     r"|(?:bootstrap|jackknife|svy|xi)\b(?:(?!<-|->).)*:"
     r"|(?:reg|regr|regre|regres|regress|ivregress|[om]?logit|logistic|o?probit|poisson|nbreg)\s(?!.*(?:<-|->))"
 )

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from semcli.commands import factors
 from semcli.session.declaration import Entry
 
 _after_sem = partial(Entry, after=("sem results",))
@@ -37,7 +38,12 @@ SUBCOMMANDS = (
     _after_either("gof", "estat.gof:gof", "Tests and indices of overall fit."),
     _after_sem("ggof", "estat.groups:ggof", "Fit in each group."),
     _after_sem("EQGof", "estat.equations:eqgof", "R-squared of each equation."),
-    _after_sem("RESiduals", "estat.residuals:residuals", "Sample less fitted means and covariances."),
+    Entry(
+        "RESiduals",
+        "estat.residuals:residuals",
+        "Sample less fitted means and covariances.",
+        after=("sem results", *factors.TAGS),
+    ),
     _after_either("TEFfects", "estat.teffects:teffects", "Direct, indirect and total effects."),
     _after_either("INDirect", "estat.indirect:indirect", "Each specific indirect effect.", extension=True),
     _after_sem("STAble", "estat.equations:stable", "Stability of a system with feedback."),

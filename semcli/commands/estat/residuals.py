@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semcli.commands import factors
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
 from semcli.inference.vce import Vce
@@ -22,7 +23,7 @@ from semcli.report.numbers import numeric_format
 from semcli.report.sem.tables import for_group
 from semcli.report.tables import matrix_table
 from semcli.session.declaration import command
-from semcli.session.display_options import FORMAT
+from semcli.session.display_options import FORMAT, refuse_after
 from semcli.session.sem_fit import active_fit, fit_for_derivatives, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -38,12 +39,25 @@ _KINDS = {"res": "raw", "nres": "normalized", "sres": "standardized"}
     Option("SAMple", "Use sample, not fitted, moments in those standard errors."),
     Option("nm1", "Use N - 1, not N, in those standard errors."),
     Option("ZEROtolerance", "Treat residuals below this as 0.", "#"),
+    Option("Obs", "After factor or pca: also show the observed correlations."),
+    Option("Fitted", "After factor or pca: also show the fitted ones."),
+    Option("SResiduals", "After factor: also show the standardized residuals."),
     FORMAT,
 )
 def residuals(session: Session, call: Call) -> Iterator[Block]:
     """Show the observed variables' sample moments less their fitted ones. With missing values, and unlike
-    Stata, it compares with the saturated model's moments."""
-    options = call.options
+    Stata, it compares with the saturated model's moments. After factor and pca, show the analyzed matrix less the
+    one that the solution reproduces."""
+    if session.results.require_active().results.tag in factors.TAGS:
+        from semcli.session.factor_residuals import residual_blocks
+
+        refuse_after(session, call.options, "normalized", "standardized", "sample", "nm1", "zerotolerance")
+        return residual_blocks(session, call.options)
+    refuse_after(session, call.options, "obs", "fitted", "sresiduals")
+    return _after_sem(session, call.options)
+
+
+def _after_sem(session: Session, options: Options) -> Iterator[Block]:
     fit = active_fit(session, "estat residuals")
     number = numeric_format(options.span("format"), "%9.3f")
     if not fit.has_saturated_model:

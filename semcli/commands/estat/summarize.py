@@ -51,7 +51,8 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
     if isinstance(results, SemResults):
         sample = require_rows(fit_with_rows(session, estimates, "estat summarize").sample, "estat summarize")
     elif estimates.request is None:
-        raise SemError(f"estat summarize is not valid after {estimates.command}", 321)
+        hint = "It needs the rows, and this was fitted to a matrix." if results.sample.is_summary else ""
+        raise SemError(f"estat summarize is not valid after {estimates.command}", 321, hint=hint)
     else:
         sample = _sample_again(session, estimates, estimates.request)
     groups, count = sample.groups, results.sample.count

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.commands import factors
 from semcli.data.dataset import Variable, as_stored
 from semcli.errors import SemError, Span
 from semcli.inference.prediction import Evidence
@@ -22,6 +23,9 @@ from semcli.syntax.scanning import first_word, require_name
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import new_names
 from semcli.wording import counted
+
+if TYPE_CHECKING:
+    from semcli.session.factor_scores import Scoring
 
 
 class Prediction(NamedTuple):
@@ -46,6 +50,10 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
     targets = rest if is_typed else call.main
     if not targets:
         raise call.text.error("name the new variables, or give a stub such as f*", 100)
+    kind = storage.text if is_typed else session.preferences.default_type
+    if session.results.require_active().results.tag in factors.TAGS:
+        yield from _predict_scores(session, call, targets, kind)
+        return
     prediction = compute(session, call)
     names = _new_names(targets, prediction)
     is_first = len(names) == 1 < len(prediction.names) and prediction.first_is_default
@@ -72,11 +80,50 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
         yield Note(
             f"only the first prediction, of {prediction.names[0]}, is made. Name another in {chooser}, or give a stub."
         )
-    kind = storage.text if is_typed else session.preferences.default_type
-    for name, label, values in zip(names, labels, columns.T, strict=True):
-        session.data.put(name, Variable(as_stored(values.copy(), kind), kind, label))
+    _put(session, names, labels, columns, kind)
     if missing_count := int(np.isnan(prediction.values).sum()):
         yield Text(f"({counted(missing_count, 'missing value')} generated)")
+
+
+def _put(session: Session, names: list[str], labels: list[str], columns: Floats, kind: str) -> None:
+    for name, label, values in zip(names, labels, columns.T, strict=True):
+        session.data.put(name, Variable(as_stored(values.copy(), kind), kind, label))
+
+
+def _predict_scores(session: Session, call: Call, targets: Span, kind: str) -> Iterator[Block]:
+    """After factor and pca, the names go to the first scores, however many there are of either."""
+    prediction, scoring = _scored(session, call)
+    names = _new_names(targets, prediction)
+    if scoring.coefficients is None:
+        _require_count(names, targets, prediction)
+    elif len(set(names)) < len(names):
+        raise targets.error("each score needs a name of its own", 110)
+    count = min(len(names), len(prediction.names))
+    session.data.require_new(names[:count], targets)
+    _put(session, names[:count], prediction.labels[:count], prediction.values[:, :count], kind)
+    session.results.returned = {} if scoring.coefficients is None else {"scoef": scoring.coefficients}
+    yield from scoring.assumed
+    if len(names) > count:
+        yield Text("(excess variables dropped)")
+    elif count < len(prediction.names) and prediction.statistic == "score":
+        yield Text(f"({counted(len(prediction.names) - count, 'component')} skipped)")
+    yield from scoring.shown
+    if missing_count := int(np.isnan(prediction.values[:, :count]).sum()):
+        yield Text(f"({counted(missing_count, 'missing value')} generated)")
+
+
+def _scored(session: Session, call: Call) -> tuple[Prediction, Scoring]:
+    from semcli.session.factor_scores import score_rows
+
+    _require_rows(session)
+    rows, scoring = session.rows(call), score_rows(session, call.options)
+    values = np.where(rows[:, None] & ~np.isnan(scoring.values), scoring.values, np.nan)
+    return Prediction(scoring.names, scoring.labels, values, scoring.statistic), scoring
+
+
+def _require_rows(session: Session) -> None:
+    if session.memory.summary is not None:
+        raise SemError("predict not allowed with summary statistics data", 321, hint="It needs the rows themselves.")
 
 
 def _new_names(typed: Span, prediction: Prediction) -> list[str]:
@@ -97,8 +144,12 @@ def compute(session: Session, call: Call) -> Prediction:
     """The predictions that the options ask for, in the selected rows of the data, and missing in the others."""
     estimates = session.results.require_active()
     results = estimates.results
-    if session.memory.summary is not None:
-        raise SemError("predict not allowed with summary statistics data", 321, hint="It needs the rows themselves.")
+    if results.tag in factors.TAGS:
+        prediction, scoring = _scored(session, call)
+        for block in scoring.assumed:
+            session.emit(block)
+        return prediction
+    _require_rows(session)
     rows = session.rows(call)
     evidence = Evidence(rows, session.data.markers.get(estimates.marker), partial(fitted_weights, session, estimates))
     predictor = read_predictor(session, estimates, call.options, evidence)

@@ -81,7 +81,7 @@ def directory_table(found: dict[str, Estimates]) -> Table:
     rows = [
         Row(
             name,
-            [own.command, len(own.coefficients.names), str(own.get("estimates_title", own.command_line))],
+            [own.command, len(own.results.coefficients.names), str(own.get("estimates_title", own.command_line))],
             keys={"name": name},
         )
         for name, own in found.items()
@@ -123,7 +123,8 @@ def replay(session: Session, call: Call) -> Iterator[Block]:
     """Show stored results again. The active ones stay active."""
     for name, estimates in named_results(session, call.main).items():
         yield Text(f"\nModel {name}")
-        if session.preferences.for_programs and not isinstance(estimates.results, SemResults):
+        is_tabulated = estimates.results.coefficients.names and not isinstance(estimates.results, SemResults)
+        if session.preferences.for_programs and is_tabulated:
             # Programs find every other kind of model in one shape of table.
             style, intervals = leave_table(session, estimates.coefficients, Options())
             names = [str(own.plain()) for own in estimates.coefficients.names]

@@ -11,9 +11,9 @@ from semcli.data.matrix import named_matrix
 from semcli.data.sampling.far_codes import far_code_warnings
 from semcli.data.sampling.sample import RowRules, select_sample
 from semcli.errors import Span
+from semcli.models.factor.polychoric import ordinal_variables
 from semcli.models.sem.estimation.data_checks import check_variation
 from semcli.models.sem.estimation.ordinal.criterion import pair_warnings
-from semcli.models.sem.estimation.ordinal.margins import category_count
 from semcli.models.sem.estimation.ordinal.statistics import GroupStatistics
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Note, Text
@@ -23,8 +23,6 @@ from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call
-
-_MOST_BY_DEFAULT = 10
 
 
 @command(
@@ -46,18 +44,16 @@ def polychoric(session: Session, call: Call) -> Iterator[Block]:
         session.data, RowRules(names, weight_kind=call.weight_kind), session.rows(call), session.weights(call)
     )
     check_variation(names, "", sample.moments.mean[0], sample.moments.covariance[0].diagonal())
-    columns = dict(zip(names, sample.values.T, strict=True))
-    ordinal = [name for name, values in columns.items() if len(np.unique(values)) <= _MOST_BY_DEFAULT]
-    if "ordinal" in options:
-        ordinal = [
-            name
-            for name in session.varlist(options.span("ordinal") or Span(""))
-            if name in names and category_count(name, columns[name])
-        ]
+    listed = session.varlist(options.span("ordinal") or Span("")) if "ordinal" in options else None
+    ordinal = ordinal_variables(names, sample.values, listed)
     weights = np.ones(len(sample.values)) if sample.weights is None else sample.weights
     statistics = GroupStatistics(names, ordinal, sample.values, sample.values[:, :0], weights)
     matrices = {"R": statistics.correlation_matrix} if "ml" not in options else _joint_matrices(statistics)
-    session.results.returned = {"N": float(sample.counts[0]), "ordinal": " ".join(ordinal)}
+    session.results.returned = {
+        "N": float(sample.counts[0]),
+        "sum_w": float(weights.sum()),
+        "ordinal": " ".join(ordinal),
+    }
     session.results.returned |= {key: named_matrix(values, names, names) for key, values in matrices.items()}
     kind = (
         "Polychoric" if len(ordinal) == len(names) else "Polychoric, polyserial and Pearson" if ordinal else "Pearson"

@@ -1,0 +1,1 @@
+"""Exploratory factors and principal components, as blocks."""
