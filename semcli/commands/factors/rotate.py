@@ -15,7 +15,7 @@ from semcli.errors import Span
 from semcli.models.factor import criteria
 from semcli.models.factor.criteria import Criterion
 from semcli.models.factor.factors import FactorResults
-from semcli.models.factor.rotation import Found, RotationRequest, find_rotation
+from semcli.models.factor.rotation import Found, RotationRequest, find_rotation, is_local_minimum
 from semcli.models.factor.rotation_search import Axes, Stopping, is_degenerate
 from semcli.models.factor.solution import Solution
 from semcli.report.blocks import Block, Note, Text
@@ -76,7 +76,7 @@ _CHOICES = (
     Option("RANDom", "Use only random starts."),
     SEED._replace(extension=True),
     Option("init", "Start from this rotation matrix, not from the identity.", "matrix"),
-    Option("ITERate", "Most iterations (default 1,000).", "#"),
+    Option("ITERate", "Most iterations (default 20,000).", "#"),
     Option("TOLerance", "On the relative change in the rotation matrix (default 1e-6).", "#"),
     Option("GTOLerance", "On the projected gradient (default 1e-6).", "#"),
     Option("LTOLerance", "On the relative change in the criterion (default 1e-6).", "#"),
@@ -110,7 +110,9 @@ def rotate(session: Session, call: Call) -> Iterator[Block]:
         )
         yield Text("\n".join(lines), is_log=True)
     yield from solution_blocks(session, results, options)
-    yield from _search_blocks(found, results, options)
+    yield from _search_blocks(found, options)
+    if request.name in ("target", "partial"):
+        yield from _target_notes(found, results, request)
 
 
 def _read_request(session: Session, options: Options, results: Solution) -> RotationRequest:
@@ -194,7 +196,7 @@ def _read_start(session: Session, span: Span | None, count: int) -> Floats | Non
     return start
 
 
-def _search_blocks(found: Found, results: Solution, options: Options) -> Iterator[Block]:
+def _search_blocks(found: Found, options: Options) -> Iterator[Block]:
     if "detail" in options:
         values = {"criterion": found.rotation.value, "iterations": len(found.log) - 1}
         text = (
@@ -207,5 +209,10 @@ def _search_blocks(found: Found, results: Solution, options: Options) -> Iterato
         yield Note(
             f"{found.starts_at_best} of {found.starts} starts reached the lowest value of the criterion.{failed}"
         )
-    if found.rotation.name in ("target", "partial") and not np.allclose(found.rotation.matrix, results.rotation_matrix):
+
+
+def _target_notes(found: Found, results: Solution, request: RotationRequest) -> Iterator[Note]:
+    if found.starts == 1 and is_local_minimum(results.loadings, request, found.rotation):
+        yield Note("another start comes closer to the target. Add protect(10).", is_warning=True)
+    if not np.allclose(found.rotation.matrix, results.rotation_matrix):
         yield Note("the columns are sorted by variance and have positive sums, so they do not stand as in the target.")

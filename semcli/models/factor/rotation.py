@@ -92,6 +92,12 @@ def find_rotation(loadings: Floats, request: RotationRequest) -> Found:
     return Found(rotation, best.values, len(descents), len(at_best), len(descents) - len(converged))
 
 
+def is_local_minimum(loadings: Floats, request: RotationRequest, rotation: Rotation) -> bool:
+    """Whether a few more starts do better. A search from the identity seldom reaches a target that is a reflection."""
+    best = find_rotation(loadings, request._replace(random_starts=10)).rotation.value
+    return best < rotation.value - 1e-4 * (1 + abs(best))
+
+
 def arranged(matrix: Floats, count: int, pattern: Floats, variances: Floats) -> Floats:
     """T, with its first columns in order of decreasing variance, and signs that give the pattern positive sums."""
     order = np.arange(len(matrix))
@@ -116,7 +122,7 @@ def _descend(loadings: Floats, start: Floats, request: RotationRequest) -> Desce
 
 
 def _failure(descent: Descent, request: RotationRequest) -> SemError:
-    if request.axes is Axes.OBLIQUE and np.linalg.svd(descent.matrix, compute_uv=False)[-1] < 1e-2:
+    if request.axes is Axes.OBLIQUE and np.linalg.svd(descent.matrix, compute_uv=False)[-1] < 0.1:
         return _collapse(request)
     return ConvergenceError(
         f"convergence not achieved: the {request.name} rotation stopped after "
@@ -128,5 +134,5 @@ def _failure(descent: Descent, request: RotationRequest) -> SemError:
 def _collapse(request: RotationRequest) -> SemError:
     return ConvergenceError(
         f"convergence not achieved: the oblique {request.name} rotation makes the factors collinear",
-        hint="The results are as they were. Choose a smaller parameter or another criterion, or keep fewer factors.",
+        hint="The results are as they were. Try a smaller parameter, another criterion or start, or fewer factors.",
     )

@@ -13,6 +13,8 @@ from semcli.arrays import Floats
 from semcli.models.factor import criteria
 from semcli.models.factor.criteria import Criterion
 
+_PROJECTION_STEPS = 1000  # as many as Stata takes
+
 
 class Axes(StrEnum):
     ORTHOGONAL = "orthogonal"
@@ -22,7 +24,7 @@ class Axes(StrEnum):
 class Stopping(NamedTuple):
     """A search has converged when all three tolerances are met."""
 
-    iterations: int = 1000
+    iterations: int = 20_000
     tolerance: float = 1e-6  # on the relative change in T
     gradient_tolerance: float = 1e-6  # on the norm of the projected gradient
     value_tolerance: float = 1e-6  # on the relative change in the criterion
@@ -73,11 +75,16 @@ def _value_and_slope(loadings: Floats, matrix: Floats, criterion: Criterion, axe
 def gradient_projection(
     loadings: Floats, start: Floats, stopping: Stopping, criterion: Criterion, axes: Axes
 ) -> Descent:
-    """Step down the projected gradient, and return to the nearest rotation (Jennrich 2001, 2002)."""
+    """Step down the projected gradient, and return to the nearest rotation (Jennrich 2001, 2002).
+
+    That crawls where some factors are tiny, so a search that is still going at Stata's limit is finished otherwise.
+    """
     matrix, length = start, 1.0
     value, slope = _value_and_slope(loadings, matrix, criterion, axes)
     values = [value]
     while len(values) <= stopping.iterations and math.isfinite(value):
+        if len(values) > _PROJECTION_STEPS:
+            return _quasi_newton(loadings, Descent(matrix, values, converged=False), stopping, criterion, axes)
         steepness = float(np.linalg.norm(slope))
         length *= 2
         for _ in range(stopping.halvings + 1):
@@ -87,14 +94,52 @@ def gradient_projection(
                 break
             length /= 2
         else:
-            # No step gains more than the criterion's rounding error, which is a minimum only if the slope is slight.
-            return Descent(matrix, values, steepness < max(stopping.gradient_tolerance, 1e-6) * (1 + abs(value)))
+            return Descent(matrix, values, _is_level(value, slope, stopping))
         has_settled = _has_settled(matrix, trial, value, trial_value, stopping)
         matrix, value, slope = trial, trial_value, trial_slope
         values.append(value)
         if has_settled and np.linalg.norm(slope) <= stopping.gradient_tolerance:
             return Descent(matrix, values, converged=True)
     return Descent(matrix, values, converged=False)
+
+
+def _is_level(value: float, slope: Floats, stopping: Stopping) -> bool:
+    """Whether a point from which no step gains more than a rounding error is a minimum."""
+    return bool(np.linalg.norm(slope) < max(stopping.gradient_tolerance, 1e-6) * (1 + abs(value)))
+
+
+def _quasi_newton(loadings: Floats, begun: Descent, stopping: Stopping, criterion: Criterion, axes: Axes) -> Descent:
+    """L-BFGS over a free matrix X, where T is the nearest rotation to the last T plus X."""
+    from scipy.optimize import minimize
+
+    def value_and_gradient(free: Floats) -> tuple[float, Floats]:
+        moved = begun.matrix + free.reshape(begun.matrix.shape)
+        value, slope = _value_and_slope(loadings, nearest_rotation(moved, axes), criterion, axes)
+        if axes is Axes.OBLIQUE:
+            return value, (slope / np.linalg.norm(moved, axis=0)).ravel()
+        # The derivative of the polar factor UV' of USV'.
+        left, singular, right = np.linalg.svd(moved)
+        turning = 2 * (left.T @ slope @ right.T) / (singular[:, None] + singular)
+        return value, (left @ turning @ right).ravel()
+
+    values = list(begun.values)
+    found = minimize(
+        value_and_gradient,
+        np.zeros(begun.matrix.size),
+        jac=True,
+        method="L-BFGS-B",
+        callback=lambda intermediate_result: values.append(float(intermediate_result.fun)),
+        options={
+            "maxiter": stopping.iterations - _PROJECTION_STEPS,
+            "maxfun": 2 * stopping.iterations,
+            "maxcor": 30,
+            "ftol": 0.0,
+            "gtol": stopping.gradient_tolerance / 1000,
+        },
+    )
+    matrix = nearest_rotation(begun.matrix + found.x.reshape(begun.matrix.shape), axes)
+    value, slope = _value_and_slope(loadings, matrix, criterion, axes)
+    return Descent(matrix, values, math.isfinite(value) and _is_level(value, slope, stopping))
 
 
 def _has_settled(before: Floats, after: Floats, old_value: float, new_value: float, stopping: Stopping) -> bool:
