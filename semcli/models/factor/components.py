@@ -116,7 +116,8 @@ class ComponentResults(Solution):
         return float(self.explained_variance().values[self.kept - 1, 4])
 
     def stored(self) -> dict[str, Deferred]:
-        condition = math.nan if self.matrix.is_singular else math.sqrt(self.eigenvalues[0] / self.eigenvalues[-1])
+        largest, smallest = self.eigenvalues[[0, -1]].tolist()
+        condition = math.nan if self.matrix.is_singular or smallest <= 0 else math.sqrt(largest / smallest)
         results = super().stored() | {
             "rho": self.explained_share,
             "trace": self.trace,
@@ -140,10 +141,21 @@ class ComponentResults(Solution):
 
 def fit_components(matrix: AnalyzedMatrix, sample: SampleInfo, basis: Basis, retention: Retention) -> ComponentResults:
     values, vectors = eigensystem(basis.of(matrix))
+    is_lost = values < 1e-13 * values[0]  # in the rounding error of the largest
+    warnings: tuple[str, ...] = ()
     if matrix.is_singular:
-        values[values < 1e-13 * values[0]] = 0.0
+        values[is_lost] = 0.0
+    elif is_lost.any():
+        warnings = (
+            "the variances differ so much that the smallest components may be inaccurate. Rescale the variables.",
+        )
     return ComponentResults(
-        sample=sample, matrix=matrix, loadings=vectors[:, : retention.count(values)], eigenvalues=values, basis=basis
+        sample=sample,
+        matrix=matrix,
+        loadings=vectors[:, : retention.count(values)],
+        eigenvalues=values,
+        basis=basis,
+        warnings=warnings,
     )
 
 

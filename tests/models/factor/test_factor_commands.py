@@ -107,6 +107,10 @@ def test_constant_and_collinear_variables(tests):
         assert_allclose(tests.r("smc").ravel()[[0, 1, 4]], 1)
 
 
+def test_covariances_of_very_different_sizes(tests):
+    assert "Rescale the variables" in tests("generate huge = 1e30 * x1\npca x2 x3 huge x4, covariance\nereturn list")
+
+
 def test_forcepsd(stata):
     assert "forcepsd set them to 0" in stata(f"factormat {INDEFINITE} forcepsd")
     assert np.linalg.eigvalsh(stata.e("C"))[0] == pytest.approx(0, abs=1e-12)
