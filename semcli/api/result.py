@@ -12,10 +12,12 @@ import pandas as pd
 
 from semcli.api.frames import Data, Stored, from_stored, load
 from semcli.api.output import Output, raise_warnings
+from semcli.commands import factors
 from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
 from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.commands.registry import REGISTRY
 from semcli.errors import ConvergenceError, SemError, Span
+from semcli.inference.coefficients import Coefficients
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note
 from semcli.report.results import warning_notes
@@ -25,6 +27,7 @@ from semcli.script.wrapping import typed_options
 from semcli.session.display_options import read_style
 from semcli.session.estimation import show_results
 from semcli.session.output import Volume
+from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
 from semcli.syntax.model_lines import fit_line
 from semcli.syntax.options import Options
@@ -84,15 +87,21 @@ class Result:
         return [note.text for note in warning_notes(self._results)]
 
     @property
+    def _coefficients(self) -> Coefficients:
+        """Pooled ones need not have been posted."""
+        pooled = pooled_results(self._estimates)
+        return self._estimates.coefficients if pooled is None else pooled.estimates
+
+    @property
     def coefficients(self) -> pd.Series[float]:
         """e(b), indexed by names such as `y:x` and `/:var(e.y)`."""
-        found = self._estimates.coefficients
+        found = self._coefficients
         return pd.Series(found.values, index=list(found.stripes), copy=True)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """e(V), indexed likewise."""
-        found = self._estimates.coefficients
+        found = self._coefficients
         return pd.DataFrame(found.covariance, index=list(found.stripes), columns=list(found.stripes), copy=True)
 
     @cached_property
@@ -101,11 +110,12 @@ class Result:
 
         Only a structural equation model has the standardized ones.
         """
-        found = self._estimates.coefficients
+        found = self._coefficients
         if isinstance(self._results, SemResults):
             return self._tables["estimates"].set_index("name").loc[list(found.stripes)]
         style = read_style(self._state, self._typed_options({"level"}))
-        table = estimates_table("estimates", found.stripes, self._results.intervals(style.level), style)
+        source = self._results if pooled_results(self._estimates) is None else found
+        table = estimates_table("estimates", found.stripes, source.intervals(style.level), style)
         return Output([table], {}).tables["estimates"].set_index("name")
 
     @property
@@ -137,6 +147,23 @@ class Result:
             return {name: value for name, value in listed.items() if isinstance(value, float)}
         fit = self._results.fit
         return {"N": fit.count, "ll": fit.log_likelihood} | FitReport(fit, set(ALL_BLOCKS)).results
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """After `factor` or `pca`: a row for each variable and a column for each factor, rotated if they are."""
+        if self._results.tag not in factors.TAGS:
+            raise SemError(f"{self._estimates.command} left no loadings", 321, hint="They come from factor and pca.")
+        found = self.e("L" if self._estimates.get("r_L", None) is None else "r_L")
+        assert isinstance(found, pd.DataFrame)
+        return found
+
+    def rotate(self, options: str = "") -> Result:
+        """After `factor` or `pca`: a new result, rotated by these options of `rotate`. This one stays as it is."""
+        blocks: list[Block] = []
+        state = self._copy(blocks)
+        execute(state, Span(f"rotate, {options}"))
+        raise_warnings(blocks)
+        return Result(state, index=self._index)
 
     def e(self, name: str) -> Stored:
         """One of the e() results; a matrix comes as a DataFrame."""
@@ -190,6 +217,9 @@ class Result:
         options = self._typed_options(
             {
                 "beta",
+                "blanks",
+                "altdivisor",
+                "novce",
                 "nolegend",
                 "or",
                 "irr",

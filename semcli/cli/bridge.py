@@ -17,10 +17,14 @@ from semcli.script.dispatch import execute
 from semcli.session.declaration import Command, Entry
 from semcli.syntax.model_lines import with_options
 from semcli.syntax.options import Option
+from semcli.syntax.scanning import split
 
 WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
 _TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax", "decimals")
 _WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
+# Commands that take rows, or post new results, though they have no estimator for a prefix to wrap.
+_READS_DATA = ("polychoric", "factor", "pca", "mi estimate", "mi describe")
+_FITS = ("factor", "factormat", "pca", "pcamat", "population", "mi estimate")
 
 
 def option_flags(options: Sequence[Option]) -> list[click.Parameter]:
@@ -66,6 +70,15 @@ def command_text(context: click.Context, flags: Flags, takes_main: bool) -> str:
     return with_options(text, " ".join(options))
 
 
+def _prefix_text(context: click.Context, flags: Flags) -> str:
+    """Flags are the prefix's own options, and so go before its colon. With --data, the colon may be left out."""
+    typed = command_text(context, {"words": flags["words"]}, takes_main=True)
+    head, *body = (part.text for part in split(Span(typed), ":", 1))
+    if flags["data"] and not body:
+        head, body = "", [head]
+    return ": ".join([command_text(context, {**flags, "words": (head,)}, takes_main=True), *body])
+
+
 def _close(word: str, known: list[str]) -> list[str]:
     from difflib import get_close_matches
 
@@ -74,7 +87,7 @@ def _close(word: str, known: list[str]) -> list[str]:
 
 def shell_command(name: str, entry: Entry) -> click.Command:
     declared: Command = entry.load()
-    reads_data = declared.estimator is not None or name == "polychoric"
+    reads_data = declared.estimator is not None or name in _READS_DATA
 
     def run(**flags: Any) -> None:
         from semcli.cli.last_fit import LastFit
@@ -83,10 +96,16 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         if "paper" in flags.get("option_style", ()):  # the command's own style() shares the flag
             flags |= {"table_style": "paper", "option_style": ()}
         with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
-            text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
+            if name == "mi estimate":
+                text = _prefix_text(context, flags)
+            else:
+                text = command_text(context, flags, bool(declared.takes & {"main", "raw", "prefix"}))
             last = LastFit(flags["results"])
-            fits_a_model = declared.estimator is not None and bool(flags["data"] or text[:1] not in ",")
-            fits_a_model |= name == "population"
+            names_a_model = text[:1] not in ","
+            if name in ("factor", "pca") and flags.get("data") and not names_a_model:
+                raise click.UsageError(f"Name the variables of --data, as in: pysem {name} --data FILE x1-x9")
+            can_fit = declared.estimator is not None or name in _FITS
+            fits_a_model = can_fit and bool(flags.get("data") or names_a_model)
             with last.lent_to(session), last.failing_too() if fits_a_model else nullcontext():
                 protect_origin(flags, session)
                 before = session.results.active

@@ -40,6 +40,8 @@ REGISTRY_COMMANDS: tuple[str, ...] = (
 REGISTRY_COMMANDS += ("gsem", "polychoric", "regress", "ivregress")
 REGISTRY_COMMANDS += ("logit", "logistic", "probit", "ologit", "oprobit", "mlogit", "poisson", "nbreg")
 REGISTRY_COMMANDS += STEPS_IN_SHELL
+# The other subcommands change the data, and so belong in a do-file.
+_ONLY_SOME = {"mi": ("describe", "estimate", "test", "testtransform")}
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
@@ -73,7 +75,9 @@ class FamilyGroup(LazyGroup):
 
     def __init__(self, entry: Entry) -> None:
         super().__init__(entry.name, help=entry.summary)
-        self.entry = entry
+        offered = _ONLY_SOME.get(entry.name)
+        subcommands = tuple(own for own in entry.subcommands if offered is None or own.name in offered)
+        self.entry = entry._replace(subcommands=subcommands)
 
     def summaries(self) -> dict[str, str]:
         return {entry.name: entry.summary for entry in self.entry.subcommands}

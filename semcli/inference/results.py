@@ -52,6 +52,7 @@ class Results(ABC):
     """Results never change: a variance estimator makes new ones."""
 
     tag: ClassVar[str]  # the name of their kind, in the results file and in the registry of displays
+    in_place_of_coefficients: ClassVar[str] = ""  # what to use, where there is no e(b)
     coefficients: Coefficients
     sample: SampleInfo
     likelihood: Likelihood | None

@@ -52,7 +52,7 @@ class Estimates:
     @property
     def coefficients(self) -> Coefficients:
         if not self.results.coefficients.names:
-            raise SemError(f"{self.command} left no coefficients", 321)
+            raise SemError(f"{self.command} left no coefficients", 321, hint=self.results.in_place_of_coefficients)
         return self.results.coefficients
 
     @property

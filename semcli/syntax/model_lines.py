@@ -9,7 +9,8 @@ from semcli.syntax.scanning import split
 
 _COMMAND = re.compile(
     r"(?:g?sem|lavaan|ram)(?![\w.])(?!\s*(?:<-|->))"
-    r"|(?:bootstrap|jackknife|svy|xi)\b(?:(?!<-|->).)*:"
+    r"|(?:factor|factormat|pca|pcamat)\s(?!.*(?:<-|->))"
+    r"|(?:bootstrap|jackknife|svy|xi|mi)\b(?:(?!<-|->).)*:"
     r"|(?:reg|regr|regre|regres|regress|ivregress|[om]?logit|logistic|o?probit|poisson|nbreg|mean|proportion)\s(?!.*(?:<-|->))"
 )
 

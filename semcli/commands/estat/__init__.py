@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from semcli.commands import factors
 from semcli.session.declaration import Entry
 
 _after_sem = partial(Entry, after=("sem results",))
@@ -38,7 +39,12 @@ SUBCOMMANDS = (
     _also_pooled("gof", "estat.gof:gof", "Tests and indices of overall fit."),
     _after_sem("ggof", "estat.groups:ggof", "Fit in each group."),
     _after_sem("EQGof", "estat.equations:eqgof", "R-squared of each equation."),
-    _after_sem("RESiduals", "estat.residuals:residuals", "Sample less fitted means and covariances."),
+    Entry(
+        "RESiduals",
+        "estat.residuals:residuals",
+        "Sample less fitted means and covariances.",
+        after=("sem results", *factors.TAGS),
+    ),
     _also_pooled("TEFfects", "estat.teffects:teffects", "Direct, indirect and total effects."),
     _also_pooled("INDirect", "estat.indirect:indirect", "Each specific indirect effect.", extension=True),
     _after_sem("STAble", "estat.equations:stable", "Stability of a system with feedback."),

@@ -28,6 +28,9 @@ class PooledResults(Results):
     """As in Stata, it has e(b) and e(V) only if they were posted: tests of those ignore the imputations' number."""
 
     tag: ClassVar[str] = "pooled results"
+    in_place_of_coefficients: ClassVar[str] = (
+        "Use mi test, or mi estimate (name: exp). For other commands, mi estimate, post makes e(b) and e(V)."
+    )
 
     def __init__(
         self,

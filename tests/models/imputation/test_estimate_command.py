@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+import semcli
 from semcli.report.formats import render
 from tests.support import Console
 
@@ -162,3 +163,10 @@ def test_a_replay_keeps_the_transformations_and_post(imputed):
     imputed("mi estimate (r: 2*_b[x]), post: regress y x\nmi estimate, nosmall mcerror")
     assert imputed.e("b_Q_mi")[0, 0] == pytest.approx(2 * imputed.b("x")) and imputed.e("df_c_mi") is None
     assert imputed.records("mcerror")[0]["estimate"] == pytest.approx(np.sqrt(imputed.e("B_mi")[0, 0] / 6))
+
+
+def test_from_python(imputed):
+    imputed(f"save stack\nmi estimate: {MODEL}")
+    result = semcli.fit(f"mi estimate: {MODEL}", "stack.dta")
+    assert result.estimates["estimate"].to_numpy() == pytest.approx(imputed.e("b_mi")[0])
+    assert "Multiple-imputation estimates" in str(result)
