@@ -102,7 +102,10 @@ def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample:
     if sample.survey is not None:
         from semcli.inference.survey_variance import variance_of_total
 
-        return variance_of_total(cluster_totals(blocks, width, sample.survey.cell_count), sample.survey)
+        totals = cluster_totals(blocks, width, sample.survey.cell_count)
+        # A parameter's scores sum to 0. If they all lie in one unit, what is left there is rounding error.
+        totals[:, np.count_nonzero(totals, axis=0) == 1] = 0.0
+        return variance_of_total(totals, sample.survey)
     if not clusters:
         products = score_products(blocks, width, squared_weights=not sample.weight_kind.counts_rows)
         return products * small_sample.factor(count, clusters)

@@ -109,4 +109,10 @@ class Linearized(Robust):
         design = sample.survey
         assert design is not None
         variance = super().variance(scores, sample)
-        return variance._replace(df=design.degrees_of_freedom, warnings=single_unit_warnings(design))
+        warnings = tuple(single_unit_warnings(design))
+        if ((variance.covariance.diagonal() == 0) & scores.bread.any(axis=1)).any():
+            warnings += (
+                "some standard errors are missing, and tests that involve them are not valid: their rows all lie in "
+                "one sampling unit, or were sampled with certainty.",
+            )
+        return variance._replace(df=design.degrees_of_freedom, warnings=warnings)

@@ -56,6 +56,11 @@ class Estimates:
         return self.results.coefficients
 
     @property
+    def survey_marker(self) -> str:
+        """After svy, e(sample) marks the rows of the whole design, where `marker` has only those that were fitted."""
+        return f"{self.marker} survey"
+
+    @property
     def cluster_variable(self) -> str:
         return str(self.added.get("clustvar") or (self.request.rules.cluster if self.request else ""))
 

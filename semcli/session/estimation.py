@@ -34,8 +34,9 @@ def fit_and_show(session: Session, call: Call, estimator: Estimator, prefix: str
         may_stream = estimator.can_stream and not estimator.vce.kind.is_resampled
         estimator, sample = settled_sample(session, estimator, may_stream=may_stream)
         results, in_data = estimator.vce.estimate(estimator, sample), sample.in_data
+        surveyed = None if sample.survey is None else sample.survey.rows
     else:
-        results, in_data = estimator.fit_summary(session.memory.summary), None
+        results, in_data, surveyed = estimator.fit_summary(session.memory.summary), None, None
     command_line = f"{prefix}{estimator.command} {call.text.text}"
     estimates = Estimates(estimator.command, command_line, results, request=estimator.request)
     if results.replicates is not None:
@@ -43,6 +44,8 @@ def fit_and_show(session: Session, call: Call, estimator: Estimator, prefix: str
 
         estimates = finish_resampling(estimates, estimator.vce)
     session.post(estimates, in_data)
+    if surveyed is not None:
+        session.memory.markers[estimates.survey_marker] = surveyed
     yield from remark_notes(results.remarks)
     yield from show_results(session, estimates, call.options, is_new=True)
     yield from plain_fit_warnings(session, in_data, estimator.request.rules.group)

@@ -71,7 +71,9 @@ class SessionScope(Scope):
             return found
         if self.results.active is None:
             return 0.0
-        return self.data.markers.get(self.results.active.marker, np.zeros(self.data.row_count)).astype(np.float64)
+        active, markers = self.results.active, self.data.markers
+        rows = markers.get(active.survey_marker, markers.get(active.marker, np.zeros(self.data.row_count)))
+        return rows.astype(np.float64)
 
     def coefficient(self, node: tree.Coefficient) -> float:
         coefficients = self.results.require_active().coefficients

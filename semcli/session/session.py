@@ -119,7 +119,8 @@ class Session:
     def post(self, estimates: Estimates, in_data: Mask | None = None) -> None:
         """Make these the active results, with the rows of the data in memory that `e(sample)` marks."""
         if in_data is not None:
-            in_use = {stored.marker for stored in self.results.stored.values()} if self.memory.markers else set()
+            stored = self.results.stored.values() if self.memory.markers else ()
+            in_use = {name for own in stored for name in (own.marker, own.survey_marker)}
             self.memory.mark(estimates.marker, in_data, in_use)
         self.results.activate(estimates)
 

@@ -110,6 +110,8 @@ def ginvariant(session: Session, call: Call) -> Iterator[Block]:
         )
     store(session, fit, results)
     yield from tables
+    if fit.facts.is_survey:
+        yield Note("these chi-squared tests ignore the design's degrees of freedom; test gives the adjusted F.")
 
 
 def _numbers(tests: InvarianceTest) -> list[float]:

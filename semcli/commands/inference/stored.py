@@ -175,3 +175,4 @@ def esample(session: Session, call: Call) -> None:
     for name in session.varlist(statement.main):
         rows &= ~is_absent(data.variables[name].values)
     data.markers[estimates.marker] = rows
+    data.markers.pop(estimates.survey_marker, None)

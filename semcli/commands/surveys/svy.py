@@ -21,8 +21,8 @@ from semcli.session.resampling import REPLICATE_OPTIONS, read_workers, saving_pa
 from semcli.session.session import Session
 from semcli.session.vce_options import names_a_vce
 from semcli.syntax.options import Option, Options
-from semcli.syntax.scanning import words
-from semcli.syntax.statement import Call
+from semcli.syntax.scanning import is_name, words
+from semcli.syntax.statement import Call, parse_statement
 
 _DISPLAY_OPTIONS = (*STYLE_OPTIONS, Option("NOHeader", "Leave out the header."))
 
@@ -48,9 +48,16 @@ def svy(session: Session, call: Call) -> Iterator[Block]:
 def survey_estimator(session: Session, call: Call) -> tuple[Wrapped, Estimator]:
     """The command after `svy ...:`, and its estimator with the design's weights and variance estimator."""
     method = _named_method(call.main)
-    wrapped = wrapped_command(session, call)
+    try:
+        wrapped = wrapped_command(session, call)
+    except SemError as error:
+        if error.message.startswith("option subpop"):
+            error.hint = "It goes before the colon: svy, subpop(...): command."
+        raise
     if wrapped.read_estimator is None:
-        raise wrapped.line.error(f"svy is not supported with {wrapped.name}, which fits no model", 199)
+        raise wrapped.line.error(
+            f"svy is not supported with {wrapped.name}, which has no coefficients to estimate", 199
+        )
     settings = required_settings(session.data)
     settings = with_variance_options(settings._replace(method=method or settings.method), call.options)
     _refuse_idle_options(call.options, settings.method)
@@ -80,8 +87,19 @@ def _refuse_idle_options(options: Options, method: SurveyMethod) -> None:
             raise options.where(name).error(f"option {name} not allowed with svy {method}")
 
 
+def _subpopulation(options: Options) -> str:
+    span = options.span("subpop")
+    if span is None:
+        return ""
+    main, condition, row_range, weight, using, option_text = parse_statement(span)
+    if row_range or weight or using or option_text or not (main or condition) or (main and not is_name(main.text)):
+        hint = f"Write subpop(if {main.text})." if main and not is_name(main.text) else ""
+        raise options.where("subpop").error("subpop() takes a variable, an if condition, or both", hint=hint)
+    return span.text
+
+
 def _variance_estimator(session: Session, settings: SurveySettings, options: Options) -> VarianceEstimator:
-    survey = declaration(session.data, settings, (options.span("subpop") or Span("")).text)
+    survey = declaration(session.data, settings, _subpopulation(options))
     if settings.method is SurveyMethod.LINEARIZED:
         return Linearized(survey)
     return SurveyReplication(
@@ -103,6 +121,9 @@ def _remarks(settings: SurveySettings, *, is_chosen: bool) -> Iterator[Remark]:
         yield Remark(text, is_warning=True)
     method, first = settings.method, settings.stages[0]
     if method in settings.replicate_weights:
+        if not settings.final_weight:
+            text = "there are replicate weights and no sampling weight, so the estimates themselves are not weighted."
+            yield Remark(text, is_warning=True)
         return
     if settings.replicate_weights and not (first.unit or first.strata):
         others = " or ".join(f"svy {own}" for own in settings.replicate_weights)

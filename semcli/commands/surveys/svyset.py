@@ -85,6 +85,17 @@ def svyset(session: Session, call: Call) -> Iterator[Block]:
         stage = len(settings.variance_stages)
         yield Note(f"stage {stage} is sampled with replacement, so later stages do not enter the variance.")
     yield design_text(settings)
+    yield from _jackknife_notes(data, settings)
+
+
+def _jackknife_notes(data: Dataset, settings: SurveySettings) -> Iterator[Note]:
+    """These may be left from an earlier design, or have come with the file."""
+    names = settings.replicate_weights.get(SurveyMethod.JACKKNIFE, "").split()
+    for setting in JACKKNIFE_KEYS:
+        texts = [data.characteristics.get(jackknife_key(name, setting), "") for name in names]
+        if distinct := list(dict.fromkeys(filter(None, texts))):
+            shown = " ".join(distinct[:8]) + (" ..." if len(distinct) > 8 else "")
+            yield Note(f"the jackknife weights have {setting}({shown}); the suboption reset forgets that.")
 
 
 def required_settings(data: Dataset) -> SurveySettings:
@@ -123,8 +134,12 @@ def _declared(session: Session, data: Dataset, text: Span) -> SurveySettings | N
     if "noclear" in options or options.span("clear") is not None:
         settings = _without(read_settings(data) or settings, options.span("clear") or Span(""))
     stages = tuple(_stage(session, *own) for own in zip(statements, by_stage, strict=True))
-    if statements[0].main or stages != (Stage(),):
+    if statements[0].main or len(stages) > 1:
         settings = settings._replace(stages=stages)
+    else:
+        # Options alone amend the first stage of whatever is kept.
+        first = Stage(*(new or old for new, old in zip(stages[0], settings.stages[0], strict=True)))
+        settings = settings._replace(stages=(first, *settings.stages[1:]))
     if any(not stage.unit for stage in stages[:-1]):
         raise text.error("only the last stage may sample the rows themselves", 198, "Name each earlier stage's unit.")
     settings = _with_weight(session, settings, statements)
@@ -241,6 +256,8 @@ def _without(settings: SurveySettings, names: Span) -> SurveySettings:
         "poststrata": ("poststrata", "postweight"),
     }
     defaults = {field: getattr(SurveySettings(), field) for name in cleared for field in fields.get(name, ())}
+    if "weight" in cleared:
+        defaults["stages"] = tuple(stage._replace(weight="") for stage in settings.stages)
     return settings._replace(replicate_weights=kept, **defaults)
 
 

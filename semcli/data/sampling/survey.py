@@ -31,6 +31,8 @@ from semcli.wording import counted
 
 def survey_sample(data: Dataset, rules: RowRules, wanted: Mask, declared: SurveyDeclaration, scope: Scope) -> Sample:
     """Rows outside the subpopulation, or with a weight of 0, leave the fit but keep their units in the design."""
+    if declared.weight.isidentifier():
+        has_design(data, [declared.weight])
     weights = evaluate_numbers(Span(declared.weight or "1"), scope)
     in_subpopulation, is_classified = subpopulation_rows(declared.subpopulation, scope)
     stages = declared.variance_stages
@@ -75,6 +77,7 @@ def survey_sample(data: Dataset, rules: RowRules, wanted: Mask, declared: Survey
         replicate_weights=replicate_weights,
         given_df=declared.df,
         omitted_strata=omitted_strata,
+        rows=surveyed,
     )
 
     dropped = dict(sample.dropped)

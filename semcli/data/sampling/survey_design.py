@@ -104,6 +104,7 @@ class SurveyDesign(NamedTuple):
     replicate_weights: ReplicateColumns | None = None
     given_df: int | None = None  # by dof()
     omitted_strata: int = 0  # for having no member of the subpopulation
+    rows: Mask | None = None  # of the dataset, those outside the subpopulation too
 
     @property
     def cell_count(self) -> int:
