@@ -42,7 +42,7 @@ def read_starts(workspace: Workspace, span: Span, names: NameIndex) -> dict[int,
     """Starting values, by position in `names`."""
     body, *option_text = split(span, ",", 1)
     options = parse_options(option_text, _FROM_OPTIONS)
-    given = _named_values(workspace, body)
+    given = named_values(workspace, body)
     if "copy" in options:
         if len(given) != len(names.names):
             raise span.error(f"conformability error: {len(given)} values for {len(names.names)} parameters", 503)
@@ -58,7 +58,7 @@ def read_starts(workspace: Workspace, span: Span, names: NameIndex) -> dict[int,
     return starts
 
 
-def _named_values(workspace: Workspace, body: Span) -> list[tuple[str, float]]:
+def named_values(workspace: Workspace, body: Span) -> list[tuple[str, float]]:
     given: list[tuple[str, float]] = []
     for match in re.finditer(r"(\S+?)\s*=\s*(\S+)|\S+", body.text):
         item = body.slice(*match.span())

@@ -59,6 +59,8 @@ def require_comparable(session: Session, small: Named, large: Named, *, is_corre
     if len(criteria) > 1:
         raise SemError("test involves different estimators", 498)
     hint = "Keep a dropped predictor in the smaller model as x@0, or add force." if small.fits else ""
+    if any(fit.joint is not fit for fit in (*small.fits, *large.fits)):
+        hint = "Give both models the same variables, and the same auxiliary()."
     require_same_outcomes(small.side, large.side, hint)
     require_same_values(small.side, large.side)
     # Two sets of rows can have the same variances by chance, above all for an outcome with few values.

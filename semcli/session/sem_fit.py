@@ -27,6 +27,8 @@ def active_fit(session: Session, what: str, needs_optimum: bool = False) -> Fit:
         raise SemError(f"{what} needs a model that converged, and the last one did not", 430)
     if not fit.converged:
         session.emit(NO_OPTIMUM)
+    if fit.is_population:
+        session.emit(Note("these figures are those of a stated population, at its n(). There are no data."))
     return fit
 
 

@@ -222,3 +222,19 @@ def test_from_python():
 def test_a_frozen_population_opens(stata):
     shutil.copy(FIXTURES / "formats" / "population-2" / "population.ster", ".")
     assert stata("estimates use population\nestat power") == stata(f"quietly {GROUPS}\nestat power")
+
+
+def test_values_by_label_and_by_any_spelling(stata):
+    stata.example("holzinger")("sem (x4 <- x1@a ageyr) (x5 <- x4 x1 sex)")
+    for name in ("a", "x4:x1", "_b[x4:x1]"):
+        assert "unstandardized" in stata(f"estat power a, values({name} = .1)") and stata.r("values")[0, 0] == 0.1
+    for text, cause in {"x1 = .1": "several", "a = .1 x4:x1 = .3": "two values", ".1": "needs a name"}.items():
+        assert cause in stata.error(f"estat power, values({text})").message
+
+
+def test_a_simulation_keeps_the_divisor(stata):
+    biases = []
+    for option in ("", ", nm1"):
+        stata(f"population (y <- x@.3), n(20) analysis(sem (y <- x){option})\nestat power /var(e.y), reps(50) seed(1)")
+        biases.append(stata.r("sim_bias")[0, 1])
+    assert (0.91 + biases[1]) * 19 == pytest.approx((0.91 + biases[0]) * 20)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from semcli import limits
 from semcli.data.matrix import StoredValue, named_matrix
-from semcli.errors import SemError
+from semcli.errors import SemError, Span
 from semcli.inference.names import NameIndex
 from semcli.inference.workers import run_replicates
-from semcli.models.amendments import read_starts
+from semcli.models.amendments import named_values
 from semcli.models.sem.estimation.data_checks import listing
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.power.allocation import Allocation
@@ -48,11 +49,20 @@ _WITHOUT_A_MODEL = "Fit a model, or state one with population. For the RMSEA tes
     Option("n", "Total sample sizes at which to give the power (default: the fit's).", "numlist"),
     Option("Power", "The power for which to give the sample size (default 0.8).", "#"),
     Option("Alpha", "Significance level (default 0.05).", "#"),
-    Option("rmsea", "A null and a true RMSEA, in place of the three usual tests.", "# #", repeatable=True),
+    Option(
+        "rmsea",
+        "A null and a true RMSEA, in place of the three usual tests. In a shell, quote the two.",
+        "# #",
+        repeatable=True,
+    ),
     Option("df", "The RMSEA tests for these degrees of freedom, with no model.", "#"),
     Option("groups", "With df(): the number of groups.", "#"),
     Option("SHares", "The groups' relative sizes (default: the fit's, or equal).", "numlist"),
-    Option("VALues", "Population values in place of estimates: eq:name = # pairs, or a matrix like e(b).", "values"),
+    Option(
+        "VALues",
+        "Population values in place of estimates: eq:name = # pairs, unstandardized, or a matrix like e(b).",
+        "values",
+    ),
     Option("SIMulate", "Draw samples and fit each: power, bias, coverage and convergence."),
     Option("INDirect", "Add every specific indirect effect. Implies simulate."),
     Option("mc", "Test nonlinear functions by Monte Carlo intervals. Implies simulate.", aliases=("MONTEcarlo",)),
@@ -112,6 +122,8 @@ def _from_model(session: Session, call: Call, results: dict[str, StoredValue]) -
     if not call.main and reader.usual_omits_loadings:
         yield Note("loadings, and paths like them from one latent variable alone, are listed only if you name them.")
     yield from assumption_notes(fit, study, is_simulated=is_simulated)
+    if changes:
+        yield Note("values() are unstandardized, whatever the last table showed. population takes standardized ones.")
     if fit.settings.estimate and not fit.is_population:
         yield OBSERVED_POWER if not changes else PARTLY_OBSERVED
 
@@ -133,15 +145,30 @@ def _read_changes(session: Session, options: Options, fit: Fit) -> dict[int, flo
         return {}
     if fit.is_population:
         raise options.where("values").error("values() not allowed after population", hint="State them there.")
-    try:
-        given = read_starts(session.workspace(), span, NameIndex(fit.table.names(shown)))
-    except SemError as error:
-        error.message = error.message.replace("initial vector", "values()").replace("from()", "values()")
-        raise
+    names = NameIndex(fit.table.shown_names, [fit.table.parameters[row].label for row in shown])
+    given: dict[int, float] = {}
+    for name, value in named_values(session.workspace(), span):
+        if not name:
+            raise span.error("each number in values() needs a name", hint="For example, values(y:x = .2).")
+        place = _place_of(name, names, span)
+        if given.setdefault(place, value) != value and math.isfinite(value):
+            raise span.error(f"values() gives {name} two values")
+    given = {place: value for place, value in given.items() if math.isfinite(value)}
     if not given:
         raise options.where("values").error("values() gives no value", hint="For example, values(y:x = .2).")
     rows = {shown[place]: value for place, value in given.items()}
     return {row: value for row, value in rows.items() if fit.free.varies[row] or value != fit.values[row]}
+
+
+def _place_of(name: str, names: NameIndex, span: Span) -> int:
+    """By a label, or by a coefficient's name, with or without _b[]."""
+    reference = name[3:-1] if name.startswith("_b[") and name.endswith("]") else name
+    if isinstance(labelled := names.labels.get(reference), int):
+        return labelled
+    places = names.in_every_equation(reference)
+    if len(places) > 1:
+        raise span.error(f"{reference} is in several equations", hint=f"Name one, as in {names.names[places[-1]]}.")
+    return places[0] if places else names.find(reference, span)
 
 
 def _read_targets(reader: TargetReader, call: Call) -> list[Target]:

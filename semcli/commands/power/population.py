@@ -9,6 +9,7 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
+from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.data.dataset import Dataset
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
@@ -59,7 +60,11 @@ def population(session: Session, call: Call) -> Iterator[Block]:
     estimator = _read_analysis(session, analysis, stated, counts)
     results = fit_population(estimator, stated, counts)
     if not results.converged:
-        hint = "" if "analysis" in options else f"The analysis was {analysis.text}. analysis() states another."
+        hint = (
+            ""
+            if "analysis" in options
+            else f"The analysis was {analysis.text}. analysis() states another, with any constraints that it needs."
+        )
         raise SemError(f"the analysis cannot be estimated in this population: {results.failure}", 430, hint=hint)
     session.post(Estimates(estimator.command, f"population {call.text.text}", results))
     session.results.returned = {"analysis": analysis.text}
@@ -95,7 +100,12 @@ def _read_analysis(session: Session, text: Span, stated: Population, counts: Flo
     declared, source = entry.load(), session.isolated()
     source.memory.load_summary(stated.summary(counts, nm1=False), Dataset())
     assert declared.estimator is not None
-    estimator = declared.estimator(source, declared.parse(rest))
+    call = declared.parse(rest)
+    for option in filter(lambda own: own.name in call.options, REPORTING_OPTIONS):
+        raise call.options.where(option.name).error(
+            f"option {option.name} not allowed in analysis(), which shows nothing"
+        )
+    estimator = declared.estimator(source, call)
     if not isinstance(estimator, SemEstimator):
         raise text.error("analysis() does not take a model with level: blocks")
     if len(counts) > 1 and not estimator.request.rules.group:

@@ -96,7 +96,7 @@ class Replication:
         self.alpha = alpha
         self.is_drawn: Mask = np.array([monte_carlo and target.linear is None for target in targets], dtype=bool)
         self.settings = study.analysis.settings._replace(
-            wishart=study.is_wishart, maximization=Maximization(iterations=100)
+            wishart=study.is_wishart, nm1=study.is_nm1, maximization=Maximization(iterations=100)
         )
         self.functions = target_functions(study.table, targets)
         self.used_rows: Integers = np.array(self.functions.used, dtype=np.int64)

@@ -33,6 +33,7 @@ class Study:
     values: Floats  # of every row of its table, in the population
     allocation: Allocation
     is_wishart: bool  # the test of fit counts N - 1 in each group
+    is_nm1: bool = False  # each sample's covariances have the divisor N - 1
 
     @property
     def table(self) -> ParameterTable:
@@ -81,7 +82,7 @@ def plan_study(fit: Fit, allocation: Allocation, changes: Mapping[int, float]) -
             hint = "They must keep to its nonlinear constraints, and no variance may be negative."
             raise SemError("the model does not allow these values of its parameters", hint=hint)
         values = analysis.values  # those of a wrong model depend on the groups' shares
-    return Study(replace(analysis, logs=()), values, allocation, fit.settings.wishart)
+    return Study(replace(analysis, logs=()), values, allocation, fit.settings.wishart, fit.settings.nm1)
 
 
 def population_rmsea(fit: Fit) -> float:
