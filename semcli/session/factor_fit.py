@@ -18,6 +18,7 @@ from semcli.report.results import NO_OPTIMUM, remark_notes
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import show_results
 from semcli.session.factor_input import Source
+from semcli.session.imputed import plain_fit_warnings
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -82,6 +83,8 @@ def post_and_show(
     session.results.returned = {}
     yield from show_results(session, estimates, call.options, is_new=True)
     yield from remark_notes(results.remarks)
+    if source.in_data is not None:
+        yield from plain_fit_warnings(session, source.in_data, group="", prefix="mi xeq")
     if retention.most is not None and results.kept < retention.most:
         yield Note(
             f"{counted(results.kept, results.noun)} retained of the {retention.most} asked for: no other has an "

@@ -77,12 +77,12 @@ def session_of(session: Session, data: ImputedData, imputation: int) -> Session:
     return own
 
 
-def plain_fit_warnings(session: Session, rows: Mask | None, group: str) -> Iterator[Note]:
+def plain_fit_warnings(session: Session, rows: Mask | None, group: str, prefix: str = "mi estimate") -> Iterator[Note]:
     """For a model that was fitted to imputed data without `mi estimate`."""
     memory = session.memory
     outline = memory.outline
     name = next((name for name in _STACK_VARIABLES if name in outline.variables and name != group), None)
-    advice = "Put mi estimate: before the command"
+    advice = f"Put {prefix}: before the command"
     if name is not None and not outline.variables[name].is_text:
         numbers = (outline if memory.unread is None else memory.unread.read([name])).numeric(name)
         if len(np.unique(numbers if rows is None or len(rows) != len(numbers) else numbers[rows])) > 1:

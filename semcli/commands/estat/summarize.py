@@ -56,6 +56,8 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
     else:
         sample = _sample_again(session, estimates, estimates.request)
     groups, count = sample.groups, results.sample.count
+    if sample.weight_kind is not WeightKind.IMPORTANCE:
+        count = float(sample.counts.sum())  # rows may have been dropped since the fit
     if "group" in options and groups.size < 2:
         raise SemError("estat summarize, group needs a model fitted with group(), in two or more groups")
     names, values = list(sample.names), sample.values

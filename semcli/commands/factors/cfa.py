@@ -12,6 +12,7 @@ from semcli.report.blocks import Block, Note, Text
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.factor_fit import active_solution
+from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call, WeightKind
@@ -36,6 +37,20 @@ def cfa(session: Session, call: Call) -> Iterator[Block]:
     session.results.returned = {"command": line}
     yield Text("\n".join(["", *setup, line, ""]), "cfa", {"command": line})
     yield from _notes(results, model, latents, cutoff)
+    if not setup and not _has_same_rows(session, estimates):
+        text = "this command fits the data in memory, which are not what was factored. Give it the same rows"
+        yield Note(f"{text}, and ordinal() if the correlations were polychoric.", is_warning=True)
+
+
+def _has_same_rows(session: Session, estimates: Estimates) -> bool:
+    """Not after by, nor where a matrix was factored."""
+    if estimates.request is None:
+        return not estimates.command_line.startswith("factormat")
+    try:
+        redrawn_sample(session.isolated(), estimates, "estat cfa", estimates.results.describes)
+    except SemError:
+        return not session.memory.variable_names or session.memory.summary is not None
+    return True
 
 
 def _sem_command(

@@ -11,6 +11,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.commands import factors
 from semcli.data.dataset import Variable, as_stored
+from semcli.data.naming import is_type, variable_name
 from semcli.errors import SemError, Span
 from semcli.inference.prediction import Evidence
 from semcli.report.blocks import Block, Note, Text
@@ -19,7 +20,7 @@ from semcli.session.declaration import command
 from semcli.session.predictions import PREDICT_OPTIONS, chosen_statistic, read_predictor
 from semcli.session.sampling import fitted_weights
 from semcli.session.session import Session
-from semcli.syntax.scanning import first_word, require_name
+from semcli.syntax.scanning import parenthesized, require_name, words
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import new_names
 from semcli.wording import counted
@@ -45,12 +46,10 @@ class Prediction(NamedTuple):
 def predict(session: Session, call: Call) -> Iterator[Block]:
     """Add predictions to the data, for every row, in the estimation sample or not. From the shell, the data
     and the new columns go to --output, as .dta or .csv."""
-    storage, rest = first_word(call.main)
-    is_typed = storage.text in ("float", "double") and bool(rest)
-    targets = rest if is_typed else call.main
+    targets, typed_kind = _without_types(call.main)
     if not targets:
         raise call.text.error("name the new variables, or give a stub such as f*", 100)
-    kind = storage.text if is_typed else session.preferences.default_type
+    kind = typed_kind or session.preferences.default_type
     if session.results.require_active().results.tag in factors.TAGS:
         yield from _predict_scores(session, call, targets, kind)
         return
@@ -85,6 +84,18 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
         yield Text(f"({counted(missing_count, 'missing value')} generated)")
 
 
+def _without_types(typed: Span) -> tuple[Span, str]:
+    """From `double a double b` or `double (a b)`. If any of them is to be a double, all are."""
+    types = [word for word in words(typed) if is_type(word.text)]
+    for word in types:
+        if word.text not in ("float", "double"):
+            raise word.error(f"type {word.text} not allowed", 109, "Predictions are float or double.")
+    if not types:
+        return typed, ""
+    names = [(parenthesized(word) or word).text for word in words(typed) if not is_type(word.text)]
+    return Span(" ".join(names)), min(word.text for word in types)
+
+
 def _put(session: Session, names: list[str], labels: list[str], columns: Floats, kind: str) -> None:
     for name, label, values in zip(names, labels, columns.T, strict=True):
         session.data.put(name, Variable(as_stored(values.copy(), kind), kind, label))
@@ -108,7 +119,7 @@ def _predict_scores(session: Session, call: Call, targets: Span, kind: str) -> I
     elif count < len(prediction.names) and prediction.statistic == "score":
         yield Text(f"({counted(len(prediction.names) - count, 'component')} skipped)")
     yield from scoring.shown
-    if missing_count := int(np.isnan(prediction.values[:, :count]).sum()):
+    if missing_count := int(np.isnan(prediction.values[:, :count]).any(axis=1).sum()):
         yield Text(f"({counted(missing_count, 'missing value')} generated)")
 
 
@@ -128,7 +139,7 @@ def _require_rows(session: Session) -> None:
 
 def _new_names(typed: Span, prediction: Prediction) -> list[str]:
     if not typed.text.endswith("*"):
-        return new_names(typed)
+        return [variable_name(name, typed) for name in new_names(typed)]
     return [require_name(Span(f"{typed.text[:-1]}{number}")) for number in range(1, len(prediction.names) + 1)]
 
 

@@ -79,6 +79,8 @@ def _column(column: Column, table: Table, paper: Paper) -> Column:
         return column._replace(heading=heading, format=P_VALUE)
     if parse_format(column.format).kind == "g":
         column = column._replace(format=_fixed_format(column, table, paper))
+    elif parse_format(column.format).decimals >= _USUAL_DECIMALS and not _ON_ONE_SCALE.fullmatch(column.key):
+        column = column._replace(format=f"%9.{_USUAL_DECIMALS if paper.decimals is None else paper.decimals}f")
     if level := re.fullmatch(r"\[([\d.]+%) conf\.", column.heading):
         return column._replace(heading="Lower", over=f"{column.over} {level[1]} CI".strip())
     if column.heading == "interval]":
