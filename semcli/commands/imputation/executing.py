@@ -18,7 +18,8 @@ from semcli.script.dispatch import execute, resolve
 from semcli.session.declaration import Command, command
 from semcli.session.imputed import imputation_numbers, imputed_data, put_imputed
 from semcli.session.session import Session
-from semcli.syntax.scanning import split
+from semcli.syntax.abbreviations import abbreviates
+from semcli.syntax.scanning import first_word, split, words
 from semcli.syntax.statement import Call
 
 
@@ -126,4 +127,20 @@ def _on_original(name: str, description: str) -> Command:
 svyset = _on_original("svyset", "Declare a survey's design for every imputation.")
 tsset = _on_original("tsset", "Declare the time variable for every imputation.")
 xtset = _on_original("xtset", "Declare the panels for every imputation.")
-misstable = _on_original("misstable", "Count the missing values of the original.")
+
+
+@command("...", takes="raw")
+def misstable(session: Session, call: Call) -> None:
+    """Count the missing values of the original. It takes all that misstable takes.
+
+    Its patterns take .a to .z as observed, since they are never imputed, unless the option exmiss is given.
+    """
+    text = call.text.text
+    if abbreviates(first_word(call.text)[0].text, "PATterns"):
+        head, *option_text = split(call.text, ",", 1)
+        options = [word.text for span in option_text for word in words(span)]
+        if "replace" in options:
+            raise call.text.error("option replace not allowed", hint="Use mi extract 0, and then misstable.")
+        options = [word for word in options if word != "exmiss"] if "exmiss" in options else ["exok", *options]
+        text = f"{head.text}, {' '.join(options)}"
+    _run_on_original(session, imputed_data(session), Span(f"misstable {text}"))
