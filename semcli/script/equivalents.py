@@ -1,4 +1,4 @@
-"""Where a command that pysem lacks is a special case of `gsem`, says what to type instead."""
+"""What to type in place of a command that pysem lacks: a special case of `gsem`, or an add-on that is built in."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from semcli.data.dataset import Dataset
 from semcli.errors import Span
+from semcli.syntax.equivalents.add_ons import add_on_advice
 from semcli.syntax.equivalents.advice import gsem_advice
 from semcli.syntax.equivalents.gsem_command import KnownData
 
@@ -17,6 +18,8 @@ _MOST_CATEGORIES = 50
 
 def advice_for(data: Dataset, line: Span, command: Span) -> str:
     """`command` is the end of `line`, after prefixes such as `svy:`, which the advice keeps."""
+    if advice := add_on_advice(command):
+        return advice
     known = KnownData(data.names, data.characteristics.get("panel_variable", ""), partial(_categories, data))
     return gsem_advice(command, known, prefixes=line.text[: command.start - line.start].lstrip())
 
