@@ -15,6 +15,7 @@ from semcli.commands import (
     power,
     programming,
     publishing,
+    simulation,
     surveys,
 )
 from semcli.session.declaration import Entry
@@ -34,6 +35,7 @@ ENTRIES: tuple[Entry, ...] = (
     *files.ENTRIES,
     *datasets.ENTRIES,
     *descriptive.ENTRIES,
+    *simulation.ENTRIES,
     *programming.ENTRIES,
     *manual.ENTRIES,
 )
