@@ -7,6 +7,7 @@ import re
 from functools import cache
 from typing import NamedTuple
 
+from semcli.data.date_formats import is_date_format, parse_date_format
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Value
 
@@ -17,7 +18,7 @@ P_VALUE = "%6.3p"  # no user's format: three decimals without the 0, and "< .001
 class Format(NamedTuple):
     width: int
     decimals: int
-    kind: str  # e, f, g or s
+    kind: str  # e, f, g or s; t for dates
     alignment: str  # "-" for left, "~" for centre
     zero_padded: bool
     grouped: bool
@@ -26,6 +27,9 @@ class Format(NamedTuple):
 
 @cache
 def parse_format(text: str) -> Format:
+    if is_date_format(text):
+        dates = parse_date_format(text)
+        return Format(dates.width, 0, "t", "-" if dates.is_left_aligned else "", False, False, False)
     match = _FORMAT.fullmatch("%6.3f" if text == P_VALUE else text)
     if match is None:
         raise SemError(f"invalid %format: {text}", 120, hint="Formats look like %9.3f, %9.0g or %12s.")
@@ -54,6 +58,8 @@ def format_number(value: float, format_text: str = "%9.0g") -> str:
     if format_text == P_VALUE:
         return "< .001" if value < 0.001 else "> .999" if value > 0.999 else f"{value:.3f}"[1:]
     form = parse_format(format_text)
+    if form.kind == "t":
+        return parse_date_format(format_text).text(value) or format_number(value, "%10.0g")
     if form.kind == "e" or (form.kind == "f" and abs(value) >= 1e20):
         text = f"{value:.{form.decimals or max(form.width - 7, 1)}e}"
     elif form.kind == "f":

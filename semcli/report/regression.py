@@ -59,6 +59,14 @@ def regression_header(results: RegressionResults) -> Text:
     return _header(left, figures, statistics)
 
 
+def first_stage_header(results: RegressionResults) -> Text:
+    statistics, figures = _numbers(results, "N", "df_m", "df_r", "F", "p", "r2", "r2_a", "rmse"), _figures(results)
+    if not results.sample.is_survey:
+        figures["Adj R-squared"] = format_number(statistics["r2_a"], "%9.4f")
+        figures["Root MSE"] = format_number(statistics["rmse"], "%9.4f")
+    return _header([], figures, statistics)._replace(name="first_stage")
+
+
 def two_stage_header(results: TwoStageResults) -> Text:
     statistics = _numbers(results, "N", "df_m", "rank", "F", "chi2", "p", "rss", "r2", "rmse", "N_reps")
     figures = _figures(results)

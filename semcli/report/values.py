@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from semcli.arrays import AnyArray, Floats
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
+from semcli.data.date_formats import stored_date_format
 from semcli.data.reshaping.grouping import is_absent
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_number
@@ -28,8 +29,18 @@ def default_format(variable: Variable) -> str:
 
 
 def number_format(variable: Variable) -> str:
-    """Its display format, unless that is one for dates, which are shown as numbers."""
+    """Its display format, unless that is one for dates, which would not suit a sum or a variance."""
     return variable.display_format if _NUMBER_FORMAT.fullmatch(variable.display_format) else default_format(variable)
+
+
+def date_format(variable: Variable) -> str:
+    """Its display format if that shows dates, and otherwise nothing."""
+    return variable.display_format if not variable.is_text and stored_date_format(variable.display_format) else ""
+
+
+def value_format(variable: Variable) -> str:
+    """The format that its own values are shown in."""
+    return date_format(variable) or number_format(variable)
 
 
 def text_width(values: AnyArray) -> int:
@@ -47,7 +58,7 @@ def value_names(data: Dataset, name: str, values: AnyArray, labelled: bool = Tru
     """How these values of a variable are shown."""
     if data.variables[name].is_text:
         return list(values)
-    labels, form = data.value_labels(name) if labelled else {}, number_format(data.variables[name])
+    labels, form = data.value_labels(name) if labelled else {}, value_format(data.variables[name])
     return [label or format_number(value, form) for label, value in zip(labels_of(values, labels), values, strict=True)]
 
 

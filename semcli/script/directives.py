@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from datetime import date, timedelta
 
 from semcli.data.expressions.evaluate import evaluate_scalar
 from semcli.errors import Span
@@ -16,7 +15,7 @@ from semcli.syntax.scanning import enclosures, first_word
 _WIDEST = 10_000
 _STYLES = ("TExt", "txt", "RESult", "ERRor", "INPut", "smcl", "Red", "Green", "Yellow", "White", "Blue")
 _STYLE = re.compile(r"(?:as|in)\s+(?=[a-z])")
-_FORMAT = re.compile(r"%(?:t?d(?!\w)|[-~]?[0-9.,]*[a-z]?c?)")
+_FORMAT = re.compile(r'%(?:-?[td](?:!.|[^\s"(`])*|[-~]?[0-9.,]*[a-z]?c?)')
 
 
 _DIRECTIVE = re.compile(
@@ -54,8 +53,7 @@ class DisplayedLine:
             return rest
         if match := _FORMAT.match(rest.text):
             self.format = match[0]
-            if not self.format.endswith("d"):
-                parse_format(self.format)
+            parse_format(self.format)
             return rest.slice(match.end())
         if match := _DIRECTIVE.match(rest.text):
             return self.obey(match[1], rest.slice(match.end()))
@@ -90,12 +88,8 @@ class DisplayedLine:
 
     def show(self, value: float | str, span: Span) -> None:
         form, self.format = self.format, ""
-        if form.endswith("s") and not isinstance(value, str):
+        if form and parse_format(form).kind == "s" and not isinstance(value, str):
             raise span.error(f"type mismatch: {form} is a format for strings", 109)
-        if form.endswith("d"):
-            is_day = not isinstance(value, str) and -679_350 <= value <= 2_936_549
-            value = f"{date(1960, 1, 1) + timedelta(float(value)):%d%b%Y}".lower() if is_day else value
-            form = ""
         text = format_padded(value, form) if form else format_value(value, "%10.0g")
         if self.is_verbatim or "{" not in text:
             self.add(text)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from enum import Enum
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 # A handler is given the session, whose type is left open because a session holds the registry of these very commands.
 # It may be a generator: what it yields is shown at once, even if it then raises.
 Handler: TypeAlias = Callable[[Any, Call], "Iterable[Block] | None"]
+OptionChooser: TypeAlias = Callable[[Span, tuple[Option, ...]], tuple[Option, ...]]
 EstimatorReader: TypeAlias = Callable[[Any, Call], "Estimator"]
 
 
@@ -27,6 +29,7 @@ class Command(NamedTuple):
     options: tuple[Option, ...]
     takes: frozenset[str]
     estimator: EstimatorReader | None = None  # by which prefixes such as bootstrap and svy wrap it
+    choose_options: OptionChooser | None = None  # given the text before the comma, the options that apply to it
 
     def parse(self, text: Span) -> Call:
         if "raw" in self.takes:
@@ -46,11 +49,16 @@ class Command(NamedTuple):
             allowed = [f"[{kind}=...]" for kind in sorted(self.takes) if kind.endswith("weight")]
             hint = f"This command takes {', '.join(allowed)}." if allowed else ""
             raise weight.expression.error(f"{weight.kind}s not allowed", 101, hint)
-        return Call(text, main, parse_options(option_text, self.options), condition, row_range, weight, using, body)
+        options = self.options if self.choose_options is None else self.choose_options(main, self.options)
+        return Call(text, main, parse_options(option_text, options), condition, row_range, weight, using, body)
 
 
 def command(
-    usage: str = "", *options: Option, takes: str = "", estimator: EstimatorReader | None = None
+    usage: str = "",
+    *options: Option,
+    takes: str = "",
+    estimator: EstimatorReader | None = None,
+    choose_options: OptionChooser | None = None,
 ) -> Callable[[Handler], Command]:
     """Declare a handler. Its docstring is its help.
 
@@ -58,7 +66,16 @@ def command(
     comma), `if`, `in`, `using`, kinds of weight, `prefix` (a colon and a command), or `raw` (the handler
     parses everything itself).
     """
-    return lambda handler: Command(handler, usage, options, frozenset(takes.split()), estimator)
+    return lambda handler: Command(handler, usage, options, frozenset(takes.split()), estimator, choose_options)
+
+
+class Role(Enum):
+    """How far a command's effects reach. Under --skip-unsupported, only one that acts can stop a run."""
+
+    ACTS = "may change the data, macros, matrices or results"
+    REPORTS = "only prints, and may leave results in r()"
+    PRINTS = "only prints or exports, and leaves r() as it is"
+    DRAWS = "only draws"
 
 
 class Entry(NamedTuple):
@@ -71,6 +88,7 @@ class Entry(NamedTuple):
     aliases: tuple[str, ...] = ()
     extension: bool = False  # not in Stata
     after: tuple[str, ...] = ()  # the tags of the kinds of results that it works on; empty for all
+    role: Role = Role.ACTS  # any other holds for its subcommands too, unless they name their own
 
     @property
     def name(self) -> str:

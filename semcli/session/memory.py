@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from semcli.arrays import Mask
 from semcli.data.dataset import Dataset
+from semcli.data.notes import note_characteristics
 from semcli.errors import SemError
 from semcli.report.blocks import Note
 from semcli.session.output import Output
@@ -80,7 +81,7 @@ class Memory:
         from semcli.data.files.summary_file import summary_from_dataset
 
         summary = summary_from_dataset(dataset)
-        self.data = Dataset(source=dataset.source, label=dataset.label)
+        self.data = Dataset(source=dataset.source, label=dataset.label, characteristics=note_characteristics(dataset))
         self.summary = summary
 
     def load_summary(self, summary: SummaryData, outline: Dataset) -> None:
@@ -115,7 +116,7 @@ class Memory:
         from semcli.data.files.summary_file import summary_to_dataset
 
         dataset = summary_to_dataset(self.summary)
-        dataset.label = self._data.label
+        dataset.label, dataset.characteristics = self._data.label, note_characteristics(self._data)
         return dataset
 
     def copy(self, output: Output) -> Memory:

@@ -90,11 +90,15 @@ MATRIX_FUNCTIONS = frozenset(
     {"el", "rowsof", "colsof", "rownumb", "colnumb", "trace", "det", "diag0cnt", "issymmetric", "matmissing"}
     | {"mreldif", "matrix"}
 )
+LABELLED_VALUE = ":"  # the function that "text":labels is parsed to
 _MAXIMUM_OPERATORS = 400  # a longer chain would exhaust the stack of whatever walks the tree
 
 _BLANKS = re.compile(r"\s*")
 _OPERATOR = re.compile(r"==|!=|~=|<=|>=|[|&<>+\-*/^]")
 _MATRIX_OPERATOR = re.compile(rf"{_OPERATOR.pattern}|[#,\\]|(?<=')(?=[\w(])")  # A'B is a product
+_LABEL_SET = re.compile(rf":({NAME})")
+_ROW_IN_BRACKETS = re.compile(r"\s*\[(?=\s*_[nN]\b)")  # no equation has such a name
+_SUBSCRIPT = re.compile(r"\[")
 _RANGE = re.compile(r"\s*\.\.")
 _DATE = re.compile(r"t?d\(\s*([0-9]{1,2}\W?[a-zA-Z]+\W?[0-9]{4})\s*\)")
 _NUMBER = re.compile(rf"\d+(?=\.\.)|{NUMBER}", re.ASCII)
@@ -184,8 +188,7 @@ class _Parser:
             operand = self.expression(_NEGATION if symbol in "-+" else _NOT)
             return operand if symbol == "+" else Unary(self.since(start), symbol.replace("~", "!"), operand)
         atom = self.atom(start)
-        if isinstance(atom, Name | Stored) and self.text.startswith("[", self.position):
-            self.position += 1
+        if isinstance(atom, Name | Stored) and (self.take(_SUBSCRIPT) or self.take(_ROW_IN_BRACKETS)):
             indices = self.arguments("]")
             atom = Subscript(self.since(start), atom, indices)
         while self.of_matrices and self.text.startswith("'", self.position):
@@ -197,12 +200,17 @@ class _Parser:
     def atom(self, start: int) -> Expression:
         if self.text.startswith("(", start):
             self.position += 1
-            inner = self.expression(_JOINS)
-            self.expect(")")
-            return inner
+            return self.enclosed(")")
+        if self.take(_ROW_IN_BRACKETS):
+            return self.enclosed("]")
         if self.text.startswith(('"', '`"'), start):
             self.position = quote_end(self.span, start)
-            return String(self.since(start), unquote(self.text[start : self.position]))
+            text = String(self.since(start), unquote(self.text[start : self.position]))
+            if match := self.take(_LABEL_SET):
+                return Call(
+                    self.since(start), LABELLED_VALUE, (text, String(self.span.slice(*match.span(1)), match[1]))
+                )
+            return text
         if not self.of_matrices and (match := self.take(_PRODUCT)):
             return Product(self.since(start), parse_regressor(match[0]))
         if match := self.take(_NUMBER):
@@ -225,6 +233,11 @@ class _Parser:
             self.of_matrices = outside
             return Call(self.since(start), match[0], arguments)
         raise self.unexpected("a value")
+
+    def enclosed(self, closer: str) -> Expression:
+        inner = self.expression(_JOINS)
+        self.expect(closer)
+        return inner
 
     def coefficient(self, start: int) -> Coefficient | None:
         if match := self.take(_COEFFICIENT):

@@ -11,7 +11,7 @@ from semcli.errors import SemError
 
 _MARK = re.compile(r'`"|"\'|"|/\*|///|//|\n|;')
 _COMMENT_MARK = re.compile(r"/\*|\*/")
-_DELIMIT = re.compile(r"#d(?:e(?:l(?:i(?:m(?:it?)?)?)?)?)?(?![a-z])[ \t]*(;|cr\b|)[^\n]*")
+_DELIMIT = re.compile(r"#[ \t]*d(?:e(?:l(?:i(?:m(?:it?)?)?)?)?)?(?![a-z])[ \t]*(;|cr\b|)[^\n]*")
 _BLANKS = re.compile(r"\s*")
 
 

@@ -1,6 +1,6 @@
 """Commands that change the data in memory."""
 
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 _LABEL = (
     Entry("VARiable", "datasets.labels:variable", "Label a variable."),
@@ -11,6 +11,13 @@ _LABEL = (
     Entry("DIr", "datasets.labels:directory", "Name the sets of value labels."),
     Entry("drop", "datasets.labels:drop", "Remove value labels."),
     Entry("copy", "datasets.labels:copy", "Copy value labels."),
+)
+_NOTES = (
+    Entry("list", "datasets.notes:list_notes", "List notes.", role=Role.PRINTS),
+    Entry("search", "datasets.notes:search", "List the notes that hold a text.", role=Role.PRINTS),
+    Entry("replace", "datasets.notes:replace", "Give a note another text."),
+    Entry("drop", "datasets.notes:drop", "Drop notes."),
+    Entry("renumber", "datasets.notes:renumber", "Number the notes from 1."),
 )
 _RESHAPE = (
     Entry("long", "datasets.reshape:long", "Give each occasion a row."),
@@ -41,6 +48,7 @@ ENTRIES: tuple[Entry, ...] = (
     Entry("mvdecode", "datasets.recode:mvdecode", "Turn numeric codes into missing values."),
     Entry("mvencode", "datasets.recode:mvencode", "Turn missing values into numeric codes."),
     Entry("LAbel", "", "Label variables, values and the dataset.", _LABEL),
+    Entry("NOTEs", "datasets.notes:add", "Attach notes to the data, or list them.", _NOTES),
     Entry("order", "datasets.arranging:order", "Change the order of variables."),
     Entry("SOrt", "datasets.arranging:sort", "Sort the observations."),
     Entry("gsort", "datasets.arranging:gsort", "Sort in ascending or descending order."),

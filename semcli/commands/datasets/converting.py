@@ -10,13 +10,14 @@ import numpy as np
 from semcli.arrays import AnyArray, Floats, Integers
 from semcli.commands.datasets.recode import generated_names
 from semcli.data import missing
-from semcli.data.dataset import NUMERIC_TYPES, Variable, as_stored, smallest_type
+from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable, as_stored, smallest_type
+from semcli.data.date_formats import is_date_format
 from semcli.data.naming import new_name
 from semcli.data.reshaping.grouping import differs, group_rows
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format, parse_format
-from semcli.report.values import default_format, labels_of, missing_generated, number_format, type_name
+from semcli.report.values import default_format, labels_of, missing_generated, type_name, value_format
 from semcli.session.arguments import one_variable, required_varlist, varlist_or_all
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -26,7 +27,6 @@ from semcli.syntax.statement import Call
 
 _NUMBER = re.compile(rf"[-+]?{NUMBER}", re.ASCII)
 _MISSING = re.compile(r"(?:\.[a-z]?)?")
-_DATE_FORMAT = re.compile(r"%-?(?:t[cCdwmqhyg]|d)\S*")
 _WIDTHS = dict(zip(NUMERIC_TYPES, (1, 2, 4, 4, 8), strict=True))
 _GENERATE = Option("Generate", "The new variable.", "newvar")
 _CONVERSION = (
@@ -98,6 +98,12 @@ def _conversions(session: Session, call: Call, names: list[str]) -> Iterator[tup
         yield name, target, "replace" if name == target else "generate"
 
 
+def _may_have_held_na(data: Dataset, variable: Variable) -> bool:
+    """Whether Stata might have imported this numeric variable as text."""
+    is_imported = bool(data.source) and not data.source.lower().endswith(".dta")
+    return is_imported and bool(np.isnan(variable.values).any())
+
+
 def _read_numbers(texts: list[str]) -> tuple[Floats, list[str]]:
     """The numbers, and the texts that are none."""
     numbers, unreadable = np.full(len(texts), np.nan), []
@@ -128,6 +134,10 @@ def destring(session: Session, call: Call) -> Iterator[Block]:
     removal = str.maketrans("," if "dpcomma" in options else ".", ".", ignored)
     for name, target, action in _conversions(session, call, varlist_or_all(session, call.main)):
         source = data.variables[name]
+        if not source.is_text and target != name and _may_have_held_na(data, source):
+            data.put(target, Variable(source.values, source.storage, source.label))
+            yield Note(f"{name} is already numeric, since pysem reads NA as missing; {target} generated as a copy.")
+            continue
         if not source.is_text:
             yield Text(f"{name} already numeric; no {action}")
             continue
@@ -162,14 +172,16 @@ def tostring(session: Session, call: Call) -> Iterator[Block]:
     """Convert numeric variables to strings."""
     data, options = session.data, call.options
     options.forbid_together("format", "usedisplayformat")
-    given = numeric_format(options.span("format"), "%12.0g")
+    given = options.text("format")
+    if not is_date_format(given):
+        given = numeric_format(options.span("format"), "%12.0g")
     for name, target, action in _conversions(session, call, required_varlist(session, call.main)):
         source = data.variables[name]
         if source.is_text or (source.label_set and name == target and "force" not in options):
             yield Text(f"{name} {'already string' if source.is_text else 'has value label'}; no {action}")
             continue
         levels, of_row = _levels(source.values)
-        form = number_format(source) if "usedisplayformat" in options else given
+        form = value_format(source) if "usedisplayformat" in options else given
         width = parse_format(form).width if parse_format(form).zero_padded else 0
         texts = [format_number(value, form).zfill(0 if np.isnan(value) else width) for value in levels]
         is_lossy = differs(_read_numbers(texts)[0], levels).any()
@@ -216,7 +228,7 @@ def recast(session: Session, call: Call) -> Iterator[Block]:
 
 @command("varlist %fmt | %fmt varlist | [varlist]", takes="raw")
 def display_format(session: Session, call: Call) -> Iterator[Block]:
-    """Set variables' display format, or list it. Date formats are kept, but dates are shown as numbers."""
+    """Set variables' display format, or list it. Formats such as %td show numbers as dates."""
     data, match = session.data, re.search(r"%\S*", call.text.text)
     if match is None:
         variables = {name: data.variables[name] for name in varlist_or_all(session, call.text.strip())}
@@ -226,7 +238,7 @@ def display_format(session: Session, call: Call) -> Iterator[Block]:
     before, after = call.text.slice(0, match.start()), call.text.slice(match.end())
     if before and after:
         raise after.strip().error("invalid syntax", hint="Give one format, before or after the variables.")
-    is_text = not _DATE_FORMAT.fullmatch(match[0]) and parse_format(match[0]).kind == "s"
+    is_text = parse_format(match[0]).kind == "s"
     names = required_varlist(session, before or after)
     if any(data.variables[name].is_text != is_text for name in names):
         raise call.text.error("string formats go with string variables, and numeric ones with numeric variables", 120)

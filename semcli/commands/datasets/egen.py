@@ -13,10 +13,10 @@ from semcli.data.expressions.evaluate import evaluate_numbers
 from semcli.data.reshaping.grouping import blank, group_rows
 from semcli.data.summaries.egen_functions import quantile_groups
 from semcli.data.summaries.univariate import Univariate
-from semcli.errors import SemError, near_match
+from semcli.errors import SemError, Span, near_match
 from semcli.report.blocks import Block
 from semcli.report.values import missing_generated
-from semcli.script.egen_functions import FUNCTIONS, OLD_NAMES, QUANTILES, Request
+from semcli.script.egen_functions import FUNCTIONS, OLD_NAMES, QUANTILES, Function, Request
 from semcli.session.arguments import one_variable, optional_varlist, select
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -27,12 +27,27 @@ from semcli.syntax.statement import Call
 _QUANTILES = Option("Nquantiles", "The number of quantile groups (default 2).", "#")
 
 
+def _function(expression: Span) -> Function:
+    word = first_word(expression)[0]
+    function = FUNCTIONS.get(OLD_NAMES.get(word.text, word.text))
+    if function is None:
+        hint = f"{near_match(word.text, FUNCTIONS)} There are: {', '.join(sorted(FUNCTIONS))}.".strip()
+        raise word.error(f"unknown egen function {word.text}()", 133, hint)
+    return function
+
+
+def _own_options_first(main: Span, options: tuple[Option, ...]) -> tuple[Option, ...]:
+    """So f() is from() with seq(), and format() with concat()."""
+    own = _function(sides(main)[1]).options.split()
+    return tuple(sorted(options, key=lambda option: option.name not in own))
+
+
 @command(
     "[type] newvar = function(arguments) [if] [in]",
     Option("by", "Compute within the groups of these variables.", "varlist"),
     Option("Missing", "total, rowtotal: missing if all values are. group, tag, mode, nvals: count missing values."),
-    Option("MEan", "std: the mean to give (default 0).", "#"),
-    Option("sd", "std: the standard deviation to give (default 1).", "#", aliases=("STd",)),
+    Option("Mean", "std: the mean to give (default 0).", "#"),
+    Option("sd", "std: the standard deviation to give (default 1).", "#", aliases=("Std",)),
     Option("p", "pctile, rowpctile: the percentile (default 50). concat: short for punct().", "#"),
     Option("at", "cut: the ends of the intervals.", "numlist"),
     Option("Group", "cut: the number of intervals of equal frequency.", "#"),
@@ -44,16 +59,17 @@ _QUANTILES = Option("Nquantiles", "The number of quantile groups (default 2).", 
     Option("Punct", "concat: the text between values.", "text"),
     Option("Decode", "concat: use value labels."),
     Option("Format", "concat: the format of numbers.", "%fmt"),
-    Option("FRom", "seq: the first number (default 1).", "#"),
+    Option("From", "seq: the first number (default 1).", "#"),
     Option("To", "seq: the last number, after which it starts again.", "#"),
     Option("Block", "seq: how often each number is repeated.", "#"),
-    Option("FIeld", "rank: 1 is the highest, and ties share the better rank."),
-    Option("TRack", "rank: 1 is the lowest, and ties share the better rank."),
+    Option("Field", "rank: 1 is the highest, and ties share the better rank."),
+    Option("Track", "rank: 1 is the lowest, and ties share the better rank."),
     Option("Unique", "rank: break ties by the order of the data."),
     Option("MINmode", "mode: of several, the lowest."),
     Option("MAXmode", "mode: of several, the highest."),
     _QUANTILES,
     takes="main if in by",
+    choose_options=_own_options_first,
 )
 def egen(session: Session, call: Call) -> Iterator[Block]:
     """Create a variable from a function of a column, of groups of rows, or of several variables in a row.
@@ -62,10 +78,7 @@ def egen(session: Session, call: Call) -> Iterator[Block]:
     left, right = sides(call.main)
     target = read_target(session, left)
     word, rest = first_word(right)
-    function = FUNCTIONS.get(OLD_NAMES.get(word.text, word.text))
-    if function is None:
-        hint = f"{near_match(word.text, FUNCTIONS)} There are: {', '.join(sorted(FUNCTIONS))}.".strip()
-        raise word.error(f"unknown egen function {word.text}()", 133, hint)
+    function = _function(right)
     argument = parenthesized(rest)
     if argument is None:
         raise right.error("invalid syntax", hint="egen takes one function; do further arithmetic with generate.")

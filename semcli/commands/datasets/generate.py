@@ -10,10 +10,11 @@ import numpy as np
 from semcli.arrays import AnyArray
 from semcli.data.dataset import Variable, as_stored
 from semcli.data.expressions.assignment import Assignment, assigned, generated
+from semcli.data.expressions.missing_words import only_blanks_missing_words
 from semcli.data.naming import is_type, new_name
 from semcli.data.reshaping.grouping import blank, differs, is_absent
 from semcli.errors import Span
-from semcli.report.blocks import Block, Text
+from semcli.report.blocks import Block, Note, Text
 from semcli.report.values import missing_generated
 from semcli.session.arguments import one_variable
 from semcli.session.declaration import command
@@ -101,7 +102,12 @@ def replace(session: Session, call: Call) -> Iterator[Block]:
     left, right = sides(call.main)
     name = one_variable(session, left)
     old = data.variables[name]
-    new = assigned(name, _assignment(session, call, right), session.scope(), "nopromote" not in call.options)
+    assignment = _assignment(session, call, right)
+    if not old.is_text and only_blanks_missing_words(left.text, assignment.expression, assignment.condition):
+        yield Text("(0 real changes made)")
+        yield Note(f"{name} is already numeric, since pysem reads NA among numbers as missing.")
+        return
+    new = assigned(name, assignment, session.scope(), "nopromote" not in call.options)
     changed = differs(old.values, new.values)
     if changed.any():
         data.put(name, new)

@@ -17,6 +17,7 @@ from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, to_integer, words
 from semcli.syntax.statement import Call
+from semcli.syntax.varlist import expand_varlist
 
 _WILDCARD = re.compile(r"(\(#+\)|[*?#.=])")
 _CASES = {"upper": str.upper, "lower": str.lower, "proper": str.title}
@@ -39,18 +40,31 @@ def rename(session: Session, call: Call) -> Iterator[Block]:
     call.options.forbid_together(*_CASES)
     case = next((change for name, change in _CASES.items() if name in call.options), None)
     if case:
-        pairs = [(name, case(name)) for name in session.varlist(parenthesized(call.main) or call.main)]
+        pairs = [(name, case(name)) for name in _varlist(session, parenthesized(call.main) or call.main)]
     else:
         pairs = _pairs(session, call)
-    new_names = _checked(pairs, session.memory.variable_names, call.main)
+    new_names = _checked(pairs, _names(session), call.main)
     if "dryrun" in call.options:
         rows = [Row(old, [new]) for old, new in new_names.items()]
         yield Table("rename", [Column("new", "newname", "%-12s")], rows, stub="oldname")
-    elif session.memory.summary is not None:
-        names = tuple(new_names.get(name, name) for name in session.memory.summary.names)
-        session.memory.summary = replace(session.memory.summary, names=names)
+    elif (summary := session.memory.summary) is not None:
+        names = tuple(new_names.get(name, name) for name in summary.names)
+        group = new_names.get(summary.group_variable, summary.group_variable)
+        session.memory.summary = replace(summary, names=names, group_variable=group)
+        session.memory.label_holder.rename(new_names)
     elif new_names:
         rename_with_imputations(session.data, new_names)
+
+
+def _names(session: Session) -> list[str]:
+    """Summary data keep their group variable apart from the others."""
+    summary = session.memory.summary
+    group = [summary.group_variable] if summary is not None and summary.group_variable else []
+    return [*session.memory.variable_names, *group]
+
+
+def _varlist(session: Session, span: Span) -> list[str]:
+    return expand_varlist(span, _names(session), abbreviate=session.preferences.abbreviate_variables)
 
 
 def _pairs(session: Session, call: Call) -> list[tuple[str, str]]:
@@ -90,13 +104,13 @@ def _first_number(options: Options) -> int | None:
 def _matches(session: Session, old: Span) -> list[tuple[str, Sequence[str]]]:
     """Each variable that the old name or pattern stands for, with what its wildcards matched."""
     if not re.search(r"[*?#]", old.text):
-        return [(name, ()) for name in session.varlist(old)]
+        return [(name, ()) for name in _varlist(session, old)]
     expressions = {"*": "(.*?)", "?": "(.)", "#": "([0-9]+)"}
     pattern = "".join(
         f"([0-9]{{{len(piece) - 2}}})" if piece.startswith("(#") else expressions.get(piece, re.escape(piece))
         for piece in _WILDCARD.split(re.sub(r"\*+", "*", old.text))
     )
-    found = [re.fullmatch(pattern, name) for name in session.memory.variable_names]
+    found = [re.fullmatch(pattern, name) for name in _names(session)]
     if not any(found):
         raise old.error(f"variable {old.text} not found", 111)
     return [(match[0], match.groups()) for match in found if match]

@@ -11,6 +11,8 @@ from semcli.data.dataset import TIME_KEYS, Dataset
 from semcli.data.reshaping.grouping import complete_rows, group_rows, sort_order
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Text
+from semcli.report.numbers import format_number
+from semcli.report.values import date_format
 from semcli.session.arguments import optional_varlist
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -71,6 +73,7 @@ def _declare(session: Session, call: Call, names: list[str], needed: str) -> Ite
     for unit, form in _UNITS.items():
         if unit.lower() in options:
             data.variables[time] = data.variables[time]._replace(display_format=form)
+            report = _examine(data, panel, time, delta)
     before = dict(data.characteristics)
     data.forget_time()
     declared = zip(TIME_KEYS, (time, panel, str(delta) if time else ""), strict=True)
@@ -101,7 +104,9 @@ def _examine(data: Dataset, panel: str, time: str, delta: int) -> Text:
             balance = f"{'strongly' if len(np.unique(times)) == sizes[0] else 'weakly'} balanced"
         gaps = int((steps > delta).sum())
         remark = {0: "", 1: ", but with a gap"}.get(gaps, ", but with gaps")
-        lines = [f" Time variable: {time}, {times.min():.0f} to {times.max():.0f}{remark}"]
+        form = date_format(data.variables[time]) or "%9.0f"
+        first, last = format_number(times.min(), form), format_number(times.max(), form)
+        lines = [f" Time variable: {time}, {first} to {last}{remark}"]
         lines.append(f"         Delta: {counted(delta, 'unit')}")
         results = {"timevar": time, "tmin": times.min(), "tmax": times.max(), "tdelta": delta, "gaps": min(gaps, 1)}
     if panel:

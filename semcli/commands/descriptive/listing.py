@@ -13,12 +13,14 @@ from semcli.arrays import Integers
 from semcli.data import missing
 from semcli.data.dataset import NUMERIC_TYPES, Dataset, Variable, whole_numbers
 from semcli.data.naming import new_name
+from semcli.data.notes import DATASET, notes_by_owner
 from semcli.data.reshaping.grouping import group_rows
 from semcli.errors import Span
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
-from semcli.report.values import default_format, labels_of, number_format, type_name
-from semcli.session.arguments import operated_variables, optional_varlist, varlist_or_all
+from semcli.report.values import date_format, default_format, labels_of, number_format, type_name, value_names
+from semcli.session.arguments import optional_varlist, varlist_or_all
 from semcli.session.declaration import command
+from semcli.session.factor_columns import described_columns
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
@@ -35,8 +37,14 @@ def listing(data: Dataset, names: Sequence[str], rows: Integers, bands: Integers
     for name in names:
         variable = data.variables[name]
         values = variable.values[rows]
+        dates = date_format(variable)
         columns.append(Column(name, name, "%1s" if variable.is_text else number_format(variable)))
         labels = [""] * len(rows) if variable.is_text else labels_of(values, data.value_labels(name))
+        if dates:
+            shown = value_names(data, name, values)
+            labels = [
+                label if np.isnan(value) else text for label, text, value in zip(labels, shown, values, strict=True)
+            ]
         cells.append([label or value for label, value in zip(labels, values.tolist(), strict=True)])
     lines = [
         Row(f"{row + 1}." if numbered else "", values, keys={"observation": row + 1}, band=str(band))
@@ -57,13 +65,14 @@ def listing(data: Dataset, names: Sequence[str], rows: Integers, bands: Integers
 )
 def list_rows(session: Session, call: Call) -> Iterator[Block]:
     """List the values of variables."""
-    options, shown, named = call.options, session.data.copy(), operated_variables(session, call.main)
+    options, shown, selected = call.options, session.data.copy(), session.rows(call)
+    named = [(column.name, column.variable) for column in described_columns(session, call.main, selected)]
     options.forbid_together("separator", "sepby")
     shown.variables |= dict(named)
     if "nolabel" in options:
         shown.label_sets = {}
     rows, every = (
-        np.flatnonzero(session.rows(call)),
+        np.flatnonzero(selected),
         options.integer("separator", 0 if "clean" in options else 5, 0, 1e9),
     )
     bands = np.arange(len(rows)) // (every or len(rows) + 1)
@@ -97,7 +106,9 @@ def describe(session: Session, call: Call) -> Iterator[Block]:
     if is_whole:
         lines = [f"\nContains data{f' from {data.source}' if data.source else ''}"]
         lines += [f" Observations: {data.row_count:>13,}{'':18}{data.label}".rstrip()]
-        yield Text("\n".join([*lines, f"    Variables: {len(data.variables):>13,}"]), "describe", size)
+        lines += [f"    Variables: {len(data.variables):>13,}"]
+        lines += [f"{'':46}(_dta has notes)"] if DATASET in notes_by_owner(data) else []
+        yield Text("\n".join(lines), "describe", size)
     if names and "short" not in call.options:
         titles = {"type": "Storage type", "format": "Display format", "value_label": "Value label"}
         columns = [Column(key, title, "%-14s") for key, title in (titles | {"label": "Variable label"}).items()]

@@ -10,15 +10,17 @@ from semcli.data.dataset import Variable
 from semcli.data.reshaping.grouping import blank
 from semcli.data.summaries.univariate import Univariate
 from semcli.report.blocks import Block, Column, Row, Table, Text, Value
-from semcli.report.numbers import format_count, format_number
-from semcli.report.values import number_format
-from semcli.session.arguments import operated_variables, select
+from semcli.report.numbers import format_count, format_number, format_value
+from semcli.report.values import date_format, number_format
+from semcli.session.arguments import select
 from semcli.session.declaration import command
+from semcli.session.factor_columns import described_columns
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call
 
 _PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
+_LOCATIONS = ("mean", "min", "max", *(f"p{percent}" for percent in _PERCENTS))  # of dates, these are dates too
 
 
 @command(
@@ -30,7 +32,8 @@ _PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
     takes="main if in aweight fweight iweight weight",
 )
 def summarize(session: Session, call: Call) -> Iterator[Block]:
-    """Means, standard deviations and ranges. The last variable's are left in r()."""
+    """Means, standard deviations and ranges. The last variable's are left in r(). A factor variable, such as i.g,
+    gives a row for each level."""
     options = call.options
     options.forbid_together("detail", "meanonly")
     chosen = select(session, call)
@@ -43,21 +46,34 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         *(Column(key, title) for key, title in {"mean": "Mean", "sd": "Std. dev.", "min": "Min", "max": "Max"}.items()),
     ]
     rows = []
-    for position, (name, variable) in enumerate(operated_variables(session, call.main)):
+    band, term, in_band = 0, "", 0
+    for column in described_columns(session, call.main, chosen.rows):
+        name, variable = column.name, column.variable
+        if column.term != term or (every and in_band == every):
+            band, term, in_band = band + 1, column.term, 0
+        in_band += 1
         values = blank(False, len(chosen.rows)) if variable.is_text else variable.values
         found = Univariate(values[chosen.rows], None, 1, chosen.weights, chosen.kind)
         results = _results(found, "meanonly" in options, "detail" in options)
         session.results.returned = dict(results)
         shown = number_format(variable) if "format" in options and not variable.is_text else ""
+        dates = date_format(variable) if shown else ""
         if "detail" in options:
-            yield _detail(name, variable, found, results, shown or "%9.0g")
-        cells: list[Value] = [results.get(column.key) for column in columns]
+            yield _detail(name, variable, found, results, shown or "%9.0g", dates)
+        cells: list[Value] = [_cell(results, own.key, dates) for own in columns]
         if shown:
             cells[0] = format_count(results["N"])
-        rows.append(Row(name, cells, keys={"variable": name}, band=str(every and position // every), format=shown))
+        section = (column.term,) if column.term else ()
+        rows.append(Row(column.levels or name, cells, section, {"variable": name}, band=str(band), format=shown))
     if "detail" not in options and "meanonly" not in options:
         yield Text("", is_log=True)
         yield Table("summarize", columns, rows, stub="Variable")
+
+
+def _cell(results: dict[str, float], key: str, dates: str) -> Value:
+    if dates and key in _LOCATIONS and key in results:
+        return format_number(results[key], dates)
+    return results.get(key)
 
 
 def _results(found: Univariate, mean_only: bool, detail: bool) -> dict[str, float]:
@@ -72,18 +88,18 @@ def _results(found: Univariate, mean_only: bool, detail: bool) -> dict[str, floa
     return {name: float(values[0]) for name, values in results.items()}
 
 
-def _detail(name: str, variable: Variable, found: Univariate, results: dict[str, float], form: str) -> Text:
+def _detail(name: str, variable: Variable, found: Univariate, results: dict[str, float], form: str, dates: str) -> Text:
     lines = ["", (variable.label or name).center(61).rstrip(), "-" * 61]
     if not len(found.values):
         return Text("\n".join([*lines, "no observations"]), "summarize", {"variable": name, **results})
     gap = np.full(4, np.nan)
-    smallest = [format_number(value, form) for value in np.concatenate([found.in_order[:4], gap])[:4]]
-    largest = [format_number(value, form) for value in np.concatenate([gap, found.in_order[-4:]])[-4:]]
-    shown = {key: format_number(value, form) for key, value in results.items()}
+    smallest = [format_number(value, dates or form) for value in np.concatenate([found.in_order[:4], gap])[:4]]
+    largest = [format_number(value, dates or form) for value in np.concatenate([gap, found.in_order[-4:]])[-4:]]
+    shown = {key: format_value(_cell(results, key, dates), form) for key in results}
 
     def line(percent: int | None, extreme: str, title: str = "", figure: str = "") -> str:
-        start = f"{percent:2}%{shown[f'p{percent}']:>13}" if percent else " " * 16
-        return f"{start}{extreme:>15}       {title:<12}{figure:>11}".rstrip()
+        start = f"{percent:2}%{' ' + shown[f'p{percent}']:>13}" if percent else " " * 16
+        return f"{start}{' ' + extreme:>15}       {title:<12}{figure:>11}".rstrip()
 
     lines += [
         "      Percentiles      Smallest",

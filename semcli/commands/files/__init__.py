@@ -10,7 +10,10 @@ _IMPORTS = (
     Entry("sasxport", "files.importing:import_sasxport", "Load a SAS .xpt file.", aliases=("sasxport5", "sasxport8")),
     Entry("parquet", "files.importing:import_parquet", "Load a Parquet file."),
 )
-_EXPORTS = (Entry("DELIMited", "files.exporting:export_delimited", "Write the data as delimited text."),)
+_EXPORTS = (
+    Entry("DELIMited", "files.exporting:export_delimited", "Write the data as delimited text."),
+    Entry("EXCel", "files.export_excel:export_excel", "Write the data as an .xlsx workbook."),
+)
 
 ENTRIES = (
     Entry("Use", "files.loading:use", "Load a dataset."),

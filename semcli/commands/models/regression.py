@@ -10,10 +10,17 @@ from semcli.inference.vce import Vce
 from semcli.models.regression.ordinary import regression_estimator
 from semcli.models.regression.results import RegressionResults, TwoStageResults
 from semcli.models.regression.two_stage import two_stage_estimator
-from semcli.report.blocks import Block, Text
+from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
-from semcli.report.regression import coefficient_table, regression_header, regression_table, two_stage_header
+from semcli.report.regression import (
+    coefficient_table,
+    first_stage_header,
+    regression_header,
+    regression_table,
+    two_stage_header,
+)
 from semcli.report.results import cluster_lines
+from semcli.report.tables import Style
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS
 from semcli.session.estimates import Estimates
@@ -28,6 +35,7 @@ _REPORTING = (
     Option("NOTABle", "Leave out the table."),
     *STYLE_OPTIONS,
 )
+_FIRST = Option("first", "Also show the first-stage regressions.")
 _BETA = Option("Beta", "Show standardized coefficients in place of the intervals.")
 
 
@@ -79,10 +87,11 @@ def read_two_stage(session: Session, call: Call) -> Estimator:
 
 
 @command(
-    "2sls depvar [exogenous] (endogenous = instruments) [if] [in] [weight]",
+    "2sls depvar [exogenous] [(endogenous = instruments)] [if] [in] [weight]",
     Option("SMall", "Use degrees-of-freedom corrections, with t and F."),
     Option("NOCONStant", "Fit no constant."),
     *vce_options("unadjusted (default)"),
+    _FIRST,
     *_REPORTING,
     takes="main if in aweight fweight pweight weight",
     estimator=read_two_stage,
@@ -90,7 +99,7 @@ def read_two_stage(session: Session, call: Call) -> Estimator:
 def ivregress(session: Session, call: Call) -> Iterator[Block]:
     """Fit one equation by two-stage least squares, or show the last one again."""
     if not call.main:
-        return replay(session, call, TwoStageResults, _REPORTING)
+        return replay(session, call, TwoStageResults, (_FIRST, *_REPORTING))
     return fit_and_show(session, call, read_two_stage(session, call))
 
 
@@ -98,9 +107,28 @@ def show_two_stage(session: Session, estimates: Estimates, options: Options, *, 
     results = estimates.results
     assert isinstance(results, TwoStageResults)
     style, intervals = leave_table(session, results.coefficients, options)
+    if "first" in options:
+        yield from _first_stages(results, style, estimates.cluster_variable)
     if "noheader" not in options:
         yield two_stage_header(results)
     if "notable" not in options:
         yield from cluster_lines(results, estimates.cluster_variable)
         notes = [f"Endogenous: {' '.join(results.endogenous)}", f"Exogenous:  {' '.join(results.exogenous)}"]
+        notes = notes if results.endogenous else ["(no endogenous regressors)"]
         yield coefficient_table(results, style, intervals)._replace(notes=notes)
+
+
+def _first_stages(results: TwoStageResults, style: Style, cluster_variable: str) -> Iterator[Block]:
+    if not results.first_stages:
+        reason = "give that option when fitting" if results.endogenous else "no regressor is endogenous"
+        yield Note(f"first: there are no first stages to show; {reason}.")
+        return
+    yield Text("\nFirst-stage regressions\n-----------------------")
+    for stage in results.first_stages:
+        yield first_stage_header(stage)
+        yield from cluster_lines(stage, cluster_variable)
+        table = coefficient_table(stage, style, stage.coefficients.intervals(style.level))
+        rows = [row._replace(keys={"equation": table.stub, **row.keys}) for row in table.rows]
+        yield table._replace(name="first_stage", rows=rows)
+    if results.replicates is not None:
+        yield Note("the first stages' standard errors are not resampled.")

@@ -109,6 +109,7 @@ ENTRIES = (
     _entry("INPut", "entering:input_", "Type data."),
     _entry("SEt", "settings:set_", "Set the seed, the number of observations or a preference."),
     _entry("log", "logs:log", "Copy the output to a text file.", *_LOG),
+    _entry("cscript", "settings:cscript", "Begin a test script from a clean state."),
     _entry("cd", "settings:cd", "Change the working directory."),
     _entry("pwd", "settings:pwd", "Show the working directory."),
     _entry("mkdir", "settings:mkdir", "Make a directory."),

@@ -12,6 +12,7 @@ from semcli.data.expressions.row_order import comparable, group_starts
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Text
 from semcli.report.numbers import format_number
+from semcli.report.values import date_format
 from semcli.script.dispatch import execute, resolve
 from semcli.script.macro_values import as_macro
 from semcli.session.declaration import command
@@ -82,6 +83,8 @@ def _shown(data: Dataset, name: str, row: int) -> str:
     value = data.variables[name].values[row]
     if isinstance(value, str):
         return value
+    if form := date_format(data.variables[name]):
+        return data.value_labels(name).get(value) or format_number(value, form)
     is_float = data.variables[name].storage == "float"
     return data.value_labels(name).get(value) or (format_number(value) if is_float else as_macro(value))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 
 from semcli.commands.programming.entering import lengthened
@@ -56,6 +57,15 @@ def set_(session: Session, call: Call) -> Iterator[Block]:
         choose(value, ("default", "mt64"), "generator in pysem")
     elif name in NOT_FOLLOWED:
         yield Note(f"set {name} has no effect in pysem.")
+
+
+@command('["title"] [adofile names]', takes="raw")
+def cscript(session: Session, call: Call) -> Iterator[Block]:
+    """Begin a test script from a clean state: as clear all, and drop the global macros too."""
+    session.clear_all()
+    session.script.globals.clear()
+    title = unquote(re.split(r"(?:^|\s)adofiles?\s", call.main.text)[0])
+    yield Text(f"BEGIN {title}".rstrip().rjust(79, "-"))
 
 
 @command("[folder]", takes="raw")

@@ -15,6 +15,7 @@ from semcli.arrays import AnyArray, Floats, Mask
 from semcli.data import missing
 from semcli.data.expressions.columns import regressor_values
 from semcli.data.expressions.functions import Function, as_text, is_text, library
+from semcli.data.expressions.functions.signature import each
 from semcli.data.expressions.row_order import apply_operators, running_sum
 from semcli.data.expressions.scope import Scope
 from semcli.data.matrix import Matrix
@@ -81,13 +82,17 @@ def is_function(name: str, scope: Scope) -> bool:
     from semcli.data.expressions import matrix_algebra
     from semcli.data.expressions.functions import draws
 
+    if name == tree.LABELLED_VALUE:
+        return True
     special = (*_MATCHERS, *_CAPTURES, "sum", "scalar", "nullmat", *tree.MATRIX_FUNCTIONS, *matrix_algebra.FUNCTIONS)
     return scope.function(name) is not None or name in (*special, *draws.FROM_UNIFORM, *draws.FROM_GENERATOR)
 
 
 def _numeric(values: AnyArray, span: Span) -> Floats:
     if is_text(values):
-        hint = "pysem reads NA among numbers as missing, so it needs no cleaning." if '"NA"' in span.source else ""
+        hint = (
+            "pysem reads NA among numbers as missing, so test for it with missing()." if '"NA"' in span.source else ""
+        )
         raise span.error("type mismatch: a string stands where a number is needed", 109, hint)
     return values
 
@@ -213,6 +218,8 @@ class _Evaluator:
         if drawn := draws.FROM_GENERATOR.get(name):
             generator = self.scope.random().generator()
             return drawn._replace(compute=lambda *given: drawn.compute(generator, self.row_count, *given))
+        if name == tree.LABELLED_VALUE:
+            return each("ss", self.scope.labelled_value, gives_text=False)._replace(keeps_codes=True)
         if name in _MATCHERS:
             return Function("ss", self.match)
         if name in _CAPTURES:

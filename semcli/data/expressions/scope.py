@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from semcli.arrays import AnyArray, Mask
+from semcli.data import missing
 from semcli.data.dataset import Dataset
 from semcli.data.expressions.functions import library
 from semcli.data.expressions.functions.signature import Function, as_text
 from semcli.data.expressions.random_numbers import RandomNumbers
 from semcli.data.expressions.row_order import Runs, group_runs
 from semcli.data.matrix import Matrix, StoredValue
-from semcli.errors import SemError, Span
+from semcli.errors import SemError, Span, near_match
 from semcli.syntax import expression as tree
 
 
@@ -59,6 +60,16 @@ class Scope:
 
     def function(self, name: str) -> Function | None:
         return library().get(name)
+
+    def labelled_value(self, text: str, label_set: str) -> float:
+        """What "text":label_set stands for. Stata takes an unknown text for missing, which would hide a misspelling."""
+        if label_set not in self.data.label_sets:
+            raise SemError(f"value label {label_set} not found", 111, hint=near_match(label_set, self.data.label_sets))
+        labels = self.data.label_sets[label_set]
+        key = min((key for key, label in labels.items() if label == text), default=None)
+        if key is None:
+            raise SemError(f'label {label_set} has no value for "{text}"', 111, hint=near_match(text, labels.values()))
+        return key if key <= missing.LABEL_CODE else missing.from_letter(chr(ord("a") + key - missing.LABEL_CODE - 1))
 
     def random(self) -> RandomNumbers:
         raise SemError("random numbers are not allowed here")

@@ -133,7 +133,7 @@ def _find_levels(name: str, mentions: Iterable[Factor], sample: Sample) -> _Leve
     column = sample.column(name)
     is_present = ~np.isnan(column)
     values, level_of_row = np.unique(column[is_present], return_inverse=True)
-    _check_levels(name, values)
+    check_levels(name, values)
     present = tuple(int(value) for value in values)
     frequencies = np.bincount(level_of_row, None if sample.weights is None else sample.weights[is_present])
     own = [factor for factor in mentions if factor.variable == name]
@@ -144,7 +144,7 @@ def _find_levels(name: str, mentions: Iterable[Factor], sample: Sample) -> _Leve
     return _Levels(present, bases.pop() if bases else present[0])
 
 
-def _check_levels(name: str, values: Floats) -> None:
+def check_levels(name: str, values: Floats) -> None:
     hint = f"If {name} is continuous, write it without i., and in an interaction as c.{name}."
     for kind, wrong in (("negative", values[values < 0]), ("noninteger", values[values % 1 != 0])):
         if len(wrong):

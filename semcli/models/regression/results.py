@@ -109,6 +109,7 @@ class TwoStageResults(LinearResults):
     endogenous: tuple[str, ...]
     exogenous: tuple[str, ...]  # the exogenous regressors, then the excluded instruments
     is_small: bool  # with a regression's corrections for degrees of freedom
+    first_stages: tuple[RegressionResults, ...] = ()  # if they were asked for
 
     def stored(self) -> dict[str, Deferred]:
         divisor = self.sample.count - self.rank if self.is_small else self.sample.count

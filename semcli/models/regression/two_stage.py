@@ -11,23 +11,26 @@ from itertools import compress
 
 import numpy as np
 
+from semcli.arrays import Floats
 from semcli.data.sampling.design import Design, expand_terms
 from semcli.data.sampling.sample import Sample
-from semcli.errors import SemError, Span
+from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.estimator import Estimator, VarianceEstimator
 from semcli.inference.results import Remark, Results
 from semcli.inference.sample_info import describe_sample
 from semcli.inference.sandwich import Scores, SmallSample
+from semcli.inference.variance import ModelBased, Robust
 from semcli.inference.vce import Vce
 from semcli.models.omissions import omission_remarks, suspect_values
 from semcli.models.regression.equation import coefficient_names, read_outcome, regression_request
 from semcli.models.regression.least_squares import LeastSquaresFit
-from semcli.models.regression.results import TwoStageResults
+from semcli.models.regression.ordinary import RegressionEstimator
+from semcli.models.regression.results import RegressionResults, TwoStageResults
 from semcli.models.workspace import Workspace
 from semcli.syntax.factor_variables import Term
 from semcli.syntax.scanning import first_word, outline, split
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 _WEAK = 10.0  # first-stage F (Staiger and Stock 1997)
 
@@ -42,6 +45,7 @@ class TwoStageEstimator(Estimator):
     instruments: Sequence[Term]  # the excluded ones
     has_constant: bool
     is_small: bool
+    keeps_first_stages: bool = False
 
     def fit(self, sample: Sample, start: Results | None = None) -> Results:
         return self._solve(sample, start)[0]
@@ -103,7 +107,29 @@ class TwoStageEstimator(Estimator):
         ]
         remarks = omission_remarks(design, typed) + _weakness_remarks(results.endogenous, strengths)
         warnings = suspect_values(sample, self.outcome, [*self.endogenous, *self.exogenous, *self.instruments])
+        if self.keeps_first_stages:
+            columns = zip(results.endogenous, x[:, instrumented].T, strict=True)
+            results = replace(results, first_stages=tuple(self._first_stage(sample, *own) for own in columns))
         return replace(results, remarks=remarks, warnings=warnings), second
+
+    def _first_stage(self, sample: Sample, name: str, values: Floats) -> RegressionResults:
+        """`regress` of one endogenous column on all the instruments, in the same rows. It is never resampled."""
+        if name not in sample.names:
+            sample = replace(sample, names=(*sample.names, name), values=np.column_stack([sample.values, values]))
+        vce = self.vce
+        if vce.kind is Vce.UNADJUSTED or vce.kind.is_resampled:
+            vce = Robust() if sample.weight_kind is WeightKind.SAMPLING else ModelBased(Vce.OLS)
+        regression = RegressionEstimator(
+            command="regress",
+            request=self.request,
+            vce=vce,
+            outcome=name,
+            terms=[*self.exogenous, *self.instruments],
+            has_constant=self.has_constant,
+        )
+        results = vce.estimate(regression, sample)
+        assert isinstance(results, RegressionResults)
+        return results
 
 
 def _first_stage_f(with_instruments: LeastSquaresFit, without: LeastSquaresFit) -> float:
@@ -123,8 +149,10 @@ def _weakness_remarks(names: Sequence[str], strengths: Sequence[float]) -> tuple
 def two_stage_estimator(workspace: Workspace, call: Call, vce: VarianceEstimator) -> TwoStageEstimator:
     before, (left, right), after = _parts(call.main)
     leading = workspace.terms(before)
-    outcome = read_outcome(leading, before)
     endogenous, instruments = workspace.terms(left), workspace.terms(right)
+    if not leading:
+        raise call.main.error("varlist required", 100)
+    outcome = read_outcome(leading, before)
     exogenous = [*leading[1:], *workspace.terms(after)]
     if both := [term for term in endogenous if term in (*exogenous, *instruments, leading[0])]:
         name = "#".join(factor.variable for factor in both[0])
@@ -139,14 +167,24 @@ def two_stage_estimator(workspace: Workspace, call: Call, vce: VarianceEstimator
         instruments=instruments,
         has_constant="noconstant" not in call.options,
         is_small="small" in call.options,
+        keeps_first_stages="first" in call.options,
     )
 
 
-def _parts(main: Span) -> tuple[Span, list[Span], Span]:
-    """What stands before the parentheses, their two sides, and what follows."""
-    estimator, rest = first_word(main)
+def require_two_stage(estimator: Span) -> None:
+    if estimator.text in ("liml", "gmm"):
+        raise MissingFeatureError("only ivregress 2sls is supported", 199, span=estimator)
     if estimator.text != "2sls":
-        raise estimator.error("only ivregress 2sls is supported", 199 if estimator.text in ("liml", "gmm") else 198)
+        raise estimator.error("only ivregress 2sls is supported")
+
+
+def _parts(main: Span) -> tuple[Span, list[Span], Span]:
+    """What stands before the parentheses, their two sides, and what follows. With no parentheses, it is OLS."""
+    estimator, rest = first_word(main)
+    require_two_stage(estimator)
+    if "=" not in rest.text:
+        nothing = rest.slice(0, 0)
+        return rest, [nothing, nothing], nothing
     for match in re.finditer(r"\(\0*\)", outline(rest)):
         sides = split(rest.slice(match.start() + 1, match.end() - 1), "=")
         if len(sides) == 2 and all(sides) and rest.slice(0, match.start()):

@@ -1,4 +1,4 @@
-"""Daily dates, counted from 1 January 1960, and the months and quarters that they fall in."""
+"""Daily dates, counted from 1 January 1960; the weeks, months and quarters that they fall in; and clock times."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from semcli.errors import SemError
 
 _EPOCH = np.datetime64("1960-01-01")
 _FIRST_DAY, _LAST_DAY = -679_350, 2_936_549  # the years 100 to 9999
+_DAY = 86_400_000  # milliseconds
+_TIME = re.compile(r"([0-9]{1,2}):([0-9]{1,2})(?::([0-9]{1,2}(?:\.[0-9]+)?))?(?:\s*([ap])\.?m\b\.?)?")
 _MONTHS = "january february march april may june july august september october november december"
 
 
@@ -48,6 +50,34 @@ def _mdy(month: Floats, day: Floats, year: Floats) -> Floats:
 
 def _day_of_year(days: Floats) -> AnyArray:
     return np.asarray(np.floor(days) - _first_day(_month_of(days) // 12 * 12) + 1)
+
+
+def _week(days: Floats) -> Floats:
+    """The last week of a year takes its odd days."""
+    return np.asarray(np.minimum((_day_of_year(days) - 1) // 7 + 1, 52))
+
+
+def _milliseconds(days: Floats, hours: Floats, minutes: Floats, seconds: Floats) -> Floats:
+    valid = (hours >= 0) & (hours < 24) & (minutes >= 0) & (minutes < 60) & (seconds >= 0) & (seconds < 60)
+    within_day = np.round(1000 * (3600 * np.floor(hours) + 60 * np.floor(minutes) + seconds))
+    return np.where(valid, np.floor(days) * _DAY + within_day, np.nan)
+
+
+def _parse_clock(text: str, mask: str, top_year: float = math.nan) -> float:
+    """The mask also has h, m and s, as in "YMDhms". The time is written with colons, and perhaps am or pm."""
+    time = _TIME.search(text.lower())
+    letters, date_mask = "".join(re.findall("[hms]", mask)), re.sub("[hms]", "", mask).strip()
+    if letters not in ("", "hm", "hms"):
+        raise SemError(f"invalid clock mask: {mask}", hint='Masks look like "YMDhms", "DMYhm" or "hms".')
+    if not letters:
+        return parse_date(text, mask, top_year) * _DAY
+    if time is None or (time[3] is None) != (letters == "hm"):
+        return math.nan
+    hours, rest = int(time[1]), f"{text[: time.start()].removesuffix('T')} {text[time.end() :]}"
+    if time[4]:
+        hours = hours % 12 + (12 if time[4] == "p" else 0) if 1 <= hours <= 12 else 24
+    days = parse_date(rest, date_mask, top_year) if date_mask else math.nan if rest.strip() else 0.0
+    return float(_milliseconds(*map(np.asarray, (days, hours, int(time[2]), float(time[3] or 0)))))
 
 
 def parse_date(text: str, mask: str, top_year: float = math.nan) -> float:
@@ -86,12 +116,28 @@ FUNCTIONS: dict[str, Function] = {
     "year": Function("n", lambda days: _month_of(days) // 12 + 1960),
     "quarter": Function("n", lambda days: _month_of(days) % 12 // 3 + 1),
     "month": Function("n", lambda days: _month_of(days) % 12 + 1),
-    "week": Function("n", lambda days: np.minimum((_day_of_year(days) - 1) // 7 + 1, 52)),
+    "week": Function("n", _week),
+    "halfyear": Function("n", lambda days: _month_of(days) % 12 // 6 + 1),
     "day": Function("n", lambda days: np.floor(days) - _first_day(_month_of(days)) + 1),
     "doy": Function("n", _day_of_year),
     "dow": Function("n", lambda days: (np.floor(days) + 5) % 7),
     "ym": Function("nn", _periods(12)),
     "yq": Function("nn", _periods(4)),
+    "yw": Function("nn", _periods(52)),
+    "yh": Function("nn", _periods(2)),
+    "wofd": Function("n", lambda days: _month_of(days) // 12 * 52 + _week(days) - 1),
+    "hofd": Function("n", lambda days: _month_of(days) // 6),
+    "dofw": Function("n", lambda weeks: _first_day(weeks // 52 * 12) + 7 * (np.floor(weeks) % 52)),
+    "dofh": Function("n", lambda halves: _first_day(6 * np.floor(halves))),
+    "clock": each("ss|n", _parse_clock, gives_text=False),
+    "dhms": Function("nnnn", _milliseconds),
+    "hms": Function("nnn", lambda *time: _milliseconds(np.zeros(()), *time)),
+    "mdyhms": Function("nnnnnn", lambda month, day, year, *time: _milliseconds(_mdy(month, day, year), *time)),
+    "dofc": Function("n", lambda time: time // _DAY),
+    "cofd": Function("n", lambda days: np.floor(days) * _DAY),
+    "hh": Function("n", lambda time: time % _DAY // 3_600_000),
+    "mm": Function("n", lambda time: time % 3_600_000 // 60_000),
+    "ss": Function("n", lambda time: time % 60_000 / 1000),
     "mofd": Function("n", _month_of),
     "qofd": Function("n", lambda days: _month_of(days) // 3),
     "yofd": Function("n", lambda days: _month_of(days) // 12 + 1960),

@@ -12,6 +12,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
+from semcli.data.date_formats import stored_date_format
 from semcli.files import replacing
 
 # What a spreadsheet would run. A signed number is no formula.
@@ -41,6 +42,9 @@ def write_delimited(dataset: Dataset, path: Path, style: TextStyle) -> list[str]
         if variable.is_text:
             return [text_cell(text, name) for text in values.tolist()]
         written = _numbers(values, variable, style)
+        if dates := stored_date_format(variable.display_format):
+            texts = map(dates.text, values.tolist())
+            written = [text_cell(text, name) if text else cell for text, cell in zip(texts, written, strict=True)]
         if style.labels and (labels := dataset.value_labels(name)):
             keys = missing.label_keys(values).tolist()
             return [

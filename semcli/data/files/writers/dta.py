@@ -13,6 +13,7 @@ import numpy as np
 from semcli.arrays import AnyArray
 from semcli.data import missing
 from semcli.data.dataset import Binary, Dataset, Variable, as_stored
+from semcli.data.date_formats import is_date_format
 from semcli.data.files.dta_format import (
     BINARY_STRL,
     DATASET,
@@ -122,7 +123,8 @@ class _Writer:
         if not np.array_equal(as_stored(values, storage), values, equal_nan=True):
             storage = "double"
         kind = NUMERIC[storage]
-        shown = variable.display_format if not variable.display_format.endswith("s") else ""
+        is_for_text = variable.display_format.endswith("s") and not is_date_format(variable.display_format)
+        shown = "" if is_for_text else variable.display_format
         return _Column(kind.code, f"<{kind.dtype}", shown or kind.default_format, values, storage)
 
     def text_column(self, number: int, variable: Variable) -> _Column:

@@ -12,6 +12,6 @@ RECORDS = (
         "two-stage results",
         "models.regression.results:TwoStageResults",
         "coefficients sample likelihood vce replicates failure warnings residual_squares total_squares "
-        "endogenous exogenous is_small",
+        "endogenous exogenous is_small first_stages",
     ),
 )
