@@ -40,18 +40,20 @@ def _require_distinct_outputs(flags: Flags, script: str) -> None:
 
 
 def _check(session: Session, name: str, text: str) -> bool:
-    from semcli.script.checking import check_script
+    from semcli.report.blocks import Note
+    from semcli.script.checking import Outcome, check_script
 
     findings = check_script(REGISTRY, text)
-    rows = [
-        Row(str(found.line), [found.problem, "skipped" if found.can_be_skipped else "stops the run"])
-        for found in findings
-    ]
+    places = {found: f"{found.line} of {found.file}" if found.file else str(found.line) for found in findings}
+    alarms = [found for found in findings if found.outcome is not Outcome.UNSEEN]
+    rows = [Row(places[found], [found.problem, found.outcome.value]) for found in alarms]
     columns = [Column("problem", "Not supported", "%-20s"), Column("skipping", "With --skip-unsupported", "%-20s")]
     session.emit(Table("unsupported", columns, rows, name, "Line") if rows else Text(f"{name}: nothing unsupported"))
     for found in findings:
         if found.advice:
-            session.emit(Text(f"\nLine {found.line}: {found.advice}"))
+            session.emit(Text(f"\nLine {places[found]}: {found.advice}"))
+        if found.outcome is Outcome.UNSEEN:
+            session.emit(Note(f"line {places[found]} was not followed: {found.problem}."))
     return not rows
 
 

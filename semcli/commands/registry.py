@@ -17,7 +17,7 @@ from semcli.commands import (
     publishing,
     surveys,
 )
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 from semcli.session.registry import Registry
 
 # The steps of a study around its model. Each lists its commands, its subcommands of estat, how its kinds of results
@@ -28,7 +28,7 @@ _ESTAT = (*estat.SUBCOMMANDS, *(entry for step in _STEPS for entry in step.ESTAT
 ENTRIES: tuple[Entry, ...] = (
     *models.ENTRIES,
     *(entry for step in _STEPS for entry in step.ENTRIES),
-    Entry("estat", "", "Statistics of the last fit.", _ESTAT),
+    Entry("estat", "", "Statistics of the last fit.", _ESTAT, role=Role.REPORTS),
     *inference.ENTRIES,
     *publishing.ENTRIES,
     *files.ENTRIES,

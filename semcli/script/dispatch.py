@@ -31,6 +31,10 @@ def execute(session: Session, line: Span) -> None:
     try:
         found = resolve(session, line)
         _require_its_kind(session, found)
+        if script.unwritten:
+            from semcli.script.stale_files import require_written
+
+            require_written(script, found)
         command, rest = found.entry.load(), found.rest
         for block in command.run(session, command.parse(rest)) or ():
             session.emit(block)

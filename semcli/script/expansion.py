@@ -18,7 +18,18 @@ _STEP = re.compile(r"(\+\+|--)(\w+)|(\w+)(\+\+|--)")
 
 
 def expand(session: Session, text: str) -> str:
-    return _Expander(session).expand(text, 0).translate(_SHOW) if "`" in text or "$" in text else text
+    expanded, failure = expand_around_failures(session, text)
+    if failure is not None:
+        raise failure
+    return expanded
+
+
+def expand_around_failures(session: Session, text: str) -> tuple[str, SemError | None]:
+    """The line with a dot for each macro that cannot be computed, so that it can be judged, and the first error."""
+    if "`" not in text and "$" not in text:
+        return text, None
+    expander = _Expander(session)
+    return expander.expand(text, 0).translate(_SHOW), expander.failure
 
 
 class _Expander:
@@ -26,6 +37,7 @@ class _Expander:
         self.session = session
         self.substitutions = 0
         self.characters = 0
+        self.failure: SemError | None = None
 
     def expand(self, text: str, depth: int) -> str:
         """Innermost first, and locals before globals. What a macro holds is expanded in its turn."""
@@ -76,6 +88,13 @@ class _Expander:
         return self.expand(value, depth + 1)
 
     def local(self, inside: str) -> str:
+        try:
+            return self.computed(inside)
+        except SemError as error:
+            self.failure = self.failure or error
+            return "."
+
+    def computed(self, inside: str) -> str:
         session = self.session
         macros = session.script.frame.locals
         if inside in macros:

@@ -9,7 +9,9 @@ from semcli.syntax.abbreviations import accepted_forms
 
 
 class Effect(Enum):
-    SHOWS = "only draws, prints, exports or installs"
+    PRINTS = "only prints or exports, and leaves r() as it is"
+    SHOWS = "only prints, exports or installs"
+    DRAWS = "only draws"
     TESTS = "leaves results in r()"
     ESTIMATES = "fits a model"
     CHANGES = "may change the data, macros or matrices"
@@ -18,20 +20,23 @@ class Effect(Enum):
 
 
 _SPELLINGS = {
-    Effect.SHOWS: """
+    Effect.DRAWS: """
         GRaph TWoway SCatter line HISTogram kdensity lowess lpoly qnorm pnorm qqplot quantile dotplot spikeplot
-        marginsplot coefplot SCREEplot loadingplot scoreplot rvfplot rvpplot avplot avplots lvr2plot cprplot
-        acprplot xtline tsline binscatter catplot grc1leg grc1leg2 grstyle heatplot BRowse beep sleep more
-        Help search findit net ssc ado adopath sysdir which about update view doedit timer type dir ls translate
-        cmdlog Query memory discard notes note lookfor outreg outreg2 estout etable frmttable tabout putexcel
-        putdocx putpdf numlabel labelbook INSpect codebook fre xtdescribe
+        loadingplot scoreplot rvfplot rvpplot avplot avplots lvr2plot cprplot
+        acprplot xtline tsline binscatter catplot grc1leg grc1leg2 heatplot irtgraph tabplot
+        smileplot smileplot7 biplot stripplot vioplot qchi pchi symplot gladder qladder
+    """,
+    Effect.SHOWS: """
+        grstyle BRowse beep sleep more window sutex corrtex xml_tab dtable
+        search findit net ssc ado adopath sysdir which about update view doedit timer type dir ls
+        cmdlog Query memory discard lookfor outreg outreg2 frmttable tabout putexcel
+        putdocx putpdf numlabel labelbook INSpect fre xtdescribe
     """,
     Effect.TESTS: """
-        ttest ttesti prtest prtesti sdtest robvar ranksum signrank signtest kwallis ONEway loneway swilk sfrancia
+        ttesti prtest prtesti sdtest robvar ranksum signrank signtest kwallis ONEway loneway swilk sfrancia
         sktest mvtest spearman ktau pcorr tetrachoric corrci centile ci cii ameans table tab2 tabi xtsum xttab
         contrast pwcompare hausman dfuller pperron kpss corrgram xcorr vif hettest ovtest imtest
-        fitstat listcoef brant lroc icc kap kappa esize cohend power compare distinct mdesc medsem condisc
-        avecr relicoef fapara
+        fitstat listcoef brant lroc icc kap kappa esize cohend power compare distinct mdesc fapara
     """,
     Effect.ESTIMATES: """
         mprobit clogit cloglog gologit2 zip zinb glm
@@ -43,17 +48,23 @@ _SPELLINGS = {
         mestreg menl xtcloglog xtologit xtoprobit xtmlogit xtnbreg xttobit xtintreg xtstreg
     """,
     Effect.CHANGES: """
-        mata python frame frames cwf contract expandcl fillin joinby cross stack xpose sample bsample
+        mata python frame frames cwf contract expandcl fillin joinby cross stack xpose bsample
         splitsample pctile split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit
-        statsby simulate rolling permute infix odbc postfile post postclose EDit estadd range impute mkspline
+        statsby rolling permute infix odbc EDit range impute mkspline
     """,
     Effect.REFUSED: "SHell xshell winexec",
+}
+
+# Subcommands that differ from the rest of their command.
+_SUBCOMMANDS = {
+    **dict.fromkeys(("graph set", "graph save", "graph dir", "graph query", "graph describe"), Effect.SHOWS),
+    **dict.fromkeys(("estimates describe", "duplicates examples", "mi varying", "label save"), Effect.SHOWS),
 }
 
 
 @cache
 def _effects() -> dict[str, Effect]:
-    return {
+    return _SUBCOMMANDS | {
         form: effect for effect, text in _SPELLINGS.items() for word in text.split() for form in accepted_forms(word)
     }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Text
 from semcli.script.dispatch import execute
-from semcli.script.expansion import expand
+from semcli.script.expansion import expand_around_failures
 from semcli.session.script_state import Frame
 from semcli.session.session import Session
 from semcli.syntax.script_blocks import Step
@@ -45,8 +45,13 @@ def _run_step(session: Session, frame: Frame, step: Step) -> None:
     frame.last_branch_taken, frame.branch_taken = frame.branch_taken, None
     try:
         try:
-            line = Span(expand(session, step.text).strip())
-            if line and not line.text.startswith("*"):  # a macro may turn its line into a comment
+            text, failure = expand_around_failures(session, step.text)
+            line = Span(text.strip())
+            if failure is not None:
+                from semcli.script.unsupported import skip_or_raise
+
+                skip_or_raise(session, line, failure)
+            elif line and not line.text.startswith("*"):  # a macro may turn its line into a comment
                 execute(session, line)
         except RecursionError:
             raise SemError("system limit exceeded: commands and expressions are nested too deeply", 1000) from None

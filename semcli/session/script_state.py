@@ -68,6 +68,7 @@ class ScriptState:
     skips_unsupported: bool = False
     skipped: list[Skipped] = field(default_factory=list)
     skipped_estimates: set[str] = field(default_factory=set)  # names that skipped results would have had
+    unwritten: dict[str, int] = field(default_factory=dict)  # files that skipped lines left, and their times of change
 
     @property
     def frame(self) -> Frame:
@@ -83,4 +84,5 @@ class ScriptState:
             echo=False,
             skipped=list(self.skipped),
             skipped_estimates=set(self.skipped_estimates),
+            unwritten=dict(self.unwritten),
         )

@@ -23,7 +23,7 @@ def test_the_run_stops_at_the_line(fitted):
     assert "--skip-unsupported" in error.hint
 
 
-@pytest.mark.parametrize("line", ["hist x1, saving(a, replace)", "ttest x1, by(sex)", "estat vif", "ssc install a"])
+@pytest.mark.parametrize("line", ["hist x1, saving(a, replace)", "ranksum x1, by(sex)", "estat vif", "ssc install a"])
 def test_a_skipped_report_keeps_the_model_but_not_r(skipping, line):
     skipping(line)
     assert skipping.e("cmd") == "sem"
@@ -38,7 +38,7 @@ def test_a_skipped_report_keeps_the_model_but_not_r(skipping, line):
 )
 def test_a_skipped_estimator_clears_the_results(skipping, prefix):
     skipping(f"{prefix}cloglog sex x1")
-    for line in ("scalar b = _b[x1:x2]", "scalar n = e(N)", "predict p", "count if e(sample)"):
+    for line in ("scalar b = _b[x1:x2]", "scalar n = e(N)", "predict p", "keep if e(sample)"):
         assert skipping.error(line).code == 301
 
 
@@ -52,7 +52,7 @@ def test_reports_on_skipped_results_are_skipped_too(skipping, script):
 @pytest.mark.parametrize(
     "script",
     [
-        "sample 10",
+        "bsample 10",
         "mystery x1",
         "mata\nx = 1 {\nend",
         "mata: x",
@@ -62,7 +62,7 @@ def test_reports_on_skipped_results_are_skipped_too(skipping, script):
         "shell ls",
         "!ls",
         "winexec a",
-        "capture sample 10",
+        "capture bsample 10",
         "capture shell ls",
     ],
 )
@@ -80,10 +80,111 @@ def test_capture_warns_and_leaves_no_stale_results(fitted, line):
 
 def test_check_lists_lines_and_runs_nothing(shell):
     lines = ["sysuse holzinger", "save made", "program mine", "  qui cloglog a b", "end", "mine", "`command' x"]
-    lines += ["if 1 sample 5", "gen a = mystery(`b')", "sem (a <- b), mystery", "input x", "1", "end", "if 1 {"]
+    lines += ["if 1 bsample 5", "gen a = mystery(`b')", "sem (a <- b), mystery", "input x", "1", "end", "if 1 {"]
     Path("a.do").write_text("\n".join(lines))
     result = shell("do", "--check", "a.do")
     rows = [line.split("|") for line in result.stdout.splitlines() if line.split("|")[0].strip().isdigit()]
     assert [int(number) for number, _ in rows] == [4, 8, 9, 10, 14]
     assert ["skipped" in text for _, text in rows] == [True, False, False, False, False]
     assert (result.exit_code, Path("made.dta").exists()) == (1, False)
+
+
+ONLY_REPORT = [
+    "svy: tabulate sex school",
+    "help no_such_topic",
+    "summarize x1, mystery",
+    "tabulate sex school, gamma",
+    "by sex, sort: tabulate grade, plot",
+    "estat gof, mystery",
+    "estat vif",
+    "estat stdize: test x2, mystery",
+    "esttab old using a.doc, mystery(replace)",
+    "graph bar x1, over(sex) title(gen(x))",
+    "mi xeq: histogram x1",
+    "misstable tree",
+    "export sasxport5 a, replace",
+    "sem, mystery",
+    "quietly list no_such_variable",
+    "display mystery(1)",
+]
+
+
+@pytest.mark.parametrize("line", ONLY_REPORT)
+def test_a_line_that_only_reports_never_stops_the_run(fitted, line):
+    assert fitted.error(line).hint.count("--skip-unsupported") == 1
+    fitted.session.script.skips_unsupported = True
+    assert "skipped" in fitted(f"{line}\nscalar reached = 1")
+    assert fitted.session.defined.scalars["reached"] == 1
+
+
+def test_a_missing_library_is_skipped(skipping, monkeypatch):
+    monkeypatch.setattr("semcli.extras.is_installed", lambda module: False)
+    assert "export excel skipped: export excel needs the excel extra" in skipping("export excel a")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "tabulate sex, generate(d) mystery",
+        "tabulate sex, matcell(A) mystery",
+        "alpha x1-x3, gen(s) mystery",
+        "describe, replace",
+        "bysort sex: tabulate grade, g(d) mystery",
+        "jackknife r(mean), keep: summarize x1, mystery",
+        "bootstrap, saving(b): cloglog sex x1",
+        "mi xeq: summarize x1; generate z = 1",
+        "predict p, mystery",
+        "save a, mystery",
+        "assert x1 < 0",
+        "local option gen(d)\nranksum x1\ntabulate sex if x1 > `r(z)', `option'",
+    ],
+)
+def test_a_line_that_leaves_more_than_results_is_never_skipped(skipping, line):
+    assert "passes over" not in skipping.error(line).hint
+
+
+def test_what_a_skipped_report_would_have_left_is_withheld(skipping):
+    skipping("display mystery(1)\nscalar kept = r(mean)\nsummarize x2, mystery")
+    assert skipping.session.defined.scalars["kept"] == pytest.approx(4.93577)
+    assert skipping.error("scalar stale = r(mean)").code == 111
+    assert "display skipped" in skipping('display "`r(mean)\'"')
+    assert skipping.e("cmd") == "sem"
+    for line in ("svy: tabulate sex", "margins, mystery post"):
+        skipping(f"estimates restore old\n{line}")
+        assert skipping.error("scalar stale = e(N)").code == 301
+
+
+def test_return_add_passes_the_lack_on(skipping):
+    skipping("program mine, rclass\nsummarize x2, mystery\nreturn add\nreturn scalar one = 1\nend\nmine")
+    assert skipping("display r(one)") == "1\n"
+    assert skipping.error("scalar stale = r(mean)").code == 111
+
+
+def test_a_skipped_drawing_leaves_no_earlier_plot(skipping):
+    skipping.session.last_plot = "earlier"
+    skipping("summarize x1, mystery")
+    assert skipping.session.last_plot == "earlier"
+    skipping("twoway scatter x1 x2")
+    assert skipping.session.last_plot is None
+
+
+def test_a_file_that_a_skipped_line_did_not_write_is_not_read(skipping):
+    skipping("save a\nexport delimited a\nexport delimited a, replace mystery\nuse a")
+    assert "out of date" in skipping.error("import delimited a, clear").message
+    skipping("keep in 1/5\nexport delimited a, replace\nimport delimited a, clear")
+    assert skipping.session.data.row_count == 5
+
+
+def test_bysort_sorts_though_its_command_is_skipped(skipping):
+    skipping("bysort sex (x1): histogram x2")
+    rows = list(zip(skipping.column("sex"), skipping.column("x1"), strict=True))
+    assert rows == sorted(rows)
+
+
+def test_capture_still_gets_the_errors_that_stata_gives(skipping):
+    assert skipping("capture summarize no_such_variable\ndisplay _rc") == "111\n"
+
+
+def test_capture_withholds_r_after_an_unknown_option(fitted):
+    fitted("capture summarize x2, mystery")
+    assert fitted.error("scalar stale = r(mean)").code == 111

@@ -7,8 +7,8 @@ _LABEL = (
     Entry("DEfine", "datasets.labels:define", "Define value labels."),
     Entry("VALues", "datasets.labels:values", "Attach value labels to variables."),
     Entry("DAta", "datasets.labels:dataset", "Label the dataset."),
-    Entry("List", "datasets.labels:list_labels", "List value labels."),
-    Entry("DIr", "datasets.labels:directory", "Name the sets of value labels."),
+    Entry("List", "datasets.labels:list_labels", "List value labels.", role=Role.REPORTS),
+    Entry("DIr", "datasets.labels:directory", "Name the sets of value labels.", role=Role.REPORTS),
     Entry("drop", "datasets.labels:drop", "Remove value labels."),
     Entry("copy", "datasets.labels:copy", "Copy value labels."),
 )
@@ -24,15 +24,15 @@ _RESHAPE = (
     Entry("wide", "datasets.reshape:wide", "Give each occasion a variable."),
 )
 _DUPLICATES = (
-    Entry("Report", "datasets.duplicates:report", "Count duplicates."),
-    Entry("List", "datasets.duplicates:list_copies", "List duplicates."),
+    Entry("Report", "datasets.duplicates:report", "Count duplicates.", role=Role.REPORTS),
+    Entry("List", "datasets.duplicates:list_copies", "List duplicates.", role=Role.REPORTS),
     Entry("Tag", "datasets.duplicates:tag", "Mark duplicates."),
     Entry("drop", "datasets.duplicates:drop", "Drop duplicates."),
 )
 _FVSET = (
     Entry("Base", "datasets.factors:set_base", "Set a base level."),
     Entry("clear", "datasets.factors:clear_bases", "Forget base levels."),
-    Entry("REPort", "datasets.factors:report_bases", "List the base levels."),
+    Entry("REPort", "datasets.factors:report_bases", "List the base levels.", role=Role.REPORTS),
 )
 
 ENTRIES: tuple[Entry, ...] = (

@@ -100,8 +100,7 @@ def _conversions(session: Session, call: Call, names: list[str]) -> Iterator[tup
 
 def _may_have_held_na(data: Dataset, variable: Variable) -> bool:
     """Whether Stata might have imported this numeric variable as text."""
-    is_imported = bool(data.source) and not data.source.lower().endswith(".dta")
-    return is_imported and bool(np.isnan(variable.values).any())
+    return not data.source.lower().endswith(".dta") and bool(np.isnan(variable.values).any())
 
 
 def _read_numbers(texts: list[str]) -> tuple[Floats, list[str]]:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from semcli.commands import factors
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 _after_sem = partial(Entry, after=("sem results",))
 _after_gsem = partial(Entry, after=("gsem results",))
@@ -73,5 +73,5 @@ SUBCOMMANDS = (
     Entry("vce", "estat.general:vce", "The estimates' covariance matrix."),
     Entry("BOOTstrap", "estat.bootstrap:bootstrap", "Percentile, bias-corrected and BCa intervals."),
     _after_sem("BOLlenstine", "estat.bootstrap:bollenstine", "Bootstrap p-value of the test of fit.", extension=True),
-    _after_either("DIAGram", "publishing.diagram:diagram", "Draw the fitted model.", extension=True),
+    _after_either("DIAGram", "publishing.diagram:diagram", "Draw the fitted model.", extension=True, role=Role.DRAWS),
 )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 TAGS = ("factor results", "component results")
 _after_either = partial(Entry, after=TAGS)
@@ -14,7 +14,7 @@ ENTRIES: tuple[Entry, ...] = (
     Entry("pca", "factors.pca:pca", "Principal components."),
     Entry("pcamat", "factors.pca:pcamat", "Principal components of a correlation or covariance matrix."),
     Entry("ROTate", "factors.rotate:rotate", "Rotate the factors or components."),
-    Entry("sortl", "factors.loadings:sortl", "Show the loadings sorted by size."),
+    Entry("sortl", "factors.loadings:sortl", "Show the loadings sorted by size.", role=Role.PRINTS),
 )
 ESTAT: tuple[Entry, ...] = (
     _after_either("kmo", "factors.adequacy:kmo", "Kaiser-Meyer-Olkin measure of sampling adequacy."),

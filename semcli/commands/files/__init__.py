@@ -1,6 +1,6 @@
 """Commands that read and write data files."""
 
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 _IMPORTS = (
     Entry("DELIMited", "files.importing:import_delimited", "Load delimited text, such as a .csv file."),
@@ -25,6 +25,6 @@ ENTRIES = (
     Entry("import", "", "Load data from another program.", _IMPORTS),
     Entry("insheet", "files.importing:insheet", "Load delimited text."),
     Entry("INFile", "files.infile:infile", "Load values in free format."),
-    Entry("export", "", "Write the data for another program.", _EXPORTS),
-    Entry("outsheet", "files.exporting:outsheet", "Write the data as delimited text."),
+    Entry("export", "", "Write the data for another program.", _EXPORTS, role=Role.PRINTS),
+    Entry("outsheet", "files.exporting:outsheet", "Write the data as delimited text.", role=Role.PRINTS),
 )

@@ -1,21 +1,21 @@
 """Commands that fit models, or prepare for one."""
 
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 _SSD = (
     Entry("init", "models.ssd:init", "Start summary data by naming its variables."),
     Entry("set", "models.ssd:set_item", "Set the observations, means, variances or matrix."),
     Entry("ADDGRoup", "models.ssd:add_group", "Add a group."),
     Entry("UNADDGRoup", "models.ssd:remove_group", "Remove the last group."),
-    Entry("STATus", "models.ssd_reports:status", "Say what has been set."),
-    Entry("Describe", "models.ssd_reports:describe", "Describe the variables and groups."),
-    Entry("List", "models.ssd_reports:list_values", "List the numbers."),
+    Entry("STATus", "models.ssd_reports:status", "Say what has been set.", role=Role.REPORTS),
+    Entry("Describe", "models.ssd_reports:describe", "Describe the variables and groups.", role=Role.REPORTS),
+    Entry("List", "models.ssd_reports:list_values", "List the numbers.", role=Role.REPORTS),
     Entry("build", "models.ssd:build", "Replace the rows in memory by their summary statistics."),
     Entry("repair", "models.ssd:repair", "Check the summary data."),
 )
 _CONSTRAINT = (
     Entry("DEfine", "models.constraint:define", "Define a linear constraint."),
-    Entry("List", "models.constraint:list_constraints", "List constraints.", aliases=("Dir",)),
+    Entry("List", "models.constraint:list_constraints", "List constraints.", aliases=("Dir",), role=Role.PRINTS),
     Entry("drop", "models.constraint:drop", "Drop constraints."),
 )
 
@@ -29,9 +29,14 @@ ENTRIES = (
         "models.translate:translate",
         "Rewrite a model between Stata's and lavaan's notation.",
         extension=True,
+        role=Role.PRINTS,
     ),
     Entry(
-        "polychoric", "models.polychoric:polychoric", "Polychoric, polyserial and Pearson correlations.", extension=True
+        "polychoric",
+        "models.polychoric:polychoric",
+        "Polychoric, polyserial and Pearson correlations.",
+        extension=True,
+        role=Role.REPORTS,
     ),
     Entry("REGress", "models.regression:regress", "Linear regression."),
     Entry("ivregress", "models.regression:ivregress", "Two-stage least squares."),

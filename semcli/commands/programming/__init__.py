@@ -1,10 +1,12 @@
 """The commands of the do-file language."""
 
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 
-def _entry(spelling: str, target: str, summary: str, *subcommands: Entry, aliases: tuple[str, ...] = ()) -> Entry:
-    return Entry(spelling, target and f"programming.{target}", summary, subcommands, aliases)
+def _entry(
+    spelling: str, target: str, summary: str, *subcommands: Entry, aliases: tuple[str, ...] = (), role: Role = Role.ACTS
+) -> Entry:
+    return Entry(spelling, target and f"programming.{target}", summary, subcommands, aliases, role=role)
 
 
 # What runs a program that a script has defined. No name leads to it in the registry.
@@ -13,33 +15,33 @@ USER_PROGRAM = _entry("program", "programs:call_program", "Run a program.")
 _MATRIX = (
     _entry("DEFine", "matrices:define", "Define a matrix, or replace part of one."),
     _entry("INput", "matrices:input_matrix", "Define a matrix from plain numbers."),
-    _entry("List", "matrices:list_matrix", "Show a matrix."),
+    _entry("List", "matrices:list_matrix", "Show a matrix.", role=Role.PRINTS),
     _entry("ROWNames", "matrices:row_names", "Name the rows."),
     _entry("COLNames", "matrices:column_names", "Name the columns."),
     _entry("ROWEq", "matrices:row_equations", "Name the equations of the rows."),
     _entry("COLEq", "matrices:column_equations", "Name the equations of the columns."),
     _entry("SYMEigen", "matrices:symeigen", "Find eigenvectors and eigenvalues."),
     _entry("REName", "matrices:rename", "Rename a matrix."),
-    _entry("Dir", "matrices:directory", "List the matrices."),
+    _entry("Dir", "matrices:directory", "List the matrices.", role=Role.PRINTS),
     _entry("drop", "matrices:drop", "Drop matrices."),
 )
 _SCALAR = (
     _entry("DEfine", "scalars:define", "Define a scalar."),
-    _entry("List", "scalars:list_scalars", "Show scalars.", aliases=("DIr",)),
+    _entry("List", "scalars:list_scalars", "Show scalars.", aliases=("DIr",), role=Role.PRINTS),
     _entry("drop", "scalars:drop", "Drop scalars."),
 )
 _MACRO = (
-    _entry("List", "macros:list_macros", "List macros.", aliases=("DIr",)),
+    _entry("List", "macros:list_macros", "List macros.", aliases=("DIr",), role=Role.PRINTS),
     _entry("drop", "macros:drop_macros", "Drop macros."),
     _entry("SHift", "macros:shift", "Move the numbered macros down."),
 )
 _PROGRAM = (
     _entry("DEfine", "programs:define", "Define a program."),
-    _entry("List", "programs:list_programs", "Show programs.", aliases=("DIr",)),
+    _entry("List", "programs:list_programs", "Show programs.", aliases=("DIr",), role=Role.PRINTS),
     _entry("drop", "programs:drop", "Drop programs."),
 )
 _RETURN = (
-    _entry("LIst", "results:return_list", "List r()."),
+    _entry("LIst", "results:return_list", "List r().", role=Role.PRINTS),
     _entry("SCAlar", "results:return_scalar", "Leave a number in r()."),
     _entry("LOCal", "results:return_local", "Leave a string in r()."),
     _entry("MATrix", "results:return_matrix", "Leave a matrix in r()."),
@@ -47,12 +49,12 @@ _RETURN = (
     _entry("clear", "results:return_clear", "Empty r()."),
 )
 _ERETURN = (
-    _entry("LIst", "results:ereturn_list", "List e()."),
+    _entry("LIst", "results:ereturn_list", "List e().", role=Role.PRINTS),
     _entry("post", "results:ereturn_post", "Start new estimation results."),
     _entry("SCAlar", "results:ereturn_scalar", "Add a number to e()."),
     _entry("LOCal", "results:ereturn_local", "Add a string to e()."),
     _entry("MATrix", "results:ereturn_matrix", "Add a matrix to e()."),
-    _entry("DIsplay", "results:ereturn_display", "Show e(b) and e(V) as a table."),
+    _entry("DIsplay", "results:ereturn_display", "Show e(b) and e(V) as a table.", role=Role.REPORTS),
     _entry("clear", "results:ereturn_clear", "Drop the active results."),
 )
 _LOG = (
@@ -62,8 +64,8 @@ _LOG = (
 )
 
 ENTRIES = (
-    _entry("DIsplay", "display:display", "Show strings and the values of expressions."),
-    _entry("cls", "display:cls", "Accepted; there is no window to clear."),
+    _entry("DIsplay", "display:display", "Show strings and the values of expressions.", role=Role.PRINTS),
+    _entry("cls", "display:cls", "Accepted; there is no window to clear.", role=Role.PRINTS),
     _entry("LOCal", "macros:local", "Define a local macro."),
     _entry("GLobal", "macros:global_", "Define a global macro."),
     _entry("MAcro", "", "List or drop macros.", *_MACRO),
@@ -78,7 +80,7 @@ ENTRIES = (
     _entry("args", "macros:args", "Name the arguments of a do-file or program."),
     _entry("SCAlar", "scalars:define", "Define, list or drop scalars.", *_SCALAR),
     _entry("MATrix", "matrices:define", "Define, list and name matrices.", *_MATRIX),
-    _entry("matlist", "matrices:list_matrix", "Show a matrix."),
+    _entry("matlist", "matrices:list_matrix", "Show a matrix.", role=Role.PRINTS),
     _entry("mkmat", "matrices:mkmat", "Copy variables into a matrix."),
     _entry("svmat", "matrices:svmat", "Copy a matrix into variables."),
     _entry("foreach", "control:foreach", "Loop over a list."),
@@ -108,10 +110,10 @@ ENTRIES = (
     _entry("CONFirm", "checks:confirm", "Stop unless something exists."),
     _entry("INPut", "entering:input_", "Type data."),
     _entry("SEt", "settings:set_", "Set the seed, the number of observations or a preference."),
-    _entry("log", "logs:log", "Copy the output to a text file.", *_LOG),
+    _entry("log", "logs:log", "Copy the output to a text file.", *_LOG, role=Role.PRINTS),
     _entry("cscript", "settings:cscript", "Begin a test script from a clean state."),
     _entry("cd", "settings:cd", "Change the working directory."),
-    _entry("pwd", "settings:pwd", "Show the working directory."),
+    _entry("pwd", "settings:pwd", "Show the working directory.", role=Role.PRINTS),
     _entry("mkdir", "settings:mkdir", "Make a directory."),
     _entry("erase", "settings:erase", "Delete a file.", aliases=("rm",)),
 )

@@ -9,11 +9,8 @@ from semcli.report.blocks import Note, Text
 from semcli.script.runner import run_rest
 from semcli.session.declaration import command
 from semcli.session.output import Volume
-from semcli.session.script_state import WithheldError
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
-
-_LACKING = re.compile(r"^(?:option|macro function) .* not allowed$|not supported")
 
 
 def _body(call: Call) -> Span:
@@ -53,17 +50,12 @@ def capture(session: Session, call: Call) -> None:
             run_rest(session, _body(call))
         script.return_code = 0
     except SemError as error:
-        from semcli.script.unsupported import UnsupportedError, withhold_results
+        from semcli.script.effects import is_lacking
+        from semcli.script.unsupported import UnsupportedError
 
-        if isinstance(error, UnsupportedError):
-            if error.command.must_stop:
-                raise
-            withhold_results(session, error.command)
-        if (
-            isinstance(error, UnsupportedError | WithheldError)
-            or error.code in (133, 199)
-            or _LACKING.search(error.message)
-        ):
+        if isinstance(error, UnsupportedError) and error.command.must_stop:
+            raise
+        if isinstance(error, UnsupportedError) or is_lacking(error):
             where = error.location or (script.frame.step.location if script.frame.step else "")
             text = f"capture hid what Stata may have run{f' ({where})' if where else ''}: {error.message}."
             with session.output.at_volume(Volume.QUIET):

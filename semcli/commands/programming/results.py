@@ -22,7 +22,7 @@ from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import leave_table
-from semcli.session.script_state import WithheldError
+from semcli.session.script_state import Withheld, WithheldError
 from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import is_name, require_name, split, words
@@ -110,6 +110,9 @@ def return_add(session: Session, call: Call) -> None:
     """Within an rclass program, pass on what is now in r()."""
     returning = _returning(session)
     returning.update(session.results.returned | returning)
+    if isinstance(session.results.returned, Withheld):
+        session.script.frame.returning = withheld = Withheld(returning)
+        withheld.command = session.results.returned.command
 
 
 @command()
