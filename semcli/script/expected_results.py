@@ -33,14 +33,16 @@ _KINDS = {
 
 
 class ExpectedResults(NamedTuple):
-    """The first three name the command that would have left such results, if it does not run."""
+    """The first four name the command that would have left such results, if it does not run."""
 
     lost_estimates: str = ""
     lost_returned: str = ""
     lost_plot: str = ""
+    lost_margins: str = ""
     lost_names: frozenset[str] = frozenset()
     has_stored: bool = False
     fitted_by: str = ""  # the command of the active results, where that tells their kind
+    stored_by: frozenset[tuple[str, str]] = frozenset()  # the same for stored results, after each one's name
 
     def merged(self, other: ExpectedResults) -> ExpectedResults:
         """After one branch or the other."""
@@ -48,9 +50,11 @@ class ExpectedResults(NamedTuple):
             lost_estimates=self.lost_estimates or other.lost_estimates,
             lost_returned=self.lost_returned or other.lost_returned,
             lost_plot=self.lost_plot or other.lost_plot,
+            lost_margins=self.lost_margins or other.lost_margins,
             lost_names=self.lost_names | other.lost_names,
             has_stored=self.has_stored or other.has_stored,
             fitted_by=self.fitted_by if self.fitted_by == other.fitted_by else "",
+            stored_by=self.stored_by & other.stored_by,
         )
 
     def error_in_text(self, text: str) -> SemError | None:
@@ -66,8 +70,10 @@ class ExpectedResults(NamedTuple):
         lost = self.lost_names.intersection(_names(verdict))
         if lost and verdict.name in (*_TAKE_NAMES, *_TAKE_ALL_STORED, *_NEED_NAMES):
             return WithheldError(f"estimates {min(lost)}, which are not stored", 301)
-        if self.lost_plot and verdict.name == "graph export":
+        if self.lost_plot and verdict.name == "graph export" and "name(" not in option_outline(verdict.rest):
             return _withheld(self.lost_plot, 601)
+        if self.lost_margins and verdict.name == "marginsplot":
+            return _withheld(self.lost_margins, 301)
         kinds = dict(registry.all_commands())[verdict.name].after if verdict.name.startswith("estat ") else ()
         if self.fitted_by and kinds and _KINDS[self.fitted_by] not in kinds:
             return MissingFeatureError(f"{verdict.name} is not valid after {self.fitted_by}", 321)
@@ -91,6 +97,8 @@ class ExpectedResults(NamedTuple):
         state = self if verdict.effect is Effect.PRINTS else self._replace(lost_returned=verdict.name)
         if verdict.replaces_estimates:
             state = state._replace(lost_estimates=verdict.name, fitted_by="")
+        if verdict.name == "margins":
+            state = state._replace(lost_margins=verdict.name)
         if verdict.stored_name:
             state = state._replace(lost_names=state.lost_names | {verdict.stored_name})
         return state._replace(lost_plot=verdict.name) if verdict.draws else state
@@ -103,11 +111,17 @@ class ExpectedResults(NamedTuple):
         if verdict.effect is Effect.ESTIMATES or is_posted:
             is_plain = name in _KINDS and not verdict.has_prefix("bootstrap", "jackknife", "mi estimate")
             state = state._replace(lost_estimates="", fitted_by=name if is_plain else "")
+        if name == "estimates restore":
+            state = state._replace(fitted_by=dict(state.stored_by).get(verdict.rest.text, ""))
         sets_r = verdict.effect in (Effect.TESTS, Effect.ESTIMATES) or is_posted or name.startswith(_SET_R)
         if sets_r and name not in ("estimates restore", "estimates use"):
             state = state._replace(lost_returned="")
         if name in ("eststo", "estimates store") or verdict.has_prefix("eststo"):
-            state = state._replace(has_stored=True, lost_names=state.lost_names - {verdict.stored_name})
+            stored_by = frozenset((dict(state.stored_by) | {verdict.stored_name: state.fitted_by}).items())
+            lost_names = state.lost_names - {verdict.stored_name}
+            state = state._replace(has_stored=True, lost_names=lost_names, stored_by=stored_by)
+        if name == "margins":
+            state = state._replace(lost_margins="")
         has_drawn = verdict.draws and verdict.standing is Standing.REPORTS
         return state._replace(lost_plot="") if has_drawn else state
 

@@ -22,35 +22,33 @@ class Effect(Enum):
 _SPELLINGS = {
     Effect.DRAWS: """
         GRaph TWoway SCatter line HISTogram kdensity lowess lpoly qnorm pnorm qqplot quantile dotplot spikeplot
-        loadingplot scoreplot rvfplot rvpplot avplot avplots lvr2plot cprplot
-        acprplot xtline tsline binscatter catplot grc1leg grc1leg2 heatplot irtgraph tabplot
-        smileplot smileplot7 biplot stripplot vioplot qchi pchi symplot gladder qladder
+        loadingplot scoreplot rvfplot rvpplot avplot avplots lvr2plot cprplot acprplot xtline tsline binscatter
+        catplot grc1leg grc1leg2 heatplot tabplot smileplot smileplot7 biplot stripplot vioplot qchi pchi symplot
+        gladder qladder
     """,
     Effect.SHOWS: """
-        grstyle BRowse beep sleep more window sutex corrtex xml_tab dtable
-        search findit net ssc ado adopath sysdir which about update view doedit timer type dir ls
-        cmdlog Query memory discard lookfor outreg outreg2 frmttable tabout putexcel
-        putdocx putpdf numlabel labelbook INSpect fre xtdescribe
+        grstyle BRowse beep sleep more window sutex corrtex xml_tab dtable search findit net ssc ado adopath sysdir
+        which about update view doedit timer type dir ls cmdlog Query memory discard lookfor outreg outreg2
+        frmttable tabout putexcel putdocx putpdf numlabel labelbook INSpect fre xtdescribe
     """,
     Effect.TESTS: """
-        ttesti prtest prtesti sdtest robvar ranksum signrank signtest kwallis ONEway loneway swilk sfrancia
-        sktest mvtest spearman ktau pcorr tetrachoric corrci centile ci cii ameans table tab2 tabi xtsum xttab
-        contrast pwcompare hausman dfuller pperron kpss corrgram xcorr vif hettest ovtest imtest
-        fitstat listcoef brant lroc icc kap kappa esize cohend power compare distinct mdesc fapara
+        prtest prtesti sdtest robvar ranksum signrank signtest kwallis ONEway loneway swilk sfrancia sktest mvtest
+        spearman ktau pcorr tetrachoric corrci centile ci cii ameans table tab2 tabi xtsum xttab contrast pwcompare
+        hausman dfuller pperron kpss corrgram xcorr vif hettest ovtest imtest fitstat listcoef brant lroc icc kap
+        kappa esize cohend power compare distinct mdesc fapara
     """,
     Effect.ESTIMATES: """
-        mprobit clogit cloglog gologit2 zip zinb glm
-        tobit intreg truncreg heckman heckprob ivprobit ivtobit ivreg ivreg2 reg3 sureg mvreg manova ANova areg
-        reghdfe rreg qreg sqreg cnsreg nl newey prais arima var varsoc vec xtreg xtlogit xtprobit xtpoisson xtgee
-        xtgls xtabond xtivreg xtpcse mixed xtmixed melogit meologit meprobit mepoisson meglm xtmelogit stcox streg
-        canon ratio total pwmean fmm irt teffects mediate
-        medeff khb suest estpost meqrlogit mecloglog meoprobit xtmepoisson meqrpoisson menbreg metobit meintreg
-        mestreg menl xtcloglog xtologit xtoprobit xtmlogit xtnbreg xttobit xtintreg xtstreg
+        mprobit clogit cloglog gologit2 zip zinb glm tobit intreg truncreg heckman heckprob ivprobit ivtobit ivreg
+        ivreg2 reg3 sureg mvreg manova ANova areg reghdfe rreg qreg sqreg cnsreg nl newey prais arima var varsoc vec
+        xtreg xtlogit xtprobit xtpoisson xtgee xtgls xtabond xtivreg xtpcse mixed xtmixed melogit meologit meprobit
+        mepoisson meglm xtmelogit stcox streg canon ratio total pwmean fmm irt teffects mediate medeff khb suest
+        estpost meqrlogit mecloglog meoprobit xtmepoisson meqrpoisson menbreg metobit meintreg mestreg menl
+        xtcloglog xtologit xtoprobit xtmlogit xtnbreg xttobit xtintreg xtstreg
     """,
     Effect.CHANGES: """
-        mata python frame frames cwf contract expandcl fillin joinby cross stack xpose bsample
-        splitsample pctile split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit
-        statsby rolling permute infix odbc EDit range impute mkspline
+        mata python frame frames cwf contract expandcl fillin joinby cross stack xpose bsample splitsample pctile
+        split separate ipolate tsfill winsor winsor2 center zscore renames renvars stset stsplit statsby rolling
+        permute infix odbc EDit range impute mkspline
     """,
     Effect.REFUSED: "SHell xshell winexec",
 }

@@ -40,9 +40,11 @@ def innermost(registry: Registry, line: Span) -> tuple[Span, bool]:
 def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
     """Return if the line that failed may be skipped. Otherwise raise its error, or a clearer one."""
     script = session.script
+    verdict = judge(session.registry, line, script.programs)
+    if isinstance(error, UnsupportedError) and script.captures and verdict.stored_name:
+        _withhold(session, verdict)  # the command after `eststo name:` knew nothing of that name
     if isinstance(error, UnsupportedError) or error.location:
         raise error
-    verdict = judge(session.registry, line, script.programs)
     if verdict.standing is Standing.ABSENT:
         return _skip_or_refuse(session, line, verdict, error)
     cause = _underlying(session, error)
@@ -119,10 +121,20 @@ def _withhold(session: Session, verdict: Verdict) -> None:
         session.script.skipped_estimates.add(name)
     if verdict.name in ("test", "testparm"):
         session.defined.last_test = []
-    if verdict.draws and hasattr(session, "last_plot"):
-        session.last_plot = None
+    _withhold_plots(session, verdict)
     remember_unwritten(session.script, verdict)
     _sort_as_asked(session, verdict)
+
+
+def _withhold_plots(session: Session, verdict: Verdict) -> None:
+    """So that `graph export` saves no earlier plot, and `marginsplot` draws no earlier margins."""
+    if verdict.draws and hasattr(session, "last_plot"):
+        session.last_plot = None
+    if verdict.draws and hasattr(session, "named_plots"):
+        for name in re.findall(r"\bname\(\s*\"?(\w+)", verdict.rest.text):
+            session.named_plots.pop(name, None)
+    if verdict.name == "margins" and hasattr(session, "last_margins"):
+        session.last_margins = None
 
 
 def _automatic_name(session: Session, verdict: Verdict) -> str:

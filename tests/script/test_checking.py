@@ -97,7 +97,7 @@ REPORTS += [
     "mine",
     "estat kmo",
 ]
-USES = ["test x2", "estat ic", "display _b[x2]", "display r(N)", 'display "`e(N)\'"', "scalar n = r(N)", "regress"]
+USES = ["test x2", "estat vce", "display _b[x2]", "display r(N)", 'display "`e(N)\'"', "scalar n = r(N)", "regress"]
 USES += ["estimates store b", "estimates table a b", "esttab a", "local n = e(N)", "count if e(sample)", "lincom x2"]
 USES += ["replace x9 = 0`r(N)' in 1", "predict p{}"]
 OTHERS = ["generate v{} = 1", "generate v{} = mystery(1)", "mystery x1", "bsample", "exit", "do part", "include part"]

@@ -161,11 +161,13 @@ def test_return_add_passes_the_lack_on(skipping):
 
 
 def test_a_skipped_drawing_leaves_no_earlier_plot(skipping):
-    skipping.session.last_plot = "earlier"
+    skipping.session.last_plot, skipping.session.named_plots = "earlier", {"a": "earlier", "b": "kept"}
+    skipping.session.last_margins = "earlier"
     skipping("summarize x1, mystery")
     assert skipping.session.last_plot == "earlier"
-    skipping("twoway scatter x1 x2")
-    assert skipping.session.last_plot is None
+    skipping("twoway scatter x1 x2, name(a, replace)\nmargins, mystery")
+    assert (skipping.session.last_plot, skipping.session.last_margins) == (None, None)
+    assert skipping.session.named_plots == {"b": "kept"}
 
 
 def test_a_file_that_a_skipped_line_did_not_write_is_not_read(skipping):
@@ -183,6 +185,11 @@ def test_bysort_sorts_though_its_command_is_skipped(skipping):
 
 def test_capture_still_gets_the_errors_that_stata_gives(skipping):
     assert skipping("capture summarize no_such_variable\ndisplay _rc") == "111\n"
+
+
+def test_capture_leaves_no_older_results_under_the_name(fitted):
+    fitted("capture eststo old: cloglog sex x1")
+    assert "old" not in fitted.session.results.stored
 
 
 def test_capture_withholds_r_after_an_unknown_option(fitted):
