@@ -41,7 +41,6 @@ def test_the_advice_for_medsem_runs(stata):
         assert stata.r("b")[0, 0] == pytest.approx(expected)
 
 
-@pytest.mark.xfail(strict=True, reason="gsem_instead asks for advice only about estimators")
 @pytest.mark.parametrize(
     "line", ["medsem, indep(x1) med(x2) dep(x3)", "relicoef", "condisc", "avecr", "sbdiff small large"]
 )

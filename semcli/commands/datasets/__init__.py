@@ -1,31 +1,38 @@
 """Commands that change the data in memory."""
 
-from semcli.session.declaration import Entry
+from semcli.session.declaration import Entry, Role
 
 _LABEL = (
     Entry("VARiable", "datasets.labels:variable", "Label a variable."),
     Entry("DEfine", "datasets.labels:define", "Define value labels."),
     Entry("VALues", "datasets.labels:values", "Attach value labels to variables."),
     Entry("DAta", "datasets.labels:dataset", "Label the dataset."),
-    Entry("List", "datasets.labels:list_labels", "List value labels."),
-    Entry("DIr", "datasets.labels:directory", "Name the sets of value labels."),
+    Entry("List", "datasets.labels:list_labels", "List value labels.", role=Role.REPORTS),
+    Entry("DIr", "datasets.labels:directory", "Name the sets of value labels.", role=Role.REPORTS),
     Entry("drop", "datasets.labels:drop", "Remove value labels."),
     Entry("copy", "datasets.labels:copy", "Copy value labels."),
+)
+_NOTES = (
+    Entry("list", "datasets.notes:list_notes", "List notes.", role=Role.PRINTS),
+    Entry("search", "datasets.notes:search", "List the notes that hold a text.", role=Role.PRINTS),
+    Entry("replace", "datasets.notes:replace", "Give a note another text."),
+    Entry("drop", "datasets.notes:drop", "Drop notes."),
+    Entry("renumber", "datasets.notes:renumber", "Number the notes from 1."),
 )
 _RESHAPE = (
     Entry("long", "datasets.reshape:long", "Give each occasion a row."),
     Entry("wide", "datasets.reshape:wide", "Give each occasion a variable."),
 )
 _DUPLICATES = (
-    Entry("Report", "datasets.duplicates:report", "Count duplicates."),
-    Entry("List", "datasets.duplicates:list_copies", "List duplicates."),
+    Entry("Report", "datasets.duplicates:report", "Count duplicates.", role=Role.REPORTS),
+    Entry("List", "datasets.duplicates:list_copies", "List duplicates.", role=Role.REPORTS),
     Entry("Tag", "datasets.duplicates:tag", "Mark duplicates."),
     Entry("drop", "datasets.duplicates:drop", "Drop duplicates."),
 )
 _FVSET = (
     Entry("Base", "datasets.factors:set_base", "Set a base level."),
     Entry("clear", "datasets.factors:clear_bases", "Forget base levels."),
-    Entry("REPort", "datasets.factors:report_bases", "List the base levels."),
+    Entry("REPort", "datasets.factors:report_bases", "List the base levels.", role=Role.REPORTS),
 )
 
 ENTRIES: tuple[Entry, ...] = (
@@ -41,6 +48,7 @@ ENTRIES: tuple[Entry, ...] = (
     Entry("mvdecode", "datasets.recode:mvdecode", "Turn numeric codes into missing values."),
     Entry("mvencode", "datasets.recode:mvencode", "Turn missing values into numeric codes."),
     Entry("LAbel", "", "Label variables, values and the dataset.", _LABEL),
+    Entry("NOTEs", "datasets.notes:add", "Attach notes to the data, or list them.", _NOTES),
     Entry("order", "datasets.arranging:order", "Change the order of variables."),
     Entry("SOrt", "datasets.arranging:sort", "Sort the observations."),
     Entry("gsort", "datasets.arranging:gsort", "Sort in ascending or descending order."),
