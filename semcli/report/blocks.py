@@ -15,6 +15,7 @@ class Column(NamedTuple):
     over: str = ""  # a heading above it, shared by neighbours that have the same
     hidden: bool = False  # given only by the machine-readable formats
     is_ruled: bool = False  # in plain text, a vertical rule stands before it
+    above: tuple[str, ...] = ()  # in documents, further headings above `over`, outermost first
 
 
 class Row(NamedTuple):
@@ -26,6 +27,7 @@ class Row(NamedTuple):
     band: str = ""  # a rule separates rows of different bands
     format: str = ""  # in place of the columns' own
     hidden: bool = False  # given only by the machine-readable formats
+    is_ruled: bool = False  # on a page, where bands have no rules, one stands above it
 
 
 class Table(NamedTuple):
@@ -39,6 +41,7 @@ class Table(NamedTuple):
     group_count: float | None = None
     splits: bool = False  # when too wide, print its columns in blocks
     is_inset: bool = False  # in plain text, indented and after a blank line, as Stata's factor sets its tables
+    fixed_text: str = ""  # the whole table in plain text, if its command has a layout of its own
 
     @property
     def shown_columns(self) -> list[Column]:

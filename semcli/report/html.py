@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from html import escape
 
 from semcli.report.blocks import Block, Note, Table
-from semcli.report.markup import body, caption, is_prose, legible, spanning_headings
+from semcli.report.markup import Side, body, caption, legible, sides, spanning_headings
 
 
 def html_text(text: str) -> str:
@@ -35,30 +35,31 @@ def _note(text: str) -> str:
 
 def _table(table: Table) -> list[str]:
     shown = table.shown_columns
-    sides = ["left" if prose else "right" for prose in is_prose(table)]
+    aligned = sides(table)
     lines = ['<div class="table"><table>']
     if caption(table):
         lines.append(f"<caption>{html_text(caption(table))}</caption>")
     lines.append("<thead>")
-    if spans := spanning_headings(table):
-        overs = (_cell("th", over, "center" if count > 1 else "right", f' colspan="{count}"') for over, count in spans)
+    single = Side.CENTER if Side.CENTER in aligned else Side.RIGHT
+    for spans in spanning_headings(shown):
+        overs = (_cell("th", over, "center" if count > 1 else single, f' colspan="{count}"') for over, count in spans)
         lines.append(f"<tr><td></td>{''.join(overs)}</tr>")
-    titles = zip([table.stub, *(column.heading for column in shown)], sides, strict=True)
+    titles = zip([table.stub, *(column.heading for column in shown)], aligned, strict=True)
     lines.append("<tr>" + "".join(_cell("th", title, side, ' scope="col"') for title, side in titles) + "</tr>")
     lines += ["</thead>", "<tbody>"]
     for depth, cells, starts in body(table):
         if starts:
             lines += ["</tbody>", "<tbody>"]
-        lines.append(_row(depth, cells, sides))
+        lines.append(_row(depth, cells, aligned))
     return [*lines, "</tbody>", "</table></div>", *map(_note, table.notes)]
 
 
-def _row(depth: int, cells: list[str], sides: list[str]) -> str:
+def _row(depth: int, cells: list[str], aligned: list[Side]) -> str:
     label = "\N{EM SPACE}" * depth + cells[0]
     if len(cells) == 1:
-        heading = _cell("td" if depth else "th", label, "left", f' colspan="{len(sides)}"')
+        heading = _cell("td" if depth else "th", label, "left", f' colspan="{len(aligned)}"')
         return f'<tr class="section">{heading}</tr>'
-    return "<tr>" + "".join(_cell("td", *pair) for pair in zip([label, *cells[1:]], sides, strict=True)) + "</tr>"
+    return "<tr>" + "".join(_cell("td", *pair) for pair in zip([label, *cells[1:]], aligned, strict=True)) + "</tr>"
 
 
 def _cell(tag: str, text: str, side: str, attributes: str = "") -> str:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from enum import StrEnum
 from itertools import groupby
 
-from semcli.report.blocks import Block, Note, Row, Table
+from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.numbers import format_count, format_value, parse_format
 
 _LATEX = {
@@ -47,6 +48,12 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _UNSET_LATIN = "ÐðÞþ«»"  # Latin-1 letters that LaTeX's default font encoding lacks
 
 
+class Side(StrEnum):
+    LEFT = "left"
+    CENTER = "center"
+    RIGHT = "right"
+
+
 def markdown_text(text: str) -> str:
     text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+=-](?![\d.])", r"\\\g<0>", " ".join(text.split()))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -67,20 +74,28 @@ def latex_text(text: str) -> str:
     return "".join(map(escaped, " ".join(text.split())))
 
 
-def spanning_headings(table: Table) -> list[tuple[str, int]]:
-    """The upper line of headings, each with the number of columns under it; empty if there is no such line."""
-    overs = [column.over for column in table.shown_columns]
-    return [(over, len(list(group))) for over, group in groupby(overs)] if any(overs) else []
+def spanning_headings(columns: Sequence[Column]) -> list[list[tuple[str, int]]]:
+    """The upper lines of headings, each heading with the number of columns under it. None reaches past a higher one."""
+    depth = max((len(column.above) for column in columns), default=0)
+    stacks = [(*[""] * (depth - len(column.above)), *column.above, column.over) for column in columns]
+    lines = []
+    for level in range(depth + 1):
+        if any(stack[level] for stack in stacks):
+            runs = groupby(stack[: level + 1] for stack in stacks)
+            lines.append([(stack[-1], len(list(run))) for stack, run in runs])
+    return lines
 
 
 def headings(table: Table) -> list[str]:
     """One line of column headings, for formats that have no second."""
-    shown = table.shown_columns
-    return [table.stub, *(f"{column.over} {column.heading}".strip() for column in shown)]
+    stacks = ((*column.above, column.over, column.heading) for column in table.shown_columns)
+    return [table.stub, *(" ".join(filter(None, stack)).strip() for stack in stacks)]
 
 
-def is_prose(table: Table) -> list[bool]:
-    return [True, *(parse_format(column.format).alignment == "-" for column in table.shown_columns)]
+def sides(table: Table) -> list[Side]:
+    """For the labels, and then for each column."""
+    by_mark = {"-": Side.LEFT, "~": Side.CENTER, "": Side.RIGHT}
+    return [Side.LEFT, *(by_mark[parse_format(column.format).alignment] for column in table.shown_columns)]
 
 
 def caption(table: Table) -> str:
@@ -130,8 +145,8 @@ def to_markdown(blocks: Iterable[Block]) -> str:
 
 
 def _markdown_table(table: Table) -> list[str]:
-    titles = headings(table)
-    lines = [list(map(markdown_text, titles)), [":--" if prose else "--:" for prose in is_prose(table)]]
+    titles, marks = headings(table), {Side.LEFT: ":--", Side.CENTER: ":-:", Side.RIGHT: "--:"}
+    lines = [list(map(markdown_text, titles)), [marks[side] for side in sides(table)]]
     for depth, cells, _ in body(table):
         texts = list(map(markdown_text, cells))
         label = f"**{texts[0]}**" if len(cells) == 1 and depth == 0 else texts[0]
@@ -162,10 +177,10 @@ def to_latex(blocks: Iterable[Block]) -> str:
 def _latex_table(table: Table) -> list[str]:
     shown = table.shown_columns
     lines = [
-        rf"\noindent\begin{{tabular}}{{{''.join('l' if prose else 'r' for prose in is_prose(table))}}}",
+        rf"\noindent\begin{{tabular}}{{{''.join(side[0] for side in sides(table))}}}",
         r"\toprule",
     ]
-    if spans := spanning_headings(table):
+    for spans in spanning_headings(shown):
         lines.append(
             " & ".join(["", *(rf"\multicolumn{{{count}}}{{c}}{{{latex_text(over)}}}" for over, count in spans)])
             + r" \\"

@@ -24,7 +24,7 @@ def draw_block(block: Block, stream: TextIO, width: int) -> None:
     """`width` is where a matrix is split, and a note is wrapped."""
     if isinstance(block, Note):
         _print_note(block, _console(stream), width)
-    elif isinstance(block, Table) and _is_small(block):
+    elif isinstance(block, Table) and _is_small(block) and not block.fixed_text:
         _print_table(block, _console(stream), width)
     elif isinstance(block, Text) and block.is_markdown:
         from rich.markdown import Markdown

@@ -12,7 +12,7 @@ PIPED_WIDTH = 160  # where a matrix is split when there is no terminal to ask
 
 def block_text(block: Block, width: int = PIPED_WIDTH) -> str:
     if isinstance(block, Table):
-        return "".join(line + "\n" for line in _table_lines(block, width))
+        return block.fixed_text or "".join(line + "\n" for line in _table_lines(block, width))
     if isinstance(block, Note):
         return block.labelled + "\n"
     return block.text + "\n" if block.newline else block.text

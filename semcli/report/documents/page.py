@@ -32,6 +32,13 @@ def to_page(document: Document) -> str:
     return "\n".join([*lines, "</body>", "</html>", ""])
 
 
+def appended_page(earlier: bytes, document: Document) -> bytes:
+    """The parts go at the end of the body. They are in ASCII, which suits a page in any encoding."""
+    added = "".join(_html(part) + "\n" for part in document.shown_parts()).encode("ascii", "xmlcharrefreplace")
+    end = earlier.lower().rfind(b"</body>")
+    return earlier + added if end < 0 else earlier[:end] + added + earlier[end:]
+
+
 def _html(part: Part) -> str:
     if isinstance(part, Heading):
         return f"<h{part.level + 1}>{html_text(part.text)}</h{part.level + 1}>"

@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 from semcli.report.blocks import Table
-from semcli.report.markup import body, caption, is_prose, legible
+from semcli.report.markup import Side, body, body_rows, caption, legible, sides, spanning_headings
 
 # In points, for 10-point Times on A4 or letter paper with margins of an inch.
 TEXT_WIDTH, TEXT_HEIGHT = 450.0, 620.0
@@ -21,17 +20,21 @@ _NARROWEST_PROSE = 110.0  # words may wrap, and numbers may not
 class Line(NamedTuple):
     depth: int
     cells: Sequence[str]  # only one for a section's heading
-    starts_part: bool
+    is_ruled: bool  # above
 
 
 class PagedTable(NamedTuple):
     caption: str
-    spans: Sequence[tuple[str, int]]  # the upper headings, from the labels' column on; empty if there are none
+    spans: Sequence[Sequence[tuple[str, int]]]  # each upper line of headings, from the labels' column on
     headings: Sequence[str]
     lines: Sequence[Line]
     widths: Sequence[float]
-    is_prose: Sequence[bool]
+    sides: Sequence[Side]
     notes: Sequence[str]
+
+    def side_over(self, column_count: int) -> Side:
+        """That of an upper heading."""
+        return Side.CENTER if column_count > 1 or Side.CENTER in self.sides else Side.RIGHT
 
 
 def text_width(text: str) -> float:
@@ -54,26 +57,28 @@ def _one_line(text: str) -> str:
 
 
 def paged_tables(table: Table) -> Iterator[PagedTable]:
-    prose, shown = is_prose(table), table.shown_columns
+    aligned, shown = sides(table), table.shown_columns
+    prose = [side is Side.LEFT for side in aligned]
     headings = [_one_line(text) for text in (table.stub, *(column.heading for column in shown))]
     overs = ["", *(_one_line(column.over) for column in shown)]
     lines = []
-    for depth, cells, starts in body(table):
+    for (depth, cells, _), (_, row, _) in zip(body(table), body_rows(table), strict=True):
         texts = [text if own else _typeset(text) for text, own in zip(map(_one_line, cells), prose, strict=False)]
-        lines.append(Line(depth, texts, starts))
+        indent = len(cells[0]) - len(cells[0].lstrip("\N{EM SPACE}"))
+        lines.append(Line(depth + indent, texts, is_ruled=not isinstance(row, str) and row.is_ruled))
     wanted = [_wanted_width(place, headings, overs, lines) for place in range(len(headings))]
     least = [min(width, _NARROWEST_PROSE) if own else width for width, own in zip(wanted, prose, strict=True)]
     blocks = _column_blocks(least)
     for number, places in enumerate(blocks):
         title = _one_line(caption(table))
-        runs = [(over, len(list(run))) for over, run in groupby(overs[place] for place in places)]
+        upper = spanning_headings([shown[place - 1] for place in places[1:]])
         yield PagedTable(
             f"{title} (continued)".strip() if number else title,
-            runs if any(over for over, _ in runs) else [],
+            [[("", 1), *((_one_line(text), count) for text, count in spans)] for spans in upper],
             [headings[place] for place in places],
             [own._replace(cells=[own.cells[place] for place in places if place < len(own.cells)]) for own in lines],
             _fitted([wanted[place] for place in places], [least[place] for place in places]),
-            [prose[place] for place in places],
+            [aligned[place] for place in places],
             list(map(_one_line, table.notes)) if number == len(blocks) - 1 else [],
         )
 

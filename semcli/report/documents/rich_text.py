@@ -26,6 +26,7 @@ _OPENING = (
     r"\margl1440\margr1440"
 )
 _TOP, _BOTTOM, _THIN = r"\clbrdrt\brdrs\brdrw20", r"\clbrdrb\brdrs\brdrw20", r"\clbrdrb\brdrs\brdrw10"
+_THIN_TOP = r"\clbrdrt\brdrs\brdrw10"
 _NOTE = r"\sb60\sa120\fs18"  # RTF counts font sizes in half points, and lengths in twentieths of a point
 
 
@@ -56,6 +57,15 @@ def to_rtf(document: Document) -> str:
     if document.footer:
         lines.append(_paragraph(r"\sb360\fs18", document.footer))
     return "\n".join([*lines, "}", ""])
+
+
+def appended_rtf(earlier: bytes, document: Document) -> bytes:
+    """The parts go before the brace that closes the file, whatever program wrote it."""
+    content = earlier.rstrip(b"\0 \t\r\n")
+    if not (content.startswith(rb"{\rtf") and content.endswith(b"}")):
+        raise ValueError("it is not in Rich Text Format")
+    lines = [line for part in document.shown_parts() for line in _lines(part)]
+    return content[:-1] + "\n".join([*lines, "}", ""]).encode("ascii")
 
 
 def _lines(part: Part) -> Iterator[str]:
@@ -93,22 +103,22 @@ class _Cell(NamedTuple):
 
 def _table(paged: PagedTable) -> Iterator[str]:
     keeping = r"\keepn" if len(paged.lines) <= SHORT_TABLE else ""
-    sides = [keeping + (r"\ql" if is_prose else r"\qr") for is_prose in paged.is_prose]
+    sides = [rf"{keeping}\q{side[0]}" for side in paged.sides]
     if paged.caption:
         yield _paragraph(rf"\keepn\sb200\sa60\b\fs{2 * FONT_SIZE}", paged.caption)
-    if paged.spans:
+    top = _TOP
+    for spans in paged.spans:
         upper = [
-            _Cell(
-                text, r"\keepn\qc" if count > 1 else r"\keepn\qr", _TOP + (_THIN if text and count > 1 else ""), count
-            )
-            for text, count in paged.spans
+            _Cell(text, rf"\keepn\q{paged.side_over(count)[0]}", top + (_THIN if text and count > 1 else ""), count)
+            for text, count in spans
         ]
         yield _row(upper, paged.widths, is_heading=True)
-    rules = _THIN if paged.spans else _TOP + _THIN
-    headings = [_Cell(text, side, rules) for text, side in zip(paged.headings, sides, strict=True)]
+        top = ""
+    headings = [_Cell(text, side, top + _THIN) for text, side in zip(paged.headings, sides, strict=True)]
     yield _row(headings, paged.widths, is_heading=True)
-    for number, (depth, texts, _) in enumerate(paged.lines, start=1):
-        rules, indent = _BOTTOM if number == len(paged.lines) else "", rf"\li{20 * INDENT * depth:.0f}"
+    for number, (depth, texts, is_ruled) in enumerate(paged.lines, start=1):
+        rules = (_THIN_TOP if is_ruled else "") + (_BOTTOM if number == len(paged.lines) else "")
+        indent = rf"\li{20 * INDENT * depth:.0f}"
         if len(texts) == 1 < len(sides):
             cells = [_Cell(texts[0], rf"\ql\keepn{indent}\i", rules, len(sides))]
         else:

@@ -25,7 +25,7 @@ from semcli.report.documents.paged_tables import (
     paged_tables,
 )
 from semcli.report.documents.parts import Document, Facts, Heading, Paragraph, Part, Picture, png_points
-from semcli.report.markup import legible
+from semcli.report.markup import Side, legible
 
 if TYPE_CHECKING:
     from docx.oxml.xmlchemy import BaseOxmlElement
@@ -33,10 +33,18 @@ if TYPE_CHECKING:
 
 _FONT, _FIXED_FONT = "Times New Roman", "Courier New"
 _CELL, _CAPTION, _NOTE, _FIXED = "Table Text", "Table Title", "Table Note", "Fixed Text"
+_ALIGNMENTS = {
+    Side.LEFT: WD_ALIGN_PARAGRAPH.LEFT,
+    Side.CENTER: WD_ALIGN_PARAGRAPH.CENTER,
+    Side.RIGHT: WD_ALIGN_PARAGRAPH.RIGHT,
+}
 
 
-def to_docx(document: Document) -> bytes:
-    writer = _Writer(document)
+def to_docx(document: Document, earlier: bytes | None = None) -> bytes:
+    """A new file, or the `earlier` one with the parts at its end."""
+    writer = _Writer(earlier)
+    if earlier is None:
+        writer.begin(document)
     for part in document.shown_parts():
         writer.add(part)
     content = io.BytesIO()
@@ -60,33 +68,44 @@ def _rule(cells: Sequence[_Cell], side: str, eighths_of_a_point: int) -> None:
 
 
 class _Writer:
-    def __init__(self, document: Document) -> None:
-        self.file = docx.Document()
+    def __init__(self, earlier: bytes | None) -> None:
+        self.file = docx.Document(None if earlier is None else io.BytesIO(earlier))
+        self._add_styles()
+
+    def begin(self, document: Document) -> None:
         properties, section = self.file.core_properties, self.file.sections[0]
         properties.author = properties.comments = properties.last_modified_by = ""
         properties.title = legible(document.title)[:255]
         section.left_margin = section.right_margin = Pt(72)
-        self._add_styles()
+        self._set_fonts()
         if document.title:
             self.file.add_paragraph(legible(document.title), "Title")
         if document.footer:
             section.footer.paragraphs[0].text = legible(document.footer)
             section.footer.paragraphs[0].style = self.file.styles[_NOTE]
 
-    def _add_styles(self) -> None:
+    def _set_fonts(self) -> None:
         styles = self.file.styles
         for name, size in (("Normal", 11), ("Title", 18), ("Heading 1", 13), ("Heading 2", 11.5)):
             style = styles[name]
             style.element.get_or_add_rPr()._remove_rFonts()  # the template's theme would outrank the name
             style.font.name, style.font.size, style.font.color.rgb = _FONT, Pt(size), RGBColor(0, 0, 0)
+
+    def _add_styles(self) -> None:
+        """Those that a file already has stay as they are."""
+        styles = self.file.styles
         spacing = {_CELL: (FONT_SIZE, 1, 1), _CAPTION: (FONT_SIZE, 10, 3), _NOTE: (9, 3, 6), _FIXED: (7.5, 3, 6)}
         for name, (size, before, after) in spacing.items():
+            if name in styles:
+                continue
             style = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
-            style.base_style, style.font.size = styles["Normal"], Pt(size)
+            style.base_style, style.font.size = styles.default(WD_STYLE_TYPE.PARAGRAPH), Pt(size)
             layout = style.paragraph_format
             layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.0
-        styles[_CAPTION].font.bold = styles[_CAPTION].paragraph_format.keep_with_next = True
-        styles[_FIXED].font.name = _FIXED_FONT
+            if name == _CAPTION:
+                style.font.bold = layout.keep_with_next = True
+            elif name == _FIXED:
+                style.font.name = _FIXED_FONT
         self._cell_style_id = styles[_CELL].style_id
 
     def add(self, part: Part) -> None:
@@ -136,49 +155,47 @@ class _Writer:
                 _element(properties, "tblHeader")
             return list(row.cells)
 
-        upper = self._spans(add_row(is_heading=True), paged.spans) if paged.spans else []
+        upper = [self._spans(add_row(is_heading=True), spans, paged) for spans in paged.spans]
         cells = add_row(is_heading=True)
-        for cell, heading, is_prose in zip(cells, paged.headings, paged.is_prose, strict=True):
-            self._write(cell, heading, _side(is_prose), keeps_with_next=True)
-        _rule([cell for cell, _ in upper] or cells, "top", 8)
-        _rule([cell for cell, is_group in upper if is_group], "bottom", 4)
+        for cell, heading, side in zip(cells, paged.headings, paged.sides, strict=True):
+            self._write(cell, heading, side, keeps_with_next=True)
+        _rule([cell for cell, _ in upper[0]] if upper else cells, "top", 8)
+        _rule([cell for line in upper for cell, is_group in line if is_group], "bottom", 4)
         _rule(cells, "bottom", 4)
-        for depth, texts, _ in paged.lines:
+        for depth, texts, is_ruled in paged.lines:
             cells, is_section = add_row(), len(texts) == 1 < len(paged.widths)
             if is_section:
                 cells = [cells[0].merge(cells[-1])]
             keeps = is_section or len(paged.lines) <= SHORT_TABLE
-            for cell, text, is_prose in zip(cells, texts, paged.is_prose, strict=False):
-                self._write(cell, text, _side(is_prose), keeps_with_next=keeps, is_italic=is_section)
+            for cell, text, side in zip(cells, texts, paged.sides, strict=False):
+                self._write(cell, text, side, keeps_with_next=keeps, is_italic=is_section)
             cells[0].paragraphs[0].paragraph_format.left_indent = Pt(depth * INDENT)
+            if is_ruled:
+                _rule(cells, "top", 4)
         if paged.lines:
             _rule(cells, "bottom", 8)
         for note in paged.notes or [""]:  # with no paragraph between them, Word would join two tables
             self.file.add_paragraph(note, _NOTE)
 
-    def _spans(self, cells: Sequence[_Cell], spans: Sequence[tuple[str, int]]) -> list[tuple[_Cell, bool]]:
+    def _spans(
+        self, cells: Sequence[_Cell], spans: Sequence[tuple[str, int]], paged: PagedTable
+    ) -> list[tuple[_Cell, bool]]:
         """The merged cells, and whether each heads several columns."""
         merged, start = [], 0
         for text, count in spans:
             cell = cells[start].merge(cells[start + count - 1]) if count > 1 else cells[start]
-            self._write(cell, text, WD_ALIGN_PARAGRAPH.CENTER if count > 1 else _side(False), keeps_with_next=True)
+            self._write(cell, text, paged.side_over(count), keeps_with_next=True)
             merged.append((cell, bool(text) and count > 1))
             start += count
         return merged
 
-    def _write(
-        self, cell: _Cell, text: str, side: WD_ALIGN_PARAGRAPH, *, keeps_with_next: bool, is_italic: bool = False
-    ) -> None:
+    def _write(self, cell: _Cell, text: str, side: Side, *, keeps_with_next: bool, is_italic: bool = False) -> None:
         paragraph = cell.paragraphs[0]
         paragraph._p.style = self._cell_style_id  # looking a style up by name would take most of the time
-        paragraph.alignment = side
+        paragraph.alignment = _ALIGNMENTS[side]
         if keeps_with_next:
             paragraph.paragraph_format.keep_with_next = True
         if text:
             run = paragraph.add_run(text)
             if is_italic:
                 run.italic = True
-
-
-def _side(is_prose: bool) -> WD_ALIGN_PARAGRAPH:
-    return WD_ALIGN_PARAGRAPH.LEFT if is_prose else WD_ALIGN_PARAGRAPH.RIGHT

@@ -5,17 +5,19 @@ from __future__ import annotations
 import io
 import math
 import re
+import zipfile
 from collections.abc import Collection, Iterator
 from itertools import count
 from typing import Any
 
-from openpyxl import Workbook
+from openpyxl import Workbook, load_workbook
 from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
 from semcli.report.blocks import Note, Table, Text, Value
 from semcli.report.documents.parts import Document, Facts, Heading, Paragraph, Part
-from semcli.report.markup import body_rows, caption, headings, legible
+from semcli.report.markup import Side as TextSide
+from semcli.report.markup import body_rows, caption, headings, legible, sides
 from semcli.report.numbers import P_VALUE, parse_format
 
 _LONGEST_TEXT, _LONGEST_NAME = 32_767, 31
@@ -42,6 +44,20 @@ def to_xlsx(document: Document) -> bytes:
     # The workbook opens at its first table, unless there is a warning to read first.
     if len(book.sheetnames) > 1 and not any(line.startswith("Warning: ") for line in lines):
         book.move_sheet(text_sheet, len(book.sheetnames) - 1)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def appended_xlsx(earlier: bytes, document: Document) -> bytes:
+    """With a further sheet for each of the document's tables."""
+    with zipfile.ZipFile(io.BytesIO(earlier)) as archive:
+        if any(name.startswith(("xl/drawings/", "xl/charts/", "xl/media/")) for name in archive.namelist()):
+            raise ValueError("its charts or pictures would be lost")
+    book = load_workbook(io.BytesIO(earlier), rich_text=True)
+    for part in document.shown_parts():
+        if isinstance(part, Table):
+            _fill(book.create_sheet(_sheet_name(part, book.sheetnames)), part)
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
@@ -91,10 +107,11 @@ def _fill(sheet: Any, table: Table) -> None:
         _put(sheet, line, 1, caption(table)).font = Font(bold=True)
         line += 1
     titles = headings(table)
+    centered = {place for place, side in enumerate(sides(table), start=1) if side is TextSide.CENTER}
     for place, title in enumerate(titles, start=1):
         cell = _put(sheet, line, place, title)
         cell.font, cell.border = Font(bold=True), Border(top=_RULE, bottom=_RULE)
-        cell.alignment = Alignment(horizontal="right" if place > 1 else "left")
+        cell.alignment = Alignment(horizontal="center" if place in centered else "right" if place > 1 else "left")
         sheet.column_dimensions[get_column_letter(place)].width = max(12, len(title) + 3)
     sheet.freeze_panes = sheet.cell(line + 1, 2).coordinate
     label_width = len(table.stub)
@@ -107,7 +124,10 @@ def _fill(sheet: Any, table: Table) -> None:
             continue
         shown = [(column, value) for column, value in zip(table.columns, row.values, strict=True) if not column.hidden]
         for place, (column, value) in enumerate(shown, start=2):
-            _put(sheet, line, place, value).number_format = _number_format(row.format or column.format)
+            cell = _put(sheet, line, place, value)
+            cell.number_format = _number_format(row.format or column.format)
+            if place in centered:
+                cell.alignment = Alignment(horizontal="center")
         if row.remark:
             _put(sheet, line, len(shown) + 2, row.remark)
     sheet.column_dimensions["A"].width = min(label_width + 3, 70)
