@@ -92,7 +92,7 @@ def pooled_blocks(session: Session, estimates: Estimates, options: Options) -> I
         if "mcerror" in options:
             yield _monte_carlo_table(session, results, options)
         if scale is not None:
-            yield from _coefficients(session, results, _standardized(session, estimates, scale), scale, options)
+            yield from _coefficients(session, results, standardized_pool(session, estimates, scale), scale, options)
             yield pooling_note(results)
     if results.transformed is not None and "notrcoef" not in options:
         yield from _transformations(session, results, results.transformed, options)
@@ -108,7 +108,7 @@ def _monte_carlo_table(session: Session, results: PooledResults, options: Option
     return report.monte_carlo_table(results.estimates.stripes, results.pooled, errors, style)
 
 
-def _standardized(session: Session, estimates: Estimates, scale: Scale) -> Pooled:
+def standardized_pool(session: Session, estimates: Estimates, scale: Scale) -> Pooled:
     results = pooled_results(estimates)
     assert results is not None
     if sem_fits(results):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import MutableMapping
+from collections.abc import Iterator, MutableMapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from semcli.data.matrix import StoredValue
 from semcli.errors import SemError
@@ -13,8 +15,16 @@ from semcli.inference.coefficients import Coefficients
 from semcli.inference.results import PlainResults
 from semcli.session.estimates import Estimates
 from semcli.session.script_state import Withheld, WithheldError
+from semcli.syntax.options import Options
 
 _NOTHING_FITTED = "Fit a model first."
+
+
+class LastTable(NamedTuple):
+    """What `etable` last showed, for its options append and replay."""
+
+    models: tuple[tuple[str, Estimates], ...]
+    options: Options
 
 
 @dataclass
@@ -23,9 +33,20 @@ class ResultStore:
     why_none: str | SemError = _NOTHING_FITTED  # a hint, or the error to raise, if active results are asked for
     stored: MutableMapping[str, Estimates] = field(default_factory=dict)
     returned: dict[str, StoredValue] = field(default_factory=dict)
+    active_name: str = ""  # that the active results were last stored or restored under
+    last_table: LastTable | None = None
 
     def activate(self, estimates: Estimates | None) -> None:
-        self.active, self.why_none = estimates, _NOTHING_FITTED
+        self.active, self.why_none, self.active_name = estimates, _NOTHING_FITTED, ""
+
+    @contextmanager
+    def pretending(self, estimates: Estimates) -> Iterator[None]:
+        """Meanwhile, e() and _b[] in an expression are those of these results."""
+        active, self.active = self.active, estimates
+        try:
+            yield
+        finally:
+            self.active = active
 
     def activate_derived(self, command: str, coefficients: Coefficients) -> None:
         """Functions of the active estimates take their place, as the option post asks. e(sample) stays."""

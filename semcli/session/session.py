@@ -129,5 +129,6 @@ class Session:
         self.results.activate(None)
         self.results.returned = {}
         self.results.stored.clear()
+        self.results.last_table = None
         self.defined = Definitions()
         self.script.programs.clear()

@@ -1,5 +1,6 @@
 """Tests, predictions and stored results."""
 
+from semcli.commands import tables
 from semcli.session.declaration import Entry
 
 _ESTIMATES = (
@@ -28,6 +29,5 @@ ENTRIES = (
     Entry("predict", "inference.predict:predict", "Factor scores, means and linear predictions."),
     Entry("MARGins", "inference.margins:margins", "Predictive margins and marginal effects."),
     Entry("ESTimates", "", "Store, compare, save and load results.", _ESTIMATES),
-    Entry("eststo", "inference.esttab:eststo", "Store results for esttab."),
-    Entry("esttab", "inference.esttab:esttab", "Show stored models side by side, with stars."),
+    *tables.ENTRIES,
 )

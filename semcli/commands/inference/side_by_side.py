@@ -34,10 +34,10 @@ from semcli.syntax.regressors import continuous, parse_regressor
 from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 
-_FIT_STATISTICS = ("N", "chi2_ms", "df_ms", "p_ms", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
+FIT_STATISTICS = ("N", "chi2_ms", "df_ms", "p_ms", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
 _PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
 _LAYOUT = ("varwidth", "modelwidth", "newpanel", "style")
-SELECTION_OPTIONS = (
+_SELECTION_OPTIONS = (
     Option("Keep", "Only these coefficients: x, eq: or eq:x.", "names"),
     Option("Drop", "Leave out these coefficients.", "names"),
     Option("eform", "Exponentiate the coefficients."),
@@ -51,7 +51,6 @@ class Arrangement(NamedTuple):
     stars: Sequence[float] = ()
     statistics: Sequence[str] = ()
     statistics_format: str = "%10.0g"
-    bracketed: bool = False  # lines after the first go in parentheses
     labelled: bool = False
     coded: bool = False
 
@@ -74,7 +73,7 @@ class Arrangement(NamedTuple):
         "names",
     ),
     Option("STFmt", "Format of those statistics.", "%fmt"),
-    *SELECTION_OPTIONS,
+    *_SELECTION_OPTIONS,
     Option("EQuations", "Only 1: match the models' first equations, whatever their names.", "1"),
     Option("VARLabel", "Show variable labels in place of names."),
     Option("CODed", "Show only whether each model has the coefficient."),
@@ -132,8 +131,8 @@ def side_by_side(
         _selected(list(cells), options),
         key=lambda n: (n[0] == "/", equations.index(split_stripe(n)[0]), n.endswith("_cons")),
     )
-    wanted = [name for item in arrangement.statistics for name in (_FIT_STATISTICS if item == "fit" else [item])]
-    statistics = {name: [_statistic(estimates, name) for estimates in models.values()] for name in wanted}
+    wanted = [name for item in arrangement.statistics for name in (FIT_STATISTICS if item == "fit" else [item])]
+    statistics = {name: [model_statistic(estimates, name) for estimates in models.values()] for name in wanted}
     pairs = np.array([[cells[name].get(title, [np.nan] * 2)[:2] for title in titles] for name in names]).reshape(
         len(names), len(titles), 2
     )
@@ -152,9 +151,10 @@ def side_by_side(
             for row in _coefficient_rows(session, name, [cells[name].get(t) for t in titles], arrangement)
         ]
         for statistic, values in statistics.items():
-            is_count = statistic == "N" or statistic.startswith(("df", "N_", "rank"))
             texts = [
-                _aligned(format_number(v, "%12.0g" if is_count else arrangement.statistics_format), arrangement)
+                _aligned(
+                    format_number(v, "%12.0g" if is_count(statistic) else arrangement.statistics_format), arrangement
+                )
                 for v in values
             ]
             rows.append(Row(statistic, texts, ("Statistics",), band="statistics"))
@@ -171,7 +171,7 @@ def side_by_side(
             "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
         )
     yield from unconverged_warnings(models)
-    if any(_is_infinite(estimates).any() for estimates in models.values()):
+    if any(is_infinite(estimates).any() for estimates in models.values()):
         yield NOT_FINITE
 
 
@@ -181,7 +181,7 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         own = parameter_intervals(require_fit(estimates, "option standardized"), 95.0, Scale.ALL)
         intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
     else:
-        values = np.where(_is_infinite(estimates), np.nan, found.values)
+        values = np.where(is_infinite(estimates), np.nan, found.values)
         intervals = wald_intervals(values, found.standard_errors, 95.0, found.each_df)
     if "eform" not in options:
         return intervals
@@ -192,7 +192,7 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
     return exponentiated(intervals, where=~np.array(is_ancillary))
 
 
-def _is_infinite(estimates: Estimates) -> Mask:
+def is_infinite(estimates: Estimates) -> Mask:
     errors = estimates.coefficients.standard_errors
     if not np.isnan(errors).any():
         return np.zeros(len(errors), dtype=bool)
@@ -229,7 +229,12 @@ def _selected(names: list[str], options: Options) -> list[str]:
     return [name for name in dict.fromkeys(kept) if name not in dropped]
 
 
-def _statistic(estimates: Estimates, name: str) -> float:
+def is_count(statistic: str) -> bool:
+    return statistic == "N" or statistic.startswith(("df", "N_", "rank"))
+
+
+def model_statistic(estimates: Estimates, name: str) -> float:
+    """A scalar in e(), an information criterion, or one of `estat gof`'s; missing if the model has none."""
     value = estimates.number(name)
     if not math.isnan(value):
         return value
@@ -262,7 +267,7 @@ def _coefficient_rows(
             text = "*" if arrangement.coded else format_number(values[position], arrangement.formats[part])
             is_tested = position == 0 and not label.startswith("var(") and not arrangement.coded
             stars = "*" * sum(values[3] < level for level in arrangement.stars) if is_tested else ""
-            texts.append(_aligned(f"({text})" if position and arrangement.bracketed else text, arrangement, stars))
+            texts.append(_aligned(text, arrangement, stars))
         if position == 0 or any(texts):
             yield Row(label * (position == 0), texts, ("" if equation == "/" else equation,), band=equation)
 

@@ -49,10 +49,16 @@ def named_results(session: Session, span: Span, default: str = ".") -> dict[str,
 def store(session: Session, call: Call) -> None:
     """Keep the active results under a name, replacing any that have it."""
     estimates = session.results.require_active()
-    if "title" in call.options:
-        estimates = estimates.with_added({"estimates_title": call.options.text("title")})
-    session.results.stored[require_name(call.main)] = estimates
-    if "nocopy" in call.options:
+    keep_as(session, require_name(call.main), estimates, call.options)
+
+
+def keep_as(session: Session, name: str, estimates: Estimates, options: Options) -> None:
+    """`estimates` are the active results, perhaps with additions that only the stored copy gets."""
+    if "title" in options:
+        estimates = estimates.with_added({"estimates_title": options.text("title")})
+    session.results.stored[name] = estimates
+    session.results.active_name = name
+    if "nocopy" in options:
         session.results.active = None
 
 
@@ -61,6 +67,7 @@ def restore(session: Session, call: Call) -> Iterator[Block]:
     """Make stored results the active ones."""
     name = require_name(call.main)
     session.results.activate(next(iter(named_results(session, call.main).values())))
+    session.results.active_name = name
     yield Text(f"(results {name} are active now)")
 
 

@@ -1,0 +1,69 @@
+"""`eststo`: storing results for `esttab`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import count
+
+from semcli.commands.inference.stored import directory_table, keep_as, named_results
+from semcli.commands.tables.arguments import with_suboptions
+from semcli.commands.tables.estadd import extended
+from semcli.data.matrix import StoredValue
+from semcli.errors import Span
+from semcli.report.blocks import Block, Text
+from semcli.script.dispatch import execute
+from semcli.script.macro_values import number_of
+from semcli.session.declaration import command
+from semcli.session.session import Session
+from semcli.syntax.options import Option, parse_options
+from semcli.syntax.scanning import require_name, split, words
+from semcli.syntax.statement import Call
+
+_OPTIONS = (
+    Option("Title", "A title, kept as e(estimates_title).", "text"),
+    Option("ADDscalars", "Numbers to add to e(); suboption replace.", "name exp ..."),
+    Option("Prefix", "What the names of unnamed results start with (default est).", "name"),
+    Option("NOCopy", "Then clear the active results."),
+    Option("NOEsample", "Accepted: e(sample) takes almost no room, and is kept."),
+)
+
+
+@command("[name] [: command] | clear | drop names | dir", *_OPTIONS, takes="raw")
+def eststo(session: Session, call: Call) -> Iterator[Block]:
+    """Store the active results, or run a command and store its results. Unnamed ones are est1, est2, ..."""
+    head, *body = split(call.text, ":", 1)
+    name, *option_text = split(head, ",", 1)
+    options, stored = parse_options(option_text, _OPTIONS), session.results.stored
+    if not body and name.text == "dir":
+        yield directory_table(dict(stored))
+        return
+    if not body and (name.text == "clear" or name.text.startswith("drop ")):
+        for dropped in list(stored) if name.text == "clear" else _to_drop(session, name.slice(5)):
+            del stored[dropped]
+        return
+    prefix = options.text("prefix", "est")
+    key = require_name(name or Span(next(f"{prefix}{n}" for n in count(1) if f"{prefix}{n}" not in stored)))
+    if body:
+        execute(session, body[0])
+    estimates = session.results.require_active()
+    listed, own = with_suboptions(options.span("addscalars"), Option("Replace", ""))
+    estimates = extended(estimates, _scalars(session, listed), own)
+    keep_as(session, key, estimates, options)
+    if not name:
+        yield Text(f"({key} stored)")
+
+
+def _to_drop(session: Session, names: Span) -> list[str]:
+    """A number stands for est#."""
+    spelled = [Span(f"est{word.text}") if word.text.isdecimal() else word for word in words(names)]
+    found = dict.fromkeys(name for word in spelled for name in named_results(session, word))
+    return [name for name in found if name != "."]
+
+
+def _scalars(session: Session, span: Span) -> dict[str, StoredValue]:
+    listed = words(span)
+    if len(listed) % 2:
+        raise span.error("addscalars() takes pairs of a name and an expression", hint="Put (...) around blanks.")
+    return {
+        require_name(name): number_of(session, value) for name, value in zip(listed[::2], listed[1::2], strict=True)
+    }
