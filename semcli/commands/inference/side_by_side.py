@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Mask
 from semcli.commands.estat.gof import FitReport
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
@@ -28,13 +27,13 @@ from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
+from semcli.session.tables.statistics import FIT_STATISTICS, is_count, is_infinite
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
 from semcli.syntax.regressors import continuous, parse_regressor
 from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 
-FIT_STATISTICS = ("N", "chi2_ms", "df_ms", "p_ms", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
 _PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
 _LAYOUT = ("varwidth", "modelwidth", "newpanel", "style")
 _SELECTION_OPTIONS = (
@@ -132,7 +131,7 @@ def side_by_side(
         key=lambda n: (n[0] == "/", equations.index(split_stripe(n)[0]), n.endswith("_cons")),
     )
     wanted = [name for item in arrangement.statistics for name in (FIT_STATISTICS if item == "fit" else [item])]
-    statistics = {name: [model_statistic(estimates, name) for estimates in models.values()] for name in wanted}
+    statistics = {name: [_statistic(estimates, name) for estimates in models.values()] for name in wanted}
     pairs = np.array([[cells[name].get(title, [np.nan] * 2)[:2] for title in titles] for name in names]).reshape(
         len(names), len(titles), 2
     )
@@ -170,6 +169,10 @@ def side_by_side(
         yield Table(
             "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
         )
+    yield from model_warnings(models)
+
+
+def model_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
     yield from unconverged_warnings(models)
     if any(is_infinite(estimates).any() for estimates in models.values()):
         yield NOT_FINITE
@@ -190,13 +193,6 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         name.equation.startswith("/") and not isinstance(estimates.results, SemResults) for name in found.names
     ]
     return exponentiated(intervals, where=~np.array(is_ancillary))
-
-
-def is_infinite(estimates: Estimates) -> Mask:
-    errors = estimates.coefficients.standard_errors
-    if not np.isnan(errors).any():
-        return np.zeros(len(errors), dtype=bool)
-    return estimates.results.diverges(np.eye(len(errors))) & np.isnan(errors)
 
 
 def _matched_names(estimates: Estimates, options: Options) -> list[CoefficientName]:
@@ -229,11 +225,18 @@ def _selected(names: list[str], options: Options) -> list[str]:
     return [name for name in dict.fromkeys(kept) if name not in dropped]
 
 
-def is_count(statistic: str) -> bool:
-    return statistic == "N" or statistic.startswith(("df", "N_", "rank"))
+def statistic_values(estimates: Estimates, names: Iterable[str]) -> dict[str, Value]:
+    """For a table that shows texts too; None for what the model lacks. e(p) is always there, for stars on a test."""
+    values: dict[str, Value] = {}
+    for name in (*names, "p"):
+        found = estimates.get(name, None)
+        if not isinstance(found, str):
+            found = _statistic(estimates, name) if name != "p" else estimates.number(name)
+        values[name] = found if isinstance(found, str) or not math.isnan(found) else None
+    return values
 
 
-def model_statistic(estimates: Estimates, name: str) -> float:
+def _statistic(estimates: Estimates, name: str) -> float:
     """A scalar in e(), an information criterion, or one of `estat gof`'s; missing if the model has none."""
     value = estimates.number(name)
     if not math.isnan(value):

@@ -9,7 +9,6 @@ from dataclasses import replace
 from semcli.commands.inference.stored import named_results
 from semcli.commands.programming.macros import definition
 from semcli.commands.programming.matrices import matrix_of
-from semcli.commands.tables.values import betas, single_equation_sample
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.inference.regressor_scales import means_and_deviations, regressor_summaries
@@ -19,6 +18,7 @@ from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.result_store import ResultStore
 from semcli.session.session import Session
+from semcli.session.tables.values import betas, single_equation_sample
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import first_word, require_name, split

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from itertools import count
 
 from semcli.commands.inference.stored import directory_table, keep_as, named_results
-from semcli.commands.tables.arguments import with_suboptions
 from semcli.commands.tables.estadd import extended
 from semcli.data.matrix import StoredValue
 from semcli.errors import Span
@@ -15,6 +14,7 @@ from semcli.script.dispatch import execute
 from semcli.script.macro_values import number_of
 from semcli.session.declaration import command
 from semcli.session.session import Session
+from semcli.session.tables.arguments import with_suboptions
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import require_name, split, words
 from semcli.syntax.statement import Call
@@ -28,7 +28,8 @@ _OPTIONS = (
 )
 
 
-@command("[name] [: command] | clear | drop names | dir", *_OPTIONS, takes="raw")
+# With if, by runs it on each group's rows, and so stores a model for each.
+@command("[name] [: command] | clear | drop names | dir", *_OPTIONS, takes="raw if")
 def eststo(session: Session, call: Call) -> Iterator[Block]:
     """Store the active results, or run a command and store its results. Unnamed ones are est1, est2, ..."""
     head, *body = split(call.text, ":", 1)

@@ -6,22 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from semcli.commands.tables import cells as cell_options
-from semcli.commands.tables.arguments import pattern, refuse, star_levels, texts, with_suboptions
-from semcli.commands.tables.headings import (
-    Titles,
-    given_titles,
-    markup_notes,
-    model_numbers,
-    read_labels,
-    with_headings,
-)
-from semcli.commands.tables.options import ESTTAB_OPTIONS, SHARED_OPTIONS, SHORT_CELL_OPTIONS
-from semcli.commands.tables.output import Mode, format_notes, read_destination, shown_table, write_table
-from semcli.commands.tables.selecting import matched_models, read_indicators, read_references, read_selection
-from semcli.commands.tables.setting import idle_notes, named_mode, read_setting
-from semcli.commands.tables.sources import Source, leave_results, read_source, shown_name
-from semcli.commands.tables.values import has_standardized_solution
+from semcli.commands.inference.side_by_side import model_warnings, statistic_values
+from semcli.commands.inference.stored import named_results
+from semcli.errors import SemError
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.comparison.arranging import arrange
 from semcli.report.comparison.blocks import tidy_table
@@ -32,6 +19,22 @@ from semcli.report.comparison.models import Model
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
 from semcli.session.session import Session
+from semcli.session.tables import cells as cell_options
+from semcli.session.tables.arguments import pattern, refuse, star_levels, texts, with_suboptions
+from semcli.session.tables.headings import (
+    Titles,
+    given_titles,
+    markup_notes,
+    model_numbers,
+    read_labels,
+    with_headings,
+)
+from semcli.session.tables.options import ESTTAB_OPTIONS, SHARED_OPTIONS, SHORT_CELL_OPTIONS
+from semcli.session.tables.output import Mode, format_notes, read_destination, shown_table, write_table
+from semcli.session.tables.selecting import matched_models, read_indicators, read_references, read_selection
+from semcli.session.tables.setting import idle_notes, named_mode, read_setting
+from semcli.session.tables.sources import Source, leave_results, matrix_source, shown_name
+from semcli.session.tables.values import has_standardized_solution
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 
@@ -53,7 +56,7 @@ def esttab(session: Session, call: Call) -> Iterator[Block]:
     options.forbid_together("star", "nostar")
     options.forbid_together("constant", "noconstant")
     has_cells, is_plain = "cells" in options, "plain" in options
-    source = read_source(session, call, cell_options.estimate_format(options) if "b" in options else GENERAL)
+    source = _source(session, call, cell_options.estimate_format(options) if "b" in options else GENERAL)
     cells = source.cells or _given_cells(options)
     is_short = cells is None
     cells = cell_options.short_cells(options) if cells is None else cells
@@ -100,7 +103,7 @@ def esttab(session: Session, call: Call) -> Iterator[Block]:
 def estout(session: Session, call: Call) -> Iterator[Block]:
     """Show stored models side by side, with only the coefficients unless cells() and stats() ask for more."""
     options = call.options
-    source = read_source(session, call, GENERAL)
+    source = _source(session, call, GENERAL)
     cells = source.cells or _given_cells(options)
     cells = [[[Element("b")]]] if cells is None else cells
     levels, legend = _stars(options)
@@ -119,6 +122,15 @@ def estout(session: Session, call: Call) -> Iterator[Block]:
     titles = Titles.STORED_TITLE if "label" in options else Titles.NAME
     yield from _tabulate(session, call, source, layout, _Defaults(titles, frame, Mode.TAB))
     yield from _beta_notes(source, layout)
+
+
+def _source(session: Session, call: Call, default_format: str) -> Source:
+    if (matrix := matrix_source(session, call, default_format)) is not None:
+        return matrix
+    results = named_results(session, call.main, "_all" if session.results.stored else ".")
+    if not results:
+        raise SemError("no estimation results are stored", 301)
+    return Source(results)
 
 
 def _given_cells(options: Options) -> Cells | None:
@@ -174,6 +186,8 @@ def _tabulate(session: Session, call: Call, source: Source, layout: Layout, defa
     destination = read_destination(call.using, options, named_mode(options), defaults.file_mode)
     exponentiated = pattern(options.span("eform")) or ["eform" in options] * len(source.results)
     models = matched_models(source.models(session, options, layout, exponentiated), options)
+    for position, estimates in enumerate(source.results.values()):
+        models[position] = models[position]._replace(statistics=statistic_values(estimates, layout.statistic_names))
     layout = _with_rows(session, options, layout, models)
     # Programs get the constants whatever the default, and so does r().
     shown = layout if defaults.shows_constant else _without_constant(layout)
@@ -181,7 +195,7 @@ def _tabulate(session: Session, call: Call, source: Source, layout: Layout, defa
     variables = {"title": layout.title, "note": options.text("note"), "starlegend": _stars(options)[1]}
     setting = read_setting(options, destination.mode, grid, defaults.frame, variables | {"M": str(len(models))})
 
-    warnings = list(source.warnings())
+    warnings = list(model_warnings(source.results))
     keyed = _keyed_by_titles(models, options)
     leave_results(session, source, keyed, layout)
     if destination.path is not None:
@@ -226,6 +240,6 @@ def _keyed_by_titles(models: Sequence[Model], options: Options) -> list[Model]:
 
 
 def _absent_notes(models: Sequence[Model], layout: Layout) -> Iterator[Note]:
-    names = dict.fromkeys(own.name for line in layout.statistics for own in line.statistics)
+    names = layout.statistic_names
     if absent := [name for name in names if all(model.statistics.get(name) is None for model in models)]:
         yield Note(f"none of the models has {', '.join(f'e({name})' for name in absent)}.")

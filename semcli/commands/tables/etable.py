@@ -6,13 +6,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from semcli.commands.inference.side_by_side import model_warnings, statistic_values
 from semcli.commands.inference.stored import named_results
-from semcli.commands.tables.arguments import texts, with_suboptions
-from semcli.commands.tables.etable_cells import read_cstats, read_mstats, read_stars
-from semcli.commands.tables.output import Destination, Mode, Setting, read_destination, shown_table, write_table
-from semcli.commands.tables.selecting import data_labels
-from semcli.commands.tables.sources import model_warnings, shown_name
-from semcli.commands.tables.values import Wanted, has_standardized_solution, returned_coefficients, table_model
 from semcli.errors import SemError, Span
 from semcli.inference.results import PlainResults, ResampledStatistics
 from semcli.inference.sample_info import SampleInfo
@@ -31,6 +26,12 @@ from semcli.session.estimates import Estimates
 from semcli.session.result_store import LastTable
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
+from semcli.session.tables.arguments import texts, with_suboptions
+from semcli.session.tables.etable_cells import read_cstats, read_mstats, read_stars
+from semcli.session.tables.output import Destination, Mode, Setting, read_destination, shown_table, write_table
+from semcli.session.tables.selecting import data_labels
+from semcli.session.tables.sources import shown_name
+from semcli.session.tables.values import Wanted, has_standardized_solution, returned_coefficients, table_model
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.options import GivenOption, Option, Options, parse_options
 from semcli.syntax.regressors import Status
@@ -187,7 +188,6 @@ def _model(session: Session, name: str, estimates: Estimates, layout: Layout, ex
     scale: Scale | None = read_scale(typed) if has_standardized_solution(estimates) else None
     wanted = Wanted(
         figures=["b"],
-        statistics=[line.statistics[0].name for line in layout.statistics],
         level=typed.number("level", session.preferences.level),
         scale=scale,
         exponentiates=is_logistic or any(option.name in typed for option in _RATIOS),
@@ -196,7 +196,7 @@ def _model(session: Session, name: str, estimates: Estimates, layout: Layout, ex
     with session.results.pretending(estimates):
         computed = {own: number_of(session, expression) for own, expression in expressions.items()}
     shown = {own: None if math.isnan(value) else value for own, value in computed.items()}
-    return model._replace(statistics={**model.statistics, **shown})
+    return model._replace(statistics={**statistic_values(estimates, layout.statistic_names), **shown})
 
 
 def _with_distinct_names(models: Sequence[Model]) -> list[Model]:

@@ -66,7 +66,7 @@ def tidy_table(models: Sequence[Model], layout: Layout) -> Table:
         name = own.place._replace(equation=own.name.equation).row_name
         figures = [own.figures.get(figure, math.nan) for figure in keys]
         rows.append(Row(name, figures, keys={"model": model_name, "name": name}))
-    for name in dict.fromkeys(own.name for line in layout.statistics for own in line.statistics):
+    for name in layout.statistic_names:
         for model in models:
             values = [model.statistics.get(name, math.nan), *[None] * (len(keys) - 1)]
             rows.append(Row(name, values, keys={"model": model.name, "name": name}))

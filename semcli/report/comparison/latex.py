@@ -11,6 +11,7 @@ from semcli.report.markup import latex_text
 
 # Scripts end a title with the table's label. Nothing but such a key is taken out of it.
 _LABEL = re.compile(r"\\label\{[A-Za-z0-9:._-]+\}")
+_MARKUP = re.compile(r"\\|\$.+\$")
 
 
 class LatexStyle(NamedTuple):
@@ -23,7 +24,8 @@ class LatexStyle(NamedTuple):
     trusts_labels: bool = False  # titles and labels are LaTeX already
 
     def text(self, text: str) -> str:
-        return text if self.trusts_labels else latex_text(text)
+        """Even among trusted labels, one without any markup is escaped: it may be a name such as _cons."""
+        return text if self.trusts_labels and _MARKUP.search(text) else latex_text(text)
 
 
 def has_markup(grid: Grid) -> bool:
@@ -31,7 +33,7 @@ def has_markup(grid: Grid) -> bool:
     lines = [*grid.heading, *grid.body, *grid.footer]
     texts = [_LABEL.sub("", grid.title), *grid.notes, *(line.label for line in lines)]
     texts += [cell.starred for line in lines for cell in line.cells]
-    return any(re.search(r"\\|\$.+\$", text) for text in texts)
+    return any(_MARKUP.search(text) for text in texts)
 
 
 def latex_lines(grid: Grid, frame: Frame, style: LatexStyle) -> list[str]:

@@ -68,6 +68,10 @@ class Layout:
     def elements(self) -> list[Element]:
         return elements_of(self.cells)
 
+    @property
+    def statistic_names(self) -> list[str]:
+        return list(dict.fromkeys(own.name for line in self.statistics for own in line.statistics))
+
 
 def elements_of(cells: Cells) -> list[Element]:
     return [element for line in cells for slot in line for element in slot]

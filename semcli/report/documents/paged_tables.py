@@ -32,6 +32,11 @@ class PagedTable(NamedTuple):
     sides: Sequence[Side]
     notes: Sequence[str]
 
+    @property
+    def has_lowest_headings(self) -> bool:
+        """Under headings that span, a line with none is left out."""
+        return any(self.headings) or not self.spans
+
     def side_over(self, column_count: int) -> Side:
         """That of an upper heading."""
         return Side.CENTER if column_count > 1 or Side.CENTER in self.sides else Side.RIGHT

@@ -108,14 +108,21 @@ def _table(paged: PagedTable) -> Iterator[str]:
         yield _paragraph(rf"\keepn\sb200\sa60\b\fs{2 * FONT_SIZE}", paged.caption)
     top = _TOP
     for spans in paged.spans:
+        is_last = spans is paged.spans[-1] and not paged.has_lowest_headings
         upper = [
-            _Cell(text, rf"\keepn\q{paged.side_over(count)[0]}", top + (_THIN if text and count > 1 else ""), count)
+            _Cell(
+                text,
+                rf"\keepn\q{paged.side_over(count)[0]}",
+                top + (_THIN if is_last or (text and count > 1) else ""),
+                count,
+            )
             for text, count in spans
         ]
         yield _row(upper, paged.widths, is_heading=True)
         top = ""
     headings = [_Cell(text, side, top + _THIN) for text, side in zip(paged.headings, sides, strict=True)]
-    yield _row(headings, paged.widths, is_heading=True)
+    if paged.has_lowest_headings:
+        yield _row(headings, paged.widths, is_heading=True)
     for number, (depth, texts, is_ruled) in enumerate(paged.lines, start=1):
         rules = (_THIN_TOP if is_ruled else "") + (_BOTTOM if number == len(paged.lines) else "")
         indent = rf"\li{20 * INDENT * depth:.0f}"

@@ -156,9 +156,12 @@ class _Writer:
             return list(row.cells)
 
         upper = [self._spans(add_row(is_heading=True), spans, paged) for spans in paged.spans]
-        cells = add_row(is_heading=True)
-        for cell, heading, side in zip(cells, paged.headings, paged.sides, strict=True):
-            self._write(cell, heading, side, keeps_with_next=True)
+        if paged.has_lowest_headings:
+            cells = add_row(is_heading=True)
+            for cell, heading, side in zip(cells, paged.headings, paged.sides, strict=True):
+                self._write(cell, heading, side, keeps_with_next=True)
+        else:
+            cells = [cell for cell, _ in upper.pop()]
         _rule([cell for cell, _ in upper[0]] if upper else cells, "top", 8)
         _rule([cell for line in upper for cell, is_group in line if is_group], "bottom", 4)
         _rule(cells, "bottom", 4)

@@ -81,6 +81,7 @@ def test_beta_scales_by_the_standard_deviations_in_the_sample(pupils, model):
 
 def test_beta_is_refused_where_it_has_no_meaning(pupils):
     assert isinstance(pupils.error("regress x1 i.school\nmargins school, post\nesttab, beta"), MissingFeatureError)
+    assert isinstance(pupils.error("mlogit level x2\nesttab, beta"), MissingFeatureError)
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,7 @@ def test_latex(two):
         assert expected in output
     lines = two(r'esttab a, tex fragment texlabels coeflabels(x2 "\alpha") prehead("% @span")').splitlines()
     assert (lines[0], lines[4][:8], lines[-1]) == ("% 2", r"\alpha &", r"N & 301 \\")
+    assert any(line.startswith(r"\_cons &") for line in lines)
 
 
 def test_every_line_of_headings_reaches_a_document(two):

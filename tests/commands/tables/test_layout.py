@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from semcli.commands.tables.options import ESTTAB_OPTIONS
 from semcli.errors import MissingFeatureError, SemError
+from semcli.session.tables.options import ESTTAB_OPTIONS
 
 
 @pytest.fixture
@@ -229,3 +229,8 @@ def test_random_options_give_a_table_or_an_error(two):
             continue
         tables += 1
     assert tables > 90
+
+
+def test_by_stores_a_model_for_each_group(pupils):
+    pupils("bysort school: eststo: regress x1 x2")
+    assert grid(pupils, "esttab, nonotes")[-1] == "N|145|156"

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
-from semcli.commands.inference.side_by_side import FIT_STATISTICS, is_count
-from semcli.commands.tables.arguments import pattern, refuse, texts, tokens, with_suboptions
 from semcli.errors import Span
 from semcli.report.comparison.figures import GENERAL, Element, read_format
 from semcli.report.comparison.layout import Cells, Slot, Statistic, StatisticLine
+from semcli.session.tables.arguments import pattern, refuse, texts, tokens, with_suboptions
+from semcli.session.tables.statistics import FIT_STATISTICS, is_count
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import outline, parenthesized, unquote
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.inference.side_by_side import is_infinite, model_statistic
 from semcli.data.matrix import Matrix
 from semcli.data.sampling.sample import Sample
 from semcli.errors import MissingFeatureError, SemError
@@ -23,12 +22,12 @@ from semcli.models.gsem.results import GsemResults
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
-from semcli.report.blocks import Value
 from semcli.report.comparison.models import Coefficient, Model
 from semcli.session.estimates import Estimates
 from semcli.session.pooled import pooled_results
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
+from semcli.session.tables.statistics import is_infinite
 
 # Figures that need nothing from e().
 COMPUTED = frozenset(["b", "se", "var", "t", "z", "p", "ci", "ci_l", "ci_u", "df", "_star", "_sign", "_sigsign", "."])
@@ -38,7 +37,6 @@ class Wanted(NamedTuple):
     """What a table needs of one model."""
 
     figures: Collection[str]
-    statistics: Sequence[str]
     level: float
     scale: Scale | None = None  # of the standardized solution, if that is to be shown
     exponentiates: bool = False
@@ -77,9 +75,10 @@ def own_intervals(session: Session, estimates: Estimates, level: float, scale: S
 
 def single_equation_sample(session: Session, estimates: Estimates, what: str) -> Sample:
     results = estimates.results
-    is_single = len(results.sample.outcomes) == 1 and not has_standardized_solution(estimates)
+    equations = [own for own in estimates.coefficients.index.equations if not own.startswith(ANCILLARY)]
+    is_single = len(results.sample.outcomes) == len(equations) == 1 and not has_standardized_solution(estimates)
     if not is_single or estimates.request is None or pooled_results(estimates) is not None:
-        hint = "It needs a regression with one outcome, fitted to one dataset."
+        hint = "It needs a regression with one equation, fitted to one dataset."
         raise MissingFeatureError(f"{what} is not available after {estimates.command}", 321, hint=hint)
     return redrawn_sample(session, estimates, what, results.describes)
 
@@ -114,9 +113,8 @@ def table_model(session: Session, name: str, estimates: Estimates, wanted: Wante
             known = by_key.get(own.key, Coefficient(own, own, {}))
             if figure != "beta" or not math.isnan(value):
                 by_key[own.key] = known._replace(figures={**known.figures, figure: value})
-    statistics = {own: _statistic(estimates, own) for own in [*wanted.statistics, "p"]}
     outcomes = str(estimates.get("depvar", "")).split()
-    return Model(name, list(by_key.values()), statistics, outcomes[0] if len(outcomes) == 1 else "")
+    return Model(name, list(by_key.values()), outcome=outcomes[0] if len(outcomes) == 1 else "")
 
 
 def _estimated(session: Session, estimates: Estimates, wanted: Wanted) -> list[dict[str, float]]:
@@ -163,14 +161,6 @@ def _entries(vector: Matrix | None, known: Collection[Coefficient]) -> Iterator[
     first = next((own.name.equation for own in known), "")
     for name, value in zip(parse_names(vector.columns), vector.values[0].tolist(), strict=True):
         yield name._replace(equation=name.equation or first), value
-
-
-def _statistic(estimates: Estimates, name: str) -> Value:
-    text = estimates.get(name, None)
-    if isinstance(text, str):
-        return text
-    value = estimates.number(name) if name == "p" else model_statistic(estimates, name)
-    return None if math.isnan(value) else value
 
 
 def matrix_model(name: str, matrix: Matrix) -> Model:

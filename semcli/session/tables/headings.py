@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
-from semcli.commands.tables.arguments import pairs, pattern, texts, with_suboptions
-from semcli.commands.tables.selecting import data_labels
 from semcli.errors import Span
 from semcli.report.blocks import Note
 from semcli.report.comparison.layout import Layout, ModelGroup
 from semcli.report.comparison.models import Model
 from semcli.report.comparison.rows import Labels
 from semcli.session.session import Session
+from semcli.session.tables.arguments import pairs, pattern, texts, with_suboptions
+from semcli.session.tables.selecting import data_labels
 from semcli.syntax.options import Option, Options
 
 # Scripts use these for LaTeX's \multicolumn and rules, which the writers supply by themselves.

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from semcli.commands.inference.side_by_side import is_count
-from semcli.commands.tables.arguments import refuse, star_level, texts, tokens, with_suboptions
 from semcli.errors import MissingFeatureError, Span
 from semcli.report.comparison.figures import Element, StarLevel
 from semcli.report.comparison.layout import Cells, Statistic, StatisticLine
 from semcli.report.numbers import numeric_format
+from semcli.session.tables.arguments import refuse, star_level, texts, tokens, with_suboptions
+from semcli.session.tables.statistics import is_count
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import is_name, split, unquote
 

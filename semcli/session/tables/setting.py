@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from semcli.commands.tables.arguments import pairs, texts, tokens
-from semcli.commands.tables.options import IDLE_OPTIONS, LATEX_OPTIONS, MODES
-from semcli.commands.tables.output import Mode, Setting
 from semcli.report.blocks import Note
 from semcli.report.comparison.grid import Frame, Grid
 from semcli.report.comparison.latex import LatexStyle
+from semcli.session.tables.arguments import pairs, texts, tokens
+from semcli.session.tables.options import IDLE_OPTIONS, LATEX_OPTIONS, MODES
+from semcli.session.tables.output import Mode, Setting
 from semcli.syntax.options import Options
 from semcli.syntax.scanning import to_integer
 

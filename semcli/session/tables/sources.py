@@ -4,27 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.inference.comparison import unconverged_warnings
-from semcli.commands.inference.side_by_side import is_infinite
-from semcli.commands.inference.stored import named_results
-from semcli.commands.tables.arguments import tokens, with_suboptions
-from semcli.commands.tables.values import COMPUTED, Wanted, has_standardized_solution, matrix_model, table_model
 from semcli.data.matrix import Matrix, StoredValue, named_matrix
 from semcli.errors import SemError, Span
 from semcli.models.sem.postestimation.standardized import Scale
-from semcli.report.blocks import Note
 from semcli.report.comparison.figures import Element, read_format
 from semcli.report.comparison.layout import Cells, Layout
 from semcli.report.comparison.models import Model
 from semcli.report.comparison.rows import coefficient_rows
-from semcli.report.results import NOT_FINITE
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
+from semcli.session.tables.arguments import tokens, with_suboptions
+from semcli.session.tables.values import COMPUTED, Wanted, has_standardized_solution, matrix_model, table_model
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 
@@ -33,12 +28,6 @@ _MATRIX = re.compile(r"(m|ma|mat|matr|matri|matrix|e|r)\((.*)\)", re.DOTALL)
 
 def shown_name(stored_name: str) -> str:
     return "active" if stored_name == "." else stored_name
-
-
-def model_warnings(results: Mapping[str, Estimates]) -> Iterator[Note]:
-    yield from unconverged_warnings(results)
-    if any(own.results.coefficients.names and is_infinite(own).any() for own in results.values()):
-        yield NOT_FINITE
 
 
 class Source(NamedTuple):
@@ -50,14 +39,10 @@ class Source(NamedTuple):
     def titles(self) -> dict[str, str]:
         return {shown_name(name): str(own.get("estimates_title", "")) for name, own in self.results.items()}
 
-    def warnings(self) -> Iterator[Note]:
-        return model_warnings(self.results)
-
     def models(self, session: Session, options: Options, layout: Layout, exponentiated: Sequence[bool]) -> list[Model]:
         if self.matrix is not None:
             return [self.matrix]
         figures = list(dict.fromkeys(name for own in layout.elements for name in (own.name, own.p_name)))
-        statistics = [own.name for line in layout.statistics for own in line.statistics]
         level = options.number("level", session.preferences.level, 10, 99.99)
         # Where betas stand alone, a standardized solution brings its own standard errors and tests.
         is_beta_alone = "beta" in figures and "b" not in figures
@@ -65,7 +50,7 @@ class Source(NamedTuple):
         for position, (name, estimates) in enumerate(self.results.items()):
             is_standardized = "standardized" in options or (is_beta_alone and has_standardized_solution(estimates))
             exponentiates = position < len(exponentiated) and exponentiated[position]
-            wanted = Wanted(figures, statistics, level, Scale.ALL if is_standardized else None, exponentiates)
+            wanted = Wanted(figures, level, Scale.ALL if is_standardized else None, exponentiates)
             models.append(table_model(session, shown_name(name), estimates, wanted))
         for figure in figures:
             if figure not in COMPUTED and not any(
@@ -76,13 +61,11 @@ class Source(NamedTuple):
         return models
 
 
-def read_source(session: Session, call: Call, default_format: str) -> Source:
+def matrix_source(session: Session, call: Call, default_format: str) -> Source | None:
+    """None unless the command names a matrix in place of models."""
     match = _MATRIX.fullmatch(call.main.text)
     if match is None:
-        results = named_results(session, call.main, "_all" if session.results.stored else ".")
-        if not results:
-            raise SemError("no estimation results are stored", 301)
-        return Source(results)
+        return None
     for name in ("cells", "eform", "standardized", "beta"):
         if name in call.options:
             raise call.options.where(name).error(f"option {name} not allowed with a matrix")
@@ -126,7 +109,7 @@ def leave_results(session: Session, source: Source, models: Sequence[Model], lay
         returned["coef"] = gathered(["b", "var"])
     if rows and shown:
         returned["coefs"] = gathered(list(dict.fromkeys(shown)))
-    if statistics := list(dict.fromkeys(own.name for line in layout.statistics for own in line.statistics)):
+    if statistics := layout.statistic_names:
         values = [[model.statistics.get(name) for model in models] for name in statistics]
         numbers = [[own if isinstance(own, float) else math.nan for own in row] for row in values]
         returned["stats"] = named_matrix(numbers, statistics, [model.name for model in models])

@@ -1,6 +1,6 @@
 """The options of `esttab` and `estout`."""
 
-from semcli.commands.tables.cells import SUMMARIES
+from semcli.session.tables.cells import SUMMARIES
 from semcli.syntax.options import Option
 
 
@@ -63,7 +63,7 @@ SHARED_OPTIONS = (
     Option("PREFoot", "Lines that replace the rule over the statistics.", "lines"),
     Option("POSTFoot", "Lines that replace the end of the table, with its notes.", "lines"),
     Option("SUBstitute", "Replace text in the finished table.", "old new ..."),
-    Option("texlabels", "In LaTeX, write titles, labels and notes as they are typed, unescaped.", extension=True),
+    Option("texlabels", "In LaTeX, leave unescaped the titles, labels and notes that hold markup.", extension=True),
     Option("Replace", "Overwrite the file."),
     Option("Append", "Add the table at the end of the file."),
     Option("TYpe", "Show the table as well as writing it."),
