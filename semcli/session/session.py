@@ -130,5 +130,7 @@ class Session:
         self.results.activate(None)
         self.results.returned = {}
         self.results.stored.clear()
+        self.script.skipped_estimates.clear()
+        self.results.last_table = None
         self.defined = Definitions()
         self.script.programs.clear()

@@ -17,6 +17,14 @@ def skipping(fitted):
     return fitted
 
 
+@pytest.mark.parametrize("clearing", ["eststo clear", "estimates clear", "estimates drop _all"])
+def test_a_skipped_model_keeps_its_number_until_results_are_cleared(skipping, clearing):
+    skipping("eststo: cloglog sex x1\neststo: regress x1 x2")
+    assert list(skipping.session.results.stored) == ["old", "est2"]
+    skipping(f"{clearing}\neststo: regress x1 x2")
+    assert list(skipping.session.results.stored) == ["est1"]
+
+
 def test_the_run_stops_at_the_line(fitted):
     error = fitted.error("display 1\nquietly cloglog sex x1")
     assert (error.code, error.location) == (199, "test.do, line 2")

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Mask
 from semcli.commands.estat.gof import FitReport
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
@@ -28,16 +27,16 @@ from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
+from semcli.session.tables.statistics import FIT_STATISTICS, is_count, is_infinite
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
 from semcli.syntax.regressors import continuous, parse_regressor
 from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 
-_FIT_STATISTICS = ("N", "chi2_ms", "df_ms", "p_ms", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
 _PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
 _LAYOUT = ("varwidth", "modelwidth", "newpanel", "style")
-SELECTION_OPTIONS = (
+_SELECTION_OPTIONS = (
     Option("Keep", "Only these coefficients: x, eq: or eq:x.", "names"),
     Option("Drop", "Leave out these coefficients.", "names"),
     Option("eform", "Exponentiate the coefficients."),
@@ -51,7 +50,6 @@ class Arrangement(NamedTuple):
     stars: Sequence[float] = ()
     statistics: Sequence[str] = ()
     statistics_format: str = "%10.0g"
-    bracketed: bool = False  # lines after the first go in parentheses
     labelled: bool = False
     coded: bool = False
 
@@ -74,7 +72,7 @@ class Arrangement(NamedTuple):
         "names",
     ),
     Option("STFmt", "Format of those statistics.", "%fmt"),
-    *SELECTION_OPTIONS,
+    *_SELECTION_OPTIONS,
     Option("EQuations", "Only 1: match the models' first equations, whatever their names.", "1"),
     Option("VARLabel", "Show variable labels in place of names."),
     Option("CODed", "Show only whether each model has the coefficient."),
@@ -132,7 +130,7 @@ def side_by_side(
         _selected(list(cells), options),
         key=lambda n: (n[0] == "/", equations.index(split_stripe(n)[0]), n.endswith("_cons")),
     )
-    wanted = [name for item in arrangement.statistics for name in (_FIT_STATISTICS if item == "fit" else [item])]
+    wanted = [name for item in arrangement.statistics for name in (FIT_STATISTICS if item == "fit" else [item])]
     statistics = {name: [_statistic(estimates, name) for estimates in models.values()] for name in wanted}
     pairs = np.array([[cells[name].get(title, [np.nan] * 2)[:2] for title in titles] for name in names]).reshape(
         len(names), len(titles), 2
@@ -152,9 +150,10 @@ def side_by_side(
             for row in _coefficient_rows(session, name, [cells[name].get(t) for t in titles], arrangement)
         ]
         for statistic, values in statistics.items():
-            is_count = statistic == "N" or statistic.startswith(("df", "N_", "rank"))
             texts = [
-                _aligned(format_number(v, "%12.0g" if is_count else arrangement.statistics_format), arrangement)
+                _aligned(
+                    format_number(v, "%12.0g" if is_count(statistic) else arrangement.statistics_format), arrangement
+                )
                 for v in values
             ]
             rows.append(Row(statistic, texts, ("Statistics",), band="statistics"))
@@ -170,8 +169,12 @@ def side_by_side(
         yield Table(
             "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
         )
+    yield from model_warnings(models)
+
+
+def model_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
     yield from unconverged_warnings(models)
-    if any(_is_infinite(estimates).any() for estimates in models.values()):
+    if any(is_infinite(estimates).any() for estimates in models.values()):
         yield NOT_FINITE
 
 
@@ -181,7 +184,7 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         own = parameter_intervals(require_fit(estimates, "option standardized"), 95.0, Scale.ALL)
         intervals = wald_intervals(own.estimate, own.se, 95.0, found.df)
     else:
-        values = np.where(_is_infinite(estimates), np.nan, found.values)
+        values = np.where(is_infinite(estimates), np.nan, found.values)
         intervals = wald_intervals(values, found.standard_errors, 95.0, found.each_df)
     if "eform" not in options:
         return intervals
@@ -190,13 +193,6 @@ def _intervals(estimates: Estimates, options: Options) -> Intervals:
         name.equation.startswith("/") and not isinstance(estimates.results, SemResults) for name in found.names
     ]
     return exponentiated(intervals, where=~np.array(is_ancillary))
-
-
-def _is_infinite(estimates: Estimates) -> Mask:
-    errors = estimates.coefficients.standard_errors
-    if not np.isnan(errors).any():
-        return np.zeros(len(errors), dtype=bool)
-    return estimates.results.diverges(np.eye(len(errors))) & np.isnan(errors)
 
 
 def _matched_names(estimates: Estimates, options: Options) -> list[CoefficientName]:
@@ -229,7 +225,19 @@ def _selected(names: list[str], options: Options) -> list[str]:
     return [name for name in dict.fromkeys(kept) if name not in dropped]
 
 
+def statistic_values(estimates: Estimates, names: Iterable[str]) -> dict[str, Value]:
+    """For a table that shows texts too; None for what the model lacks. e(p) is always there, for stars on a test."""
+    values: dict[str, Value] = {}
+    for name in (*names, "p"):
+        found = estimates.get(name, None)
+        if not isinstance(found, str):
+            found = _statistic(estimates, name) if name != "p" else estimates.number(name)
+        values[name] = found if isinstance(found, str) or not math.isnan(found) else None
+    return values
+
+
 def _statistic(estimates: Estimates, name: str) -> float:
+    """A scalar in e(), an information criterion, or one of `estat gof`'s; missing if the model has none."""
     value = estimates.number(name)
     if not math.isnan(value):
         return value
@@ -262,7 +270,7 @@ def _coefficient_rows(
             text = "*" if arrangement.coded else format_number(values[position], arrangement.formats[part])
             is_tested = position == 0 and not label.startswith("var(") and not arrangement.coded
             stars = "*" * sum(values[3] < level for level in arrangement.stars) if is_tested else ""
-            texts.append(_aligned(f"({text})" if position and arrangement.bracketed else text, arrangement, stars))
+            texts.append(_aligned(text, arrangement, stars))
         if position == 0 or any(texts):
             yield Row(label * (position == 0), texts, ("" if equation == "/" else equation,), band=equation)
 
