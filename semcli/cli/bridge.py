@@ -12,6 +12,7 @@ import click
 
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
+from semcli.commands.publishing import PLOT_COMMANDS
 from semcli.errors import Span
 from semcli.script.dispatch import execute
 from semcli.session.declaration import Command, Entry
@@ -21,7 +22,7 @@ from semcli.syntax.scanning import split
 
 WORDS_SETTINGS = {"ignore_unknown_options": True}  # an expression may start with a minus sign
 _TAKEN_FLAGS = ("format", "output", "results", "data", "help", "syntax", "decimals")
-_WRITES_A_FILE = ("predict", "estat diagram", "report")  # for these, --output names what they make
+_WRITES_A_FILE = ("predict", "estat diagram", "report", *PLOT_COMMANDS)  # --output names what these make
 # Commands that take rows, or post new results, though they have no estimator for a prefix to wrap.
 _READS_DATA = ("polychoric", "factor", "pca", "mi estimate", "mi describe")
 _FITS = ("factor", "factormat", "pca", "pcamat", "population", "mi estimate")

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from semcli.cli.running import Flags
+from semcli.commands.publishing import PLOT_COMMANDS
 from semcli.errors import Span
 from semcli.script.dispatch import execute
 from semcli.session.session import Session
@@ -18,10 +19,38 @@ def make_product(session: Session, name: str, text: str, flags: Flags) -> None:
     if name == "predict":
         _predict(session, text, output)
         return
+    if name in PLOT_COMMANDS:
+        _plot(session, f"{name} {text}", output)
+        return
     if output is not None:
         # As everywhere in a shell, --output overwrites.
         text = with_options(f'using `"{output}"\' {text}'.strip(), "replace")
     execute(session, Span(f"{name} {text}"))
+
+
+def _plot(session: Session, line: str, output: Path | None) -> None:
+    from semcli.commands.publishing.diagram import saved
+    from semcli.commands.publishing.plots.export import plot_format
+    from semcli.report.blocks import Block, Note
+    from semcli.report.plots.export import require_matplotlib, save_plot
+
+    if output is None:
+        raise click.UsageError(f"{line.split()[0]} needs --output FILE, an .svg, .png or .pdf file.")
+    file_format = plot_format(output)
+    require_matplotlib()
+    # Only its notes are shown, since its advice to use graph export does not apply here.
+    blocks: list[Block] = []
+    sink, session.output.sink = session.output.sink, blocks.append
+    try:
+        execute(session, Span(line))
+    finally:
+        session.output.sink = sink
+    for block in blocks:
+        if isinstance(block, Note):
+            session.emit(block)
+    assert session.last_plot is not None
+    save_plot(session.last_plot, output, file_format)
+    session.emit(saved(output))
 
 
 def _predict(session: Session, text: str, output: Path | None) -> None:

@@ -38,6 +38,7 @@ ENTRIES: tuple[Entry, ...] = (
     *manual.ENTRIES,
 )
 STEPS_IN_SHELL: tuple[str, ...] = tuple(name for step in _STEPS for name in step.IN_SHELL)
+STEPS_IN_SHELL += publishing.PLOT_COMMANDS
 
 REGISTRY = Registry(
     ENTRIES,

@@ -23,6 +23,7 @@ class Appearance(NamedTuple):
     covariances: bool = True
     errors: bool = True
     means: bool = False
+    equalities: bool = True
     key: bool = True
     direction: str = ""  # right, down, or empty for whichever suits
     title: str = ""

@@ -8,12 +8,16 @@ from pathlib import Path
 
 from semcli.data.sampling.request import SampleRequest
 from semcli.inference.results import Results
+from semcli.models.factor.factors import FactorResults, Method
+from semcli.models.factor.solution import Solution
 from semcli.models.groups import group_sizes
 from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.sem.results import SemResults
 from semcli.report.gsem.headers import likelihood_name
 from semcli.report.numbers import format_count, format_number
 from semcli.report.sem.preamble import criterion_name
+
+_ITERATED = (Method.ITERATED, Method.LIKELIHOOD)
 
 
 def sample_facts(
@@ -47,6 +51,8 @@ def sample_facts(
     yield from ((term, format_count(count)) for term, count in counts.items() if count)
     if isinstance(results, SemResults | LikelihoodResults):
         yield "Estimation method", results.fit.settings.method if isinstance(results, SemResults) else "ml"
+    if isinstance(results, Solution):
+        yield from _solution_facts(results)
     if results.vce is not None:
         yield "Standard errors", f"vce({results.vce})"
     if isinstance(results, SemResults) and not facts.is_survey:
@@ -54,4 +60,16 @@ def sample_facts(
         yield criterion_name(results.fit), format_number(value, "%10.0g")
     elif isinstance(results, LikelihoodResults) and not facts.is_survey:
         yield likelihood_name(results), format_number(results.log_likelihood, "%10.0g")
-    yield "Converged", "yes" if results.converged else "no"
+    is_direct = isinstance(results, Solution) and not (
+        isinstance(results, FactorResults) and results.method in _ITERATED
+    )
+    if not is_direct:
+        yield "Converged", "yes" if results.converged else "no"
+
+
+def _solution_facts(results: Solution) -> Iterator[tuple[str, str]]:
+    yield "Variables", " ".join(results.matrix.names)
+    if results.matrix.ordinal:
+        yield "Taken as ordinal", " ".join(results.matrix.ordinal)
+    yield "Extraction", results.method.description if isinstance(results, FactorResults) else "principal components"
+    yield "Rotation", "none" if results.rotation is None else results.rotation.description

@@ -9,18 +9,23 @@ from functools import partial
 import numpy as np
 
 from semcli.errors import SemError, Span
+from semcli.extras import is_installed
+from semcli.models.factor.factors import FactorResults
+from semcli.models.factor.solution import Solution
 from semcli.models.sem.postestimation.effects import arrows_by_group
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
 from semcli.report.appearance import Appearance
-from semcli.report.blocks import Block, Note, Text
+from semcli.report.blocks import Block, Note, Table, Text
 from semcli.report.documents.parts import Facts, Heading, Paragraph, Part, Picture
 from semcli.report.facts import sample_facts
 from semcli.report.figures import results_picture
 from semcli.report.paper.restyling import restyled
+from semcli.report.plots.export import plot_picture
 from semcli.report.results import warning_notes
 from semcli.script.dispatch import execute
 from semcli.script.paper import single_model, summary_sentence
+from semcli.script.report_plots import PARALLEL_OPTIONS, plot_commands
 from semcli.session.drawing import as_drawn
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import show_results
@@ -34,9 +39,20 @@ from semcli.syntax.options import GivenOption, Options
 
 Section = tuple[str, list[Part]]
 
+_NO_PLOTS = Note("the plots are left out of the report: they need the plots extra. Add it with pip install matplotlib.")
+
 
 class FitReport:
-    def __init__(self, session: Session, estimates: Estimates, appearance: Appearance, document_format: str) -> None:
+    def __init__(
+        self,
+        session: Session,
+        estimates: Estimates,
+        appearance: Appearance,
+        document_format: str,
+        *,
+        with_plots: bool = True,
+    ) -> None:
+        self.with_plots = with_plots and document_format != "xlsx"
         self.estimates, self.appearance, self.document_format = estimates, appearance, document_format
         self.results, self.model = estimates.results, single_model(estimates)
         self.session = session.isolated()
@@ -61,6 +77,28 @@ class FitReport:
             "Sample",
             [Facts(list(sample_facts(self.results, self.estimates.request, self._data_file(), self._excluded())))],
         )
+        if isinstance(self.results, Solution):
+            yield from self._solution_sections(self.results)
+        else:
+            yield from self._model_sections()
+
+    def _solution_sections(self, results: Solution) -> Iterator[Section]:
+        """After factor and pca."""
+        if not results.matrix.is_singular:
+            yield "Sampling adequacy", self._run("estat kmo")
+        if results.converged:
+            # Without the smallest eigenvalue there are no squared multiple correlations to compare.
+            options = PARALLEL_OPTIONS + (" pca" if results.matrix.is_singular else "")
+            table = self._run(f"estat parallel, {options}")
+            scree = f"screeplot, {options}" if any(isinstance(part, Table) for part in table) else "screeplot"
+            yield f"Number of {results.noun}s", [*table, *self._plot(scree)]
+        yield f"{results.noun.capitalize()}s and loadings", self._replay()
+        if isinstance(results, FactorResults) and results.rotation is not None and results.rotation.is_oblique:
+            yield "Correlations of the factors", self._run("estat common")
+            yield "Structure", self._run("estat structure")
+        yield from self._plot_sections()
+
+    def _model_sections(self) -> Iterator[Section]:
         if self.results.tag in ("sem results", "gsem results"):
             yield "Diagram", self._picture("the diagram", self._diagram)
         is_sem = isinstance(self.model, SemResults)
@@ -75,7 +113,28 @@ class FitReport:
             yield title, self._replay(standardized, *_flags("noheader", "nocnsreport", "nofootnote"))
         for title, line in self._commands():
             yield title, self._run(line)
+        yield from self._plot_sections()
         yield "Constraints", constraints
+
+    def _plot_sections(self) -> Iterator[Section]:
+        for title, line in plot_commands(self.results):
+            yield title, self._plot(line)
+
+    def _plot(self, line: str) -> list[Part]:
+        if not self.with_plots:
+            return []
+        if not is_installed("matplotlib"):
+            self.omissions.append(_NO_PLOTS)
+            return []
+
+        def make() -> Picture:
+            own = self.session.isolated()
+            own.script.skips_unsupported = False
+            execute(own, Span(line))
+            assert own.last_plot is not None
+            return plot_picture(own.last_plot._replace(title=""))
+
+        return self._picture("a plot", make)
 
     def _commands(self) -> Iterator[tuple[str, str]]:
         results, tag = self.results, self.results.tag

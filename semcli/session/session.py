@@ -25,6 +25,8 @@ from semcli.syntax.varlist import expand_varlist
 if TYPE_CHECKING:
     from semcli.data.expressions.scope import Scope
     from semcli.models.workspace import Workspace
+    from semcli.report.plots.margins import ComputedMargins
+    from semcli.report.plots.plot import Plot
     from semcli.session.estimates import Estimates
 
 
@@ -40,6 +42,9 @@ class Session:
         self.defined = Definitions()
         self.random = Randomness()
         self.script = ScriptState()
+        self.last_plot: Plot | None = None  # what graph export saves; None once a later command has failed to draw
+        self.named_plots: dict[str, Plot] = {}
+        self.last_margins: ComputedMargins | None = None  # for marginsplot
 
     def isolated(self) -> Session:
         """A silent copy, whose commands leave this session as it is."""
@@ -51,6 +56,7 @@ class Session:
         other.defined = self.defined.copy()
         other.random = self.random.copy()
         other.script = self.script.copy()
+        other.last_margins = self.last_margins
         return other
 
     @property
@@ -124,10 +130,11 @@ class Session:
         self.results.activate(estimates)
 
     def clear_all(self) -> None:
-        """Drop the data, all results, scalars, matrices, constraints and programs. Macros stay, as in Stata."""
+        """Drop the data, all results, scalars, matrices, constraints, programs and plots. Macros stay, as in Stata."""
         self.data = Dataset()
         self.results.activate(None)
         self.results.returned = {}
         self.results.stored.clear()
         self.defined = Definitions()
         self.script.programs.clear()
+        self.last_plot, self.named_plots, self.last_margins = None, {}, None

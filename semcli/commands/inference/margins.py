@@ -27,6 +27,7 @@ from semcli.inference.wald import loses_precision
 from semcli.report.blocks import Block, Note
 from semcli.report.coefficient_rows import ValueLabels
 from semcli.report.margins import at_values, margins_header, margins_legend, margins_table, margins_title
+from semcli.report.plots.margins import ComputedMargins
 from semcli.report.results import IMPRECISE_ERRORS, NO_OPTIMUM
 from semcli.report.tables import results_matrix, with_legend
 from semcli.session.declaration import command
@@ -78,6 +79,7 @@ _EFFECT_HELP = {
 )
 def margins(session: Session, call: Call) -> Iterator[Block]:
     """Average a model's predictions, or their derivatives, with some covariates set to chosen values."""
+    session.last_margins = None
     options, estimates = call.options, session.results.require_active()
     results, style = estimates.results, read_style(session, options)
     if estimates.request is None or not results.predictions:
@@ -122,6 +124,15 @@ def margins(session: Session, call: Call) -> Iterator[Block]:
     if estimated.df is not None:
         returned["df_r"] = float(estimated.df)
     session.results.returned = returned
+    session.last_margins = ComputedMargins(
+        request=request,
+        margins=found,
+        settings=engine.settings,
+        estimates=estimated,
+        level=style.level,
+        at_text=" ".join(span.text for span in options.spans("at")),
+        converged=results.converged,
+    )
     if "post" in options:
         sample = replace(results.sample, count=count, survey_rows=0, outcomes=(), summaries=None)
         added: dict[str, StoredValue] = {

@@ -34,6 +34,7 @@ APPEARANCE_OPTIONS = (
     Option("NOVARiances", "Leave out the variances."),
     Option("NOCOVariances", "Leave out the covariances."),
     Option("NOERRors", "Leave out the errors, with their variances and covariances."),
+    Option("NOEQualities", "Leave out the marks of parameters that are constrained to be equal."),
     Option("NOKEY", "Leave out the key under the diagram."),
     Option("VARLabels", "Show the data's variable labels in place of names."),
     Option("LABels", "Show these texts in place of these variables' names.", 'name "text" ...'),
@@ -45,7 +46,7 @@ APPEARANCE_OPTIONS = (
 @command("[using FILE]", REPLACE, *APPEARANCE_OPTIONS, takes="using")
 def diagram(session: Session, call: Call) -> Iterator[Block]:
     """Draw the fitted model as a path diagram, with a panel per group. The file's suffix chooses the format:
-    .svg (default), .dot or .gv, and with Graphviz or librsvg installed, .png or .pdf. With no file, print the SVG."""
+    .svg (default), .dot or .gv, and with the plots extra, .png or .pdf. With no file, print the SVG."""
     results = session.results.require_active().results
     appearance = read_appearance(session, call.options, results)
     results = as_drawn(session, results, appearance)
@@ -98,6 +99,7 @@ def read_appearance(session: Session, options: Options, results: Results) -> App
         covariances="nocovariances" not in options,
         errors="noerrors" not in options,
         means="means" in options,
+        equalities="noequalities" not in options,
         key="nokey" not in options,
         direction=options.choice("direction", ("right", "down"), ""),
         title=options.text("title"),

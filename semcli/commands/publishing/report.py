@@ -9,7 +9,7 @@ from semcli.commands.inference.stored import named_results
 from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
 from semcli.errors import SemError
 from semcli.report.appearance import Appearance
-from semcli.report.blocks import Block
+from semcli.report.blocks import Block, Note
 from semcli.report.documents import SUFFIXES, require_writer, write_document
 from semcli.report.documents.parts import Document, Heading, Part
 from semcli.report.results import NO_OPTIMUM
@@ -25,19 +25,26 @@ from semcli.syntax.statement import Call
 
 show_for_paper = paper_blocks
 
+_TITLES = {
+    "sem results": "Structural equation model",
+    "factor results": "Factor analysis",
+    "component results": "Principal components",
+}
+
 
 @command(
     "[names] using FILE",
     REPLACE,
     Option("STYle", "stata, or paper: labels, few decimals, and a table for each kind of parameter.", "style"),
     Option("DECimals", "With style(paper): so many decimals in the tables.", "#"),
+    Option("NOPLOTs", "Leave out the plots, but not the diagram."),
     *APPEARANCE_OPTIONS,
     takes="main using",
 )
 def report(session: Session, call: Call) -> Iterator[Block]:
     """Write the last fit, or several stored ones, as one .html, .docx, .rtf or .xlsx file: the fit in a sentence,
     warnings, command, sample, diagram, raw and standardized estimates, fit, effects and plots. standardized applies to
-    the diagram and the effects, title() to the document, and the options after decimals() to the diagram."""
+    the diagram and the effects, title() to the document, and the options after noplots to the diagram."""
     options = call.options
     if call.using is None:
         hint = "Write report using fit.docx, or from a shell, pysem report --output fit.docx."
@@ -53,23 +60,27 @@ def report(session: Session, call: Call) -> Iterator[Block]:
         raise options.where("decimals").error("option decimals() needs style(paper)")
 
     parts: list[Part] = []
+    omissions: list[Note] = []
     for name, estimates in models.items():
         own.results.activate(estimates)
-        fit = FitReport(own, estimates, _appearance(own, options, estimates), document_format)
+        fit = FitReport(
+            own, estimates, _appearance(own, options, estimates), document_format, with_plots="noplots" not in options
+        )
         if len(models) == 1:
             parts += fit.parts(level=1)
         else:
             parts += [Heading(f"{_title(estimates)} ({name})"), *fit.parts(level=2)]
         if not estimates.results.converged:
             yield NO_OPTIMUM
-        yield from fit.omissions
+        omissions += fit.omissions
+    yield from dict.fromkeys(omissions)
     title = options.text("title") or (_title(estimates) if len(models) == 1 else "Results")
     write_document(path, Document(parts, title, f"Written by pysem {__version__}."))
     yield saved(path)
 
 
 def _title(estimates: Estimates) -> str:
-    default = "Structural equation model" if single_model(estimates).tag == "sem results" else estimates.command
+    default = _TITLES.get(single_model(estimates).tag, estimates.command)
     return str(estimates.get("estimates_title", None) or estimates.get("title", default))
 
 

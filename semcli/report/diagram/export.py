@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 from semcli.errors import SemError
+from semcli.extras import is_installed
 from semcli.files import replacing
 from semcli.report.diagram.dot import to_dot
 from semcli.report.diagram.figure import Figure
@@ -37,14 +38,18 @@ def _converted(figure: Figure, kind: str) -> bytes:
     if program := shutil.which("rsvg-convert"):
         resolution = [f"--zoom={zoom:.4f}"] if kind == "png" else []
         return _run([program, f"--format={kind}", *resolution], to_svg(figure))
+    if is_installed("matplotlib"):
+        from semcli.report.diagram.painting import painted
+
+        return painted(figure, kind, zoom)
     if program := shutil.which("dot"):
         resolution = [f"-Gdpi={72 * zoom:.1f}"] if kind == "png" else []
         return _run([program, f"-T{kind}", *resolution], to_dot(figure))
     hint = (
-        "Install Graphviz (package graphviz) or librsvg (package librsvg2-bin or librsvg), "
-        "or save as .svg, which needs neither."
+        "Add it to pysem's environment: pip install matplotlib. librsvg or Graphviz will also do, and .svg needs "
+        "nothing."
     )
-    raise SemError(f"a .{kind} diagram needs the program dot or rsvg-convert, and neither is on PATH", 601, hint=hint)
+    raise SemError(f"a .{kind} diagram needs the plots extra", 199, hint=hint)
 
 
 def _run(words: list[str], source: str) -> bytes:

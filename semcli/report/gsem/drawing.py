@@ -12,6 +12,7 @@ from semcli.models.gsem.model import Role
 from semcli.models.gsem.response import Equation
 from semcli.models.gsem.results import GsemResults
 from semcli.report.appearance import STAR_KEY, Appearance, estimate_text
+from semcli.report.diagram.equalities import EqualityMarks
 from semcli.report.diagram.figure import Figure, compose
 from semcli.report.diagram.graph import Graph, Link, Variable
 from semcli.report.numbers import format_count
@@ -34,6 +35,10 @@ class _Describer:
         self.has_stars = appearance.stars and results.converged
         self.varies = results.coefficients.standard_errors != 0 if appearance.standardized else self.model.free.varies
         self.panel_count = self.model.groups.size
+        free = self.model.free
+        entries = np.argwhere(free.matrix).tolist() if appearance.equalities else []
+        terms = ((row, column, float(free.matrix[row, column])) for row, column in entries)
+        self.marks = EqualityMarks(terms, free.constant, self.panel_count)
 
     def graph(self) -> Graph:
         model, groups = self.model, self.model.groups
@@ -81,8 +86,11 @@ class _Describer:
     def _latent_oval(self, owner: int, latent: Latent) -> Variable:
         model, appearance = self.model, self.appearance
         has_error = latent.equation is not None and appearance.errors
-        variance = self._texts(model.moment_positions[owner, owner], is_tested=False) if appearance.variances else ()
-        details = [tuple(f"var. {text}" for text in variance)] if variance and latent.equation is None else []
+        shows_variance = appearance.variances and (has_error or latent.equation is None)
+        variance = self._texts(model.moment_positions[owner, owner], is_tested=False) if shows_variance else ()
+        details = (
+            [tuple(f"var. {text}" if text else "" for text in variance)] if variance and latent.equation is None else []
+        )
         for position, own in enumerate(model.parameters if appearance.estimates and appearance.means else ()):
             if own.owner == owner and own.role in (Role.MEAN, Role.INTERCEPT):
                 details.append(
@@ -95,25 +103,27 @@ class _Describer:
 
     def _texts(self, position: int, *, is_tested: bool = True) -> tuple[str, ...]:
         if not self.appearance.estimates:
-            return ()
+            return self.marks.alone(self.model.rows_of(position))
         varies, has_stars = self.varies, is_tested and self.has_stars
         return tuple(
-            estimate_text(self.intervals, row, self.appearance, is_exact=not varies[row], has_stars=has_stars)
+            self.marks.marked(
+                estimate_text(self.intervals, row, self.appearance, is_exact=not varies[row], has_stars=has_stars), row
+            )
             for row in self.model.rows_of(position)
         )
 
     def _link(self, source: int, target: int, positions: list[int]) -> Link:
         """The levels of a response that is used as a factor share one arrow."""
         model = self.model
-        texts = self._texts(positions[0])
+        texts = self._texts(positions[0]) if len(positions) == 1 else ()
         role, _, _, regressor = model.parameters[positions[0]]
         observed = [part for part in regressor.parts if not model.is_latent(model.owner_of.get(part.variable, -1))]
         if role is Role.LOADING and observed and len(positions) == 1 and len(regressor.parts) - len(observed) == 1:
             multiplier = f"× {Regressor(tuple(observed)).label}"
             texts = tuple(f"{text} {multiplier}" for text in texts) or (multiplier,) * self.panel_count
-        elif texts and len(positions) > _MOST_LEVELS_LISTED:
+        elif self.appearance.estimates and len(positions) > _MOST_LEVELS_LISTED:
             texts = (f"{len(positions)} coefficients",) * self.panel_count
-        elif texts and len(positions) > 1:
+        elif self.appearance.estimates and len(positions) > 1:
             labelled = [
                 [f"{model.parameters[own].regressor.label}: {text}" for text in self._texts(own)] for own in positions
             ]
@@ -126,9 +136,9 @@ class _Describer:
         response = model.responses[number]
         details = [(f"{response.family.heading}, {response.distribution.link}",) * self.panel_count]
         variance: tuple[str, ...] = ()
-        for position, (role, owner, name, regressor) in enumerate(model.parameters if appearance.estimates else ()):
+        for position, (role, owner, name, regressor) in enumerate(model.parameters):
             is_intercept = role is Role.INTERCEPT and name == equation.name and regressor.status is Status.ESTIMATED
-            if owner == number and role is Role.VARIANCE and appearance.variances:
+            if owner == number and role is Role.VARIANCE and appearance.variances and appearance.errors:
                 variance = self._texts(position, is_tested=False)
             elif owner == number and appearance.means and (is_intercept or role in (Role.CUTPOINT, Role.SCALE)):
                 details.append(
@@ -160,6 +170,7 @@ class _Describer:
             parts.append("A double ring is constant within each unit of the level in its brackets.")
         if any(link.fixed for link in links):
             parts.append("Dashed arrows are fixed.")
+        parts += self.marks.key(is_standardized=bool(appearance.standardized) and appearance.estimates)
         if model.covariances and not (appearance.covariances and appearance.errors):
             parts.append("Covariances are not drawn.")
         if any(response.exposure or response.offset for response in model.responses):

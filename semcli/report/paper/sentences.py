@@ -13,6 +13,7 @@ from semcli.models.sem.estimation.settings import Correction, Method
 from semcli.models.sem.results import SemResults
 from semcli.report.numbers import format_count
 from semcli.report.paper.restyling import test_text
+from semcli.wording import counted
 
 _METHODS = {
     Method.ML: "maximum likelihood",
@@ -44,6 +45,8 @@ def fit_sentence(model: Results, stored: Mapping[str, StoredValue], fit: Mapping
     """`stored` is e(), and `fit` what estat gof returns. After mi estimate, `model` is one imputation's results."""
     if not model.converged:
         return "The model did not converge, so none of these figures should be reported."
+    if model.tag in ("factor results", "component results"):
+        return _solution_sentence(model)
     method = _METHODS[model.fit.settings.method] if isinstance(model, SemResults) else _BY_KIND.get(model.tag)
     if isinstance(model, SemResults) and model.fit.settings.ordinal:
         method = f"{method} on polychoric correlations"
@@ -57,6 +60,40 @@ def fit_sentence(model: Results, stored: Mapping[str, StoredValue], fit: Mapping
         return f"{words}; it is saturated, so its fit cannot be tested."
     figures = _indices(model, fit) or _criteria(stored)
     return f"{words}: {', '.join(figures)}." if figures else f"{words}."
+
+
+def _solution_sentence(model: Results) -> str:
+    """After factor and pca. The share is of the variables' total variance, which no rotation changes."""
+    from semcli.models.factor.components import ComponentResults
+    from semcli.models.factor.factors import FactorResults
+    from semcli.models.factor.factors import Method as Extraction
+
+    assert isinstance(model, FactorResults | ComponentResults)
+    matrix, is_one = model.matrix, model.kept == 1
+    moments = "covariances" if isinstance(model, ComponentResults) and model.basis == "covariance" else "correlations"
+    if matrix.ordinal:
+        moments = (
+            "polychoric correlations"
+            if len(matrix.ordinal) == matrix.size
+            else "mixed polychoric and Pearson correlations"
+        )
+    noun = "factor" if isinstance(model, FactorResults) else "principal component"
+    words = f"From the {moments} of {matrix.size} variables (N = {format_count(round(matrix.count, 4))}), "
+    words += f"{counted(model.kept, noun)} {'was' if is_one else 'were'} extracted"
+    if isinstance(model, FactorResults):
+        words += f" by {'' if model.method is Extraction.LIKELIHOOD else 'the method of '}{model.method.description}"
+    if (rotation := model.rotation) is not None:
+        normalization = " with Kaiser normalization" if rotation.is_normalized else ""
+        words += f" and rotated by {rotation.axes} {rotation.name}{normalization}"
+    share = 1 - model.unexplained.sum() / model.analyzed.trace()
+    words += f"; {'it accounts' if is_one else 'they account'} for {share:.1%} of the total variance"
+    if not isinstance(model, FactorResults) or model.method is not Extraction.LIKELIHOOD or model.residual_df <= 0:
+        return f"{words}."
+    if matrix.ordinal or model.heywood_variables:
+        return f"{words}."  # the test does not hold
+    test = model.saturated_test
+    figures = _indices(model, {"chi2_ms": test.chi2, "df_ms": test.df, "p_ms": test.p, **model.fit_indices()})
+    return f"{words}: {', '.join(figures)}."
 
 
 def _errors(model: Results) -> str:

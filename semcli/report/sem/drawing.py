@@ -7,6 +7,7 @@ from semcli.models.sem.postestimation.parameter_intervals import parameter_inter
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.report.appearance import STAR_KEY, Appearance, estimate_text
+from semcli.report.diagram.equalities import EqualityMarks
 from semcli.report.diagram.figure import Figure, compose
 from semcli.report.diagram.graph import Graph, Link, Variable
 from semcli.report.numbers import format_count
@@ -33,6 +34,9 @@ class _Describer:
         # Tests mean nothing away from an optimum.
         self.has_stars = appearance.stars and fit.converged
         self.covariates = [v for v in self.table.variables.observed if self.table.variables.is_covariate(v)]
+        free = fit.free
+        terms = zip(free.rows.tolist(), free.columns.tolist(), free.factors.tolist(), strict=True)
+        self.marks = EqualityMarks(terms if appearance.equalities else (), free.constant, self.table.groups.size)
 
     def graph(self) -> Graph:
         fit, groups = self.fit, self.table.groups
@@ -46,9 +50,11 @@ class _Describer:
         return Graph(variables, links, panels, key, self.appearance.title, self._warning())
 
     def _texts(self, cell: Cell, is_tested: bool = True) -> tuple[str, ...]:
-        if not self.appearance.estimates or cell not in self.cells:
+        if cell not in self.cells:
             return ()
-        return tuple(self._text(row, is_tested) for row in self.table.rows_of(cell))
+        if not self.appearance.estimates:
+            return self.marks.alone(self.table.rows_of(cell))
+        return tuple(self.marks.marked(self._text(row, is_tested), row) for row in self.table.rows_of(cell))
 
     def _text(self, row: int, is_tested: bool) -> str:
         position = self.position[row]
@@ -61,15 +67,16 @@ class _Describer:
         variables, appearance = self.table.variables, self.appearance
         name, is_endogenous = variables.names[number], variables.is_endogenous(number)
         is_latent = not variables.is_observed(number)
-        variance = self._texts(covariance_cell(number, number), is_tested=False) if appearance.variances else ()
         is_unit = appearance.standardized == "all" or (bool(appearance.standardized) and is_latent)
+        has_error = is_endogenous and appearance.errors and not self._is_exact(number)
+        shows_variance = appearance.variances and (has_error if is_endogenous else not is_unit)
+        variance = self._texts(covariance_cell(number, number), is_tested=False) if shows_variance else ()
         details = []
         means = self._texts(mean_cell(number)) if appearance.means else ()
         if means and not self._is_zero([mean_cell(number)]):
             details.append(tuple(f"{'int.' if is_endogenous else 'mean'} {text}" for text in means))
-        if variance and not is_endogenous and not is_unit:
-            details.append(tuple(f"var. {text}" for text in variance))
-        has_error = is_endogenous and appearance.errors and not self._is_exact(number)
+        if variance and not is_endogenous:
+            details.append(tuple(f"var. {text}" if text else "" for text in variance))
         title = appearance.labels.get(name, "").strip() or name
         return Variable(name, title, is_latent, tuple(details), has_error, variance if has_error else ())
 
@@ -120,12 +127,14 @@ class _Describer:
             errors = ", with standard errors in parentheses" if appearance.standard_errors else ""
             parts.append(f"{_SCALES[appearance.standardized]}{errors}; N\u00a0=\u00a0{format_count(self.fit.count)}.")
         if any(variable.error_variance for variable in variables):
-            parts.append("Numbers beside errors (ε) are their variances.")
+            beside = "Numbers beside errors (ε) are" if appearance.estimates else "Marks beside errors (ε) refer to"
+            parts.append(f"{beside} their variances.")
         if appearance.means:
             parts.append("Intercepts (int.) and latent means that are not shown are fixed at 0.")
         if any(link.fixed for link in links):
             in_raw = " in the unstandardized model" if appearance.standardized and appearance.estimates else ""
             parts.append(f"Dashed arrows are fixed{in_raw}.")
+        parts += self.marks.key(is_standardized=bool(appearance.standardized) and appearance.estimates)
         if not appearance.errors and self.table.variables.endogenous_count:
             parts.append("Errors and any covariances between them are not drawn.")
         in_model = [cell for cell in self.cells if cell.kind == Kind.COVARIANCE and not cell.is_variance]

@@ -94,6 +94,17 @@ def item_parameters(model: Model, items: Sequence[Item], estimates: Floats, grou
 
 def item_information(model: Model, item: Item, estimates: Floats, group: int, thetas: Floats) -> Floats:
     """Σ_k P_k (d ln P_k/dθ)², over its categories."""
+    probabilities, slopes = _category_curves(model, item, estimates, group, thetas)
+    return np.asarray((probabilities * slopes**2).sum(axis=1))
+
+
+def category_probabilities(model: Model, item: Item, estimates: Floats, group: int, thetas: Floats) -> Floats:
+    """P_k, with a row for each θ and a column for each category."""
+    return _category_curves(model, item, estimates, group, thetas)[0]
+
+
+def _category_curves(model: Model, item: Item, estimates: Floats, group: int, thetas: Floats) -> tuple[Floats, Floats]:
+    """P_k and d ln P_k/dθ."""
     response, lines = model.responses[item.number], _lines(model, item, estimates, group)
     categories = np.array(response.categories or (0.0, 1.0))
     family = family_of(response, lambda _: categories)
@@ -101,4 +112,4 @@ def item_information(model: Model, item: Item, estimates: Floats, group: int, th
     with np.errstate(all="ignore"):
         density = family.log_density(etas, model.by_group(estimates)[group][model.ancillary_positions(item.number)])
     slopes = sum(slope * first for (slope, _), first in zip(lines, density.first, strict=False))
-    return np.asarray((np.exp(density.value) * slopes**2).sum(axis=1))
+    return np.exp(density.value), np.asarray(slopes)

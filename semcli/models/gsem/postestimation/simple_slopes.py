@@ -27,7 +27,7 @@ class SimpleSlope(NamedTuple):
     weights: Floats  # the slope is this combination of the rows of e(b)
 
 
-def _moderations(model: Model) -> Iterator[tuple[Equation, Part, Part]]:
+def moderations(model: Model) -> Iterator[tuple[Equation, Part, Part]]:
     """Each product of two continuous variables that has a latent one, both ways round; but no random slope."""
     for _, equation in model.equations:
         pairs: dict[tuple[Part, Part], None] = {}
@@ -46,7 +46,7 @@ def _moderations(model: Model) -> Iterator[tuple[Equation, Part, Part]]:
 def simple_slopes(model: Model, estimates: Floats, sample: Sample, scores: Sequence[float]) -> list[SimpleSlope]:
     """On the scale of the linear predictor, with any further moderators at their means."""
     expander, found = SystemExpander(model), []
-    for group, (equation, focus, moderator) in product(range(model.groups.size), _moderations(model)):
+    for group, (equation, focus, moderator) in product(range(model.groups.size), moderations(model)):
         rows, parameters = sample.part(sample.members[group]), model.by_group(estimates)[group]
         terms: list[Regressor] = [*equation.design.regressors, *(own.regressor for own in equation.loadings)]
         terms = [term for term in terms if focus in term.parts]

@@ -1,0 +1,1 @@
+"""The commands that make plots, and `graph export`."""
