@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from semcli.errors import SemError
+from semcli.inference.names import ANCILLARY
 from semcli.inference.results import Results
 from semcli.models.factor.factors import FactorResults
 from semcli.models.factor.solution import Solution
@@ -12,6 +13,7 @@ from semcli.models.growth import growth_curves
 from semcli.models.gsem.postestimation.item_response import find_items
 from semcli.models.gsem.postestimation.simple_slopes import moderations
 from semcli.models.gsem.results import GsemResults
+from semcli.models.imputation.results import PooledResults
 from semcli.models.sem.results import SemResults
 
 # A report is the same every time that it is written.
@@ -43,7 +45,8 @@ def plot_commands(results: Results) -> Iterator[tuple[str, str]]:
 
 
 def _has_slopes(results: Results) -> bool:
-    return any(not name.is_intercept and not name.equation.startswith("/") for name in results.coefficients.names)
+    names = (results.estimates if isinstance(results, PooledResults) else results.coefficients).names
+    return any(not name.is_intercept and not name.equation.startswith(ANCILLARY) for name in names)
 
 
 def _has_trajectories(results: Results) -> bool:

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 from semcli.data.files.examples import example_path
+from semcli.report.diagram import export
 from semcli.report.figures import results_svg
 from tests.report.diagram_models import MODELS, POLDEM
 from tests.report.drawn import Drawn
@@ -179,6 +180,7 @@ def test_graphviz_draws_the_same_layout_and_text(stata):
 def test_either_program_makes_png_and_pdf(stata, monkeypatch, program):
     which = shutil.which
     monkeypatch.setattr(shutil, "which", lambda name: which(name) if name == program else None)
+    monkeypatch.setattr(export, "is_installed", lambda module: False)
     width = draw(fitted(stata, "mediation")).width
     stata("estat diagram using model.png\nestat diagram using model.PDF")
     png = Path("model.png").read_bytes()
@@ -189,9 +191,10 @@ def test_either_program_makes_png_and_pdf(stata, monkeypatch, program):
 
 def test_without_a_converter_the_message_names_one_and_the_old_file_stays(stata, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(export, "is_installed", lambda module: False)
     Path("model.png").write_text("old")
     error = fitted(stata, "mediation").error("estat diagram using model.png, replace")
-    assert "Graphviz" in error.hint
+    assert "matplotlib" in error.hint and "Graphviz" in error.hint
     assert Path("model.png").read_text() == "old"
 
 

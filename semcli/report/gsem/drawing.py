@@ -70,7 +70,7 @@ class _Describer:
             f"{groups.variable}: {groups.name(group)} (N = {format_count(count)})" if groups.variable else ""
             for group, count in enumerate(self.results.group_counts.tolist())
         )
-        key = self._key(links) if self.appearance.key else ""
+        key = self._key(list(boxes.values()), links) if self.appearance.key else ""
         return Graph(tuple(boxes.values()), tuple(links), panels, key, self.appearance.title, self._warning())
 
     def _product_source(self, regressor: Regressor, boxes: dict[str, Variable]) -> str:
@@ -157,15 +157,16 @@ class _Describer:
             return "Some parameters have no finite estimate (n/a)."
         return "" if self.results.converged else "Convergence not achieved. Do not report these estimates."
 
-    def _key(self, links: Sequence[Link]) -> str:
+    def _key(self, boxes: Sequence[Variable], links: Sequence[Link]) -> str:
         appearance, model, parts = self.appearance, self.model, []
         if appearance.estimates:
             errors = ", with standard errors in parentheses" if appearance.standard_errors else ""
             count = format_count(self.results.sample.reported_count)
             scale = "standardized" if appearance.standardized else "on the scale of each response's link"
             parts.append(f"Coefficients are {scale}{errors}; N\u00a0=\u00a0{count}.")
-        if appearance.estimates and appearance.errors and appearance.variances and model.has_role(Role.VARIANCE).any():
-            parts.append("Numbers beside errors (ε) are their variances.")
+        if any(box.error_variance for box in boxes):
+            beside = "Numbers beside errors (ε) are" if appearance.estimates else "Marks beside errors (ε) refer to"
+            parts.append(f"{beside} their variances.")
         if model.cluster_levels:
             parts.append("A double ring is constant within each unit of the level in its brackets.")
         if any(link.fixed for link in links):

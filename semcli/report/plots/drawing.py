@@ -23,7 +23,7 @@ from semcli.report.plots.plot import Axis, Mark, Panel, Plot
 _POINTS = 72  # to an inch
 _SIZE = 9.0  # of most text
 _LEADING = 1.35
-_ROW_LABEL_WIDTH = 190.0
+_ROW_LABEL_WIDTH, _SLANTED_LABEL_WIDTH = 190.0, 110.0
 _GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 
 
@@ -81,12 +81,12 @@ def _size(plot: Plot) -> tuple[float, float]:
         width = side + label_width + 1.4
         panel_height = max(side, 0.14 * line_count * count) + widest(plot.x.ticks.values(), _SIZE) / _POINTS * 0.7
     elif plot.is_horizontal and plot.y.is_categorical:
-        row_height = max(0.08 + 0.14 * line_count, 0.09 * len(plot.keys) + 0.08)
+        row_height = max(0.1 + 0.14 * line_count, 0.11 * len(plot.keys) + 0.1)
         width, panel_height = max(width, label_width + 3.8), max(1.5, row_height * len(row_labels))
     elif plot.x.is_categorical:
         width = max(width, 0.2 * len(plot.x.ticks) * columns + 1)
         if _slants(plot.x, width / columns):
-            panel_height += 0.7 * min(widest(plot.x.ticks.values(), _SIZE), _ROW_LABEL_WIDTH) / _POINTS
+            panel_height += 0.7 * min(widest(plot.x.ticks.values(), _SIZE), _SLANTED_LABEL_WIDTH) / _POINTS
     width = plot.width or width
     labels, legend_columns = _legend_shape(plot, width)
     legend_lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / legend_columns)
@@ -106,7 +106,8 @@ def _captions(plot: Plot, width: float) -> tuple[list[tuple[str, float, str]], l
 
 
 def _figure(plot: Plot, width: float, height: float) -> Figure:
-    figure = Figure((width, height))
+    engine = ConstrainedLayoutEngine()
+    figure = Figure((width, height), layout=engine)
     rows, columns = _grid(plot)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel().tolist()
     handles: dict[str, Artist] = {}
@@ -122,12 +123,12 @@ def _figure(plot: Plot, width: float, height: float) -> Figure:
         axes.remove()
     for axes in grid[: len(plot.panels)]:
         _scale_axes(axes, plot, width / columns)
-    _write_around(figure, plot, [handles[key] for key in plot.keys])
+    engine.set(rect=_write_around(figure, plot, [handles[key] for key in plot.keys]))
     return figure
 
 
-def _write_around(figure: Figure, plot: Plot, handles: Sequence[Artist]) -> None:
-    """Captions and the legend take their room first, and the panels share the rest."""
+def _write_around(figure: Figure, plot: Plot, handles: Sequence[Artist]) -> tuple[float, float, float, float]:
+    """Write the captions and the legend, and return the room that is left for the panels."""
     width, height = figure.get_figwidth(), figure.get_figheight() * _POINTS
     above, below = _captions(plot, width)
     top, bottom = height - 3, 3.0
@@ -149,7 +150,7 @@ def _write_around(figure: Figure, plot: Plot, handles: Sequence[Artist]) -> None
         legend.set_in_layout(False)
         bottom += legend.get_window_extent().height * _POINTS / figure.dpi + 2
     room = max(top - 3 - bottom, 1.0)
-    figure.set_layout_engine(ConstrainedLayoutEngine(rect=(0.005, bottom / height, 0.985, room / height)))
+    return 0.005, bottom / height, 0.985, room / height
 
 
 def _draw_panel(axes: Axes, plot: Plot, panel: Panel) -> dict[str, Artist]:
@@ -179,7 +180,7 @@ def _draw_panel(axes: Axes, plot: Plot, panel: Panel) -> dict[str, Artist]:
         else:
             handles[series.label] = draw_series(axes, series, look)
     for place in panel.guides:
-        axes.axvline(place, linestyle=":", **_GUIDE)  # type: ignore[arg-type]
+        axes.axvline(place, **_GUIDE)  # type: ignore[arg-type]
     for place in plot.x.lines:
         axes.axvline(place, **_GUIDE)  # type: ignore[arg-type]
     for place in plot.y.lines:
@@ -226,7 +227,7 @@ def _scale_axes(axes: Axes, plot: Plot, panel_width: float) -> None:
     if plot.y.ticks:
         axes.set_yticks(list(plot.y.ticks), [_wrapped(text, _ROW_LABEL_WIDTH) for text in plot.y.ticks.values()])
     if plot.x.ticks and _slants(plot.x, panel_width * (0.6 if is_map else 1)):
-        labels = [_wrapped(text, _ROW_LABEL_WIDTH) for text in plot.x.ticks.values()]
+        labels = [_wrapped(text, _SLANTED_LABEL_WIDTH) for text in plot.x.ticks.values()]
         axes.set_xticks(list(plot.x.ticks), labels, rotation=45, ha="right", rotation_mode="anchor")
     elif plot.x.ticks:
         room = _tick_room(plot.x, panel_width)

@@ -79,7 +79,9 @@ def draw_cells(axes: Axes, cells: Floats, largest: float) -> QuadMesh:
     """In grey the two ends of the scale look alike, so each cell also has its number, or else its minus sign."""
     edges = np.arange(len(cells) + 1) + 0.5
     shown = np.ma.masked_invalid(cells)
-    mesh = axes.pcolormesh(edges, edges, shown, cmap="RdBu_r", vmin=-largest, vmax=largest, ec="white", lw=0.5)
+    mesh = axes.pcolormesh(
+        edges, edges, shown, cmap="RdBu_r", vmin=-largest, vmax=largest, edgecolors="white", linewidth=0.5
+    )
     is_numbered = len(cells) <= MOST_CELLS_NUMBERED
     for row, column in np.argwhere(np.isfinite(cells)).tolist():
         value = float(cells[row, column])

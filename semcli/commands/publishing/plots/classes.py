@@ -5,7 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from semcli.commands.estat.classes import lcmean, lcprob
-from semcli.commands.publishing.plots.declaring import (
+from semcli.models.gsem.classes.diagnosis import category_count
+from semcli.models.gsem.classes.results import ClassResults
+from semcli.report.blocks import Note
+from semcli.report.plots.estimates import Point, point_panels, ranks
+from semcli.report.plots.naming import Naming
+from semcli.report.plots.plot import Axis, IntervalMark, Mark, Plot, category_axis, interval_note
+from semcli.session.graph_options import HORIZONTAL, INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
+from semcli.session.plotting import (
     Answer,
     active_of_kind,
     consult,
@@ -13,13 +20,6 @@ from semcli.commands.publishing.plots.declaring import (
     read_level,
     read_naming,
 )
-from semcli.commands.publishing.plots.options import HORIZONTAL, INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
-from semcli.models.gsem.classes.diagnosis import category_count
-from semcli.models.gsem.classes.results import ClassResults
-from semcli.report.blocks import Note
-from semcli.report.plots.estimates import Point, point_panels, ranks
-from semcli.report.plots.naming import Naming
-from semcli.report.plots.plot import Axis, IntervalMark, Mark, Plot, category_axis, interval_note
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist

@@ -9,15 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.commands.inference.stored import named_results
-from semcli.commands.publishing.plots.declaring import plot_command, read_level, read_naming
-from semcli.commands.publishing.plots.options import (
-    COSMETIC_OPTIONS,
-    HORIZONTAL,
-    INTERVAL_OPTIONS,
-    LEVEL,
-    NO_LABELS,
-    SERIES_OPTIONS,
-)
+from semcli.data.matrix import Matrix
 from semcli.errors import MissingFeatureError, SemError, Span, near_match
 from semcli.inference.intervals import Intervals, exponentiated
 from semcli.inference.names import ANCILLARY, CoefficientName
@@ -30,7 +22,19 @@ from semcli.report.plots.estimates import Point, point_panels, ranks
 from semcli.report.plots.naming import Naming, joined
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Plot, category_axis, interval_note
 from semcli.report.results import NO_OPTIMUM
+from semcli.script.paper import single_model
 from semcli.session.estimates import Estimates
+from semcli.session.estimation import show_results
+from semcli.session.graph_options import (
+    COSMETIC_OPTIONS,
+    HORIZONTAL,
+    INTERVAL_OPTIONS,
+    LEVEL,
+    NO_LABELS,
+    SERIES_OPTIONS,
+)
+from semcli.session.plotting import plot_command, read_level, read_naming
+from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options, parse_options
@@ -107,6 +111,8 @@ def coefplot(session: Session, call: Call) -> Iterator[Note | Plot]:
         raise SemError("no coefficients are left to plot", 111, hint="keep(/:) shows the ancillary parameters.")
     names = {own.point.category: own.name for own in _ordered(found, options)}
     points = [own.point for own in found]
+    if any(point.series for point in points):
+        points = [point._replace(series=point.series or "Whole sample") for point in points]
     x = category_axis(_labels(list(names.values()), options, naming, has_equations))
     quantity = "Standardized estimate" if "standardized" in options else "exp(b)" if "eform" in options else "Estimate"
     note = interval_note(read_level(session, options))
@@ -131,8 +137,14 @@ def _read_models(session: Session, main: Span) -> Iterator[Shown]:
         yield model._replace(label="") if len(models) == 1 and "label" not in model.options else model
 
 
+def _names(estimates: Estimates) -> tuple[CoefficientName, ...]:
+    """mi estimate has coefficients to plot even if it did not post them."""
+    pooled = pooled_results(estimates)
+    return (estimates.coefficients if pooled is None else pooled.estimates).names
+
+
 def _equations(estimates: Estimates) -> set[str]:
-    return {name.equation for name in estimates.coefficients.names if not _is_ancillary(name)}
+    return {name.equation for name in _names(estimates) if not _is_ancillary(name)}
 
 
 def _is_ancillary(name: CoefficientName) -> bool:
@@ -156,7 +168,7 @@ def _matches_any(span: Span, name: CoefficientName) -> bool:
 
 
 def _require_matches(span: Span | None, models: Sequence[Shown]) -> None:
-    names = [name for model in models for name in model.estimates.coefficients.names]
+    names = [name for model in models for name in _names(model.estimates)]
     for word in words(span or Span("")):
         if not any(_matches(word.text, name) for name in names):
             hint = near_match(word.text, [name.regressor.label for name in names])
@@ -178,11 +190,15 @@ def _intervals(session: Session, options: Options, estimates: Estimates) -> Inte
     results, level, scale = estimates.results, read_level(session, options), read_scale(options)
     if isinstance(results, SemResults):
         return parameter_intervals(results.fit, level, scale)
+    pooled = pooled_results(estimates)
+    if pooled is not None and (scale is None or isinstance(pooled.first, SemResults)):
+        return _pooled_intervals(session, options, estimates)
     if scale is None:
         return results.intervals(level)
     if results.tag != "gsem results":
         raise options.where("standardized").error(
-            f"option standardized not allowed after {estimates.command}", hint="It needs the results of sem or gsem."
+            f"option standardized not allowed after {estimates.command}",
+            hint="It needs the results of sem, or of gsem without classes or imputations.",
         )
     if scale is not Scale.ALL:
         raise options.where("standardized").error("after gsem, standardized takes no argument")
@@ -191,13 +207,25 @@ def _intervals(session: Session, options: Options, estimates: Estimates) -> Inte
     return standardized_results(session, estimates).intervals(level)
 
 
+def _pooled_intervals(session: Session, options: Options, estimates: Estimates) -> Intervals:
+    """Its display pools the standardized estimates too, and leaves either kind in r(table)."""
+    session.results.activate(estimates)
+    list(
+        show_results(session, estimates, Options(own for own in options.given if own.name in ("level", "standardized")))
+    )
+    table = session.results.returned["table"]
+    assert isinstance(table, Matrix)
+    estimate, se, statistic, p, lower, upper, df, critical, _ = table.values
+    return Intervals(estimate, se, statistic, p, lower, upper, read_level(session, options), df, critical)
+
+
 def _coefficients(
     session: Session, options: Options, model: Shown, naming: Naming, has_equations: bool
 ) -> Iterator[Coefficient]:
-    names, intervals = model.estimates.coefficients.names, _intervals(session, options, model.estimates)
+    names, intervals = _names(model.estimates), _intervals(session, options, model.estimates)
     if "eform" in options:
         intervals = exponentiated(intervals, np.array([not _is_ancillary(name) for name in names]))
-    groups, _ = group_sizes(model.estimates.results)
+    groups, _ = group_sizes(single_model(model.estimates))
     for row, name in enumerate(names):
         if not _is_shown(name, options, model.options):
             continue
@@ -218,10 +246,10 @@ def _ordered(found: list[Coefficient], options: Options) -> list[Coefficient]:
         return sorted(found, key=lambda own: (own.point.series != first, np.nan_to_num(own.point.value, nan=np.inf)))
     patterns = [word.text for word in words(options.span("order") or Span(""))]
 
-    def rank(own: Coefficient) -> tuple[int, bool]:
+    def rank(own: Coefficient) -> tuple[int, bool, bool]:
         """An intercept follows the coefficients of later models too, unless it has to stay with its equation."""
         place = next((place for place, pattern in enumerate(patterns) if _matches(pattern, own.name)), len(patterns))
-        return place, own.name.is_intercept and own.point.category.startswith(":")
+        return place, _is_ancillary(own.name), own.name.is_intercept and own.point.category.startswith(":")
 
     return sorted(found, key=rank)
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
 from semcli.commands.estat.classes import lcmean
 from semcli.commands.inference.margins import margins
 from semcli.commands.publishing.plots.classes import class_points
-from semcli.commands.publishing.plots.declaring import active_of_kind, consult, plot_command, read_level, read_naming
-from semcli.commands.publishing.plots.options import INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
 from semcli.errors import SemError, Span
 from semcli.inference.results import Results
 from semcli.models.growth import GrowthCurve, growth_curves, implied_means
@@ -22,6 +20,8 @@ from semcli.report.plots.estimates import Point, point_panels, ranks
 from semcli.report.plots.naming import Naming
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Panel, Plot, Series, interval_note
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.graph_options import INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
+from semcli.session.plotting import active_of_kind, consult, plot_command, read_level, read_naming
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option
@@ -51,7 +51,7 @@ def growthplot(session: Session, call: Call) -> Iterator[Note | Plot]:
     panels, note = [], interval_note(read_level(session, options))
     for curve in curves:
         positions = ranks(curve.waves) if curve.times is None else dict(zip(curve.waves, curve.times, strict=True))
-        points = _fitted_points(session, call, results, curve.waves, naming)
+        points = yield from _fitted_points(session, call, results, curve.waves, naming)
         if len(curves) > 1:
             process = f"{naming.variable(curve.waves[0])} to {naming.variable(curve.waves[-1])}"
             points = [point._replace(panel=f"{process} {point.panel}".strip()) for point in points]
@@ -90,7 +90,10 @@ def _read_curves(call: Call, results: Results) -> list[GrowthCurve]:
     return curves
 
 
-def _fitted_points(session: Session, call: Call, results: Results, waves: Sequence[str], naming: Naming) -> list[Point]:
+def _fitted_points(
+    session: Session, call: Call, results: Results, waves: Sequence[str], naming: Naming
+) -> Generator[Note, None, list[Point]]:
+    """It yields the notes of the commands that compute them."""
     level = read_level(session, call.options)
     if isinstance(results, SemResults):
         fit, groups = results.fit, results.fit.table.groups
@@ -104,13 +107,16 @@ def _fitted_points(session: Session, call: Call, results: Results, waves: Sequen
     if any(own.family.is_categorical for own in results.model.responses if own.name in waves):
         raise SemError("growthplot needs responses that have means, not ordinal or multinomial ones", 321)
     if isinstance(results, ClassResults):
-        return class_points(session, call, results, consult(session, lcmean, call, "level"), waves, naming)
+        answer = consult(session, lcmean, call, "level")
+        yield from answer.notes
+        return class_points(session, call, results, answer, waves, naming)
     groups, points = results.model.groups, []
     over = {"over": groups.variable} if groups.variable else {}
     for wave in waves:
         answer = consult(
             session, margins, call._replace(main=Span("")), "level", predict=f"mu outcome({wave}) marginal", **over
         )
+        yield from answer.notes
         table = answer.matrix("table")
         by_group = table.values[[table.rows.index(name) for name in ("b", "ll", "ul")]].T.tolist()
         points += [Point("", naming.group(groups, group), wave, *own) for group, own in enumerate(by_group)]

@@ -8,8 +8,6 @@ from itertools import product
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.publishing.plots.declaring import active_of_kind, plot_command, read_naming
-from semcli.commands.publishing.plots.options import NO_LABELS, SERIES_OPTIONS
 from semcli.errors import SemError
 from semcli.models.gsem.postestimation.item_response import (
     Item,
@@ -23,6 +21,8 @@ from semcli.report.blocks import Note
 from semcli.report.plots.naming import Naming, joined
 from semcli.report.plots.plot import Axis, Mark, Panel, Plot, Series
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.graph_options import NO_LABELS, SERIES_OPTIONS
+from semcli.session.plotting import active_of_kind, plot_command, read_naming
 from semcli.session.session import Session
 from semcli.syntax.families import FamilyName
 from semcli.syntax.numlist import parse_numlist
@@ -87,6 +87,8 @@ def irtgraph(session: Session, call: Call) -> Iterator[Note | Plot]:
         "tif": curves.test_information,
         "tcc": curves.scores,
     }[kind]()
+    if kind == "tcc" and curves.has_reversed_items():
+        yield Note("the items' discriminations differ in sign. For a test score, recode the reversed items and refit.")
     notes = []
     if any(model.latent(item.trait).equation is not None for item in chosen):
         notes.append("A latent variable that has predictors is standardized by its error, with those at 0.")
@@ -95,7 +97,7 @@ def irtgraph(session: Session, call: Call) -> Iterator[Note | Plot]:
     if kind in ("tif", "tcc") and len(chosen) < len(model.responses):
         notes.append(f"The test has only these items: {', '.join(curves.label(item) for item in chosen)}.")
     if "blocation" in options:
-        notes.append("Dotted lines mark the difficulties.")
+        notes.append("Vertical lines mark the difficulties.")
     trait = model.latent(curves.traits[0]).name if len(curves.traits) == 1 else "Latent variable"
     title = _TITLES[kind]
     yield Plot(
@@ -151,6 +153,13 @@ class _Curves:
     def _difficulties(self, items: Sequence[Item], group: int) -> list[float]:
         found = item_parameters(self.model, items, self.estimates, group) if "blocation" in self.options else ()
         return [own.value for own in found if own.kind == "Diff" and self.thetas[0] <= own.value <= self.thetas[-1]]
+
+    def has_reversed_items(self) -> bool:
+        for trait in self.traits:
+            found = item_parameters(self.model, self._of(trait), self.estimates, 0)
+            if len({own.value > 0 for own in found if own.kind == "Discrim" and not own.category}) > 1:
+                return True
+        return False
 
     def characteristics(self) -> list[Panel]:
         """Binary items share a panel. Any other has its own, with a curve for each category."""

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.commands.inference.margins import margins
-from semcli.commands.publishing.plots.declaring import consult, plot_command, read_naming
-from semcli.commands.publishing.plots.options import HORIZONTAL, INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
 from semcli.data.matrix import Matrix
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note
 from semcli.report.plots.margins import EFFECT, PREDICTION, Arrangement, ComputedMargins, MarginsGrid
 from semcli.report.plots.plot import Plot
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.graph_options import HORIZONTAL, INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
+from semcli.session.plotting import consult, plot_command, read_naming
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import split, words

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcli.commands.power.estat import power
-from semcli.commands.publishing.plots.declaring import Answer, consult, plot_command
-from semcli.commands.publishing.plots.options import SERIES_OPTIONS
 from semcli.errors import SemError
 from semcli.report.blocks import Note, Table
 from semcli.report.plots.plot import Axis, Mark, Panel, Plot, Series
+from semcli.session.graph_options import SERIES_OPTIONS
+from semcli.session.plotting import Answer, consult, plot_command
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
 from semcli.syntax.statement import Call

@@ -8,8 +8,6 @@ import numpy as np
 
 from semcli.commands import factors
 from semcli.commands.estat.residuals import residuals
-from semcli.commands.publishing.plots.declaring import active_of_kind, consult, plot_command, read_naming
-from semcli.commands.publishing.plots.options import NO_LABELS
 from semcli.data.sampling.sample import Groups
 from semcli.models.factor.solution import Solution
 from semcli.models.sem.postestimation.fit_indices import compared_covariances
@@ -17,6 +15,8 @@ from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Note
 from semcli.report.plots.plot import Panel, Plot, category_axis
 from semcli.session.display_options import refuse_after
+from semcli.session.graph_options import NO_LABELS
+from semcli.session.plotting import active_of_kind, consult, plot_command, read_naming
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call

@@ -9,14 +9,14 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.commands import factors
 from semcli.commands.factors.retention import parallel
-from semcli.commands.publishing.plots.declaring import active_of_kind, consult, plot_command
-from semcli.commands.publishing.plots.options import SERIES_OPTIONS
 from semcli.errors import MissingFeatureError
 from semcli.models.factor.parallel import Spectrum, own_spectrum
 from semcli.models.factor.solution import Solution
 from semcli.report.blocks import Note
 from semcli.report.plots.plot import Axis, Mark, Panel, Plot, Series
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.graph_options import SERIES_OPTIONS
+from semcli.session.plotting import active_of_kind, consult, plot_command
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call

@@ -8,8 +8,6 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.commands.publishing.plots.declaring import active_of_kind, plot_command, read_level, read_naming
-from semcli.commands.publishing.plots.options import INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
 from semcli.errors import SemError, Span
 from semcli.inference.intervals import wald_intervals
 from semcli.models.gsem.postestimation.simple_lines import Moderation, simple_lines
@@ -18,6 +16,8 @@ from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Note
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Panel, Plot, Series, interval_note
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.graph_options import INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
+from semcli.session.plotting import active_of_kind, plot_command, read_level, read_naming
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist

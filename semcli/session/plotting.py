@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli import limits
-from semcli.commands.publishing.plots.options import COSMETIC_OPTIONS, PAGE_OPTIONS, GraphOptions
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Row, Table, Text
@@ -19,6 +18,7 @@ from semcli.report.plots.plot import Plot
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import Command
 from semcli.session.estimates import Estimates
+from semcli.session.graph_options import COSMETIC_OPTIONS, PAGE_OPTIONS, GraphOptions
 from semcli.session.output import Volume
 from semcli.session.paper import labelled_data, paper_style
 from semcli.session.preferences import TableStyle
