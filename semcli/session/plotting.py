@@ -71,6 +71,7 @@ def plot_command(usage: str, *own_options: Option, takes: str = "") -> Callable[
 
 def _workbench(session: Session) -> Session:
     own = session.isolated()
+    own.last_margins = session.last_margins  # other copies go without, since they may be sent to workers
     own.preferences.style = TableStyle.STATA
     own.output.volume = Volume.SPEAKING
     return own

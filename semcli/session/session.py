@@ -56,7 +56,6 @@ class Session:
         other.defined = self.defined.copy()
         other.random = self.random.copy()
         other.script = self.script.copy()
-        other.last_margins = self.last_margins
         return other
 
     @property
