@@ -128,12 +128,11 @@ def _withhold(session: Session, verdict: Verdict) -> None:
 
 def _withhold_plots(session: Session, verdict: Verdict) -> None:
     """So that `graph export` saves no earlier plot, and `marginsplot` draws no earlier margins."""
-    if verdict.draws and hasattr(session, "last_plot"):
+    if verdict.draws:
         session.last_plot = None
-    if verdict.draws and hasattr(session, "named_plots"):
         for name in re.findall(r"\bname\(\s*\"?(\w+)", verdict.rest.text):
             session.named_plots.pop(name, None)
-    if verdict.name == "margins" and hasattr(session, "last_margins"):
+    if verdict.name == "margins":
         session.last_margins = None
 
 

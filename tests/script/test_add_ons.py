@@ -5,7 +5,7 @@ import pytest
 from semcli.commands.registry import REGISTRY
 from semcli.data.dataset import Dataset
 from semcli.errors import Span
-from semcli.script.checking import check_script
+from semcli.script.checking import Outcome, check_script
 from semcli.script.equivalents import advice_for
 
 EQUIVALENTS = {
@@ -50,4 +50,4 @@ def test_errors_skips_and_checks_give_the_advice(stata, line):
     stata.session.script.skips_unsupported = True
     assert EQUIVALENTS[line] in stata(line)
     (finding,) = check_script(REGISTRY, line)
-    assert finding.can_be_skipped and EQUIVALENTS[line] in finding.advice
+    assert finding.outcome is not Outcome.STOPS and EQUIVALENTS[line] in finding.advice

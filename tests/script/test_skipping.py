@@ -25,6 +25,13 @@ def test_a_skipped_model_keeps_its_number_until_results_are_cleared(skipping, cl
     assert list(skipping.session.results.stored) == ["est1"]
 
 
+@pytest.mark.parametrize("line", ["histogram x1", "graph box x1", "twoway scatter x1 x2", "coefplot, mystery"])
+def test_an_earlier_plot_is_not_saved_in_place_of_a_skipped_one(skipping, line):
+    printed = skipping(f"coefplot\n{line}\ngraph export plot.svg")
+    assert "graph export skipped" in printed
+    assert not Path("plot.svg").exists()
+
+
 def test_the_run_stops_at_the_line(fitted):
     error = fitted.error("display 1\nquietly cloglog sex x1")
     assert (error.code, error.location) == (199, "test.do, line 2")
