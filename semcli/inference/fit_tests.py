@@ -14,9 +14,9 @@ class Tests(NamedTuple):
     """The model and the baseline, each against the saturated model."""
 
     chi2: float
-    df: int
+    df: float  # a whole number, except in Satterthwaite's test
     baseline_chi2: float
-    baseline_df: int
+    baseline_df: float
 
     @property
     def p(self) -> float:

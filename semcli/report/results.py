@@ -81,7 +81,7 @@ def header_lines(left: Sequence[str], figures: Mapping[str, str]) -> list[str]:
 
 
 def cluster_lines(results: Results, variable: str) -> Iterator[Text]:
-    if results.vce is Vce.CLUSTER and variable and results.sample.clusters:
+    if results.vce in (Vce.CLUSTER, Vce.SATORRA_BENTLER) and variable and results.sample.clusters:
         text = f"(Std. err. adjusted for {format_count(results.sample.clusters)} clusters in {variable})"
         yield Text(text.rjust(78), "clusters")
     elif results.replicates is not None and results.replicates.clusters:

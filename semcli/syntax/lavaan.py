@@ -7,30 +7,24 @@ from typing import NamedTuple
 
 from semcli.errors import Span
 from semcli.syntax.expression import parse_expression
+from semcli.syntax.lavaan_modifiers import NAME, Modifiers, combined, plain_name, split_term
 from semcli.syntax.relations import parse_relation
-from semcli.syntax.scanning import NUMBER, outline, parenthesized, split, to_number, unquote
+from semcli.syntax.scanning import outline, split, unquote
 
-_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _OPERATOR = re.compile(r":=|==|=\s*~|~\*~|<~|~\s*~|~|<=?|>=?|\|")
+_GROUP_LINE = re.compile(r"group\s*:(?!=)\s*([^~=<>|]*)", re.IGNORECASE)
 _R_FUNCTIONS = {"pnorm": "normal", "qnorm": "invnormal", "dnorm": "normalden", "plogis": "invlogit", "qlogis": "logit"}
-FREE = "NA"
-
-
-class Modifiers(NamedTuple):
-    """What stands before `*`. Each holds one entry for all groups, or one per group, or none."""
-
-    fixed: tuple[float | str | None, ...] = ()  # a number, FREE, or None where c() gives that group a label
-    labels: tuple[str, ...] = ()
-    starts: tuple[float | None, ...] = ()
-    equal_to: str = ""  # another parameter, as in equal("f=~x2")
+PHANTOM = "=~0"  # declares a latent variable that has no indicators
+LATENT_OPERATORS = ("=~", "<~", PHANTOM)  # those with a latent variable on their left
 
 
 class Relation(NamedTuple):
     span: Span
     left: str
-    operator: str  # =~, ~, ~~, ~1 or |
+    operator: str  # =~, <~, ~, ~~, ~*~, ~1, | or PHANTOM
     right: str
     modifiers: Modifiers = Modifiers()
+    block: int = 0  # which group: line it follows, from 0
 
 
 class Statement(NamedTuple):
@@ -45,35 +39,45 @@ class Statement(NamedTuple):
 class LavaanModel(NamedTuple):
     relations: list[Relation]
     statements: list[Statement]
-
-
-def plain_name(name: str) -> str:
-    """R allows dots in names; expressions here do not."""
-    return name.replace(".", "_")
+    headings: list[Span]  # the group: lines
 
 
 def parse_lavaan(text: str) -> LavaanModel:
     source = re.sub(r"[#!][^\n]*", lambda comment: " " * len(comment[0]), text.replace("'", '"'))
-    model = LavaanModel([], [])
+    model = LavaanModel([], [], [])
     for span in _formulas(source):
+        if _GROUP_LINE.fullmatch(span.text):
+            if model.relations and not model.headings:
+                raise span.error("with group: blocks, every relation must be inside one", hint="Begin with group: 1.")
+            model.headings.append(span)
+            continue
         operator = _OPERATOR.search(outline(span))
         assert operator is not None
         left, right = span.slice(0, operator.start()).strip(), span.slice(operator.end()).strip()
         symbol = "".join(operator[0].split())
         if not left or not right:
             raise span.error(f"{symbol} needs something on each side")
-        if symbol in ("~*~", "<~"):
-            raise span.slice(*operator.span()).error(f"the operator {symbol} is not supported", 199)
         if symbol == ":=":
             expression = _as_stata(right)
             parse_expression(expression)
             model.statements.append(Statement(span, ":=", expression.text, plain_name(_name(left))))
-        elif symbol[0] in "<>" or symbol == "==":
+        elif symbol in ("==", "<", "<=", ">", ">="):
             model.statements.append(Statement(span, *parse_relation(_as_stata(span)), " ".join(span.text.split())))
         else:
             targets = [_name(name) for name in split(left, "+")]
-            model.relations.extend(_relation(target, symbol, term) for target in targets for term in _terms(right))
+            relations = [_relation(target, symbol, term) for target in targets for term in _terms(right)]
+            block = max(len(model.headings) - 1, 0)
+            model.relations.extend(relation._replace(block=block) for relation in relations)
+    filled = {relation.block for relation in model.relations}
+    for block, heading in enumerate(model.headings):
+        if block not in filled:
+            raise heading.error("this group's block has no relations")
     return model
+
+
+def heading_name(heading: Span) -> str:
+    """What a group: line calls its group."""
+    return unquote(heading.text.partition(":")[2].strip())
 
 
 def _formulas(source: str) -> list[Span]:
@@ -81,14 +85,14 @@ def _formulas(source: str) -> list[Span]:
     formulas: list[Span] = []
     for match in re.finditer(r"[^\n;]+", source):
         line = Span(source, *match.span()).strip()
-        if _OPERATOR.search(re.sub(r'"[^"]*"', "", line.text)):
+        if _GROUP_LINE.fullmatch(line.text) or _OPERATOR.search(re.sub(r'"[^"]*"', "", line.text)):
             formulas.append(line)
-        elif line and formulas:
+        elif line and formulas and not _GROUP_LINE.fullmatch(formulas[-1].text):
             formulas[-1] = Span(source, formulas[-1].start, line.end)
         elif line:
             raise line.error("a line of a lavaan model needs an operator: =~, ~, ~~, :=, ==, < or >")
     for formula in formulas:
-        if _OPERATOR.search(outline(formula)) is None:
+        if _OPERATOR.search(outline(formula)) is None and not _GROUP_LINE.fullmatch(formula.text):
             raise formula.error("the operator stands inside parentheses or quotes")
     return formulas
 
@@ -101,12 +105,12 @@ def _as_stata(span: Span) -> Span:
             else plain_name(match[0])
         )
 
-    text = re.sub(rf"(?<![\w.]){_NAME}", renamed, span.text).replace("**", "^")
+    text = re.sub(rf"(?<![\w.]){NAME}", renamed, span.text).replace("**", "^")
     return Span(" ".join(re.sub(r"(?<=\w)\s+\(", "(", text).split()))
 
 
 def _name(span: Span) -> str:
-    if not re.fullmatch(_NAME, span.text):
+    if not re.fullmatch(NAME, span.text):
         hint = "Make the product with generate first." if ":" in span.text else "Names are joined by +."
         raise span.error(f"'{span.text}' found where a variable's name was expected", hint=hint)
     return span.text
@@ -118,65 +122,11 @@ def _terms(span: Span) -> list[Span]:
 
 
 def _relation(left: str, operator: str, term: Span) -> Relation:
-    *prefixes, last = split(term, "*")
-    modifiers = Modifiers()
-    if "?" in outline(last):
-        start, last = split(last, "?", 1)
-        modifiers = modifiers._replace(starts=(to_number(parenthesized(start) or start),))
-    for prefix in prefixes:
-        modifiers = _combined(modifiers, _modifier(prefix), prefix)
+    modifiers, last = split_term(term)
+    if operator == "=~" and term.text == "0":
+        return Relation(term, left, PHANTOM, left)
     if operator == "~" and last.text in ("0", "1"):
         if last.text == "0":
-            modifiers = _combined(modifiers, Modifiers(fixed=(0.0,)), last)
+            modifiers = combined(modifiers, Modifiers(fixed=(0.0,)), last)
         return Relation(term, left, "~1", left, modifiers)
     return Relation(term, left, operator, _name(last), modifiers)
-
-
-def _combined(earlier: Modifiers, later: Modifiers, span: Span) -> Modifiers:
-    if any(first and second and first != second for first, second in zip(earlier, later, strict=True)):
-        raise span.error("a term may have only one value, one label, one start() and one equal()")
-    return Modifiers(
-        fixed=earlier.fixed or later.fixed,
-        labels=earlier.labels or later.labels,
-        starts=earlier.starts or later.starts,
-        equal_to=earlier.equal_to or later.equal_to,
-    )
-
-
-def _entries(span: Span) -> list[Span]:
-    inside = parenthesized(span.slice(1)) if span.text.startswith("c") else None
-    return [span] if inside is None else split(inside, ",")
-
-
-def _modifier(prefix: Span) -> Modifiers:
-    modifiers = Modifiers()
-    call = re.match(r"(start|label|equal)\s*(?=\()", prefix.text)
-    if call and (inside := parenthesized(prefix.slice(call.end()))) is not None:
-        entries = [entry for part in split(inside, ",") for entry in _entries(part)]
-        if call[1] == "start":
-            return modifiers._replace(starts=tuple(None if e.text == FREE else to_number(e) for e in entries))
-        if call[1] == "label":
-            return modifiers._replace(labels=tuple(plain_name(unquote(entry.text)) for entry in entries))
-        return modifiers._replace(equal_to="".join(unquote(inside.text).split()))
-    values = [_value(entry) for entry in _entries(prefix)]
-    is_label = [isinstance(value, str) and value != FREE for value in values]
-    if any(is_label):
-        modifiers = modifiers._replace(
-            labels=tuple(str(v) if flag else "" for v, flag in zip(values, is_label, strict=True))
-        )
-    if not all(is_label):
-        modifiers = modifiers._replace(
-            fixed=tuple(None if flag else v for v, flag in zip(values, is_label, strict=True))
-        )
-    return modifiers
-
-
-def _value(entry: Span) -> float | str:
-    entry = parenthesized(entry) or entry
-    if re.fullmatch(rf"[-+]?{NUMBER}", entry.text, re.ASCII):
-        return to_number(entry)
-    if not re.fullmatch(_NAME, unquote(entry.text)):
-        raise entry.error(
-            f"'{entry.text}' is not a modifier", hint="Use a number, NA, a label, start(), label(), equal() or c()."
-        )
-    return plain_name(unquote(entry.text))

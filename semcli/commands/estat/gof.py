@@ -14,6 +14,7 @@ from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction, Dialect
 from semcli.models.sem.postestimation import fit_indices as indices
 from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.sem.tables import df_text
 from semcli.session.declaration import command
 from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import active_fit, store
@@ -120,10 +121,11 @@ class FitReport:
         for tests, suffix in self.each_version("Likelihood ratio" if settings.has_likelihood else "Discrepancy"):
             parts = (("ms", "model", tests.chi2, tests.df, tests.p), ("bs", "baseline", *tests[2:], tests.baseline_p))
             for key, model, chi2, df, p in parts:
-                label = f"chi2{suffix}_{key}({'.' if math.isnan(chi2) else df})"
+                label = f"chi2{suffix}_{key}({'.' if math.isnan(chi2) else df_text(df)})"
                 self.add(f"chi2{suffix}_{key}", label, chi2, f"{model} vs. saturated")
-                self.results[f"df_{key}"] = float(df)
-                self.rows.append(Row("", [df, ""], self.section, {"statistic": f"df_{key}"}, hidden=True))
+                df_key = f"df_{key}" if self.results.get(f"df_{key}", df) == df else f"df{suffix}_{key}"
+                self.results[df_key] = float(df)
+                self.rows.append(Row("", [df, ""], self.section, {"statistic": df_key}, hidden=True))
                 self.add(f"p{suffix}_{key}", "p > chi2", p if suffix or settings.has_chi2_distribution else math.nan)
 
     def rmsea(self) -> None:
@@ -153,6 +155,12 @@ class FitReport:
                     tests.close_fit_probability(indices.rmsea_count(fit)),
                     "Probability RMSEA <= 0.05",
                 )
+        if (robust := self.robust("Population error")) is not None:
+            self.add("rmsea_robust", "RMSEA_robust", robust.rmsea, "Robust RMSEA")
+            self.add("lb90_rmsea_robust", "90% CI, lower bound", robust.rmsea_interval[0])
+            self.add("ub90_rmsea_robust", "upper bound", robust.rmsea_interval[1])
+            if has_pclose:
+                self.add("pclose_robust", "pclose", robust.close_fit_probability, "Probability RMSEA <= 0.05")
         if not has_pclose:
             self.notes.append("pclose is not reported because of multiple groups.")
 
@@ -170,6 +178,26 @@ class FitReport:
             tail = f"_{suffix}" if suffix else ""
             self.add(f"cfi{tail}", f"CFI{tail.upper()}", tests.cfi, "Comparative fit index")
             self.add(f"tli{tail}", f"TLI{tail.upper()}", tests.tli, "Tucker–Lewis index")
+        if (robust := self.robust("Baseline comparison")) is not None:
+            self.add("cfi_robust", "CFI_robust", robust.cfi, "Robust CFI")
+            self.add("tli_robust", "TLI_robust", robust.tli, "Robust TLI")
+
+    def robust(self, title: str) -> indices.RobustIndices | None:
+        """Opens their section; or notes why a fit of ordinal items has none."""
+        fit = self.fit
+        found = indices.robust_indices(fit)
+        if found is not None:
+            self.section = (title, "Robust")
+        elif fit.settings.ordinal and fit.scaled is not None and fit.converged:
+            if len(fit.settings.ordinal) < len(fit.table.variables.observed):
+                reason = "they need every observed variable to be ordinal"
+            elif not fit.categories:
+                reason = "these results were saved without them; fit the model again"
+            else:
+                reason = "the polychoric or the fitted correlation matrix is not positive definite"
+            if (note := f"robust RMSEA and CFI are not reported because {reason}.") not in self.notes:
+                self.notes.append(note)
+        return found
 
     def residuals(self) -> None:
         fit = self.fit
@@ -179,7 +207,7 @@ class FitReport:
         if f"{srmr:.3f}" != f"{of_correlations:.3f}":
             self.add("srmr_corr", "SRMR_corr", of_correlations, "The same, from differences of correlations")
         self.results["srmr_corr"] = of_correlations
-        if fit.missing_cells and fit.has_saturated_model:
+        if fit.missing_cells and fit.has_saturated_model and not fit.settings.pairwise:
             self.notes.append(
                 "with missing values, SRMR compares the model with the saturated model's covariances; Stata gives none."
             )

@@ -82,7 +82,7 @@ def _after_sem(session: Session, options: Options) -> Iterator[Block]:
             )
     store(session, fit, {name: name for name in ("sample", "nm1") if name in options}, stored)
     yield from blocks
-    if fit.missing_cells:
+    if fit.missing_cells and not fit.settings.pairwise:
         yield Note(
             "with missing values, the residuals and their variances come from the saturated model; Stata gives none."
         )

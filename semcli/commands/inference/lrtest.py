@@ -167,7 +167,8 @@ def _fits(session: Session, small: Named, large: Named, options: Options) -> tup
         return first, second
     if small.fit is None or large.fit is None or comparable_fits(small, large) is None:
         return None
-    if small.fit.settings.scaled_test is large.fit.settings.scaled_test is Correction.SHIFTED:
+    kind = small.fit.settings.scaled_test
+    if kind is not None and kind.matches_variance and kind is large.fit.settings.scaled_test:
         first, second = (
             fit_with_rows(session, _single(side, "scaled"), "a scaled difference test") for side in (small, large)
         )
@@ -195,6 +196,7 @@ def _test_text(name: str, label: str, test: Difference, values: dict[str, float]
 
 def _scaled_results(test: Difference, fits: tuple[Fit, Fit], blocks: list[Block]) -> dict[str, float]:
     assert fits[0].scaled is not None
+    kind = Correction.SHIFTED if fits[0].scaled.kind.matches_variance else fits[0].scaled.kind
     cfi, rmsea = changes(*fits)
     results = {
         "chi2_sb": test.chi2,
@@ -205,7 +207,7 @@ def _scaled_results(test: Difference, fits: tuple[Fit, Fit], blocks: list[Block]
         "rmsea_change": rmsea,
     }
     blocks += [
-        Text(f"\n{fits[0].scaled.kind.heading} difference test (report this one)"),
+        Text(f"\n{kind.heading} difference test (report this one)"),
         _test_text("scaled_lrtest", "Scaled", test, results),
     ]
     if math.isnan(test.chi2):

@@ -43,7 +43,7 @@ def read_lavaan(session: Session, call: Call) -> Estimator:
         return read_two_level(session, call, gsem, (*GSEM_REPORTING, *MAXIMIZE_OPTIONS, *LOG_OPTIONS))
     options = call.options
     read_scale(options)
-    settings = read_lavaan_settings(options)
+    settings = read_lavaan_settings(options, call.weight_kind)
     if settings.vce is Vce.BOOTSTRAP:
         vce = _bootstrap(session, options)
     else:
@@ -71,7 +71,7 @@ def _bootstrap(session: Session, options: Options) -> VarianceEstimator:
     *MAXIMIZE_OPTIONS,
     *LOG_OPTIONS,
     *REPORTING_OPTIONS,
-    takes="main using if in fweight",
+    takes="main using if in fweight pweight",
     estimator=read_lavaan,
 )
 def lavaan(session: Session, call: Call) -> Iterator[Block]:

@@ -17,7 +17,7 @@ from semcli.errors import SemError, Span
 from semcli.inference.vce import Vce
 from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.models.sem.estimation.criteria import Observations
-from semcli.models.sem.estimation.settings import Dialect, Method, Settings
+from semcli.models.sem.estimation.settings import Correction, Dialect, Method, Settings
 from semcli.models.sem.estimator import SemEstimator
 from semcli.models.sem.notations.sem_options import START_OPTIONS
 from semcli.models.sem.specification.table import ParameterTable
@@ -87,16 +87,7 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
     if estimator.auxiliary:
         raise SemError("translate does not take auxiliary()", hint="Leave it out, and add it to the translation.")
     specified = _specified(source, estimator)
-    is_weighted = specified.request.rules.weight_kind not in (WeightKind.NONE, WeightKind.FREQUENCY)
-    if (
-        specified.request.standardize
-        or specified.settings.nm1
-        or specified.settings.vce in (Vce.JACKKNIFE, Vce.NONE)
-        or is_weighted
-    ):
-        raise SemError(
-            "stdov, nm1, se(none), the jackknife and sampling weights have no counterpart in the other notation"
-        )
+    _require_counterpart(specified)
     qualifiers = _qualifiers(specified, inner)
     common = [given.whole.text for given in inner.options.given if given.name in _COMMON_OPTIONS]
     if name == "lavaan":
@@ -106,6 +97,8 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
     else:
         model, options = to_lavaan(specified.table, _order_met(specified)), _lavaan_options(specified)
         arguments = "".join(f", {_in_r(option)}" for option in options)
+        if inner.weight is not None and inner.weight_kind is WeightKind.SAMPLING:
+            arguments += f', sampling.weights = "{inner.weight.expression.text}"'
         options += common
         tail = f"{qualifiers}, {' '.join(options)}" if options else qualifiers
         line = f'lavaan "{"; ".join(model.splitlines())}"{tail}'
@@ -116,6 +109,22 @@ def translate(session: Session, call: Call) -> Iterator[Block]:
     yield Text(text, "translation", {"model": model, "options": " ".join(options), "command": line})
 
 
+def _require_counterpart(specified: _Model) -> None:
+    settings, rules = specified.settings, specified.request.rules
+    if specified.request.standardize or settings.nm1 or settings.vce in (Vce.JACKKNIFE, Vce.NONE):
+        raise SemError("stdov, nm1, se(none) and the jackknife have no counterpart in the other notation")
+    if rules.weight_kind is WeightKind.IMPORTANCE:
+        raise SemError("iweights have no counterpart in lavaan")
+    if rules.weight_kind is WeightKind.SAMPLING and not settings.vce.is_sandwich:
+        raise SemError("sem takes sampling weights only with maximum likelihood and the errors of estimator(MLR)")
+    if settings.vce is Vce.SATORRA_BENTLER and rules.cluster:
+        raise SemError("sem has no counterpart of estimator(MLM) with cluster()", hint="estimator(MLR) has one.")
+    is_shifted_ml = settings.scaled_test is Correction.SHIFTED and settings.has_likelihood
+    if is_shifted_ml or settings.scaled_test is Correction.SATTERTHWAITE:
+        hint = "estimator(MLM) and estimator(WLSMV) have counterparts."
+        raise SemError("sem has no counterpart of the test of MLMV, MLMVS, WLSMVS or ULSMVS", hint=hint)
+
+
 def _qualifiers(specified: _Model, call: Call) -> str:
     condition = call.condition.text if call.condition else ""
     if specified.settings.method is Method.MLMV and (required := specified.request.rules.required):
@@ -123,7 +132,7 @@ def _qualifiers(specified: _Model, call: Call) -> str:
         is_complete = f"!missing({', '.join(required)})"
         condition = f"({condition}) & {is_complete}" if condition else is_complete
     clauses = {" if ": condition, " in ": call.row_range.text if call.row_range else ""}
-    weight = "" if call.weight is None else f" [fweight={call.weight.expression.text}]"
+    weight = "" if call.weight is None else f" [{call.weight_kind}={call.weight.expression.text}]"
     return "".join(word + text for word, text in clauses.items() if text) + weight
 
 
@@ -154,7 +163,7 @@ def _stand_in_data(call: Call, name: str) -> Dataset:
         or any(option in call.options for option in _NEED_DATA)
     ):
         raise SemError("this model needs its data to be translated", 111, hint="Load them first, or add --data.")
-    latent = set(re.findall(r"([\w.]+)\s*=\s*~", text))
+    latent = set(re.findall(r"([\w.]+)\s*(?:=\s*~|<~)", text))
     names = [found.replace(".", "_") for found in re.findall(r"[^\W\d][\w.]*", text) if found not in latent]
     if name == "sem":
         is_explicit = "latent" in call.options or "nocapslatent" in call.options
@@ -180,6 +189,7 @@ def _stata_options(specified: _Model) -> list[str]:
         options.append(f"vce({settings.vce})")
     if settings.ordinal:
         options.append(f"ordinal({' '.join(settings.ordinal)})")
+        options += ["pairwise"] if settings.pairwise else []
     elif settings.wishart:
         options.append("likelihood(wishart)")
     options.append("heywood")
@@ -196,6 +206,7 @@ def _lavaan_options(specified: _Model) -> list[str]:
     wanted = {
         f"estimator({estimator})": estimator != "ML",
         "missing(ml)": settings.method is Method.MLMV,
+        "missing(pairwise)": settings.pairwise,
         "information(observed)": settings.vce is Vce.OIM,
         "se(bootstrap)": settings.vce is Vce.BOOTSTRAP,
         "likelihood(wishart)": settings.wishart and settings.has_likelihood,

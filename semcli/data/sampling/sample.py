@@ -62,6 +62,7 @@ class RowRules(NamedTuple):
     groups_as_met: bool = False  # groups are in order of appearance, as in lavaan, not ascending
     equations: tuple[RowRequirement, ...] = ()  # if given, a row must meet all; with keep_incomplete, any one
     identifiers: tuple[str, ...] = ()  # of the units at each level of a multilevel model; they may be text
+    rescales_weights: bool = False  # so that they sum to the number of rows, as in lavaan
 
 
 @dataclass(frozen=True)
@@ -241,6 +242,8 @@ def usable_rows(data: Dataset, rules: RowRules, wanted: Mask | None, weights: Fl
             order = np.argsort(np.unique(group_index, return_index=True)[1])
             values_met, labels_met = (tuple(part[g] for g in order) for part in (groups.values, groups.labels))
             groups, group_index = groups._replace(values=values_met, labels=labels_met), np.argsort(order)[group_index]
+    if weights is not None and rules.rescales_weights and len(values):
+        weights = weights / weights[rows].mean()
     return Sample(
         (*rules.variables, *map(identifier_column, rules.identifiers)),
         values,

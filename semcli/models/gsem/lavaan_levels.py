@@ -15,9 +15,11 @@ from semcli.data.sampling.sample import Groups
 from semcli.errors import Span
 from semcli.models.sem.notations.lavaan import with_column_names
 from semcli.models.sem.specification.cells import Kind, Parameter
-from semcli.models.sem.specification.lavaan import LavaanCompiler, Switches
+from semcli.models.sem.specification.lavaan import LavaanCompiler
+from semcli.models.sem.specification.lavaan_block import Switches
 from semcli.models.workspace import Workspace
-from semcli.syntax.lavaan import LavaanModel, parse_lavaan, plain_name
+from semcli.syntax.lavaan import PHANTOM, LavaanModel, parse_lavaan
+from semcli.syntax.lavaan_modifiers import plain_name
 
 _LEVEL = re.compile(r"(?:^|(?<=[\n;]))[ \t]*level[ \t]*:[ \t]*(\w+)")
 _COMMENT = re.compile(r"[#!][^\n]*")
@@ -61,6 +63,10 @@ def _blocks(text: str) -> list[LavaanModel]:
         for relation in block.relations:
             if relation.modifiers.equal_to or relation.operator == "|":
                 raise relation.span.error("equal() and thresholds are not supported in a two-level model", 199)
+            if relation.operator in ("<~", "~*~", PHANTOM) or relation.modifiers.lower or relation.modifiers.upper:
+                raise relation.span.error("<~, ~*~, =~ 0 and bounds are not supported in a two-level model", 199)
+        if block.headings:
+            raise block.headings[0].error("group: blocks are not supported in a two-level model", 199)
         for statement in block.statements:
             if statement.relation != ":=":
                 hint = "To equate two parameters, give them the same label."

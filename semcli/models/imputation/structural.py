@@ -101,7 +101,9 @@ def pooled_fit(results: PooledResults) -> PooledFit:
     fits = sem_fits(results)
     each = [model_tests(fit, fit.scaled) for fit in fits]
     model, baseline = [own.chi2 for own in each], [own.baseline_chi2 for own in each]
-    df, baseline_df = each[0].df, each[0].baseline_df
+    df, baseline_df = fits[0].model_df, fits[0].baseline_df
+    if any(own.df != df for own in each):
+        raise SemError("Satterthwaite's test cannot be pooled: its degrees of freedom differ by imputation", 321)
     if not has_true_likelihood(results.first):
         return PooledFit("D2", pooled_chi_squares(model, df), pooled_chi_squares(baseline, baseline_df), fits)
     stacked, copies = stacked_fit(results)

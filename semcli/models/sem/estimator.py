@@ -73,26 +73,29 @@ class SemEstimator(Estimator):
         return replace(changed, settings=settings)
 
     def check(self) -> None:
-        method, vce, weight = self.settings.method, self.vce.kind, self.call.weight
+        method, vce = self.settings.method, self.vce.kind
         if self.request.survey is not None:
             vce = Vce.LINEARIZED  # replicate weights go with the same methods
-        described = "the svy prefix" if vce is Vce.LINEARIZED else f"vce({vce})"
-        if weight is not None and (vce is Vce.BOOTSTRAP or not self._takes_weights(weight.kind)):
-            is_chosen = "vce" in self.call.options or vce.is_resampled
-            obstacle = described if is_chosen else f"method({method})"
-            raise weight.expression.error(f"{weight.kind}s not allowed with {obstacle}", 101)
+        self._check_weights(vce)
         # lavaan has its own list, which holds all that it can be asked for without a prefix.
         is_lavaans = self.settings.dialect is Dialect.LAVAAN and vce is not Vce.LINEARIZED
+        has_pweights = self.call.weight_kind is WeightKind.SAMPLING
         if vce not in VCES[method] and not is_lavaans:
-            if self.call.weight_kind is WeightKind.SAMPLING and "vce" not in self.call.options:
-                described = "pweights"
+            described = "pweights" if has_pweights and "vce" not in self.call.options else _described(vce)
             hint = f"It takes vce({'|'.join(VCES[method])})."
             raise SemError(f"{described} not allowed with method({method})", hint=hint)
-        if self.call.weight_kind is WeightKind.SAMPLING and not self.settings.has_likelihood:
+        if has_pweights and not self.settings.has_likelihood and not is_lavaans:
             raise SemError(f"pweights not allowed with method({method})")
 
-    def _takes_weights(self, kind: WeightKind) -> bool:
-        return self.vce.kind is not Vce.SATORRA_BENTLER or kind is WeightKind.FREQUENCY
+    def _check_weights(self, vce: Vce) -> None:
+        weight = self.call.weight
+        if weight is None:
+            return
+        needs_frequencies = self.vce.kind is Vce.SATORRA_BENTLER
+        if vce is Vce.BOOTSTRAP or (needs_frequencies and weight.kind is not WeightKind.FREQUENCY):
+            is_chosen = "vce" in self.call.options or vce.is_resampled
+            obstacle = _described(vce) if is_chosen else f"method({self.settings.method})"
+            raise weight.expression.error(f"{weight.kind}s not allowed with {obstacle}", 101)
 
     @property
     def follows_first_fit(self) -> bool:
@@ -150,6 +153,10 @@ class SemEstimator(Estimator):
         if restriction := self.call.row_clause:
             message = "if, in and weights not allowed with summary statistics data"
             raise restriction.error(message, 101, "select() picks groups.")
+
+
+def _described(vce: Vce) -> str:
+    return "the svy prefix" if vce is Vce.LINEARIZED else f"vce({vce})"
 
 
 def _near(model: Specification, start: Results | None) -> Fit | None:

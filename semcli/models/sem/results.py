@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from semcli.arrays import Floats
 from semcli.data.matrix import Deferred
+from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.replicates import Replicates
 from semcli.inference.results import Likelihood, Remark, Results, Variance
@@ -79,6 +80,8 @@ class SemResults(Results):
     def margin_predictor(self, statistic: str, options: Options) -> Predictor:
         from semcli.models.sem.margins import EquationPredictor
 
+        if self.fit.settings.ordinal:
+            raise SemError("margins is not available after a fit with ordinal variables", 321)
         return EquationPredictor(self.fit, self.coefficients, self.predictor(statistic, options).names)
 
     @property

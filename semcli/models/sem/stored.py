@@ -10,7 +10,7 @@ from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.inference.coefficients import Coefficients
 from semcli.models.sem.estimation.diagnosis import is_admissible
 from semcli.models.sem.estimation.fit import Fit
-from semcli.models.sem.estimation.settings import Method
+from semcli.models.sem.estimation.settings import Correction
 from semcli.models.sem.postestimation.coefficients import fit_coefficients
 from semcli.models.sem.postestimation.fit_indices import model_tests
 from semcli.models.sem.specification.cells import CLASSES
@@ -25,7 +25,7 @@ def fit_results(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:
 def _scalars(fit: Fit) -> dict[str, float]:
     table, joint, settings = fit.table, fit.joint.table, fit.settings
     scalars: dict[str, float] = {"N_groups": table.groups.size}
-    if settings.method is Method.MLMV:
+    if settings.keeps_incomplete_rows:
         scalars["N_missing"] = fit.missing_cells
     for name, values in zip(("critvalue", "critvalue_s", "critvalue_b"), fit.criteria, strict=True):
         scalars[name] = fit.reported(values)
@@ -58,6 +58,8 @@ def chi2_results(fit: Fit) -> dict[str, float]:
             "chi2sb_bs": scaled.baseline_chi2,
             "psb_bs": scaled.baseline_p,
         }
+        if fit.scaled.kind is Correction.SATTERTHWAITE:
+            results |= {"dfsb_ms": scaled.df, "dfsb_bs": scaled.baseline_df}
     return results
 
 

@@ -40,7 +40,8 @@ def test_text(values: Mapping[str, Value], suffix: str = "") -> str:
         denominator = f"{number('df_r'):.1f}".removesuffix(".0") if math.isfinite(number("df_r")) else "∞"
         statistic = f"F({number('df'):.0f}, {denominator}) = {number('F'):.2f}"
     elif math.isfinite(number("chi2")):
-        statistic = f"χ²({number('df'):.0f}) = {number('chi2'):.2f}"
+        df = f"{number('df'):.2f}".removesuffix(".00")
+        statistic = f"χ²({df}) = {number('chi2'):.2f}"
     else:
         return ""
     return f"{statistic}, {p_text(number('p'))}" if math.isfinite(number("p")) else statistic

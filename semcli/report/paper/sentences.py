@@ -75,6 +75,8 @@ def _indices(model: Results, fit: Mapping[str, StoredValue]) -> list[str]:
     tail = f"_{mark}" if mark else ""
     test = {name: _number(fit, f"{name}{mark}_ms") for name in ("chi2", "p")}
     test |= {name: _number(fit, f"{name}_ms") for name in ("F", "df", "df_r")}
+    if f"df{mark}_ms" in fit:
+        test["df"] = _number(fit, f"df{mark}_ms")
     figures = []
     if text := test_text(test):
         scaled = model.fit.scaled if isinstance(model, SemResults) else None

@@ -29,7 +29,9 @@ def sample_notes(fit: Fit) -> Iterator[Block]:
         worst = sorted(sample.missing_counts.items(), key=lambda item: -item[1])[:3]
         causes = ", ".join(f"{name} in {count:,}" for name, count in worst if count)
         option = "method(mlmv)" if fit.settings.dialect is Dialect.STATA else "missing(ml)"
-        advice = "" if fit.settings.ordinal or fit.settings.dialect is Dialect.RAM else f" {option} would use them."
+        if fit.settings.ordinal:
+            option = "pairwise" if fit.settings.dialect is Dialect.STATA else "missing(pairwise)"
+        advice = "" if fit.settings.pairwise or fit.settings.dialect is Dialect.RAM else f" {option} would use them."
         yield Note(f"{share:.0%} of the rows were dropped for missing values ({causes}).{advice}")
     if any("extended" in reason for reason in sample.dropped):
         yield Note("the option allmissing keeps rows that have .a-.z.")

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.names import linear_text
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction, Dialect
+from semcli.models.sem.postestimation.fit_indices import model_tests
 from semcli.models.sem.postestimation.parameter_intervals import defined_intervals, has_percentiles, parameter_intervals
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
@@ -23,7 +25,7 @@ from semcli.report.numbers import format_count, format_number
 from semcli.report.results import cluster_lines, design_lines, header_lines, sample_counts
 from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.preamble import criterion_name
-from semcli.report.sem.tables import for_group
+from semcli.report.sem.tables import df_text, for_group
 from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table
 from semcli.syntax.options import Options
@@ -73,6 +75,8 @@ def _header(results: SemResults) -> Text:
     conventions = []
     if settings.wishart and settings.has_likelihood:
         conventions.append("Wishart")
+    if settings.pairwise:
+        conventions.append("pairwise")
     if settings.dialect is Dialect.LAVAAN:
         conventions.append("lavaan's conventions")
     left.append(f"Estimation method: {settings.method}" + (f" ({', '.join(conventions)})" if conventions else ""))
@@ -89,6 +93,9 @@ def _header(results: SemResults) -> Text:
 def _constraints(fit: Fit) -> Iterator[Block]:
     texts = [fit.table.constraint_text(constraint) for constraint in fit.table.listed_constraints]
     texts += [formula.name for formula in fit.table.formulas if formula.relation != ":="]
+    for row, lower, upper in fit.table.bounds:
+        name = linear_text(fit.table.names([row]), (1.0,), 0.0).rpartition(" = ")[0]
+        texts += [f"{name} {sign} {limit:g}" for sign, limit in ((">=", lower), ("<=", upper)) if limit is not None]
     if texts:
         yield Text("\n".join(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), "constraints")
 
@@ -212,12 +219,12 @@ def _footer(fit: Fit) -> Iterator[Block]:
         which = "the saturated model has no estimate" if fit.converged else "the fitted model has no unique optimum"
         yield Note(f"The {title} is not reported because {which}.")
         return
-    tests = {"test": (title, fit.chi2)}
+    tests = {"test": (title, model_tests(fit))}
     if fit.scaled is not None:
         name = fit.scaled.kind.heading + ("" if fit.scaled.kind is Correction.SHIFTED else " scaled")
-        tests["scaled_test"] = (f"{name} test", fit.scaled.model.apply(fit.chi2))
-    for key, (name, chi2) in tests.items():
-        p = chi2_tail(chi2, fit.model_df) if key != "test" or settings.has_chi2_distribution else math.nan
-        statistic = f"{name + ':':<{len(title) + 1}} chi2({fit.model_df}) = {format_number(chi2, '%9.2f')}"
+        tests["scaled_test"] = (f"{name} test", model_tests(fit, fit.scaled))
+    for key, (name, (chi2, df, *_)) in tests.items():
+        p = chi2_tail(chi2, df) if key != "test" or settings.has_chi2_distribution else math.nan
+        statistic = f"{name + ':':<{len(title) + 1}} chi2({df_text(df)}) = {format_number(chi2, '%9.2f')}"
         line = side_by_side(statistic, f"Prob > chi2 = {format_number(p, '%6.4f'):>6}")
-        yield Text(line, key, {"chi2": chi2, "df": fit.model_df, "p": p})
+        yield Text(line, key, {"chi2": chi2, "df": df, "p": p})

@@ -9,6 +9,11 @@ from semcli.models.sem.estimation.fit import Fit
 from semcli.report.blocks import Row, Table
 
 
+def df_text(df: float) -> str:
+    """Satterthwaite's degrees of freedom are fractions."""
+    return f"{df:.0f}" if df == round(df) else f"{df:.3f}"
+
+
 def for_group(table: Table, fit: Fit, group: int, labelled: bool = True) -> Table:
     groups = fit.table.groups
     if not groups.variable:

@@ -9,14 +9,17 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.errors import SemError
+from semcli.inference.sandwich import few_clusters_warning
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.criteria import Criterion, require_rows
 from semcli.models.sem.estimation.fit import ScaledTest, Scaling
+from semcli.models.sem.estimation.moment_sandwich import design_gamma, normal_theory_point
 from semcli.models.sem.estimation.reference_models import reference_problem, with_released_moments
 from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich, likelihood_sandwich
 from semcli.models.sem.estimation.settings import Correction, Dialect
 from semcli.models.sem.estimation.standard_errors import InverseInformation
 from semcli.models.sem.estimation.weighted import WeightedCriterion
+from semcli.syntax.statement import WeightKind
 
 
 class Corrections(NamedTuple):
@@ -32,6 +35,8 @@ def corrections(
     if settings.vce is Vce.SATORRA_BENTLER or (kind is not None and not kind.is_yuan_bentler):
         if isinstance(criterion, WeightedCriterion):
             model, baseline = _least_squares_sandwiches(criterion, information)
+        elif _needs_gamma(criterion):
+            model, baseline = _moment_sandwiches(criterion, information, free)
         else:
             model, baseline = _likelihood_sandwiches(criterion, information, free)
         covariance = model.covariance if settings.vce is Vce.SATORRA_BENTLER else None
@@ -39,6 +44,12 @@ def corrections(
             test = ScaledTest(
                 kind, _scaling(model, model_df, kind), _scaling(baseline, baseline_df, kind), model.traces
             )
+    if test is not None and settings.ordinal:
+        from semcli.models.sem.estimation.ordinal.criterion import OrdinalCriterion
+        from semcli.models.sem.estimation.ordinal.likelihood_tests import likelihood_tests
+
+        assert isinstance(criterion, OrdinalCriterion)
+        test = test._replace(likelihood=likelihood_tests(criterion, information, model_df, baseline_df))
     if kind is not None and kind.is_yuan_bentler and np.isfinite(criterion.saturated()).all():
         from semcli.models.sem.estimation.yuan_bentler import yuan_bentler_traces
 
@@ -62,8 +73,34 @@ def scaling_of(trace: float, df: int, squared_trace: float | None = None) -> Sca
 
 
 def _scaling(sandwich: Sandwich, df: int, kind: Correction) -> Scaling:
-    squared_trace = sandwich.squared_trace if kind is Correction.SHIFTED else None
-    return scaling_of(float(sandwich.traces.sum()), df, squared_trace)
+    """Satterthwaite's test has the χ² distribution with the statistic's own ratio of mean to variance."""
+    trace = float(sandwich.traces.sum())
+    if kind is Correction.SATTERTHWAITE and df > 0 and trace > 0:
+        return Scaling(sandwich.squared_trace / trace, df=trace**2 / sandwich.squared_trace)
+    return scaling_of(trace, df, sandwich.squared_trace if kind is Correction.SHIFTED else None)
+
+
+def _needs_gamma(criterion: Criterion) -> bool:
+    """Whether lavaan's correction of maximum likelihood needs more than sums over independent rows."""
+    settings, sample = criterion.settings, require_rows(criterion.data, "vce(sbentler)")
+    matches_variance = settings.scaled_test is not None and settings.scaled_test.matches_variance
+    has_design = sample.clusters is not None or sample.weight_kind is WeightKind.SAMPLING
+    return settings.dialect is Dialect.LAVAAN and (matches_variance or has_design)
+
+
+def _moment_sandwiches(
+    criterion: Criterion, information: InverseInformation, free: Floats
+) -> tuple[Sandwich, Sandwich]:
+    """Of the model and of the baseline."""
+    sample, problem = require_rows(criterion.data, "vce(sbentler)"), information.problem
+    counts = sample.moments.weight
+    point, gamma = normal_theory_point(problem, free, counts), design_gamma(problem.table, sample)
+    model = least_squares_sandwich(problem, point, information.directions, gamma)
+    reference, estimates = reference_problem(problem, saturated=False, fixed_x=problem.table.is_conditional)
+    baseline = least_squares_sandwich(reference, normal_theory_point(reference, estimates, counts), None, gamma)
+    if 0 < sample.cluster_count <= problem.free.count and criterion.settings.vce is Vce.SATORRA_BENTLER:
+        criterion.warnings.append(few_clusters_warning(sample.cluster_count, problem.free.count))
+    return model._replace(covariance=information.reported(model.covariance)), baseline
 
 
 def _least_squares_sandwiches(

@@ -21,6 +21,7 @@ from semcli.models.sem.estimation.start import Start
 from semcli.models.sem.specification.reference import first_baseline_covariate
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import diagonal, inverse, transposed
+from semcli.syntax.statement import WeightKind
 
 Observations: TypeAlias = Sample | SummarySample
 
@@ -61,7 +62,15 @@ class Criterion(ABC):
         for where, mean, covariance in zip(self.places, moments.mean, moments.covariance, strict=True):
             data_checks.check_variation(data.names, where, mean, covariance.diagonal())
             data_checks.check_covariance(data.names, where, covariance)
-        return with_divisors(moments, data.counts, self.settings)
+        return analysed_moments(data, self.settings)
+
+
+def analysed_moments(data: Observations, settings: Settings) -> Moments:
+    """With sampling weights, lavaan's least squares counts N - 1 observations but keeps the divisor N."""
+    moments = with_divisors(data.moments, data.counts, settings)
+    if isinstance(data, Sample) and data.weight_kind is WeightKind.SAMPLING and not settings.has_likelihood:
+        return data.moments._replace(weight=data.moments.weight - settings.wishart)
+    return moments
 
 
 def with_divisors(moments: Moments, counts: Floats, settings: Settings) -> Moments:

@@ -59,7 +59,12 @@ def solution_warnings(problem: Problem, outcome: Outcome, values: Floats) -> Ite
     is_variance = np.repeat(ram.cells.is_variance, table.groups.size) & problem.free.varies
     bound = np.zeros(len(values), dtype=bool)
     bound[problem.free.rows[outcome.solution.at_bound[problem.free.columns]]] = True
-    if (stuck := bound & is_variance & (values <= 0)).any():
+    if table.bounds and bound.any():
+        yield (
+            f"estimate at the bound that the model sets: {listing(table.stripes(np.flatnonzero(bound).tolist()))}. As "
+            "in lavaan, the standard errors and tests take no account of that, so they are only a guide."
+        )
+    elif (stuck := bound & is_variance & (values <= 0)).any():
         is_error = np.repeat(ram.cells.target < table.variables.endogenous_count, table.groups.size)
         option = " The option heywood lets an error variance go below 0." if (stuck & is_error).any() else ""
         yield (

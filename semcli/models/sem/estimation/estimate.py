@@ -104,8 +104,14 @@ def _fit_at(criterion: Criterion, problem: Problem, free: Floats, point: Point) 
         facts=describe_sample(data, data.names),
         missing_cells=0 if sample is None else sample.missing_cells,
         absent=criterion.absent,
+        categories=() if sample is None else tuple(_categories(sample, name) for name in criterion.settings.ordinal),
         sample=sample,
     )
+
+
+def _categories(sample: Sample, name: str) -> tuple[float, ...]:
+    values = sample.column(name)
+    return tuple(np.unique(values[~np.isnan(values)]).tolist())
 
 
 def _unestimated(criterion: Criterion, problem: Problem, start: Start) -> Fit:
@@ -130,7 +136,8 @@ def _estimated(criterion: Criterion, problem: Problem, outcome: Outcome, informa
 
     warnings = list(criterion.warnings)
     undetermined = _undetermined(problem, outcome)
-    is_lost = has_lost_variances(covariance, outcome.curvature.inverse_observed, problem.free_cells.is_mean)
+    reference = information.expected if table.bounds else outcome.curvature.inverse_observed
+    is_lost = has_lost_variances(covariance, reference, problem.free_cells.is_mean)
     if is_lost and outcome.is_proper and settings.vce is not Vce.NONE:
         undetermined = np.ones_like(undetermined)
         warnings.append(lost_variances_warning(settings.vce))

@@ -31,9 +31,20 @@ class Scaling(NamedTuple):
 
     factor: float
     shift: float = 0.0
+    df: float | None = None  # in place of the test's own
 
     def apply(self, chi2: float) -> float:
         return chi2 / self.factor + self.shift if self.factor > 0 else math.nan
+
+
+class LikelihoodTests(NamedTuple):
+    """For a least-squares fit of ordinal items: N times the likelihood's discrepancy, of the model and of the
+    baseline. Each factor is that statistic's mean per degree of freedom, if its model holds."""
+
+    chi2: float
+    baseline_chi2: float
+    factor: float
+    baseline_factor: float
 
 
 class ScaledTest(NamedTuple):
@@ -41,6 +52,7 @@ class ScaledTest(NamedTuple):
     model: Scaling
     baseline: Scaling
     group_traces: Floats | None = None
+    likelihood: LikelihoodTests | None = None
 
 
 class CriterionValues(NamedTuple):
@@ -77,6 +89,7 @@ class Fit:
     binding: Floats | None = None  # the Jacobian of the nonlinear constraints that bind
     with_auxiliary: Fit | None = None  # the fit of which this is the substantive part; read it through `joint`
     is_population: bool = False  # the moments are those of a stated population, not of data
+    categories: tuple[tuple[float, ...], ...] = ()  # the values of each variable of `settings.ordinal`
     # The rest is not saved with the results.
     sample: Sample | None = field(default=None, metadata={"saved": False})
     logs: tuple[tuple[str, Sequence[Iteration]], ...] = field(default=(), metadata={"saved": False})

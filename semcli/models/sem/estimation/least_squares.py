@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from semcli.data.sampling.sample import Sample
 from semcli.models.sem.estimation.objective import Point, Slopes
 from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.numerics.linalg import lower_triangle
+from semcli.syntax.statement import WeightKind
 
 
 def moment_vector(mean: Floats, covariance: Floats, has_means: bool) -> Floats:
@@ -33,6 +35,13 @@ def sigma_jacobian(basis: Floats, cells: Cells, rows: Integers, columns: Integer
 def moment_jacobian(implied: Implied, cells: Cells, has_means: bool) -> Floats:
     jacobian = sigma_jacobian(implied.basis, cells, *lower_triangle(implied.sigma.shape[-1]))
     return np.concatenate([implied.mean_jacobian(cells), jacobian], axis=-2) if has_means else jacobian
+
+
+def without_sampling_weights(sample: Sample) -> Sample:
+    """lavaan takes Γ of continuous variables from the rows as they are."""
+    if sample.weight_kind is not WeightKind.SAMPLING:
+        return sample
+    return replace(sample, weights=None, weight_kind=WeightKind.NONE)
 
 
 def moment_covariance(sample: Sample, has_means: bool) -> list[Floats]:

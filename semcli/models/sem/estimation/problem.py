@@ -16,9 +16,11 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.moments import Moments
 from semcli.data.sampling.sample import Sample
+from semcli.errors import SemError
 from semcli.inference.sandwich import ScoreBlock
 from semcli.models.sem.estimation.objective import FitFunction, Point
 from semcli.models.sem.estimation.settings import NegativeVariances
+from semcli.models.sem.specification.cells import Bound
 from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import transposed
@@ -51,10 +53,10 @@ class Problem:
         return other
 
     def _unconstrained_intercepts(self) -> Mask:
-        """By group and variable. A nonlinear constraint could involve any of them."""
+        """By group and variable. A nonlinear constraint could involve any of them, and so could a bound."""
         cells = self.table.ram.cells
         found = np.zeros((self.group_count, self.table.ram.size), dtype=bool)
-        if all(formula.relation == ":=" for formula in self.table.formulas):
+        if not self.table.bounds and all(formula.relation == ":=" for formula in self.table.formulas):
             stands_alone = self.free.stands_alone.reshape(-1, self.group_count)
             found[:, cells.target[cells.means]] = stands_alone[cells.means].T
         return found
@@ -88,13 +90,16 @@ class Problem:
         return self.ram.cells.subset(self.free.own_rows // self.group_count)
 
     def bounds(self, negative: NegativeVariances) -> tuple[Floats, Floats]:
-        """Lower and upper limits on the free parameters that keep variances from being negative.
+        """Lower and upper limits on the free parameters that keep variances from being negative, and keep to the
+        table's own bounds.
 
         A variance tφ + c that depends on one free parameter limits it at -c/t: from below if t > 0, else from above.
         """
         free, cells = self.free, self.ram.cells
         lower = np.full(free.count, -np.inf)
         upper = np.full(free.count, np.inf)
+        for bound in self.table.bounds:
+            self._narrow(lower, upper, bound)
         if negative is NegativeVariances.ALL:
             return lower, upper
         is_bounded = cells.is_variance
@@ -107,6 +112,23 @@ class Problem:
         np.maximum.at(lower, columns[factors > 0], limits[factors > 0])
         np.minimum.at(upper, columns[factors < 0], limits[factors < 0])
         return lower, upper
+
+    def _narrow(self, lower: Floats, upper: Floats, bound: Bound) -> None:
+        """By the limits of a row tφ + c."""
+        free = self.free
+        stated = np.array(
+            [-np.inf if bound.lower is None else bound.lower, np.inf if bound.upper is None else bound.upper]
+        )
+        value = free.constant[bound.row]
+        is_met = stated[0] <= value <= stated[1]
+        for entry in np.flatnonzero(free.rows == bound.row):
+            column = free.columns[entry]
+            least, most = np.sort((stated - value) / free.factors[entry])
+            lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
+            is_met = lower[column] <= upper[column]
+        if not is_met:
+            name = self.table.stripes([bound.row])[0]
+            raise SemError(f"inconsistent constraints: the bounds of {name} contradict the others", 412)
 
     def rows(self, free: Floats) -> Floats:
         """θ = Tφ + c."""

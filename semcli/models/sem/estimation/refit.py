@@ -101,6 +101,7 @@ class Refit:
         try:
             if (
                 sample.missing_cells
+                and not self.settings.pairwise
                 and not self.tested
                 and not problem.table.is_conditional
                 and sample.row_counts.all()

@@ -12,7 +12,7 @@ from semcli.data.sampling.patterns import find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.summary import SummarySample
 from semcli.models.sem.estimation.auxiliary import substantive_fit
-from semcli.models.sem.estimation.criteria import require_rows, with_divisors
+from semcli.models.sem.estimation.criteria import analysed_moments, require_rows
 from semcli.models.sem.estimation.estimate import estimate
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.methods import build_criterion
@@ -20,6 +20,7 @@ from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import FitFunction, Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.settings import Method, Settings
+from semcli.models.sem.estimation.standard_errors import despite_bounds
 from semcli.models.sem.specification.auxiliary import joint_table
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.directions import FeasibleDirections
@@ -45,9 +46,10 @@ def restore(fit: Fit, centre: bool = True) -> Restored:
     point = problem.at(free)
     assert point is not None
     lower, upper = problem.bounds(fit.settings.negative_variances)
-    return Restored(
-        problem, free, point, FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.owners)
-    )
+    directions = FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.owners)
+    if fit.table.bounds:
+        directions = despite_bounds(problem, point, directions)
+    return Restored(problem, free, point, directions)
 
 
 def _objective(fit: Fit) -> FitFunction:
@@ -76,7 +78,7 @@ def is_sample_of(fit: Fit, sample: Sample) -> bool:
         values = restore(replace(fit, sample=sample)).point.group_values
         return bool(np.allclose(values, fit.criteria.model, rtol=1e-9))
     else:
-        found = with_divisors(sample.moments, sample.counts, fit.settings)
+        found = analysed_moments(sample, fit.settings)
     sd = np.sqrt(np.diagonal(fit.moments.covariance, axis1=1, axis2=2))
     shift = np.abs(found.mean - fit.moments.mean) / (sd + 1e-6 * np.abs(found.mean))
     change = np.abs(found.covariance - fit.moments.covariance) / sd[:, None] / sd[:, :, None]

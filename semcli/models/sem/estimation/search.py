@@ -79,6 +79,8 @@ def search(
             limited = limited._replace(starts_near=is_patient)
             if is_patient and not is_warm:
                 free = maximize(_on_moments(problem), free, start.region, _PRELIMINARY._replace(iterations=15)).free
+        if problem.table.bounds:
+            free = np.clip(free, start.region.lower, start.region.upper)
         solution = maximize_restricted(problem, free, start.region, limited, outer_product)
         return Outcome(solution, curvature_at(problem, solution), start)
 

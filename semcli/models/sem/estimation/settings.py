@@ -31,6 +31,7 @@ class Correction(StrEnum):
 
     SATORRA_BENTLER = "sbentler"
     SHIFTED = "shifted"  # scaled and shifted, to match its variance too
+    SATTERTHWAITE = "satterthwaite"  # scaled, with degrees of freedom that match its variance
     YUAN_BENTLER = "yuanbentler"  # by a difference of traces, as in Mplus
     YUAN_BENTLER_FITTED = "yuanbentler_fitted"  # in its first form, at the fitted moments
 
@@ -39,9 +40,15 @@ class Correction(StrEnum):
         return self in (Correction.YUAN_BENTLER, Correction.YUAN_BENTLER_FITTED)
 
     @property
+    def matches_variance(self) -> bool:
+        return self in (Correction.SHIFTED, Correction.SATTERTHWAITE)
+
+    @property
     def heading(self) -> str:
         if self.is_yuan_bentler:
             return "Yuan–Bentler"
+        if self is Correction.SATTERTHWAITE:
+            return "Satterthwaite"
         return "Scaled and shifted" if self is Correction.SHIFTED else "Satorra–Bentler"
 
 
@@ -79,6 +86,11 @@ class Settings(NamedTuple):
     impute: bool = False  # EM starts from pairwise moments
     test_information: Information = Information.HESSIAN  # in the usual Yuan-Bentler test
     is_prefixed: bool = False  # a prefix chose the variance estimator, so its intervals are Stata's
+    pairwise: bool = False  # each ordinal statistic comes from all the rows that have its variables
+
+    @property
+    def keeps_incomplete_rows(self) -> bool:
+        return self.method is Method.MLMV or self.pairwise
 
     @property
     def has_likelihood(self) -> bool:

@@ -23,6 +23,7 @@ from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.search import Outcome
 from semcli.models.sem.estimation.settings import Dialect
+from semcli.numerics.directions import FeasibleDirections, flat_directions
 from semcli.numerics.linalg import without_undetermined
 
 if TYPE_CHECKING:
@@ -38,6 +39,9 @@ class InverseInformation:
         self.directions = outcome.curvature.directions
         self.point = outcome.solution.point
         self.observed = outcome.curvature.inverse_observed
+        if problem.table.bounds:
+            self.directions = despite_bounds(problem, self.point, self.directions)
+            self.observed = self.directions.invert(problem.observed(self.point))
         has_groups = problem.table.groups.size > 1
         if settings.wishart and has_groups and (settings.ordinal or settings.dialect is not Dialect.STATA):
             self.point = _weighted_as_lavaan(criterion, self.point)
@@ -73,6 +77,12 @@ class InverseInformation:
         )
 
 
+def despite_bounds(problem: Problem, point: Point, directions: FeasibleDirections) -> FeasibleDirections:
+    """lavaan takes an estimate at its lower() or upper() for a free one. That fails if only the bound identifies it."""
+    opened = directions._replace(at_bound=np.zeros_like(directions.at_bound))
+    return directions if flat_directions(problem.expected(point), opened).size else opened
+
+
 def small_sample_factor(dialect: Dialect) -> SmallSample:
     """Stata multiplies the sandwich of independent rows by N/(N - 1), and R's packages do not."""
     from semcli.inference.sandwich import SmallSample
@@ -83,6 +93,8 @@ def small_sample_factor(dialect: Dialect) -> SmallSample:
 def _weighted_as_lavaan(criterion: Criterion, point: Point) -> Point:
     """lavaan fits with the groups weighted by n - 1, but takes the information with n (N - G)/N."""
     counts = criterion.data.counts
+    if not criterion.settings.has_likelihood:
+        counts = criterion.moments.weight + 1  # with sampling weights, n is their sum
     weights = counts * (1 - len(counts) / counts.sum())
     if not isinstance(point, LeastSquaresPoint):
         return NormalLikelihood(criterion.moments._replace(weight=weights), point.has_means).at(point.implied)

@@ -11,7 +11,13 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.criteria import Criterion, Observations, require_rows
-from semcli.models.sem.estimation.least_squares import LeastSquares, moment_covariance, moment_vector, normal_weights
+from semcli.models.sem.estimation.least_squares import (
+    LeastSquares,
+    moment_covariance,
+    moment_vector,
+    normal_weights,
+    without_sampling_weights,
+)
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich
@@ -40,7 +46,7 @@ class WeightedCriterion(Criterion):
     def gamma(self) -> list[Floats]:
         """The sample moments' covariance: from the rows, or from normal theory where there are none."""
         if isinstance(self.data, Sample):
-            return moment_covariance(self.data, self.table.has_means)
+            return moment_covariance(without_sampling_weights(self.data), self.table.has_means)
         return [inverse(weights) for weights in self._normal_weights()]
 
     def _normal_weights(self) -> list[Floats]:

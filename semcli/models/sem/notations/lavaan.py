@@ -19,15 +19,28 @@ from semcli.models.sem.notations.lavaan_options import class_names, read_switche
 from semcli.models.sem.notations.model_text import column_name, model_text
 from semcli.models.sem.notations.settings import with_search_options
 from semcli.models.sem.specification.auxiliary import joint_variables
-from semcli.models.sem.specification.lavaan import LavaanCompiler, Switches, named_cell, split_statements
+from semcli.models.sem.specification.bounds import with_workable_bounds
+from semcli.models.sem.specification.lavaan import LavaanCompiler, split_statements
+from semcli.models.sem.specification.lavaan_block import Switches, named_cell
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.workspace import Workspace
-from semcli.syntax.lavaan import Relation, Statement, parse_lavaan
+from semcli.syntax.lavaan import LATENT_OPERATORS, Relation, Statement, heading_name, parse_lavaan
 from semcli.syntax.scanning import unquote, words
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 _INVALID_ERRORS = Remark(
     "these are lavaan's default standard errors, which are not valid for this estimator; add se(robust).",
+    is_warning=True,
+)
+
+_UNWEIGHTED_GAMMA = Remark(
+    "as in lavaan, the sampling weights enter the sample moments but not their covariance matrix, so these standard "
+    "errors and tests do not allow for the weights. Those of estimator(MLR) do.",
+    is_warning=True,
+)
+_FREQUENCY_LIKE = Remark(
+    "as in lavaan, these standard errors treat the sampling weights as frequencies. Those of estimator(MLR) allow "
+    "for them.",
     is_warning=True,
 )
 
@@ -37,10 +50,18 @@ class LavaanEstimator(SemEstimator):
     relations: list[Relation]
     statements: list[Statement]  # the ==, <, > and := lines
     switches: Switches
+    headings: list[Span]  # the group: lines
+
+    def _check_weights(self, vce: Vce) -> None:
+        """lavaan takes sampling weights with every estimator."""
+        weight = self.call.weight
+        if weight is not None and vce is Vce.BOOTSTRAP:
+            raise weight.expression.error(f"{weight.kind}s not allowed with vce({vce})", 101)
 
     def specify(self, data: Observations) -> Specification:
         options, settings = self.call.options, self.settings
-        compiler = LavaanCompiler(self.relations, self._switches_for(data))
+        block_remarks = _block_remarks(self.headings, data.groups)
+        compiler = LavaanCompiler(self.relations, self._switches_for(data), self.statements)
         thresholds = {}
         if "ordered" in options:
             from semcli.models.sem.notations.ordinal import threshold_counts, with_ordinal
@@ -49,12 +70,23 @@ class LavaanEstimator(SemEstimator):
             settings = with_ordinal(settings, tuple(thresholds))
         table = self._table(compiler, data.groups, thresholds)
         remarks = [Remark(warning, is_warning=True) for warning in compiler.warnings] + unused_start_remarks(table)
-        table = with_formulas(*split_statements(table, self.statements))
+        table = with_workable_bounds(with_formulas(*split_statements(table, compiler.statements)))
+        remarks += block_remarks + self._weight_remarks(settings)
         if span := options.span("from"):
             table = with_starts(self.workspace, span, table)
         if not settings.has_chi2_distribution and settings.vce is Vce.EIM:
             remarks.append(_INVALID_ERRORS)
         return Specification(with_correlates(table, self.auxiliary, data), data, settings, tuple(remarks))
+
+    def _weight_remarks(self, settings: Settings) -> list[Remark]:
+        if self.call.weight_kind is not WeightKind.SAMPLING or settings.vce.is_resampled:
+            return []
+        if settings.ordinal:
+            return []
+        is_from_moments = settings.scaled_test is not None and not settings.scaled_test.is_yuan_bentler
+        if is_from_moments or settings.vce is Vce.SATORRA_BENTLER or settings.method in (Method.ADF, Method.DWLS):
+            return [_UNWEIGHTED_GAMMA]
+        return [] if settings.vce.is_sandwich or settings.vce is Vce.NONE else [_FREQUENCY_LIKE]
 
     def _table(self, compiler: LavaanCompiler, groups: Groups, thresholds: dict[str, int]) -> ParameterTable:
         options = self.call.options
@@ -83,14 +115,30 @@ class LavaanEstimator(SemEstimator):
         return self.switches._replace(meanstructure=False)
 
     def _check_without_rows(self) -> None:
-        if self.settings.method is Method.MLMV:
+        if self.settings.keeps_incomplete_rows:
             raise SemError("missing() not allowed with summary statistics data")
         super()._check_without_rows()
 
 
+def _block_remarks(headings: list[Span], groups: Groups) -> list[Remark]:
+    """lavaan gives the blocks to the groups in order, whatever they are called."""
+    if not headings:
+        return []
+    if len(headings) != groups.size:
+        found = f"{groups.variable} has {groups.size} in the sample" if groups.variable else "there is no group()"
+        raise headings[-1].error(f"the model has {len(headings)} group: blocks, but {found}")
+    names = [{groups.name(group), groups.name(group, labelled=False)} for group in range(groups.size)]
+    called = [heading_name(heading) for heading in headings]
+    if all(name in own or not any(name in other for other in names) for name, own in zip(called, names, strict=True)):
+        return []
+    order = ", ".join(f"block {name} to {groups.variable} = {groups.name(group)}" for group, name in enumerate(called))
+    text = f"as in lavaan, the blocks go to the groups in their order of appearance in the data: {order}."
+    return [Remark(text, is_warning=True)]
+
+
 def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: VarianceEstimator) -> LavaanEstimator:
     options = call.options
-    relations, statements = parse_lavaan("\n".join([model_text(call), options.text("constraints")]))
+    relations, statements, headings = parse_lavaan("\n".join([model_text(call), options.text("constraints")]))
     if not relations:
         raise call.text.error("the model has no =~, ~ or ~~ line")
     relations = with_column_names(workspace, relations)
@@ -107,12 +155,14 @@ def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: 
         keep_extended=True,
         required=() if keeps_rows_without_x else variables.observed_exogenous,
         groups_as_met=True,
+        keep_incomplete=settings.keeps_incomplete_rows,
+        rescales_weights=call.weight_kind is WeightKind.SAMPLING,
     )
     scaled = variables.observed_endogenous if switches.fixed_x else variables.observed_names
     request = request._replace(rules=rules, standardize=scaled if "stdov" in options else ())
 
     remarks = [
-        Remark(f"{name} is defined by =~, so it is latent here and the variable of that name is not used.")
+        Remark(f"{name} is defined by =~ or <~, so it is latent here and the variable of that name is not used.")
         for name in sorted(_latent_names(relations) & set(workspace.variable_names))
     ]
     if "grouppartial" in options and "groupequal" not in options:
@@ -129,11 +179,12 @@ def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: 
         relations=relations,
         statements=statements,
         switches=switches,
+        headings=headings,
     )
 
 
 def _latent_names(relations: Iterable[Relation]) -> set[str]:
-    return {relation.left.replace(".", "_") for relation in relations if relation.operator == "=~"}
+    return {relation.left.replace(".", "_") for relation in relations if relation.operator in LATENT_OPERATORS}
 
 
 def with_column_names(

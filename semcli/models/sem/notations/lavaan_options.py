@@ -8,10 +8,12 @@ from semcli.errors import SemError, Span
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.settings import Correction, Dialect, Information, Method, Settings
 from semcli.models.sem.notations.sem_options import MODEL_OPTIONS
-from semcli.models.sem.specification.lavaan import EQUAL_CLASSES, Switches
+from semcli.models.sem.specification.lavaan import EQUAL_CLASSES
+from semcli.models.sem.specification.lavaan_block import Switches
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.lavaan import Relation
 from semcli.syntax.options import Option, Options
+from semcli.syntax.statement import WeightKind
 
 _SWITCHES = {
     "auto_var": "free every variance and residual variance",
@@ -42,17 +44,23 @@ LAVAAN_OPTIONS = (
     Option("parameterization", "For ordinal variables: delta (default) or theta.", "kind"),
     Option(
         "estimator",
-        "ML (default), GLS, WLS, ULS, DWLS, MLM, MLF, MLR, WLSM, WLSMV (default if ordered) or ULSMV.",
+        "ML (default), MLM, MLMV, MLMVS, MLF, MLR, GLS, WLS, ULS, DWLS, WLSM, WLSMV (default if ordered), WLSMVS, "
+        "ULSM, ULSMV or ULSMVS.",
         "name",
     ),
-    Option("missing", "listwise (default); ml or fiml; ml.x keeps rows that lack a fixed x too.", "method"),
+    Option(
+        "missing",
+        "listwise (default); ml or fiml; ml.x keeps rows that lack a fixed x too; pairwise, with ordered().",
+        "method",
+    ),
     Option("AUXiliary", "With missing(ml): saturated correlates, as in semTools. Implies nofixedx.", "varlist"),
     Option("likelihood", "normal (default) or wishart.", "kind"),
     Option("information", "expected (default) or observed (default with MLR or missing(ml)).", "kind"),
     Option("se", "standard, robust, robust.sem, robust.huber.white, first.order, bootstrap or none.", "kind"),
     Option(
         "test",
-        "standard, satorra.bentler, yuan.bentler, yuan.bentler.mplus, scaled.shifted, bootstrap or none.",
+        "standard, satorra.bentler, yuan.bentler, yuan.bentler.mplus, scaled.shifted, mean.var.adjusted, bootstrap "
+        "or none.",
         "kind",
     ),
     Option("cluster", "Cluster-robust standard errors and test.", "varname"),
@@ -65,6 +73,8 @@ LAVAAN_OPTIONS = (
 _ESTIMATORS = {
     "ml": (Method.ML, "standard", "standard"),
     "mlm": (Method.ML, "robust.sem", "satorra.bentler"),
+    "mlmv": (Method.ML, "robust.sem", "scaled.shifted"),
+    "mlmvs": (Method.ML, "robust.sem", "mean.var.adjusted"),
     "mlf": (Method.ML, "first.order", "standard"),
     "mlr": (Method.ML, "robust.huber.white", "yuan.bentler.mplus"),
     "gls": (Method.GLS, "standard", "standard"),
@@ -73,22 +83,27 @@ _ESTIMATORS = {
     "dwls": (Method.DWLS, "standard", "standard"),
     "wlsm": (Method.DWLS, "robust.sem", "satorra.bentler"),
     "wlsmv": (Method.DWLS, "robust.sem", "scaled.shifted"),
+    "wlsmvs": (Method.DWLS, "robust.sem", "mean.var.adjusted"),
+    "ulsm": (Method.ULS, "robust.sem", "satorra.bentler"),
     "ulsmv": (Method.ULS, "robust.sem", "scaled.shifted"),
+    "ulsmvs": (Method.ULS, "robust.sem", "mean.var.adjusted"),
 }
 _ERRORS: dict[str, Vce | None] = {
-    **dict.fromkeys(("robust.sem", "robust.mlm"), Vce.SATORRA_BENTLER),
-    **dict.fromkeys(("robust.huber.white", "robust.mlr"), Vce.ROBUST),
+    **dict.fromkeys(("robust.sem", "robust.mlm", "robust.cluster.sem"), Vce.SATORRA_BENTLER),
+    **dict.fromkeys(("robust.huber.white", "robust.mlr", "robust.cluster"), Vce.ROBUST),
     **dict.fromkeys(("bootstrap", "boot"), Vce.BOOTSTRAP),
     "first.order": Vce.OPG,
     "none": Vce.NONE,
     "standard": None,  # these two depend on the estimator
     "robust": None,
 }
+_MISSING = ("listwise", "pairwise", "ml", "fiml", "direct", "ml.x", "fiml.x")
 BOOTSTRAP_TESTS = ("bootstrap", "boot", "bollen.stine")
 _TESTS: dict[str, Correction | None] = {
     **dict.fromkeys(("standard", "none", *BOOTSTRAP_TESTS)),
     "satorra.bentler": Correction.SATORRA_BENTLER,
     "scaled.shifted": Correction.SHIFTED,
+    **dict.fromkeys(("mean.var.adjusted", "satterthwaite"), Correction.SATTERTHWAITE),
     "yuan.bentler": Correction.YUAN_BENTLER_FITTED,
     "yuan.bentler.mplus": Correction.YUAN_BENTLER,
 }
@@ -143,19 +158,32 @@ def read_test(options: Options) -> str:
     return _choice(options, "test", _TESTS, "standard")
 
 
-def read_lavaan_settings(options: Options) -> Settings:
+def read_lavaan_settings(options: Options, weight: WeightKind = WeightKind.NONE) -> Settings:
     _choice(options, "mimic", ("lavaan",), "lavaan")
     estimator = _choice(options, "estimator", _ESTIMATORS, "wlsmv" if "ordered" in options else "ml")
-    method, errors, test = _ESTIMATORS["mlr" if estimator == "ml" and "cluster" in options else estimator]
-    if _choice(options, "missing", ("listwise", "ml", "fiml", "direct", "ml.x", "fiml.x"), "listwise") != "listwise":
-        if method is not Method.ML or estimator == "mlm":
+    has_design = "cluster" in options or weight is WeightKind.SAMPLING
+    method, errors, test = _ESTIMATORS["mlr" if estimator == "ml" and has_design else estimator]
+    if "cluster" in options and estimator in ("mlmv", "mlmvs"):
+        hint = "estimator(MLM) and estimator(MLR) allow for clusters."
+        raise options.where("cluster").error(f"cluster() not allowed with estimator({estimator.upper()})", hint=hint)
+    missing = _choice(options, "missing", _MISSING, "listwise")
+    if missing == "pairwise" and "ordered" not in options:
+        hint = "For continuous variables, missing(ml) uses every value."
+        raise options.where("missing").error("missing(pairwise) needs ordered()", hint=hint)
+    if missing not in ("listwise", "pairwise"):
+        if method is not Method.ML or estimator.startswith("mlm"):
             raise options.where("missing").error(f"missing(ml) not allowed with estimator({estimator.upper()})")
         method = Method.MLMV
     errors, test = _choice(options, "se", _ERRORS, errors), _choice(options, "test", _TESTS, test)
 
+    if errors.startswith("robust.cluster") and "cluster" not in options:
+        raise options.where("se").error(f"se({errors}) needs cluster()")
+    is_mlr = estimator == "mlr" or (estimator == "ml" and weight is WeightKind.SAMPLING)
+    if "cluster" in options and estimator == "mlm" and errors in ("robust", "robust.cluster"):
+        errors = "robust.cluster.sem"
     vce = _ERRORS[errors]
     if errors == "robust":
-        vce = Vce.ROBUST if method is Method.MLMV or estimator == "mlr" else Vce.SATORRA_BENTLER
+        vce = Vce.ROBUST if method is Method.MLMV or is_mlr else Vce.SATORRA_BENTLER
     default = "observed" if method is Method.MLMV or vce is Vce.ROBUST else "expected"
     is_observed = _choice(options, "information", ("expected", "observed"), default) == "observed"
     if vce is None:
@@ -165,7 +193,7 @@ def read_lavaan_settings(options: Options) -> Settings:
 
     if not is_observed:
         test_information = Information.EXPECTED
-    elif estimator == "mlr":
+    elif is_mlr:
         test_information = Information.HESSIAN
     else:
         test_information = Information.LINEARIZED  # lavaan's observed.information = "h1"
@@ -178,6 +206,7 @@ def read_lavaan_settings(options: Options) -> Settings:
         wishart=_choice(options, "likelihood", ("normal", "wishart"), "normal") == "wishart",
         heywood=True,
         test_information=test_information,
+        pairwise=missing == "pairwise",
     )
     _check(options, settings, errors, test)
     return settings._replace(wishart=settings.wishart or not settings.has_likelihood)
@@ -199,9 +228,11 @@ def _check(options: Options, settings: Settings, errors: str, test: str) -> None
         raise SemError(f"test({test}) not allowed with {method}")
     if settings.wishart and has_missing:
         raise SemError(f"likelihood(wishart) not allowed with {method}")
-    if "cluster" in options and vce not in (Vce.CLUSTER, Vce.BOOTSTRAP):
+    is_clustered_mlm = vce is Vce.SATORRA_BENTLER and settings.has_likelihood
+    if "cluster" in options and vce not in (Vce.CLUSTER, Vce.BOOTSTRAP) and not is_clustered_mlm:
         raise SemError(f"cluster() not allowed with {method} and se({errors})")
-    if settings.observed_bread and (vce is Vce.SATORRA_BENTLER or correction is Correction.SATORRA_BENTLER):
+    is_from_moments = correction is not None and not correction.is_yuan_bentler
+    if settings.observed_bread and (vce is Vce.SATORRA_BENTLER or is_from_moments):
         raise SemError(f"information(observed) not allowed with {method} and se({errors})")
     if vce is not Vce.BOOTSTRAP and test not in BOOTSTRAP_TESTS and ("bootstrap" in options or "seed" in options):
         raise SemError("bootstrap() and seed() need se(bootstrap) or test(bootstrap)")
@@ -210,6 +241,4 @@ def _check(options: Options, settings: Settings, errors: str, test: str) -> None
 def _has_correction(method: Method, correction: Correction) -> bool:
     if correction.is_yuan_bentler:
         return method in (Method.ML, Method.MLMV)
-    if correction is Correction.SHIFTED:
-        return method not in (Method.ML, Method.MLMV)
     return method is not Method.MLMV

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Groups, Sample
 from semcli.errors import SemError, Span
 from semcli.inference.estimator import VarianceEstimator
@@ -61,6 +62,8 @@ class PathsEstimator(SemEstimator):
         diagram = self.factor_terms.expanded(self.diagram, self.naming, sample)
         names = joint_variables(diagram.variables, self.auxiliary).observed_names
         request = self.request._replace(rules=self.request.rules._replace(variables=names))
+        if self.settings.pairwise:
+            request = _pairwise_request(request, diagram.variables.observed_exogenous)
         return replace(self, diagram=diagram, request=request, factor_terms=None)
 
     def specify(self, data: Observations) -> Specification:
@@ -180,6 +183,8 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
     request = vce.adapted(sem_request(workspace, call, joint_variables(diagram.variables, auxiliary), method))
     if factor_terms is not None:
         request = request._replace(rules=request.rules._replace(variables=(*of_factors, *auxiliary)))
+    if settings.pairwise:
+        request = _pairwise_request(request, diagram.variables.observed_exogenous)
     return PathsEstimator(
         command="sem",
         request=request,
@@ -193,6 +198,11 @@ def paths_estimator(workspace: Workspace, call: Call, method: Method, vce: Varia
         diagram=diagram,
         naming=naming,
     )
+
+
+def _pairwise_request(request: SampleRequest, covariates: tuple[str, ...]) -> SampleRequest:
+    """Every statistic is conditional on the covariates, so a row must have those."""
+    return request._replace(rules=request.rules._replace(keep_incomplete=True, keep_extended=True, required=covariates))
 
 
 def read_latents(options: Options) -> dict[str, Span] | None:

@@ -33,6 +33,9 @@ SAMPLE_OPTIONS = (
     Option("FORCECORrelations", "With summary data: take absent variances as 1 and absent means as 0."),
     Option("ALLMISSing", "With method(mlmv): keep rows that have .a-.z too."),
     Option(
+        "pairwise", "With ordinal(): take each statistic from all the rows that have its variables.", extension=True
+    ),
+    Option(
         "AUXiliary",
         "With method(mlmv): variables outside the model that inform its missing values.",
         "varlist",

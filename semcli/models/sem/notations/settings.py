@@ -22,13 +22,22 @@ def read_settings(options: Options, method: Method, vce: Vce, *, is_summary: boo
     if method is Method.MLMV and (wishart or "nomeans" in options):
         name = "nomeans" if "nomeans" in options else "likelihood(wishart)"
         raise SemError(f"{name} not allowed with method(mlmv)", hint="Missing values tie the means to the covariances.")
+    if "pairwise" in options and "ordinal" not in options:
+        hint = "For continuous variables, method(mlmv) uses every value."
+        raise options.where("pairwise").error("option pairwise needs ordinal()", hint=hint)
     scaled_test = None
     if method in (Method.ULS, Method.DWLS):
         scaled_test = Correction.SHIFTED
     elif vce is Vce.SATORRA_BENTLER:
         scaled_test = Correction.SATORRA_BENTLER
     settings = Settings(
-        method, vce, scaled_test=scaled_test, nm1="nm1" in options, wishart=wishart, heywood="heywood" in options
+        method,
+        vce,
+        scaled_test=scaled_test,
+        nm1="nm1" in options,
+        wishart=wishart,
+        heywood="heywood" in options,
+        pairwise="pairwise" in options,
     )
     if "satopts" in options or "baseopts" in options:
         saturated, baseline = _reference_options(options, "satopts"), _reference_options(options, "baseopts")

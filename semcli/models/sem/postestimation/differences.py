@@ -13,8 +13,8 @@ from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit, Scaling
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh
 from semcli.models.sem.estimation.methods import build_criterion
+from semcli.models.sem.estimation.moment_sandwich import design_gamma, normal_theory_point
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.settings import Correction
 from semcli.models.sem.estimation.weighted import WeightedCriterion
 from semcli.numerics.distributions import chi2_tail
 from semcli.numerics.linalg import inverse, pseudo_inverse
@@ -38,13 +38,14 @@ def difference_test(restricted: Fit, free: Fit) -> Difference:
     """The difference in χ², scaled if both fits are.
 
     Mean-scaled statistics take c = (df₀c₀ - df₁c₁)/(df₀ - df₁) (Satorra and Bentler 2001), which is missing
-    if it comes out negative. Scaled and shifted ones need both fits' rows (Satorra 2000).
+    if it comes out negative. Those that match the variance too are scaled and shifted, which needs both fits' rows
+    (Satorra 2000).
     """
     df = restricted.model_df - free.model_df
     unscaled = 2 * float(free.criteria.model.sum() - restricted.criteria.model.sum())
     if restricted.scaled is None or free.scaled is None or df <= 0:
         return Difference(unscaled, df)
-    if free.scaled.kind is Correction.SHIFTED:
+    if free.scaled.kind.matches_variance:
         return Difference(unscaled, df, _shifted_scaling(restricted, free, df))
     trace = restricted.model_df * restricted.scaled.model.factor - free.model_df * free.scaled.model.factor
     return Difference(unscaled, df, scaling_of(trace, df))
@@ -52,11 +53,22 @@ def difference_test(restricted: Fit, free: Fit) -> Difference:
 
 def _open_jacobians(fit: Fit) -> tuple[LeastSquaresPoint, list[Floats]]:
     """Each group's Δ, in the directions in which the estimates can move."""
-    problem, _, point, directions = restore(fit)
+    problem, free, point, directions = restore(fit)
+    if fit.settings.has_likelihood:
+        point = normal_theory_point(problem, free, fit.moments.weight)
     assert isinstance(point, LeastSquaresPoint)
     basis = directions.basis(problem.expected(point))
     pairs = zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)
     return point, [part.reduce(jacobian[:, part.cells]) @ basis[part.free] for part, jacobian in pairs]
+
+
+def _gammas(fit: Fit) -> list[Floats]:
+    sample = require_rows(fit.sample, "a scaled difference test")
+    if fit.settings.has_likelihood:
+        return design_gamma(fit.joint.table, sample)
+    criterion = build_criterion(fit.table, sample, fit.settings)
+    assert isinstance(criterion, WeightedCriterion)
+    return criterion.gamma
 
 
 def _shifted_scaling(restricted: Fit, free: Fit, df: int) -> Scaling:
@@ -64,12 +76,11 @@ def _shifted_scaling(restricted: Fit, free: Fit, df: int) -> Scaling:
     K = P⁻¹ - H(H'PH)⁻¹H'."""
     if restricted.table.variables.observed_names != free.table.variables.observed_names:
         return Scaling(math.nan)
-    criterion = build_criterion(free.table, require_rows(free.sample, "a scaled difference test"), free.settings)
-    assert isinstance(criterion, WeightedCriterion)
+    gammas = _gammas(free)
     point, wide = _open_jacobians(free)
     embedding = np.linalg.lstsq(np.vstack(wide), np.vstack(_open_jacobians(restricted)[1]))[0]
     information, products = np.zeros((2, len(embedding), len(embedding)))
-    for jacobian, weights, count, gamma in zip(wide, point.weights, point.counts, criterion.gamma, strict=True):
+    for jacobian, weights, count, gamma in zip(wide, point.weights, point.counts, gammas, strict=True):
         weighted_jacobian = weigh(weights, jacobian)
         information += count * jacobian.T @ weighted_jacobian
         products += count * weighted_jacobian.T @ gamma @ weighted_jacobian

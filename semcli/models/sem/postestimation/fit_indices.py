@@ -3,22 +3,58 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.sampling.moments import correlations, standard_deviations
-from semcli.inference.fit_tests import Tests
+from semcli.inference.fit_tests import Tests, ratio
 from semcli.models.sem.estimation.fit import Fit, ScaledTest
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.numerics.linalg import inverse, lower_triangle, outer
+from semcli.syntax.statement import WeightKind
 
 
 def model_tests(fit: Fit, scaled: ScaledTest | None = None) -> Tests:
     tests = Tests(fit.chi2, fit.model_df, fit.baseline_chi2, fit.baseline_df)
     if scaled is None:
         return tests
-    return tests._replace(chi2=scaled.model.apply(tests.chi2), baseline_chi2=scaled.baseline.apply(tests.baseline_chi2))
+    return Tests(
+        scaled.model.apply(tests.chi2),
+        scaled.model.df or tests.df,
+        scaled.baseline.apply(tests.baseline_chi2),
+        scaled.baseline.df or tests.baseline_df,
+    )
+
+
+class RobustIndices(NamedTuple):
+    cfi: float
+    tli: float
+    rmsea: float
+    rmsea_interval: tuple[float, float]
+    close_fit_probability: float
+
+
+def robust_indices(fit: Fit) -> RobustIndices | None:
+    """For ordinal items, estimates of the indices that maximum likelihood would give their underlying variables.
+
+    Each noncentrality is T - c df, with the likelihood's statistic T and its factor c (Savalei 2021). So
+    RMSEA = sqrt((T - c df) / (N df)) is the usual index of T/c in a sample of N/c.
+    """
+    found = None if fit.scaled is None or not fit.converged else fit.scaled.likelihood
+    if found is None:
+        return None
+    df, baseline_df = fit.model_df, fit.baseline_df
+    noncentral = Tests(found.chi2, found.factor * df, found.baseline_chi2, found.baseline_factor * baseline_df)
+    scaled = Tests(found.chi2 / found.factor, df, math.nan, baseline_df)
+    count = rmsea_count(fit) / found.factor
+    tli = 1.0
+    if df > 0:
+        tli -= ratio((found.chi2 - noncentral.df) * baseline_df, (found.baseline_chi2 - noncentral.baseline_df) * df)
+    return RobustIndices(
+        noncentral.cfi, tli, scaled.rmsea(count), scaled.rmsea_interval(count), scaled.close_fit_probability(count)
+    )
 
 
 def rmsea_count(fit: Fit) -> float:
@@ -99,7 +135,10 @@ def srmr(fit: Fit, of_correlations: bool = False) -> float:
     """Stata averages the groups' squares without weights; lavaan averages their values by size."""
     by_group = group_srmr(fit, of_correlations)
     if fit.settings.dialect is Dialect.LAVAAN:
-        return float(by_group @ fit.counts / fit.count)
+        sizes = (
+            fit.moments.weight + fit.settings.wishart if fit.facts.weight_kind is WeightKind.SAMPLING else fit.counts
+        )
+        return float(by_group @ sizes / sizes.sum())
     return math.sqrt((by_group**2).mean())
 
 

@@ -52,6 +52,8 @@ def level_table(table: ParameterTable, level: str, released: Collection[Cell]) -
     What the equalities identify is freed in the later groups: the factors' variances once the loadings are
     equal, and their means, and the scales of ordinal items, once the intercepts or thresholds are.
     """
+    if table.has_scale_factors:
+        raise SemError("estat invariance sets the items' scales itself; leave the ~*~ lines out of the model", 321)
     by_level = measurement_cells(table)
     depth = LEVELS.index(level)
     equal = [cell for name in LEVELS[1 : depth + 1] for cell in by_level[name] if cell not in released]

@@ -85,4 +85,6 @@ def _standardizing_factors(fit: Fit, cells: Cells) -> Floats:
     total, own = standard_deviations(fit.implied.all_covariances), standard_deviations(fit.implied.disturbances)
     target, source = total[:, cells.target], total[:, cells.source]
     of_covariance = np.where(cells.is_variance, target**2, own[:, cells.target] * own[:, cells.source])
-    return np.where(cells.is_path, source / target, 1 / np.where(cells.is_covariance, of_covariance, target))
+    return np.select(
+        [cells.is_path, cells.is_covariance, cells.is_scale], [source / target, 1 / of_covariance, target], 1 / target
+    )

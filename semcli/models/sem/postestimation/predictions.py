@@ -24,7 +24,11 @@ def fitted_means(fit: Fit, group: int) -> Floats:
 
 def completed_rows(fit: Fit, group: int, values: Floats) -> Floats:
     """The observed values, and for each latent its regression score μ_L + Σ_Lz Σ_zz⁻¹(z - μ_z) (Thomson 1934),
-    given whichever of z the row has."""
+    given whichever of z the row has. With ordinal items, whose categories are numbered from 0, it is the mode."""
+    if fit.settings.ordinal:
+        from semcli.models.sem.postestimation.ordinal_scores import modal_scores
+
+        return modal_scores(fit, group, values)
     implied, means = fit.implied, fitted_means(fit, group)
     observed = implied.ram.observed
     residuals: Floats = values - means[observed]

@@ -64,8 +64,10 @@ class Standardized:
         # A standardized exogenous variable's variance is exactly 1.
         is_exogenous = cells.target >= fit.table.variables.endogenous_count
         is_unit = cells.is_variance & is_exogenous & is_scaled[cells.target]
-        self.jacobians[:, is_unit] = 0.0
+        is_scale = cells.is_scale & is_scaled[cells.target]  # and so is a standardized item's scale factor
+        self.jacobians[:, is_unit | is_scale] = 0.0
         values[:, is_unit] = np.round(values[:, is_unit])
+        values[:, is_scale] = 1.0
         self.values: Floats = values.T.ravel()  # by row of the table
 
     def standard_errors(self) -> Floats:

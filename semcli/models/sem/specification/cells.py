@@ -13,6 +13,7 @@ class Kind(IntEnum):
     COVARIANCE = 1  # of errors or of exogenous variables; a variance when both are the same
     MEAN = 2  # an endogenous variable's intercept, or an exogenous variable's mean
     THRESHOLD = 3  # of an ordinal variable
+    SCALE = 4  # an ordinal variable's scale factor: 1 over its standard deviation given the covariates
 
 
 class Cell(NamedTuple):
@@ -20,7 +21,7 @@ class Cell(NamedTuple):
 
     kind: Kind
     target: int
-    source: int  # a mean repeats its target; a threshold has its rank here, from 0
+    source: int  # a mean or a scale repeats its target; a threshold has its rank here, from 0
 
     @property
     def is_variance(self) -> bool:
@@ -150,12 +151,20 @@ class Parameter(NamedTuple):
     is_fixed_x: bool = False  # a moment of observed exogenous variables, fixed at its sample value
     anchor: bool = False  # fixed by default, to give a latent variable its scale or its origin
     label: str = ""
-    derived: bool = False  # an ordinal variable's error variance: whatever makes its total variance 1
+    derived: bool = False  # an ordinal variable's error variance: whatever makes its total variance 1, or 1/scale²
     nuisance: bool = False  # a moment of covariates or auxiliary variables that is estimated, but not reported
 
     @property
     def is_free(self) -> bool:
         return self.fixed is None and not self.is_fixed_x
+
+
+class Bound(NamedTuple):
+    """The limits within which one row of the table is estimated."""
+
+    row: int
+    lower: float | None = None
+    upper: float | None = None
 
 
 class Formula(NamedTuple):

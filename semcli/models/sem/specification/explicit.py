@@ -29,9 +29,16 @@ def named_covariance(first: str, second: str) -> NamedCell:
 
 
 def classify(
-    names: Iterable[str], latent: Collection[str], cells: Collection[NamedCell], demoted: Collection[str]
+    names: Iterable[str],
+    latent: Collection[str],
+    cells: Collection[NamedCell],
+    demoted: Collection[str],
+    phantoms: Collection[str] = (),
 ) -> Variables:
-    """Endogenous are the targets of paths, the `demoted`, and whatever covaries with one of those."""
+    """Endogenous are the targets of paths, the `demoted`, and whatever covaries with one of those.
+
+    `phantoms` are the latent variables that are meant to have no indicators.
+    """
     names = list(names)
     paths = [cell for cell in cells if cell.kind == Kind.PATH]
     targets = {cell.target for cell in paths}
@@ -43,7 +50,7 @@ def classify(
     while more := {cell.source for cell in paths if cell.target in reaching} - reaching:
         reaching |= more
     for name in names:
-        if name not in reaching:
+        if name not in reaching and name not in phantoms:
             hint = "A name that is not in the data is taken for a latent variable; check its spelling."
             raise SemError(
                 f"model not identified; no paths from latent variable {name} to observed variables", 503, hint=hint

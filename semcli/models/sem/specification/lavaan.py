@@ -1,26 +1,28 @@
-"""lavaan's default rules, as of its release 0.6."""
+"""From the relations of a lavaan model to a parameter table."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
-from typing import NamedTuple
 
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError, Span
 from semcli.models.constraints import Constraint, Draft, fixed_at, tie_groups
 from semcli.models.sem.specification.builder import build_table, make_ordinal
-from semcli.models.sem.specification.cells import Cell, Formula, Kind
+from semcli.models.sem.specification.cells import Bound, Cell, Formula, Kind
 from semcli.models.sem.specification.explicit import NamedCell, classify, named_covariance
+from semcli.models.sem.specification.lavaan_block import Block, Switches, named_cell
+from semcli.models.sem.specification.lavaan_drafts import Drafts, Limits, limits_of, modified, number_labels
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.syntax import expression as tree
-from semcli.syntax.lavaan import FREE, Modifiers, Relation, Statement
+from semcli.syntax.lavaan import Relation, Statement, parse_lavaan
+from semcli.syntax.lavaan_modifiers import FREE
 from semcli.syntax.linear import Linear, linear_form
 
 EQUAL_CLASSES = (
     "loadings",
+    "composite.loadings",
     "intercepts",
     "means",
     "regressions",
@@ -32,105 +34,118 @@ EQUAL_CLASSES = (
 )
 
 
-class Switches(NamedTuple):
-    """lavaan's arguments of the same names, with the values that `sem()` and `cfa()` give them."""
-
-    auto_var: bool = True
-    auto_cov_y: bool = True
-    auto_cov_lv_x: bool = True
-    auto_fix_first: bool = True
-    auto_fix_single: bool = True
-    int_ov_free: bool = True
-    int_lv_free: bool = False
-    fixed_x: bool = True
-    meanstructure: bool = False
-    std_lv: bool = False
-    orthogonal: bool = False
-    theta: bool = False
-
-
-def named_cell(relation: Relation) -> NamedCell:
-    left, operator, right = relation[1:4]
-    if operator == "~~":
-        return named_covariance(left, right)
-    if operator == "|":
-        if not (right.startswith("t") and right[1:].isdecimal() and int(right[1:]) > 0):
-            raise relation.span.error("thresholds are named t1, t2, ...")
-        return NamedCell(Kind.THRESHOLD, left, str(int(right[1:]) - 1))
-    if operator != "~1" and left == right:
-        raise relation.span.error(f"{left} points at itself")
-    return (
-        NamedCell(Kind.PATH, right, left)
-        if operator == "=~"
-        else NamedCell(Kind.MEAN if operator == "~1" else Kind.PATH, left, right)
-    )
+def _is_placeholder(cell: NamedCell) -> bool:
+    return cell.kind == Kind.PATH and cell.target == cell.source
 
 
 class LavaanCompiler:
-    """The roles that lavaan gives the variables, and the cells that follow from them."""
+    """All groups share the table's cells, so one that a group's block leaves out is fixed at 0 there."""
 
-    def __init__(self, relations: list[Relation], switches: Switches) -> None:
+    def __init__(self, relations: list[Relation], switches: Switches, statements: Sequence[Statement] = ()) -> None:
         self.switches = switches
+        self.statements = list(statements)  # `table` replaces their .p1., .p2., ... by labels
         self.warnings: list[str] = []
-        self.given: dict[NamedCell, list[Relation]] = {}
-        for relation in relations:
-            self.given.setdefault(named_cell(relation), []).append(relation)
-        self.names = list(
-            dict.fromkeys(name for r in relations for name in (r.left, r.right)[: 1 if r.operator == "|" else 2])
+        numbers = sorted({relation.block for relation in relations})
+        self.blocks = [Block([own for own in relations if own.block == number], switches) for number in numbers]
+        _require_same_variables(self.blocks)
+        self.names = list(dict.fromkeys(name for block in self.blocks for name in block.names))
+        self.indicators = {name: own for block in self.blocks for name, own in block.indicators.items()}
+        self.covariates = self.blocks[0].covariates
+        cells = [cell for block in self.blocks for cell in (*block.given, *block.default_covariances)]
+        self.variables = classify(
+            self.names,
+            self.indicators,
+            [cell for cell in cells if not _is_placeholder(cell)],
+            demoted=[name for block in self.blocks for name in block.demoted],
+            phantoms=[name for block in self.blocks for name in block.phantoms],
         )
-        self.indicators: dict[str, list[str]] = {}
-        for relation in relations:
-            if relation.operator == "=~" and relation.right not in self.indicators.setdefault(relation.left, []):
-                self.indicators[relation.left].append(relation.right)
-        measures = {name for names in self.indicators.values() for name in names}
-        outcomes, predictors = ({r[side] for r in relations if r.operator == "~"} for side in (1, 3))
-        described = {name for r in relations if r.operator in ("~~", "~1") for name in (r.left, r.right)}
-        exogenous = [name for name in self.names if name not in measures | outcomes]
-        # An exogenous variable whose moments the model mentions loses its special status.
-        self.covariates = [name for name in exogenous if name not in self.indicators and name not in described]
-        self.default_covariances = [*combinations(self.covariates, 2)]
-        if switches.auto_cov_lv_x:
-            self.default_covariances += combinations([name for name in exogenous if name in self.indicators], 2)
-        if switches.auto_cov_y:
-            self.default_covariances += combinations(
-                [n for n in self.names if n in outcomes - predictors - measures], 2
-            )
-        demoted = [name for name in exogenous if name not in self.indicators and name not in self.covariates]
-        cells = [*self.given, *(named_covariance(*pair) for pair in self.default_covariances)]
-        self.variables = classify(self.names, self.indicators, cells, demoted)
 
     def table(
         self, groups: Groups, equal: Collection[str], partial: Collection[NamedCell], thresholds: Mapping[str, int]
     ) -> ParameterTable:
-        has_means = self.switches.meanstructure
         if thresholds and {"intercepts", "thresholds"} & set(equal):
             equal = {*equal, "intercepts", "thresholds"}  # with ordered items, each means both
-        cells = [*self.given, *(named_covariance(*pair) for pair in self.default_covariances)]
-        cells += [named_covariance(name, name) for name in self.names]
-        cells += [NamedCell(Kind.MEAN, name, name) for name in self.names if has_means]
-        cells += [
-            NamedCell(Kind.THRESHOLD, name, str(rank)) for name, count in thresholds.items() for rank in range(count)
-        ]
-        named = {
-            cell: [self._default(cell, group, equal, thresholds) for group in range(groups.size)] for cell in cells
-        }
-        for cell, relations in self.given.items():
-            if cell.kind == Kind.THRESHOLD and int(cell.source) >= thresholds.get(cell.target, 0):
-                raise relations[0].span.error(f"{cell.target} has no such threshold; is it in ordered()?")
-            _require_one_value(relations, groups.size)
-            for relation in relations:
-                _modify(named[cell], relation.modifiers, relation.span)
-        self._apply_equal_modifiers(named)
-        drafts = {cell.numbered(self.variables): own for cell, own in named.items()}
-        for name in thresholds:
-            self._state_error_variance(name, named[named_covariance(name, name)])
-        if groups.size > 1:
-            self._tie_groups(named, equal, partial, thresholds)
-        for name, count in thresholds.items():
-            make_ordinal(
-                drafts, self.variables.index[name], count, first_group_only="thresholds" in equal or self.switches.theta
+        has_blocks = len(self.blocks) > 1
+        blocks = self.blocks if has_blocks else self.blocks * groups.size
+        self._check_relations(thresholds, 1 if has_blocks else groups.size)
+        if has_blocks and {"intercepts", "thresholds"} & set(equal) and self.indicators:
+            self.warnings.append(
+                "with group: blocks, groupequal() frees no latent means or scales in the later groups, as in lavaan."
             )
-        return build_table(self.variables, groups, drafts, has_means)
+        freeing = () if has_blocks else equal
+        named: Drafts = {}
+        numbered: list[tuple[NamedCell, int]] = []
+        limits: dict[tuple[NamedCell, int], Limits] = {}
+        for group, block in enumerate(blocks):
+            for cell in block.numbered_cells(thresholds):
+                draft = block.default(cell, freeing if group else (), thresholds)
+                relations = block.given.get(cell, [])
+                named.setdefault(cell, {})[group] = modified(draft, relations, group)
+                numbered.append((cell, group))
+                if (own := limits_of(relations, group)) != Limits():
+                    limits[cell, group] = own
+        self._apply_equal_modifiers(named, blocks)
+        for name in thresholds:
+            self._state_error_variance(name, list(named[named_covariance(name, name)].values()))
+        if groups.size > 1:
+            self._tie_groups(named, blocks, equal, partial, thresholds)
+        self.statements = number_labels(self.statements, named, numbered, self.warnings)
+        scaled = self._scaled_items(named, thresholds)
+
+        drafts = {
+            cell.numbered(self.variables): [own.get(group) or _left_out(cell) for group in range(groups.size)]
+            for cell, own in named.items()
+            if not _is_placeholder(cell) and (cell.kind != Kind.SCALE or cell.target in scaled)
+        }
+        for name, count in thresholds.items():
+            first_group_only = self.switches.theta or ("thresholds" in freeing and name not in scaled)
+            make_ordinal(drafts, self.variables.index[name], count, first_group_only=first_group_only)
+        table = build_table(self.variables, groups, drafts, self.switches.meanstructure)
+        return replace(table, bounds=tuple(self._bounds(table, limits))) if limits else table
+
+    def _check_relations(self, thresholds: Mapping[str, int], entry_count: int) -> None:
+        for block in self.blocks:
+            for cell, relations in block.given.items():
+                span = relations[0].span
+                if cell.kind == Kind.THRESHOLD and int(cell.source) >= thresholds.get(cell.target, 0):
+                    raise span.error(f"{cell.target} has no such threshold; is it in ordered()?")
+                if cell.kind == Kind.SCALE and cell.target not in thresholds:
+                    raise span.error(f"only an ordered item has a scale factor; is {cell.target} in ordered()?")
+                for relation in relations:
+                    for length in relation.modifiers.lengths - {1, entry_count}:
+                        limit = "a block is one group" if len(self.blocks) > 1 else f"there are {entry_count} groups"
+                        raise relation.span.error(f"c() has {length} entries, but {limit}")
+
+    def _scaled_items(self, named: Drafts, ordinal: Collection[str]) -> list[str]:
+        """The items whose scale factors the model mentions. The others' need no cells."""
+        scaled = []
+        for name in ordinal:
+            drafts = named[NamedCell(Kind.SCALE, name, name)].values()
+            span = next((draft.span for draft in drafts if draft.span is not None), None)
+            if span is None:
+                continue
+            if self.switches.theta:
+                if any(draft.label for draft in drafts):
+                    raise span.error(f"under parameterization(theta) the scale factor of {name} is not a parameter")
+                self.warnings.append(f"{name} ~*~ {name} has no effect under parameterization(theta), as in lavaan.")
+            elif any(draft.frees for draft in named[named_covariance(name, name)].values()):
+                raise span.error(f"the scale factor of {name} decides its error variance; state only one of them")
+            elif any(draft.number is not None and draft.number <= 0 for draft in drafts):
+                raise span.error(f"the scale factor of {name} must be positive")
+            else:
+                scaled.append(name)
+        return scaled
+
+    def _bounds(self, table: ParameterTable, limits: Mapping[tuple[NamedCell, int], Limits]) -> Iterator[Bound]:
+        for (named, group), own in limits.items():
+            cell = named.numbered(self.variables)
+            row = table.rows_of(cell)[group] if cell in table.cell_index else None
+            if row is not None and table.parameters[row].is_free and not table.parameters[row].derived:
+                yield Bound(row, *own)
+            else:
+                name = parameter_text(self.variables, cell)
+                warning = f"lower() and upper() have no effect on {name}, which is not a free parameter."
+                self.warnings += [] if warning in self.warnings else [warning]
 
     def _state_error_variance(self, name: str, drafts: list[Draft]) -> None:
         """Under theta an ordinal item's error variance is a parameter; under delta, only if a modifier makes it one."""
@@ -144,7 +159,8 @@ class LavaanCompiler:
 
     def _tie_groups(
         self,
-        named: Mapping[NamedCell, list[Draft]],
+        named: Drafts,
+        blocks: Sequence[Block],
         equal: Collection[str],
         partial: Collection[NamedCell],
         ordinal: Collection[str],
@@ -156,14 +172,19 @@ class LavaanCompiler:
                 "groupequal(residuals) does not reach ordered items, whose error variances are not parameters "
                 "under delta. Add parameterization(theta)."
             )
-        for cell, drafts in named.items():
-            if self._class_of(cell) not in equal or cell in partial or cell in derived or drafts[0].is_fixed_x:
+        for cell, by_group in named.items():
+            drafts, own_blocks = list(by_group.values()), [blocks[group] for group in by_group]
+            if own_blocks[0].class_of(cell) not in equal or cell in partial or cell in derived:
+                continue
+            if drafts[0].is_fixed_x or _is_placeholder(cell):
                 continue
             labelled = [draft for draft in drafts if draft.label]
             tied = [draft for draft in drafts if not draft.label] + labelled[:1]
             if len(tied) == 1 or all(draft.values for draft in tied):
                 continue
-            is_freed = any(FREE in relation.modifiers.fixed for relation in self.given.get(cell, ()))
+            is_freed = any(
+                FREE in relation.modifiers.fixed for block in own_blocks for relation in block.given.get(cell, ())
+            )
             if is_freed and any(draft.number is not None for draft in tied):
                 name = parameter_text(self.variables, cell.numbered(self.variables))
                 self.warnings.append(
@@ -172,91 +193,43 @@ class LavaanCompiler:
                 )
             tie_groups(cell.numbered(self.variables), tied)
 
-    def _default(self, cell: NamedCell, group: int, equal: Collection[str], ordinal: Collection[str]) -> Draft:
-        switches = self.switches
-        kind, target, source = cell
-        is_given, is_latent = cell in self.given, target in self.indicators
-        anchored = replace(fixed_at(1.0), anchor=True)
-        if target in self.covariates and (switches.fixed_x or kind == Kind.COVARIANCE):
-            return Draft(is_fixed_x=switches.fixed_x)
-        if kind == Kind.PATH:
-            is_first = self.indicators.get(source, [""])[0] == target
-            return anchored if is_first and switches.auto_fix_first and not switches.std_lv else Draft()
-        if kind == Kind.MEAN and not is_given:
-            is_compared = (
-                is_latent and group > 0 and bool({"intercepts", "thresholds"} & set(equal)) and "means" not in equal
+    def _apply_equal_modifiers(self, named: Drafts, blocks: Sequence[Block]) -> None:
+        """equal() names a parameter of the first group."""
+        for group, block in enumerate(blocks):
+            for cell, relations in block.given.items():
+                for relation in filter(lambda relation: relation.modifiers.equal_to, relations):
+                    text = relation.modifiers.equal_to
+                    others = [named_cell(other) for other in parse_lavaan(text).relations]
+                    if len(others) != 1 or 0 not in named.get(others[0], {}):
+                        raise relation.span.error(f"equal(): the model has no parameter {text}", 111)
+                    shared: Cell = others[0].numbered(self.variables)
+                    other = named[others[0]][0]
+                    tie_groups(shared._replace(target=-1 - shared.target), [named[cell][group], other])
+                    if others[0].kind == Kind.SCALE:
+                        other.span = relation.span
+
+
+def _left_out(cell: NamedCell) -> Draft:
+    """In a group whose block lacks the cell. A latent variable that it lacks is left connected to nothing."""
+    return fixed_at(1.0 if cell == named_covariance(cell.target, cell.target) else 0.0)
+
+
+def _require_same_variables(blocks: Sequence[Block]) -> None:
+    first = blocks[0]
+    for number, block in enumerate(blocks[1:], start=2):
+        if differing := sorted({*first.observed} ^ {*block.observed}):
+            raise SemError(
+                f"every group: block must have the same observed variables, but only one of blocks 1 and {number} "
+                f"has {differing[0]}",
+                199,
+                hint=f"Name it in both, with a coefficient of 0 where it has no effect, as in 0*{differing[0]}.",
             )
-            is_free = is_compared or (switches.int_lv_free if is_latent else switches.int_ov_free)
-            return Draft() if is_free else replace(fixed_at(0.0), anchor=True)
-        if kind != Kind.COVARIANCE:
-            return Draft()
-        if target != source:
-            is_zeroed = switches.orthogonal and not is_given and is_latent and source in self.indicators
-            return fixed_at(0.0) if is_zeroed else Draft()
-        if is_latent and switches.std_lv:
-            return Draft() if group > 0 and "loadings" in equal and "lv.variances" not in equal else anchored
-        if target in ordinal:
-            is_free = is_given or (group > 0 and "thresholds" in equal)
-            return anchored if switches.theta and not is_free else Draft()
-        is_single = not is_latent and [own for own in self.indicators.values() if target in own] == [[target]]
-        return (
-            Draft()
-            if is_given or (switches.auto_var and not (is_single and switches.auto_fix_single))
-            else fixed_at(0.0)
-        )
-
-    def _class_of(self, cell: NamedCell) -> str:
-        is_latent = cell.target in self.indicators
-        if cell.kind == Kind.PATH:
-            return "loadings" if cell.target in self.indicators.get(cell.source, ()) else "regressions"
-        if cell.target in self.covariates and (cell.kind == Kind.MEAN or cell.target == cell.source):
-            return ""
-        if cell.kind != Kind.COVARIANCE:
-            return "thresholds" if cell.kind == Kind.THRESHOLD else "means" if is_latent else "intercepts"
-        if cell.target == cell.source:
-            return "lv.variances" if is_latent else "residuals"
-        return "lv.covariances" if is_latent else "residual.covariances"
-
-    def _apply_equal_modifiers(self, named: dict[NamedCell, list[Draft]]) -> None:
-        from semcli.syntax.lavaan import parse_lavaan
-
-        for cell, relations in self.given.items():
-            for relation in filter(lambda relation: relation.modifiers.equal_to, relations):
-                others = [named_cell(other) for other in parse_lavaan(relation.modifiers.equal_to).relations]
-                if len(others) != 1 or others[0] not in named:
-                    raise relation.span.error(f"equal(): the model has no parameter {relation.modifiers.equal_to}", 111)
-                shared: Cell = others[0].numbered(self.variables)
-                tie_groups(shared._replace(target=-1 - shared.target), [*named[cell], named[others[0]][0]])
-
-
-def _require_one_value(relations: list[Relation], group_count: int) -> None:
-    """Refuse a parameter that is fixed at two values, or both fixed and freed."""
-    for group in range(group_count):
-        values = set()
-        for relation in relations:
-            if entries := relation.modifiers.fixed:
-                values |= {entries[group % len(entries)]} - {None}
-            if len(values) > 1:
-                raise relation.span.error("inconsistent constraints: a parameter is given two values", 412)
-
-
-def _modify(drafts: list[Draft], modifiers: Modifiers, span: Span) -> None:
-    for entries in modifiers[:3]:
-        if len(entries) not in (0, 1, len(drafts)):
-            raise span.error(f"c() has {len(entries)} entries, but there are {len(drafts)} groups")
-    for group, draft in enumerate(drafts):
-        fixed, label, start = (entries[group % len(entries)] if entries else None for entries in modifiers[:3])
-        symbols = [value for value in draft.values if value.terms]
-        draft.span = span
-        if isinstance(start, float):
-            draft.start = start
-        if fixed is not None:
-            draft.values = symbols if fixed == FREE else [*symbols, Linear({}, float(fixed))]
-            draft.anchor, draft.frees = False, True
-        elif isinstance(start, float) and draft.anchor:
-            draft.values = [*symbols, Linear({}, start)]  # lavaan keeps a first loading fixed, at its start
-        if label:
-            draft.values.append(Linear({str(label): 1.0}))
+        if differing := sorted({*first.covariates} ^ {*block.covariates}):
+            raise SemError(
+                f"{differing[0]} is an exogenous covariate in only one of blocks 1 and {number}",
+                199,
+                hint=f"Make its moments parameters in every block, with {differing[0]} ~~ {differing[0]}.",
+            )
 
 
 def split_statements(table: ParameterTable, statements: list[Statement]) -> tuple[ParameterTable, list[Formula]]:

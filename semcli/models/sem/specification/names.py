@@ -15,6 +15,8 @@ def cell_name(variables: Variables, cell: Cell) -> tuple[str, str]:
         return target, variables.names[cell.source]
     if cell.kind == Kind.THRESHOLD:
         return target, f"cut{cell.source + 1}"
+    if cell.kind == Kind.SCALE:
+        return target, "_scale"
     if cell.kind == Kind.MEAN:
         return (target, "_cons") if variables.is_endogenous(cell.target) else ("/", f"mean({target})")
     if cell.is_variance:

@@ -23,7 +23,7 @@ class Cells:
 
     A cell's derivative of Σ is `factor * (uv' + vu')`, where u and v are the columns `first` and
     `second` of `Implied.basis`, [E G]. A path j → i has u = E_i and v = G_j; a covariance of i and j has u = E_i and
-    v = E_j. The factor is 1 for those, 1/2 for a variance, and 0 for a mean or a threshold.
+    v = E_j. The factor is 1 for those, 1/2 for a variance, and 0 for the other kinds.
     """
 
     def __init__(self, cells: Sequence[Cell] | Integers, variable_count: int) -> None:
@@ -49,6 +49,10 @@ class Cells:
         self.paths: Integers = self.is_path.nonzero()[0]
         self.covariances: Integers = self.is_covariance.nonzero()[0]
         self.means: Integers = self.is_mean.nonzero()[0]
+
+    @property
+    def is_scale(self) -> Mask:
+        return np.asarray(self._table[:, 0] == Kind.SCALE.value)
 
     def subset(self, positions: Integers | Mask | slice) -> Cells:
         return Cells(self._table[positions], self._variable_count)

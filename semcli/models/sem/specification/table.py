@@ -10,7 +10,7 @@ from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError
 from semcli.inference.names import CoefficientName, NameIndex, linear_text
 from semcli.models.constraints import Constraint
-from semcli.models.sem.specification.cells import Cell, Formula, Kind, Parameter, Variables
+from semcli.models.sem.specification.cells import Bound, Cell, Formula, Kind, Parameter, Variables
 from semcli.models.sem.specification.free import Contradiction, FreeParameters
 from semcli.models.sem.specification.names import coefficient_name
 from semcli.models.sem.specification.ram import Ram
@@ -27,6 +27,7 @@ class ParameterTable:
     constraints: tuple[Constraint, ...] = ()
     has_means: bool = True
     formulas: tuple[Formula, ...] = ()
+    bounds: tuple[Bound, ...] = ()
 
     @cached_property
     def free(self) -> FreeParameters:
@@ -64,6 +65,10 @@ class ParameterTable:
     @cached_property
     def thresholds(self) -> list[Cell]:
         return [cell for cell in self.cells if cell.kind == Kind.THRESHOLD]
+
+    @property
+    def has_scale_factors(self) -> bool:
+        return any(cell.kind == Kind.SCALE for cell in self.cells)
 
     @property
     def definitions(self) -> dict[str, str]:

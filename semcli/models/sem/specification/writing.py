@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import combinations, count
 
 from semcli.errors import SemError
+from semcli.models.sem.specification.bounds import bounds_as_inequalities
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell
 from semcli.models.sem.specification.table import ParameterTable
 
@@ -75,6 +76,10 @@ def needs_theta(table: ParameterTable) -> bool:
 
 def to_stata(table: ParameterTable) -> tuple[str, list[str]]:
     """The paths and the options."""
+    if table.has_scale_factors:
+        hint = "Use parameterization(theta), and fix or free the item's error variance."
+        raise SemError("scale factors (~*~) cannot be written in Stata's notation", hint=hint)
+    table = bounds_as_inequalities(table)
     variables, groups, forms = table.variables, table.groups, row_forms(table)
     names = variables.names
     if any(cell.kind == Kind.THRESHOLD and any(forms[row] for row in table.rows_of(cell)) for cell in table.cells):
@@ -129,6 +134,9 @@ def to_stata(table: ParameterTable) -> tuple[str, list[str]]:
         extras.append("noxconditional")
     if groups.variable:
         extras += [f"group({groups.variable})", "ginvariant(none)"]
+    sources = {cell.source for cell in table.cells if cell.kind == Kind.PATH}
+    if idle := [names[latent] for latent in variables.latent if latent not in sources]:
+        raise SemError(f"the phantom {idle[0]} points at nothing, and sem has no such latent variables")
     if unused:
         written.append(f"({' '.join(unused)})")
     return " ".join(written), extras

@@ -18,7 +18,7 @@ RECORDS = (
         "row rules",
         "data.sampling.sample:RowRules",
         "variables group cluster weight_kind keep_incomplete keep_extended required groups_as_met equations "
-        "identifiers",
+        "identifiers rescales_weights",
     ),
     Record("row requirement", "data.sampling.requirements:RowRequirement", "present either_present exceeds equals"),
     Record("design", "data.sampling.design:Design", "regressors"),

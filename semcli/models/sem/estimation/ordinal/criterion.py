@@ -24,6 +24,7 @@ from semcli.models.sem.estimation.weighted import WeightedCriterion
 from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import inverse, is_positive_definite, unit_scale
+from semcli.syntax.statement import WeightKind
 
 
 def ordinal_criterion(table: ParameterTable, sample: Sample, settings: Settings) -> Criterion:
@@ -54,30 +55,58 @@ def _group_statistics(criterion: Criterion, sample: Sample) -> tuple[list[GroupS
     outcomes = table.variables.observed_endogenous
     size = len(outcomes)
     data_checks.check_sizes(sample.groups, sample.row_counts, len(sample.names))
+    moments = _filled(sample, criterion.places).moments if sample.missing_cells else sample.moments
+    is_weighted = sample.weight_kind is WeightKind.SAMPLING
     found, means, covariances = [], [], []
-    for block, where, mean, covariance in zip(
-        sample.whole_groups(), criterion.places, *sample.moments[1:], strict=True
-    ):
+    for block, where, mean, covariance in zip(sample.whole_groups(), criterion.places, *moments[1:], strict=True):
         data_checks.check_variation(sample.names, where, mean, covariance.diagonal())
         data_checks.check_covariance(sample.names, where, covariance)
         _check_categories(table, sample, block.values, where)
         weights = np.ones(len(block.values)) if block.weights is None else block.weights
-        statistics = GroupStatistics(outcomes, ordinal, block.values[:, :size], block.values[:, size:], weights)
+        statistics = GroupStatistics(
+            outcomes, ordinal, block.values[:, :size], block.values[:, size:], weights, are_sampling_weights=is_weighted
+        )
         criterion.warnings += pair_warnings(outcomes, where, statistics)
         intercepts, slopes = statistics.regressions()
         loading = np.vstack([slopes, np.eye(slopes.shape[1])])
         count = weights.sum()
-        joint = loading @ covariance[size:, size:] @ loading.T * count / (count - criterion.settings.wishart)
+        joint = (
+            loading
+            @ covariance[size:, size:]
+            @ loading.T
+            * count
+            / (count - (criterion.settings.wishart and not is_weighted))
+        )
         joint[:size, :size] += statistics.correlation_matrix * np.outer(statistics.sd, statistics.sd)
         found.append(statistics)
         means.append(np.concatenate([intercepts + slopes @ mean[size:], mean[size:]]))
         covariances.append(joint)
-    return found, Moments(sample.moments.weight - criterion.settings.wishart, np.array(means), np.array(covariances))
+    return found, Moments(moments.weight - criterion.settings.wishart, np.array(means), np.array(covariances))
+
+
+def _filled(sample: Sample, places: list[str]) -> Sample:
+    """With each missing value at its group's mean: enough to check the data, and to get the covariates' moments."""
+    values = sample.values.copy()
+    for members, where in zip(sample.members, places, strict=True):
+        is_present = ~np.isnan(values[members])
+        together = is_present.T.astype(np.float64) @ is_present
+        if not together.diagonal().all():
+            raise SemError(f"{sample.names[together.diagonal().argmin()]} is missing in every row{where}", 2000)
+        if pairs := [f"({sample.names[i]}, {sample.names[j]})" for i, j in np.argwhere(np.triu(together < 2, 1))]:
+            raise SemError(
+                f"these variables are observed together in fewer than two rows{where}, so they have no "
+                f"correlation: {data_checks.listing(pairs, 6)}",
+                2001,
+                hint="Leave one of each pair out, or impute the missing values.",
+            )
+        values[members] = np.where(is_present, values[members], np.nanmean(values[members], axis=0))
+    return sample.with_values(values)
 
 
 def _check_categories(table: ParameterTable, sample: Sample, values: Floats, where: str) -> None:
     for variable, count in enumerate(_threshold_counts(table)):
-        if count and len(present := np.unique(values[:, variable])) != count + 1:
+        own = values[:, variable]
+        if count and len(present := np.unique(own[~np.isnan(own)])) != count + 1:
             absent = np.setdiff1d(sample.values[:, variable], present)
             which = f"category {absent[0]:g}" if len(absent) else "a category"
             raise SemError(
@@ -165,7 +194,8 @@ class OrdinalCriterion(WeightedCriterion):
         has_start = np.array(
             [self.table.parameters[row].start is not None for row in problem.free.own_rows], dtype=bool
         )
-        return start._replace(free=np.where(cells.is_threshold & ~has_start, values, start.free))
+        free = np.where(cells.is_scale & ~has_start, 1.0, start.free)
+        return start._replace(free=np.where(cells.is_threshold & ~has_start, values, free))
 
     def _baseline_weights(self) -> list[Floats]:
         """The baseline frees every marginal statistic, which leaves these weights on the pairs."""

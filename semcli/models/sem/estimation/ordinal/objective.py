@@ -43,6 +43,19 @@ class Conditional:
     def variance_jacobian(self, cells: Cells) -> Floats:
         return 2 * cells.factor * self.basis[..., cells.first] * self.basis[..., cells.second]
 
+    @cached_property
+    def scale_factors(self) -> Floats:
+        """By group and outcome: Δ, which is 1 unless the model has a cell for it."""
+        cells = self.implied.ram.cells
+        factors = np.ones_like(self.scale)
+        factors[:, cells.target[cells.is_scale]] = self.implied.values[:, cells.is_scale]
+        return factors
+
+    def excess_jacobian(self, cells: Cells) -> Floats:
+        """Of each outcome's variance less 1/Δ², which a derived error variance keeps at 0."""
+        is_own_scale = cells.is_scale & (cells.target == np.arange(self.size)[:, None])
+        return np.asarray(self.variance_jacobian(cells) + is_own_scale * 2 / self.scale_factors[..., None] ** 3)
+
     def regression_jacobian(self, cells: Cells) -> Floats:
         """Of [ν, Π]: (groups, outcomes, 1 + covariates, cells)."""
         given = self.precision @ self.implied.basis[:, self.size :]
@@ -62,13 +75,14 @@ def fitted_covariance(implied: Implied) -> Floats:
 
 
 def unit_variance_restrictions(problem: Problem, rows: Floats, derived: Integers) -> tuple[Floats, Floats]:
-    """By how much the variables whose error variances are these rows exceed a variance of 1, and its Jacobian."""
+    """By how much the variables whose error variances are these rows exceed a variance of 1/Δ², and its Jacobian."""
     conditional = Conditional(problem.ram.implied(rows))
     cell, group = np.divmod(derived, problem.table.groups.size)
     variable = problem.ram.cells.target[cell]
     by_cell = np.zeros((len(derived), problem.table.groups.size, problem.cells.count))
-    by_cell[np.arange(len(derived)), group] = conditional.variance_jacobian(problem.cells)[group, variable]
-    return conditional.covariance[group, variable, variable] - 1, problem.free.gather_vector(by_cell)
+    by_cell[np.arange(len(derived)), group] = conditional.excess_jacobian(problem.cells)[group, variable]
+    excess = conditional.covariance[group, variable, variable] - conditional.scale_factors[group, variable] ** -2
+    return excess, problem.free.gather_vector(by_cell)
 
 
 class StatisticPositions:
@@ -125,19 +139,19 @@ class OrdinalPoint(LeastSquaresPoint):
         super().__init__(implied, True, objective.counts, objective.weights, objective.statistics - self.fitted)
 
     def jacobian(self, cells: Cells) -> Floats:
-        """With the derived error variances following along, so that the total variances stay at 1."""
+        """With the derived error variances following along, so that the total variances stay at 1/Δ²."""
         if self._last is None or self._last[0] is not cells:
             self._last = cells, self._total_jacobian(cells)
         return self._last[1]
 
     def _total_jacobian(self, cells: Cells) -> Floats:
-        """By implicit differentiation of the total variances, which are constant."""
+        """By implicit differentiation of the total variances, which only the scale factors move."""
         is_derived_somewhere = self.is_derived.any(axis=0)
         derived_cells = self.implied.ram.cells.subset(np.flatnonzero(is_derived_somewhere))
         derived_by_group = self.is_derived[:, is_derived_somewhere] > 0
         jacobian, by_derived = self._partial_jacobian(cells), self._partial_jacobian(derived_cells)
         variances_by_derived = self.conditional.variance_jacobian(derived_cells)[:, derived_cells.target]
-        variances_by_cell = self.conditional.variance_jacobian(cells)[:, derived_cells.target]
+        variances_by_cell = self.conditional.excess_jacobian(cells)[:, derived_cells.target]
         for group, own in enumerate(derived_by_group):
             offsetting = np.linalg.solve(variances_by_derived[group][np.ix_(own, own)], variances_by_cell[group, own])
             jacobian[group] -= by_derived[group][:, own] @ offsetting

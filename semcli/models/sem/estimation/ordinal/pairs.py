@@ -3,7 +3,7 @@ each by maximum likelihood with the margins fixed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +61,10 @@ def is_adjusted(first: OrdinalMargin, second: OrdinalMargin, table: Floats) -> b
 class Tabulated:
     """Pairs of ordinal variables without covariates, all at once, from their contingency tables."""
 
-    def __init__(self, pairs: list[tuple[OrdinalMargin, OrdinalMargin]], weights: Floats) -> None:
+    def __init__(self, pairs: list[tuple[OrdinalMargin, OrdinalMargin]], weights: Iterable[Floats]) -> None:
+        """`weights` has the rows' weights for each pair."""
         self.size = size = 1 + max(len(margin.thresholds) for pair in pairs for margin in pair)
-        tables = np.array([contingency_table(*pair, weights, size) for pair in pairs])
+        tables = np.array([contingency_table(*pair, own, size) for pair, own in zip(pairs, weights, strict=True)])
         self.adjusted = [is_adjusted(*pair, table) for pair, table in zip(pairs, tables, strict=True)]
         for position in np.flatnonzero(self.adjusted):
             _fill_empty_cell(tables[position])
@@ -77,7 +78,7 @@ class Tabulated:
         def slope(rho: Floats) -> Floats:
             return np.asarray((tables * self.at(rho).rho_slope()).sum(axis=(1, 2)))
 
-        self.correlations = solve_correlations(slope, start=_code_correlations(tables))
+        self.correlations = solve_correlations(slope, start=np.nan_to_num(_code_correlations(tables)))
 
     def at(self, correlations: Floats) -> Rectangle:
         """The bivariate normal probability of every cell of every table, given a correlation for each table."""
@@ -118,7 +119,15 @@ class PairScores(NamedTuple):
 def pair_correlation(first: Margin, second: Margin, weights: Floats) -> float:
     """One pair's Pearson, polyserial or polychoric correlation, from the rows rather than a contingency table."""
     if isinstance(first, ContinuousMargin) and isinstance(second, ContinuousMargin):
-        return float(weights @ (first.z * second.z) / weights.sum())
+        start = np.atleast_1d(weights @ (first.z * second.z) / weights.sum())
+        if weights.all():
+            return float(start[0])
+        # In the rows that have both, the residuals' mean squares are not 1, so the mean product is not the maximum.
+        return float(
+            solve_correlations(
+                lambda rho: np.atleast_1d(weights @ _pearson_scores(first, second, float(rho[0])).correlation), start
+            )[0]
+        )
 
     def slope(rho: Floats) -> Floats:
         return np.atleast_1d(weights @ _normal_region(first, second, rho).rho_slope())

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Mask
 from semcli.errors import SemError
 from semcli.models.sem.estimation.ordinal.margins import (
     ContinuousMargin,
@@ -36,19 +36,34 @@ class GroupStatistics:
 
     A pair's statistic is its covariance: its correlation times its members' residual standard deviations, which are 1
     for ordinal variables.
+
+    Where outcomes are missing, a margin or a pair gives no weight to the rows that lack one of its variables.
     """
 
     def __init__(
-        self, names: Sequence[str], ordinal: Collection[str], outcomes: Floats, covariates: Floats, weights: Floats
+        self,
+        names: Sequence[str],
+        ordinal: Collection[str],
+        outcomes: Floats,
+        covariates: Floats,
+        weights: Floats,
+        *,
+        are_sampling_weights: bool = False,
     ) -> None:
         self.weights = weights
+        self.are_sampling_weights = are_sampling_weights
         self.margins: list[Margin] = []
         self._continuous: dict[str, Floats] = {}
-        for name, values in zip(names, outcomes.T, strict=True):
+        is_missing = np.isnan(outcomes)
+        self._is_present = ~is_missing.T if is_missing.any() else None
+        for variable, (name, values) in enumerate(zip(names, outcomes.T, strict=True)):
+            own_weights = self._weights_of(variable)
+            if self._is_present is not None:
+                values = np.where(is_missing[:, variable], np.nanmin(values), values)
             if name in ordinal:
-                self.margins.append(ordinal_margin(name, values, covariates, weights))
+                self.margins.append(ordinal_margin(name, values, covariates, own_weights))
             else:
-                self.margins.append(continuous_margin(values, covariates, weights))
+                self.margins.append(continuous_margin(values, covariates, own_weights))
                 self._continuous[name] = values
         self.sd = np.array([margin.sd for margin in self.margins])
         self.rows, self.columns = np.tril_indices(len(names), -1)
@@ -62,11 +77,21 @@ class GroupStatistics:
             if isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin) and not covariates.size
         }
         self.table_of = {pair: table for table, pair in enumerate(tabulated)}
-        self.tabulated = Tabulated(list(tabulated.values()), weights) if tabulated else None
+        self.tabulated = Tabulated(list(tabulated.values()), map(self._pair_weights, tabulated)) if tabulated else None
         if self.tabulated is not None:
             self.correlations[list(tabulated)] = self.tabulated.correlations
         for pair in np.flatnonzero(np.isnan(self.correlations)):
-            self.correlations[pair] = pair_correlation(*self.pairs[pair], weights)
+            self.correlations[pair] = pair_correlation(*self.pairs[pair], self._pair_weights(int(pair)))
+
+    def _is_counted(self, *variables: int) -> Mask | bool:
+        """Which rows have all these variables."""
+        return True if self._is_present is None else np.asarray(self._is_present[list(variables)].all(axis=0))
+
+    def _weights_of(self, *variables: int) -> Floats:
+        return self.weights if self._is_present is None else self.weights * self._is_counted(*variables)
+
+    def _pair_weights(self, pair: int) -> Floats:
+        return self._weights_of(self.rows[pair], self.columns[pair])
 
     @property
     def vector(self) -> Floats:
@@ -90,9 +115,10 @@ class GroupStatistics:
         """Γ, which is N times the statistics' covariance matrix: N Σ w ff' over the observations' influences f.
 
         An observation's influence is what it adds to the estimates, to first order (Muthén and Satorra 1995).
+        A sampling weight does not repeat its row, so it enters squared.
         """
         self._refuse_two_valued_continuous()
-        by_margin = [self._margin_influence(margin) for margin in self.margins]
+        by_margin = [self._margin_influence(variable) for variable in range(len(self.margins))]
         on_margins = np.hstack(by_margin)
         ends = np.cumsum([influence.shape[1] for influence in by_margin])
         direct = np.empty((len(self.pairs), len(self.weights)))
@@ -102,7 +128,8 @@ class GroupStatistics:
             for member, derivative in derivatives.items():
                 by_margins[pair, ends[member] - len(derivative) : ends[member]] = derivative
         on_pairs = direct.T + on_margins @ by_margins.T
-        influence = np.hstack([on_margins, on_pairs]) * np.sqrt(self.weights)[:, None]
+        multiples = self.weights if self.are_sampling_weights else np.sqrt(self.weights)
+        influence = np.hstack([on_margins, on_pairs]) * multiples[:, None]
         return np.asarray(influence.T @ influence * self.weights.sum())
 
     def _refuse_two_valued_continuous(self) -> None:
@@ -115,9 +142,9 @@ class GroupStatistics:
                 hint="List it with the ordinal variables.",
             )
 
-    def _margin_influence(self, margin: Margin) -> Floats:
+    def _margin_influence(self, variable: int) -> Floats:
         """Each observation's scores s, times the inverse of the information Σ w ss'."""
-        scores = margin.scores()
+        scores = (self.margins[variable].scores().T * self._is_counted(variable)).T
         information = (scores * self.weights[:, None]).T @ scores
         return scores @ inverse(information)
 
@@ -130,6 +157,7 @@ class GroupStatistics:
         scores = self._scores(pair)
         first, second = self.rows[pair], self.columns[pair]
         sd_product = self.sd[first] * self.sd[second]
+        scores = scores._replace(correlation=scores.correlation * self._is_counted(first, second))
         weighted_scores = self.weights * scores.correlation
         per_score = sd_product / (weighted_scores @ scores.correlation)
         derivatives = {}

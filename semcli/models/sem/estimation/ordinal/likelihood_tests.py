@@ -1,0 +1,71 @@
+"""The likelihood's discrepancy at least-squares estimates, from which robust indices of fit follow (Savalei 2021)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from semcli.arrays import Floats
+from semcli.models.sem.estimation.fit import LikelihoodTests
+from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, normal_weights
+from semcli.models.sem.estimation.ordinal.criterion import OrdinalCriterion
+from semcli.models.sem.estimation.ordinal.objective import fitted_covariance
+from semcli.models.sem.estimation.standard_errors import InverseInformation
+from semcli.numerics.linalg import inverse, is_positive_definite, lower_triangle
+
+
+def likelihood_tests(
+    criterion: OrdinalCriterion, information: InverseInformation, df: int, baseline_df: int
+) -> LikelihoodTests | None:
+    """N F, with F = log|P| - log|R| + tr(RP⁻¹) - p for the polychoric matrix R and the fitted one P.
+
+    If the model holds, N F has the mean tr(A'VAΓ) over the correlations. V is their normal-theory weight, and
+    A = I - Δ(Δ'WΔ)⁻¹Δ'W gives the residuals of the fit, whose weight is W. The baseline has P = V = A = I.
+
+    None unless every variable is ordinal and both matrices are positive definite.
+    """
+    if len(criterion.settings.ordinal) < len(criterion.data.names):
+        return None
+    point = information.point
+    assert isinstance(point, LeastSquaresPoint)
+    sample, fitted = criterion.moments.covariance, fitted_covariance(point.implied)
+    if not all(np.isfinite(matrix).all() and is_positive_definite(matrix) for matrix in (*sample, *fitted)):
+        return None
+    precision = inverse(fitted)
+    baseline = -np.linalg.slogdet(sample)[1]
+    discrepancy = np.linalg.slogdet(fitted)[1] + baseline + (sample * precision).sum(axis=(1, 2)) - sample.shape[-1]
+    pairs = slice(len(criterion.positions.variable), None)
+    counts = criterion.moments.weight + 1
+    # lavaan divides each group's part of this trace by the group's share of the sample.
+    baseline_trace = float([gamma[pairs, pairs].trace() for gamma in criterion.gamma] @ (counts.sum() / counts))
+    return LikelihoodTests(
+        chi2=max(float(counts @ discrepancy), 0.0),
+        baseline_chi2=float(counts @ baseline),
+        factor=_residual_trace(criterion, information, precision) / df if df > 0 else 1.0,
+        baseline_factor=baseline_trace / baseline_df if baseline_df > 0 else math.nan,
+    )
+
+
+def _residual_trace(criterion: OrdinalCriterion, information: InverseInformation, precision: Floats) -> float:
+    """tr(A'VAΓ) = tr(VΓ) - 2 tr(BΔ'WΓVΔ) + tr(BΔ'VΔ BΔ'WΓWΔ), with B = (Δ'WΔ)⁻¹."""
+    problem, point, positions = information.problem, information.point, criterion.positions
+    assert isinstance(point, LeastSquaresPoint)
+    pairs = slice(len(positions.variable), None)
+    place = np.zeros(precision.shape[1:], dtype=np.int64)  # of each pair among the distinct covariances
+    rows, columns = lower_triangle(len(place))
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    among = place[positions.rows, positions.columns]
+    bread = information.directions.invert(problem.expected(point))
+    mixed, normal, meat = np.zeros((3, *bread.shape))
+    trace = 0.0
+    for group, (own, by_cell) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
+        jacobian, gamma = own.reduce(by_cell[pairs][:, own.cells]), criterion.gamma[group][pairs, pairs]
+        normal_weight = normal_weights(precision[group], has_means=False)[np.ix_(among, among)]
+        weights, count, places = point.weights[group], point.counts[group], np.ix_(own.free, own.free)
+        weighted = weights[pairs, None] * jacobian if weights.ndim == 1 else weights[pairs, pairs] @ jacobian
+        mixed[places] += count * weighted.T @ gamma @ normal_weight @ jacobian
+        normal[places] += count * jacobian.T @ normal_weight @ jacobian
+        meat[places] += count * weighted.T @ gamma @ weighted
+        trace += float((normal_weight * gamma).sum())
+    return trace - 2 * float((bread * mixed.T).sum()) + float((bread @ normal @ bread * meat).sum())
