@@ -13,11 +13,15 @@ _ENDLESS_DF = 1e15  # stands for infinity, which older versions of scipy do not 
 
 
 def chi2_tail(statistic: float, df: float) -> float:
-    """P(χ² > statistic) for whole df: a finite Poisson sum (Abramowitz and Stegun 1964, 26.4.4-5)."""
+    """P(χ² > statistic). For whole df it is a finite Poisson sum (Abramowitz and Stegun 1964, 26.4.4-5)."""
     if not (df > 0 and statistic >= 0):
         return math.nan
     if statistic == 0 or math.isinf(statistic):
         return float(statistic == 0)
+    if df % 1:
+        from scipy.special import chdtrc
+
+        return float(chdtrc(df, statistic))
     half = statistic / 2
     tail = math.erfc(math.sqrt(half)) if df % 2 else 0.0
     log_half = math.log(half)

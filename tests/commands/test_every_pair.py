@@ -111,6 +111,7 @@ REFUSALS = [
     ),
     (("estat bollenstine", "estat residuals, normalized", "predict e*", "margins"), ORDINAL, "ordinal variables"),
     ("predict", {"polychoric ml"}, "ordinal variables"),
+    ("predict d*", {"ordinal groups"}, "no latent endogenous variable"),
     ("estat bollenstine", {"fweight", "pweight", "svy"}, "with weights"),
     ("estat gof, scaled", {"adf", "gls", "groups adf", "polychoric ml"}, "needs a likelihood of the rows"),
     (("estat ic", "estimates stats"), LEAST_SQUARES | {"svy"}, "likelihood information not found"),

@@ -104,7 +104,8 @@ class SemPredictor(Predictor):
             yield "as in lavaan, the factor scores take the items' errors as uncorrelated."
         if departs_from_lavaan(self.fit):
             yield (
-                "these scores are the posterior modes. lavaan 0.6.14 gives others where the items' scales are not 1, "
+                "these scores are the posterior modes. lavaan 0.6.14 can give others where the items' scales are not "
+                "1, "
                 "latent intercepts are not 0, or there are observed outcomes."
             )
 

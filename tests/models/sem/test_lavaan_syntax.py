@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from scipy.stats import chi2
 
 from semcli.errors import SemError
 from semcli.syntax.lavaan import parse_lavaan
@@ -18,6 +19,13 @@ BLOCKS = "group: 1; f =~ y1 + y2 + y3; group: 2; f =~ y1 + y2 + y3"
 )
 def test_arithmetic_has_rs_precedence(text, value):
     assert parse_lavaan(f"f =~ {text}*x").relations[0].modifiers.fixed == (pytest.approx(value),)
+
+
+def test_satterthwaites_p_value_has_its_fractional_degrees_of_freedom():
+    stata = with_data("survey")
+    stata('lavaan "f =~ y1 + y2 + y3 + y4", estimator(MLMVS)')
+    assert 1 < stata.e("dfsb_ms") < 2
+    assert stata.e("psb_ms") == pytest.approx(chi2.sf(stata.e("chi2sb_ms"), stata.e("dfsb_ms")))
 
 
 def test_any_modifier_is_read_or_refused():

@@ -90,7 +90,7 @@ def search(
     may_hide_ridge = not is_plain or maximization.is_loosened or best.solution.restrictions is not None
     if may_hide_ridge and not is_warm and (deficiency := structural_deficiency(problem, start)):
         return best._replace(deficiency=deficiency)
-    if is_plain:
+    if is_plain or (best.is_proper and problem.table.bounds):  # a bound that the model sets is meant to be reached
         return best
     highest, attempts = best.solution.value, 1
     restarts = _restart_count(problem) if is_patient else 0

@@ -30,7 +30,7 @@ def ignores_covariances(fit: Fit) -> bool:
 
 
 def departs_from_lavaan(fit: Fit) -> bool:
-    """Where lavPredict() of lavaan 0.6.14 does not give the mode of the fitted model's posterior."""
+    """Where lavPredict() of lavaan 0.6.14 may not give the mode of the fitted model's posterior."""
     variables = fit.table.variables
     is_rescaled = not np.allclose(Conditional(fit.implied).scale, 1.0)
     has_intercepts = fit.implied.intercepts[:, variables.latent].round(10).any()
