@@ -8,7 +8,8 @@ the observed information is the complete-data one less the conditional variance 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.numerics.linalg import diagonal, inverse_and_log_determinant, outer, times_vector, transposed, unit_scale
 
 _CHUNK_CELLS = 1 << 16
+_MOST_SLOPE_CELLS = 1 << 25
 
 
 class Expectation:
@@ -130,23 +132,79 @@ class IncompletePoint(NormalPoint):
         return np.asarray(self.precision @ np.array([e.uncertainty for e in self.expectations]) @ self.precision)
 
     def expected(self, rows: Cells, columns: Cells) -> Floats:
-        lost = self._lost_precision()
-        information = paired_trace(
-            self.metric, self.projected(0.5 * self.weight * self.precision - lost), rows, columns
-        )
-        information += self.mean_information(rows, columns, self.weight * self.precision - lost)
+        information = self._expected_less_quadratic(rows, columns)
         for group in range(len(information)):
             information[group] += self._quadratic_variance(group, rows, columns)
         return information
 
+    def _expected_less_quadratic(self, rows: Cells, columns: Cells) -> Floats:
+        lost = self._lost_precision()
+        information = paired_trace(
+            self.metric, self.projected(0.5 * self.weight * self.precision - lost), rows, columns
+        )
+        return information + self.mean_information(rows, columns, self.weight * self.precision - lost)
+
     def expected_diagonal(self, cells: Cells) -> Floats:
         lost, whole = self._lost_precision(), self.weight * self.precision
         information = self.diagonal_with(cells, self.projected(0.5 * whole - lost), whole - lost)
-        for group, expectation in enumerate(self.expectations):
-            for absent, root, weights, _ in expectation.chunks(cells.count, by_row=False):
-                u, v = self._whitened_pairs(group, cells, absent, root)
-                information[group] += weights @ ((u * u).sum(axis=1) * (v * v).sum(axis=1) + (u * v).sum(axis=1) ** 2)
-        return information
+        u, v = cells.first, cells.second
+        return np.asarray(information + cells.factor**2 * self._quadratic_diagonals[:, u, v])
+
+    @cached_property
+    def _quadratic_diagonals(self) -> Floats:
+        """`_quadratic_variance` of a cell with itself, by group and by its columns u and v of the basis.
+
+        With G = F'W Z WF for the basis F, that is the sum over patterns of G_uu G_vv + G_uv², less the cell's factors.
+        """
+        size, width = self.implied.ram.size, self.implied.basis.shape[-1]
+        totals = np.zeros((len(self.expectations), size, width))
+        for total, expectation, weighted in zip(
+            totals, self.expectations, self.precision @ self.implied.basis, strict=True
+        ):
+            for absent, root, weights, _ in expectation.chunks(size * width // 16, by_row=False):
+                whitened = (root * (weights**0.25)[:, None, None]) @ weighted[absent]
+                squares, products = (whitened**2).sum(axis=1), transposed(whitened[..., :size]) @ whitened
+                total += squares[:, :size].T @ squares + np.einsum("puv,puv->uv", products, products)
+        return totals
+
+    def expected_with(self, columns: Cells) -> Callable[[Cells], Floats]:
+        """The sums over patterns are taken once for these columns, so that a row of cells costs no pass of its own."""
+        if self.precision.size * columns.count > _MOST_SLOPE_CELLS:
+            return super().expected_with(columns)
+        slopes = [self._uncertainty_slopes(group, columns) for group in range(len(self.expectations))]
+        weighted_basis = self.precision @ self.implied.basis
+
+        def expected(rows: Cells) -> Floats:
+            information = self._expected_less_quadratic(rows, columns)
+            firsts = np.unique(rows.first)
+            for group, (slope, basis) in enumerate(zip(slopes, weighted_basis, strict=True)):
+                for first, along_first in zip(firsts, np.tensordot(basis[:, firsts].T, slope, 1), strict=True):
+                    own = np.flatnonzero(rows.first == first)
+                    information[group, own] += (basis[:, rows.second[own]] * rows.factor[own]).T @ along_first
+            return information
+
+        return expected
+
+    def _uncertainty_slopes(self, group: int, cells: Cells) -> Floats:
+        """The sum over patterns of ZÃZ, Ã = W dΣ W, shaped (variables, variables, cells). Another cell's
+        `_quadratic_variance` with this one is its factor times u'W(ZÃZ)Wv."""
+        from scipy import sparse
+
+        size, moves_sigma = self.precision.shape[-1], np.flatnonzero(cells.factor)
+        moving, total = cells.subset(moves_sigma), np.zeros((size * size, len(moves_sigma)))
+        weighted_basis = self.precision[group] @ self.implied.basis[group]
+        for absent, root, weights, _ in self.expectations[group].chunks(moving.count // 2, by_row=False):
+            completed = transposed(root) @ root @ weighted_basis[absent]
+            u = completed.take(moving.first, axis=-1) * moving.factor
+            products = u[:, :, None] * completed.take(moving.second, axis=-1)[:, None]
+            places = (absent[:, :, None] * size + absent[:, None, :]).ravel()
+            used, among_used = np.unique(places, return_inverse=True)
+            adding = (np.repeat(weights, absent.shape[1] ** 2), among_used, np.arange(len(places) + 1))
+            total[used] += sparse.csc_array(adding, (len(used), len(places))) @ products.reshape(len(places), -1)
+        halves = total.reshape(size, size, -1)
+        slopes = np.zeros((size, size, cells.count))
+        slopes[..., moves_sigma] = halves + halves.swapaxes(0, 1)
+        return slopes
 
     def linearized_information(self, cells: Cells) -> Floats:
         """The complete-data information less the conditional variance of the scores (Louis 1982).

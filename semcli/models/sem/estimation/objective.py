@@ -8,7 +8,8 @@ two slopes: M, twice the derivative with respect to Σ, and r, the derivative wi
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -46,6 +47,10 @@ class Point(ABC):
 
     @abstractmethod
     def expected_diagonal(self, cells: Cells) -> Floats: ...
+
+    def expected_with(self, columns: Cells) -> Callable[[Cells], Floats]:
+        """`expected` as a function of the rows, for a great many of them."""
+        return partial(self.expected, columns=columns)
 
     @property
     def value(self) -> float:

@@ -64,7 +64,13 @@ def yuan_bentler_traces(
         return float((_bread(estimated, settings.test_information) * _meat(estimated, sample)).sum())
 
     # tr(A₁⁻¹B₁) - tr(A₀⁻¹B₀) (Asparouhov and Muthén 2005).
-    whole = trace(saturated)
+    is_interior = not saturated.directions.at_bound.any() and settings.test_information is not Information.EXPECTED
+    if sample.missing_cells and is_interior:
+        from semcli.models.sem.estimation.saturated_trace import saturated_trace
+
+        whole = saturated_trace(sample, problem.moments.mean, problem.moments.covariance)
+    else:
+        whole = trace(saturated)
     return whole - trace(model), whole - trace(baseline)
 
 

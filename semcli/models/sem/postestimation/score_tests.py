@@ -8,7 +8,7 @@ scores (Wooldridge 2010, 12.6.2).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -41,11 +41,17 @@ class Scorer:
         information = self.point.expected(rows, columns)
         return information + self.point.mean_residual_term(rows, columns) if self.as_stata else information
 
+    @cached_property
+    def _with_free_cells(self) -> Callable[[Cells], Floats]:
+        return self.point.expected_with(self.problem.cells)
+
     def one_by_one(self, cells: Cells) -> tuple[Floats, Floats]:
         """The statistic and the expected change for freeing each cell in each group; NaN where singular."""
         gradient = self.point.gradient(cells)
         own = self.point.expected_diagonal(cells) + self.as_stata * self.point.mean_residual_diagonal(cells)
-        cross = self.information(cells, self.problem.cells)
+        cross = self._with_free_cells(cells)
+        if self.as_stata:
+            cross = cross + self.point.mean_residual_term(cells, self.problem.cells)
         left, variance = np.empty_like(own), np.empty_like(own)
         for group, part in enumerate(self.problem.free.by_group):
             shared = part.reduce(cross[group][:, part.cells])

@@ -1,0 +1,38 @@
+"""The sparse routes for many variables with missing values, against the dense formulas."""
+
+import numpy as np
+import pytest
+
+from semcli.models.sem.estimation import yuan_bentler
+from semcli.models.sem.estimation.restore import restore
+from semcli.models.sem.estimation.saturated_trace import saturated_trace
+from semcli.models.sem.estimation.settings import Information
+from tests.support import with_data
+
+MODEL = "sem (F -> m1 m2 m3) (G -> m4 m5 m6) (G <- F zm)"
+FITS = (
+    f"{MODEL}, method(mlmv)",
+    f"{MODEL} [fweight=count], method(mlmv) group(z2)",
+    f"{MODEL} [pweight=weight], method(mlmv) group(z2) vce(cluster cluster)",
+    f"svyset cluster [pweight=weight], strata(stratum)\nsvy, subpop(if group < 3): {MODEL}, method(mlmv)",
+)
+
+
+@pytest.fixture(params=FITS)
+def fit(request):
+    stata = with_data("survey")
+    stata(request.param)
+    return stata.fit
+
+
+def test_the_saturated_trace_is_the_same_in_natural_parameters(fit):
+    saturated = yuan_bentler._reference(restore(fit).problem, fit.sample, is_saturated=True)
+    dense = (yuan_bentler._bread(saturated, Information.HESSIAN) * yuan_bentler._meat(saturated, fit.sample)).sum()
+    assert saturated_trace(fit.sample, fit.moments.mean, fit.moments.covariance) == pytest.approx(dense, rel=1e-7)
+
+
+def test_information_with_fixed_columns(fit):
+    problem, _, point, _ = restore(fit)
+    every = problem.ram.cells
+    assert point.expected_with(problem.cells)(every) == pytest.approx(point.expected(every, problem.cells), abs=1e-8)
+    assert point.expected_diagonal(every) == pytest.approx(np.diagonal(point.expected(every, every), 0, 1, 2), abs=1e-8)
