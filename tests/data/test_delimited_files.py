@@ -201,6 +201,7 @@ def random_table(generator):
         "0x1",
     ]
     odd += ['"1,234"', "nan(1)", "9007199254740993", "\n", '""', "1,5", "1.", "1e", "-", "1d3", "\u00a01", "#1", "\t"]
+    odd += ["True", "false"]
     delimiter, mark = generator.choice([(",", "."), ("\t", "."), (";", ","), (" ", ".")])
 
     def cell(usual):
@@ -213,11 +214,12 @@ def random_table(generator):
     return "".join(delimiter.join(row) + "\n" for row in [["x", "n", "g"], *rows])
 
 
-@pytest.mark.parametrize("arrow_from", [0, 1 << 30], ids=["pyarrow", "numpy"])
-def test_the_shortcuts_change_nothing(monkeypatch, arrow_from):
-    if not arrow_from:
+@pytest.mark.parametrize("parser", ["pyarrow", "pandas", "numpy"])
+def test_the_shortcuts_change_nothing(monkeypatch, parser):
+    if parser == "pyarrow":
         pytest.importorskip("pyarrow")
-    monkeypatch.setattr(regular, "ARROW_FROM_BYTES", arrow_from)
+    monkeypatch.setattr(regular, "ARROW_FROM_BYTES", 0 if parser == "pyarrow" else 1 << 30)
+    monkeypatch.setattr(regular, "PANDAS_FROM_BYTES", 0 if parser == "pandas" else 1 << 30)
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 100)
     generator, taken = random.Random(2), []
 
