@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers, Mask
-from semcli.numerics.linalg import null_space, unit_rows, unit_scale
-from semcli.numerics.schur import invert_definite
+from semcli.arrays import Floats, Mask
+from semcli.numerics.linalg import inverse, is_positive_definite, null_space, unit_rows, unit_scale
+from semcli.numerics.schur import BorderedMatrix, Covariance, Information, Partition, whole
 
 
 class FeasibleDirections(NamedTuple):
@@ -16,7 +16,7 @@ class FeasibleDirections(NamedTuple):
 
     at_bound: Mask
     restrictions: Floats | None = None
-    owners: Integers | None = None  # each parameter's group, or -1 if it is shared: see `schur`
+    partition: Partition | None = None  # where the information has blocks, and is large enough to gain by them
 
     def basis(self, information: Floats) -> Floats:
         """Columns that span the open directions, scaled to suit this information matrix."""
@@ -34,17 +34,29 @@ class FeasibleDirections(NamedTuple):
         """Z(Z'HZ)⁻¹Z'; all NaN if Z'HZ is not positive definite."""
         if self.restrictions is not None:
             basis = self.basis(information)
-            inner = invert_definite(basis.T @ information @ basis, None)
+            inner = _inverse_if_definite(basis.T @ information @ basis)
             return np.full_like(information, np.nan) if inner is None else basis @ inner @ basis.T
+        if self.partition is not None:
+            return whole(self.invert_blocks(BorderedMatrix.of(information, self.partition)))
         moving = np.flatnonzero(~self.at_bound)
         is_whole = len(moving) == len(information)
-        block = information if is_whole else information[np.ix_(moving, moving)]
-        inner = invert_definite(block, None if self.owners is None else self.owners[moving])
+        inner = _inverse_if_definite(information if is_whole else information[np.ix_(moving, moving)])
         if inner is None or is_whole:
             return np.full_like(information, np.nan) if inner is None else inner
         covariance = np.zeros_like(information)
         covariance[np.ix_(moving, moving)] = inner
         return covariance
+
+    def invert_blocks(self, information: Information) -> Covariance:
+        """The same inverse, left in blocks if the information is in blocks and no restriction joins them."""
+        if not isinstance(information, BorderedMatrix) or self.restrictions is not None:
+            return self.invert(whole(information))
+        inverted = information.inverse(self.at_bound)
+        return np.full((len(self.at_bound),) * 2, np.nan) if inverted is None else inverted
+
+
+def _inverse_if_definite(matrix: Floats) -> Floats | None:
+    return inverse(matrix) if is_positive_definite(matrix) else None
 
 
 def flat_directions(expected: Floats, directions: FeasibleDirections) -> Floats:

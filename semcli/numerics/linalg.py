@@ -22,7 +22,12 @@ def outer(left: Floats, right: Floats) -> Floats:
 
 def unit_scale(matrices: Floats) -> Floats:
     """The factors that give a unit diagonal; 1 where the diagonal is 0."""
-    sizes = np.abs(diagonal(matrices))
+    return inverse_roots(diagonal(matrices))
+
+
+def inverse_roots(values: Floats) -> Floats:
+    """1/√|x|, and 1 for 0."""
+    sizes = np.abs(values)
     return np.asarray(np.where(sizes > 0, sizes, 1.0) ** -0.5)
 
 

@@ -13,10 +13,10 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers, Mask
-from semcli.numerics.linalg import is_positive_definite, outer, unit_scale
+from semcli.arrays import Floats, Mask
+from semcli.numerics.linalg import inverse_roots, is_positive_definite, outer, unit_scale
 from semcli.numerics.maximization import Maximization
-from semcli.numerics.schur import solve_definite
+from semcli.numerics.schur import BorderedMatrix, Information, among, whole
 
 _EXACT = 1e-14  # gH⁻¹g' at which the estimates are good to about 1e-7 standard errors
 _NEAR = 1e-7  # below this, a gH⁻¹g' that has stopped falling is rounding error
@@ -47,10 +47,10 @@ class Differentiable(Protocol[P]):
 
     def gradient(self, point: P) -> Floats: ...
 
-    def expected(self, point: P) -> Floats:
+    def expected(self, point: P) -> Information:
         """The expected information, or another positive semidefinite stand-in for the observed one."""
 
-    def observed(self, point: P) -> Floats:
+    def observed(self, point: P) -> Information:
         """Minus the Hessian."""
 
 
@@ -58,7 +58,6 @@ class Region(NamedTuple):
     lower: Floats
     upper: Floats
     units: Floats  # each parameter's natural size
-    owners: Integers | None = None  # each parameter's group, or -1 if it is shared: see `schur`
 
 
 class Iteration(NamedTuple):
@@ -77,7 +76,7 @@ class Solution(NamedTuple, Generic[P]):
     converged: bool
     at_bound: Mask
     log: list[Iteration]
-    observed: Floats | None = None  # the information at `free`, where it is already known
+    observed: Information | None = None  # the information at `free`, where it is already known
     restrictions: Floats | None = None  # the Jacobian of the nonlinear constraints that bind
 
     @property
@@ -128,8 +127,8 @@ class _Ascent(Generic[P]):
         self.point = point
         self.value = value_of(point)
         self.log: list[Iteration] = []
-        self.last: tuple[Floats, Floats, Floats] | None = None  # parameters, gradient and matrix a step ago
-        self.observed: Floats | None = None
+        self.last: tuple[Floats, Floats, Information] | None = None  # parameters, gradient and matrix a step ago
+        self.observed: Information | None = None
 
     def run(self) -> Solution[P]:
         techniques = cycle(chain.from_iterable(repeat(*entry) for entry in self.settings.techniques))
@@ -141,7 +140,7 @@ class _Ascent(Generic[P]):
             self.observed = None
             matrix, step, note = self.direction(next(techniques), gradient, at_bound)
             decrement = abs(float(gradient @ step))
-            details = (self.free, gradient, step, matrix) if self.settings.traced else ()
+            details = (self.free, gradient, step, whole(matrix)) if self.settings.traced else ()
             self.log.append(Iteration(self.value, note, decrement, *details))
             if self.is_stationary(step, decrement):
                 escape = self.negative_curvature(at_bound, known_concave=matrix is self.observed)
@@ -163,13 +162,14 @@ class _Ascent(Generic[P]):
     def solution(self, at_bound: Mask, converged: bool) -> Solution[P]:
         return Solution(self.free, self.point, converged, at_bound, self.log, self.observed)
 
-    def direction(self, technique: str, gradient: Floats, at_bound: Mask) -> tuple[Floats, Floats, str]:
+    def direction(self, technique: str, gradient: Floats, at_bound: Mask) -> tuple[Information, Floats, str]:
         """The matrix that stands for the curvature, the step it gives, and a note for the log."""
-        matrix, note = None, ""
+        matrix: Information | None = None
+        note = ""
         if technique == "bhhh" and self.outer_product:
             matrix = self.outer_product(self.point)
         elif technique in ("bfgs", "dfp") and self.last is not None:
-            matrix = _secant_update(technique, self.last[2], self.free - self.last[0], self.last[1] - gradient)
+            matrix = _secant_update(technique, whole(self.last[2]), self.free - self.last[0], self.last[1] - gradient)
         if self.log and self.log[-1].decrement < _NEAR and technique != "nr":
             matrix, technique = None, "nr"  # every technique ends on Newton steps, at the same optimum
         if technique == "nr" and self.wants_newton():
@@ -177,8 +177,8 @@ class _Ascent(Generic[P]):
         step = None if matrix is None else self.bounded_step(matrix, gradient, at_bound)
         if step is None and self.observed is not None:
             note = "not concave"
-            if self.settings.difficult and np.isfinite(self.observed).all():
-                matrix = with_positive_eigenvalues(self.observed)
+            if self.settings.difficult and np.isfinite(observed := whole(self.observed)).all():
+                matrix = with_positive_eigenvalues(observed)
                 step = self.bounded_step(matrix, gradient, at_bound)
         if matrix is None or step is None:
             matrix = self.function.expected(self.point)
@@ -193,39 +193,30 @@ class _Ascent(Generic[P]):
             return self.settings.starts_near
         return len(self.log) >= 6 or self.log[-1].decrement < max(30.0, 0.1 * self.log[0].decrement)
 
-    def bounded_step(self, matrix: Floats, gradient: Floats, at_bound: Mask, damping: float = 0.0) -> Floats | None:
+    def bounded_step(
+        self, matrix: Information, gradient: Floats, at_bound: Mask, damping: float = 0.0
+    ) -> Floats | None:
         """Solve for the step; hold whatever would cross a limit at that limit, and solve again."""
-        scale = unit_scale(matrix)
-        scaled = matrix * scale
-        scaled *= scale[:, None]
-        scaled.flat[:: len(scaled) + 1] += _RIDGE + damping
+        scale, scaled = _with_unit_diagonal(matrix, _RIDGE + damping)
         scaled_gradient = gradient * scale
-        lower, upper, units, owners = self.region
+        lower, upper, units = self.region
         room = self.free - lower
         # A variance approaches its bound in stages: at 0, the paths that it scales lose their gradient.
         lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
         highest = (upper - self.free) / scale
-        is_pinned, step = at_bound, np.zeros(len(scaled_gradient))
+        is_pinned, step = at_bound, np.zeros_like(scaled_gradient)
         for _ in range(8):
-            moving: Mask | slice = slice(None)
-            block, rest = scaled, scaled_gradient
-            if np.count_nonzero(is_pinned):
-                moving = ~is_pinned
-                block, rest = (
-                    scaled[np.ix_(~is_pinned, ~is_pinned)],
-                    scaled_gradient[moving] - scaled[np.ix_(~is_pinned, is_pinned)] @ step[is_pinned],
-                )
-            solved = solve_definite(block, rest, None if owners is None else owners[moving])
+            solved = _solve_unpinned(scaled, scaled_gradient, is_pinned, step)
             if solved is None:
                 return None
-            step[moving] = solved
+            step = solved
             crossing = (step < lowest) | (step > highest)
             if not np.count_nonzero(crossing):
                 break
             step, is_pinned = np.clip(step, lowest, highest), is_pinned | crossing
         return step * scale
 
-    def trial_steps(self, matrix: Floats, gradient: Floats, at_bound: Mask, step: Floats) -> Iterator[Floats]:
+    def trial_steps(self, matrix: Information, gradient: Floats, at_bound: Mask, step: Floats) -> Iterator[Floats]:
         yield step
         self.log[-1] = self.log[-1]._replace(note=self.log[-1].note or "backed up")
         yield from (step / 2, step / 4, step / 8)
@@ -234,7 +225,7 @@ class _Ascent(Generic[P]):
                 yield damped
 
     def advance(self, trials: Iterator[Floats], minimum: float) -> bool:
-        lower, upper, units, _ = self.region
+        lower, upper, units = self.region
         for step in trials:
             free = np.minimum(self.free + step, upper)
             free = np.where(free - lower < 1e-14 * units, lower, free)
@@ -268,8 +259,10 @@ class _Ascent(Generic[P]):
             return None
         if self.observed is None:
             self.observed = self.function.observed(self.point)
+        if isinstance(self.observed, BorderedMatrix) and self.observed.inverse(at_bound) is not None:
+            return None
         moving = np.flatnonzero(~at_bound)
-        block = self.observed[np.ix_(moving, moving)]
+        block = among(self.observed, moving)
         scale = unit_scale(block)
         scaled = np.nan_to_num(block * outer(scale, scale))
         if is_positive_definite(scaled + 1e-5 * np.eye(len(moving))):
@@ -286,6 +279,38 @@ class _Ascent(Generic[P]):
             return True
         earlier = self.log[-_SLOW_ITERATIONS]
         return self.value - earlier.value < 1e-4 and self.log[-1].decrement > 0.1 * earlier.decrement
+
+
+def _with_unit_diagonal(matrix: Information, ridge: float) -> tuple[Floats, Information]:
+    """The factors that give the matrix a unit diagonal, and the scaled matrix with the ridge added to that."""
+    if isinstance(matrix, BorderedMatrix):
+        scale = inverse_roots(matrix.diagonal())
+        return scale, matrix.scaled(scale, np.full(len(scale), ridge))
+    scale = unit_scale(matrix)
+    scaled = matrix * scale
+    scaled *= scale[:, None]
+    scaled.flat[:: len(scaled) + 1] += ridge
+    return scale, scaled
+
+
+def _solve_unpinned(matrix: Information, gradient: Floats, is_pinned: Mask, step: Floats) -> Floats | None:
+    """The Newton step, given that of the pinned parameters. None unless the others' matrix is positive definite."""
+    pinned_step = np.where(is_pinned, step, 0.0)
+    if isinstance(matrix, BorderedMatrix):
+        inverted = matrix.inverse(is_pinned)
+        return None if inverted is None else pinned_step + inverted.times(gradient - matrix.times(pinned_step))
+    moving: Mask | slice = slice(None)
+    if np.count_nonzero(is_pinned):
+        moving = ~is_pinned
+        gradient = gradient[moving] - matrix[np.ix_(~is_pinned, is_pinned)] @ step[is_pinned]
+        matrix = matrix[np.ix_(~is_pinned, ~is_pinned)]
+    if not is_positive_definite(matrix):
+        return None
+    try:
+        pinned_step[moving] = np.linalg.solve(matrix, gradient)
+    except np.linalg.LinAlgError:
+        return None
+    return pinned_step
 
 
 def _secant_update(technique: str, matrix: Floats, step: Floats, change: Floats) -> Floats:

@@ -43,7 +43,7 @@ def own_result(seed):
     with warnings.catch_warnings(action="ignore", category=semcli.SemWarning):
         result = semcli.fit(problem.model, problem.data)
     seconds = time.perf_counter() - started
-    is_false = result.converged and not is_optimum(result._fit)
+    is_false = result.converged and not is_optimum(result._results.fit)
     return {
         "family": problem.family,
         "ll": result.e("ll"),

@@ -8,6 +8,7 @@ from scipy import stats
 from semcli.models.sem.postestimation.effects import decompose
 from semcli.models.sem.postestimation.standardized import Standardized
 from semcli.numerics.distributions import chi2_tail
+from semcli.numerics.schur import whole
 from tests.benchmarks.oracle import row_log_likelihoods
 from tests.support import with_data
 
@@ -27,7 +28,7 @@ def delta_method(fit, function):
         [function(replace(fit, values=fit.values + sign * fit.free.expand(step))) for sign in (1, -1)] for step in steps
     ]
     jacobian = np.array([(up - down) / 2e-6 for up, down in moved]).T
-    return jacobian @ fit.free_covariance @ jacobian.T
+    return jacobian @ whole(fit.free_covariance) @ jacobian.T
 
 
 @pytest.mark.parametrize("options", ["", "noxconditional", "group(group) vce(robust)"])

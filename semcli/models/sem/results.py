@@ -15,6 +15,7 @@ from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Dialect, Method
 from semcli.models.sem.estimation.standard_errors import with_replicates, with_variance
 from semcli.models.sem.postestimation.coefficients import fit_coefficients
+from semcli.numerics.schur import has_size
 from semcli.syntax.options import Options
 
 if TYPE_CHECKING:
@@ -89,8 +90,7 @@ class SemResults(Results):
 
     def is_coherent(self) -> bool:
         return all(
-            fit.free_covariance.shape == (fit.free.count, fit.free.count)
-            and fit.implied.sigma.shape == fit.moments.covariance.shape
+            has_size(fit.free_covariance, fit.free.count) and fit.implied.sigma.shape == fit.moments.covariance.shape
             for fit in (self.fit, self.fit.joint)
         )
 

@@ -8,7 +8,6 @@ from semcli.models.sem.estimation.methods import build_criterion
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.settings import NegativeVariances
 from semcli.models.sem.estimation.start import make_feasible, starting_values
-from semcli.numerics.schur import invert_definite, solve_definite
 from tests.benchmarks.oracle import implied_moments, row_log_likelihoods
 from tests.support import Console, specified
 
@@ -93,16 +92,3 @@ def test_likelihood_scores_and_expected_information_match_their_definitions(seed
             means, products = slopes[0][:, present], slopes[1][:, present][:, :, present] @ precision
             information += weight * (means @ precision @ means.T + np.einsum("aij,bji->ab", products, products) / 2)
     assert_allclose(problem.expected(point), information, atol=1e-6 * information.max())
-
-
-def test_solving_group_by_group_equals_a_dense_solve():
-    random = np.random.default_rng(0)
-    owners = random.integers(-1, 12, 300)
-    matrix = np.zeros((300, 300))
-    for group in range(12):
-        rows = random.normal(size=(80, 300)) * np.isin(owners, (-1, group))
-        matrix += rows.T @ rows
-    vector = random.normal(size=300)
-    assert_allclose(solve_definite(matrix, vector, owners), np.linalg.solve(matrix, vector), rtol=1e-7)
-    assert_allclose(invert_definite(matrix, owners), np.linalg.inv(matrix), atol=1e-10)
-    assert solve_definite(matrix - 1.01 * np.linalg.eigvalsh(matrix)[0] * np.eye(300), vector, owners) is None

@@ -8,6 +8,7 @@ from semcli.arrays import Floats
 from semcli.data.sampling.moments import Moments
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.specification.auxiliary import substantive_table
+from semcli.numerics.schur import whole
 
 
 def substantive_fit(joint: Fit) -> Fit:
@@ -29,7 +30,7 @@ def substantive_fit(joint: Fit) -> Fit:
         joint,
         table=table,
         values=of_own_rows(joint.values),
-        free_covariance=joint.free_covariance[free, free],
+        free_covariance=whole(joint.free_covariance)[free, free],
         model_covariance=None if joint.model_covariance is None else joint.model_covariance[free, free],
         moments=Moments(weight, mean[:, own], covariance[:, own][:, :, own]),
         gradient=joint.gradient[free],

@@ -26,6 +26,7 @@ from semcli.models.sem.specification.reference import model_df
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import unit_scale, without_undetermined
 from semcli.numerics.optimizer import Iteration
+from semcli.numerics.schur import BorderedInverse, whole
 
 
 def estimate(table: ParameterTable, data: Observations, settings: Settings) -> Fit:
@@ -119,14 +120,14 @@ def _estimated(criterion: Criterion, problem: Problem, outcome: Outcome, informa
     table, settings, solution = problem.table, criterion.settings, outcome.solution
     fit = _fit_at(criterion, problem, solution.free, solution.point)
     rank = _rank(problem, outcome)
-    covariance, model_covariance, scaled = information.reported(information.chosen), None, None
+    covariance, model_covariance, scaled = information.covariance(), None, None
     if settings.scaled_test or settings.vce is Vce.SATORRA_BENTLER:
         from semcli.models.sem.estimation.corrections import corrections
 
         df = model_df(table, rank, criterion.absent)
         scaled, sandwich = corrections(criterion, information, solution.free, df, fit.baseline_df)
         if sandwich is not None:
-            covariance, model_covariance = sandwich, covariance
+            covariance, model_covariance = sandwich, whole(covariance)
 
     warnings = list(criterion.warnings)
     undetermined = _undetermined(problem, outcome)
@@ -136,10 +137,12 @@ def _estimated(criterion: Criterion, problem: Problem, outcome: Outcome, informa
         warnings.append(lost_variances_warning(settings.vce))
     if outcome.deficiency is None:
         warnings += solution_warnings(problem, outcome, fit.values)
+    if undetermined.any() or not isinstance(covariance, BorderedInverse):
+        covariance = without_undetermined(whole(covariance), undetermined)
     earlier_logs = [(title, [Iteration(value) for value in log]) for title, log in criterion.logs.items()]
     return replace(
         fit,
-        free_covariance=without_undetermined(covariance, undetermined),
+        free_covariance=covariance,
         model_covariance=None if model_covariance is None else without_undetermined(model_covariance, undetermined),
         rank=rank,
         scaled=scaled,

@@ -23,6 +23,7 @@ from semcli.models.sem.specification.reference import baseline_df, model_df
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import propagate
 from semcli.numerics.optimizer import Iteration
+from semcli.numerics.schur import Covariance, among
 from semcli.syntax.statement import WeightKind
 
 
@@ -58,7 +59,7 @@ class Fit:
     table: ParameterTable
     settings: Settings
     values: Floats  # of every row of the table
-    free_covariance: Floats  # of the free parameters; NaN for those that are not determined
+    free_covariance: Covariance  # of the free parameters; NaN for those that are not determined
     moments: Moments
     counts: Floats  # observations by group
     criteria: CriterionValues
@@ -173,7 +174,7 @@ class Fit:
         """The covariance matrix of these rows' estimates."""
         source = self.model_covariance if model_based and self.model_covariance is not None else self.free_covariance
         free, jacobian = self.free.jacobian(rows)
-        block = source[np.ix_(free, free)]
+        block = among(source, free)
         if np.count_nonzero(jacobian, axis=1).max(initial=0) == 1:
             column, factor = np.abs(jacobian).argmax(axis=1), jacobian.sum(axis=1)
             factors = np.outer(factor, factor)

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from semcli.models.sem.estimation.settings import NegativeVariances
 from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import transposed
+from semcli.numerics.schur import Information
 
 _SCORE_CELLS = 1 << 18  # the size of a block of scores, which bounds their memory
 
@@ -202,3 +204,21 @@ class Problem:
         with_free_means = self.cells.target[self.cells.means]
         has_free_mean = not set(predictors.tolist()).isdisjoint(with_free_means.tolist())
         return has_free_mean or bool(implied.all_means[:, predictors].any())
+
+
+class InBlocks(NamedTuple):
+    """A problem as the optimizer climbs it: with many groups, its information matrices are left in blocks."""
+
+    problem: Problem
+
+    def at(self, free: Floats) -> Point | None:
+        return self.problem.at(free)
+
+    def gradient(self, point: Point) -> Floats:
+        return self.problem.gradient(point)
+
+    def expected(self, point: Point) -> Information:
+        return self.problem.free.gather_blocks(point.expected(self.problem.cells, self.problem.cells))
+
+    def observed(self, point: Point) -> Information:
+        return self.problem.free.gather_blocks(point.observed(self.problem.cells))

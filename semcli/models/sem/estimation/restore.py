@@ -46,7 +46,7 @@ def restore(fit: Fit, centre: bool = True) -> Restored:
     assert point is not None
     lower, upper = problem.bounds(fit.settings.negative_variances)
     return Restored(
-        problem, free, point, FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.owners)
+        problem, free, point, FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.partition)
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 from semcli.errors import SemError
 from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.problem import InBlocks, Problem
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import unit_rows
 from semcli.numerics.maximization import Maximization
@@ -157,7 +157,7 @@ def maximize_restricted(
 ) -> Solution[Point]:
     """`maximize`, under whatever nonlinear constraints the table has."""
     if not has_restrictions(problem.table):
-        return maximize(problem, start, region, settings, outer_product)
+        return maximize(InBlocks(problem), start, region, settings, outer_product)
     restrictions = Restrictions(problem, region.units)
     active = restrictions.is_equality.copy()
     with np.errstate(all="ignore"):
@@ -192,7 +192,7 @@ def _maximize_on(
 ) -> Solution[Point]:
     problem = restrictions.problem
     if not active.any():
-        return maximize(problem, start, region, settings)
+        return maximize(InBlocks(problem), start, region, settings)
     free, jacobian = _feasible_start(restrictions, active, start)
     only_derived = np.count_nonzero(active) == len(restrictions.derived_rows)
     log = []

@@ -17,7 +17,7 @@ from semcli.models.sem.estimation.curvature import Curvature, curvature_at
 from semcli.models.sem.estimation.identification import Deficiency, structural_deficiency
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.problem import InBlocks, Problem
 from semcli.models.sem.estimation.restrictions import maximize_restricted
 from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.estimation.start import (
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
     @property
     def is_proper(self) -> bool:
-        is_curved = bool(np.isfinite(self.curvature.inverse_observed).all()) and not self.curvature.flat.size
+        is_curved = self.curvature.is_finite and not self.curvature.flat.size
         return self.solution.converged and is_curved and self.deficiency is None
 
     @property
@@ -78,7 +78,9 @@ def search(
         if settings.method is Method.MLMV and not isinstance(problem.objective, NormalLikelihood):
             limited = limited._replace(starts_near=is_patient)
             if is_patient and not is_warm:
-                free = maximize(_on_moments(problem), free, start.region, _PRELIMINARY._replace(iterations=15)).free
+                free = maximize(
+                    InBlocks(_on_moments(problem)), free, start.region, _PRELIMINARY._replace(iterations=15)
+                ).free
         solution = maximize_restricted(problem, free, start.region, limited, outer_product)
         return Outcome(solution, curvature_at(problem, solution), start)
 
@@ -195,7 +197,7 @@ class _Unanchored:
         free = self.first.free
         if generator is not None:
             free = fit_means(relaxed, make_feasible(relaxed, _shaken(relaxed, self.first, generator), region))
-        rows = relaxed.rows(maximize(relaxed, free, region, _PRELIMINARY).free)
+        rows = relaxed.rows(maximize(InBlocks(relaxed), free, region, _PRELIMINARY).free)
         values = relaxed.ram.by_group(rows).copy()
         table = self.problem.table
         for cell in self.anchors:

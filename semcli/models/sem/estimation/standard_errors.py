@@ -24,6 +24,7 @@ from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.search import Outcome
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.numerics.linalg import without_undetermined
+from semcli.numerics.schur import BorderedInverse, Covariance, whole
 
 if TYPE_CHECKING:
     from semcli.inference.sandwich import Scores, SmallSample
@@ -37,12 +38,16 @@ class InverseInformation:
         self.problem = problem
         self.directions = outcome.curvature.directions
         self.point = outcome.solution.point
-        self.observed = outcome.curvature.inverse_observed
+        self._observed = outcome.curvature.inverse_observed
         has_groups = problem.table.groups.size > 1
         if settings.wishart and has_groups and (settings.ordinal or settings.dialect is not Dialect.STATA):
             self.point = _weighted_as_lavaan(criterion, self.point)
             if settings.has_likelihood:
-                self.observed = self.directions.invert(problem.observed(self.point))
+                self._observed = self.directions.invert(problem.observed(self.point))
+
+    @cached_property
+    def observed(self) -> Floats:
+        return whole(self._observed)
 
     @cached_property
     def expected(self) -> Floats:
@@ -61,6 +66,12 @@ class InverseInformation:
 
     def reported(self, covariance: Floats) -> Floats:
         return self.problem.reported_covariance(self.point.implied, covariance)
+
+    def covariance(self) -> Covariance:
+        """The `chosen` matrix of the reported parameters, left in blocks where it is the inverse observed one."""
+        if isinstance(self._observed, BorderedInverse) and self.settings.vce is Vce.OIM:
+            return self._observed.transformed(partial(self.problem.to_reported, self.point.implied))
+        return self.reported(self.chosen)
 
     def scores(self, sample: Sample) -> Scores:
         from semcli.inference.sandwich import Scores
@@ -91,7 +102,7 @@ def _weighted_as_lavaan(criterion: Criterion, point: Point) -> Point:
     return reweighted
 
 
-def has_lost_variances(covariance: Floats, reference: Floats, is_mean: Mask) -> bool:
+def has_lost_variances(covariance: Covariance, reference: Covariance, is_mean: Mask) -> bool:
     """Whether a variance is negative, or so much larger than the `reference` that its matrix must be singular."""
     variances = covariance.diagonal()
     is_plausible = (variances <= 1e10 * reference.diagonal()) | is_mean
@@ -121,7 +132,7 @@ def with_variance(fit: Fit, variance: Variance) -> Fit:
         fit,
         settings=fit.settings._replace(vce=variance.vce),
         free_covariance=without_undetermined(variance.covariance, undetermined),
-        model_covariance=fit.free_covariance if variance.vce.is_sandwich else None,
+        model_covariance=whole(fit.free_covariance) if variance.vce.is_sandwich else None,
         residual_df=variance.df,
         warnings=(*fit.warnings, *warnings),
     )
@@ -134,7 +145,7 @@ def with_replicates(fit: Fit, replicates: Replicates) -> Fit:
         fit,
         settings=fit.settings._replace(vce=replicates.kind),
         free_covariance=replicate_covariance(replicates._replace(values=replicates.values[:, own]), fit.values[own]),
-        model_covariance=fit.free_covariance,
+        model_covariance=whole(fit.free_covariance),
         replicates=replicates,
         residual_df=replicates.degrees_of_freedom,
     )

@@ -17,6 +17,7 @@ from semcli.models.sem.estimation.settings import NegativeVariances
 from semcli.models.sem.specification.ram import Cells
 from semcli.numerics.linalg import diagonal, outer, unit_scale
 from semcli.numerics.optimizer import Region, value_of
+from semcli.numerics.schur import among
 
 
 class Start(NamedTuple):
@@ -41,7 +42,7 @@ def starting_values(
     is_mean = np.repeat(cells.is_mean, len(sd))
     has_start = ~np.isnan(given)
     rows = np.where(has_start & ~is_mean, given, values.T.ravel())
-    region = Region(*problem.bounds(negative), units[problem.free.own_rows], problem.free.owners)
+    region = Region(*problem.bounds(negative), units[problem.free.own_rows])
     weights = np.where(has_start, 1 + 1e12, 1.0) / units**2  # among tied rows, the user's own start decides
     free = fit_means(problem, make_feasible(problem, nearest_free(problem, rows, weights), region))
     if (has_start & is_mean).any():
@@ -53,7 +54,7 @@ def starting_values(
 def start_at(problem: Problem, negative: NegativeVariances, values: Floats, covariances: Floats) -> Start:
     """From another fit's values by row, and the covariances of all variables that they imply."""
     units = cell_units(problem.ram.cells, np.sqrt(covariances.diagonal(axis1=1, axis2=2))).T.ravel()
-    region = Region(*problem.bounds(negative), units[problem.free.own_rows], problem.free.owners)
+    region = Region(*problem.bounds(negative), units[problem.free.own_rows])
     return Start(make_feasible(problem, problem.free_from_reported(values), region), region)
 
 
@@ -112,7 +113,7 @@ def _has_definite_sigma(point: NormalPoint | None) -> bool:
 def make_feasible(problem: Problem, free: Floats, region: Region) -> Floats:
     """Shrink covariances, then paths, and raise variances, until Σ is positive definite."""
     cells = problem.free_cells
-    lower, upper, units, _ = region
+    lower, upper, units = region
     with np.errstate(invalid="ignore"):
         margin = np.fmin(1e-3 * units, 0.25 * (upper - lower))
 
@@ -147,10 +148,10 @@ def fit_means(problem: Problem, free: Floats) -> Floats:
     point = _normal_point(problem, free)
     if point is None or not _has_definite_sigma(point):
         return free
-    information = problem.free.gather_matrix(
+    information = problem.free.gather_blocks(
         point.mean_information(problem.cells, problem.cells, point.weight * point.precision)
     )
-    block = information[np.ix_(means, means)]
+    block = among(information, means)
     scale = unit_scale(block)
     scaled = block * outer(scale, scale) + 1e-10 * np.eye(len(means))
     free = free.copy()

@@ -13,7 +13,7 @@ from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.criteria import Criterion, Observations, require_rows
 from semcli.models.sem.estimation.least_squares import LeastSquares, moment_covariance, moment_vector, normal_weights
 from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.problem import InBlocks, Problem
 from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich
 from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.specification.reference import reference_table
@@ -140,7 +140,7 @@ class WeightedCriterion(Criterion):
         problem = Problem(table, self.objective, self.moments)
         start = problem.sample_values()
         region = Region(np.full(len(start), -np.inf), np.full(len(start), np.inf), np.abs(start) + 1e-300)
-        solution = maximize(problem, start, region, self.settings.baseline)
+        solution = maximize(InBlocks(problem), start, region, self.settings.baseline)
         self.logs["baseline model"] = tuple(iteration.value for iteration in solution.log)
         return problem, solution.point, solution.converged
 

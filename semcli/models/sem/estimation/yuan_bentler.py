@@ -17,7 +17,7 @@ from semcli.inference.sandwich import SmallSample, meat
 from semcli.models.sem.estimation.least_squares import sigma_jacobian
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.problem import InBlocks, Problem
 from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.estimation.settings import Correction, Information, NegativeVariances, Settings
 from semcli.models.sem.estimation.start import starting_values
@@ -78,7 +78,9 @@ def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimat
     reference, free = reference_problem(problem, saturated=is_saturated, fixed_x=False)
     if not is_saturated and not isinstance(problem.objective, NormalLikelihood):
         # With missing values, the baseline's estimates are not the saturated model's.
-        free = maximize(reference, free, starting_values(reference, NegativeVariances.NONE).region, Maximization()).free
+        free = maximize(
+            InBlocks(reference), free, starting_values(reference, NegativeVariances.NONE).region, Maximization()
+        ).free
     return _Estimated(reference, free, FeasibleDirections(unobserved_moments(reference, sample)))
 
 

@@ -12,7 +12,9 @@ from semcli import limits
 from semcli.arrays import Floats, Integers, Mask
 from semcli.models.constraints import Constraint
 from semcli.models.sem.specification.cells import Cell, Parameter
+from semcli.numerics import schur
 from semcli.numerics.elimination import Eliminator
+from semcli.numerics.schur import BorderedMatrix, Information, Partition
 from semcli.syntax.linear import Linear
 
 
@@ -145,6 +147,11 @@ class FreeParameters:
         return owners
 
     @cached_property
+    def partition(self) -> Partition | None:
+        """The parameters by their owners, where there are enough of them to keep the information in blocks."""
+        return None if self.owners is None or self.count < schur.FEWEST_PARAMETERS else Partition.of(self.owners)
+
+    @cached_property
     def _is_identity(self) -> bool:
         return self.group_count == 1 and self.by_group[0].matrix is None and len(self.rows) == self.count
 
@@ -165,6 +172,15 @@ class FreeParameters:
         for group, part in enumerate(self.by_group):
             block = by_cell[..., group, :, :][..., part.cells[:, None], part.cells]
             total[..., part.free[:, None], part.free] += part.reduce_square(block)
+        return total
+
+    def gather_blocks(self, by_cell: Floats) -> Information:
+        """`gather_matrix` for one replicate, left in blocks where there is a `partition`."""
+        if self.partition is None:
+            return self.gather_matrix(by_cell)
+        total = BorderedMatrix.zeros(self.partition)
+        for group, part in enumerate(self.by_group):
+            total.add(group, part.free, part.reduce_square(by_cell[group][part.cells[:, None], part.cells]))
         return total
 
 

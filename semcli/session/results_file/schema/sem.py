@@ -11,6 +11,8 @@ RECORDS = (
         "warnings facts missing_cells absent model_covariance scaled replicates residual_df binding with_auxiliary "
         "is_population",
     ),
+    Record("covariance in blocks", "numerics.schur:BorderedInverse", "partition blocks multipliers core"),
+    Record("partition", "numerics.schur:Partition", "owners places"),
     Record("sem criteria", "models.sem.estimation.fit:CriterionValues", "model saturated baseline"),
     Record("sem scaled test", "models.sem.estimation.fit:ScaledTest", "kind model baseline group_traces"),
     Record("sem scaling", "models.sem.estimation.fit:Scaling", "factor shift"),
