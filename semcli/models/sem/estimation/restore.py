@@ -46,7 +46,7 @@ def restore(fit: Fit, centre: bool = True) -> Restored:
     point = problem.at(free)
     assert point is not None
     lower, upper = problem.bounds(fit.settings.negative_variances)
-    directions = FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.owners)
+    directions = FeasibleDirections((free <= lower) | (free >= upper), fit.binding, problem.free.partition)
     if fit.table.bounds:
         directions = despite_bounds(problem, point, directions)
     return Restored(problem, free, point, directions)

@@ -19,7 +19,7 @@ from semcli.models.sem.estimation.least_squares import (
     without_sampling_weights,
 )
 from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.problem import InBlocks, Problem
 from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich
 from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.specification.reference import reference_table
@@ -146,7 +146,7 @@ class WeightedCriterion(Criterion):
         problem = Problem(table, self.objective, self.moments)
         start = problem.sample_values()
         region = Region(np.full(len(start), -np.inf), np.full(len(start), np.inf), np.abs(start) + 1e-300)
-        solution = maximize(problem, start, region, self.settings.baseline)
+        solution = maximize(InBlocks(problem), start, region, self.settings.baseline)
         self.logs["baseline model"] = tuple(iteration.value for iteration in solution.log)
         return problem, solution.point, solution.converged
 

@@ -17,7 +17,7 @@ from semcli.inference.sandwich import SmallSample, meat
 from semcli.models.sem.estimation.least_squares import sigma_jacobian
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
-from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.problem import InBlocks, Problem
 from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.estimation.settings import Correction, Information, NegativeVariances, Settings
 from semcli.models.sem.estimation.start import starting_values
@@ -64,7 +64,13 @@ def yuan_bentler_traces(
         return float((_bread(estimated, settings.test_information) * _meat(estimated, sample)).sum())
 
     # tr(A₁⁻¹B₁) - tr(A₀⁻¹B₀) (Asparouhov and Muthén 2005).
-    whole = trace(saturated)
+    is_interior = not saturated.directions.at_bound.any() and settings.test_information is not Information.EXPECTED
+    if sample.missing_cells and is_interior:
+        from semcli.models.sem.estimation.saturated_trace import saturated_trace
+
+        whole = saturated_trace(sample, problem.moments.mean, problem.moments.covariance)
+    else:
+        whole = trace(saturated)
     return whole - trace(model), whole - trace(baseline)
 
 
@@ -72,7 +78,9 @@ def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimat
     reference, free = reference_problem(problem, saturated=is_saturated, fixed_x=False)
     if not is_saturated and not isinstance(problem.objective, NormalLikelihood):
         # With missing values, the baseline's estimates are not the saturated model's.
-        free = maximize(reference, free, starting_values(reference, NegativeVariances.NONE).region, Maximization()).free
+        free = maximize(
+            InBlocks(reference), free, starting_values(reference, NegativeVariances.NONE).region, Maximization()
+        ).free
     return _Estimated(reference, free, FeasibleDirections(unobserved_moments(reference, sample)))
 
 
