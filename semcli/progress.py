@@ -16,19 +16,20 @@ def announce(text: str) -> None:
 
 
 @contextmanager
-def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done so far."""
+def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float | None], None]]:
+    """Yields a function that takes the share done so far, or None where the whole is unknown."""
     started = time.monotonic()
-    updates: list[Callable[[float], None]] = []
+    updates: list[Callable[[float | None], None]] = []
     with ExitStack() as stack:
 
-        def report(share: float) -> None:
+        def report(share: float | None) -> None:
             if not updates and wanted and time.monotonic() - started > _PATIENCE and sys.stderr.isatty():
                 from rich.console import Console
+                from rich.markup import escape
                 from rich.progress import Progress
 
                 bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False)
-                task = stack.enter_context(bar).add_task(title, total=1.0)
+                task = stack.enter_context(bar).add_task(escape(title), total=None if share is None else 1.0)
                 updates.append(lambda done: bar.update(task, completed=done, refresh=True))
             for update in updates:
                 update(share)

@@ -3,6 +3,8 @@ import signal
 
 # As in the command itself: the matrices are too small for BLAS threads, and the tests run in parallel.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test, and no process that one starts, may reach the network. Those of downloads name a server of their own.
+os.environ.update(PYSEM_OFFLINE="1", PYSEM_WEBUSE="off", no_proxy="*")
 
 import pytest
 
@@ -16,7 +18,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def scratch_directory(tmp_path, monkeypatch):
     """Every test starts in an empty working directory."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("PYSEM_RESULTS", raising=False)
+    for name in ("RESULTS", "DATA", "WORKERS", "START_METHOD", "TIMEOUT", "DOWNLOAD_MB"):
+        monkeypatch.delenv(f"PYSEM_{name}", raising=False)
+    monkeypatch.setenv("PYSEM_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("PYSEM_DEBUG", "1")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,6 +17,7 @@ from semcli.data.files.examples import example_path
 from semcli.data.files.readers import read_dataset
 from semcli.data.files.readers.names import record_spellings, valid_names
 from semcli.data.matrix import Matrix, StoredValue
+from semcli.errors import SemError
 from semcli.session.session import Session
 
 _SMALL_FRAME = 10_000  # cells
@@ -35,6 +37,9 @@ def load(session: Session, data: Data, nobs: int | None = None) -> None:
             dataset = to_dataset(data.reset_index(names="_row") if has_row_names else data)
             session.memory.load_summary(*matrix_from_dataset(dataset, nobs))
     elif isinstance(data, str | os.PathLike):
+        if re.match(r"(?i)https?:[/\\]", os.fspath(data)):
+            hint = 'To download it, run the command: semcli.Session().run("use ADDRESS").'
+            raise SemError(f"{data} is an address, and data names a file on this computer", 601, hint=hint)
         path = Path(data).expanduser()
         path = path if path.is_file() else example_path(str(data)) or path
         if nobs is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -34,10 +33,7 @@ from semcli.syntax.options import Options
 
 
 def new_state(blocks: list[Block]) -> Session:
-    state = Session(REGISTRY, blocks.append)
-    if sys.platform != "linux":
-        state.preferences.workers = 1  # a spawned process would run an unguarded script again
-    return state
+    return Session(REGISTRY, blocks.append)
 
 
 def fit(

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from semcli.cli.corrections import correcting
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.running import Flags, output_flags, protect_origin, shell_session, worker_flags
 from semcli.errors import Span
@@ -85,6 +86,10 @@ def _close(word: str, known: list[str]) -> list[str]:
     return get_close_matches(word, known)
 
 
+def can_fit(name: str, declared: Command) -> bool:
+    return declared.estimator is not None or name in _FITS
+
+
 def shell_command(name: str, entry: Entry) -> click.Command:
     declared: Command = entry.load()
     reads_data = declared.estimator is not None or name in _READS_DATA
@@ -95,7 +100,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
         context = click.get_current_context()
         if "paper" in flags.get("option_style", ()):  # the command's own style() shares the flag
             flags |= {"table_style": "paper", "option_style": ()}
-        with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session:
+        with shell_session(flags, name, output_is_taken=name in _WRITES_A_FILE) as session, correcting(context):
             if name == "mi estimate":
                 text = _prefix_text(context, flags)
             else:
@@ -104,8 +109,7 @@ def shell_command(name: str, entry: Entry) -> click.Command:
             names_a_model = text[:1] not in ","
             if name in ("factor", "pca") and flags.get("data") and not names_a_model:
                 raise click.UsageError(f"Name the variables of --data, as in: pysem {name} --data FILE x1-x9")
-            can_fit = declared.estimator is not None or name in _FITS
-            fits_a_model = can_fit and bool(flags.get("data") or names_a_model)
+            fits_a_model = can_fit(name, declared) and bool(flags.get("data") or names_a_model)
             with last.lent_to(session), last.failing_too() if fits_a_model else nullcontext():
                 protect_origin(flags, session)
                 before = session.results.active

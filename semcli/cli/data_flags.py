@@ -8,10 +8,12 @@ import click
 
 from semcli.cli.running import Flags
 from semcli.data.files.examples import example_names, example_path
+from semcli.data.files.locating import at_address, is_address
 from semcli.data.files.readers import open_data
 from semcli.errors import SemError
 from semcli.files import fingerprint
 from semcli.session.estimates import DataOrigin
+from semcli.session.file_arguments import noted_path
 from semcli.session.session import Session
 
 _READING = {
@@ -27,7 +29,9 @@ _READING = {
 def data_flags() -> list[click.Parameter]:
     return [
         click.Option(
-            ["--data", "-d"], type=click.Path(), help=f"A data file, or an example: {', '.join(example_names())}."
+            ["--data", "-d"],
+            type=click.Path(),
+            help=f"A data file, its http or https address, or an example: {', '.join(example_names())}.",
         ),
         click.Option(
             ["--nobs", "--n"],
@@ -38,16 +42,24 @@ def data_flags() -> list[click.Parameter]:
     ]
 
 
+def _flagged_path(session: Session, name: str) -> Path:
+    """Only a whole address is downloaded, never a bare name."""
+    if is_address(name):
+        return noted_path(session, at_address(name, ".dta"))
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    with_suffix = Path(f"{path}.dta")
+    return with_suffix if with_suffix.is_file() else example_path(name) or path
+
+
 def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
     reading = {name: flags[name] for name in _READING if flags[name]}
     if not flags["data"]:
         if given := next(iter(reading), "nobs" if flags["nobs"] else ""):
             raise click.UsageError(f"--{given} needs --data.")
         return None
-    path = Path(flags["data"]).expanduser()
-    if not path.is_file():
-        with_suffix = Path(f"{path}.dta")
-        path = with_suffix if with_suffix.is_file() else example_path(flags["data"]) or path
+    path = _flagged_path(session, flags["data"])
     try:
         if flags["nobs"]:
             from semcli.data.files.typed_matrix import read_matrix_file
@@ -57,7 +69,9 @@ def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
         file = open_data(path, reading)
     except SemError as error:
         if error.code == 601 and not error.hint and not path.suffix:
-            error.hint = f"The example data are {', '.join(example_names())}."
+            error.hint = (
+                f"The example data are {', '.join(example_names())}. For a dataset on the web, give its address."
+            )
         raise
     session.memory.open(file)
     return DataOrigin(str(path.resolve()), fingerprint(path), reading) if path.is_file() else None

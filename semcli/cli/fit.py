@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from semcli.cli.bridge import WORDS_SETTINGS, option_flags, results_flag
+from semcli.cli.corrections import corrected, correcting, retyped
 from semcli.cli.data_flags import data_flags, open_flagged_data
 from semcli.cli.last_fit import LastFit
 from semcli.cli.model_flags import model_flags, model_line
@@ -28,7 +29,8 @@ from semcli.syntax.scanning import split
 
 def _run(**flags: Any) -> None:
     context = click.get_current_context()
-    with shell_session(flags, "fit") as session:
+    with shell_session(flags, "fit") as session, correcting(context):
+        _require_comma_in_replay(context, flags)
         last = LastFit(flags["results"])
         last.require_replaceable()
         with last.failing_too() if _names_a_model(flags) else nullcontext():
@@ -44,6 +46,20 @@ def _run(**flags: Any) -> None:
                 _replay(session, Span(line))
             if session.results.require_active().results.has_failed:
                 raise ConvergenceError
+
+
+def _require_comma_in_replay(context: click.Context, flags: Flags) -> None:
+    """`pysem fit standardized` would be taken for a model, whose failure would cost the last fit."""
+    text = " ".join(flags["words"]).strip()
+    if not text or _names_a_model(flags):
+        return
+    try:
+        parse_options([Span(text)], SEM_OPTIONS)
+    except SemError:
+        return
+    from semcli.script.redirects import COMMA_ADVICE
+
+    raise click.UsageError(corrected(COMMA_ADVICE, retyped(context, [f", {text}"])))
 
 
 def _replay(session: Session, line: Span) -> None:
@@ -111,5 +127,5 @@ fit = _FitCommand(
       pysem fit --standardized
 
     Quote the model, since < and > redirect in a shell. Each of sem's options can go after a comma inside
-    the quotes, or be given as a flag.""",
+    the quotes, or be given as a flag. pysem sem is the same command.""",
 )

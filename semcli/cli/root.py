@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from importlib import import_module
@@ -15,8 +16,9 @@ from semcli.session.registry import find_entry
 
 # The shell's own commands, with the module of each.
 OWN_COMMANDS = {
-    "fit": ("fit", "Fit a model, or show the last one again."),
-    "do": ("do", "Run a do-file."),
+    "fit": ("fit", "Fit a model, or show the last one again. Also: pysem sem."),
+    "do": ("do", "Run a do-file. Also: pysem FILE.do."),
+    "run": ("run", "Run any one command, such as describe."),
     "translate": ("translate", "Rewrite a model between Stata's and lavaan's notation."),
     "help": ("help", "Show the manual."),
     "completion": ("help", "Print a shell's completion script."),
@@ -42,6 +44,7 @@ REGISTRY_COMMANDS += ("logit", "logistic", "probit", "ologit", "oprobit", "mlogi
 REGISTRY_COMMANDS += STEPS_IN_SHELL
 # The other subcommands change the data, and so belong in a do-file.
 _ONLY_SOME = {"mi": ("describe", "estimate", "test", "testtransform")}
+_MODEL = re.compile(r"<-|->|=~")
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
@@ -60,14 +63,18 @@ class LazyGroup(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         """A quoted 'gof, stats(all)' is a command and its words."""
-        if match := re.fullmatch(r"\s*(\w+)(\W.*)", args[0], re.DOTALL):
+        typed = list(args)
+        if match := re.fullmatch(r"\s*(\w+)((?![./\\-])\W.*)", args[0], re.DOTALL):
             args = [match[1], *([match[2]] if match[2].strip() else []), *args[1:]]
         if self.get_command(ctx, args[0]) is None and not ctx.resilient_parsing and not args[0].startswith("-"):
-            from semcli.errors import near_match
-
-            hint = "Did you mean fit?" if args[0] == "sem" else near_match(args[0], self.summaries())
-            ctx.fail(f"No such command '{args[0]}'. {hint}".strip())
+            ctx.fail(self.refusal(typed, args[0]))
         return super().resolve_command(ctx, args)
+
+    def refusal(self, typed: list[str], name: str) -> str:
+        """What to say of a name that is no command."""
+        from semcli.errors import near_match
+
+        return f"No such command '{name}'. {near_match(name, self.summaries())}".strip()
 
 
 class FamilyGroup(LazyGroup):
@@ -95,7 +102,48 @@ class RootGroup(LazyGroup):
         lent = {entry.name: entry.summary for entry in filter(None, map(REGISTRY.find, REGISTRY_COMMANDS))}
         return {"fit": own["fit"]} | lent | own
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] in ("-d", "--data") and len(args) > 1 and not ctx.resilient_parsing:
+            from semcli.cli.corrections import corrected
+
+            ctx.fail(corrected("Flags follow the command.", self._with_command(ctx, args[2:], args[1])))
+        return super().parse_args(ctx, args)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        first, blank, _ = args[0].partition(" ")
+        is_quoted_command = bool(blank) and self.get_command(ctx, first) is not None and not os.path.isfile(args[0])
+        if args[0].lower().endswith(".do") and not is_quoted_command:
+            args = ["do", *args]
+        return super().resolve_command(ctx, args)
+
+    def refusal(self, typed: list[str], name: str) -> str:
+        from semcli.cli.corrections import NEEDS_DATA_FLAG, corrected, names_data
+
+        context = click.get_current_context()
+        if os.path.isfile(f"{typed[0]}.do"):
+            return corrected(f"No such command '{name}'.", ["do", *typed])
+        if REGISTRY.find(name) is None and names_data(typed[0]):
+            return corrected(NEEDS_DATA_FLAG, self._with_command(context, typed[1:], typed[0]))
+        if REGISTRY.find(name) is not None or _MODEL.search(typed[0]):
+            return corrected(f"'{name}' is not one of the shell's commands.", self._with_command(context, typed))
+        return super().refusal(typed, name)
+
+    def _with_command(self, context: click.Context, words: list[str], data: str = "") -> list[str]:
+        """The words, after the shell's command that would take them."""
+        words = words or ["describe"]
+        flags = ["--data", data] if data else []
+        command = self.get_command(context, words[0])
+        if command is not None and any(parameter.name == "data" for parameter in command.params):
+            return [words[0], *flags, *words[1:]]
+        if words[0].lower().endswith(".do"):
+            return ["do", *flags, *words]
+        is_model = REGISTRY.find(re.split(r"\W", words[0])[0]) is None and _MODEL.search(" ".join(words))
+        return ["fit" if is_model else "run", *flags, *words]
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        cmd_name = "fit" if cmd_name == "sem" else cmd_name
         if cmd_name in OWN_COMMANDS:
             found = getattr(import_module(f"semcli.cli.{OWN_COMMANDS[cmd_name][0]}"), cmd_name)
             assert isinstance(found, click.Command)
@@ -119,6 +167,8 @@ def pysem(context: click.Context) -> None:
     \b
       pysem fit --data holzinger '(Visual -> x1-x3) (Textual -> x4-x6)'
       pysem estat gof 'stats(all)'
+      pysem run --data holzinger describe
+      pysem analysis.do
 
     Quote the model, since < and > redirect in a shell. On a terminal, pysem alone opens a dot prompt.
     """

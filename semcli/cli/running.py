@@ -57,7 +57,7 @@ def worker_flags() -> list[click.Parameter]:
         click.Option(
             ["--workers"],
             type=click.IntRange(1, 1024),
-            help="Processes for replicates (default: all cores, where that pays).",
+            help="Processes for replicates (default: all cores, where that pays; also PYSEM_WORKERS).",
         ),
         click.Option(
             ["--scheduler"], metavar="ADDRESS", help="Run replicates on this Dask cluster (needs the dask extra)."
@@ -204,7 +204,7 @@ def _protect_inputs(flags: Flags, inputs: Iterable[str | Path | None]) -> None:
     if (
         output is not None
         and output.exists()
-        and any(path and Path(path).exists() and output.samefile(path) for path in inputs)
+        and any(path and os.path.exists(path) and output.samefile(path) for path in inputs)
     ):
         raise SemError(f"file {output} is an input of this analysis, so it will not be overwritten", 602)
 
@@ -213,6 +213,7 @@ def _write(session: Session, blocks: list[Block], command: str, output_format: s
     from semcli.files import write_text
     from semcli.report.blocks import Note
     from semcli.report.formats import render
+    from semcli.report.printing import print_as_file
 
     if output_format in _DOCUMENTS:
         _write_document(blocks, output_format, path)
@@ -221,7 +222,7 @@ def _write(session: Session, blocks: list[Block], command: str, output_format: s
         estimation = {} if active is None or output_format != "json" else active.listed(matrices=False)
         text = render(blocks, output_format, command, estimation, session.results.returned)
         if path is None:
-            sys.stdout.write(text)
+            print_as_file(text, sys.stdout)
         else:
             write_text(path, text)
     # CSV has no place for notes, and a warning should not wait unread in a file.
@@ -233,8 +234,9 @@ def _write(session: Session, blocks: list[Block], command: str, output_format: s
 def _write_document(blocks: list[Block], output_format: str, path: Path | None) -> None:
     from semcli.report.documents import document_bytes, write_document
     from semcli.report.documents.parts import Document
+    from semcli.report.printing import print_as_file
 
     if path is None:
-        sys.stdout.write(document_bytes(Document(blocks), output_format).decode())
+        print_as_file(document_bytes(Document(blocks), output_format).decode(), sys.stdout)
     else:
         write_document(path, Document(blocks), output_format)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -16,9 +17,9 @@ from semcli.progress import progress_bar
 
 Task = Callable[[range], Floats]
 CONNECT_SECONDS = 10.0
+MOST_PROCESSES = 1024
 _WORTH_FORKING = 0.25  # seconds of work left
 _WORTH_SPAWNING = 3.0  # a spawned process has to import numpy
-_task: Task | None = None  # in a worker process
 
 
 class Workers(NamedTuple):
@@ -45,41 +46,41 @@ def _here(task: Task, chunks: Sequence[range], wanted: int | None) -> Iterator[t
     started = time.monotonic()
     yield 0, task(chunks[0])
     remaining = (time.monotonic() - started) * (len(chunks) - 1)
-    forks = sys.platform == "linux"
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    count = wanted or (cores if remaining > (_WORTH_FORKING if forks else _WORTH_SPAWNING) else 1)
-    count = min(count, len(chunks) - 1)
-    if count <= 1:
-        yield from enumerate(map(task, chunks[1:]), start=1)
-        return
-    import multiprocessing
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+    method = _start_method()
+    wanted = wanted or _wanted_by_environment()
+    pays = remaining > (_WORTH_FORKING if method == "fork" else _WORTH_SPAWNING)
+    count = min(wanted or (_cores() if pays else 1), len(chunks) - 1)
+    if count > 1:
+        from semcli.inference.processes import can_start_processes, in_processes, is_a_worker
 
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork" if forks else "spawn"), _adopt, (task,))
-    try:
-        yield from enumerate(pool.map(_run_adopted, chunks[1:]), start=1)
-    except BrokenExecutor as error:
-        raise SemError("a worker process died, perhaps for lack of memory", 909, hint="Try --workers 1.") from error
-    except BaseException:
-        for process in set(multiprocessing.active_children()) - others:
-            process.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+        if can_start_processes() and (wanted or not is_a_worker()):
+            yield from enumerate(in_processes(task, chunks[1:], count, method), start=1)
+            return
+    yield from enumerate(map(task, chunks[1:]), start=1)
 
 
-def _adopt(task: Task) -> None:
-    import signal
-
-    global _task
-    _task = task
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+def _cores() -> int:
+    if sys.platform == "linux" and hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-def _run_adopted(chunk: range) -> Floats:
-    assert _task is not None
-    return _task(chunk)
+def _start_method() -> str:
+    """Windows cannot fork, and the system libraries of macOS may crash in a forked process."""
+    offered = ("fork", "spawn") if sys.platform == "linux" else ("spawn",)
+    method = os.environ.get("PYSEM_START_METHOD") or offered[0]
+    if method not in offered:
+        raise SemError(f"the environment variable PYSEM_START_METHOD must be {' or '.join(offered)} on this system")
+    return method
+
+
+def _wanted_by_environment() -> int | None:
+    text = os.environ.get("PYSEM_WORKERS", "").strip()
+    if not text:
+        return None
+    if not re.fullmatch(r"[0-9]{1,4}", text) or not 1 <= int(text) <= MOST_PROCESSES:
+        raise SemError(f"the environment variable PYSEM_WORKERS must be a whole number from 1 to {MOST_PROCESSES}")
+    return int(text)
 
 
 def _run_sent(task: Task, chunk: range) -> Floats:

@@ -11,6 +11,10 @@ from semcli.report.text import PIPED_WIDTH, block_text
 
 def print_block(block: Block, stream: TextIO, width: int | None = None) -> None:
     """`width` is the user's `linesize`, if that is set."""
+    if is_legacy(stream):
+        from semcli.report.code_pages import encodable_block
+
+        block = encodable_block(block, stream.encoding)
     if not stream.isatty():
         stream.write(block_text(block, width or PIPED_WIDTH))
         return
@@ -24,6 +28,20 @@ def print_block(block: Block, stream: TextIO, width: int | None = None) -> None:
     else:
         stream.write(block_text(block, width))
     stream.flush()
+
+
+def is_legacy(stream: TextIO) -> bool:
+    """Whether it has a code page that lacks most of Unicode, as a redirected stream on Windows does."""
+    return not (stream.encoding or "utf-8").lower().startswith("utf")
+
+
+def print_as_file(text: str, stream: TextIO) -> None:
+    """JSON, HTML and the like are UTF-8 when they are redirected, as they are with --output."""
+    if is_legacy(stream) and not stream.isatty():
+        stream.flush()
+        stream.buffer.write(text.encode(errors="replace"))
+    else:
+        stream.write(text)
 
 
 def print_error(text: str, stream: TextIO) -> None:

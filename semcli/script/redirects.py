@@ -1,4 +1,4 @@
-"""Where an option or a term of `gsem` is typed in `sem`, or the reverse, says what to type instead."""
+"""Says what to type where options lack their comma, or those of `gsem` are given to `sem`, or the reverse."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from semcli.script.unsupported import innermost
 from semcli.session.registry import Registry
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.families import FAMILY_OPTIONS
-from semcli.syntax.scanning import first_word, split
+from semcli.syntax.options import parse_options
+from semcli.syntax.scanning import first_word, split, words
+from semcli.syntax.script_blocks import VOLUME_PREFIXES
 
 _OF_GSEM = (
     *(spelling for option in FAMILY_OPTIONS for spelling in (option.spelling, *option.aliases)),
@@ -28,7 +30,41 @@ _IN_GSEM = {
 }
 
 
+COMMA_ADVICE = "Options follow a comma."
+
+
+def options_without_comma(registry: Registry, error: SemError) -> Span | None:
+    """The text from the word at fault to the comma or the end, if all of it reads as the command's options."""
+    if error.span is None or error.code not in (101, 103, 111, 198):
+        return None
+    source = error.span.source
+    prefixes = VOLUME_PREFIXES.match(source)
+    try:
+        found = registry.resolve(innermost(registry, Span(source, prefixes.end() if prefixes else 0))[0])
+        declared = found.entry.load()
+        main = split(found.rest, ",")[0]
+        for word in words(main):
+            if word.start <= error.span.start < word.end:
+                options = Span(source, word.start, main.end)
+                parse_options([options], declared.options)
+                return options
+    except SemError:
+        pass
+    return None
+
+
+def with_comma(text: str, start: int, end: int) -> str:
+    """The options between two offsets go after a comma, and join any that follow one already."""
+    return f"{text[:start].rstrip()}, {text[start:end]} {text[end:].strip().removeprefix(',').strip()}".strip()
+
+
 def add_redirect_hint(registry: Registry, error: SemError, line: Span) -> None:
+    if (misplaced := options_without_comma(registry, error)) is not None:
+        # The word may be a mistyped variable after all, so the advice about that stays.
+        other = "" if "follow a comma" in error.hint else error.hint
+        corrected = with_comma(misplaced.source, misplaced.start, misplaced.end)
+        error.hint = f"{other}\n{COMMA_ADVICE} Type:\n    {corrected}".lstrip()
+        return
     refused = re.fullmatch(r"option (\w+) not allowed", error.message)
     if refused is None and not (error.code in (111, 198) and _LATENT_TERM.search(line.text)):
         return

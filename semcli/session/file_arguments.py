@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
+from semcli.data.files.locating import Located, at_address, input_path, is_address
 from semcli.errors import SemError, Span
+from semcli.report.blocks import Note
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
@@ -18,6 +22,23 @@ def file_name(call: Call) -> Span:
     if not unquote(name.text):
         raise call.text.error("invalid file specification", hint="Name a file.")
     return name
+
+
+def locate(name: Span, default_suffix: str) -> Located:
+    """A file on the disk, or one at an http or https address, which is downloaded if need be."""
+    text = unquote(name.text)
+    return at_address(text, default_suffix) if is_address(text) else Located(input_path(name, default_suffix))
+
+
+def noted_path(session: Session, located: Located) -> Path:
+    """Tells the user if a copy stands in for the file."""
+    if located.note:
+        session.emit(Note(located.note, is_warning=located.is_doubtful))
+    return located.path
+
+
+def data_path(session: Session, name: Span, default_suffix: str) -> Path:
+    return noted_path(session, locate(name, default_suffix))
 
 
 def require_no_changes(session: Session, call: Call) -> None:

@@ -21,5 +21,6 @@ class Preferences:
     decimals: int | None = None  # of a paper's tables
     for_programs: bool = False  # output is for a program, which gets columns that a reader would not
     shows_fits: bool = True  # False where a caller asks for a fit's tables later, if at all
+    webuse_site: str = ""  # from `webuse set`; empty for the default
     workers: int | None = None  # for replicates; None is every core
     scheduler: str = ""  # a Dask scheduler's address

@@ -52,26 +52,39 @@ def test_completions(stata, before, word, found):
     assert completions(stata.example("holzinger").session, before, word) == found
 
 
+EDITING = "\x1b[?2004h"  # prompt_toolkit switches on bracketed paste whenever it starts to read a line
+
+
 class Terminal:
     """pysem in a pseudo-terminal that it controls, so that Ctrl-C is a signal."""
 
-    def __init__(self):
+    def __init__(self, without=(), kind="dumb", until="\n. "):
         import pty
         import subprocess
 
         self.master, slave = pty.openpty()
-        start = "import os, runpy; os.login_tty(0); runpy.run_module('semcli', run_name='__main__')"
-        environment = os.environ | {"TERM": "dumb", "PYSEM_HISTORY": "history", "INPUTRC": os.devnull}
+        start = f"import os, runpy, sys; sys.modules.update(dict.fromkeys({without})); "
+        start += "os.login_tty(0); runpy.run_module('semcli', run_name='__main__')"
+        environment = os.environ | {"TERM": kind, "PYSEM_HISTORY": "history", "INPUTRC": os.devnull}
         self.process = subprocess.Popen(
             [sys.executable, "-c", start], stdin=slave, stdout=slave, stderr=slave, env=environment
         )
         os.close(slave)
-        self.type("")
+        self.greeting = self.type("", until)
 
     def type(self, keys, until="\n. "):
         os.write(self.master, keys.encode())
         seen = ""
         while not seen.endswith(until):
+            assert select.select([self.master], [], [], 60)[0], seen
+            seen += os.read(self.master, 4096).decode().replace("\r", "")
+        return seen
+
+    def press(self, keys, shown):
+        """For an editor that redraws its line: waits for some text, and then until keys are read again."""
+        os.write(self.master, keys.encode())
+        seen = ""
+        while shown not in seen or (keys.endswith("\r") and EDITING not in seen.rpartition(shown)[2]):
             assert select.select([self.master], [], [], 60)[0], seen
             seen += os.read(self.master, 4096).decode().replace("\r", "")
         return seen
@@ -86,7 +99,7 @@ def open_terminal():
     pytest.importorskip("termios")
     pytest.importorskip("readline")
     opened = []
-    yield lambda: opened.append(Terminal()) or opened[-1]
+    yield lambda **options: opened.append(Terminal(**options)) or opened[-1]
     for terminal in opened:
         terminal.process.kill()
         terminal.process.wait()
@@ -112,3 +125,27 @@ def test_the_prompt_in_a_pseudo_terminal(open_terminal):
     again = open_terminal()
     assert "display _N * 2\n0\n" in again.type("\x1b[A\n")
     assert again.leave("exit\n") == 0
+
+
+def test_history_and_completion_without_readline(open_terminal, monkeypatch):
+    pytest.importorskip("prompt_toolkit")
+    monkeypatch.setenv("PROMPT_TOOLKIT_NO_CPR", "1")
+    Path("history").write_text("display 6 * 7\n")
+    terminal = open_terminal(without=["readline"], kind="xterm", until="")
+    terminal.press("", "\x1b[?25h")
+    terminal.press("\x1b[A", "6 * 7")
+    terminal.press("\r", "42\n")
+    terminal.press("sysuse holzinger\r", "Holzinger")
+    terminal.press("summar\t", "ize")
+    terminal.press(" scho\t", "ol")
+    terminal.press("\r", "301")
+    terminal.press("\x03", EDITING)
+    assert terminal.leave("\x04") == 0
+    assert Path("history").read_text().splitlines() == ["display 6 * 7", "sysuse holzinger", "summarize school"]
+
+
+def test_the_prompt_with_no_library_for_editing(open_terminal):
+    terminal = open_terminal(without=["readline", "prompt_toolkit"])
+    assert "pip install prompt_toolkit" in terminal.greeting
+    assert "\n42\n" in terminal.type("display 6 * 7\n")
+    assert terminal.leave("exit\n") == 0

@@ -71,7 +71,7 @@ def test_an_error_marks_the_text(shell):
 
 
 @pytest.mark.parametrize(
-    "words", [("fit", "--dta", "x"), FIT, ("estat", "goff"), ("sem",), ("fit", "--format", "xml"), ("predict", "f")]
+    "words", [("fit", "--dta", "x"), FIT, ("estat", "goff"), ("sme",), ("fit", "--format", "xml"), ("predict", "f")]
 )
 def test_wrong_usage(shell, words):
     assert shell(*words).exit_code == 2

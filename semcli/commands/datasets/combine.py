@@ -13,15 +13,15 @@ from semcli.data.files.readers import read_dataset
 from semcli.data.naming import new_name, require_room
 from semcli.data.reshaping.combining import CONFLICT, MASTER, MATCH, UPDATED, USING, appended, merged, pair_rows
 from semcli.errors import SemError, Span
-from semcli.files import typed_path
 from semcli.report.blocks import Block, Note, Text
 from semcli.session.arguments import optional_varlist
 from semcli.session.declaration import command
+from semcli.session.file_arguments import data_path
 from semcli.session.memory import holds_summary
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.options import Option
-from semcli.syntax.scanning import unquote, words
+from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
 
@@ -35,7 +35,7 @@ _SHARED = (
 
 
 def _read(session: Session, call: Call, file: Span, wanted: Span | None, keys: list[str]) -> Dataset:
-    data = read_dataset(typed_path(unquote(file.text), ".dta"))
+    data = read_dataset(data_path(session, file, ".dta"))
     if holds_summary(data):
         raise file.error("this file holds summary statistics data, which have no rows to combine", 321)
     session.memory.show_notes(data)

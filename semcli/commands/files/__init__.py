@@ -10,12 +10,17 @@ _IMPORTS = (
     Entry("sasxport", "files.importing:import_sasxport", "Load a SAS .xpt file.", aliases=("sasxport5", "sasxport8")),
     Entry("parquet", "files.importing:import_parquet", "Load a Parquet file."),
 )
+_WEBUSE = (
+    Entry("set", "files.web:set_site", "Name the web folder that webuse downloads from."),
+    Entry("query", "files.web:query", "Show the web folder that webuse downloads from."),
+    Entry("erase", "files.web:erase", "Erase the downloads from the cache.", extension=True),
+)
 _EXPORTS = (Entry("DELIMited", "files.exporting:export_delimited", "Write the data as delimited text."),)
 
 ENTRIES = (
     Entry("Use", "files.loading:use", "Load a dataset."),
     Entry("sysuse", "files.loading:sysuse", "Load example data."),
-    Entry("webuse", "files.loading:webuse", "Load a dataset from a folder of PYSEM_DATA."),
+    Entry("webuse", "files.loading:webuse", "Load a dataset from the web.", _WEBUSE),
     Entry("clear", "files.loading:clear", "Drop the data in memory."),
     Entry("SAve", "files.saving:save", "Save the data as a .dta file."),
     Entry("saveold", "files.saving:saveold", "Save the data for Stata 13."),

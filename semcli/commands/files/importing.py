@@ -8,14 +8,13 @@ from collections.abc import Container, Iterator
 
 from semcli.commands.files.loading import read_part
 from semcli.data.dataset import Dataset, as_stored
-from semcli.data.files.locating import input_path
 from semcli.data.files.readers import kinds, open_file, readable_source
 from semcli.data.files.readers.heading import NO_HEADER
 from semcli.data.files.readers.settings import BLANKS, Reading
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.session.declaration import command
-from semcli.session.file_arguments import CLEAR, file_name, require_no_changes
+from semcli.session.file_arguments import CLEAR, data_path, file_name, require_no_changes
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options, parse_options
@@ -149,7 +148,7 @@ def import_delimited(session: Session, call: Call) -> Iterator[Block]:
         collapse=collapse,
         quotes=options.choice("bindquotes", ("Loose", "Strict", "Nobind"), "loose") != "nobind",
     )
-    file = open_file(input_path(file_name(call), ".csv"), reading, kinds.TEXT)
+    file = open_file(data_path(session, file_name(call), ".csv"), reading, kinds.TEXT)
     names = file.outline.names[_range(options, "colrange") or slice(None)]
     if not names:
         raise options.where("colrange").error(f"the file has only {len(file.outline.names)} columns")
@@ -189,7 +188,7 @@ def insheet(session: Session, call: Call) -> Iterator[Block]:
         header_row=1 if "names" in options else 0 if "nonames" in options else None,
         is_import=True,
     )
-    dataset = open_file(input_path(file_name(call), ".raw"), reading, kinds.TEXT).read(None)
+    dataset = open_file(data_path(session, file_name(call), ".raw"), reading, kinds.TEXT).read(None)
     _rename(dataset, _given_names(call), call)
     if "nodouble" in options:
         _as_floats(dataset)
@@ -227,14 +226,16 @@ def import_excel(session: Session, call: Call) -> Iterator[Block]:
 
     Without firstrow, the variables are named A, B, C and so on. Formulas give their last saved values.
     """
-    options, path = call.options, input_path(file_name(call), ".xlsx")
+    options = call.options
+    if "describe" not in options:
+        require_no_changes(session, call)
+    path = data_path(session, file_name(call), ".xlsx")
     if "describe" in options:
         source, _ = readable_source(path, kinds.EXCEL)
         from semcli.data.files.readers.excel import sheet_names
 
         yield Text("\n".join(f"  {name}" for name in sheet_names(source)))
         return
-    require_no_changes(session, call)
     rows, columns = _cell_range(options.span("cellrange"))
     reading = Reading(
         sheet=options.text("sheet"),
@@ -254,7 +255,7 @@ def import_excel(session: Session, call: Call) -> Iterator[Block]:
 def _import_package(session: Session, call: Call, kind: kinds.Kind, case: str = "preserve") -> Iterator[Block]:
     require_no_changes(session, call)
     reading = Reading(encoding=call.options.text("encoding"), case=call.options.choice("case", _CASES, case))
-    file = open_file(input_path(file_name(call), kind.suffixes["zsav" in call.options]), reading, kind)
+    file = open_file(data_path(session, file_name(call), kind.suffixes["zsav" in call.options]), reading, kind)
     yield from _finish(session, read_part(session, call, file, call.main if call.using else None))
 
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from semcli.commands.programming.entering import declared_variables
 from semcli.data.dataset import Dataset, Variable, as_stored
-from semcli.data.files.locating import input_path
 from semcli.data.files.readers.cells import NumberStyle
 from semcli.data.files.readers.text import read_text
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
 from semcli.session.declaration import command
-from semcli.session.file_arguments import CLEAR, require_no_changes
+from semcli.session.file_arguments import CLEAR, data_path, require_no_changes
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
 
@@ -36,7 +35,7 @@ def infile(session: Session, call: Call) -> Iterator[Block]:
         raise call.text.error("infile needs the variables' names and a file; dictionaries are not supported", 100, hint)
     require_no_changes(session, call)
     declared = declared_variables(_with_skips_named(call.main), session.preferences.default_type)
-    path = input_path(call.using, ".raw")
+    path = data_path(session, call.using, ".raw")
     text = read_text(path)
     cells = [cell.strip().strip("\"'") for cell in _VALUE.findall(text)]
     if len(cells) % len(declared):

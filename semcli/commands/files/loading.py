@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from semcli.data.dataset import Dataset
-from semcli.data.files.locating import input_path, library_names, library_path
+from semcli.data.files.locating import Located, at_site, library_names, on_system
 from semcli.data.files.readers import open_data
 from semcli.data.files.readers.source import DataFile
 from semcli.errors import Span
-from semcli.report.blocks import Block, Note, Text
+from semcli.report.blocks import Block, Text
 from semcli.script.dispatch import execute
 from semcli.session.declaration import command
-from semcli.session.file_arguments import CLEAR, file_name, require_no_changes
+from semcli.session.file_arguments import CLEAR, file_name, locate, noted_path, require_no_changes
 from semcli.session.memory import holds_summary
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
 
-_NOLABEL = Option("NOLabel", "Leave out the value labels.")
+_OPTIONS = (CLEAR, Option("NOLabel", "Leave out the value labels."), Option("replace", "The same as clear."))
 # What `clear` can name, beside the data, that pysem never holds.
 _NEVER_HELD = ("mata", "ado", "rngstream", "collect")
 
@@ -42,9 +42,13 @@ def read_part(session: Session, call: Call, file: DataFile, varlist: Span | None
     return dataset
 
 
-def _load(session: Session, call: Call, path: Path) -> Iterator[Block]:
-    require_no_changes(session, call)
-    dataset = read_part(session, call, open_data(path), call.main if call.using else None)
+def _load(session: Session, call: Call, find: Callable[[Span], Located]) -> Iterator[Block]:
+    name = file_name(call)
+    if "replace" not in call.options:
+        require_no_changes(session, call)
+    located = find(name)
+    dataset = read_part(session, call, open_data(noted_path(session, located)), call.main if call.using else None)
+    dataset.source = located.address or dataset.source
     if "nolabel" in call.options:
         dataset.label_sets = {}
     session.memory.load(dataset)
@@ -52,38 +56,36 @@ def _load(session: Session, call: Call, path: Path) -> Iterator[Block]:
         yield Text(f"({dataset.label})", is_log=True)
 
 
-@command("filename | [varlist] [if] [in] using filename", CLEAR, _NOLABEL, takes="main if in using")
+@command("filename | [varlist] [if] [in] using filename", *_OPTIONS, takes="main if in using")
 def use(session: Session, call: Call) -> Iterator[Block]:
     """Load a dataset, or some of its variables and rows.
 
-    The suffix .dta may be left out. Files of the other kinds that pysem reads load too. A URL is not
-    fetched: the file of that name is looked for in the folders of PYSEM_DATA and among the examples.
+    The suffix .dta may be left out. Files of the other kinds that pysem reads load too. A file at an http or
+    https address is downloaded once, into a cache.
     """
-    yield from _load(session, call, input_path(file_name(call), ".dta"))
+    yield from _load(session, call, partial(locate, default_suffix=".dta"))
 
 
-@command("name | dir", CLEAR, _NOLABEL, takes="main")
+@command("name | dir", *_OPTIONS, takes="main")
 def sysuse(session: Session, call: Call) -> Iterator[Block]:
-    """Load example data, or a file from a folder that the environment variable PYSEM_DATA names.
+    """Load example data, or a file from a folder of PYSEM_DATA or from the working directory.
 
-    `sysuse dir` lists them.
+    `sysuse dir` lists them. Any other name, such as auto, is downloaded as by webuse.
     """
     if call.main.text == "dir":
         yield Text("\n".join(f"  {name}.dta" for name in library_names()))
     else:
-        yield from _load(session, call, library_path(file_name(call)))
+        yield from _load(session, call, partial(on_system, chosen_site=session.preferences.webuse_site))
 
 
-@command("name", CLEAR, _NOLABEL, takes="main")
+@command("name", *_OPTIONS, takes="main")
 def webuse(session: Session, call: Call) -> Iterator[Block]:
-    """Load a file from a folder that the environment variable PYSEM_DATA names, or example data.
+    """Load a dataset of Stata's manuals. It is downloaded once, into a cache.
 
-    Nothing is downloaded, so `webuse set` has no effect.
+    A file of that name in a folder of PYSEM_DATA, or among pysem's examples, is used instead. With the
+    environment variable PYSEM_OFFLINE set, nothing is downloaded.
     """
-    if call.main.text.split()[:1] in (["set"], ["query"]):
-        yield Note("pysem downloads nothing; webuse looks in the folders of PYSEM_DATA and among the examples.")
-    else:
-        yield from _load(session, call, library_path(file_name(call)))
+    yield from _load(session, call, partial(at_site, chosen_site=session.preferences.webuse_site))
 
 
 @command("[all | results | matrix | programs]", takes="main")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from semcli.data.dataset import Dataset
 from semcli.data.files.examples import is_example
+from semcli.data.files.locating import is_address
 from semcli.data.files.writers import write_dataset
 from semcli.data.files.writers.dta import write_dta
 from semcli.errors import SemError
@@ -33,7 +34,7 @@ def _target(call: Call, dataset: Dataset) -> Path:
     if call.main:
         return typed_path(unquote(file_name(call).text), ".dta")
     source = Path(dataset.source)
-    if not dataset.source or is_example(source) or source.suffix.lower() != ".dta":
+    if not dataset.source or is_address(dataset.source) or is_example(source) or source.suffix.lower() != ".dta":
         raise SemError(
             "invalid file specification", hint="Name the file: these data are not from a .dta file of yours."
         )
