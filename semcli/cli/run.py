@@ -44,6 +44,10 @@ def _only_step(text: str) -> Step:
     steps = [step for step in parse_script(text) if step.text]
     if len(steps) != 1 or steps[0].body is not None:
         raise click.UsageError("Give one command, as in: pysem run -d FILE describe. For several, use pysem do.")
+    if marked := re.search(r"\be\(\s*sample\s*\)", text):
+        # It would be 0 in every row, and select the wrong ones without a word.
+        hint = "Repeat the fit's own if, or put both commands in a do-file."
+        raise Span(text, *marked.span()).error("e(sample) is not kept from one shell command to the next", 301, hint)
     return steps[0]
 
 

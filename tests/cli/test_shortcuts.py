@@ -50,6 +50,7 @@ def test_a_model_that_is_run_becomes_the_last_fit(shell, command):
     assert shell.ok("run", "display e(N)") == "301\n"
     shell.ok("predict", "p*, xb" if command.startswith("sem") else "p", "--output", "p.csv")
     assert shell("run", "-d", "survey", "summarize absent").exit_code == 1
+    assert "is not kept" in shell("run", "-d", "survey", "count if !e(sample)").stderr
     assert shell("fit").exit_code == 0
     assert shell("run", "-d", "survey", "regress x1 absent").exit_code == 1
     assert "r(301)" in shell("fit").stderr
