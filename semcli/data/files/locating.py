@@ -85,7 +85,7 @@ def at_site(name: Span, chosen_site: str) -> Located:
     except SemError as error:
         here = f"For the file in the working directory, type use {name.text}." if os.path.isfile(relative) else ""
         examples = f"The example data are {', '.join(example_names())}." if error.code == 601 else ""
-        advice = [near_match(relative.stem, library_names()), here, error.hint, examples]
+        advice = [here or near_match(relative.stem, library_names()), error.hint, examples]
         error.hint = " ".join(filter(None, advice))
         raise
 
