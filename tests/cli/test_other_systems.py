@@ -22,7 +22,7 @@ REPLICATED = {
     "mi impute": "replace x1 = . in 1/30\nmi set wide\nmi register imputed x1\n"
     "mi impute chained (regress) x1 = x2, add(12) rseed(1)\nmi estimate: regress x1 x2",
     "estat power": "sem (x4 <- x1) (x9 <- x4 x1)\nestat power, indirect reps(600) seed(1)",
-    "lcselect": "gsem (x1 x2 <- _cons) in 1/40, lclass(C 2)\nestat lcselect, classes(1/2) starts(4) blrt reps(3) "
+    "lcselect": "gsem (x1 x2 <- _cons) in 1/40, lclass(C 2)\nestat lcselect, classes(1/2) starts(4) blrt reps(6) "
     "seed(1)",
     "svy": "svyset id\nsvy jackknife: regress x1 x2",
 }
