@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.latent import MEGABYTES, growth_verdict, parse_arguments, succeeds, timed, write_data
-from tests.benchmarks.processes import HERE, print_row
+from tests.benchmarks.latent import own_verdict, parse_arguments, timed, write_data
+from tests.benchmarks.processes import HERE, MISSED, growth_verdict, print_row, python_with, use_one_core
 
 SHARES = [0.4, 0.3, 0.2, 0.1]
 SHORTFALL = 0.01  # the most by which pysem's log likelihood may be below the peer's
@@ -89,11 +89,11 @@ def own_timing(workload, folder):
 def peer_timing(name, peer, own, folder, arguments):
     """Prints the peer's row. None if it has no time."""
     workload, start = WORKLOADS[name], (f"`{name}`", peer)
-    if not succeeds(arguments.python, "import stepmix"):
+    if not (python := python_with("stepmix", [arguments.python])):
         print_row(*start, "", "", "", "not installed")
         return None
     options = {"measurement": workload.measurement, "classes": workload.classes, "starts": workload.starts}
-    command = [arguments.python, HERE / "peer_stepmix.py", "data.csv", json.dumps(options | PEERS[peer])]
+    command = [python, HERE / "peer_stepmix.py", "data.csv", json.dumps(options | PEERS[peer])]
     if (timing := timed(command, folder, arguments.limit)) is None:
         print_row(*start, f"over {arguments.limit:.0f}", "", "", "not compared")
     else:
@@ -109,15 +109,13 @@ def compare(name, folder, arguments):
     peers = [None] if arguments.alone else [peer_timing(name, peer, own, folder, arguments) for peer in workload.peers]
     if own is None:
         return True
-    is_met, verdict = own.megabytes <= MEGABYTES, ""
-    if (peer := peers[0]) is not None:
-        ratio = peer.seconds / own.seconds
+    peer = peers[0]
+    is_met, verdict = own_verdict(own, peer and peer.seconds / own.seconds, workload.target)
+    if peer is not None:
         shortfall = log_likelihoods(workload, peer)[len(SHARES)] - log_likelihoods(workload, own)[len(SHARES)]
-        is_met = is_met and ratio >= workload.target and shortfall <= SHORTFALL
-        verdict = f"{ratio:.1f}× faster, target {workload.target}×"
         if shortfall > SHORTFALL:
-            verdict += f", log likelihood {shortfall:.2f} lower"
-    print_row(f"`{name}`", "pysem", *cells(workload, own), verdict if is_met else f"{verdict} MISSED")
+            is_met, verdict = False, f"{verdict}; MISSED its log likelihood by {shortfall:.2f}"
+    print_row(f"`{name}`", "pysem", *cells(workload, own), verdict)
     if not arguments.tenfold:
         return is_met
     write_data(workload, 10, folder)
@@ -129,11 +127,12 @@ def compare(name, folder, arguments):
 
 def main():
     arguments = parse_arguments(__doc__, WORKLOADS, "stepmix", limit=3600)
+    use_one_core()
     print_row(*HEADINGS)
     print_row("---", "---", "--:", "--:", "---", "---")
     with tempfile.TemporaryDirectory() as folder:
         met = [compare(name, Path(folder), arguments) for name in arguments.workloads or WORKLOADS]
-    return 0 if all(met) else 1
+    return 0 if all(met) else MISSED
 
 
 if __name__ == "__main__":

@@ -5,12 +5,12 @@ must agree on the imputed values' means within their Monte Carlo error. Both poo
 must agree on every loading and its standard error.
 """
 
+import argparse
 import json
-import os
-import shutil
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,16 @@ import pandas as pd
 
 import semcli
 from tests.benchmarks.latent import timed
-from tests.benchmarks.processes import HERE, print_row
+from tests.benchmarks.processes import (
+    HERE,
+    MISSED,
+    check_r,
+    growth_verdict,
+    lead_verdict,
+    one_of,
+    print_row,
+    use_one_core,
+)
 
 ROWS, IMPUTATIONS = 5000, 20
 CHAINED = {
@@ -31,11 +40,11 @@ TOLERANCES = dict.fromkeys(CHAINED, 0.06) | {"pooling": 1e-4}
 MODEL = " ".join(f"(F{factor} -> y{6 * factor - 5}-y{6 * factor})" for factor in range(1, 6))
 
 
-def incomplete_items(methods):
+def incomplete_items(methods, rows):
     """Five correlated factors, with a tenth of each item missing."""
     random = np.random.default_rng(1)
-    factors = 0.6 * random.normal(size=(ROWS, 1)) + 0.8 * random.normal(size=(ROWS, 5))
-    items = 0.8 * np.repeat(factors, len(methods) // 5, axis=1) + 0.6 * random.normal(size=(ROWS, len(methods)))
+    factors = 0.6 * random.normal(size=(rows, 1)) + 0.8 * random.normal(size=(rows, 5))
+    items = 0.8 * np.repeat(factors, len(methods) // 5, axis=1) + 0.6 * random.normal(size=(rows, len(methods)))
     for column, method in zip(items.T, methods, strict=True):
         cuts = {"logit": [0], "ologit": [-1, -0.3, 0.3, 1], "mlogit": [-0.5, 0.5]}.get(method)
         column[:] = column if cuts is None else np.searchsorted(cuts, column)
@@ -52,15 +61,14 @@ def impute_command(name):
     return f"mi impute chained {equations}, add({IMPUTATIONS}) rseed(1)"
 
 
-def write_data(name, folder):
-    session = semcli.Session(incomplete_items(methods_of(name)))
+def write_data(name, rows, folder):
+    session = semcli.Session(incomplete_items(methods_of(name), rows))
     if name == "pooling":
         session.run(f"mi set flong\nmi register imputed y*\n{impute_command(name)}\nmi unset")
     session.data.to_csv(folder / "data.csv", index=False, float_format="%.5f")
 
 
 def run_own(name):
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     frame, times = pd.read_csv("data.csv"), []
     while len(times) < 2 or (len(times) < 10 and sum(times) < 5):
         session = semcli.Session(frame)
@@ -81,31 +89,47 @@ def run_own(name):
     print(json.dumps({"seconds": min(times), "ll": 0, "estimates": dict(enumerate(map(float, figures)))}))
 
 
-def compare(name, folder):
-    """Whether the workload meets its target."""
-    write_data(name, folder)
-    own = timed([sys.executable, "-m", "tests.benchmarks.imputation", "--own", name], folder)
-    if not shutil.which("Rscript"):
-        print_row(f"`{name}`", *own.cells[:2], "R is not installed", "", "")
-        return True
-    peer = timed(["Rscript", HERE / "peer_imputation.R", name, *methods_of(name)], folder)
-    gap = max(abs(a - b) for a, b in zip(own.estimates.values(), peer.estimates, strict=True))
-    ratio = peer.seconds / own.seconds
-    is_met = ratio >= TARGETS[name] and gap <= TOLERANCES[name]
-    verdict = f"{ratio:.1f}× faster, target {TARGETS[name]}×{'' if is_met else ' MISSED'}"
-    print_row(f"`{name}`", *own.cells[:2], peer.cells[0], f"{gap:.0e}", verdict)
-    return is_met
+def own_timing(name, rows, folder):
+    write_data(name, rows, folder)
+    return timed([sys.executable, "-m", "tests.benchmarks.imputation", "--own", name], folder)
+
+
+def compare(name, folder, arguments):
+    """Whether the workload meets its targets."""
+    own = own_timing(name, arguments.rows, folder)
+    is_met, cells = True, ("", "", f"target {TARGETS[name]}×, not compared")
+    if not arguments.alone:
+        peer = timed(["Rscript", HERE / "peer_imputation.R", name, *methods_of(name)], folder)
+        gap = max(abs(a - b) for a, b in zip(own.estimates.values(), peer.estimates, strict=True))
+        is_met, words = lead_verdict(peer.seconds / own.seconds, TARGETS[name])
+        if gap > TOLERANCES[name]:
+            is_met, words = False, "MISSED: the results differ"
+        cells = peer.cells[0], f"{gap:.0e}", words
+    print_row(f"`{name}`", *own.cells[:2], *cells)
+    if not arguments.tenfold:
+        return is_met
+    larger = own_timing(name, 10 * arguments.rows, folder)
+    is_proportional, words = growth_verdict(own, larger)
+    print_row(f"`{name}`, ten times the rows", *larger.cells[:2], "", "", words)
+    return is_met and is_proportional
 
 
 def main():
     if sys.argv[1:2] == ["--own"]:
         return run_own(sys.argv[2])
-    os.environ["PYTHONPATH"] = str(HERE.parent.parent)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="WORKLOAD", type=partial(one_of, TARGETS), help=", ".join(TARGETS))
+    parser.add_argument("--rows", type=int, default=ROWS)
+    parser.add_argument("--alone", action="store_true", help="time pysem only")
+    parser.add_argument("--tenfold", action="store_true", help="time pysem on ten times the rows as well")
+    arguments = parser.parse_args()
+    use_one_core()
+    arguments.alone = arguments.alone or not check_r()
     print_row("Workload", "pysem, s", "MB", "Peer, s", "Largest difference", "Verdict")
     print_row("---", "--:", "--:", "--:", "--:", "---")
     with tempfile.TemporaryDirectory() as folder:
-        met = [compare(name, Path(folder)) for name in sys.argv[1:] or TARGETS]
-    return 0 if all(met) else 1
+        met = [compare(name, Path(folder), arguments) for name in arguments.names or TARGETS]
+    return 0 if all(met) else MISSED
 
 
 if __name__ == "__main__":

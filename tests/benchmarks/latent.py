@@ -7,17 +7,29 @@ with the data in memory. A peer's time counts only if its estimates agree with p
 import argparse
 import json
 import shutil
-import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from tests.benchmarks.latent_workloads import WORKLOADS
-from tests.benchmarks.processes import HERE, measure, print_row
+from tests.benchmarks.processes import (
+    HERE,
+    MISSED,
+    ProgramError,
+    check_r,
+    growth_verdict,
+    in_turns,
+    lead_verdict,
+    measure,
+    print_row,
+    python_with,
+    use_one_core,
+    verdict,
+)
 
 MEGABYTES = 500
-GROWTH = 12  # the most by which ten times the rows may multiply the time
 HEADINGS = ["Workload", "Program", "Integral", "Seconds", "MB", "Log likelihood", "Largest difference", "Verdict"]
 
 
@@ -48,45 +60,43 @@ def own_timing(workload, folder):
     return timed([sys.executable, HERE / "own_latent.py", "data.csv", workload.command], folder)
 
 
-def succeeds(python, statement):
-    return subprocess.run([python, "-c", statement], capture_output=True).returncode == 0
-
-
-def growth_verdict(own, larger):
-    """Whether the time on ten times the rows meets its target, and the words for it."""
-    growth = larger.seconds / own.seconds
-    return growth <= GROWTH, f"{growth:.1f}× the time, at most {GROWTH}×" + (" MISSED" if growth > GROWTH else "")
+def own_verdict(own, ratio, target):
+    """Of the lead over the peers, if any counts, and of the memory."""
+    is_met, words = lead_verdict(ratio, target) if ratio else (True, f"target {target}×, not compared")
+    memory = verdict(own.megabytes, at_most=MEGABYTES)
+    return is_met and memory.is_met, words if memory.is_met else f"{words}; at most {MEGABYTES} MB, {memory.words}"
 
 
 def peer_command(peer, mirt_python):
     """None if the peer is not installed."""
     if peer.program == "mirt":
-        has_mirt = succeeds(mirt_python, "from mirt import fit_mirt")
-        return [mirt_python, HERE / "peer_mirt.py", "data.csv", peer.model] if has_mirt else None
+        python = python_with("mirt", [mirt_python])
+        return [python, HERE / "peer_mirt.py", "data.csv", peer.model] if python else None
     return (
         ["Rscript", HERE / "peer_latent.R", "data.csv", peer.program, peer.model] if shutil.which("Rscript") else None
     )
 
 
-def compare_peers(name, own, folder, arguments):
+def compare_peers(name, own, timings, limit):
     """Prints a row for each peer, and returns the times that count."""
     counted = []
     for peer in WORKLOADS[name].peers:
         start = f"`{name}`", peer.name, peer.integral
-        command = peer_command(peer, arguments.python)
-        if command is None:
+        if peer.name not in timings:
             print_row(*start, *[""] * 4, "not installed")
-        elif (timing := timed(command, folder, arguments.limit)) is None:
-            print_row(*start, f"over {arguments.limit:.0f}", *[""] * 3, "not compared")
+        elif (timing := timings[peer.name]) is None:
+            print_row(*start, f"over {limit:.0f}", *[""] * 3, "not compared")
+        elif isinstance(timing, ProgramError):
+            print_row(*start, *[""] * 4, f"fails: `{timing.last_line}`")
         elif own is None:
             print_row(*start, *timing.cells, "", "")
         else:
             gap = max(abs(value - own.estimates[parameter]) for parameter, value in timing.estimates.items())
-            verdict = "does not count"
+            words = "does not count"
             if gap <= peer.tolerance:
                 counted.append(timing.seconds)
-                verdict = f"{timing.seconds / own.seconds:.1f}× pysem's time"
-            print_row(*start, *timing.cells, f"{gap:.0e}", verdict)
+                words = f"{timing.seconds / own.seconds:.1f}× pysem's time"
+            print_row(*start, *timing.cells, f"{gap:.0e}", words)
     return counted
 
 
@@ -94,23 +104,21 @@ def compare(name, folder, arguments):
     """Whether the workload meets its targets."""
     workload = WORKLOADS[name]
     write_data(workload, 1, folder)
-    if arguments.peers_only:
-        compare_peers(name, None, folder, arguments)
+    commands = {} if arguments.alone else {peer.name: peer_command(peer, arguments.python) for peer in workload.peers}
+    peers = {peer: partial(timed, command, folder, arguments.limit) for peer, command in commands.items() if command}
+    timings = in_turns({} if arguments.peers_only else {"pysem": partial(own_timing, workload, folder)}, peers)
+    own = timings.get("pysem")
+    counted = [] if arguments.alone else compare_peers(name, own, timings, arguments.limit)
+    if own is None:
         return True
-    own = own_timing(workload, folder)
-    counted = [] if arguments.alone else compare_peers(name, own, folder, arguments)
-    is_met, verdict = own.megabytes <= MEGABYTES, ""
-    if counted:
-        ratio = min(counted) / own.seconds
-        is_met = is_met and ratio >= workload.target
-        verdict = f"{ratio:.1f}× faster, target {workload.target}×"
-    print_row(f"`{name}`", "pysem", "default", *own.cells, "", verdict if is_met else f"{verdict} MISSED")
+    is_met, words = own_verdict(own, min(counted, default=0) / own.seconds, workload.target)
+    print_row(f"`{name}`", "pysem", "default", *own.cells, "", words)
     if not arguments.tenfold:
         return is_met
     write_data(workload, 10, folder)
     larger = own_timing(workload, folder)
-    is_proportional, verdict = growth_verdict(own, larger)
-    print_row(f"`{name}`, ten times the rows", "pysem", "default", *larger.cells, "", verdict)
+    is_proportional, words = growth_verdict(own, larger)
+    print_row(f"`{name}`, ten times the rows", "pysem", "default", *larger.cells, "", words)
     return is_met and is_proportional
 
 
@@ -141,13 +149,14 @@ def parse_arguments(description, workloads, package, limit=600):
 
 def main():
     arguments = parse_arguments(__doc__, WORKLOADS, "mirt")
-    if not arguments.alone and shutil.which("Rscript"):
-        print("R's BLAS:", measure(["Rscript", "-e", 'cat(extSoftVersion()["BLAS"])'], HERE).output, end="\n\n")
+    use_one_core()
+    if not arguments.alone:
+        check_r()
     print_row(*HEADINGS)
     print_row(*["---"] * 3, *["--:"] * 4, "---")
     with tempfile.TemporaryDirectory() as folder:
         met = [compare(name, Path(folder), arguments) for name in arguments.workloads or WORKLOADS]
-    return 0 if all(met) else 1
+    return 0 if all(met) else MISSED
 
 
 if __name__ == "__main__":

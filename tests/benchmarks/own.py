@@ -1,4 +1,7 @@
-"""python own.py WORKLOAD DATA.dta MODEL.txt REPEATS: pysem's best time, then the loadings, on one line."""
+"""python own.py WORKLOAD DATA.dta MODEL.txt SECONDS: repeats the workload for so long, and at least once.
+
+Prints `best time ; loadings ; their standard errors`. For `mindices` the last are the 20 largest indices.
+"""
 
 import sys
 import time
@@ -21,12 +24,15 @@ def job(name, text, data, fitted):
 
 
 if __name__ == "__main__":
-    workload, data_path, model_path, repeats = sys.argv[1:]
+    workload, data_path, model_path, seconds = sys.argv[1:]
     model, frame = Path(model_path).read_text(), pd.read_stata(data_path)
     arguments = workload, model, frame, semcli.fit(model, frame) if workload == "mindices" else None
     times = []
-    while len(times) < int(repeats) and sum(times) < 10:
+    # The first run pays for imports, so it is not charged to the seconds.
+    while not times or sum(times[1:]) < float(seconds):
         started = time.perf_counter()
         last = job(*arguments)
         times.append(time.perf_counter() - started)
-    print(min(times), *last.coefficients.filter(regex=r"^x\d+:(1bn.g#c.)?F"))
+    loadings = last.estimates.filter(regex=r"^x\d+:(1(bn)?\.g#c\.)?F", axis="index")
+    errors = last.estat("mindices")["mi"].nlargest(20) if workload == "mindices" else loadings["se"]
+    print(min(times), ";", *loadings["estimate"], ";", *errors)

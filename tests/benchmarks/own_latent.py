@@ -13,7 +13,7 @@ if __name__ == "__main__":
     frame, command = pd.read_csv(sys.argv[1]), sys.argv[2]
     times = []
     # The first fit pays for imports, so there are always two.
-    while len(times) < 2 or (len(times) < 20 and sum(times) < 5):
+    while len(times) < 2 or (len(times) < 20 and sum(times) < 2):
         started = time.perf_counter()
         result = semcli.fit(command, frame)  # the standard errors are part of every fit
         times.append(time.perf_counter() - started)

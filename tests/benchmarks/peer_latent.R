@@ -1,7 +1,6 @@
 # Rscript peer_latent.R DATA.csv PROGRAM MODEL
 # Prints the best time, the log likelihood and the estimates under gsem's names, as one line of JSON.
 arguments <- commandArgs(trailingOnly = TRUE)
-if (!grepl("openblas", extSoftVersion()["BLAS"])) stop("R needs OpenBLAS: install libopenblas0-pthread")
 data <- read.csv(arguments[1])
 program <- arguments[2]
 model <- arguments[3]
@@ -39,7 +38,7 @@ job <- switch(program,
   lavaan = function() sem(gsub("; ", "\n", model), data, cluster = "id", baseline = FALSE, h1 = FALSE, test = "none"))
 
 times <- c()
-while (length(times) < 20 && sum(times) < 5) times <- c(times, system.time(fit <- job())[["elapsed"]])
+while (length(times) < 20 && sum(times) < 2) times <- c(times, system.time(fit <- job())[["elapsed"]])
 estimates <- switch(program,
   lavaan = factor_estimates(parameterEstimates(fit)),
   glmmTMB = mixed_estimates(fixef(fit)$cond, VarCorr(fit)$cond),

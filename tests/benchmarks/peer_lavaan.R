@@ -1,5 +1,5 @@
-# Rscript peer_lavaan.R WORKLOAD DATA.dta MODEL.txt REPEATS
-# Prints the best time in seconds, then the loadings, on one line.
+# Rscript peer_lavaan.R WORKLOAD DATA.dta MODEL.txt SECONDS
+# Repeats the workload for so long, and at least once. Prints the same line as own.py.
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(lavaan))
 data <- foreign::read.dta(arguments[2])
@@ -10,7 +10,7 @@ if (name == "mindices") fit <- cfa(model, data)
 job <- switch(name,
   small = function() { fit <- cfa(model, data); fitMeasures(fit); fit },
   wide = function() cfa(model, data, information = "observed"),
-  mindices = function() { modindices(fit); fit },
+  mindices = function() { indices <<- modindices(fit); fit },
   groups = function() cfa(model, data, group = "g", group.equal = c("loadings", "intercepts")),
   mlmv = function() cfa(model, data, missing = "ml"),
   sbentler = function() cfa(model, data, estimator = "MLM"),
@@ -19,8 +19,10 @@ job <- switch(name,
   function() cfa(model, data))
 
 times <- c()
-while (length(times) < as.integer(arguments[4]) && sum(times) < 10) {
+while (length(times) == 0 || sum(times) < as.numeric(arguments[4])) {
   times <- c(times, system.time(result <- job(), gcFirst = FALSE)[["elapsed"]])
 }
 table <- parTable(result)
-cat(min(times), format(table$est[table$op == "=~" & table$group == 1], digits = 10), "\n")
+loadings <- table[table$op == "=~" & table$group == 1, ]
+errors <- if (name == "mindices") head(sort(indices$mi, decreasing = TRUE), 20) else loadings$se
+cat(min(times), ";", sprintf("%.10g", loadings$est), ";", sub("NA", "nan", sprintf("%.10g", errors)), "\n")

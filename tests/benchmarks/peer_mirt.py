@@ -31,7 +31,7 @@ def gsem_estimates(parameters):
 if __name__ == "__main__":
     responses, options = np.loadtxt(sys.argv[1], dtype=int, delimiter=",", skiprows=1), json.loads(sys.argv[2])
     times = []
-    while len(times) < 20 and sum(times) < 5:
+    while len(times) < 20 and sum(times) < 2:
         started = time.perf_counter()
         fit = mirt.fit_mirt(responses, **options)  # with standard errors from the observed information
         times.append(time.perf_counter() - started)

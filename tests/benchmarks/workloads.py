@@ -10,13 +10,17 @@ class Workload(NamedTuple):
     rows: int
     factors: int
     items: int
-    target: float  # times faster than the fastest peer
+    target: float = 0  # times faster than the fastest peer
     options: str = ""  # for pysem
     groups: int = 0
     missing: float = 0.0
     heavy_tails: bool = False
     categories: int = 0
     whole_process: bool = False
+
+    def shrunk(self, divisor):
+        """Never so far that the fit would fail."""
+        return self._replace(rows=max(self.rows // divisor, min(self.rows, 500), 100 * self.groups))
 
     def indicators(self):
         return {f"F{f + 1}": [f"x{f * self.items + i + 1}" for i in range(self.items)] for f in range(self.factors)}
@@ -48,15 +52,21 @@ class Workload(NamedTuple):
         return frame.assign(g=np.arange(self.rows) % self.groups + 1.0) if self.groups else frame
 
 
+# The targets of `groups`, `mlmv` and `sbentler` are to keep the leads that were first measured.
 WORKLOADS = {
-    "cold": Workload(300, 3, 3, 1 / 0.6, whole_process=True),
-    "small": Workload(300, 3, 3, 4),
-    "wide": Workload(5000, 10, 10, 20),
-    "mindices": Workload(5000, 10, 10, 100),
-    "groups": Workload(10_000, 4, 5, 50, "group(g)", groups=20),
-    "mlmv": Workload(5000, 5, 6, 100, "method(mlmv)", missing=0.15),
-    "sbentler": Workload(5000, 6, 10, 10, "vce(sbentler)", heavy_tails=True),
-    "bootstrap": Workload(300, 3, 3, 30, "vce(bootstrap, reps(1000) seed(1))"),
-    "ordinal": Workload(2000, 5, 6, 5, "ordinal(x*)", categories=5),
-    "tall": Workload(1_000_000, 4, 5, 5, whole_process=True),
+    "cold": Workload(300, 3, 3, 3, whole_process=True),
+    "small": Workload(300, 3, 3, 6),
+    "wide": Workload(5000, 10, 10, 40),
+    "mindices": Workload(5000, 10, 10, 200),
+    "groups": Workload(10_000, 4, 5, 450, "group(g)", groups=20),
+    "mlmv": Workload(5000, 5, 6, 500, "method(mlmv)", missing=0.15),
+    "sbentler": Workload(5000, 6, 10, 42, "vce(sbentler)", heavy_tails=True),
+    "bootstrap": Workload(300, 3, 3, 100, "vce(bootstrap, reps(1000) seed(1))"),
+    "ordinal": Workload(2000, 5, 6, 20, "ordinal(x*)", categories=5),
+    "tall": Workload(1_000_000, 4, 5, 15, whole_process=True),
+}
+SLOW_PATHS = {
+    "scaled-missing": Workload(3000, 6, 10, options="method(mlmv) vce(robust)", missing=0.1),
+    "mindices-missing": Workload(3000, 10, 10, options="method(mlmv)", missing=0.1),
+    "ordinal-wide": Workload(3000, 10, 10, options="ordinal(x*)", categories=5),
 }
