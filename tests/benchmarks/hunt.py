@@ -155,7 +155,8 @@ def hunt_after(name, arguments):
     str(session.run(fit.command))
     fit_seconds = time.process_time() - started
     if not session.result.converged:
-        raise RuntimeError(f"{fit.command} did not converge")
+        yield Pair(name, "the fit", fit_seconds, 0, Outcome(0.0, crash="it did not converge"))
+        return
     replay = "mi estimate" if fit.command.startswith("mi ") else fit.command.removeprefix("svy: ").split()[0]
     limit = max(arguments.limit, TIMES_THE_FIT * fit_seconds)
     for template, refits in templates(session.result._results.tag).items():

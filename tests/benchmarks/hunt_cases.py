@@ -65,6 +65,7 @@ def exploratory(command):
     return Fit("5,000 rows, 100 items", Workload(5000, 10, 10).data, command)
 
 
+ORDINAL = Workload(3000, 5, 8, options="ordinal(x*)", categories=5)
 SURVEY = "svyset psu [pweight=w], strata(stratum)"
 IMPUTED = "mi set wide\nmi register imputed x*\nmi impute chained (regress) x* = z1 z2, add(20) burnin(2) rseed(1)"
 TWO_LEVELS = "gsem (W1 -> y1-y6) (W2 -> y7-y12) (B1[id] -> y1-y6) (B2[id] -> y7-y12){ (y1 <- z1)}"
@@ -78,7 +79,8 @@ FITS = {
     "svy": structural(prefix="svy: ", setup=SURVEY),
     "sbentler": structural("vce(sbentler)", heavy_tails=True),
     "adf": structural("method(adf)", factors=5, items=6, heavy_tails=True),
-    "ordinal": structural("ordinal(x*)", rows=3000, factors=5, items=8, categories=5),
+    "ordinal": Fit("3,000 rows, 40 items", ORDINAL.data, f"sem {ORDINAL.stata}", f"sem {ORDINAL.stata} cov(F1*F2@0)"),
+    "ordinal-covariates": structural("ordinal(x*)", rows=3000, factors=4, items=5, categories=5),
     "bootstrap": structural("vce(bootstrap, reps(500) seed(1))", rows=1000, factors=5, items=6),
     "auxiliary": structural("method(mlmv) auxiliary(w psu stratum)", rows=3000, factors=5, items=8, missing=0.1),
     "gsem": generalized(
@@ -158,10 +160,10 @@ OTHERS = [
 ]
 # What refits the model by its nature, and how many times.
 REFITS = {
-    "estat bollenstine, reps(4) seed(1)": 4,
-    "estat power _b[{a}], simulate n(1000) reps(4) seed(1)": 4,
-    "estat parallel, reps(4) seed(1)": 4,
-    "lrtest nested, bootstrap reps(2) seed(1)": 4,
+    "estat bollenstine, reps(20) seed(1)": 20,
+    "estat power _b[{a}], simulate n(1000) reps(20) seed(1)": 20,
+    "estat parallel, reps(20) seed(1)": 20,
+    "lrtest nested, bootstrap reps(10) seed(1)": 20,
     "estat lcselect, classes(2/4) starts(2) seed(1)": 6,
     "estat invariance": 4,
     "estat quadrature, intpoints(9 11)": 2,

@@ -34,5 +34,5 @@ if __name__ == "__main__":
         last = job(*arguments)
         times.append(time.perf_counter() - started)
     loadings = last.estimates.filter(regex=r"^x\d+:(1(bn)?\.g#c\.)?F", axis="index")
-    errors = last.estat("mindices")["mi"].nlargest(20) if workload == "mindices" else loadings["se"]
+    errors = last.estat("mindices, minchi2(0)")["mi"].nlargest(20) if workload == "mindices" else loadings["se"]
     print(min(times), ";", *loadings["estimate"], ";", *errors)

@@ -13,7 +13,8 @@ job <- switch(name,
   mindices = function() { indices <<- modindices(fit); fit },
   groups = function() cfa(model, data, group = "g", group.equal = c("loadings", "intercepts")),
   mlmv = function() cfa(model, data, missing = "ml"),
-  sbentler = function() cfa(model, data, estimator = "MLM"),
+  # Stata takes the weights from the sample's covariances, where lavaan by default takes the fitted ones.
+  sbentler = function() cfa(model, data, estimator = "MLM", h1.information = "unstructured"),
   bootstrap = function() cfa(model, data, se = "bootstrap", bootstrap = 1000),
   ordinal = function() cfa(model, data, ordered = TRUE),
   function() cfa(model, data))

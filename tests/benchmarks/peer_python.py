@@ -7,10 +7,12 @@ import importlib
 import sys
 import time
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 
+LONG = 10  # seconds
 OMNISEM_OPTIONS = {
     "mlmv": {"missing": "fiml"},
     "bootstrap": {"se": "bootstrap", "n_boot": 1000},
@@ -36,6 +38,12 @@ def omnisem_job(omnisem, name, text, data):
     return [row.estimate for row in loadings], [row.se for row in loadings]
 
 
+def with_factor_covariances(text):
+    """omnisem frees only those that are written out."""
+    factors = [line.split()[0] for line in text.splitlines()]
+    return text + "\n".join(f"{first} ~~ {second}" for first, second in combinations(factors, 2))
+
+
 def omnisem_loadings(result):
     return sorted((row for row in result.parameters if row.op == "=~"), key=lambda row: int(row.rhs[1:]))
 
@@ -57,12 +65,15 @@ JOBS = {"semopy": semopy_job, "omnisem": omnisem_job, "pysemforge": pysemforge_j
 if __name__ == "__main__":
     package, workload, data_path, model_path, seconds = sys.argv[1:]
     module, syntax, frame = importlib.import_module(package), Path(model_path).read_text(), pd.read_stata(data_path)
+    if package == "omnisem":
+        syntax = with_factor_covariances(syntax)
     job = partial(JOBS[package], module, workload, syntax, frame)
     if workload == "mindices":
         specified = module.Model(syntax)
         job = partial(omnisem_indices, specified, frame, specified.fit(frame).result)
     times = []
-    while not times or sum(times) < float(seconds):
+    # The first run may pay for imports, so only a long one is charged to the seconds.
+    while not times or (sum(times[1:]) < float(seconds) and times[0] < LONG):
         started = time.perf_counter()
         estimates, errors = job()
         times.append(time.perf_counter() - started)
