@@ -204,7 +204,8 @@ class _Ascent(Generic[P]):
         # A variance approaches its bound in stages: at 0, the paths that it scales lose their gradient.
         lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
         highest = (upper - self.free) / scale
-        is_pinned, step = at_bound, np.zeros_like(scaled_gradient)
+        is_pinned = at_bound
+        step: Floats = np.zeros(len(gradient))
         for _ in range(8):
             solved = _solve_unpinned(scaled, scaled_gradient, is_pinned, step)
             if solved is None:
