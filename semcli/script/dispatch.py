@@ -35,6 +35,12 @@ def execute(session: Session, line: Span) -> None:
             from semcli.script.stale_files import require_written
 
             require_written(script, found)
+        if script.skipped_estimates:
+            from semcli.script.lost_names import allow_for_lost
+
+            if (remaining := allow_for_lost(session, found)) is None:
+                return
+            found = remaining
         command, rest = found.entry.load(), found.rest
         for block in command.run(session, command.parse(rest)) or ():
             session.emit(block)

@@ -21,6 +21,7 @@ _PREFIXES = (*ESTIMATING_PREFIXES, "by", "bysort", "eststo", "mi xeq", "estat st
 _OTHER_FITS = ("factor", "factormat", "pca", "pcamat", "population", "estimates restore", "estimates use")
 # These only name or amend results, so they can be skipped when those results were.
 _FOLLOWERS = ("estimates store", "estimates restore", "eststo", "estadd", "rotate")
+_WRAPPERS = ("asdoc", "logout", "nestreg", "stepwise", "sw")
 _EFFECTS = {Role.REPORTS: Effect.TESTS, Role.PRINTS: Effect.PRINTS, Role.DRAWS: Effect.DRAWS}
 _HARMLESS = (Effect.PRINTS, Effect.SHOWS, Effect.DRAWS, Effect.TESTS, Effect.ESTIMATES)
 # Options with which a command that only reports would make variables, matrices, macros or data files.
@@ -71,6 +72,16 @@ class Verdict(NamedTuple):
         heads += [self.rest] if self.name in ("eststo", "estimates store") else []
         match = re.match(r"\w+", heads[0].text) if heads else None
         return match[0] if match else ""
+
+    @property
+    def automatic_stem(self) -> str:
+        """What the name starts with, if `eststo` is to choose one."""
+        heads = [prefix.rest for prefix in self.prefixes if prefix.name == "eststo"]
+        heads += [self.rest] if self.name == "eststo" else []
+        if not heads or self.stored_name:
+            return ""
+        match = re.search(r"\bp(?:r|re|ref|refi|refix)?\s*\(\s*(\w+)", heads[0].text)
+        return match[1] if match else "est"
 
     def has_prefix(self, *names: str) -> bool:
         return any(prefix.name in names for prefix in self.prefixes)
@@ -147,10 +158,13 @@ def _of_command(registry: Registry, line: Span, programs: Container[str]) -> Ver
     if not word or word.text in programs:
         return Verdict(word.text, Effect.UNKNOWN, Standing.ACTS, word, rest)
     entry = registry.find(word.text)
+    second, after = first_word(rest)
     if entry is None:
         name = "!" if word.text.startswith("!") else word.text
-        return _with_options(Verdict(name, effect_of(word.text), Standing.ABSENT, word, rest), None)
-    second, after = first_word(rest)
+        if effect_of(f"{name} {second.text}") is not Effect.UNKNOWN:
+            name = f"{name} {second.text}"
+        verdict = Verdict(name, effect_of(name), Standing.ABSENT, word, rest)
+        return _of_wrapper(registry, verdict, programs) if name in _WRAPPERS else _with_options(verdict, None)
     if subcommand := find_entry(second.text, entry.subcommands):
         role = entry.role if subcommand.role is Role.ACTS else subcommand.role
         return _of_entry(Found(f"{entry.name} {subcommand.name}", subcommand, after), role, word)
@@ -162,6 +176,19 @@ def _of_command(registry: Registry, line: Span, programs: Container[str]) -> Ver
     if not second and effect is Effect.UNKNOWN:
         return Verdict(name, Effect.CHANGES, Standing.ACTS, word, rest)
     return _with_options(Verdict(name, effect, Standing.ABSENT, word, rest), None)
+
+
+def _of_wrapper(registry: Registry, verdict: Verdict, programs: Container[str]) -> Verdict:
+    """A prefix that pysem lacks is as harmless as the command after it."""
+    head, colon, body = verdict.rest.text.partition(":")
+    if verdict.name == "asdoc":  # which needs no colon, and whose options replace and save() are about its document
+        head, body = "", re.sub(r"\breplace\b|\bsave\(", " ", verdict.rest.text)
+    elif not colon:
+        return _as_changing(verdict)
+    inner = judge(registry, Span(body.strip()), programs)
+    if not inner.is_harmless or re.search(r"\b(?:store|clear)\b", head) or inner.stored_name or inner.automatic_stem:
+        return _as_changing(verdict)
+    return verdict._replace(effect=Effect.ESTIMATES if inner.replaces_estimates else Effect.TESTS)
 
 
 def _of_entry(found: Found, role: Role, word: Span) -> Verdict:

@@ -8,10 +8,18 @@ from typing import NamedTuple
 from semcli.errors import MissingFeatureError, SemError
 from semcli.script.effects import Standing, Verdict, option_outline
 from semcli.script.foreign import Effect
+from semcli.script.lost_names import (
+    TAKE_ALL_STORED,
+    TAKE_NAMES,
+    dropped_names,
+    lost_and_dropped,
+    lost_from_list,
+    typed_names,
+)
 from semcli.session.registry import Registry
 from semcli.session.script_state import WithheldError
 
-_IN_E = re.compile(r"(?<![\w.])(?:e\(\s*[A-Za-z_]\w*\s*\)|_(?:b|se|coef)\s*\[)")
+_IN_E = re.compile(r"(?<![\w.])(?:e\(\s*[A-Za-z_]\w*\s*\)|_(?:b|se|coef)\s*\[|\[\w+\]\w)")
 _IN_R = re.compile(r"(?<![\w.])r\(\s*[A-Za-z_]\w*\s*\)")
 _STRING = re.compile(r'`".*?"\'|"[^"]*"')
 _USE_THE_ACTIVE = (
@@ -19,9 +27,7 @@ _USE_THE_ACTIVE = (
     *("estimates store", "estimates save", "estimates esample", "eststo", "mi test", "mi testtransform"),
     *("ereturn scalar", "ereturn local", "ereturn matrix", "ereturn display", "screeplot", "medsem", "relicoef"),
 )
-_TAKE_NAMES = ("estimates table", "estimates stats", "estimates replay", "lrtest", "lcstats", "coefplot", "etable")
-_TAKE_ALL_STORED = ("esttab", "estout")
-_NEED_NAMES = ("estimates restore", "estimates drop", "estimates dir")
+_NEED_NAMES = ("estimates restore", "estimates dir")
 _SET_R = ("levelsof", "numlist", "tsset", "xtset", "svyset", "return clear", "duplicates", "mi ", "ssd ", "tabulate")
 _KINDS = {
     "sem": "sem results",
@@ -67,8 +73,10 @@ class ExpectedResults(NamedTuple):
     def error_at(self, registry: Registry, verdict: Verdict) -> SemError | None:
         if self.lost_estimates and self._uses_the_active(verdict):
             return _withheld(self.lost_estimates, 301)
-        lost = self.lost_names.intersection(_names(verdict))
-        if lost and verdict.name in (*_TAKE_NAMES, *_TAKE_ALL_STORED, *_NEED_NAMES):
+        lost = lost_from_list(verdict.name, verdict.rest, self.lost_names)
+        if verdict.name in _NEED_NAMES:
+            lost = set(self.lost_names.intersection(typed_names(verdict.rest)))
+        if lost:
             return WithheldError(f"estimates {min(lost)}, which are not stored", 301)
         if self.lost_plot and verdict.name == "graph export" and "name(" not in option_outline(verdict.rest):
             return _withheld(self.lost_plot, 601)
@@ -83,14 +91,14 @@ class ExpectedResults(NamedTuple):
         return None if is_verbatim else self.error_in_text(verdict.rest.text)
 
     def _uses_the_active(self, verdict: Verdict) -> bool:
-        name, names = verdict.name, _names(verdict)
+        name, names = verdict.name, typed_names(verdict.rest)
         if name == "eststo":
             return names[:1] not in (["clear"], ["drop"])
         if name.startswith("estat "):
             return name != "estat power" or "df(" not in option_outline(verdict.rest)
-        if name in _TAKE_NAMES or name in _TAKE_ALL_STORED:
+        if name in TAKE_NAMES or name in TAKE_ALL_STORED:
             is_implied = len(names) < 2 if name == "lrtest" else not names
-            return "." in names or (is_implied and not (self.has_stored and name in _TAKE_ALL_STORED))
+            return "." in names or (is_implied and not (self.has_stored and name in TAKE_ALL_STORED))
         return name in _USE_THE_ACTIVE or verdict.is_replay
 
     def after_skipping(self, verdict: Verdict) -> ExpectedResults:
@@ -99,8 +107,8 @@ class ExpectedResults(NamedTuple):
             state = state._replace(lost_estimates=verdict.name, fitted_by="")
         if verdict.name == "margins":
             state = state._replace(lost_margins=verdict.name)
-        if verdict.stored_name:
-            state = state._replace(lost_names=state.lost_names | {verdict.stored_name})
+        if verdict.stored_name or verdict.automatic_stem:  # whose number depends on the run's loops
+            state = state._replace(lost_names=state.lost_names | {verdict.stored_name or f"{verdict.automatic_stem}#"})
         return state._replace(lost_plot=verdict.name) if verdict.draws else state
 
     def after_running(self, verdict: Verdict) -> ExpectedResults:
@@ -116,7 +124,10 @@ class ExpectedResults(NamedTuple):
         sets_r = verdict.effect in (Effect.TESTS, Effect.ESTIMATES) or is_posted or name.startswith(_SET_R)
         if sets_r and name not in ("estimates restore", "estimates use"):
             state = state._replace(lost_returned="")
-        if name in ("eststo", "estimates store") or verdict.has_prefix("eststo"):
+        if dropped_names(name, verdict.rest):
+            dropped = lost_and_dropped(name, verdict.rest, state.lost_names)
+            state = state._replace(lost_names=state.lost_names - dropped)
+        elif name in ("eststo", "estimates store") or verdict.has_prefix("eststo"):
             stored_by = frozenset((dict(state.stored_by) | {verdict.stored_name: state.fitted_by}).items())
             lost_names = state.lost_names - {verdict.stored_name}
             state = state._replace(has_stored=True, lost_names=lost_names, stored_by=stored_by)
@@ -124,10 +135,6 @@ class ExpectedResults(NamedTuple):
             state = state._replace(lost_margins="")
         has_drawn = verdict.draws and verdict.standing is Standing.REPORTS
         return state._replace(lost_plot="") if has_drawn else state
-
-
-def _names(verdict: Verdict) -> list[str]:
-    return re.findall(r"[\w.*?]+", re.split(r",|\busing\b", verdict.rest.text)[0])
 
 
 def _withheld(command: str, code: int) -> WithheldError:

@@ -10,7 +10,7 @@ from semcli.script.dispatch import resolve
 from semcli.script.effects import without_volume_prefixes
 from semcli.script.extended import find_function
 from semcli.script.setting_names import setting_name
-from semcli.session.declaration import Command
+from semcli.session.declaration import Command, Role
 from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.abbreviations import abbreviates
@@ -65,6 +65,11 @@ def _check_command(session: Session, line: Span) -> None:
     if name in _ON_ORIGINAL:
         _check_command(session, first_word(line)[1])
         return
+    if entry.role is Role.DRAWS and name != "estat diagram":
+        from semcli.session.graph_options import COSMETIC_OPTIONS
+
+        # A plot reads its line only as it runs.
+        command = Command(command.run, command.usage, (*command.options, *COSMETIC_OPTIONS), command.takes)
     call = _parsed(name, command, rest)
     if call.condition:
         require_functions(session, tree.parse_expression(call.condition))

@@ -138,10 +138,10 @@ def _withhold_plots(session: Session, verdict: Verdict) -> None:
 
 def _automatic_name(session: Session, verdict: Verdict) -> str:
     """The one that `eststo` would have given."""
-    if verdict.name != "eststo" and not verdict.has_prefix("eststo"):
+    if not (stem := verdict.automatic_stem):
         return ""
     taken = {*session.results.stored, *session.script.skipped_estimates}
-    return next(f"est{number}" for number in count(1) if f"est{number}" not in taken)
+    return next(f"{stem}{number}" for number in count(1) if f"{stem}{number}" not in taken)
 
 
 def _sort_as_asked(session: Session, verdict: Verdict) -> None:

@@ -148,3 +148,18 @@ def test_check_agrees_with_real_runs(stata):
             assert "capture" in shown or set(findings) == skipped, shown
         outcomes.add((bool(findings), bool(stops)))
     assert len(outcomes) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "skipped"),
+    [
+        ("coefplot, mystery\ngraph export a.svg", [1, 2]),
+        ("coefplot, scheme(s1mono) title(A)", []),
+        ("cloglog a b\ndisplay [a]b", [1, 2]),
+        ("eststo: cloglog a b\neststo: regress a b\nesttab", [1, 3]),
+        ("eststo m1: cloglog a b\neststo m2: regress a b\nesttab m*\nestimates drop m1\nesttab m*", [1, 3]),
+        ("eststo: cloglog a b\neststo clear\neststo: regress a b\nesttab", [1]),
+    ],
+)
+def test_it_foretells_what_plots_and_tables_skip(text, skipped):
+    assert found(text) == [(line, Outcome.SKIPPED) for line in skipped]

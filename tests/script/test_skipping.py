@@ -210,3 +210,61 @@ def test_capture_leaves_no_older_results_under_the_name(fitted):
 def test_capture_withholds_r_after_an_unknown_option(fitted):
     fitted("capture summarize x2, mystery")
     assert fitted.error("scalar stale = r(mean)").code == 111
+
+
+@pytest.mark.parametrize(
+    "table", ["esttab", "esttab m*", "estout *", "estimates table _all", "estimates stats m?", "etable, estimates(m*)"]
+)
+def test_no_table_is_made_without_one_of_its_models(skipping, table):
+    skipping("eststo clear\neststo m1: cloglog sex x1\neststo m2: regress x1 x2")
+    printed = skipping(table)
+    assert "needs the results of a command that was skipped" in printed
+    assert "m2" not in printed
+    assert "skipped" not in skipping("esttab m2")
+
+
+@pytest.mark.parametrize("dropping", ["estimates drop lost old", "eststo drop lost old", "estimates drop l* o*"])
+def test_a_skipped_model_can_be_dropped(skipping, dropping):
+    skipping("eststo lost: cloglog sex x1\neststo kept: regress x1 x2")
+    assert "skipped" not in skipping(f"{dropping}\nesttab")
+    assert list(skipping.session.results.stored) == ["kept"]
+
+
+def test_a_skipped_model_keeps_its_number_under_a_prefix(skipping):
+    skipping("eststo, prefix(m): cloglog sex x1\neststo, prefix(m): regress x1 x2\neststo: regress x1 x3")
+    assert list(skipping.session.results.stored) == ["old", "m2", "est1"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "asdoc summarize x1, replace save(a.doc)",
+        "logout, save(a) word replace: tabulate sex",
+        "collect export a.docx, replace",
+        "file open out using a.txt, write replace",
+        'file write out "a" _n',
+        "outfile using a.txt, replace",
+        "estimates title: First",
+        "creturn list",
+        "stem x1",
+        "sts graph",
+    ],
+)
+def test_more_lines_that_only_print_or_export(skipping, line):
+    assert "skipped" in skipping(line)
+    assert skipping.e("cmd") == "sem"
+
+
+@pytest.mark.parametrize(
+    "line", ["asdoc regress x1 x3, replace", "nestreg: regress x1 (x2) (x3)", "sw, pr(.2): reg x1 x3"]
+)
+def test_a_model_under_a_skipped_prefix_clears_the_results(skipping, line):
+    skipping(line)
+    assert skipping.error("scalar n = e(N)").code == 301
+
+
+@pytest.mark.parametrize(
+    "line", ["asdoc tabulate sex, generate(s)", "logout: drop x1", "file read f line", "collect: drop x1"]
+)
+def test_a_prefix_that_pysem_lacks_hides_no_change(skipping, line):
+    assert skipping.error(line).code == 199
