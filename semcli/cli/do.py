@@ -69,7 +69,10 @@ def _run(**flags: Any) -> None:
         else:
             session.script.skips_unsupported = flags["skip_unsupported"]
             open_flagged_data(session, flags)
-            run_script(session, text, name, flags["arguments"])
+            try:
+                run_script(session, text, name, flags["arguments"])
+            finally:
+                session.abandon_postfiles()
     if not is_supported:
         sys.exit(1)
 
@@ -80,6 +83,7 @@ def open_prompt() -> None:
     with shell_session({}, "") as session:
         click.echo(f"pysem {__version__}. Type help for the commands, and exit or Ctrl-D to leave.")
         run_prompt(session, lambda error: report_error(as_user_error(error)))
+        session.abandon_postfiles()
 
 
 do = click.Command(

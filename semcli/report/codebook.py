@@ -14,11 +14,21 @@ from semcli.data.summaries.missing_patterns import Implication
 from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
 from semcli.report.table_layout import printable, side_by_side
-from semcli.report.values import labels_of, type_name
+from semcli.report.values import date_format, labels_of, type_name
 
 _WIDTH = 79
 _PERCENTS = (10, 25, 50, 75, 90)
 _BLANKS = {Problem.LEADING_BLANKS: "leading", Problem.EMBEDDED_BLANKS: "embedded", Problem.TRAILING_BLANKS: "trailing"}
+# By the letter after %t: what the type is called, and its unit.
+_DATE_KINDS = {
+    "c": ("datetime", "milliseconds"),
+    "d": ("daily date", "days"),
+    "w": ("weekly date", "weeks"),
+    "m": ("monthly date", "months"),
+    "q": ("quarterly date", "quarters"),
+    "h": ("half-yearly date", "half-years"),
+    "y": ("yearly date", "years"),
+}
 _PROBLEMS = {
     Problem.CONSTANT: "constant (or all missing) vars",
     Problem.UNDEFINED_LABEL: "vars with nonexisting label",
@@ -54,7 +64,7 @@ def variable_page(
     elif variable.is_text or contents.labels:
         paragraphs.append(_examples(contents))
     else:
-        paragraphs += _summary(figures)
+        paragraphs += _summary(figures, date_format(variable))
     if blanks := [word for problem, word in _BLANKS.items() if problem in contents.problems]:
         listed = " and ".join(blanks) if len(blanks) < 3 else "leading, embedded, and trailing"
         paragraphs.append([_line("Warning", f"Variable has {listed} blanks.")])
@@ -122,9 +132,17 @@ def _pair(title: str, text: str, second_title: str, second_text: str) -> str:
     return f"{side_by_side(_line(title, text), second_title + ':', 60)} {second_text}"
 
 
+def _date_kind(dates: str) -> tuple[str, str]:
+    letter = dates.lstrip("%-").removeprefix("t")[0].lower()
+    return _DATE_KINDS.get(letter, ("date", "periods"))
+
+
 def _type_lines(contents: Contents) -> list[str]:
     variable = contents.variable
-    lines = [_line("Type", f"{'String' if variable.is_text else 'Numeric'} ({type_name(variable)})")]
+    kind = "String" if variable.is_text else "Numeric"
+    if dates := date_format(variable):
+        kind += f" {_date_kind(dates)[0]}"
+    lines = [_line("Type", f"{kind} ({type_name(variable)})")]
     if variable.label_set and not variable.is_text:
         remark = ""
         if not contents.labels:
@@ -143,6 +161,9 @@ def _count_lines(contents: Contents, figures: Mapping[str, float]) -> list[str]:
     low, high = (_number(contents, figures[key]) for key in ("min", "max"))
     unit = format_number(figures["units"], "%10.0g")
     lines = [_pair("Range", f"[{low},{high}]", "Units", unit), _pair("Unique values", unique, "Missing .", absent)]
+    if dates := date_format(contents.variable):
+        first, last = (format_number(figures[key], dates) for key in ("min", "max"))
+        lines.insert(1, _pair("Or equivalently", f"[{first},{last}]", "Units", _date_kind(dates)[1]))
     if extended := figures["extended_missing"]:
         codes = len(contents.levels) - len(contents.unique)
         lines.append(_pair("Unique mv codes", str(codes), "Missing .*", f"{format_count(extended)}/{total}"))
@@ -171,6 +192,9 @@ def _tabulation(contents: Contents) -> list[str]:
         labels = labels_of(contents.levels, contents.labels)
         heading = " Numeric  Label"
         values = [f"{value:>8}  {label}" for value, label in zip(values, labels, strict=True)]
+    elif dates := date_format(contents.variable):
+        shown = ["" if math.isnan(level) else format_number(level, dates) for level in contents.levels.tolist()]
+        values = [f"{value}  {date}" for value, date in zip(values, shown, strict=True)]
     counts = map(format_count, contents.frequencies.tolist())
     rows = [f"{count:>29}  {value}" for count, value in zip(counts, values, strict=True)]
     return [_line("Tabulation", f"Freq.  {heading}"), *rows]
@@ -184,13 +208,18 @@ def _examples(contents: Contents) -> list[str]:
     return _lines("Examples", values)
 
 
-def _summary(figures: Mapping[str, float]) -> list[list[str]]:
+def _summary(figures: Mapping[str, float], dates: str) -> list[list[str]]:
     def shown(key: str) -> str:
         return format_number(figures[key], "%8.0g").rjust(7)
 
     headings = "   ".join(f"{percent:6}%" for percent in _PERCENTS)
     percentiles = " ".join(shown(f"p{percent}").rjust(9) for percent in _PERCENTS)
-    return [
-        [_line("Mean", shown("mean")), _line("Std. dev.", shown("sd"))],
-        [_line("Percentiles", headings), " " * 22 + percentiles],
-    ]
+    mean, spread = shown("mean"), [_line("Percentiles", headings), " " * 22 + percentiles]
+    if dates:
+        mean += f" = {format_number(figures['mean'], dates)}"
+        as_dates = [format_number(figures[f"p{percent}"], dates) for percent in _PERCENTS]
+        if max(map(len, as_dates)) <= 9:
+            spread.append(" " * 22 + " ".join(date.rjust(9) for date in as_dates))
+        else:  # too wide for the columns
+            spread += [_line(f"{percent}%", date) for percent, date in zip(_PERCENTS, as_dates, strict=True)]
+    return [[_line("Mean", mean), _line("Std. dev.", shown("sd"))], spread]

@@ -47,6 +47,7 @@ class Postfile:
     every: int | None = None
     label: str = ""
     rows: list[Sequence[float | str]] = field(default_factory=list)
+    saved_count: int = 0  # of the rows, how many the file holds
 
     def post(self, row: Sequence[float | str]) -> None:
         require_room(len(self.rows) + 1, len(self.variables))
@@ -60,7 +61,9 @@ class Postfile:
 
     def save(self) -> list[str]:
         """Returns the writer's notes."""
-        return [] if self.path is None else write_dataset(self.dataset(), self.path)
+        notes = [] if self.path is None else write_dataset(self.dataset(), self.path)
+        self.saved_count = len(self.rows)
+        return notes
 
 
 def results_path(name: str, *, replace: bool) -> Path:

@@ -10,7 +10,7 @@ from semcli.arrays import Floats, Mask
 from semcli.data.dataset import Dataset
 from semcli.data.matrix import Matrix
 from semcli.errors import Span
-from semcli.report.blocks import Block
+from semcli.report.blocks import Block, Note
 from semcli.session.definitions import Definitions
 from semcli.session.memory import Memory
 from semcli.session.output import Output, Volume, discard
@@ -21,6 +21,7 @@ from semcli.session.result_store import ResultStore
 from semcli.session.script_state import ScriptState
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist
+from semcli.wording import counted
 
 if TYPE_CHECKING:
     from semcli.data.expressions.scope import Scope
@@ -129,6 +130,14 @@ class Session:
             self.memory.mark(estimates.marker, in_data, in_use)
         self.results.activate(estimates)
 
+    def abandon_postfiles(self) -> None:
+        """Forget those that are open, with a warning for each that has rows which were never written."""
+        for name, file in self.defined.postfiles.items():
+            if lost := len(file.rows) - file.saved_count:
+                text = f"post {name} was never closed, so {file.path} lacks {counted(lost, 'posted row')}."
+                self.emit(Note(f"{text} Add postclose.", is_warning=True))
+        self.defined.postfiles.clear()
+
     def clear_all(self) -> None:
         """Drop the data, all results, scalars, matrices, constraints, programs and plots. Macros stay, as in Stata."""
         self.data = Dataset()
@@ -137,6 +146,7 @@ class Session:
         self.results.stored.clear()
         self.script.skipped_estimates.clear()
         self.results.last_table = None
+        self.abandon_postfiles()
         self.defined = Definitions()
         self.script.programs.clear()
         self.last_plot, self.named_plots, self.last_margins = None, {}, None

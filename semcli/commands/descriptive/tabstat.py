@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semcli.arrays import AnyArray
 from semcli.data.matrix import named_matrix
 from semcli.data.reshaping.grouping import complete_rows, group_rows
 from semcli.data.summaries.univariate import Univariate, is_percentile
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Column, Row, Table, Text
-from semcli.report.numbers import numeric_format
-from semcli.report.values import number_format, value_names
+from semcli.report.numbers import format_number, numeric_format
+from semcli.report.values import date_format, number_format, value_names
 from semcli.session.arguments import one_variable, required_varlist, select
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -77,7 +78,10 @@ def tabstat(session: Session, call: Call) -> Iterator[Block]:
     down, heads, stub = (titles, names, "Stats") if across == "variables" else (names, titles, "Variable")
     lines = []
     for number, (label, panel) in enumerate(zip(labels, panels, strict=True), 1):
-        for title, cells in zip(down, panel if across == "variables" else panel.T, strict=True):
+        shown = np.array(panel, dtype=object)
+        if "format" in options and not form:
+            _show_dates(shown, statistics, [date_format(data.variables[name]) for name in names])
+        for title, cells in zip(down, shown if across == "variables" else shown.T, strict=True):
             line = Row(title, cells.tolist(), (label,) if by else (), {"by": label, stub.lower(): title})
             if by and len(down) == 1:
                 is_total = has_total and number == len(panels)
@@ -86,6 +90,14 @@ def tabstat(session: Session, call: Call) -> Iterator[Block]:
     heading = f"\nSummary {'statistic' if across == 'variables' else 'for variable'}: {down[0]}"
     yield Text(heading if by and len(down) == 1 else "", is_log=True)
     yield Table("tabstat", [Column(head, head, formats.get(head, "%9.0g")) for head in heads], lines, stub=by or stub)
+
+
+def _show_dates(panel: AnyArray, statistics: list[str], date_formats: list[str]) -> None:
+    """A mean, an extreme or a percentile of dates is a date. A count or a spread is not."""
+    for row, name in enumerate(statistics):
+        for column, dates in enumerate(date_formats):
+            if dates and (name in ("mean", "min", "max") or is_percentile(name)):
+                panel[row, column] = format_number(panel[row, column], dates)
 
 
 def _statistics(span: Span) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from semcli.arrays import Mask
 from semcli.commands.programming.macros import macro_name, temporary_name
+from semcli.data import missing
 from semcli.data.dataset import Variable
 from semcli.errors import SemError, Span
 from semcli.session.declaration import command
@@ -127,10 +128,15 @@ def _option_value(session: Session, found: Options, name: str, description: str 
     return found.where(name).text if kind.text == "passthru" else value.text if default else unquote(value.text)
 
 
-def _complete(session: Session, names: list[str], strings_count: bool) -> Mask:
+def _complete(session: Session, names: list[str], options: Options) -> Mask:
     rows = np.ones(session.data.row_count, dtype=bool)
     for variable in (session.data.variables[name] for name in names):
-        rows &= (variable.values != "") & strings_count if variable.is_text else ~np.isnan(variable.values)
+        if variable.is_text:
+            rows &= (variable.values != "") & ("strok" in options)
+        elif "sysmissok" in options:
+            rows &= ~missing.is_extended(variable.values)
+        else:
+            rows &= ~np.isnan(variable.values)
     return rows
 
 
@@ -144,18 +150,23 @@ def marksample(session: Session, call: Call) -> None:
     condition, row_range = (Span(macros.get(name, "").removeprefix(f"{name} ")) or None for name in ("if", "in"))
     rows = session.rows(call._replace(condition=condition, row_range=row_range))
     if "novarlist" not in call.options:
-        rows &= _complete(session, session.varlist(Span(macros.get("varlist", ""))), "strok" in call.options)
+        rows &= _complete(session, session.varlist(Span(macros.get("varlist", ""))), call.options)
     if macros.get("weight") and (weight := macros.get("exp", "").lstrip("= ")):
         rows &= session.rows(call._replace(condition=Span(f"({weight}) != 0 & ({weight}) < .")))
     name = macros[macro_name(call.main)] = temporary_name(session)
     session.data.variables[name] = Variable(rows.astype(np.float64), "byte")
 
 
-@command("marker [varlist]", _STROK, takes="main")
+@command(
+    "marker [varlist]",
+    _STROK,
+    Option("SYSMISSok", "Keep rows where a number is ., and unmark only .a to .z."),
+    takes="main",
+)
 def markout(session: Session, call: Call) -> None:
     """Set a marker variable to 0 in the rows where any of the variables is missing."""
     names = session.varlist(call.main)
     if not names:
         raise call.main.error("varlist required", 100)
-    values = np.where(_complete(session, names[1:], "strok" in call.options), session.data.numeric(names[0]), 0.0)
+    values = np.where(_complete(session, names[1:], call.options), session.data.numeric(names[0]), 0.0)
     session.data.put(names[0], session.data.variables[names[0]]._replace(values=values))

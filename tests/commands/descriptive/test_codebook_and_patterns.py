@@ -135,3 +135,28 @@ def test_mark_and_markout(stata):
         [1, 0, 1, 0, 1, 1],
     ]
     assert [stata.error(line).code for line in ("mark a", "mark d [pw=w]", "mark", "mark d e")] == [110, 402, 198, 198]
+
+
+DAYS = "set obs 21\ngenerate day = mdy(1, _n, 2020)\nformat day %td\n"
+
+
+def test_codebook_shows_dates(stata):
+    shown = lines(stata(DAYS + "codebook day"))
+    assert "Type: Numeric daily date (float)" in shown
+    assert "Or equivalently: [01jan2020,21jan2020] Units: days" in shown
+    assert "Mean: 21925 = 11jan2020" in shown
+    assert "03jan2020 06jan2020 11jan2020 16jan2020 19jan2020" in shown
+    assert "1 21916 02jan2020" in lines(stata("codebook day in 1/2"))
+
+
+def test_tabstat_shows_the_locations_of_dates_as_dates(stata):
+    command = "tabstat day, statistics(n mean p25 max range) save"
+    assert "day | 21 11jan2020 06jan2020 21jan2020 20" in lines(stata(f"{DAYS}{command} format"))
+    assert stata("display el(r(StatTotal), 2, 1)").strip() == "21925"
+    assert "jan" not in stata(command)
+
+
+@pytest.mark.parametrize(("option", "marks"), [("", [1, 0, 0]), (", sysmissok", [1, 1, 0])])
+def test_markout_may_allow_the_system_missing_value(stata, option, marks):
+    stata(f"input x\n1\n.\n.a\nend\nmark used\nmarkout used x{option}")
+    assert stata.session.data.numeric("used").tolist() == marks

@@ -203,3 +203,19 @@ def test_every_row_is_as_likely_and_a_seed_repeats(stata):
 def test_mistakes_in_sampling(stata, line):
     assert stata.load(g=[1, 2]).error(line).code in (190, 198)
     assert stata.session.data.row_count == 2
+
+
+@pytest.mark.parametrize(("option", "lost"), [("", "3 posted rows"), (", every(2)", "1 posted row.")])
+def test_rows_that_were_never_written_draw_a_warning(stata, option, lost):
+    stata(f"postfile p x using rows{option}\npost p (1)\npost p (2)\npost p (3)")
+    assert lost in " ".join(stata("quietly clear all").split())
+
+
+def test_a_do_file_warns_of_a_postfile_that_it_left_open(tmp_path, monkeypatch):
+    from click.testing import CliRunner
+
+    from semcli.cli.do import do
+
+    monkeypatch.chdir(tmp_path)
+    Path("study.do").write_text("postfile p x using rows\npost p (1)\n")
+    assert "post p was never closed" in CliRunner().invoke(do, ["study.do"]).output
