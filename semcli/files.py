@@ -164,6 +164,9 @@ def typed_path(text: str, default_suffix: str = "") -> Path:
     """A path as people type it in a do-file: with ~, backslashes, and often no suffix."""
     if not text or "\0" in text:
         raise SemError("invalid file specification")
+    if re.match(r"(?i)https?://", text):
+        hint = "Only the commands that load data take an address, and nothing is written to one."
+        raise SemError(f"{text} is an address, not a file on this computer", 601, hint=hint)
     path = Path(os.path.expanduser(text.replace("\\", "/")))
     return path if path.suffix or not path.name else path.with_name(path.name + default_suffix)
 

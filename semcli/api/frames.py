@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -13,11 +12,12 @@ import pandas as pd
 from semcli.arrays import Floats
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
-from semcli.data.files.examples import example_path
+from semcli.data.files.locating import named_data
 from semcli.data.files.readers import read_dataset
 from semcli.data.files.readers.names import record_spellings, valid_names
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError
+from semcli.session.file_arguments import noted_path
 from semcli.session.session import Session
 
 _SMALL_FRAME = 10_000  # cells
@@ -40,8 +40,7 @@ def load(session: Session, data: Data, nobs: int | None = None) -> None:
         if re.match(r"(?i)https?:[/\\]", os.fspath(data)):
             hint = 'To download it, run the command: semcli.Session().run("use ADDRESS").'
             raise SemError(f"{data} is an address, and data names a file on this computer", 601, hint=hint)
-        path = Path(data).expanduser()
-        path = path if path.is_file() else example_path(str(data)) or path
+        path = noted_path(session, named_data(os.fspath(data)))
         if nobs is None:
             session.memory.load(read_dataset(path))
         else:

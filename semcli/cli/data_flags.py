@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import click
 
 from semcli.cli.running import Flags
-from semcli.data.files.examples import example_names, example_path
-from semcli.data.files.locating import at_address, is_address
+from semcli.data.files.examples import example_names
+from semcli.data.files.locating import at_address, is_address, named_data
 from semcli.data.files.readers import open_data
 from semcli.errors import SemError
 from semcli.files import fingerprint
@@ -42,24 +40,17 @@ def data_flags() -> list[click.Parameter]:
     ]
 
 
-def _flagged_path(session: Session, name: str) -> Path:
-    """Only a whole address is downloaded, never a bare name."""
-    if is_address(name):
-        return noted_path(session, at_address(name, ".dta"))
-    path = Path(name).expanduser()
-    if path.is_file():
-        return path
-    with_suffix = Path(f"{path}.dta")
-    return with_suffix if with_suffix.is_file() else example_path(name) or path
-
-
 def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
     reading = {name: flags[name] for name in _READING if flags[name]}
+    if flags["data"] == "":
+        raise click.UsageError("--data is empty. Name a file.")
     if not flags["data"]:
         if given := next(iter(reading), "nobs" if flags["nobs"] else ""):
             raise click.UsageError(f"--{given} needs --data.")
         return None
-    path = _flagged_path(session, flags["data"])
+    # Only a whole address is downloaded, never a bare name.
+    located = at_address(flags["data"], ".dta") if is_address(flags["data"]) else named_data(flags["data"])
+    path = noted_path(session, located)
     try:
         if flags["nobs"]:
             from semcli.data.files.typed_matrix import read_matrix_file
@@ -73,5 +64,6 @@ def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
                 f"The example data are {', '.join(example_names())}. For a dataset on the web, give its address."
             )
         raise
+    file.outline.source = located.address or file.outline.source  # or `save, replace` would change the cached copy
     session.memory.open(file)
     return DataOrigin(str(path.resolve()), fingerprint(path), reading) if path.is_file() else None

@@ -15,7 +15,7 @@ from semcli.commands.programming.logs import FROM_SHELL, open_log
 from semcli.commands.registry import REGISTRY
 from semcli.errors import SemError
 from semcli.limits import require_at_most
-from semcli.report.blocks import Column, Row, Table, Text
+from semcli.report.blocks import Column, Note, Row, Table, Text
 from semcli.script.interpreter import run_script
 from semcli.script.reading import SCRIPT_BYTES, read_script
 from semcli.session.session import Session
@@ -40,7 +40,6 @@ def _require_distinct_outputs(flags: Flags, script: str) -> None:
 
 
 def _check(session: Session, name: str, text: str) -> bool:
-    from semcli.report.blocks import Note
     from semcli.script.checking import Outcome, check_script
 
     findings = check_script(REGISTRY, text)
@@ -66,6 +65,8 @@ def _run(**flags: Any) -> None:
             open_log(session, FROM_SHELL, flags["log"])
         if flags["check"]:
             is_supported = _check(session, name, text)
+            if flags["data"]:
+                session.emit(Note("--check runs nothing, so --data was not read."))
         else:
             session.script.skips_unsupported = flags["skip_unsupported"]
             open_flagged_data(session, flags)

@@ -8,7 +8,7 @@ import click
 
 from semcli.cli.running import Flags
 from semcli.commands.publishing import PLOT_COMMANDS
-from semcli.errors import Span
+from semcli.errors import SemError, Span
 from semcli.script.dispatch import execute
 from semcli.session.session import Session
 from semcli.syntax.model_lines import with_options
@@ -60,6 +60,9 @@ def _predict(session: Session, text: str, output: Path | None) -> None:
     if output is None:
         raise click.UsageError("predict needs --output FILE, a .dta or .csv file for the data with the new columns.")
     estimates = session.results.require_active()
+    if estimates.origin is None:
+        hint = "Fit the model to a file with --data, with no step that changes the data, or predict in a do-file."
+        raise SemError("the last fit names no data file whose rows could be read again", 301, hint=hint)
     session.memory.reopen(estimates.origin)
     execute(session, Span(f"predict {text}"))
     for note in write_dataset(session.data, output):

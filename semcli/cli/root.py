@@ -45,6 +45,7 @@ REGISTRY_COMMANDS += STEPS_IN_SHELL
 # The other subcommands change the data, and so belong in a do-file.
 _ONLY_SOME = {"mi": ("describe", "estimate", "test", "testtransform")}
 _MODEL = re.compile(r"<-|->|=~")
+_OWN_FLAGS = ("-h", "--help", "--version", "--")
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
@@ -103,11 +104,27 @@ class RootGroup(LazyGroup):
         return {"fit": own["fit"]} | lent | own
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if args and args[0] in ("-d", "--data") and len(args) > 1 and not ctx.resilient_parsing:
+        is_flag_first = len(args) > 1 and args[0].startswith("-") and args[0] not in _OWN_FLAGS
+        if is_flag_first and not ctx.resilient_parsing and (words := self._command_first(ctx, args)):
             from semcli.cli.corrections import corrected
 
-            ctx.fail(corrected("Flags follow the command.", self._with_command(ctx, args[2:], args[1])))
+            ctx.fail(corrected("Flags follow the command.", words))
         return super().parse_args(ctx, args)
+
+    def _command_first(self, context: click.Context, args: list[str]) -> list[str]:
+        """Arguments that begin with flags, in their right order; none if no command can be made out."""
+        data = ""
+        if args[0] in ("-d", "--data"):
+            data, args = args[1], args[2:]
+        elif args[0].startswith("--data="):
+            data, args = args[0].removeprefix("--data="), args[1:]
+        for position, word in enumerate(args):
+            if position == 0 and not word.startswith("-"):
+                break
+            is_command = word.lower().endswith(".do") or self.get_command(context, word) is not None
+            if is_command and args[position - 1] not in ("-d", "--data"):
+                return [*self._with_command(context, args[position:], data), *args[:position]]
+        return self._with_command(context, args, data) if data else []
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -135,7 +152,7 @@ class RootGroup(LazyGroup):
         words = words or ["describe"]
         flags = ["--data", data] if data else []
         command = self.get_command(context, words[0])
-        if command is not None and any(parameter.name == "data" for parameter in command.params):
+        if command is not None and (not data or any(parameter.name == "data" for parameter in command.params)):
             return [words[0], *flags, *words[1:]]
         if words[0].lower().endswith(".do"):
             return ["do", *flags, *words]

@@ -225,6 +225,8 @@ def _write(session: Session, blocks: list[Block], command: str, output_format: s
             print_as_file(text, sys.stdout)
         else:
             write_text(path, text)
+        if output_format == "csv" and not text.strip():
+            click.echo(Note("CSV holds only tables, and there is none. --format json has text too.").labelled, err=True)
     # CSV has no place for notes, and a warning should not wait unread in a file.
     for block in blocks:
         if isinstance(block, Note) and (output_format == "csv" or (block.is_warning and path is not None)):

@@ -7,6 +7,7 @@ from pathlib import Path
 from semcli.data.files.locating import Located, at_address, input_path, is_address
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note
+from semcli.session.output import Volume
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import unquote
@@ -31,9 +32,10 @@ def locate(name: Span, default_suffix: str) -> Located:
 
 
 def noted_path(session: Session, located: Located) -> Path:
-    """Tells the user if a copy stands in for the file."""
+    """Tells the user if a copy stands in for the file. Under `quietly`, only a warning would be seen."""
     if located.note:
-        session.emit(Note(located.note, is_warning=located.is_doubtful))
+        is_quiet = session.output.volume is not Volume.SPEAKING
+        session.emit(Note(located.note, is_warning=located.is_doubtful or is_quiet))
     return located.path
 
 

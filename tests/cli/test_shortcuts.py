@@ -76,6 +76,13 @@ def test_a_run_that_does_not_converge_is_kept_and_flagged(shell):
         (f"'{MODEL}' -d survey.dta", f"fit '{MODEL}' -d survey.dta"),
         ("-d survey.dta regress x1 x2", "regress --data survey.dta x1 x2"),
         ("describe -d survey.dta", "run describe -d survey.dta"),
+        ("--format json script.do", "do script.do --format json"),
+        ("--data=survey describe", "run --data survey describe"),
+        ("--format json estat gof", "estat gof --format json"),
+        (f"-d survey --format json fit '{MODEL}'", f"fit --data survey '{MODEL}' --format json"),
+        ("run -d survey summarize x1 --detail", "run --data survey 'summarize x1, detail'"),
+        ("run -d survey regress x1 x2 --level 90 --beta", "run --data survey 'regress x1 x2, level(90) beta'"),
+        ("run 'predict f, latent(V)'", "predict 'f, latent(V)' --output predicted.dta"),
         ("script", "do script"),
         ("run script.do", "do script.do"),
         (f"fit -d survey '{MODEL} standardized'", f"fit --data survey '{MODEL}, standardized'"),
@@ -112,3 +119,22 @@ def test_a_do_file_is_told_of_its_comma_too(stata):
 def test_windows_gets_double_quotes(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert shell_line(["fit", "--data", r"C:\data\a.dta", MODEL]) == rf'fit --data C:\data\a.dta "{MODEL}"'
+
+
+def test_run_says_when_a_command_has_no_lasting_effect(shell):
+    for line in ("use survey", "quietly sysuse klein", "set seed 1", "global a 1", "webuse set 127.0.0.1:1"):
+        assert "starts afresh" in shell.ok("run", line), line
+    for line in ("sysuse dir", "webuse query", "scalar list", "cd", "display 1"):
+        assert "starts afresh" not in shell.ok("run", line), line
+
+
+def test_no_flag_is_passed_over_in_silence(shell):
+    assert "CSV holds only tables" in shell("run", "display 1", "--format", "csv").stderr
+    assert not shell("run", "-d", "survey", "summarize x1", "--format", "csv").stderr
+    assert "--data was not read" in shell.ok("do", "-", "--check", "-d", "survey", stdin="describe")
+    assert "--data is empty" in shell("run", "-d", "", "describe").stderr
+
+
+def test_predict_says_when_the_last_fit_has_no_file(shell):
+    shell.ok("run", "-d", "survey", "by sex, sort: regress x1 x2")
+    assert "names no data file" in shell("predict", "p", "--output", "p.csv").stderr

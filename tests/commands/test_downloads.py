@@ -303,3 +303,54 @@ def test_the_cache_is_the_users_own(monkeypatch, system, folder):
 @pytest.mark.parametrize("line", ["use mine", "sysuse klein", "webuse auto"])
 def test_replace_is_taken_for_clear(stata, server, line):
     assert rows(stata, f"sysuse klein\nsave mine\ndrop in 1\n{line}, replace") == 22
+
+
+def test_sysuse_takes_no_example_for_a_file_in_a_folder_and_warns_of_a_namesake(stata):
+    Path("mine").mkdir()
+    Path("mine/klein.dta").write_bytes(POLDEM)
+    assert rows(stata, "sysuse mine/klein") == 75
+    assert stata.error("sysuse mine/growth").code == 601
+    assert "Warning" not in stata("sysuse klein")
+    Path("klein.dta").write_bytes(POLDEM)
+    assert "type use klein" in stata("quietly sysuse klein")
+    assert rows(stata, "sysuse ./klein") == 75
+
+
+def test_data_warns_of_an_example_in_place_of_a_file(shell):
+    assert shell.ok("run", "-d", "klein", "display _N") == "22\n"
+    assert "no file klein.dta here" in shell.ok("run", "-d", "klein.dta", "display _N")
+    Path("klein.csv").write_bytes(TABLE)
+    assert "For klein.csv" in shell.ok("run", "-d", "klein", "display _N")
+    Path("klein.dta").write_bytes(POLDEM)
+    assert shell.ok("run", "-d", "klein", "display _N") == "75\n"
+    assert semcli.fit("(F -> x1-x3)", "klein").e("N") == 75
+    with pytest.warns(semcli.SemWarning, match="no file poldem.dta here"):
+        semcli.fit("(F -> x1-x3)", "poldem.dta")
+
+
+def test_quietly_does_not_hide_that_a_copy_is_used(stata, server):
+    assert not stata(f"quietly use {server.url}/auto").strip()
+    assert "Warning: this is the copy" in stata(f"quietly use {server.url}/auto")
+
+
+def test_saving_changes_no_copy_of_an_address(stata, shell, server, monkeypatch):
+    result = shell("do", "-", "-d", f"{server.url}/auto.dta", stdin="drop in 1\nsave, replace")
+    assert "Name the file" in result.stderr and rows(stata, "webuse auto") == 22
+    Path("library").mkdir()
+    Path("library/auto.dta").write_bytes(POLDEM)
+    monkeypatch.setenv("PYSEM_DATA", "library")
+    for script in (f"use {server.url}/auto", f"webuse set {server.url}/mine\nwebuse auto"):
+        assert "stands in" in stata(script)
+        assert "Name the file" in stata.error("save, replace").hint
+
+
+@pytest.mark.parametrize("command", ["save", "export delimited", "do", "estimates use"])
+def test_other_commands_refuse_an_address(stata, server, command):
+    assert f"{server.url}/a is an address" in stata.example("klein").error(f"{command} {server.url}/a").message
+    assert not server.asked
+
+
+def test_off_is_never_taken_for_a_host(stata, monkeypatch):
+    assert "PYSEM_OFFLINE" in stata.error("webuse set off").hint
+    monkeypatch.setenv("PYSEM_WEBUSE", "OFF")
+    assert addresses.default_site() == "off"

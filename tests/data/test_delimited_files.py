@@ -237,6 +237,12 @@ def test_the_shortcuts_change_nothing(monkeypatch, parser):
     assert 0.2 < np.mean(taken) < 0.95
 
 
+@pytest.mark.parametrize("word", ["true", "FALSE", "tRuE", "fAlSe"])
+def test_pandas_makes_no_number_of_a_truth_word(monkeypatch, word):
+    monkeypatch.setattr(regular, "PANDAS_FROM_BYTES", 0)
+    assert_columns(read(f"x,y\n,1\n{word},2\n"), {"x": ["", word], "y": [1, 2]})
+
+
 def test_blocks_end_outside_quotes_and_late_text_is_kept(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 16)
     dataset = read("s,x\n" + '"one\ntwo\nthree\nfour\nfive",007\n' * 20 + "z,n/a\n")

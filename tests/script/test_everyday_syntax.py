@@ -178,6 +178,12 @@ def test_dates_are_shown(dated, line, text):
     assert dated.error("format d %tdQQ").code == 120
 
 
+def test_a_workbook_keeps_the_seventeenth_digit(stata):
+    openpyxl = pytest.importorskip("openpyxl")
+    stata("set obs 1\ngenerate double x = 0.1 + 0.2\ngenerate y = 3\ngenerate double z = -1e-300\nexport excel a")
+    assert list(openpyxl.load_workbook("a.xlsx").active.values) == [(0.1 + 0.2, 3, -1e-300)]
+
+
 def test_dates_are_exported(dated):
     openpyxl = pytest.importorskip("openpyxl")
     dated('export delimited d m using a\nexport excel a, firstrow(variables) sheet("My data")')

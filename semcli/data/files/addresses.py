@@ -24,11 +24,14 @@ def is_offline() -> bool:
 def default_site() -> str:
     """Where `webuse` looks until `webuse set` names another place."""
     site = os.environ.get("PYSEM_WEBUSE") or STATA_SITE
-    return site if site == NO_SITE else site_address(site)
+    return NO_SITE if site.strip().lower() == NO_SITE else site_address(site)
 
 
 def site_address(typed: str) -> str:
     """A folder's address. As in Stata, http:// and the last slash may be left out."""
+    if typed.lower() == NO_SITE:  # it would be looked up as a host
+        hint = "The environment variable PYSEM_OFFLINE forbids downloads."
+        raise SemError(f"{typed} is not the address of a folder", hint=hint)
     address = checked_address(typed if "://" in typed else f"http://{typed}")
     if "?" in address:
         raise SemError(f"{typed} is not the address of a folder", hint="Leave out the ? and what follows it.")

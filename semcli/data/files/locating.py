@@ -8,18 +8,19 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from semcli.data.files.examples import example_names, example_path
+from semcli.data.files.examples import example_names, example_path, is_example
 from semcli.errors import SemError, Span, near_match
 from semcli.files import typed_path
 from semcli.syntax.scanning import unquote
 
 _URL = re.compile(r"(?:https?|ftp)://", re.IGNORECASE)
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".sav", ".zsav", ".sas7bdat", ".xpt", ".parquet")
 _BY_HAND = "A copy in a folder that the environment variable PYSEM_DATA names would be used."
 
 
 class Located(NamedTuple):
     path: Path
-    address: str = ""  # that it was downloaded from, now or earlier
+    address: str = ""  # that it was downloaded from, now or earlier, or that it stands in for
     note: str = ""  # where the file may not be the one that the user has in mind
     is_doubtful: bool = False  # it shares only its name with what was asked for
 
@@ -44,13 +45,30 @@ def input_path(name: Span, default_suffix: str) -> Path:
     return path
 
 
+def named_data(name: str) -> Located:
+    """For `--data`, and `data` in Python: a file, with or without its .dta, or else an example."""
+    path = Path(name).expanduser()
+    for own in (path, Path(f"{path}.dta")):
+        if own.is_file():
+            return Located(own)
+    example = example_path(name)
+    if example is None:
+        return Located(path)
+    loaded = f"pysem's own example {example.stem} is used"
+    if path.suffix:
+        return Located(example, note=f"there is no file {name} here, so {loaded}.", is_doubtful=True)
+    if namesakes := [name + suffix for suffix in _DATA_SUFFIXES if os.path.isfile(name + suffix)]:
+        return Located(example, note=f"{loaded}. For {namesakes[0]}, give its whole name.", is_doubtful=True)
+    return Located(example)
+
+
 def at_address(address: str, default_suffix: str) -> Located:
     """The library's file of that name, or an earlier download, or else a new one."""
     from semcli.data.files.addresses import checked_address, is_offline, spellings
 
     wanted = _file_name(address, default_suffix)
     if found := _in_library(wanted):
-        return Located(found, note=f"{found} stands in for the address, since PYSEM_DATA names its folder.")
+        return _standing_in(found, address)
     addresses = spellings(checked_address(address), default_suffix)
     if earlier := _in_cache(addresses):
         return earlier
@@ -71,8 +89,9 @@ def at_site(name: Span, chosen_site: str) -> Located:
         return at_address(text, ".dta")
     relative = typed_path(text, ".dta")
     if found := _in_library(relative.name):
-        return Located(found)
-    if not chosen_site and (example := example_path(relative.name)):
+        is_elsewhere = chosen_site or len(relative.parts) > 1
+        return _standing_in(found, chosen_site + relative.as_posix()) if is_elsewhere else Located(found)
+    if not chosen_site and (example := example_path(relative.as_posix())):
         return Located(example, note=f"this is pysem's own example {example.stem}, not a file of Stata's.")
     if relative.anchor or ".." in relative.parts or not relative.name:
         raise name.error(f"file {relative} not found", 601, "Give a dataset's name. Files of your own load with use.")
@@ -95,11 +114,19 @@ def on_system(name: Span, chosen_site: str) -> Located:
     text = unquote(name.text)
     if not is_address(text):
         path = typed_path(text, ".dta")
-        if found := _in_library(path.name) or example_path(path.name):
-            return Located(found)
-        if os.path.isfile(path):
-            return Located(path)
+        found = None if re.search(r"[/\\]", text) else _in_library(path.name) or example_path(path.name)
+        if found and os.path.isfile(path) and not path.samefile(found):
+            which = f"pysem's own example {found.stem}" if is_example(found) else found
+            note = f"this is {which}. For {path} in the working directory, type use {name.text}."
+            return Located(found, note=note, is_doubtful=True)
+        if found or os.path.isfile(path):
+            return Located(found or path)
     return at_site(name, chosen_site)
+
+
+def _standing_in(found: Path, address: str) -> Located:
+    note = f"{found} stands in for the address, since PYSEM_DATA names its folder."
+    return Located(found, address if is_address(address) else "", note)
 
 
 def _file_name(address: str, default_suffix: str) -> str:

@@ -77,6 +77,8 @@ def _with_pandas(text: str, dialect: Dialect, grid: Grid, names: list[str]) -> C
     )
     if table.shape[1] != len(places) or content.count(dialect.delimiter.encode()) != len(table) * (len(places) - 1):
         raise ValueError("some rows are short")
+    lowered = content.lower()
+    has_truth_words = b"true" in lowered or b"false" in lowered
     columns: Columns = {}
     for name in names:
         column = table[places[name]]
@@ -85,8 +87,8 @@ def _with_pandas(text: str, dialect: Dialect, grid: Grid, names: list[str]) -> C
             continue
         columns[name] = values = column.to_numpy(copy=True)
         is_binary = ((values == 0) | (values == 1) | np.isnan(values)).all()
-        if is_binary and any(word in content for word in (b"rue", b"RUE", b"alse", b"ALSE")):
-            raise ValueError("pandas reads true and false as numbers")
+        if is_binary and has_truth_words:
+            raise ValueError("pandas reads true and false, in any case, as numbers")
     return columns
 
 

@@ -80,7 +80,8 @@ def _put_number(cell: Any, value: float, dates: DateFormat | None) -> None:
     """Days and times become Excel's own dates. It has none for weeks, months or quarters, which become text."""
     moment = None if dates is None else dates.moment(value)
     if dates is None or moment is None or dates.unit == "y":
-        cell.value = value
+        cell.value = repr(value).removesuffix(".0")  # openpyxl would round a number to 16 digits
+        cell.data_type = "n"
     elif dates.unit in _CELL_FORMATS and moment.time >= _FIRST_DATE:
         cell.value, cell.number_format = moment.time, _CELL_FORMATS[dates.unit]
     else:
