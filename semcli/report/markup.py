@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from itertools import groupby
+from typing import NamedTuple
 
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.report.numbers import format_count, format_value, parse_format
@@ -47,6 +48,9 @@ _GREEK = dict(
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _UNSET_LATIN = "ÐðÞþ«»"  # Latin-1 letters that LaTeX's default font encoding lacks
 
+# In points: the line of LaTeX's article class, and about a digit's width in its normal and footnote sizes.
+_LINE_WIDTH, _NARROWEST_LABELS, _NORMAL_LETTER, _SMALL_LETTER = 345, 50, 5.0, 4.3
+
 
 class Side(StrEnum):
     LEFT = "left"
@@ -71,7 +75,8 @@ def latex_text(text: str) -> str:
             return symbol
         return f"(U+{ord(symbol):04X})"
 
-    return "".join(map(escaped, " ".join(text.split())))
+    pieces = re.split(r"(?<=-)(?=-)", " ".join(text.split()))  # TeX would set two hyphens as a dash
+    return "{}".join("".join(map(escaped, piece)) for piece in pieces)
 
 
 def spanning_headings(columns: Sequence[Column]) -> list[list[tuple[str, int]]]:
@@ -174,10 +179,29 @@ def to_latex(blocks: Iterable[Block]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+class _LatexFit(NamedTuple):
+    """How a table is kept within the text of a page, with no further package."""
+
+    is_small: bool = False
+    beside_labels: int | None = None  # the points that the other columns take, if the labels wrap in what is left
+
+
+def _latex_fit(table: Table) -> _LatexFit:
+    lines = [[table.stub, *(column.heading for column in table.shown_columns)]]
+    lines += [["  " * depth + cells[0], *cells[1:]] for depth, cells, _ in body(table) if len(cells) > 1]
+    lengths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    if sum(_NORMAL_LETTER * length + 12 for length in lengths) <= _LINE_WIDTH:
+        return _LatexFit()
+    others = round(sum(_SMALL_LETTER * length + 6 for length in lengths[1:])) + 6
+    wraps = _NARROWEST_LABELS <= _LINE_WIDTH - others < _SMALL_LETTER * lengths[0]
+    return _LatexFit(is_small=True, beside_labels=others if wraps else None)
+
+
 def _latex_table(table: Table) -> list[str]:
-    shown = table.shown_columns
+    shown, fit = table.shown_columns, _latex_fit(table)
+    first = "l" if fit.beside_labels is None else rf"p{{\dimexpr\linewidth-{fit.beside_labels}pt}}"
     lines = [
-        rf"\noindent\begin{{tabular}}{{{''.join(side[0] for side in sides(table))}}}",
+        rf"\noindent\begin{{tabular}}{{{first}{''.join(side[0] for side in sides(table)[1:])}}}",
         r"\toprule",
     ]
     for spans in spanning_headings(shown):
@@ -191,10 +215,19 @@ def _latex_table(table: Table) -> list[str]:
         label = rf"\textit{{{texts[0]}}}" if len(cells) == 1 and depth == 0 else texts[0]
         if starts:
             lines.append(r"\midrule")
-        lines.append(" & ".join([r"\quad " * depth + label, *texts[1:]]) + r" \\")
+        label = r"\quad " * depth + label
+        if fit.beside_labels is not None:
+            label = rf"\raggedright\hangindent={depth + 1}em {label}" + (" &" if len(cells) == 1 else "")
+        lines.append(" & ".join([label, *texts[1:]]) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
-    title = [rf"\noindent\textbf{{{latex_text(caption(table))}}}"] if caption(table) else []
-    return [*title, "\n".join(lines), *(rf"\noindent {latex_text(note)}" for note in table.notes)]
+    if fit.is_small:
+        lines = [r"{\footnotesize\setlength{\tabcolsep}{3pt}", *lines, r"\par}"]
+    title = (
+        [rf"\bigskip\noindent\textbf{{{latex_text(caption(table))}}}\par\nopagebreak\smallskip"]
+        if caption(table)
+        else []
+    )
+    return [*title, "\n".join(lines), *(rf"\smallskip\noindent {latex_text(note)}" for note in table.notes)]
 
 
 def legible(text: str) -> str:

@@ -14,7 +14,7 @@ from semcli.report.paper.parameters import ESTIMATE_TABLES, Wording, paper_table
 from semcli.report.paper.sentences import fit_sentence
 from semcli.script.dispatch import execute
 from semcli.session.estimates import Estimates
-from semcli.session.paper import labelled_data, paper_style
+from semcli.session.paper import foreign_label_warnings, labelled_data, paper_style
 from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
 from semcli.syntax.options import GivenOption, Options
@@ -51,6 +51,14 @@ def _latents(model: Results) -> list[str]:
     return []
 
 
+def _is_mlogit(model: Results) -> bool:
+    if model.tag != "gsem results":
+        return False
+    from semcli.models.gsem.results import GsemResults
+
+    return isinstance(model, GsemResults) and model.model.front == "mlogit"
+
+
 def _estimate_tables(blocks: Iterable[Block]) -> list[Table]:
     return [block for block in blocks if isinstance(block, Table) and block.name in ESTIMATE_TABLES]
 
@@ -60,6 +68,7 @@ def paper_blocks(session: Session, estimates: Estimates, options: Options, displ
     model = single_model(estimates)
     if "coeflegend" in options or not model.coefficients.names:
         yield from display(session, options)
+        yield from foreign_label_warnings(session, estimates)
         return
     plain = [given for given in options.given if not given.name.startswith(("standardized", "byparm", "showginv"))]
     blocks = list(display(session, Options(plain)))
@@ -80,11 +89,19 @@ def paper_blocks(session: Session, estimates: Estimates, options: Options, displ
     data = labelled_data(session, estimates)
     value_labels = {name: data.value_labels(name) for name in data.variables}
     outcome = model.sample.outcomes[0] if len(model.sample.outcomes) == 1 else ""
-    wording = Wording(paper_style(session), value_labels, _latents(model), outcome, model.tag == "class results")
+    wording = Wording(
+        paper_style(session),
+        value_labels,
+        _latents(model),
+        outcome,
+        has_classes=model.tag == "class results",
+        has_category_equations=_is_mlogit(model),
+    )
     note = f"Note. {summary_sentence(session, estimates)}"
     if options.text("standardized") not in ("", "all"):
         note += f" The standardized estimates are those of standardized({options.text('standardized')})."
     yield from paper_tables(raw, _estimate_tables(standardized), wording, note)
+    yield from foreign_label_warnings(session, estimates)
     others = [
         block for block in (*blocks, *standardized) if not isinstance(block, Text) and not _estimate_tables([block])
     ]

@@ -18,9 +18,9 @@ from semcli.report.plots.plot import Plot
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.declaration import Command
 from semcli.session.estimates import Estimates
-from semcli.session.graph_options import COSMETIC_OPTIONS, PAGE_OPTIONS, GraphOptions
+from semcli.session.graph_options import COSMETIC_OPTIONS, NO_LABELS, PAGE_OPTIONS, GraphOptions
 from semcli.session.output import Volume
-from semcli.session.paper import labelled_data, paper_style
+from semcli.session.paper import foreign_label_warnings, labelled_data, paper_style
 from semcli.session.preferences import TableStyle
 from semcli.session.session import Session
 from semcli.syntax.options import GivenOption, Option, Options
@@ -40,7 +40,9 @@ class _PlotCommand(Command):
         return Call(text, text, Options())
 
 
-def plot_command(usage: str, *own_options: Option, takes: str = "") -> Callable[[PlotMaker], Command]:
+def plot_command(
+    usage: str, *own_options: Option, takes: str = "", is_of_active_results: bool = True
+) -> Callable[[PlotMaker], Command]:
     """Declare a handler that yields its notes, and then its plot. It works in a copy of the session."""
     options, accepted = (*own_options, *PAGE_OPTIONS), frozenset(takes.split())
 
@@ -60,6 +62,9 @@ def plot_command(usage: str, *own_options: Option, takes: str = "") -> Callable[
                 session.named_plots[require_name(split(name_span, ",")[0].strip())] = plot
             session.last_plot = plot
             yield from dict.fromkeys(note for note in notes if isinstance(note, Note))
+            is_labelled = NO_LABELS in options and "nolabels" not in call.options
+            if is_labelled and is_of_active_results and session.results.active is not None:
+                yield from foreign_label_warnings(session, session.results.active)
             if passed_over := dict.fromkeys(graph_options.passed_over):
                 yield Note(f"pysem's plots have one style, so these are passed over: {', '.join(passed_over)}.")
             yield Text(f"({plot.description}: graph export FILE saves it)", is_log=True)

@@ -17,7 +17,7 @@ from semcli.script.paper import paper_blocks, single_model
 from semcli.script.report import FitReport
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
-from semcli.session.paper import paper_style
+from semcli.session.paper import foreign_label_warnings, paper_style
 from semcli.session.preferences import TableStyle
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
@@ -72,6 +72,8 @@ def report(session: Session, call: Call) -> Iterator[Block]:
             parts += [Heading(f"{_title(estimates)} ({name})"), *fit.parts(level=2)]
         if not estimates.results.converged:
             yield NO_OPTIMUM
+        if own.preferences.style is TableStyle.PAPER:
+            yield from foreign_label_warnings(own, estimates)
         omissions += fit.omissions
     yield from dict.fromkeys(omissions)
     title = options.text("title") or (_title(estimates) if len(models) == 1 else "Results")

@@ -39,6 +39,7 @@ from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 
 _USAGE = "[names | matrix(name) | e(name) | r(name)] [using filename]"
+_UNSCALED = frozenset(["chi2_ms", "p_ms", "cfi", "tli", "rmsea"])
 _SECOND_FIGURES = {"t": "t statistics", "z": "z statistics", "se": "Standard errors", "p": "p-values"}
 
 
@@ -207,6 +208,7 @@ def _tabulate(session: Session, call: Call, source: Source, layout: Layout, defa
     if destination.path is not None:
         yield Text(f"(output written to {destination.path})")
     yield from _absent_notes(models, layout)
+    yield from _unscaled_notes(source, layout)
     yield from format_notes(grid, destination, setting)
     yield from markup_notes(options)
     yield from idle_notes(options, destination.mode)
@@ -237,6 +239,18 @@ def _keyed_by_titles(models: Sequence[Model], options: Options) -> list[Model]:
     if not len(titles) == len(set(titles)) == len(models):
         return list(models)
     return [model._replace(name=title) for model, title in zip(models, titles, strict=True)]
+
+
+def _unscaled_notes(source: Source, layout: Layout) -> Iterator[Note]:
+    """The report's sentence has the scaled test and indices, which these names do not give."""
+    if _UNSCALED.isdisjoint(layout.statistic_names) or {"chi2sb_ms", "cfi_sb", "cfi_yb"} & set(layout.statistic_names):
+        return
+    scaled = [shown_name(name) for name, own in source.results.items() if own.get("chi2sb_ms", None) is not None]
+    if scaled:
+        yield Note(
+            f"for {', '.join(scaled)}, these fit statistics are not the scaled ones. Those are chi2sb_ms, psb_ms, "
+            "cfi_sb, tli_sb and rmsea_sb, or for a Yuan–Bentler test cfi_yb, tli_yb and rmsea_yb."
+        )
 
 
 def _absent_notes(models: Sequence[Model], layout: Layout) -> Iterator[Note]:

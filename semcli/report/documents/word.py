@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import TYPE_CHECKING
 
 import docx
@@ -12,6 +13,7 @@ from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml.ns import qn
 from docx.oxml.parser import OxmlElement
 from docx.shared import Pt, RGBColor
+from docx.table import _Cell
 
 from semcli.report.blocks import Note, Table
 from semcli.report.documents.paged_tables import (
@@ -28,8 +30,8 @@ from semcli.report.documents.parts import Document, Facts, Heading, Paragraph, P
 from semcli.report.markup import Side, legible
 
 if TYPE_CHECKING:
+    from docx.oxml.text.paragraph import CT_P
     from docx.oxml.xmlchemy import BaseOxmlElement
-    from docx.table import _Cell
 
 _FONT, _FIXED_FONT = "Times New Roman", "Courier New"
 _CELL, _CAPTION, _NOTE, _FIXED = "Table Text", "Table Title", "Table Note", "Fixed Text"
@@ -71,6 +73,7 @@ class _Writer:
     def __init__(self, earlier: bytes | None) -> None:
         self.file = docx.Document(None if earlier is None else io.BytesIO(earlier))
         self._add_styles()
+        self._paragraphs: dict[tuple[Side, bool, bool], CT_P] = {}
 
     def begin(self, document: Document) -> None:
         properties, section = self.file.core_properties, self.file.sections[0]
@@ -147,13 +150,17 @@ class _Writer:
         for side in ("left", "right"):
             _element(margins, side, w=str(int(20 * PADDING)), type="dxa")
 
+        # python-docx measures the table for each row that it adds, so one is made and copied.
+        blank = table.add_row()._tr
+        table._tbl.remove(blank)
+        _element(blank.get_or_add_trPr(), "cantSplit")
+
         def add_row(*, is_heading: bool = False) -> Sequence[_Cell]:
-            row = table.add_row()
-            properties = row._tr.get_or_add_trPr()
-            _element(properties, "cantSplit")
+            row = deepcopy(blank)
+            table._tbl.append(row)
             if is_heading:
-                _element(properties, "tblHeader")
-            return list(row.cells)
+                _element(row.get_or_add_trPr(), "tblHeader")
+            return [_Cell(own, table) for own in row.tc_lst]
 
         upper = [self._spans(add_row(is_heading=True), spans, paged) for spans in paged.spans]
         if paged.has_lowest_headings:
@@ -193,12 +200,18 @@ class _Writer:
         return merged
 
     def _write(self, cell: _Cell, text: str, side: Side, *, keeps_with_next: bool, is_italic: bool = False) -> None:
-        paragraph = cell.paragraphs[0]
-        paragraph._p.style = self._cell_style_id  # looking a style up by name would take most of the time
-        paragraph.alignment = _ALIGNMENTS[side]
-        if keeps_with_next:
-            paragraph.paragraph_format.keep_with_next = True
+        """Each look is set up once, which is slow, and copied after that. The text is of one line."""
+        look = (side, keeps_with_next, is_italic)
+        if look not in self._paragraphs:
+            paragraph = cell.paragraphs[0]
+            paragraph._p.style, paragraph.alignment = self._cell_style_id, _ALIGNMENTS[side]
+            paragraph.paragraph_format.keep_with_next = keeps_with_next or None
+            paragraph.add_run("?").italic = is_italic or None
+            self._paragraphs[look] = paragraph._p
+        written = deepcopy(self._paragraphs[look])
+        run = written[-1]
         if text:
-            run = paragraph.add_run(text)
-            if is_italic:
-                run.italic = True
+            run[-1].text = text
+        else:
+            written.remove(run)
+        cell._tc.replace(cell._tc[-1], written)

@@ -21,6 +21,8 @@ from semcli.report.markup import body_rows, caption, headings, legible, sides
 from semcli.report.numbers import P_VALUE, parse_format
 
 _LONGEST_TEXT, _LONGEST_NAME = 32_767, 31
+_LINE_HEIGHT, _TALLEST = 15, 409  # in points
+_WIDEST_PAGE = 220  # in characters; a wider table would be too small to read
 _RULE = Side("thin")
 
 
@@ -129,7 +131,16 @@ def _fill(sheet: Any, table: Table) -> None:
             if place in centered:
                 cell.alignment = Alignment(horizontal="center")
         if row.remark:
-            _put(sheet, line, len(shown) + 2, row.remark)
+            # After the last column it would seem to describe the standardized estimate.
+            empty = next((place for place, (_, value) in enumerate(shown) if value is None), len(shown))
+            _put(sheet, line, empty + 2, row.remark).alignment = Alignment(horizontal="right")
     sheet.column_dimensions["A"].width = min(label_width + 3, 70)
-    for below, note in enumerate(table.notes, start=2):
-        _put(sheet, line + below, 1, note)
+    width = sum(sheet.column_dimensions[get_column_letter(place + 1)].width for place in range(len(titles)))
+    for below, note in enumerate(table.notes, start=line + 2):
+        _put(sheet, below, 1, note).alignment = Alignment(wrap_text=True, vertical="top")
+        sheet.merge_cells(start_row=below, end_row=below, start_column=1, end_column=len(titles))
+        sheet.row_dimensions[below].height = min(_LINE_HEIGHT * math.ceil(1.15 * (len(note) + 1) / width), _TALLEST)
+    # In print, an estimate stays on one page with its test and its interval.
+    if width <= _WIDEST_PAGE:
+        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+        sheet.page_setup.orientation = "landscape" if width > _WIDEST_PAGE / 2 else "portrait"

@@ -5,28 +5,20 @@ They are made from the tables that the command itself shows, so the two cannot d
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from enum import Enum
 from typing import NamedTuple
 
 from semcli.inference.names import ANCILLARY, parse_name
 from semcli.report.blocks import Column, Row, Table, Value
+from semcli.report.paper.kinds import Kind
 from semcli.report.paper.restyling import Paper
 from semcli.syntax.regressors import Part, Regressor, parse_regressor
 
 ESTIMATE_TABLES = ("estimates", "coefficients", "standardized", "defined")
-
-
-class Kind(Enum):
-    LOADING = "Loadings"
-    PATH = "Paths"
-    DEFINED = "Defined parameters"
-    COVARIANCE = "Covariances"
-    VARIANCE = "Variances"
-    INTERCEPT = "Intercepts and means"
-    OTHER = "Thresholds and other parameters"
+_IN_EQUATIONS = (Kind.LOADING, Kind.PATH, Kind.INTERCEPT)
 
 
 class Wording(NamedTuple):
@@ -35,6 +27,7 @@ class Wording(NamedTuple):
     latents: Collection[str]  # of the rows themselves; a level's random effects have no loadings
     outcome: str  # of a model that has one equation, with no name
     has_classes: bool
+    has_category_equations: bool = False  # mlogit names each equation by a category of the outcome
 
     def part(self, part: Part) -> str:
         name = self.paper.label(part.variable)
@@ -44,6 +37,9 @@ class Wording(NamedTuple):
 
     def term(self, regressor: Regressor) -> str:
         return " × ".join(map(self.part, regressor.parts))
+
+    def equation(self, name: str) -> str:
+        return f"{self.paper.label(self.outcome)}: {name}" if self.has_category_equations else self.variable(name)
 
     def variable(self, name: str) -> str:
         """Also a category such as 2.y, and an error such as e.y."""
@@ -61,6 +57,11 @@ class Placed(NamedTuple):
 def _placed(table: Table, row: Row, wording: Wording) -> Placed:
     if table.name == "defined":
         return Placed(Kind.DEFINED, row.label)
+    if row.remark in ("(exposure)", "(offset)"):
+        target = wording.equation(row.section[0] if any(row.section) else wording.outcome)
+        return Placed(Kind.PATH, f"{wording.paper.label(str(row.keys['name']))} → {target}")
+    if row.band == row.keys["name"]:  # nbreg's dispersion, which is derived and has no equation
+        return Placed(Kind.OTHER, row.band)
     name = parse_name(str(row.keys["name"]))
     equation = str(row.keys.get("equation", name.equation)) or wording.outcome
     term = str(row.keys.get("term", name.term))
@@ -71,7 +72,7 @@ def _placed(table: Table, row: Row, wording: Wording) -> Placed:
         )
     if equation.startswith(ANCILLARY) or ("class" in row.keys and re.fullmatch(r"cut\d+", term)):
         return Placed(Kind.OTHER, term, wording.variable(equation.lstrip(ANCILLARY)))
-    target, regressor = wording.variable(equation), parse_regressor(term)
+    target, regressor = wording.equation(equation), parse_regressor(term)
     if not regressor.parts:
         return Placed(Kind.INTERCEPT, target or "Intercept")
     # sem says which variables only measure; gsem does not, so there any response of a latent variable does.
@@ -90,13 +91,19 @@ def paper_tables(raw: Sequence[Table], standardized: Sequence[Table], wording: W
     scaled = {_identity(table, row): row.values[:2] for table in standardized for row in table.rows}
     found: defaultdict[tuple[Kind, str, str], list[Row]] = defaultdict(list)
     sources = {}
+    bases = dict.fromkeys(
+        f"The base outcome is {wording.equation(str(row.keys['name']))}."
+        for table in raw
+        for row in table.rows
+        if row.remark == "(base outcome)"
+    )
     for table in raw:
         for row in table.rows:
             if row.hidden or row.values[0] is None:
                 continue
             kind, label, section = _placed(table, row, wording)
             key = (kind, table.group, str(row.keys.get("class") or "") if wording.has_classes else "")
-            values = list(row.values[:6])
+            values = [row.values[place] for place in _places(table)]
             if scaled:
                 estimate, error = scaled.get(_identity(table, row), (None, None))
                 values += [estimate, error if isinstance(error, float) and error > 0 else None]
@@ -108,22 +115,40 @@ def paper_tables(raw: Sequence[Table], standardized: Sequence[Table], wording: W
         title = f"{kind.value}, class {latent_class}" if latent_class else kind.value
         sections = list(dict.fromkeys(row.section for row in found[key]))
         rows = sorted(found[key], key=lambda row: sections.index(row.section))
-        table = Table(kind.name.lower(), _columns(sources[key], bool(scaled)), rows, title, notes=[note])
+        notes = [" ".join([note, *(bases if kind in _IN_EQUATIONS else ())]), *sources[key].notes]
+        table = Table(kind.table_name, _columns(sources[key], kind, bool(scaled)), rows, title, notes=notes)
         yield _without_empty_columns(table._replace(group=key[1], group_count=sources[key].group_count))
 
 
-def _columns(source: Table, is_scaled_too: bool) -> list[Column]:
-    raw = [column._replace(over="") for column in source.columns[:6]]
+def _places(source: Table) -> list[int]:
+    """Of the estimate, its test and its limits, and of any further column that is shown, such as regress's beta."""
+    return [place for place, column in enumerate(source.columns) if place < 6 or not column.hidden]
+
+
+def _estimate_heading(heading: str, kind: Kind) -> str:
+    """Under "Odds ratio" and its like, an intercept is exponentiated but no ratio, and a cutpoint is neither."""
+    if kind in (Kind.LOADING, Kind.PATH) or heading == "Coefficient":
+        return heading
+    return "exp(b)" if kind is Kind.INTERCEPT else "Coefficient"
+
+
+def _columns(source: Table, kind: Kind, is_scaled_too: bool) -> list[Column]:
+    raw = [source.columns[place]._replace(over="") for place in _places(source)]
+    raw[0] = raw[0]._replace(heading=_estimate_heading(raw[0].heading, kind))
     if not is_scaled_too:
         return raw
     return [*raw, *(column._replace(key=f"std_{column.key}", over="Standardized") for column in raw[:2])]
 
 
+def _is_blank(value: Value) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
 def _without_empty_columns(table: Table) -> Table:
-    """Variances have no tests."""
+    """Variances have no tests, and an intercept has no beta."""
     columns = [
         column._replace(hidden=True)
-        if column.key in ("statistic", "p") and all(row.values[place] is None for row in table.rows)
+        if column.key in ("statistic", "p", "beta") and all(_is_blank(row.values[place]) for row in table.rows)
         else column
         for place, column in enumerate(table.columns)
     ]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from semcli.report.blocks import Block, Column, Table, Text, Value
 from semcli.report.numbers import P_VALUE, format_number, parse_format
+from semcli.report.paper import kinds
 
 _USUAL_DECIMALS, _MOST_DECIMALS = 3, 8
 _ON_ONE_SCALE = re.compile(r"(std_)?(?:(?:mc|percentile|bca?)_)?(?:estimate|se|lower|upper)")
@@ -64,8 +65,10 @@ def _is_p(name: str) -> bool:
 def _table(table: Table, paper: Paper) -> Table:
     rows = [
         row._replace(
-            label=" → ".join(map(paper.label, row.label.split(" -> "))),
-            section=tuple(map(paper.label, row.section)),
+            label=" → ".join(map(paper.label, row.label.split(" -> ")))
+            if kinds.row_names_variables(table, row)
+            else row.label,
+            section=tuple(map(paper.label, row.section)) if kinds.sections_name_variables(table) else row.section,
             format=P_VALUE if _is_p(str(row.keys.get("statistic"))) else row.format,
         )
         for row in table.rows
@@ -75,7 +78,9 @@ def _table(table: Table, paper: Paper) -> Table:
 
 
 def _column(column: Column, table: Table, paper: Paper) -> Column:
-    if (_is_p(column.key) and not table.splits) or column.heading.startswith("P>"):
+    if table.name == "list":  # the data keep their own formats
+        return column._replace(heading=paper.label(column.heading))
+    if (_is_p(column.key) and not kinds.has_users_column_keys(table)) or column.heading.startswith("P>"):
         heading = "p" if column.heading.startswith("P>") else column.heading
         return column._replace(heading=heading, format=P_VALUE)
     if parse_format(column.format).kind == "g":
@@ -89,7 +94,9 @@ def _column(column: Column, table: Table, paper: Paper) -> Column:
         return column._replace(heading="Upper", over=_column(before, table, paper).over)
     if column.heading.lower() == "std. err." and column.key.endswith("se"):
         return column._replace(heading="SE", over="" if column.over in ("OIM", "EIM", "Delta-method") else column.over)
-    return column._replace(heading={"Coefficient": "Estimate"}.get(column.heading) or paper.label(column.heading))
+    if kinds.columns_name_variables(table):
+        return column._replace(heading=paper.label(column.heading))
+    return column._replace(heading="Estimate") if column.heading == "Coefficient" else column
 
 
 def _fixed_format(column: Column, table: Table, paper: Paper) -> str:

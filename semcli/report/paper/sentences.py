@@ -53,7 +53,10 @@ def fit_sentence(model: Results, stored: Mapping[str, StoredValue], fit: Mapping
     words = "The model was fitted" + (f" by {method}" if method else "")
     if not math.isnan(count := model.sample.count if math.isnan(_number(stored, "N_mi")) else _number(stored, "N_mi")):
         words += f" (N = {format_count(round(count, 4))}"
-        words += ")" if math.isnan(_number(stored, "M_mi")) else f"; {_number(stored, 'M_mi'):.0f} imputations)"
+        for name, noun in (("N_clust", "cluster"), ("M_mi", "imputation")):
+            if math.isfinite(number := _number(stored, name)):
+                words += f"; {counted(round(number), noun)}"
+        words += "; weighted)" if stored.get("wtype") in ("pweight", "aweight", "iweight") else ")"
     if errors := _errors(model):
         words += f", with {errors} standard errors"
     if _number(fit, "df_ms") == 0:
@@ -122,7 +125,7 @@ def _indices(model: Results, fit: Mapping[str, StoredValue]) -> list[str]:
         figures.append(f"pooled {text}" if "F_ms" in fit else text)
     for name in ("cfi", "tli", "rmsea"):
         if math.isfinite(value := _number(fit, name + tail)):
-            figures.append(f"{name.upper()} = {_bounded(value)}")
+            figures.append(f"{'scaled ' if mark else ''}{name.upper()} = {_bounded(value)}")
     limits = [_number(fit, f"{side}90_rmsea{tail}") for side in ("lb", "ub")]
     if all(map(math.isfinite, limits)):
         figures.append(f"90% CI [{', '.join(map(_bounded, limits))}]")
@@ -135,7 +138,8 @@ def _indices(model: Results, fit: Mapping[str, StoredValue]) -> list[str]:
 def _criteria(stored: Mapping[str, StoredValue]) -> list[str]:
     """For a model with no saturated one to be tested against."""
     if "r2" in stored:
-        return [f"R² = {_bounded(own)}" for own in [_number(stored, "r2")] if math.isfinite(own)]
+        # Two-stage least squares can leave a negative one, which its own header does not show.
+        return [f"R² = {_bounded(own)}" for own in [_number(stored, "r2")] if own >= 0]
     figures = []
     value, rank, count = (_number(stored, name) for name in ("ll", "rank", "N"))
     if math.isfinite(value):

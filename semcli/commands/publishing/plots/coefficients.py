@@ -33,6 +33,7 @@ from semcli.session.graph_options import (
     NO_LABELS,
     SERIES_OPTIONS,
 )
+from semcli.session.paper import foreign_label_warnings
 from semcli.session.plotting import plot_command, read_level, read_naming
 from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import read_scale
@@ -84,6 +85,7 @@ class Coefficient(NamedTuple):
     *INTERVAL_OPTIONS,
     *SERIES_OPTIONS,
     takes="main",
+    is_of_active_results=False,
 )
 def coefplot(session: Session, call: Call) -> Iterator[Note | Plot]:
     """Plot the coefficients of the active or of stored models, with their intervals. Every equation is shown;
@@ -103,6 +105,8 @@ def coefplot(session: Session, call: Call) -> Iterator[Note | Plot]:
         yield NO_OPTIMUM
     _require_matches(options.span("keep"), models)
     for model in models:
+        if "nolabels" not in options:
+            yield from foreign_label_warnings(session, model.estimates)
         _require_matches(model.options.span("keep"), [model])
     # Models of one equation share their rows, whatever their outcomes are.
     has_equations = any(len(_equations(model.estimates)) > 1 for model in models)
