@@ -21,6 +21,8 @@ from semcli.syntax.options import GivenOption, Options
 
 Display = Callable[[Session, Options], Iterable[Block]]
 
+_WITH_EQUATIONS = ("sem results", "gsem results", "class results", "regression results", "two-stage results")
+
 
 def single_model(estimates: Estimates) -> Results:
     """The results, or after mi estimate those of one imputation."""
@@ -64,9 +66,9 @@ def _estimate_tables(blocks: Iterable[Block]) -> list[Table]:
 
 
 def paper_blocks(session: Session, estimates: Estimates, options: Options, display: Display) -> Iterator[Block]:
-    """Results that have no table of coefficients are shown as they are."""
+    """Results that have no equations, such as means, keep their own tables."""
     model = single_model(estimates)
-    if "coeflegend" in options or not model.coefficients.names:
+    if "coeflegend" in options or model.tag not in _WITH_EQUATIONS:
         yield from display(session, options)
         yield from foreign_label_warnings(session, estimates)
         return

@@ -74,6 +74,12 @@ def test_betas_and_base_outcomes_are_kept(stata, paper):
     assert "The base outcome is m: 1." in stata.output
 
 
+def test_means_are_not_paths(stata, paper):
+    titles, rows = paper("mean x1, over(sex)")["estimates"]
+    assert titles[0] == "Mean" and rows["male"][0] == "5.033"
+    assert "Paths" not in paper("proportion sex")
+
+
 def test_the_sentence_says_what_its_figures_are(stata, paper):
     paper("sem (V -> x1-x4), vce(sbentler)")
     assert "scaled CFI = .938" in stata.output

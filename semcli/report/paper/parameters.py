@@ -115,7 +115,7 @@ def paper_tables(raw: Sequence[Table], standardized: Sequence[Table], wording: W
         title = f"{kind.value}, class {latent_class}" if latent_class else kind.value
         sections = list(dict.fromkeys(row.section for row in found[key]))
         rows = sorted(found[key], key=lambda row: sections.index(row.section))
-        notes = [" ".join([note, *(bases if kind in _IN_EQUATIONS else ())]), *sources[key].notes]
+        notes = [" ".join([note, *(bases if kind in _IN_EQUATIONS and not latent_class else ())]), *sources[key].notes]
         table = Table(kind.table_name, _columns(sources[key], kind, bool(scaled)), rows, title, notes=notes)
         yield _without_empty_columns(table._replace(group=key[1], group_count=sources[key].group_count))
 
