@@ -13,6 +13,7 @@ from semcli.inference.estimator import Estimator, VarianceEstimator
 from semcli.inference.results import Results, Variance
 from semcli.inference.sandwich import Scores, SmallSample, meat, score_products
 from semcli.inference.vce import Vce
+from semcli.syntax.statement import WeightKind
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ class OuterProduct(FromScores):
     kind = Vce.OPG
 
     def variance(self, scores: Scores, sample: Sample) -> Variance:
-        return Variance(self.kind, scores.invert(score_products(scores.blocks(), scores.bread.shape[1])))
+        is_sampled = sample.weight_kind is WeightKind.SAMPLING  # only lavaan allows these, and it squares them
+        products = score_products(scores.blocks(), scores.bread.shape[1], squared_weights=is_sampled)
+        return Variance(self.kind, scores.invert(products))
 
 
 class Robust(FromScores):

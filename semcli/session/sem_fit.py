@@ -10,6 +10,7 @@ from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.settings import Dialect
 from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Note
@@ -69,11 +70,14 @@ def score_test_fit(session: Session, what: str) -> Fit:
     """The last fit, ready for score tests, with a note where they ignore its kind of standard error."""
 
     fit = active_fit(session, what, needs_optimum=True)
-    if fit.has_robust_scores:
-        session.emit(Note("the score tests are robust, like the fit's standard errors."))
+    if fit.has_robust_score_tests:
+        unlike = " lavaan's are not, so they differ." if fit.settings.dialect is Dialect.LAVAAN else ""
+        session.emit(Note(f"the score tests are robust, like the fit's standard errors.{unlike}"))
+    elif fit.has_robust_scores:
+        session.emit(Note("the score tests do not allow for the sampling design; take them as a guide only."))
     elif fit.settings.vce in (Vce.SATORRA_BENTLER, Vce.BOOTSTRAP, Vce.JACKKNIFE) or fit.scaled is not None:
         session.emit(Note("the score tests are not corrected as the standard errors are; take them as a guide only."))
-    return fit_for_derivatives(session, what, with_scores=fit.has_robust_scores)
+    return fit_for_derivatives(session, what, with_scores=fit.has_robust_score_tests)
 
 
 def require_fit(estimates: Estimates, what: str) -> Fit:

@@ -45,12 +45,8 @@ def test_modification_indices(name, data, command):
             continue
         if stata.fit.table.variables.is_endogenous(cell.target):
             own = found[str(stata.fit.table.name_of(cell, row["group"] - 1))]
-            # lavaan's ordinal indices are (N - 1)/N times the score test of its own discrepancy.
-            factor = 479 / 480 if stata.fit.settings.ordinal else 1
-            assert (own["mi"] * factor, own["epc"] * factor) == pytest.approx(
-                (row["mi"], row["epc"]), rel=1e-3, abs=1e-4
-            ), row
-            assert own["std_epc"] * factor == pytest.approx(row["sepc.all"], rel=1e-3, abs=1e-4), row
+            assert (own["mi"], own["epc"]) == pytest.approx((row["mi"], row["epc"]), rel=1e-3, abs=1e-4), row
+            assert own["std_epc"] == pytest.approx(row["sepc.all"], rel=1e-3, abs=1e-4), row
             compared += 1
     assert compared >= 15
 

@@ -157,10 +157,33 @@ def test_factor_scores_maximize_the_posterior_where_lavaans_do_not(name):
 def test_modification_indices(name):
     fit = fit_case(CASES[name]).fit
     found = modification_indices(fit, 0.0)
-    tolerance = 1e-2 if fit.settings.ordinal else 1e-3  # lavaan's have a further factor of (n - 1)/n
     for row in lavaan_rows(CASES[name]["indices"]):
         (own,) = [item for item in found[row["group"] - 1] if item.cell == cell_of(fit, row)]
-        assert (own.statistic, own.change) == pytest.approx((row["mi"], row["epc"]), rel=tolerance), row
+        assert (own.statistic, own.change) == pytest.approx((row["mi"], row["epc"]), rel=2e-4), row
+
+
+@pytest.mark.parametrize("options", ["estimator(GLS)", "estimator(DWLS) ordered(o1 o2 o4 o5)"])
+@pytest.mark.parametrize("command", ["mindices", "ginvariant", "invariance"])
+def test_weighted_least_squares_has_tests_that_say_they_ignore_the_weights(options, command):
+    stata = with_data("survey")
+    stata(f'lavaan "f =~ o1 + o2 + o4 + o5" [pweight=weight], group(z2) groupequal(loadings) {options}')
+    assert "do not allow for the sampling design" in " ".join(stata(f"estat {command}").split())
+    assert stata.records(command)
+
+
+def test_robust_modification_indices_say_that_they_are_not_lavaans():
+    stata = with_data("survey")
+    stata('lavaan "f =~ y1 + y2 + y3 + y4", estimator(MLR)')
+    assert "lavaan's are not" in " ".join(stata("estat mindices").split())
+
+
+def test_factor_scores_are_the_same_under_delta_and_theta():
+    """They are one model, with one posterior. lavaan's scores agree with these under delta only."""
+    stata = with_data("survey")
+    for kind in ("delta", "theta"):
+        stata(f'lavaan "f =~ o1 + o2 + o4 + o5", ordered(o1 o2 o4 o5) stdlv parameterization({kind})')
+        stata(f"predict double {kind}, latent(f)")
+    assert stata.column("theta") == pytest.approx(stata.column("delta"), abs=1e-5)
 
 
 @pytest.mark.parametrize("name", having("difference"))
@@ -172,3 +195,32 @@ def test_difference_tests(name):
     stata("lrtest wider .")
     returned = stata.session.results.returned
     assert (returned["chi2_sb"], returned["df"]) == close((expected["chisq"], expected["df"]))
+
+
+def test_sampling_weights_keep_the_divisor_n_under_wishart():
+    """As in lavaan, so the estimates are those of the normal likelihood."""
+    stata, model = with_data("survey"), 'lavaan "f =~ y1 + y2 + y3 + y4" [pweight=weight]'
+    stata(model)
+    normal = stata.e("b")
+    stata(f"{model}, likelihood(wishart)")
+    assert stata.e("b") == pytest.approx(normal, rel=1e-5)
+
+
+def test_a_latent_that_a_block_lacks_has_no_scores_there_and_no_test_of_invariance():
+    stata = fit_case(CASES["blocks_latents"])
+    stata("predict double f g, latent(f g)")
+    first, second = stata.fit.table.groups.members(stata.session.data)
+    assert np.isfinite(stata.column("f")).all()
+    assert np.isnan(stata.column("g")[first]).all()
+    assert np.isfinite(stata.column("g")[second]).all()
+    stata("estat ginvariant")
+    terms = {row["term"] for row in stata.records("ginvariant")}
+    assert "var(f)" in terms
+    assert not terms & {"g", "var(g)", "cov(f,g)"}
+
+
+def test_lrtest_says_when_the_scalings_are_of_different_kinds():
+    stata = with_data("survey")
+    stata('lavaan "f =~ y1 + y2 + y3 + y4", estimator(MLMV)\nestimates store wider')
+    stata('lavaan "f =~ y1 + a*y2 + a*y3 + y4", estimator(MLM)')
+    assert "scaled in different ways" in stata("lrtest wider .")

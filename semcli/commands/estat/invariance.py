@@ -58,7 +58,7 @@ def invariance(session: Session, call: Call) -> Iterator[Block]:
     require_groups(fit, "estat invariance")
     if fit.settings.ordinal and fit.settings.has_likelihood:
         raise SemError("estat invariance needs thresholds; fit the ordinal model with method(dwls)", 321)
-    scaled_test = fit.settings.scaled_test or (Correction.YUAN_BENTLER if fit.has_robust_scores else None)
+    scaled_test = fit.settings.scaled_test or (Correction.YUAN_BENTLER if fit.has_robust_score_tests else None)
     fit = fit_for_derivatives(session, "estat invariance", with_scores=bool(scaled_test) and not fit.facts.is_summary)
     settings = fit.settings._replace(
         vce=Vce.NONE, scaled_test=scaled_test, estimate=True, iv_start=True, maximization=Maximization()
@@ -80,6 +80,8 @@ def invariance(session: Session, call: Call) -> Iterator[Block]:
         yield Note(f"partial invariance; free to differ at every level: {describe(fit.table, released)}.")
     if scaled_test:
         yield Note(f"chi2, its changes, CFI and RMSEA are corrected ({scaled_test.heading}).")
+    elif fit.has_robust_scores:
+        yield Note("these tests do not allow for the sampling design; take them as a guide only.")
     if not fit.table.has_means:
         yield Note("the model has no means, so there is no test of equal intercepts.")
     if any(

@@ -174,9 +174,13 @@ def _fits(session: Session, small: Named, large: Named, options: Options) -> tup
         )
         return first, second
     if small.fit.settings.scaled_test != large.fit.settings.scaled_test:
-        session.emit(
-            Note("only one of the models has a scaled test, so this difference is not scaled.", is_warning=True)
+        are_both_scaled = kind is not None and large.fit.settings.scaled_test is not None
+        reason = (
+            "the models' tests are scaled in different ways"
+            if are_both_scaled
+            else "only one of the models has a scaled test"
         )
+        session.emit(Note(f"{reason}, so this difference is not scaled.", is_warning=True))
         return replace(small.fit, scaled=None), replace(large.fit, scaled=None)
     return small.fit, large.fit
 

@@ -69,7 +69,9 @@ class SemPredictor(Predictor):
         if self.statistic == "scores":
             return parameter_scores(fit, group, observed, np.array(self._scored_rows))
         predict = completed_rows if self.statistic == "latent" else linear_predictions
-        return predict(fit, group, observed)[:, [fit.table.variables.index[name] for name in self.names]]
+        chosen = [fit.table.variables.index[name] for name in self.names]
+        is_lacked = np.isin(chosen, list(fit.lacked_latents(group)))
+        return np.where(is_lacked, np.nan, predict(fit, group, observed)[:, chosen])
 
     def _observed(self, data: Dataset) -> Floats:
         """An ordinal variable's categories are numbered from 0. A value that the fit did not meet is missing."""
@@ -105,8 +107,7 @@ class SemPredictor(Predictor):
         if departs_from_lavaan(self.fit):
             yield (
                 "these scores are the posterior modes. lavaan 0.6.14 can give others where the items' scales are not "
-                "1, "
-                "latent intercepts are not 0, or there are observed outcomes."
+                "1, latent intercepts are not 0, or there are observed outcomes."
             )
 
 

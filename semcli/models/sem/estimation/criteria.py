@@ -16,7 +16,7 @@ from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.normal import LOG_TWO_PI, NormalLikelihood, saturated_log_likelihood
 from semcli.models.sem.estimation.objective import FitFunction
 from semcli.models.sem.estimation.problem import Problem
-from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.estimation.settings import Dialect, Settings
 from semcli.models.sem.estimation.start import Start
 from semcli.models.sem.specification.reference import first_baseline_covariate
 from semcli.models.sem.specification.table import ParameterTable
@@ -66,11 +66,11 @@ class Criterion(ABC):
 
 
 def analysed_moments(data: Observations, settings: Settings) -> Moments:
-    """With sampling weights, lavaan's least squares counts N - 1 observations but keeps the divisor N."""
-    moments = with_divisors(data.moments, data.counts, settings)
-    if isinstance(data, Sample) and data.weight_kind is WeightKind.SAMPLING and not settings.has_likelihood:
+    """With sampling weights, lavaan keeps the divisor N even where it counts N - 1 observations."""
+    has_pweights = isinstance(data, Sample) and data.weight_kind is WeightKind.SAMPLING and data.survey is None
+    if has_pweights and settings.dialect is Dialect.LAVAAN:
         return data.moments._replace(weight=data.moments.weight - settings.wishart)
-    return moments
+    return with_divisors(data.moments, data.counts, settings)
 
 
 def with_divisors(moments: Moments, counts: Floats, settings: Settings) -> Moments:

@@ -17,6 +17,7 @@ from semcli.inference.replicates import Replicates
 from semcli.inference.sample_info import SampleInfo
 from semcli.models.sem.estimation.normal import saturated_log_likelihood
 from semcli.models.sem.estimation.settings import Correction, Dialect, Settings
+from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.free import FreeParameters
 from semcli.models.sem.specification.ram import Implied
 from semcli.models.sem.specification.reference import baseline_df, model_df
@@ -108,6 +109,22 @@ class Fit:
     def has_robust_scores(self) -> bool:
         """The rows' weights or the vce ask for more than the information matrix."""
         return self.settings.vce.is_sandwich or self.facts.weight_kind is WeightKind.SAMPLING
+
+    @property
+    def has_robust_score_tests(self) -> bool:
+        """They need each row's scores, which only a likelihood has."""
+        return self.has_robust_scores and self.settings.has_likelihood
+
+    def lacked_latents(self, group: int) -> set[int]:
+        """Those that only other groups' `group:` blocks have. Here they are placeholders, connected to nothing."""
+        if self.settings.dialect is not Dialect.LAVAAN:
+            return set()
+        table = self.table
+        links = [cell for cell in table.cells if cell.kind in (Kind.PATH, Kind.COVARIANCE) and not cell.is_variance]
+        anywhere = [cell for cell in links if not table.is_zero(cell)]
+        here = [cell for cell in anywhere if table.parameters[table.rows_of(cell)[group]].fixed != 0]
+        connected, connected_here = ({end for cell in own for end in cell[1:]} for own in (anywhere, here))
+        return (connected - connected_here) & set(table.variables.latent)
 
     @property
     def is_pseudo(self) -> bool:

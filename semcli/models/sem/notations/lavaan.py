@@ -43,6 +43,11 @@ _FREQUENCY_LIKE = Remark(
     "for them.",
     is_warning=True,
 )
+_SQUARED_WEIGHTS = Remark(
+    "as in lavaan, the sampling weights are squared in the outer product of the scores, which makes these standard "
+    "errors too small. Those of estimator(MLR) allow for the weights.",
+    is_warning=True,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +91,8 @@ class LavaanEstimator(SemEstimator):
         is_from_moments = settings.scaled_test is not None and not settings.scaled_test.is_yuan_bentler
         if is_from_moments or settings.vce is Vce.SATORRA_BENTLER or settings.method in (Method.ADF, Method.DWLS):
             return [_UNWEIGHTED_GAMMA]
+        if settings.vce is Vce.OPG:
+            return [_SQUARED_WEIGHTS]
         return [] if settings.vce.is_sandwich or settings.vce is Vce.NONE else [_FREQUENCY_LIKE]
 
     def _table(self, compiler: LavaanCompiler, groups: Groups, thresholds: dict[str, int]) -> ParameterTable:

@@ -26,7 +26,8 @@ def is_equal_across_groups(fit: Fit, cell: Cell) -> bool:
 
 
 def testable_cells(fit: Fit) -> list[Cell]:
-    """A latent mean that is fixed in one group only is a difference from that group already."""
+    """A latent mean that is fixed in one group only is a difference from that group already. A latent
+    variable that a group lacks has nothing there to compare with."""
     table = fit.table
     cells = [table.locate(row)[0] for row in table.shown_rows[:: table.groups.size]]
 
@@ -34,7 +35,12 @@ def testable_cells(fit: Fit) -> list[Cell]:
         is_latent_mean = cell.kind == Kind.MEAN and not table.variables.is_observed(cell.target)
         return is_latent_mean and len(set(fit.free.varies[table.rows_of(cell)].tolist())) == 2
 
-    return [cell for cell in cells if not is_relative(cell)]
+    lacked = {latent for group in range(table.groups.size) for latent in fit.lacked_latents(group)}
+
+    def is_lacked(cell: Cell) -> bool:
+        return cell.kind != Kind.THRESHOLD and not lacked.isdisjoint((cell.target, cell.source))
+
+    return [cell for cell in cells if not is_relative(cell) and not is_lacked(cell)]
 
 
 def invariance_test(scorer: Scorer, cells: list[Cell]) -> InvarianceTest:

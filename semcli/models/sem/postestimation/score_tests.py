@@ -9,6 +9,7 @@ scores (Wooldridge 2010, 12.6.2).
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,9 @@ from semcli.inference.wald import Test, quadratic_test
 from semcli.models.constraints import Constraint
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit
+from semcli.models.sem.estimation.least_squares import LeastSquaresPoint
 from semcli.models.sem.estimation.normal import NormalLikelihood
+from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.models.sem.estimation.standard_errors import small_sample_factor
@@ -28,12 +31,25 @@ from semcli.models.sem.specification.ram import Cells
 _DEPENDENT = 1e-8  # share of a direction's information left, below which releasing it identifies nothing
 
 
+def _counted_as_lavaan(fit: Fit, point: Point) -> Point:
+    """Where the fit counts a group as n - 1 rows, lavaan's score tests count n in the information. So they do in a
+    likelihood's gradient, but not in that of least squares."""
+    counts = fit.moments.weight + 1
+    if not isinstance(point, LeastSquaresPoint):
+        return NormalLikelihood(fit.moments._replace(weight=counts), point.has_means).at(point.implied)
+    recounted = copy(point)
+    recounted.counts = counts
+    return recounted
+
+
 class Scorer:
     """Cells are numbered as in the joint table, if the fit has auxiliary variables. Rows are the same in both."""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self.problem, _, self.point, directions = restore(fit)
+        if fit.settings.dialect is Dialect.LAVAAN and fit.settings.wishart:
+            self.point = _counted_as_lavaan(fit, self.point)
         self.as_stata = fit.settings.dialect is Dialect.STATA
         self.inverse = directions.invert(self.problem.expected(self.point, mean_residual_term=self.as_stata))
 
@@ -57,7 +73,7 @@ class Scorer:
             shared = part.reduce(cross[group][:, part.cells])
             left[group] = own[group] - ((shared @ self.inverse[np.ix_(part.free, part.free)]) * shared).sum(axis=1)
             variance[group] = left[group]
-            if self.fit.has_robust_scores:
+            if self.fit.has_robust_score_tests:
                 in_group = np.full(cells.count, group)
                 variance[group] = self.robust_variance(
                     cells, in_group, self.inverse[:, part.free] @ shared.T
@@ -97,7 +113,7 @@ class Scorer:
         usable = vectors[:, values > _DEPENDENT] * scale[:, None]
         if not usable.size:
             return Test(np.nan, 0)
-        if self.fit.has_robust_scores:
+        if self.fit.has_robust_score_tests:
             cells = self.problem.ram.cells.subset(cell)
             left = directions.T @ self.robust_variance(cells, group, explained) @ directions
         return quadratic_test(gradient[group, cell] @ directions @ usable, usable.T @ left @ usable)
