@@ -96,21 +96,41 @@ def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample:
 
     A unit's u is its weighted score, or for a cluster the sum of those. A survey's design has its own formula.
     """
-    count, clusters = float(sample.counts.sum()), sample.cluster_count
-    if clusters == 1:
-        raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
-    if sample.survey is not None:
-        from semcli.inference.survey_variance import variance_of_total
+    if sample.cluster_count or sample.survey is not None:
+        return _variance_of_totals(_unit_totals(blocks, width, sample), sample, small_sample)
+    products = score_products(blocks, width, squared_weights=not sample.weight_kind.counts_rows)
+    return products * small_sample.factor(float(sample.counts.sum()), 0)
 
-        totals = cluster_totals(blocks, width, sample.survey.cell_count)
-        # A parameter's scores sum to 0. If they all lie in one unit, what is left there is rounding error.
-        totals[:, np.count_nonzero(totals, axis=0) == 1] = 0.0
-        return variance_of_total(totals, sample.survey)
-    if not clusters:
-        products = score_products(blocks, width, squared_weights=not sample.weight_kind.counts_rows)
-        return products * small_sample.factor(count, clusters)
-    totals = cluster_totals(blocks, width, clusters)
-    return totals.T @ totals * small_sample.factor(count, clusters)
+
+def meat_diagonal(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample: SmallSample) -> Floats:
+    """The diagonal of M, for scores too many to multiply in pairs."""
+    if sample.cluster_count or sample.survey is not None:
+        parts = np.array_split(_unit_totals(blocks, width, sample), 1 + width // 64, axis=1)
+        return np.concatenate([_variance_of_totals(part, sample, small_sample).diagonal() for part in parts])
+    total = np.zeros(width)
+    for rows, columns, scores in blocks:
+        weights = np.ones(len(scores)) if rows.weights is None else rows.weights
+        total[columns] += (weights if sample.weight_kind.counts_rows else weights**2) @ scores**2
+    return total * small_sample.factor(float(sample.counts.sum()), 0)
+
+
+def _unit_totals(blocks: Iterable[ScoreBlock], width: int, sample: Sample) -> Floats:
+    if sample.cluster_count == 1:
+        raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
+    if sample.survey is None:
+        return cluster_totals(blocks, width, sample.cluster_count)
+    totals = cluster_totals(blocks, width, sample.survey.cell_count)
+    # A parameter's scores sum to 0. If they all lie in one unit, what is left there is rounding error.
+    totals[:, np.count_nonzero(totals, axis=0) == 1] = 0.0
+    return totals
+
+
+def _variance_of_totals(totals: Floats, sample: Sample, small_sample: SmallSample) -> Floats:
+    if sample.survey is None:
+        return totals.T @ totals * small_sample.factor(float(sample.counts.sum()), sample.cluster_count)
+    from semcli.inference.survey_variance import variance_of_total
+
+    return variance_of_total(totals, sample.survey)
 
 
 def few_clusters_warning(clusters: int, parameters: int) -> str:

@@ -1,9 +1,6 @@
-"""tr(A⁻¹B) of the saturated model with missing values, which the Yuan-Bentler test needs.
+"""tr(A⁻¹B) of the saturated model, which the Yuan-Bentler test needs.
 
-At a maximum the trace is the same for any parameters. It is found here in the natural ones of the normal family, whose
-sufficient statistics t are the products z_i z_j of the centred variables and a constant. There a row's score is
-E(t | observed) - E(t), and its information is Var(t) - Var(t | observed), which involves only its missing entries.
-So the rows add up through sparse products, where the usual parameters take a dense one for each row.
+At a maximum the trace is the same for any parameters, so it is found in those that make it cheap.
 """
 
 from __future__ import annotations
@@ -11,10 +8,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse
 
 from semcli.arrays import Floats, Integers
-from semcli.data.sampling.moments import Block
+from semcli.data.sampling.moments import Block, Moments
 from semcli.data.sampling.patterns import find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.inference.sandwich import ScoreBlock, SmallSample, meat
@@ -24,8 +20,38 @@ from semcli.numerics.linalg import inverse, lower_triangle, transposed
 _BLOCK_CELLS = 1 << 21  # of the rows' products
 
 
-def saturated_trace(sample: Sample, means: Floats, covariances: Floats) -> float:
-    """From each group's unrestricted estimates. NaN if an information matrix is not positive definite."""
+def complete_trace(sample: Sample, moments: Moments, *, has_means: bool) -> float:
+    """Without missing values. In the moments of the whitened variables z, A is n times the identity.
+
+    A row's scores are z_i for a mean, z_i z_j for a covariance, and (z_i² - 1)/√2 for a variance. Only the diagonal
+    of their B is needed, so they are taken one variable i at a time.
+    """
+    whiteners = np.linalg.inv(np.linalg.cholesky(moments.covariance))
+    blocks = [
+        (block, (block.values - moments.mean[block.group]) @ whiteners[block.group].T) for block in sample.blocks()
+    ]
+
+    def trace_of(group: int, variable: int) -> float:
+        columns = np.arange(variable + 1 + has_means)
+
+        def scores(z: Floats) -> Floats:
+            own = z[:, variable]
+            return np.column_stack([z[:, :variable] * own[:, None], (own**2 - 1) / np.sqrt(2), own])[:, : len(columns)]
+
+        in_group = (ScoreBlock(block, columns, scores(z)) for block, z in blocks if block.group == group)
+        return float(meat(in_group, len(columns), sample, SmallSample(lost_df=0)).trace() / moments.weight[group])
+
+    return sum(trace_of(group, variable) for group, variable in np.ndindex(moments.mean.shape))
+
+
+def incomplete_trace(sample: Sample, means: Floats, covariances: Floats) -> float:
+    """From each group's unrestricted estimates. NaN if an information matrix is not positive definite.
+
+    The parameters are the natural ones of the normal family, whose sufficient statistics t are the products z_i z_j of
+    the centred variables and a constant. There a row's score is E(t | observed) - E(t), and its information is
+    Var(t) - Var(t | observed), which involves only its missing entries. So the rows add up through sparse products,
+    where the usual parameters take a dense one for each row.
+    """
     by_group = enumerate(zip(means, covariances, strict=True))
     return sum(_Group(sample, group, mean, covariance).trace() for group, (mean, covariance) in by_group)
 
@@ -48,6 +74,8 @@ class _Group:
         self.weight = 0.0
 
     def trace(self) -> float:
+        from scipy import linalg
+
         middle = meat(self._scores(), self.count - 1, self.sample, SmallSample(lost_df=0))
         root, failure = linalg.lapack.dpotrf(self._information().T, lower=True, overwrite_a=True)
         if failure:
@@ -62,6 +90,8 @@ class _Group:
                 yield ScoreBlock(block, np.arange(self.count - 1), self._block_scores(block)[:, :-1])
 
     def _block_scores(self, block: Block) -> Floats:
+        from scipy import sparse
+
         patterns = find_patterns((block.values - self.mean) / self.sd, block.weights)
         expectation = Expectation(patterns, np.zeros(len(self.mean)), self.precision, 0.0)
         completed = np.column_stack([expectation.in_original_order(expectation.residuals), np.ones(len(block.values))])

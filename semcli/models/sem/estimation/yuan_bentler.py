@@ -50,28 +50,36 @@ def yuan_bentler_traces(
 
     Divided by its degrees of freedom, each is the scaling factor of that test (Yuan and Bentler 2000).
     """
-    saturated = _reference(problem, sample, is_saturated=True)
     baseline = _reference(problem, sample, is_saturated=False)
     wider = _Estimated(*with_released_moments(problem, free, directions))
     model = wider._replace(is_released=~np.isin(wider.problem.free.own_rows, problem.free.own_rows))
     if settings.scaled_test is Correction.YUAN_BENTLER_FITTED:
         kind = Information.HESSIAN if settings.observed_bread else Information.EXPECTED
+        saturated = _reference(problem, sample, is_saturated=True)
         bread, meat = _bread(saturated, kind), _meat(saturated, sample)
         gamma = bread @ meat @ bread
         return _residual_trace(model, saturated, gamma, kind), _residual_trace(baseline, saturated, gamma, kind)
 
-    def trace(estimated: _Estimated) -> float:
-        return float((_bread(estimated, settings.test_information) * _meat(estimated, sample)).sum())
-
     # tr(A₁⁻¹B₁) - tr(A₀⁻¹B₀) (Asparouhov and Muthén 2005).
-    is_interior = not saturated.directions.at_bound.any() and settings.test_information is not Information.EXPECTED
-    if sample.missing_cells and is_interior:
-        from semcli.models.sem.estimation.saturated_trace import saturated_trace
+    kind = settings.test_information
+    whole = _saturated_trace(problem, sample, kind)
+    return whole - _trace(model, sample, kind), whole - _trace(baseline, sample, kind)
 
-        whole = saturated_trace(sample, problem.moments.mean, problem.moments.covariance)
-    else:
-        whole = trace(saturated)
-    return whole - trace(model), whole - trace(baseline)
+
+def _trace(model: _Estimated, sample: Sample, kind: Information) -> float:
+    return float((_bread(model, kind) * _meat(model, sample)).sum())
+
+
+def _saturated_trace(problem: Problem, sample: Sample, kind: Information) -> float:
+    """By a shortcut where one applies: the general way takes the sixth power of the number of variables."""
+    from semcli.models.sem.estimation.saturated_trace import complete_trace, incomplete_trace
+
+    if not sample.missing_cells:
+        return complete_trace(sample, problem.moments, has_means=problem.table.has_means)
+    saturated = _reference(problem, sample, is_saturated=True)
+    if saturated.directions.at_bound.any() or kind is Information.EXPECTED:
+        return _trace(saturated, sample, kind)
+    return incomplete_trace(sample, problem.moments.mean, problem.moments.covariance)
 
 
 def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimated:

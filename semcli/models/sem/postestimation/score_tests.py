@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
-from semcli.inference.sandwich import ScoreBlock, meat
+from semcli.inference.sandwich import ScoreBlock, meat, meat_diagonal
 from semcli.inference.wald import Test, quadratic_test
 from semcli.models.constraints import Constraint
 from semcli.models.sem.estimation.criteria import require_rows
@@ -59,9 +59,8 @@ class Scorer:
             variance[group] = left[group]
             if self.fit.has_robust_scores:
                 in_group = np.full(cells.count, group)
-                variance[group] = self.robust_variance(
-                    cells, in_group, self.inverse[:, part.free] @ shared.T
-                ).diagonal()
+                explained = self.inverse[:, part.free] @ shared.T
+                variance[group] = self._robust(meat_diagonal, cells, in_group, explained)
         usable = (left > _DEPENDENT * np.abs(own)) & (variance > 0) & self._is_observable(cells)
         return gradient**2 / np.where(usable, variance, np.nan), gradient / np.where(usable, left, np.nan)
 
@@ -99,11 +98,11 @@ class Scorer:
             return Test(np.nan, 0)
         if self.fit.has_robust_scores:
             cells = self.problem.ram.cells.subset(cell)
-            left = directions.T @ self.robust_variance(cells, group, explained) @ directions
+            left = directions.T @ self._robust(meat, cells, group, explained) @ directions
         return quadratic_test(gradient[group, cell] @ directions @ usable, usable.T @ left @ usable)
 
-    def robust_variance(self, cells: Cells, groups: Integers, explained: Floats) -> Floats:
-        """Of the scores of these cells, each in its group, less their regression on the free parameters' scores."""
+    def _robust(self, variance: Callable[..., Floats], cells: Cells, groups: Integers, explained: Floats) -> Floats:
+        """The `variance` of these cells' scores, each in its group, less their regression on the free parameters'."""
         sample = require_rows(self.fit.sample, "a robust score test")
         columns = np.arange(cells.count)
 
@@ -112,7 +111,7 @@ class Scorer:
                 own = np.where(groups == block.group, self.point.scores(cells, block), 0.0)
                 yield ScoreBlock(block, columns, own - scores @ explained[free])
 
-        return meat(residuals(), cells.count, sample, small_sample_factor(self.fit.settings.dialect))
+        return variance(residuals(), cells.count, sample, small_sample_factor(self.fit.settings.dialect))
 
 
 def constraint_tests(fit: Fit) -> Iterator[tuple[int, Constraint, Test]]:

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from semcli.inference.sandwich import MAXIMUM_LIKELIHOOD, meat, meat_diagonal
 from semcli.models.sem.estimation import yuan_bentler
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.saturated_trace import saturated_trace
+from semcli.models.sem.estimation.saturated_trace import complete_trace, incomplete_trace
 from semcli.models.sem.estimation.settings import Information
 from tests.support import with_data
 
@@ -28,7 +29,7 @@ def fit(request):
 def test_the_saturated_trace_is_the_same_in_natural_parameters(fit):
     saturated = yuan_bentler._reference(restore(fit).problem, fit.sample, is_saturated=True)
     dense = (yuan_bentler._bread(saturated, Information.HESSIAN) * yuan_bentler._meat(saturated, fit.sample)).sum()
-    assert saturated_trace(fit.sample, fit.moments.mean, fit.moments.covariance) == pytest.approx(dense, rel=1e-7)
+    assert incomplete_trace(fit.sample, fit.moments.mean, fit.moments.covariance) == pytest.approx(dense, rel=1e-7)
 
 
 def test_information_with_fixed_columns(fit):
@@ -36,3 +37,23 @@ def test_information_with_fixed_columns(fit):
     every = problem.ram.cells
     assert point.expected_with(problem.cells)(every) == pytest.approx(point.expected(every, problem.cells), abs=1e-8)
     assert point.expected_diagonal(every) == pytest.approx(np.diagonal(point.expected(every, every), 0, 1, 2), abs=1e-8)
+
+
+@pytest.mark.parametrize("options", ["", "nomeans", "nm1"])
+@pytest.mark.parametrize("command", FITS)
+def test_the_saturated_trace_is_the_same_in_whitened_variables(command, options):
+    stata = with_data("survey")
+    stata(command.replace("method(mlmv)", options))
+    fit = stata.fit
+    saturated = yuan_bentler._reference(restore(fit).problem, fit.sample, is_saturated=True)
+    dense = yuan_bentler._trace(saturated, fit.sample, Information.HESSIAN)
+    assert complete_trace(fit.sample, fit.moments, has_means=fit.table.has_means) == pytest.approx(dense, rel=1e-7)
+
+
+def test_the_diagonal_of_the_meat_alone(fit):
+    problem, _, point, _ = restore(fit)
+    found, whole = (
+        variance(problem.scores(point, fit.sample), problem.free.count, fit.sample, MAXIMUM_LIKELIHOOD)
+        for variance in (meat_diagonal, meat)
+    )
+    assert found == pytest.approx(whole.diagonal())
