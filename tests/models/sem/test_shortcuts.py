@@ -1,4 +1,4 @@
-"""The sparse routes for many variables with missing values, against the dense formulas."""
+"""The cheap routes for many variables, against the dense formulas."""
 
 import numpy as np
 import pytest

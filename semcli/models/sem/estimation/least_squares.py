@@ -85,6 +85,14 @@ def weigh(weights: Floats, vectors: Floats) -> Floats:
     return (weights * vectors.T).T
 
 
+def weighted_traces(weights: Floats, gamma: Floats) -> tuple[float, float]:
+    """tr(VΓ) and tr((VΓ)²). A diagonal V takes no copy of Γ."""
+    if weights.ndim == 1:
+        return float(weights @ gamma.diagonal()), float(weights @ np.einsum("ij,ij,j->i", gamma, gamma, weights))
+    product = weights @ gamma
+    return float(product.trace()), float((product * product.T).sum())
+
+
 class LeastSquares(NamedTuple):
     """-(n/2) (s - σ)'V(s - σ), summed over groups."""
 
@@ -127,6 +135,9 @@ class LeastSquaresPoint(Point):
 
     def expected(self, rows: Cells, columns: Cells) -> Floats:
         left = self.jacobian(rows)
+        if columns is rows and self.weights[0].ndim == 1:
+            rooted = left * np.sqrt(self.counts[:, None] * np.array(self.weights))[..., None]
+            return np.array([part.T @ part for part in rooted])  # a symmetric product takes half the time
         return self.weighted(left).swapaxes(1, 2) @ (left if columns is rows else self.jacobian(columns))
 
     def expected_diagonal(self, cells: Cells) -> Floats:

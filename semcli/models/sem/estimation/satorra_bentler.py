@@ -14,7 +14,7 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.sampling.sample import Sample
-from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh
+from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh, weighted_traces
 from semcli.models.sem.estimation.normal import NormalPoint, row_scores
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
@@ -97,6 +97,16 @@ def _row_products(left: Floats, right: Floats) -> Floats:
     return np.asarray((left * right).sum(axis=1))
 
 
+def _times_gamma(gamma: Floats, columns: Floats) -> Floats:
+    """Most parameters of an ordinal model are thresholds, whose one nonzero derivative just picks a column of Γ."""
+    is_single = np.count_nonzero(columns, axis=0) == 1
+    singles = columns[:, is_single]
+    product = np.empty(columns.shape[::-1])
+    product[is_single] = gamma[np.abs(singles).argmax(axis=0)] * singles.sum(axis=0)[:, None]
+    product[~is_single] = columns[:, ~is_single].T @ gamma
+    return product.T
+
+
 def least_squares_sandwich(
     problem: Problem, point: Point, directions: FeasibleDirections | None, gamma: Sequence[Floats]
 ) -> Sandwich:
@@ -112,13 +122,13 @@ def least_squares_sandwich(
     for group, (own, jacobian) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
         weights, count, places = point.weights[group], point.counts[group], np.ix_(own.free, own.free)
         weighted_jacobian = weigh(weights, own.reduce(jacobian[:, own.cells]))  # VΔ
-        covariances = gamma[group] @ weighted_jacobian  # ΓVΔ
+        covariances = _times_gamma(gamma[group], weighted_jacobian)  # ΓVΔ
         products = count * weighted_jacobian.T @ covariances
         meat[places] += products
         doubled_meat[places] += count * covariances.T @ weigh(weights, covariances)
-        weighted_gamma = weigh(weights, gamma[group])
-        traces[group] = weighted_gamma.trace() - (bread[places] * products).sum()
-        squared_trace += (weighted_gamma * weighted_gamma.T).sum()
+        whole_trace, whole_squared_trace = weighted_traces(weights, gamma[group])
+        traces[group] = whole_trace - (bread[places] * products).sum()
+        squared_trace += whole_squared_trace
     ratio = bread @ meat
     squared_trace += (ratio * ratio.T).sum() - 2 * (bread * doubled_meat).sum()
     return Sandwich(ratio @ bread, traces, float(squared_trace))

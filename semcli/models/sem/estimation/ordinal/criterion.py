@@ -13,6 +13,7 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.models.sem.estimation import data_checks
 from semcli.models.sem.estimation.criteria import CompleteCriterion, Criterion
+from semcli.models.sem.estimation.least_squares import weigh, weighted_traces
 from semcli.models.sem.estimation.ordinal.objective import Conditional, OrdinalLeastSquares, StatisticPositions
 from semcli.models.sem.estimation.ordinal.pairs import LARGEST_CORRELATION
 from semcli.models.sem.estimation.ordinal.statistics import GroupStatistics
@@ -33,9 +34,8 @@ def ordinal_criterion(table: ParameterTable, sample: Sample, settings: Settings)
 
 def pair_warnings(names: tuple[str, ...], where: str, statistics: GroupStatistics) -> list[str]:
     labels = [f"({names[j]}, {names[i]})" for i, j in zip(statistics.rows, statistics.columns, strict=True)]
-    flags = [] if statistics.tabulated is None else statistics.tabulated.adjusted
     warnings = []
-    if adjusted := [labels[position] for position, number in statistics.table_of.items() if flags[number]]:
+    if adjusted := [labels[position] for position in np.flatnonzero(statistics.is_adjusted)]:
         warnings.append(
             f"empty cell in the two-by-two table of {data_checks.listing(adjusted, 6)}{where}; half an "
             "observation was moved into it."
@@ -201,18 +201,16 @@ class OrdinalCriterion(WeightedCriterion):
         """The baseline frees every marginal statistic, which leaves these weights on the pairs."""
         pairs = slice(len(self.positions.variable), None)
         return [
-            np.diag(v[pairs]) if v.ndim == 1 else inverse(g[pairs, pairs])
-            for v, g in zip(self.weights, self.gamma, strict=True)
+            v[pairs] if v.ndim == 1 else inverse(g[pairs, pairs]) for v, g in zip(self.weights, self.gamma, strict=True)
         ]
 
     def baseline(self) -> Floats:
         pairs = self.vectors[:, len(self.positions.variable) :]
-        discrepancies = np.array([s @ v @ s for s, v in zip(pairs, self._baseline_weights(), strict=True)])
+        discrepancies = np.array([s @ weigh(v, s) for s, v in zip(pairs, self._baseline_weights(), strict=True)])
         return np.asarray(-0.5 * self.moments.weight * discrepancies)
 
     def baseline_sandwich(self) -> Sandwich:
         pairs = slice(len(self.positions.variable), None)
-        products = [v @ gamma[pairs, pairs] for v, gamma in zip(self._baseline_weights(), self.gamma, strict=True)]
-        traces = np.array([product.trace() for product in products])
-        squared_trace = sum(float((product * product.T).sum()) for product in products)
-        return Sandwich(np.zeros((0, 0)), traces, squared_trace)
+        by_group = zip(self._baseline_weights(), self.gamma, strict=True)
+        traces, squared_traces = np.transpose([weighted_traces(v, gamma[pairs, pairs]) for v, gamma in by_group])
+        return Sandwich(np.zeros((0, 0)), traces, float(squared_traces.sum()))

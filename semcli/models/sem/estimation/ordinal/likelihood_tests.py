@@ -8,11 +8,11 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.models.sem.estimation.fit import LikelihoodTests
-from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, normal_weights
+from semcli.models.sem.estimation.least_squares import LeastSquaresPoint
 from semcli.models.sem.estimation.ordinal.criterion import OrdinalCriterion
 from semcli.models.sem.estimation.ordinal.objective import fitted_covariance
 from semcli.models.sem.estimation.standard_errors import InverseInformation
-from semcli.numerics.linalg import inverse, is_positive_definite, lower_triangle
+from semcli.numerics.linalg import inverse, is_positive_definite
 
 
 def likelihood_tests(
@@ -52,20 +52,37 @@ def _residual_trace(criterion: OrdinalCriterion, information: InverseInformation
     problem, point, positions = information.problem, information.point, criterion.positions
     assert isinstance(point, LeastSquaresPoint)
     pairs = slice(len(positions.variable), None)
-    place = np.zeros(precision.shape[1:], dtype=np.int64)  # of each pair among the distinct covariances
-    rows, columns = lower_triangle(len(place))
-    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-    among = place[positions.rows, positions.columns]
     bread = information.directions.invert(problem.expected(point))
     mixed, normal, meat = np.zeros((3, *bread.shape))
     trace = 0.0
     for group, (own, by_cell) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
         jacobian, gamma = own.reduce(by_cell[pairs][:, own.cells]), criterion.gamma[group][pairs, pairs]
-        normal_weight = normal_weights(precision[group], has_means=False)[np.ix_(among, among)]
-        weights, count, places = point.weights[group], point.counts[group], np.ix_(own.free, own.free)
+        moves_pairs = jacobian.any(axis=0)
+        jacobian, free = jacobian[:, moves_pairs], own.free[moves_pairs]
+        weights, count, places = point.weights[group], point.counts[group], np.ix_(free, free)
         weighted = weights[pairs, None] * jacobian if weights.ndim == 1 else weights[pairs, pairs] @ jacobian
-        mixed[places] += count * weighted.T @ gamma @ normal_weight @ jacobian
-        normal[places] += count * jacobian.T @ normal_weight @ jacobian
-        meat[places] += count * weighted.T @ gamma @ weighted
-        trace += float((normal_weight * gamma).sum())
+        with_gamma, normally_weighted = weighted.T @ gamma, _normally_weighted(precision[group], jacobian)
+        mixed[places] += count * with_gamma @ normally_weighted
+        normal[places] += count * jacobian.T @ normally_weighted
+        meat[places] += count * with_gamma @ weighted
+        trace += _normal_trace(precision[group], gamma)
     return trace - 2 * float((bread * mixed.T).sum()) + float((bread @ normal @ bread * meat).sum())
+
+
+def _normally_weighted(precision: Floats, columns: Floats) -> Floats:
+    """V[ij, kl] = Q_ik Q_jl + Q_il Q_jk for Q = P⁻¹, so V times a column that is read as a matrix D is QDQ."""
+    first, second = np.tril_indices(len(precision), -1)
+    matrices = np.zeros((columns.shape[1], *precision.shape))
+    matrices[:, first, second] = matrices[:, second, first] = columns.T
+    return np.asarray((precision @ matrices @ precision)[:, first, second].T)
+
+
+def _normal_trace(precision: Floats, gamma: Floats) -> float:
+    """tr(VΓ), with V formed for the pairs of one variable i at a time."""
+    first, second = np.tril_indices(len(precision), -1)
+    with_first, with_second = precision.take(first, axis=1), precision.take(second, axis=1)
+    trace = 0.0
+    for i in range(1, len(precision)):
+        weights = with_first[i] * with_second[:i] + with_second[i] * with_first[:i]
+        trace += float(np.einsum("jm,jm", weights, gamma[i * (i - 1) // 2 :][:i]))
+    return trace

@@ -3,12 +3,12 @@ each by maximum likelihood with the margins fixed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats, Integers
+from semcli.arrays import Floats
 from semcli.models.sem.estimation.ordinal.margins import ContinuousMargin, Margin, OrdinalMargin
 from semcli.numerics.normal_probabilities import INFINITY, Limits, Rectangle, Strip
 
@@ -44,68 +44,6 @@ def category_limits(thresholds: Floats, size: int) -> Limits:
     """Each category's interval on the underlying normal scale, padded with empty categories to `size`."""
     cuts = np.concatenate([[-INFINITY], thresholds, np.full(size - len(thresholds), INFINITY)])
     return Limits(cuts[:-1], cuts[1:])
-
-
-def contingency_table(first: OrdinalMargin, second: OrdinalMargin, weights: Floats, size: int) -> Floats:
-    """The weighted count of each pair of categories, padded with zeros to `size` by `size`."""
-    cell_of_row = first.codes * size + second.codes
-    counts = np.bincount(cell_of_row, weights=weights, minlength=size * size)
-    return np.asarray(counts, dtype=np.float64).reshape(size, size)
-
-
-def is_adjusted(first: OrdinalMargin, second: OrdinalMargin, table: Floats) -> bool:
-    """A two-by-two table with one empty cell would give a correlation of ±1."""
-    return len(first.thresholds) == len(second.thresholds) == 1 and np.count_nonzero(table[:2, :2]) == 3
-
-
-class Tabulated:
-    """Pairs of ordinal variables without covariates, all at once, from their contingency tables."""
-
-    def __init__(self, pairs: list[tuple[OrdinalMargin, OrdinalMargin]], weights: Iterable[Floats]) -> None:
-        """`weights` has the rows' weights for each pair."""
-        self.size = size = 1 + max(len(margin.thresholds) for pair in pairs for margin in pair)
-        tables = np.array([contingency_table(*pair, own, size) for pair, own in zip(pairs, weights, strict=True)])
-        self.adjusted = [is_adjusted(*pair, table) for pair, table in zip(pairs, tables, strict=True)]
-        for position in np.flatnonzero(self.adjusted):
-            _fill_empty_cell(tables[position])
-
-        # The limits broadcast to (pairs, categories of the first, categories of the second).
-        row_limits = np.array([category_limits(first.thresholds, size) for first, _ in pairs])
-        column_limits = np.array([category_limits(second.thresholds, size) for _, second in pairs])
-        self.first = Limits(lower=row_limits[:, 0, :, None], upper=row_limits[:, 1, :, None])
-        self.second = Limits(lower=column_limits[:, 0, None, :], upper=column_limits[:, 1, None, :])
-
-        def slope(rho: Floats) -> Floats:
-            return np.asarray((tables * self.at(rho).rho_slope()).sum(axis=(1, 2)))
-
-        self.correlations = solve_correlations(slope, start=np.nan_to_num(_code_correlations(tables)))
-
-    def at(self, correlations: Floats) -> Rectangle:
-        """The bivariate normal probability of every cell of every table, given a correlation for each table."""
-        return Rectangle(self.first, self.second, correlations[:, None, None])
-
-
-def _fill_empty_cell(table: Floats) -> None:
-    """Move half an observation into a two-by-two table's empty cell, keeping the margins (Brown and Benedetti 1977)."""
-    toward_diagonal = np.array([[0.5, -0.5], [-0.5, 0.5]])
-    if table[0, 0] * table[1, 1] == 0:
-        table[:2, :2] += toward_diagonal
-    else:
-        table[:2, :2] -= toward_diagonal
-
-
-def _code_correlations(tables: Floats) -> Floats:
-    """Pearson's correlation in each contingency table, with the categories scored 0, 1, 2, ..."""
-    proportions = tables / tables.sum(axis=(1, 2), keepdims=True)
-    row_margin = proportions.sum(axis=2)
-    column_margin = proportions.sum(axis=1)
-    codes = np.arange(tables.shape[1], dtype=np.float64)
-    row_deviations = codes - (row_margin @ codes)[:, None]
-    column_deviations = codes - (column_margin @ codes)[:, None]
-    row_variance = (row_margin * row_deviations**2).sum(axis=1)
-    column_variance = (column_margin * column_deviations**2).sum(axis=1)
-    covariance = np.einsum("pi,pij,pj->p", row_deviations, proportions, column_deviations)
-    return np.asarray(covariance / np.sqrt(row_variance * column_variance))
 
 
 class PairScores(NamedTuple):
@@ -179,9 +117,3 @@ def _pearson_scores(first: ContinuousMargin, second: ContinuousMargin, rho: floa
         first=first.scores(z_slope=rho * (y - rho * x) / unexplained),
         second=second.scores(z_slope=rho * (x - rho * y) / unexplained),
     )
-
-
-def tabulated_scores(slopes: Floats, cells: Integers) -> PairScores:
-    """A pair's scores for rows that fall in these cells, from five tables: for the correlation and the four limits."""
-    by_row = slopes.reshape(5, -1).take(cells, axis=1)
-    return PairScores(by_row[0], Limits(*by_row[1:3]), Limits(*by_row[3:]))

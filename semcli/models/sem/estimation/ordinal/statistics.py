@@ -21,12 +21,10 @@ from semcli.models.sem.estimation.ordinal.margins import (
     ordinal_margin,
 )
 from semcli.models.sem.estimation.ordinal.pairs import (
-    PairScores,
-    Tabulated,
     pair_correlation,
     pair_scores,
-    tabulated_scores,
 )
+from semcli.models.sem.estimation.ordinal.tables import Tabulated
 from semcli.numerics.linalg import inverse
 from semcli.numerics.normal_probabilities import Limits
 
@@ -72,14 +70,16 @@ class GroupStatistics:
 
         # Without covariates, a pair of ordinal variables is summed up by its contingency table.
         tabulated = {
-            pair: (first, second)
-            for pair, (first, second) in enumerate(self.pairs)
-            if isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin) and not covariates.size
+            v: own for v, own in enumerate(self.margins) if isinstance(own, OrdinalMargin) and not covariates.size
         }
-        self.table_of = {pair: table for table, pair in enumerate(tabulated)}
-        self.tabulated = Tabulated(list(tabulated.values()), map(self._pair_weights, tabulated)) if tabulated else None
-        if self.tabulated is not None:
-            self.correlations[list(tabulated)] = self.tabulated.correlations
+        self._tabulated_variables = list(tabulated)
+        self._is_tabulated = np.isin(self.rows, list(tabulated)) & np.isin(self.columns, list(tabulated))
+        self._tables: Tabulated | None = None
+        self.is_adjusted = np.zeros(len(self.pairs), dtype=bool)  # half an observation was moved into an empty cell
+        if self._is_tabulated.any():
+            self._tables = Tabulated(list(tabulated.values()), ~is_missing.T[list(tabulated)], weights)
+            self.correlations[self._is_tabulated] = self._tables.correlations
+            self.is_adjusted[self._is_tabulated] = self._tables.adjusted
         for pair in np.flatnonzero(np.isnan(self.correlations)):
             self.correlations[pair] = pair_correlation(*self.pairs[pair], self._pair_weights(int(pair)))
 
@@ -119,18 +119,22 @@ class GroupStatistics:
         """
         self._refuse_two_valued_continuous()
         by_margin = [self._margin_influence(variable) for variable in range(len(self.margins))]
-        on_margins = np.hstack(by_margin)
-        ends = np.cumsum([influence.shape[1] for influence in by_margin])
-        direct = np.empty((len(self.pairs), len(self.weights)))
-        by_margins = np.zeros((len(self.pairs), on_margins.shape[1]))
-        for pair in range(len(self.pairs)):
-            direct[pair], derivatives = self._pair_influence(pair)
+        marginal_count = sum(own.shape[1] for own in by_margin)
+        influence = np.empty((marginal_count + len(self.pairs), len(self.weights)))
+        influence[:marginal_count] = np.hstack(by_margin).T
+        on_pairs = influence[marginal_count:]
+        if self._tables is not None:
+            blocks = self._tables.influences([by_margin[variable] for variable in self._tabulated_variables])
+            for variable, block in zip(self._tabulated_variables[1:], blocks, strict=True):
+                on_pairs[self._is_tabulated & (self.rows == variable)] = block
+        for pair in np.flatnonzero(~self._is_tabulated).tolist():
+            on_pairs[pair], derivatives = self._pair_influence(pair)
             for member, derivative in derivatives.items():
-                by_margins[pair, ends[member] - len(derivative) : ends[member]] = derivative
-        on_pairs = direct.T + on_margins @ by_margins.T
-        multiples = self.weights if self.are_sampling_weights else np.sqrt(self.weights)
-        influence = np.hstack([on_margins, on_pairs]) * multiples[:, None]
-        return np.asarray(influence.T @ influence * self.weights.sum())
+                on_pairs[pair] += by_margin[member] @ derivative
+        influence *= (self.weights if self.are_sampling_weights else np.sqrt(self.weights)) * np.sqrt(
+            self.weights.sum()
+        )
+        return np.asarray(influence @ influence.T)
 
     def _refuse_two_valued_continuous(self) -> None:
         """Such a variable's variance follows from its mean, which leaves its scores collinear."""
@@ -154,7 +158,7 @@ class GroupStatistics:
         With scores s for the correlation and t for a margin's parameters, an observation moves the correlation by
         s / Σ w s², and an error in the margin moves it by -Σ w st' / Σ w s² times that error.
         """
-        scores = self._scores(pair)
+        scores = pair_scores(*self.pairs[pair], self.correlations[pair])
         first, second = self.rows[pair], self.columns[pair]
         sd_product = self.sd[first] * self.sd[second]
         scores = scores._replace(correlation=scores.correlation * self._is_counted(first, second))
@@ -169,22 +173,6 @@ class GroupStatistics:
                 derivative[-1] += self.correlations[pair] * sd_product / (2 * margin.variance)
             derivatives[member] = derivative
         return per_score * scores.correlation, derivatives
-
-    def _scores(self, pair: int) -> PairScores:
-        first, second = self.pairs[pair]
-        if pair not in self.table_of:
-            return pair_scores(first, second, self.correlations[pair])
-        assert self.tabulated is not None and isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin)
-        cell_of_row = first.codes * self.tabulated.size + second.codes
-        return tabulated_scores(self._cell_scores[:, self.table_of[pair]], cell_of_row)
-
-    @cached_property
-    def _cell_scores(self) -> Floats:
-        """In every cell of every table, the scores for the correlation and for the cell's four limits."""
-        assert self.tabulated is not None
-        cells = self.tabulated.at(self.tabulated.correlations)
-        first, second = cells.limit_slopes()
-        return np.array([cells.rho_slope(), *first, *second])
 
 
 def _cross_information(margin: Margin, margin_scores: Floats | Limits, weighted_scores: Floats) -> Floats:
