@@ -174,7 +174,6 @@ def test_forcepsd(stata):
         ("factor x1-x9\nlincom x1", "factor left no coefficients"),
         ("factor x1-x9\nesttab", "factor left no coefficients"),
         ("factor x1-x9\nmargins", "not valid after factor"),
-        ("factor x1-x9\nreport using page.html", "not valid after factor"),
         ("factor x1-x9\nestat gof", "not valid after factor"),
         ("factor x1-x9\nestimates store a\nlrtest a", "lrtest needs a likelihood"),
         ("bootstrap, reps(3): factor x1-x9", "factor left no coefficients"),

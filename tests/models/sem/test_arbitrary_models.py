@@ -7,8 +7,10 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+import semcli
 from semcli.errors import SemError
 from tests.benchmarks.oracle import implied_moments, is_optimum
+from tests.benchmarks.random_models import random_problem
 from tests.support import with_data
 
 ROUNDS = int(os.environ.get("PYSEM_TEST_ROUNDS", "1"))
@@ -107,3 +109,10 @@ def checked_outcome(generator):
         with suppress(SemError):
             stata(line)
     return "converged" if fit.converged else "failed"
+
+
+@pytest.mark.parametrize(("seed", "lavaans"), [(695, -1208.26728), (1106, -1874.12333), (1314, -765.93571)])
+def test_the_best_of_a_weak_factors_optima_is_found(seed, lavaans):
+    problem = random_problem(seed)
+    with pytest.warns(semcli.SemWarning, match="more than one optimum|Heywood"):
+        assert semcli.fit(problem.model, problem.data).e("ll") == pytest.approx(lavaans, abs=1e-4)

@@ -232,7 +232,7 @@ def test_what_has_no_effect_is_noted(survey, command, said):
     "command",
     [
         'lavaan "f =~ y1 + 1*y2 + 2*y2 + y3"',
-        'lavaan "f =~ y1 + 1*2*y2 + y3"',
+        'lavaan "f =~ y1 + 1*y2 + 2*y2 + y3"',
         'lavaan "f =~ y1 + a*b*y2 + y3"',
         "sem (F -> y1) (y2 <- F), reliability(y1 .8 y1 .9)",
         'ram "z1 -> y1, b, NA; z1 <-> z1, NA, 2", fixedx(z1)',

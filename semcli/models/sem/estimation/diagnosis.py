@@ -73,6 +73,12 @@ def solution_warnings(problem: Problem, outcome: Outcome, values: Floats) -> Ite
         )
     if (negative := is_variance & (values < 0)).any():
         yield f"negative variance estimate (a Heywood case): {_row_names(table, negative)}."
+    if outcome.passed_over is not None:
+        yield (
+            "a weak factor gives this model more than one optimum. This is the best that was found; other programs may "
+            "stop at the first, whose chi-squared is higher by "
+            f"{2 * (outcome.solution.value - outcome.passed_over):.3f}."
+        )
     if outcome.rising_elsewhere:
         yield "this is a local optimum: from other starting values the fit improved further, but never converged."
     for group, disturbances in enumerate(outcome.solution.point.implied.disturbances):

@@ -18,7 +18,7 @@ from semcli.models.sem.estimation.identification import Deficiency, structural_d
 from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import InBlocks, Problem
-from semcli.models.sem.estimation.restrictions import maximize_restricted
+from semcli.models.sem.estimation.restrictions import has_restrictions, maximize_restricted
 from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.estimation.start import (
     Start,
@@ -31,7 +31,7 @@ from semcli.models.sem.estimation.start import (
 from semcli.models.sem.specification.cells import Cell, Kind, Parameter, covariance_cell
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.maximization import Maximization
-from semcli.numerics.optimizer import Solution, maximize
+from semcli.numerics.optimizer import Solution, maximize, value_of
 
 _PATIENT = 50  # an iteration limit below this asks for a quick look, not for a search
 _PRELIMINARY = Maximization(iterations=60, gradient_tolerance=1e-4, value_tolerance=1e-6)
@@ -44,6 +44,7 @@ class Outcome(NamedTuple):
     deficiency: Deficiency | None = None  # set if the model is not identified
     attempts: int = 1
     rising_elsewhere: bool = False  # another start climbed higher, without ever arriving
+    passed_over: float | None = None  # the value at a lower optimum within the bounds, which the first start reached
 
     @property
     def is_proper(self) -> bool:
@@ -91,10 +92,18 @@ def search(
     may_hide_ridge = not is_plain or maximization.is_loosened or best.solution.restrictions is not None
     if may_hide_ridge and not is_warm and (deficiency := structural_deficiency(problem, start)):
         return best._replace(deficiency=deficiency)
-    if is_plain or (best.is_proper and problem.table.bounds):  # a bound that the model sets is meant to be reached
+    # A bound that the model sets is meant to be reached.
+    if (is_plain and is_warm) or (best.is_proper and problem.table.bounds):
         return best
     highest, attempts = best.solution.value, 1
     restarts = _restart_count(problem) if is_patient else 0
+    if is_plain:
+        for free in islice(_dominated_starts(problem, best), restarts // 2):
+            with suppress(SemError):
+                other = attempt(free, min(maximization.iterations, 150))
+                if other.is_proper and other.solution.value > best.solution.value + 1e-3:
+                    best = other._replace(passed_over=highest)
+        return best
     for free in islice(_other_starts(problem, settings, start), 2 if is_warm else restarts):
         attempts += 1
         with suppress(SemError):
@@ -102,9 +111,7 @@ def search(
             highest = max(highest, other.solution.value)
             if other.is_better_than(best):
                 best = other
-        is_highest = best.solution.value > highest - 1e-3
-        has_tried_enough = not best.is_suspect or attempts > 5
-        if best.is_proper and is_highest and has_tried_enough:
+        if best.is_proper and not best.is_suspect and best.solution.value > highest - 1e-3:
             break
     return best._replace(attempts=attempts, rising_elsewhere=best.is_proper and highest > best.solution.value + 1e-2)
 
@@ -136,6 +143,29 @@ def _other_starts(problem: Problem, settings: Settings, first: Start) -> Iterato
             else:
                 free = _shaken(problem, default, generator)
             yield fit_means(problem, make_feasible(problem, free, first.region))
+
+
+def _dominated_starts(problem: Problem, outcome: Outcome) -> Iterator[Floats]:
+    """A weak factor can have an optimum for each indicator that dominates it. So each in turn is left little error.
+
+    A factor is weak if it has a free loading, and its variance or an indicator's is less than its standard error.
+    """
+    cells, estimates, region = problem.free_cells, outcome.solution.free, outcome.start.region
+    is_weak = cells.is_variance & (estimates**2 < outcome.curvature.inverse_observed.diagonal())
+    if not is_weak.any() or has_restrictions(problem.table):
+        return
+    weak, every = set(cells.target[is_weak].tolist()), problem.ram.cells
+    indicators: set[int] = set()
+    for latent in problem.table.variables.latent:
+        own = set(every.target[every.is_path & (every.source == latent)].tolist())
+        if (cells.is_path & (cells.source == latent)).any() and weak & {latent, *own}:
+            indicators |= own
+    for variance in np.flatnonzero(cells.is_variance & np.isin(cells.target, list(indicators))):
+        upper = region.upper.copy()
+        upper[variance] = np.clip(0.05 * region.units[variance], region.lower[variance], upper[variance])
+        pressed = np.minimum(estimates, upper)
+        if np.isfinite(value_of(problem.at(pressed))):
+            yield maximize(InBlocks(problem), pressed, region._replace(upper=upper), _PRELIMINARY).free
 
 
 def _shaken(problem: Problem, start: Start, generator: np.random.Generator) -> Floats:
