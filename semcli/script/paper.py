@@ -14,12 +14,14 @@ from semcli.report.paper.parameters import ESTIMATE_TABLES, Wording, paper_table
 from semcli.report.paper.sentences import fit_sentence
 from semcli.script.dispatch import execute
 from semcli.session.estimates import Estimates
-from semcli.session.paper import labelled_data, paper_style
+from semcli.session.paper import foreign_label_warnings, labelled_data, paper_style
 from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
 from semcli.syntax.options import GivenOption, Options
 
 Display = Callable[[Session, Options], Iterable[Block]]
+
+_WITH_EQUATIONS = ("sem results", "gsem results", "class results", "regression results", "two-stage results")
 
 
 def single_model(estimates: Estimates) -> Results:
@@ -51,15 +53,24 @@ def _latents(model: Results) -> list[str]:
     return []
 
 
+def _is_mlogit(model: Results) -> bool:
+    if model.tag != "gsem results":
+        return False
+    from semcli.models.gsem.results import GsemResults
+
+    return isinstance(model, GsemResults) and model.model.front == "mlogit"
+
+
 def _estimate_tables(blocks: Iterable[Block]) -> list[Table]:
     return [block for block in blocks if isinstance(block, Table) and block.name in ESTIMATE_TABLES]
 
 
 def paper_blocks(session: Session, estimates: Estimates, options: Options, display: Display) -> Iterator[Block]:
-    """Results that have no table of coefficients are shown as they are."""
+    """Results that have no equations, such as means, keep their own tables."""
     model = single_model(estimates)
-    if "coeflegend" in options or not model.coefficients.names:
+    if "coeflegend" in options or model.tag not in _WITH_EQUATIONS:
         yield from display(session, options)
+        yield from foreign_label_warnings(session, estimates)
         return
     plain = [given for given in options.given if not given.name.startswith(("standardized", "byparm", "showginv"))]
     blocks = list(display(session, Options(plain)))
@@ -80,11 +91,19 @@ def paper_blocks(session: Session, estimates: Estimates, options: Options, displ
     data = labelled_data(session, estimates)
     value_labels = {name: data.value_labels(name) for name in data.variables}
     outcome = model.sample.outcomes[0] if len(model.sample.outcomes) == 1 else ""
-    wording = Wording(paper_style(session), value_labels, _latents(model), outcome, model.tag == "class results")
+    wording = Wording(
+        paper_style(session),
+        value_labels,
+        _latents(model),
+        outcome,
+        has_classes=model.tag == "class results",
+        has_category_equations=_is_mlogit(model),
+    )
     note = f"Note. {summary_sentence(session, estimates)}"
     if options.text("standardized") not in ("", "all"):
         note += f" The standardized estimates are those of standardized({options.text('standardized')})."
     yield from paper_tables(raw, _estimate_tables(standardized), wording, note)
+    yield from foreign_label_warnings(session, estimates)
     others = [
         block for block in (*blocks, *standardized) if not isinstance(block, Text) and not _estimate_tables([block])
     ]
