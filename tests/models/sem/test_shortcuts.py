@@ -6,8 +6,9 @@ import pytest
 from semcli.inference.sandwich import MAXIMUM_LIKELIHOOD, meat, meat_diagonal
 from semcli.models.sem.estimation import yuan_bentler
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.saturated_trace import complete_trace, incomplete_trace
+from semcli.models.sem.estimation.saturated_information import complete_trace, incomplete_trace, incomplete_variances
 from semcli.models.sem.estimation.settings import Information
+from semcli.models.sem.postestimation import residuals
 from tests.support import with_data
 
 MODEL = "sem (F -> m1 m2 m3) (G -> m4 m5 m6) (G <- F zm)"
@@ -57,3 +58,11 @@ def test_the_diagonal_of_the_meat_alone(fit):
         for variance in (meat_diagonal, meat)
     )
     assert found == pytest.approx(whole.diagonal())
+
+
+def test_the_saturated_variances_are_the_same_in_natural_parameters(fit):
+    saturated = yuan_bentler._reference(restore(fit).problem, fit.sample, is_saturated=True)
+    dense = residuals._fitted_variances(saturated.problem, saturated.free, saturated.directions)
+    found = incomplete_variances(fit.sample, fit.moments.mean, fit.moments.covariance)
+    assert found[0] == pytest.approx(dense.mean, rel=1e-6)
+    assert found[1] == pytest.approx(dense.covariance, rel=1e-6)

@@ -72,7 +72,7 @@ def _trace(model: _Estimated, sample: Sample, kind: Information) -> float:
 
 def _saturated_trace(problem: Problem, sample: Sample, kind: Information) -> float:
     """By a shortcut where one applies: the general way takes the sixth power of the number of variables."""
-    from semcli.models.sem.estimation.saturated_trace import complete_trace, incomplete_trace
+    from semcli.models.sem.estimation.saturated_information import complete_trace, incomplete_trace
 
     if not sample.missing_cells:
         return complete_trace(sample, problem.moments, has_means=problem.table.has_means)

@@ -14,6 +14,7 @@ from semcli.models.sem.estimation.least_squares import moment_jacobian
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.estimation.restore import restore
+from semcli.models.sem.estimation.saturated_information import incomplete_variances
 from semcli.models.sem.postestimation.fit_indices import compared_covariances
 from semcli.numerics.directions import FeasibleDirections
 from semcli.numerics.linalg import diagonal, lower_triangle, outer, propagate
@@ -40,8 +41,11 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
     saturated model's information."""
     if fit.missing_cells:
         problem, free = reference_problem(restore(fit).problem, saturated=True, fixed_x=False)
-        unobserved = unobserved_moments(problem, require_rows(fit.sample, "estat residuals"))
-        variances = _fitted_variances(problem, free, FeasibleDirections(unobserved))
+        sample = require_rows(fit.sample, "estat residuals")
+        if (unobserved := unobserved_moments(problem, sample)).any():
+            variances = _fitted_variances(problem, free, FeasibleDirections(unobserved))
+        else:
+            variances = MomentValues(*incomplete_variances(sample, problem.moments.mean, problem.moments.covariance))
         return _per_observation(fit, _of_model_variables(fit, variances))
     covariance = fit.moments.covariance if from_sample else fit.implied.sigma
     own, counts = diagonal(covariance), (fit.counts - nm1)[:, None]

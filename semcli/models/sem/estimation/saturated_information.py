@@ -1,10 +1,11 @@
-"""tr(A⁻¹B) of the saturated model, which the Yuan-Bentler test needs.
+"""The saturated model's information A: tr(A⁻¹B) for the Yuan-Bentler test, and the variances of its estimates.
 
-At a maximum the trace is the same for any parameters, so it is found in those that make it cheap.
+At a maximum they are the same for any parameters, so they are found in those that make them cheap.
 """
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -56,6 +57,16 @@ def incomplete_trace(sample: Sample, means: Floats, covariances: Floats) -> floa
     return sum(_Group(sample, group, mean, covariance).trace() for group, (mean, covariance) in by_group)
 
 
+def incomplete_variances(sample: Sample, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The sampling variances of the unrestricted means and covariances, by group, from the observed information.
+
+    These estimate E(t), whose derivative in the natural parameters is C = Var(t). So their covariance is CA⁻¹C.
+    """
+    by_group = enumerate(zip(means, covariances, strict=True))
+    found = np.array([_Group(sample, group, mean, covariance).variances() for group, (mean, covariance) in by_group])
+    return found[:, -1, :-1], found[:, :-1, :-1]
+
+
 class _Group:
     """Its variables are standardized. The constant comes after them, and its own square is left out of t."""
 
@@ -77,11 +88,24 @@ class _Group:
         from scipy import linalg
 
         middle = meat(self._scores(), self.count - 1, self.sample, SmallSample(lost_df=0))
-        root, failure = linalg.lapack.dpotrf(self._information().T, lower=True, overwrite_a=True)
+        root, failure = linalg.lapack.dpotrf(self._information(self.weight, self.lost).T, lower=True, overwrite_a=True)
         if failure:
             return np.nan
         bread, _ = linalg.lapack.dpotri(root, lower=True, overwrite_c=True)  # its lower triangle, with zeros above
         return float(2 * np.einsum("ij,ij", bread.T, middle) - bread.diagonal() @ middle.diagonal())
+
+    def variances(self) -> Floats:
+        """Of the estimate of each product's expectation, in the variables' own units, by its two variables."""
+        from scipy import linalg
+
+        deque(self._scores(), maxlen=0)
+        root, failure = linalg.lapack.dpotrf(self._information(self.weight, self.lost).T, lower=True, overwrite_a=True)
+        if failure:
+            return np.full(self.product_of.shape, np.nan)
+        whitened = linalg.solve_triangular(root, self._information(1.0, 0.0), lower=True, check_finite=False)
+        variances = np.append(np.einsum("ij,ij->j", whitened, whitened), 0.0)
+        units = np.append(self.sd, 1.0) ** 2
+        return np.asarray(variances[self.product_of] * np.outer(units, units))
 
     def _scores(self) -> Iterator[ScoreBlock]:
         """The same pass adds up the information that the rows lose."""
@@ -117,12 +141,12 @@ class _Group:
             values.append((transposed(root) @ root)[:, first, second][pattern].ravel())
         return np.concatenate(rows), np.concatenate(places), np.concatenate(values)
 
-    def _information(self) -> Floats:
+    def _information(self, weight: float, lost: Floats | float) -> Floats:
         """For normal z, Cov(z_i z_k, z_j z_l) = S[ij, kl] + S[il, kj], where S is `lost` plus its transpose (Isserlis
         1918). With nothing observed, Z is Σ, and e is 0 but for the constant."""
         halves = self.expected / 2
         halves[-1] = 1.0
-        kept = self.weight * np.outer(self.expected, halves) - self.lost
+        kept = weight * np.outer(self.expected, halves) - lost
         kept = (kept + kept.T).ravel()
         information = np.empty((self.count - 1, self.count - 1))
         # By variable i, the products ij and il for every column jl.
