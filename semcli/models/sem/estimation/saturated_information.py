@@ -1,20 +1,17 @@
-"""tr(A⁻¹B) of the saturated model with missing values, which the Yuan-Bentler test needs.
+"""The saturated model's information A: tr(A⁻¹B) for the Yuan-Bentler test, and the variances of its estimates.
 
-At a maximum the trace is the same for any parameters. It is found here in the natural ones of the normal family, whose
-sufficient statistics t are the products z_i z_j of the centred variables and a constant. There a row's score is
-E(t | observed) - E(t), and its information is Var(t) - Var(t | observed), which involves only its missing entries.
-So the rows add up through sparse products, where the usual parameters take a dense one for each row.
+At a maximum they are the same for any parameters, so they are found in those that make them cheap.
 """
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse
 
 from semcli.arrays import Floats, Integers
-from semcli.data.sampling.moments import Block
+from semcli.data.sampling.moments import Block, Moments
 from semcli.data.sampling.patterns import find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.inference.sandwich import ScoreBlock, SmallSample, meat
@@ -24,10 +21,50 @@ from semcli.numerics.linalg import inverse, lower_triangle, transposed
 _BLOCK_CELLS = 1 << 21  # of the rows' products
 
 
-def saturated_trace(sample: Sample, means: Floats, covariances: Floats) -> float:
-    """From each group's unrestricted estimates. NaN if an information matrix is not positive definite."""
+def complete_trace(sample: Sample, moments: Moments, *, has_means: bool) -> float:
+    """Without missing values. In the moments of the whitened variables z, A is n times the identity.
+
+    A row's scores are z_i for a mean, z_i z_j for a covariance, and (z_i² - 1)/√2 for a variance. Only the diagonal
+    of their B is needed, so they are taken one variable i at a time.
+    """
+    whiteners = np.linalg.inv(np.linalg.cholesky(moments.covariance))
+    blocks = [
+        (block, (block.values - moments.mean[block.group]) @ whiteners[block.group].T) for block in sample.blocks()
+    ]
+
+    def trace_of(group: int, variable: int) -> float:
+        columns = np.arange(variable + 1 + has_means)
+
+        def scores(z: Floats) -> Floats:
+            own = z[:, variable]
+            return np.column_stack([z[:, :variable] * own[:, None], (own**2 - 1) / np.sqrt(2), own])[:, : len(columns)]
+
+        in_group = (ScoreBlock(block, columns, scores(z)) for block, z in blocks if block.group == group)
+        return float(meat(in_group, len(columns), sample, SmallSample(lost_df=0)).trace() / moments.weight[group])
+
+    return sum(trace_of(group, variable) for group, variable in np.ndindex(moments.mean.shape))
+
+
+def incomplete_trace(sample: Sample, means: Floats, covariances: Floats) -> float:
+    """From each group's unrestricted estimates. NaN if an information matrix is not positive definite.
+
+    The parameters are the natural ones of the normal family, whose sufficient statistics t are the products z_i z_j of
+    the centred variables and a constant. There a row's score is E(t | observed) - E(t), and its information is
+    Var(t) - Var(t | observed), which involves only its missing entries. So the rows add up through sparse products,
+    where the usual parameters take a dense one for each row.
+    """
     by_group = enumerate(zip(means, covariances, strict=True))
     return sum(_Group(sample, group, mean, covariance).trace() for group, (mean, covariance) in by_group)
+
+
+def incomplete_variances(sample: Sample, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The sampling variances of the unrestricted means and covariances, by group, from the observed information.
+
+    These estimate E(t), whose derivative in the natural parameters is C = Var(t). So their covariance is CA⁻¹C.
+    """
+    by_group = enumerate(zip(means, covariances, strict=True))
+    found = np.array([_Group(sample, group, mean, covariance).variances() for group, (mean, covariance) in by_group])
+    return found[:, -1, :-1], found[:, :-1, :-1]
 
 
 class _Group:
@@ -48,12 +85,27 @@ class _Group:
         self.weight = 0.0
 
     def trace(self) -> float:
+        from scipy import linalg
+
         middle = meat(self._scores(), self.count - 1, self.sample, SmallSample(lost_df=0))
-        root, failure = linalg.lapack.dpotrf(self._information().T, lower=True, overwrite_a=True)
+        root, failure = linalg.lapack.dpotrf(self._information(self.weight, self.lost).T, lower=True, overwrite_a=True)
         if failure:
             return np.nan
         bread, _ = linalg.lapack.dpotri(root, lower=True, overwrite_c=True)  # its lower triangle, with zeros above
         return float(2 * np.einsum("ij,ij", bread.T, middle) - bread.diagonal() @ middle.diagonal())
+
+    def variances(self) -> Floats:
+        """Of the estimate of each product's expectation, in the variables' own units, by its two variables."""
+        from scipy import linalg
+
+        deque(self._scores(), maxlen=0)
+        root, failure = linalg.lapack.dpotrf(self._information(self.weight, self.lost).T, lower=True, overwrite_a=True)
+        if failure:
+            return np.full(self.product_of.shape, np.nan)
+        whitened = linalg.solve_triangular(root, self._information(1.0, 0.0), lower=True, check_finite=False)
+        variances = np.append(np.einsum("ij,ij->j", whitened, whitened), 0.0)
+        units = np.append(self.sd, 1.0) ** 2
+        return np.asarray(variances[self.product_of] * np.outer(units, units))
 
     def _scores(self) -> Iterator[ScoreBlock]:
         """The same pass adds up the information that the rows lose."""
@@ -62,6 +114,8 @@ class _Group:
                 yield ScoreBlock(block, np.arange(self.count - 1), self._block_scores(block)[:, :-1])
 
     def _block_scores(self, block: Block) -> Floats:
+        from scipy import sparse
+
         patterns = find_patterns((block.values - self.mean) / self.sd, block.weights)
         expectation = Expectation(patterns, np.zeros(len(self.mean)), self.precision, 0.0)
         completed = np.column_stack([expectation.in_original_order(expectation.residuals), np.ones(len(block.values))])
@@ -87,12 +141,12 @@ class _Group:
             values.append((transposed(root) @ root)[:, first, second][pattern].ravel())
         return np.concatenate(rows), np.concatenate(places), np.concatenate(values)
 
-    def _information(self) -> Floats:
+    def _information(self, weight: float, lost: Floats | float) -> Floats:
         """For normal z, Cov(z_i z_k, z_j z_l) = S[ij, kl] + S[il, kj], where S is `lost` plus its transpose (Isserlis
         1918). With nothing observed, Z is Σ, and e is 0 but for the constant."""
         halves = self.expected / 2
         halves[-1] = 1.0
-        kept = self.weight * np.outer(self.expected, halves) - self.lost
+        kept = weight * np.outer(self.expected, halves) - lost
         kept = (kept + kept.T).ravel()
         information = np.empty((self.count - 1, self.count - 1))
         # By variable i, the products ij and il for every column jl.
