@@ -58,8 +58,7 @@ def gof(session: Session, call: Call) -> Iterator[Block]:
         wanted = wanted or {"chi2", "rmsea", "indices"}
     report = FitReport(fit, wanted or {"chi2"})
     store(session, fit, report.results)
-    if report.rows:
-        yield report.table(described="nodescribe" not in call.options)
+    yield from report.tables(described="nodescribe" not in call.options)
     yield from map(Note, report.notes)
 
 
@@ -80,6 +79,7 @@ class FitReport:
     def __init__(self, fit: Fit, wanted: set[str]) -> None:
         self.fit = fit
         self.rows: list[Row] = []
+        self.robust_rows: list[Row] = []
         self.results: dict[str, float] = {}
         self.notes: list[str] = []
         self.section: tuple[str, ...] = ()
@@ -100,16 +100,20 @@ class FitReport:
             if name in wanted:
                 block()
 
-    def table(self, described: bool = True) -> Table:
+    def tables(self, *, described: bool) -> Iterator[Table]:
+        """The robust indices stand apart, so that the rows of `fit` are the same with them and without."""
         columns = [
             Column("value", "Value", "%9.3f"),
             Column("description", "Description", "%-40s", hidden=not described),
         ]
-        return Table("fit", columns, self.rows, stub="Fit statistic")
+        for name, rows in (("fit", self.rows), ("robust_fit", self.robust_rows)):
+            if rows:
+                yield Table(name, columns, rows, stub="Fit statistic")
 
     def add(self, key: str, label: str, value: float, description: str = "") -> None:
         self.results[key] = value
-        self.rows.append(Row(label, [value, description], self.section, {"statistic": key}))
+        rows = self.robust_rows if key.endswith("_robust") else self.rows
+        rows.append(Row(label, [value, description], self.section, {"statistic": key}))
 
     def each_version(self, title: str) -> Iterator[tuple[Tests, str]]:
         for tests, heading, suffix in self.versions:

@@ -40,7 +40,7 @@ def row_names_variables(table: Table, row: Row) -> bool:
 
 
 def sections_name_variables(table: Table) -> bool:
-    return table.name not in _ALREADY_LABELLED | {"fit", "tabstat"}
+    return table.name not in _ALREADY_LABELLED | {"fit", "robust_fit", "tabstat"}
 
 
 def columns_name_variables(table: Table) -> bool:
