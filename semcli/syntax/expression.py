@@ -101,6 +101,7 @@ _ROW_IN_BRACKETS = re.compile(r"\s*\[(?=\s*_[nN]\b)")  # no equation has such a 
 _SUBSCRIPT = re.compile(r"\[")
 _RANGE = re.compile(r"\s*\.\.")
 _DATE = re.compile(r"t?d\(\s*([0-9]{1,2}\W?[a-zA-Z]+\W?[0-9]{4})\s*\)")
+_TIME = re.compile(r"tc\(\s*((?:[0-9]{1,2}\W?[a-zA-Z]+\W?[0-9]{4}\s+)?[0-9]{1,2}:[0-9:.]+)\s*\)")
 _NUMBER = re.compile(rf"\d+(?=\.\.)|{NUMBER}", re.ASCII)
 _MISSING = re.compile(r"\.([a-z]?)(?!\w)")
 _STORED = re.compile(r"([erc])\(\s*(\w+)\s*\)")
@@ -221,6 +222,8 @@ class _Parser:
             return Stored(self.since(start), match[1], match[2])
         if match := self.take(_DATE):
             return Call(self.since(start), "td", (String(self.since(start), match[1]),))
+        if match := self.take(_TIME):
+            return Call(self.since(start), "tc", (String(self.since(start), match[1]),))
         if coefficient := self.coefficient(start):
             return coefficient
         if match := self.take(_NAME):

@@ -80,6 +80,11 @@ def _parse_clock(text: str, mask: str, top_year: float = math.nan) -> float:
     return float(_milliseconds(*map(np.asarray, (days, hours, int(time[2]), float(time[3] or 0)))))
 
 
+def _time_as_typed(text: str) -> float:
+    """As in tc(20dec2026 10:15:30), where the date and the seconds may be left out."""
+    return _parse_clock(text, "DMY" * (len(text.split()) > 1) + ("hms" if text.count(":") > 1 else "hm"))
+
+
 def parse_date(text: str, mask: str, top_year: float = math.nan) -> float:
     """The mask orders D, M and Y, as in "DMY" or "MD20Y"; # skips a part."""
     fields = re.findall(r"(\d\d)?([DMY#hms])", mask)
@@ -130,6 +135,7 @@ FUNCTIONS: dict[str, Function] = {
     "dofw": Function("n", lambda weeks: _first_day(weeks // 52 * 12) + 7 * (np.floor(weeks) % 52)),
     "dofh": Function("n", lambda halves: _first_day(6 * np.floor(halves))),
     "clock": each("ss|n", _parse_clock, gives_text=False),
+    "tc": each("s", _time_as_typed, gives_text=False),
     "dhms": Function("nnnn", _milliseconds),
     "hms": Function("nnn", lambda *time: _milliseconds(np.zeros(()), *time)),
     "mdyhms": Function("nnnnnn", lambda month, day, year, *time: _milliseconds(_mdy(month, day, year), *time)),
