@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from semcli.arrays import Floats
 
 INFINITY = 40.0  # the density is exactly 0 beyond this
 _SMALLEST = 1e-30
+_QUADRATURE_BELOW = 0.925  # the correlation up to which 20 points are exact to rounding
 
 
 def density(z: Floats) -> Floats:
@@ -25,10 +27,30 @@ def interval_probability(lower: Floats, upper: Floats) -> Floats:
 
 def bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
     """By Owen's (1956) T function, which unlike scipy.stats takes a different correlation at each point."""
+    if rho.size == 1 and abs(rho.item()) < _QUADRATURE_BELOW:
+        return _by_quadrature(h, k, rho.item())
     h, k = np.where(h == 0, 1e-150, h), np.where(k == 0, 1e-150, k)
     root = np.sqrt(1 - rho * rho)
     wedges = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root)
     return np.asarray((ndtr(h) + ndtr(k)) / 2 - wedges - 0.5 * ((h < 0) != (k < 0)))
+
+
+def _by_quadrature(h: Floats, k: Floats, rho: float) -> Floats:
+    """Φ(h)Φ(k) + ∫ exp{(2hk sin θ - h² - k²)/(2 cos² θ)} dθ/2π from 0 to arcsin ρ, with the numbers of points that
+    Genz (2004) found enough. Where all rows share ρ, this is several times faster than Owen's function."""
+    nodes, weights = _legendre(6 if abs(rho) < 0.3 else 12 if abs(rho) < 0.75 else 20)
+    half_angle = np.arcsin(rho) / 2
+    sines = np.sin(half_angle * (nodes + 1))
+    exponents = np.stack([h * k, (h * h + k * k) / -2], axis=-1) @ (
+        np.array([sines, np.ones_like(sines)]) / (1 - sines**2)
+    )
+    integral = np.exp(np.maximum(exponents, -700.0)) @ weights  # an underflow is slow
+    return np.asarray(ndtr(h) * ndtr(k) + integral * half_angle / (2 * np.pi))
+
+
+@cache
+def _legendre(count: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(count)
 
 
 class Limits(NamedTuple):

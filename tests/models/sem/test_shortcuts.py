@@ -9,6 +9,7 @@ from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.saturated_information import complete_trace, incomplete_trace, incomplete_variances
 from semcli.models.sem.estimation.settings import Information
 from semcli.models.sem.postestimation import residuals
+from semcli.numerics.normal_probabilities import INFINITY, bivariate_cdf
 from tests.support import with_data
 
 MODEL = "sem (F -> m1 m2 m3) (G -> m4 m5 m6) (G <- F zm)"
@@ -66,3 +67,10 @@ def test_the_saturated_variances_are_the_same_in_natural_parameters(fit):
     found = incomplete_variances(fit.sample, fit.moments.mean, fit.moments.covariance)
     assert found[0] == pytest.approx(dense.mean, rel=1e-6)
     assert found[1] == pytest.approx(dense.covariance, rel=1e-6)
+
+
+@pytest.mark.parametrize("rho", [-0.92, -0.74, -0.29, 0.0, 0.29, 0.74, 0.92])
+def test_the_bivariate_normal_by_quadrature_is_owens(rho):
+    h, k = np.random.default_rng(0).uniform(-5, 5, (2, 500))
+    h[:20], k[10:30] = INFINITY, -INFINITY
+    assert bivariate_cdf(h, k, np.array([rho])) == pytest.approx(bivariate_cdf(h, k, np.full(500, rho)), abs=2e-15)
