@@ -18,6 +18,8 @@ def chi2_tail(statistic: float, df: float) -> float:
         return math.nan
     if statistic == 0 or math.isinf(statistic):
         return float(statistic == 0)
+    if df == 1:
+        return math.erfc(math.sqrt(statistic / 2))
     if df % 1:
         from scipy.special import chdtrc
 

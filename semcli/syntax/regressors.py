@@ -43,6 +43,8 @@ class Regressor(NamedTuple):
 
     def joined(self, texts: Sequence[str]) -> str:
         """A text for each part, with the signs that stand between the parts."""
+        if not self.over:
+            return "#".join(texts)
         own = len(texts) - self.over
         return "@".join(filter(None, ("#".join(texts[:own]), "#".join(texts[own:]))))
 
