@@ -8,7 +8,7 @@ import click
 
 from semcli.cli.bridge import command_text
 from semcli.cli.running import Flags
-from semcli.syntax.model_lines import fit_line, split_model
+from semcli.syntax.model_lines import fit_line, split_model, starts_with_qualifier
 
 
 def model_flags() -> list[click.Parameter]:
@@ -31,9 +31,16 @@ def model_line(context: click.Context, flags: Flags) -> str:
     if flags["model_file"] is not None:
         from semcli.data.files.readers.text import read_text
 
-        return fit_line(read_text(flags["model_file"]), syntax, command_text(context, flags, takes_main=False))
+        return fit_line(read_text(flags["model_file"]), syntax, _after_model(context, flags))
     if syntax == "stata" or not words:
         return fit_line(command_text(context, flags, takes_main=True), "stata")
     stray = [word for word in words if word.startswith("--")]
     model, options = split_model(" ".join(word for word in words if word not in stray), syntax)
-    return fit_line(model, syntax, command_text(context, {**flags, "words": [options, *stray]}, takes_main=False))
+    return fit_line(model, syntax, _after_model(context, {**flags, "words": [options, *stray]}))
+
+
+def _after_model(context: click.Context, flags: Flags) -> str:
+    """Words that are only options may come without their comma."""
+    if starts_with_qualifier(" ".join(flags["words"]).strip()):
+        return f" {command_text(context, flags, takes_main=True)}"
+    return command_text(context, flags, takes_main=False)

@@ -13,10 +13,16 @@ _COMMAND = re.compile(
     r"|(?:bootstrap|jackknife|svy|xi|mi)\b(?:(?!<-|->).)*:"
     r"|(?:reg|regr|regre|regres|regress|ivregress|[om]?logit|logistic|o?probit|poisson|nbreg|mean|proportion)\s(?!.*(?:<-|->))"
 )
+# What chooses or weights the rows. No formula has such a word before an operand, or square brackets.
+_QUALIFIER = re.compile(r"(?:^|(?<=\s))(?:i[fn]\s+(?![-+~=*<])|\[\s*[a-z]+\s*=)")
+
+
+def starts_with_qualifier(text: str) -> bool:
+    return _QUALIFIER.match(text) is not None
 
 
 def fit_line(model: str, syntax: str, options: str = "") -> str:
-    """`options` is empty, or starts with a comma or with `if`."""
+    """`options` is empty, or starts with a comma, `if`, `in` or a weight."""
     if syntax != "stata":
         return f'{syntax} `"{model}"\' {options}'.strip()
     if "\n" in model or "//" in model or "/*" in model:
@@ -33,13 +39,15 @@ def fit_line(model: str, syntax: str, options: str = "") -> str:
 
 
 def split_model(text: str, syntax: str) -> tuple[str, str]:
-    """A model in another notation, and the options that follow it after a comma."""
+    """A model in another notation, and the qualifiers and options that follow it."""
     if text.lstrip().startswith('"') and (end := text.rfind('"')) > text.index('"'):
         return text[text.index('"') + 1 : end], text[end + 1 :].strip()
     last_line = max(text.rfind("\n"), text.rfind(";")) + 1
     tail = "" if "#" in text[last_line:] else text[last_line:]
     parts = split(Span(tail), ",")
     own = 3 if syntax == "ram" and "->" in parts[0].text.replace("<-", "->") else 1  # a RAM line has three entries
+    if syntax == "lavaan" and (qualifier := _QUALIFIER.search(tail, 0, parts[0].start + len(parts[0].text))):
+        return text[: last_line + qualifier.start()], tail[qualifier.start() :]
     if len(parts) <= own:
         return text, ""
     cut = last_line + tail.rindex(",", 0, parts[own].start + 1)

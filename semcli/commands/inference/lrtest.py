@@ -168,6 +168,9 @@ def _fits(session: Session, small: Named, large: Named, options: Options) -> tup
     if small.fit is None or large.fit is None or comparable_fits(small, large) is None:
         return None
     kind = small.fit.settings.scaled_test
+    if kind is not None and small.fit.facts.clusters != large.fit.facts.clusters:
+        text = "the models' tests are scaled for different clusters, so their difference is not valid."
+        session.emit(Note(text, is_warning=True))
     if kind is not None and kind.matches_variance and kind is large.fit.settings.scaled_test:
         first, second = (
             fit_with_rows(session, _single(side, "scaled"), "a scaled difference test") for side in (small, large)
