@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from semcli.errors import SemError
+from semcli.sign_of_life import line_cleared
 
 # Formats that people expect of a suffix. Text under such a name would not open, or would open as something else.
 _FOREIGN_SUFFIXES = frozenset(
@@ -107,7 +108,7 @@ def _appending(descriptor: int, suffix: str) -> Iterator[Path]:
         scratch.touch(0o600, exist_ok=False)
         yield scratch
         sys.stdout.flush()
-        with scratch.open("rb") as written, open(descriptor, "wb", closefd=False) as stream:
+        with line_cleared(), scratch.open("rb") as written, open(descriptor, "wb", closefd=False) as stream:
             shutil.copyfileobj(written, stream)
 
 

@@ -7,9 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from semcli.sign_of_life import line_cleared
+
 _PATIENCE = 0.3  # seconds
 
 
+@line_cleared()
 def announce(text: str) -> None:
     """What the user should know before a long wait, and not only after it."""
     print(text, file=sys.stderr, flush=True)
@@ -21,6 +24,8 @@ def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float | 
     started = time.monotonic()
     updates: list[Callable[[float | None], None]] = []
     with ExitStack() as stack:
+        if not wanted:
+            stack.enter_context(line_cleared())
 
         def report(share: float | None) -> None:
             if not updates and wanted and time.monotonic() - started > _PATIENCE and sys.stderr.isatty():
@@ -28,6 +33,7 @@ def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float | 
                 from rich.markup import escape
                 from rich.progress import Progress
 
+                stack.enter_context(line_cleared())
                 bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False)
                 task = stack.enter_context(bar).add_task(escape(title), total=None if share is None else 1.0)
                 updates.append(lambda done: bar.update(task, completed=done, refresh=True))

@@ -7,8 +7,10 @@ from typing import TextIO
 
 from semcli.report.blocks import Block
 from semcli.report.text import PIPED_WIDTH, block_text
+from semcli.sign_of_life import line_cleared
 
 
+@line_cleared()
 def print_block(block: Block, stream: TextIO, width: int | None = None) -> None:
     """`width` is the user's `linesize`, if that is set."""
     if is_legacy(stream):
@@ -35,6 +37,7 @@ def is_legacy(stream: TextIO) -> bool:
     return not (stream.encoding or "utf-8").lower().startswith("utf")
 
 
+@line_cleared()
 def print_as_file(text: str, stream: TextIO) -> None:
     """JSON, HTML and the like are UTF-8 when they are redirected, as they are with --output."""
     if is_legacy(stream) and not stream.isatty():
@@ -44,6 +47,7 @@ def print_as_file(text: str, stream: TextIO) -> None:
         stream.write(text)
 
 
+@line_cleared()
 def print_error(text: str, stream: TextIO) -> None:
     if _is_styled(stream):
         from semcli.report.terminal import draw_error

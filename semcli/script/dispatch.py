@@ -6,6 +6,7 @@ from semcli import limits
 from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.session.registry import Found
 from semcli.session.session import Session
+from semcli.sign_of_life import sign_of_life
 from semcli.syntax.lookalikes import add_lookalike_hint
 from semcli.syntax.scanning import first_word
 
@@ -42,8 +43,9 @@ def execute(session: Session, line: Span) -> None:
                 return
             found = remaining
         command, rest = found.entry.load(), found.rest
-        for block in command.run(session, command.parse(rest)) or ():
-            session.emit(block)
+        with sign_of_life(found.name):
+            for block in command.run(session, command.parse(rest)) or ():
+                session.emit(block)
     except SemError as error:
         from semcli.script.redirects import add_redirect_hint
         from semcli.script.unsupported import skip_or_raise
