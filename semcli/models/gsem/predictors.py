@@ -31,7 +31,8 @@ _STEP = 1e-3  # in a linear predictor or an ancillary parameter, for five-point 
 
 def _mean(family: Family, target: Target, etas: Sequence[Floats], ancillary: Floats) -> Floats:
     if isinstance(family, Categorical):
-        return np.asarray(family.probabilities(etas, ancillary)[target.category])
+        assert target.category is not None
+        return family.probability(target.category, etas, ancillary)
     return family.mean(etas, ancillary)
 
 

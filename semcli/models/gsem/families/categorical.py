@@ -43,6 +43,9 @@ class Categorical(Family):
     def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         """With the categories along a new first axis."""
 
+    def probability(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        return np.asarray(self.probabilities(etas, ancillary)[category])
+
     def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return np.tensordot(np.array(self.response.categories), self.probabilities(etas, ancillary), 1)
 
@@ -119,6 +122,13 @@ class Ordinal(Categorical):
         link, eta = INVERSE_LINKS[self.settings.link], etas[0]
         above = np.array([eta * 0 + 1, *(link.cdf(eta - cut) for cut in ancillary), eta * 0])
         return np.asarray(above[:-1] - above[1:])
+
+    def probability(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        """From the category's own two cutpoints, without the other categories."""
+        link, eta = INVERSE_LINKS[self.settings.link], etas[0]
+        at_least = link.cdf(eta - ancillary[category - 1]) if category > 0 else eta * 0 + 1
+        above = link.cdf(eta - ancillary[category]) if category < len(ancillary) else eta * 0
+        return np.asarray(at_least - above)
 
 
 class Multinomial(Categorical):
