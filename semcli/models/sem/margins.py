@@ -51,7 +51,10 @@ class EquationPredictor(Predictor):
     @cached_property
     def _jacobian(self) -> Floats:
         shape = self._equations(self.coefficients.values).shape
-        jacobian = numerical_jacobian(lambda moved: self._equations(moved).ravel(), self.coefficients)
+        table = self.fit.table
+        cells = [table.locate(row)[0] for row in table.shown_rows]
+        used = [place for place, cell in enumerate(cells) if cell.kind in (Kind.PATH, Kind.MEAN)]
+        jacobian = numerical_jacobian(lambda moved: self._equations(moved).ravel(), self.coefficients, used)
         return jacobian.reshape(*shape, -1)
 
     def values(self, coefficients: Floats, data: Dataset) -> Floats:

@@ -233,11 +233,10 @@ def _support(
             highest *= 2
     limits.require_at_most(highest, _MOST_COUNTS, f"likely values of the mediator {response.name}")
     values = np.arange(highest + 1.0).reshape(along_new_axis)
-    every_eta = np.broadcast_to(etas[0], (len(values), *etas[0].shape))
-    probabilities = np.exp(at(values).log_density([every_eta], ancillary).value)
-    return values, np.where(values <= family.trials, probabilities, 0.0) if isinstance(
-        family, Binomial
-    ) else probabilities
+    probabilities = at(values).masses(etas, ancillary)
+    if isinstance(family, Binomial):
+        probabilities = np.where(values <= family.trials, probabilities, 0.0)
+    return values, probabilities
 
 
 class NaturalEffects(NamedTuple):

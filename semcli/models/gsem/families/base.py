@@ -82,6 +82,11 @@ class Family(ABC):
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         """With derivatives in each η, and then in each combination of `ancillary_loadings`."""
 
+    def masses(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        """The probability of each of a discrete response's values, which run along an axis before those of η."""
+        every_eta = np.broadcast_to(etas[0], (len(self.y), *etas[0].shape))
+        return np.asarray(np.exp(self.log_density([every_eta], ancillary).value))
+
     def at_nodes(self, etas: Sequence[Floats], ancillary: Floats) -> LazyDensity:
         """The log density at many values of the latent variables. The common families have faster forms."""
         jet = self.log_density(etas, ancillary)

@@ -100,6 +100,17 @@ class NegativeBinomial(_Counts):
         rising = log_m.through(partial(log_rising_ratio, self.y))
         return rising + eta * self.y - (log_m.exp() + self.y) * log_one_plus_ratio - self._log_factorial
 
+    def masses(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
+        """With dispersion by the mean, the gamma functions are the same in every row."""
+        if self._is_constant:
+            return super().masses(etas, ancillary)
+        log_m = -ancillary[0]
+        log_one_plus_ratio = np.logaddexp(0, etas[0] - log_m)
+        of_counts = log_rising_ratio(self.y, np.full(self.y.shape, log_m))[0] - self._log_factorial
+        return np.asarray(
+            np.exp(of_counts + self.y * (etas[0] - log_one_plus_ratio) - np.exp(log_m) * log_one_plus_ratio)
+        )
+
     def cdf(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         mean = np.exp(etas[0])
         m = (mean if self._is_constant else 1.0) / np.exp(ancillary[0])
