@@ -27,9 +27,26 @@ def pages_with(language):
     return [page for page in PAGES if fenced(page, language)]
 
 
+def quoted_figures(page):
+    """A decimal in bold is a figure that the page's do-file examples print, rounded."""
+    return re.findall(r"\*\*(-?\d+\.\d+)\*\*", PAGES[page])
+
+
+def is_printed(figure, output):
+    decimals = len(figure.partition(".")[2])
+    return figure in {f"{float(number):.{decimals}f}" for number in re.findall(r"-?\d*\.\d+", output)}
+
+
 @pytest.mark.parametrize("page", pages_with("stata"))
-def test_do_file_examples_run(page, stata):
-    assert stata("\n".join(fenced(page, "stata")))
+def test_do_file_examples_run_and_print_the_quoted_figures(page, stata):
+    output = stata("\n".join(fenced(page, "stata")))
+    assert output
+    assert not [figure for figure in quoted_figures(page) if not is_printed(figure, output)]
+
+
+@pytest.mark.parametrize("page", ["first-analysis", "mediation", "invariance", "growth", "multilevel", "classes"])
+def test_a_worked_analysis_quotes_figures(page):
+    assert fenced(page, "stata") and quoted_figures(page)
 
 
 @pytest.mark.parametrize("page", pages_with("console"))
