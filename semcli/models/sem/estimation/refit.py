@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,10 +23,13 @@ from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.restrictions import has_restrictions
 from semcli.models.sem.estimation.search import search
 from semcli.models.sem.estimation.stacked import maximize_stack, replicate_moments
+from semcli.models.sem.estimation.stacked_incomplete import IncompleteStack
 from semcli.models.sem.estimation.start import Start, make_feasible, starting_values
 from semcli.numerics.linalg import diagonal, inverse_and_log_determinant
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.statement import WeightKind
+
+_MOST_STACKED_CELLS = 10_000  # of data with missing values; the stack saves calls, not arithmetic
 
 
 class Refit:
@@ -41,10 +45,20 @@ class Refit:
         self.is_stackable = fit.settings.has_likelihood and not (
             fit.missing_cells or fit.settings.ordinal or has_restrictions(fit.table)
         )
+        # Fixed x and the chi-squared need each replicate's saturated model, which the stack does not fit.
+        self.shares_patterns = bool(fit.missing_cells and sample.missing_cells) and not (
+            tested
+            or fit.settings.ordinal
+            or fit.settings.pairwise
+            or fit.table.is_conditional
+            or has_restrictions(fit.table)
+        )
 
     @property
     def chunk_size(self) -> int:
         """Stacks are kept small enough for their information matrices to stay in cache."""
+        if self.shares_patterns:
+            return int(np.clip(150_000 // self.sample.values.size, 5, 25))
         if not self.is_stackable:
             return 5
         cells = self.fit.table.groups.size * len(self.fit.table.cells) ** 2
@@ -55,6 +69,10 @@ class Refit:
         problem, free, _, _ = restore(self.fit)
         return problem, Start(free, starting_values(problem, self.settings.negative_variances).region)
 
+    @cached_property
+    def _incomplete_stack(self) -> IncompleteStack:
+        return IncompleteStack(*self._warm, self.sample)
+
     def __call__(self, multiples: Floats) -> Floats:
         return self.with_tests(multiples)[:, :-1]
 
@@ -64,6 +82,11 @@ class Refit:
         with np.errstate(all="ignore"):
             if self.is_stackable:
                 results = self._stacked(multiples)
+            elif self.shares_patterns and self.sample.values.size <= _MOST_STACKED_CELLS:
+                with suppress(np.linalg.LinAlgError):
+                    free, done = self._incomplete_stack.maximize(multiples)
+                    if done.any():
+                        results[done, :-1] = self._warm[0].reported_values(free[done])
             for row in np.flatnonzero(np.isnan(results[:, 0])):
                 results[row] = self.one(self.sample.reweighted(multiples[row]))
         return results

@@ -1,0 +1,118 @@
+"""Many replicates of a likelihood with missing values, which share their patterns and differ in their weights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.moments import Moments
+from semcli.data.sampling.patterns import Patterns, find_patterns
+from semcli.data.sampling.sample import Sample
+from semcli.models.sem.estimation.normal import NormalPoint
+from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.start import Start
+from semcli.numerics.linalg import inverse, inverse_and_log_determinant, outer, times_vector, transposed
+
+_MOST_STEPS = 30
+_DONE = 1e-13  # gH⁻¹g', the square of the distance left in standard errors
+_FEWEST_TOGETHER = 10  # rows that have both of a pair; with fewer, a replicate may not be identified
+
+
+class IncompleteStack:
+    """BFGS from the sample's own estimates and information, so that a step costs one E-step and no Hessian."""
+
+    def __init__(self, problem: Problem, start: Start, sample: Sample) -> None:
+        self.problem, self.start = problem, start
+        blocks = list(sample.whole_groups())
+        self.patterns = [find_patterns(block.values, block.weights) for block in blocks]
+        self.rows = [members[own.order] for members, own in zip(sample.members, self.patterns, strict=True)]
+        # Sampling weights may be on any scale, and the test of convergence must not loosen with it.
+        self.mean_weight = min(1.0, float(np.concatenate([own.weights for own in self.patterns]).mean()))
+        point = problem.at(start.free)
+        assert point is not None
+        self.information = problem.observed(point)
+
+    def maximize(self, multiples: Floats) -> tuple[Floats, Mask]:
+        """Estimates for each replicate, and which reached an interior maximum. The rest need the full optimizer."""
+        count, region = len(multiples), self.start.region
+        free, done = np.tile(self.start.free, (count, 1)), np.zeros(count, dtype=bool)
+        live = np.flatnonzero(self._are_covered(multiples))
+        if not len(live):
+            return free, done
+        covariance = np.tile(inverse(self.information), (len(live), 1, 1))
+        gradient = self._gradient(free[live], multiples[live])
+        for _ in range(_MOST_STEPS):
+            step = times_vector(covariance, gradient)
+            free[live] += step
+            is_inside = ((free[live] > region.lower) & (free[live] < region.upper)).all(axis=1)
+            done[live] = is_inside & (np.abs((gradient * step).sum(axis=1)) < _DONE * self.mean_weight)
+            going = is_inside & ~done[live]
+            live, step, gradient, covariance = live[going], step[going], gradient[going], covariance[going]
+            if not len(live):
+                break
+            following = self._gradient(free[live], multiples[live])
+            change, gradient = gradient - following, following
+            curvature = (step * change).sum(axis=1, keepdims=True)
+            moved = times_vector(covariance, change)
+            half = ((1 + (change * moved).sum(axis=1, keepdims=True) / curvature) * step / 2 - moved) / curvature
+            covariance += outer(half, step) + outer(step, half)
+            # A likelihood far flatter than the sample's may have no proper maximum, so that replicate is left.
+            is_flat = ~(curvature[:, 0] > 0.1 * ((step @ self.information) * step).sum(axis=1))
+            gradient[is_flat] = np.nan
+        return free, done
+
+    def _are_covered(self, multiples: Floats) -> Mask:
+        covered = np.ones(len(multiples), dtype=bool)
+        for patterns, rows in zip(self.patterns, self.rows, strict=True):
+            present = patterns.present.astype(np.float64)
+            together = (present.T * (multiples[:, None, rows] > 0)) @ present
+            covered &= together.min(axis=(1, 2)) >= _FEWEST_TOGETHER
+        return covered
+
+    def _gradient(self, free: Floats, multiples: Floats) -> Floats:
+        """The complete-data gradient at the expected moments (Fisher's identity); NaN where Σ is not feasible."""
+        implied = self.problem.ram.implied(self.problem.rows(free))
+        precision, log_determinant = inverse_and_log_determinant(implied.sigma)
+        by_group = [
+            _expected_moments(own, multiples[:, rows] * own.weights, implied.mu[:, group], precision[:, group])
+            for group, (own, rows) in enumerate(zip(self.patterns, self.rows, strict=True))
+        ]
+        moments = Moments(*(np.stack(parts, axis=1) for parts in zip(*by_group, strict=True)))
+        gradient = self.problem.gradient(NormalPoint(implied, moments, True, precision, log_determinant))
+        return np.where(np.isfinite(log_determinant).all(axis=1, keepdims=True), gradient, np.nan)
+
+
+def _expected_moments(patterns: Patterns, weights: Floats, mean: Floats, precision: Floats) -> Moments:
+    """One group's E-step, as in `Expectation`, for each replicate."""
+    count, size = mean.shape
+    residuals = (patterns.values - mean[:, None]) * patterns.present
+    weighted_residuals = residuals @ precision
+    by_entry = np.ascontiguousarray(precision.transpose(1, 2, 0))
+    uncertainty = np.zeros(size * size * count)
+    for absent, _, rows, row_pattern in patterns.batches:
+        if not absent.size:
+            continue
+        first, second = absent.T[:, None], absent.T[None]
+        conditional = _invert_leading(by_entry[first, second])  # (missing, missing, patterns, replicates)
+        missing = (slice(None), np.arange(rows.start, rows.stop)[:, None], absent[row_pattern])
+        residuals[missing] = -np.einsum("ijnr,rnj->rni", conditional[:, :, row_pattern], weighted_residuals[missing])
+        starts = np.flatnonzero(np.diff(row_pattern, prepend=-1))
+        conditional *= np.add.reduceat(weights[:, rows], starts, axis=1).T
+        places = (first * size + second)[..., None] * count + np.arange(count)
+        uncertainty += np.bincount(places.ravel(), conditional.ravel(), minlength=len(uncertainty))
+    total = weights.sum(axis=1)
+    offset = (weights[:, None] @ residuals)[:, 0] / total[:, None]
+    scatter = transposed(residuals * weights[..., None]) @ residuals + uncertainty.reshape(size, size, count).T
+    return Moments(total, mean + offset, scatter / total[:, None, None] - outer(offset, offset))
+
+
+def _invert_leading(matrices: Floats) -> Floats:
+    """Gauss-Jordan elimination in place, of positive definite matrices that lie along the first two axes."""
+    for pivot in range(len(matrices)):
+        column = matrices[:, pivot].copy()
+        matrices[:, pivot] = 0.0
+        matrices[pivot, pivot] = 1.0
+        row = matrices[pivot] / column[pivot]
+        matrices -= column[:, None] * row
+        matrices[pivot] = row
+    return matrices
