@@ -30,7 +30,7 @@ def test_stacked_replicates_equal_those_fitted_one_by_one(model, monkeypatch):
 
     monkeypatch.setenv("PYSEM_WORKERS", "1")
     monkeypatch.setattr(Refit, "with_tests", checked)
-    stata("generate wt = (1 + abs(z1)) / 1000\ngenerate school = mod(_n, 20)\ngenerate half = school < 10")
+    stata("generate wt = 1 + abs(z1)\ngenerate school = mod(_n, 20)\ngenerate half = school < 10")
     vce = "jackknife" if " in " in model else "bootstrap, reps(15) seed(1)"
     if model.endswith("cluster"):
         model, vce = model.removesuffix("cluster"), f"{vce} cluster(school) strata(half)"
