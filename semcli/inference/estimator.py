@@ -87,7 +87,7 @@ class Estimator(ABC):
 
     @property
     def can_stream(self) -> bool:
-        """Whether the fit reads its sample only through `moments` and `blocks`, so that no file need be held."""
+        """Whether the fit reads its sample only through `moments`, `sufficient` and `blocks`, and so holds no file."""
         return False
 
     def check(self) -> None:  # noqa: B027

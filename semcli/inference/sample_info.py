@@ -106,6 +106,8 @@ def is_same_sample(saved: SampleInfo, found: SampleInfo) -> bool:
 
 
 def _summaries(sample: Sample | SummarySample, outcomes: tuple[str, ...]) -> Floats:
+    if isinstance(sample, Sample) and sample.missing_cells:
+        sample = sample.sufficient
     with np.errstate(all="ignore"):
         if isinstance(sample, Sample) and len(sample.values) and (sample.missing_cells or outcomes != sample.names):
             return np.array([_summary_of(sample.column(name), sample.weights) for name in outcomes])

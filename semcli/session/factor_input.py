@@ -92,7 +92,7 @@ def source_of_variables(session: Session, call: Call) -> Source:
     if request.rules.weight_kind is WeightKind.DEFAULT:
         session.emit(Text("(analytic weights assumed)"))
         request = request._replace(rules=request.rules._replace(weight_kind=WeightKind.ANALYTIC))
-    sample = estimation_sample(session, request, may_stream=not is_polychoric)
+    sample = estimation_sample(session, request, may_stream=not (is_polychoric or request.rules.keep_incomplete))
     matrix = _pearson_matrix(session, sample)
     warnings = far_code_warnings(names, sample.extremes)
     if is_polychoric:

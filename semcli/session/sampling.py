@@ -83,7 +83,7 @@ def _is_streamable(file: DataFile, request: SampleRequest) -> bool:
     return (
         file.chunks is not None
         and file.path.stat().st_size >= STREAM_FROM_BYTES
-        and not (request.row_range or request.standardize or request.rules.keep_incomplete)
+        and not (request.row_range or request.standardize)
         and not _NEEDS_ALL_ROWS.search(request.expressions)
     )
 

@@ -90,6 +90,35 @@ def test_a_streamed_fit_is_the_fit_in_memory(frame, monkeypatch, suffix, rest):
     assert_same_fit(written(frame, suffix, monkeypatch), f"{MODEL} {rest}", monkeypatch)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"{MODEL}, method(mlmv)",
+        f"{MODEL}, method(mlmv) group(g) vce(robust)",
+        f"{MODEL} [pweight=w], method(mlmv) group(town)",
+        f"{MODEL} if g < 7 [fweight=count], method(mlmv)",
+        f"{MODEL} if x1 < . & x2 < ., method(mlmv)",
+        "sem (x2 x3 <- x1), method(mlmv) vce(cluster code)",
+        "sem (x1 x2 <- x3), method(mlmv) vce(opg)",
+    ],
+)
+def test_streamed_mlmv_is_the_fit_in_memory(frame, monkeypatch, command):
+    frame[["x1", "x2", "x3", "x4"]] -= 1e6
+    frame.loc[::3, "x1"] = np.nan
+    streamed, loaded = streamed_and_loaded(written(frame, "dta", monkeypatch))
+    streamed(command), loaded(command)
+    sample = streamed.session.results.require_active().results.fit.sample
+    assert len(sample.values) == 0
+    assert len(sample.sufficient.values) < sample.row_counts.sum() / 2
+    for name in ("N", "N_missing", "ll", "b", "V", "chi2_ms", "chi2_bs"):
+        if loaded.e(name) is not None:
+            np.testing.assert_allclose(streamed.e(name), loaded.e(name), rtol=1e-8, atol=1e-10, err_msg=name)
+    for console in (streamed, loaded):
+        console("estat gof, stats(all)"), console("estat residuals"), console("estat mindices")
+        console("estat summarize")
+    assert streamed.output == loaded.output
+
+
 @pytest.mark.parametrize(("suffix", "late"), [("csv", "A12"), ("parquet", 2**60 + 1)])
 def test_clusters_that_turn_out_to_be_text(frame, monkeypatch, suffix, late):
     frame["unit"] = [*frame.unit[:590], *[late] * 10]

@@ -90,7 +90,12 @@ class Sample:
                 yield Block(group, self.values[rows], weights, rows, clusters)
 
     def whole_groups(self) -> Iterator[Block]:
-        return self.blocks(cells=1 << 62)
+        return self.sufficient.blocks(cells=1 << 62)
+
+    @property
+    def sufficient(self) -> Sample:
+        """Rows in memory with the same weight, means and covariances in each group and pattern of missing values."""
+        return self
 
     @cached_property
     def members(self) -> list[Integers]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,9 +12,10 @@ import numpy as np
 from semcli.arrays import AnyArray, Floats, Mask
 from semcli.data.dataset import Dataset
 from semcli.data.files.readers.source import Retyped
+from semcli.data.sampling.condensing import CondensedRows
 from semcli.data.sampling.far_codes import Extremes, find_extremes
 from semcli.data.sampling.moments import Block, Moments, merged
-from semcli.data.sampling.sample import RowRules, Sample, find_groups, require_observations
+from semcli.data.sampling.sample import Groups, RowRules, Sample, find_groups, require_observations
 
 Pieces = Callable[[], Iterator[tuple[Dataset, Sample]]]  # each piece of the file, and its usable rows
 
@@ -29,6 +30,8 @@ class StreamedSample(Sample):
     streamed_moments: Moments
     streamed_extremes: list[Extremes]
     streamed_counts: Floats  # (2, groups): observations, then rows
+    streamed_missing_cells: int
+    condensed: Sample | None  # if incomplete rows are kept
 
     def blocks(self, cells: int = 1 << 17) -> Iterator[Block]:
         keys = _group_keys(self)
@@ -39,6 +42,14 @@ class StreamedSample(Sample):
                 yield block._replace(
                     group=groups[block.group], clusters=clusters[block.rows] if len(clusters) else None
                 )
+
+    @property
+    def sufficient(self) -> Sample:
+        return self.condensed or self
+
+    @property
+    def missing_cells(self) -> int:
+        return self.streamed_missing_cells
 
     @property
     def moments(self) -> Moments:
@@ -85,6 +96,8 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
     dropped: Counter[str] = Counter()
     missing_counts: Counter[str] = Counter()
     levels: list[AnyArray] = []
+    condensed: dict[float | str, CondensedRows] = defaultdict(CondensedRows)
+    missing_cells = 0
     groups = None
     in_data: list[Mask] = []
     extremes = find_extremes(np.zeros((0, len(rules.variables))))
@@ -98,17 +111,22 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
             own = Moments(*(part[group] for part in piece.moments))
             moments[key] = merged(moments[key], own) if key in moments else own
             counts[key] = counts.get(key, 0.0) + np.array([piece.counts[group], piece.row_counts[group]])
+        if rules.keep_incomplete and len(piece.values):
+            missing_cells += piece.missing_cells
+            for block in piece.whole_groups():
+                condensed[_group_keys(piece)[block.group]].add(block)
         levels.append(np.unique(_clusters(data, piece, rules.cluster)))
         if rules.group and moments:
             keys = np.array(list(moments), dtype=object if piece.groups.is_text else np.float64)
             groups = find_groups(outline, rules.group, keys)[0]
     require_observations(len(moments), dropped, missing_counts)
     order = sorted(moments)
+    groups = groups or piece.groups
     return StreamedSample(
         rules.variables,
         np.zeros((0, len(rules.variables))),
         np.zeros(0, dtype=np.int64),
-        groups or piece.groups,
+        groups,
         weight_kind=rules.weight_kind,
         in_data=np.concatenate(in_data),
         dropped=dropped,
@@ -119,4 +137,12 @@ def _first_pass(pieces: Pieces, rules: RowRules, outline: Dataset) -> StreamedSa
         streamed_moments=Moments(*(np.array(part) for part in zip(*(moments[key] for key in order), strict=True))),
         streamed_extremes=extremes,
         streamed_counts=np.array([counts[key] for key in order]).T,
+        streamed_missing_cells=missing_cells,
+        condensed=_as_sample([condensed[key] for key in order], rules, groups) if condensed else None,
     )
+
+
+def _as_sample(by_group: list[CondensedRows], rules: RowRules, groups: Groups) -> Sample:
+    values, weights = zip(*(own.rows() for own in by_group), strict=True)
+    group_index = np.repeat(np.arange(groups.size), list(map(len, values)))
+    return Sample(rules.variables, np.concatenate(values), group_index, groups, np.concatenate(weights))

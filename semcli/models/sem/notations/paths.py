@@ -54,6 +54,9 @@ class PathsEstimator(SemEstimator):
 
     @property
     def can_stream(self) -> bool:
+        needs_rows = self.auxiliary or self.settings.pairwise or "reliability" in self.call.options
+        if self.request.rules.keep_incomplete and (needs_rows or self.settings.method is not Method.MLMV):
+            return False
         return "ordinal" not in self.call.options and self.factor_terms is None
 
     def settled(self, sample: Sample) -> Self:
@@ -138,7 +141,7 @@ class PathsEstimator(SemEstimator):
             return False
         if not isinstance(data, Sample) or not data.missing_cells:
             return True
-        return not np.isnan(data.values[:, len(variables.observed_endogenous) + len(self.auxiliary) :]).any()
+        return not np.isnan(data.sufficient.values[:, len(variables.observed_endogenous) + len(self.auxiliary) :]).any()
 
     def _option_remarks(self, mentions: Mentions, rules: Rules) -> Iterator[Remark]:
         options = self.call.options
