@@ -115,7 +115,7 @@ def test_streamed_mlmv_is_the_fit_in_memory(frame, monkeypatch, command):
             np.testing.assert_allclose(streamed.e(name), loaded.e(name), rtol=1e-8, atol=1e-10, err_msg=name)
     for console in (streamed, loaded):
         console("estat gof, stats(all)"), console("estat residuals"), console("estat mindices")
-        console("estat summarize")
+        console("estat summarize"), console("estat gof, scaled"), console("estat residuals, normalized")
     assert streamed.output == loaded.output
 
 
