@@ -62,6 +62,7 @@ def grouped_data():
     return pd.DataFrame({**items, "x": x, "g": g, "gaps": np.where(random.random(600) < 0.2, np.nan, x)})
 
 
+@pytest.mark.filterwarnings("ignore:variance at its bound")
 @pytest.mark.parametrize(
     "model",
     [
