@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from fnmatch import fnmatchcase
+from itertools import count
 
 from semcli.errors import Span
 from semcli.session.registry import Found
@@ -44,6 +45,12 @@ def dropped_names(command: str, rest: Span) -> list[str]:
 
 def lost_and_dropped(command: str, rest: Span, lost: Collection[str]) -> set[str]:
     return _matching(lost, dropped_names(command, rest))
+
+
+def next_free_name(session: Session, prefix: str) -> str:
+    """What `eststo` calls an unnamed model. A skipped one keeps its number, so that later ones do."""
+    taken = {*session.results.stored, *session.script.skipped_estimates}
+    return next(f"{prefix}{number}" for number in count(1) if f"{prefix}{number}" not in taken)
 
 
 def allow_for_lost(session: Session, found: Found) -> Found | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from itertools import count
 
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Note
@@ -18,6 +17,7 @@ from semcli.script.effects import (
     split_prefixes,
 )
 from semcli.script.foreign import Effect, effect_of
+from semcli.script.lost_names import next_free_name
 from semcli.script.stale_files import remember_unwritten
 from semcli.session.output import Volume
 from semcli.session.registry import Registry
@@ -138,10 +138,7 @@ def _withhold_plots(session: Session, verdict: Verdict) -> None:
 
 def _automatic_name(session: Session, verdict: Verdict) -> str:
     """The one that `eststo` would have given."""
-    if not (stem := verdict.automatic_stem):
-        return ""
-    taken = {*session.results.stored, *session.script.skipped_estimates}
-    return next(f"{stem}{number}" for number in count(1) if f"{stem}{number}" not in taken)
+    return next_free_name(session, stem) if (stem := verdict.automatic_stem) else ""
 
 
 def _sort_as_asked(session: Session, verdict: Verdict) -> None:

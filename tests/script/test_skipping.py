@@ -17,7 +17,9 @@ def skipping(fitted):
     return fitted
 
 
-@pytest.mark.parametrize("clearing", ["eststo clear", "estimates clear", "estimates drop _all"])
+@pytest.mark.parametrize(
+    "clearing", ["eststo clear", "estimates clear", "estimates drop _all", "estimates drop *", "clear results"]
+)
 def test_a_skipped_model_keeps_its_number_until_results_are_cleared(skipping, clearing):
     skipping("eststo: cloglog sex x1\neststo: regress x1 x2")
     assert list(skipping.session.results.stored) == ["old", "est2"]

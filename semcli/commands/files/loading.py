@@ -102,7 +102,6 @@ def clear(session: Session, call: Call) -> None:
     elif what == "results":
         session.results.active, session.results.returned = None, {}
         session.results.stored.clear()
-        session.script.skipped_estimates.clear()
     elif what == "matrix":
         session.defined.matrices.clear()
     elif what == "programs":

@@ -103,8 +103,6 @@ def drop(session: Session, call: Call) -> None:
         raise call.text.error("name the results to drop, or _all", 100)
     for name in named_results(session, call.main):
         session.results.stored.pop(name, None)
-    if call.main.text in ("_all", "*"):
-        session.script.skipped_estimates.clear()
 
 
 @command()
@@ -112,7 +110,6 @@ def clear(session: Session, call: Call) -> None:
     """Forget all stored results. The active ones stay."""
     for name in list(session.results.stored):
         del session.results.stored[name]
-    session.script.skipped_estimates.clear()
 
 
 @command()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import count
 
 from semcli.commands.inference.stored import directory_table, keep_as, named_results
 from semcli.commands.tables.estadd import extended
@@ -11,6 +10,7 @@ from semcli.data.matrix import StoredValue
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.script.dispatch import execute
+from semcli.script.lost_names import next_free_name
 from semcli.script.macro_values import number_of
 from semcli.session.declaration import command
 from semcli.session.session import Session
@@ -41,12 +41,8 @@ def eststo(session: Session, call: Call) -> Iterator[Block]:
     if not body and (name.text == "clear" or name.text.startswith("drop ")):
         for dropped in list(stored) if name.text == "clear" else _to_drop(session, name.slice(5)):
             del stored[dropped]
-        if name.text == "clear":
-            session.script.skipped_estimates.clear()
         return
-    prefix = options.text("prefix", "est")
-    taken = {*stored, *session.script.skipped_estimates}  # a skipped model keeps its number, so that later ones do
-    key = require_name(name or Span(next(f"{prefix}{n}" for n in count(1) if f"{prefix}{n}" not in taken)))
+    key = require_name(name or Span(next_free_name(session, options.text("prefix", "est"))))
     if body:
         execute(session, body[0])
     estimates = session.results.require_active()
