@@ -7,7 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.numerics.linalg import inverse, is_positive_definite, null_space, unit_rows, unit_scale
+from semcli.numerics.linalg import (
+    LARGE,
+    inverse,
+    inverse_root,
+    is_positive_definite,
+    null_space,
+    outer,
+    unit_rows,
+    unit_scale,
+)
 from semcli.numerics.schur import BorderedMatrix, Covariance, Information, Partition, whole
 
 
@@ -56,7 +65,14 @@ class FeasibleDirections(NamedTuple):
 
 
 def _inverse_if_definite(matrix: Floats) -> Floats | None:
-    return inverse(matrix) if is_positive_definite(matrix) else None
+    if len(matrix) < LARGE:
+        return inverse(matrix) if is_positive_definite(matrix) else None
+    scale = unit_scale(matrix)
+    root = inverse_root(matrix * outer(scale, scale))
+    if root is None:
+        return None
+    root *= scale
+    return root.T @ root
 
 
 def flat_directions(expected: Floats, directions: FeasibleDirections) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 
 SINGULAR = 1e-11  # an eigenvalue below this, in a matrix scaled to a unit diagonal, counts as 0
+LARGE = 96  # from this size, a matrix is inverted faster through its Cholesky factor than by numpy's LU
 
 
 def diagonal(matrices: Floats) -> Floats:
@@ -51,6 +52,26 @@ def inverse(matrices: Floats) -> Floats:
         return np.linalg.inv(matrices * scaling) * scaling
     except np.linalg.LinAlgError:
         return np.full_like(matrices, np.nan)
+
+
+def inverse_root(matrix: Floats) -> Floats | None:
+    """The lower triangular R with R'R the inverse; None unless the matrix is positive definite."""
+    try:
+        lower = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None
+    return _invert_triangle(lower) if np.isfinite(lower.diagonal()).all() else None
+
+
+def _invert_triangle(lower: Floats) -> Floats:
+    """By halves, in place. numpy has no triangular solver, and scipy's takes longer to import than most fits take."""
+    half = len(lower) // 2
+    if half < 24:
+        lower[:] = np.linalg.inv(lower.T).T  # an upper triangle needs no pivoting
+    else:
+        first, second = _invert_triangle(lower[:half, :half]), _invert_triangle(lower[half:, half:])
+        lower[half:, :half] = -second @ lower[half:, :half] @ first
+    return lower
 
 
 def inverse_and_log_determinant(matrices: Floats) -> tuple[Floats, Floats]:

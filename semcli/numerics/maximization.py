@@ -20,3 +20,17 @@ class Maximization(NamedTuple):
     @property
     def is_loosened(self) -> bool:
         return (self.tolerance, self.value_tolerance, self.gradient_tolerance) != (None, None, None)
+
+    @property
+    def is_patient(self) -> bool:
+        """A low limit on the iterations asks for a quick look, not for a search."""
+        return self.iterations >= 50
+
+    @property
+    def is_plain_newton(self) -> bool:
+        """Nothing was asked about the steps that lead to the optimum."""
+        return (
+            self.is_patient
+            and not (self.is_loosened or self.traced)
+            and all(name == "nr" for name, _ in self.techniques)
+        )

@@ -14,12 +14,21 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.numerics.linalg import inverse_roots, is_positive_definite, outer, unit_scale
+from semcli.numerics.linalg import is_positive_definite, outer, unit_scale
 from semcli.numerics.maximization import Maximization
+from semcli.numerics.newton import (
+    Solver,
+    gradient_after,
+    secant_update,
+    solver_for,
+    with_unit_diagonal,
+)
 from semcli.numerics.schur import BorderedMatrix, Information, among, whole
 
 _EXACT = 1e-14  # gH⁻¹g' at which the estimates are good to about 1e-7 standard errors
 _NEAR = 1e-7  # below this, a gH⁻¹g' that has stopped falling is rounding error
+_POLISHED = 1e-18  # below this, a cheap step has nothing left to gain
+_QUADRATIC = 30.0  # below this, the function is near enough to a parabola for Newton's method
 _RIDGE = 1e-12
 _RUNAWAY = 1e5  # a parameter this many times its natural size is on its way to infinity
 _SLOW_ITERATIONS = 25
@@ -96,14 +105,19 @@ def maximize(
     settings: Maximization,
     outer_product: Callable[[P], Floats] | None = None,
     second_chance: Callable[[P], float] | None = None,
+    *,
+    reuse_matrices: bool = False,
 ) -> Solution[P]:
     """`start` must be feasible. `outer_product` gives the matrix that the bhhh technique uses.
 
     Where the gradient is that of an approximation which changes from point to point, `second_chance` gives the value
     of a trial point under the current point's approximation. A step is taken if either value rises.
+    `reuse_matrices` is for a function whose information costs several gradients.
     """
     with np.errstate(all="ignore"):
-        return _Ascent(function, start, region, settings, outer_product, second_chance).run()
+        return _Ascent(function, start, region, settings, outer_product, second_chance).run(
+            reuse_matrices and settings.is_plain_newton
+        )
 
 
 class _Ascent(Generic[P]):
@@ -129,8 +143,9 @@ class _Ascent(Generic[P]):
         self.log: list[Iteration] = []
         self.last: tuple[Floats, Floats, Information] | None = None  # parameters, gradient and matrix a step ago
         self.observed: Information | None = None
+        self.factored: tuple[Floats, Solver] | None = None  # the latest matrix, scaled by these factors
 
-    def run(self) -> Solution[P]:
+    def run(self, reuse_matrices: bool) -> Solution[P]:
         techniques = cycle(chain.from_iterable(repeat(*entry) for entry in self.settings.techniques))
         while True:
             gradient = self.function.gradient(self.point)
@@ -150,7 +165,7 @@ class _Ascent(Generic[P]):
                 minimum = self.value + 1e-10 * abs(self.value)
             else:
                 trials = self.trial_steps(matrix, gradient, at_bound, step)
-                minimum = self.value - self.point.rounding_error() - (decrement if decrement < _NEAR else 0.0)
+                minimum = self.least_acceptable(decrement)
             if len(self.log) > self.settings.iterations or self.is_hopeless():
                 return self.solution(at_bound, converged=False)
             before = self.free
@@ -158,6 +173,25 @@ class _Ascent(Generic[P]):
                 concave = matrix is self.observed or self.negative_curvature(at_bound, False) is None
                 return self.solution(at_bound, converged=concave and decrement < _NEAR and self.is_small(step))
             self.last = (before, gradient, matrix)
+            if reuse_matrices and decrement < _QUADRATIC and not self.log[-1].note:
+                self.take_chord_steps(decrement)
+
+    def least_acceptable(self, decrement: float) -> float:
+        """The value that a step must reach."""
+        return self.value - self.point.rounding_error() - (decrement if decrement < _NEAR else 0.0)
+
+    def take_chord_steps(self, decrement: float) -> None:
+        """More steps with the same matrix, while each gains a digit (Kelley 1995, section 5.4)."""
+        assert self.factored is not None
+        scale, solve = self.factored
+        while True:
+            gradient = self.function.gradient(self.point)
+            step = scale * solve(scale * gradient)
+            previous, decrement = decrement, float(gradient @ step)
+            is_gaining = _POLISHED < decrement < 0.01 * previous
+            keeps_off_bounds = (step >= 0.5 * (self.region.lower - self.free)).all()
+            if not (is_gaining and keeps_off_bounds and self.advance(iter([step]), self.least_acceptable(decrement))):
+                return
 
     def solution(self, at_bound: Mask, converged: bool) -> Solution[P]:
         return Solution(self.free, self.point, converged, at_bound, self.log, self.observed)
@@ -169,7 +203,7 @@ class _Ascent(Generic[P]):
         if technique == "bhhh" and self.outer_product:
             matrix = self.outer_product(self.point)
         elif technique in ("bfgs", "dfp") and self.last is not None:
-            matrix = _secant_update(technique, whole(self.last[2]), self.free - self.last[0], self.last[1] - gradient)
+            matrix = secant_update(technique, whole(self.last[2]), self.free - self.last[0], self.last[1] - gradient)
         if self.log and self.log[-1].decrement < _NEAR and technique != "nr":
             matrix, technique = None, "nr"  # every technique ends on Newton steps, at the same optimum
         if technique == "nr" and self.wants_newton():
@@ -191,13 +225,13 @@ class _Ascent(Generic[P]):
         """Scoring is safer far from the optimum, but converges only linearly near it."""
         if not self.log:
             return self.settings.starts_near
-        return len(self.log) >= 6 or self.log[-1].decrement < max(30.0, 0.1 * self.log[0].decrement)
+        return len(self.log) >= 6 or self.log[-1].decrement < max(_QUADRATIC, 0.1 * self.log[0].decrement)
 
     def bounded_step(
         self, matrix: Information, gradient: Floats, at_bound: Mask, damping: float = 0.0
     ) -> Floats | None:
         """Solve for the step; hold whatever would cross a limit at that limit, and solve again."""
-        scale, scaled = _with_unit_diagonal(matrix, _RIDGE + damping)
+        scale, scaled = with_unit_diagonal(matrix, _RIDGE + damping)
         scaled_gradient = gradient * scale
         lower, upper, units = self.region
         room = self.free - lower
@@ -205,16 +239,24 @@ class _Ascent(Generic[P]):
         lowest = np.where(room > 0.01 * units, -0.9 * room, -room) / scale
         highest = (upper - self.free) / scale
         is_pinned = at_bound
-        step: Floats = np.zeros(len(gradient))
+        pinned_step: Floats | None = None
         for _ in range(8):
-            solved = _solve_unpinned(scaled, scaled_gradient, is_pinned, step)
-            if solved is None:
+            solve = solver_for(scaled, is_pinned)
+            if solve is None:
                 return None
-            step = solved
+            try:
+                if pinned_step is None:
+                    step = solve(scaled_gradient)
+                else:
+                    step = pinned_step + solve(gradient_after(scaled, scaled_gradient, pinned_step))
+            except np.linalg.LinAlgError:  # rounding can let a singular matrix pass for positive definite
+                return None
+            self.factored = scale, solve
             crossing = (step < lowest) | (step > highest)
             if not np.count_nonzero(crossing):
                 break
             step, is_pinned = np.clip(step, lowest, highest), is_pinned | crossing
+            pinned_step = np.where(is_pinned, step, 0.0)
         return step * scale
 
     def trial_steps(self, matrix: Information, gradient: Floats, at_bound: Mask, step: Floats) -> Iterator[Floats]:
@@ -280,50 +322,6 @@ class _Ascent(Generic[P]):
             return True
         earlier = self.log[-_SLOW_ITERATIONS]
         return self.value - earlier.value < 1e-4 and self.log[-1].decrement > 0.1 * earlier.decrement
-
-
-def _with_unit_diagonal(matrix: Information, ridge: float) -> tuple[Floats, Information]:
-    """The factors that give the matrix a unit diagonal, and the scaled matrix with the ridge added to that."""
-    if isinstance(matrix, BorderedMatrix):
-        scale = inverse_roots(matrix.diagonal())
-        return scale, matrix.scaled(scale, np.full(len(scale), ridge))
-    scale = unit_scale(matrix)
-    scaled = matrix * scale
-    scaled *= scale[:, None]
-    scaled.flat[:: len(scaled) + 1] += ridge
-    return scale, scaled
-
-
-def _solve_unpinned(matrix: Information, gradient: Floats, is_pinned: Mask, step: Floats) -> Floats | None:
-    """The Newton step, given that of the pinned parameters. None unless the others' matrix is positive definite."""
-    pinned_step = np.where(is_pinned, step, 0.0)
-    if isinstance(matrix, BorderedMatrix):
-        inverted = matrix.inverse(is_pinned)
-        return None if inverted is None else pinned_step + inverted.times(gradient - matrix.times(pinned_step))
-    moving: Mask | slice = slice(None)
-    if np.count_nonzero(is_pinned):
-        moving = ~is_pinned
-        gradient = gradient[moving] - matrix[np.ix_(~is_pinned, is_pinned)] @ step[is_pinned]
-        matrix = matrix[np.ix_(~is_pinned, ~is_pinned)]
-    if not is_positive_definite(matrix):
-        return None
-    try:
-        pinned_step[moving] = np.linalg.solve(matrix, gradient)
-    except np.linalg.LinAlgError:
-        return None
-    return pinned_step
-
-
-def _secant_update(technique: str, matrix: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS or DFP update of the curvature (Nocedal and Wright 2006, section 6.1)."""
-    curvature = step @ change
-    pushed = matrix @ step
-    if not curvature > 1e-8 * (step @ pushed):
-        return matrix
-    if technique == "bfgs":
-        return matrix + np.outer(change, change) / curvature - np.outer(pushed, pushed) / (step @ pushed)
-    mixed = np.outer(change, pushed) / curvature
-    return matrix - mixed - mixed.T + (1 + step @ pushed / curvature) * np.outer(change, change) / curvature
 
 
 def with_positive_eigenvalues(matrix: Floats) -> Floats:

@@ -155,25 +155,27 @@ def paired_trace(left: Floats, right: Floats | None, rows: Cells, columns: Cells
     Every term is an element of `left` or `right`, so k cells take O(k²).
     """
 
-    def corners(matrix: Floats) -> list[Floats]:
-        """The blocks (u_a, u_b), (u_a, v_b), (v_a, u_b) and (v_a, v_b), with f_a taken into u_a."""
-        firsts = matrix.take(rows.first, axis=-2) * rows.factor[:, None]
-        seconds = matrix.take(rows.second, axis=-2)
-        return [part.take(index, axis=-1) for part in (firsts, seconds) for index in (columns.first, columns.second)]
+    def sides(matrix: Floats) -> tuple[Floats, Floats]:
+        """The columns u_b, times f_b, and v_b. They are picked before the rows, which can then be copied whole."""
+        return matrix.take(columns.first, axis=-1) * columns.factor, matrix.take(columns.second, axis=-1)
 
-    uu, uv, vu, vv = corners(left)
-    # The sum is built in uu, to save a k by k array.
+    def term(with_u: Floats, with_v: Floats) -> Floats:
+        product = with_u.take(rows.first, axis=-2)
+        product *= with_v.take(rows.second, axis=-2)
+        return product
+
+    left_u, left_v = sides(left)
     if right is None:
-        uu *= vv
-        uu += uv * vu
+        total = term(left_u, left_v)
+        total += term(left_v, left_u)
     else:
-        right_uu, right_uv, right_vu, right_vv = corners(right)
-        uu *= right_vv
-        uu += vv * right_uu
-        uu += uv * right_vu
-        uu += vu * right_uv
-    uu *= columns.factor
-    return uu
+        right_u, right_v = sides(right)
+        total = term(left_u, right_v)
+        total += term(right_u, left_v)
+        total += term(left_v, right_u)
+        total += term(right_v, left_u)
+    total *= rows.factor[:, None]
+    return total
 
 
 def paired_trace_diagonal(left: Floats, right: Floats, cells: Cells) -> Floats:

@@ -20,6 +20,7 @@ from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Region, Solution, maximize, value_of
 
 _FEASIBLE = 1e-11  # distance from a constraint, in the parameters' natural sizes
+_MANY_PARAMETERS = 60  # from here, an information matrix costs several gradients
 
 
 def has_restrictions(table: ParameterTable) -> bool:
@@ -157,7 +158,8 @@ def maximize_restricted(
 ) -> Solution[Point]:
     """`maximize`, under whatever nonlinear constraints the table has."""
     if not has_restrictions(problem.table):
-        return maximize(InBlocks(problem), start, region, settings, outer_product)
+        is_large = problem.free.count >= _MANY_PARAMETERS
+        return maximize(InBlocks(problem), start, region, settings, outer_product, reuse_matrices=is_large)
     restrictions = Restrictions(problem, region.units)
     active = restrictions.is_equality.copy()
     with np.errstate(all="ignore"):

@@ -33,7 +33,6 @@ from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Solution, maximize, value_of
 
-_PATIENT = 50  # an iteration limit below this asks for a quick look, not for a search
 _PRELIMINARY = Maximization(iterations=60, gradient_tolerance=1e-4, value_tolerance=1e-6)
 
 
@@ -72,7 +71,7 @@ def search(
 ) -> Outcome:
     """A warm start is the optimum for similar data, so that little searching is called for."""
     maximization = settings.maximization
-    is_patient = maximization.iterations >= _PATIENT
+    is_patient = maximization.is_patient
 
     def attempt(free: Floats, iterations: int) -> Outcome:
         limited = maximization._replace(iterations=iterations)
