@@ -8,6 +8,8 @@ import gc
 import os
 import sys
 
+from semcli.allocator import keep_freed_memory
+
 
 def _respell(error: UnicodeError) -> tuple[str, int]:
     from semcli.report.code_pages import respell
@@ -27,6 +29,7 @@ def main() -> None:
     # Searching the imported modules for garbage, as they load and again at exit, takes a sixth of a small fit's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    keep_freed_memory()
     from semcli.cli.root import pysem
 
     # On Windows, click would take the * of a varlist for a pattern of files, and expand $name and %name%.
