@@ -45,12 +45,17 @@ def two_sided_tail(statistics: Floats, df: Floats | float | None = None) -> Floa
 def critical_value(level: float, df: float | None = None) -> float:
     """The multiple of a standard error that gives a `level` percent interval."""
     if df is None:
-        from statistics import NormalDist
+        return _normal_critical_value(1 - level / 100)
+    return float(critical_values(level, np.asarray(df)))
 
-        return NormalDist().inv_cdf(0.5 + level / 200)
-    from scipy.special import stdtrit
 
-    return float(stdtrit(df, 0.5 + level / 200))
+def _normal_critical_value(tail: float) -> float:
+    """The z with P(|Z| > z) = tail, by Newton's method on the log of the tail, which is concave."""
+    z = math.sqrt(-2 * math.log(tail))  # Chernoff's bound, from which the steps fall steadily
+    for _ in range(10):
+        current = math.erfc(z / math.sqrt(2))
+        z += math.log(current / tail) * current / (math.sqrt(2 / math.pi) * math.exp(-z * z / 2))
+    return z
 
 
 def critical_values(level: float, df: Floats) -> Floats:

@@ -98,7 +98,7 @@ class NormalPoint(Point):
     def diagonal_with(self, cells: Cells, right: Floats, mean_precision: Floats) -> Floats:
         """tr(dΣ Σ⁻¹ dΣ Y) + dμ'X dμ for each cell, where `right` is Y `projected` and X is `mean_precision`."""
         information = paired_trace_diagonal(self.metric, right, cells)
-        if self.has_means:
+        if self.has_means and self._moves_means(cells):
             jacobian = self.implied.mean_jacobian(cells)
             information += (jacobian * (mean_precision @ jacobian)).sum(axis=-2)
         return information
@@ -131,7 +131,7 @@ class NormalPoint(Point):
         return forward + back
 
     def mean_residual_diagonal(self, cells: Cells) -> Floats | float:
-        if not self.has_means:
+        if not (self.has_means and self._moves_means(cells)):
             return 0.0
         weighted = self.precision @ self._sigma_times_mean_slope(cells)
         return np.asarray(2 * (self.implied.mean_jacobian(cells) * weighted).sum(axis=-2))

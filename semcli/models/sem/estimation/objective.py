@@ -160,7 +160,7 @@ def paired_trace(left: Floats, right: Floats | None, rows: Cells, columns: Cells
         return matrix.take(columns.first, axis=-1) * columns.factor, matrix.take(columns.second, axis=-1)
 
     def term(with_u: Floats, with_v: Floats) -> Floats:
-        product = with_u.take(rows.first, axis=-2)
+        product: Floats = with_u.take(rows.first, axis=-2)
         product *= with_v.take(rows.second, axis=-2)
         return product
 
