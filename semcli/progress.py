@@ -24,8 +24,6 @@ def progress_bar(title: str, wanted: bool = True) -> Iterator[Callable[[float | 
     started = time.monotonic()
     updates: list[Callable[[float | None], None]] = []
     with ExitStack() as stack:
-        if not wanted:
-            stack.enter_context(line_cleared())
 
         def report(share: float | None) -> None:
             if not updates and wanted and time.monotonic() - started > _PATIENCE and sys.stderr.isatty():

@@ -30,7 +30,7 @@ class _Line:
             with self.lock:
                 now = time.monotonic()
                 slow = [(name, now - start) for name, start in self.commands.copy() if now - start > _PATIENCE]
-                if slow and not self.pauses:
+                if slow and not self.pauses and not _is_mid_line:
                     name, elapsed = slow[-1]
                     text = f"Running {name}: {elapsed:.0f} s".ljust(self.width)
                     self.width = len(text)
@@ -49,6 +49,13 @@ class _Line:
 
 
 _line: _Line | None = None
+_is_mid_line = False
+
+
+def note_output(*, ends_line: bool) -> None:
+    """The line is not drawn over output that lacks its newline, as after `display ... _continue`."""
+    global _is_mid_line
+    _is_mid_line = not ends_line
 
 
 def _terminal() -> int | None:

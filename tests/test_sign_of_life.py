@@ -1,5 +1,6 @@
 """A slow command names itself on a terminal, and leaves nothing behind."""
 
+import io
 import os
 import select
 import sys
@@ -8,7 +9,9 @@ import pytest
 
 import semcli
 from semcli import sign_of_life as life
-from semcli.progress import announce
+from semcli.progress import announce, progress_bar
+from semcli.report.blocks import Text
+from semcli.report.printing import print_block
 from semcli.session.session import Session
 
 
@@ -16,6 +19,7 @@ from semcli.session.session import Session
 def terminal(monkeypatch):
     screen, device = pytest.importorskip("pty").openpty()
     monkeypatch.setattr(life, "_PATIENCE", 0.0)
+    monkeypatch.setattr(life, "_is_mid_line", False)
     monkeypatch.setattr(life, "_INTERVAL", 0.001)
     with open(device, "w") as stream:
         yield screen, stream
@@ -62,3 +66,24 @@ def test_nothing_is_started_in_a_worker(terminal, monkeypatch):
     monkeypatch.setattr(multiprocessing, "parent_process", object)
     with life.sign_of_life("sem"):
         assert life._line is None
+
+
+def waited_for_line(screen):
+    return bool(select.select([screen], [], [], 0.05)[0])
+
+
+def test_an_unfinished_line_is_not_drawn_over(terminal, monkeypatch):
+    screen, stream = terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    print_block(Text("Batch 4: ", newline=False), io.StringIO())
+    with life.sign_of_life("sem"):
+        assert not waited_for_line(screen)
+        print_block(Text("done"), io.StringIO())
+        read_until(screen, b"Running sem: ")
+
+
+def test_a_job_without_its_bar_is_still_named(terminal, monkeypatch):
+    screen, stream = terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    with life.sign_of_life("sem"), progress_bar("Bootstrap", wanted=False):
+        assert read_until(screen, b"Running sem: ")

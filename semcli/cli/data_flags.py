@@ -13,6 +13,7 @@ from semcli.files import fingerprint
 from semcli.session.estimates import DataOrigin
 from semcli.session.file_arguments import noted_path
 from semcli.session.session import Session
+from semcli.sign_of_life import sign_of_life
 
 _READING = {
     "delimiter": "The character between the cells of a text file (default: detected).",
@@ -57,7 +58,8 @@ def open_flagged_data(session: Session, flags: Flags) -> DataOrigin | None:
 
             session.memory.load_summary(*read_matrix_file(path, reading, flags["nobs"]))
             return None
-        file = open_data(path, reading)
+        with sign_of_life("--data"):
+            file = open_data(path, reading)
     except SemError as error:
         if error.code == 601 and not error.hint and not path.suffix:
             error.hint = (

@@ -5,14 +5,15 @@ from __future__ import annotations
 import os
 from typing import TextIO
 
-from semcli.report.blocks import Block
+from semcli.report.blocks import Block, Text
 from semcli.report.text import PIPED_WIDTH, block_text
-from semcli.sign_of_life import line_cleared
+from semcli.sign_of_life import line_cleared, note_output
 
 
 @line_cleared()
 def print_block(block: Block, stream: TextIO, width: int | None = None) -> None:
     """`width` is the user's `linesize`, if that is set."""
+    note_output(ends_line=not isinstance(block, Text) or block.newline)
     if is_legacy(stream):
         from semcli.report.code_pages import encodable_block
 
