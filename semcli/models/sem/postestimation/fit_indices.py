@@ -145,12 +145,28 @@ def srmr(fit: Fit, of_correlations: bool = False) -> float:
 def group_determination(fit: Fit) -> Floats:
     """1 - det(Ψ) / det(Var(Y)), over all endogenous variables, latent ones too (Bollen 1989)."""
     count = fit.table.variables.endogenous_count
-    (error_sign, errors), (total_sign, totals) = (
-        np.linalg.slogdet(matrix[:, :count, :count])
-        for matrix in (fit.implied.disturbances, fit.implied.all_covariances)
+    return np.array(
+        [_determination(*matrices, count) for matrices in zip(fit.implied.paths, fit.implied.disturbances, strict=True)]
     )
-    defined = (total_sign != 0) & (count > 0)
-    return np.where(defined, 1 - error_sign * total_sign * np.exp(errors - np.where(defined, totals, 0.0)), np.nan)
+
+
+def _determination(paths: Floats, disturbances: Floats, count: int) -> float:
+    """With Y = BY + u, where u = ΓX + ζ, det(Var(Y)) is det(Var(u)) / det(I - B)².
+
+    A variable that other endogenous ones give without error has u = 0, and makes both determinants 0. Its error
+    variance cancels from their ratio, so it is left out, which is the limit.
+    """
+    loadings = np.hstack([np.eye(count), paths[:count, count:]])
+    inputs = loadings @ disturbances @ loadings.T
+    kept = np.ix_(*[inputs.any(axis=0)] * 2)
+    error_sign, errors = np.linalg.slogdet(disturbances[:count, :count][kept])
+    input_sign, log_inputs = np.linalg.slogdet(inputs[kept])
+    if not count or (error_sign and not input_sign):
+        return math.nan
+    if not error_sign:
+        return 1.0
+    feedback = 2 * np.linalg.slogdet(np.eye(count) - paths[:count, :count])[1]
+    return float(1 - error_sign * input_sign * np.exp(errors - log_inputs + feedback))
 
 
 def determination(fit: Fit) -> float:
