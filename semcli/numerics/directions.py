@@ -75,6 +75,20 @@ def _inverse_if_definite(matrix: Floats) -> Floats | None:
     return root.T @ root
 
 
+def unobserved_directions(observed: Floats, expected: Floats, directions: FeasibleDirections, share: float) -> Floats:
+    """Columns that span the feasible directions where the observed information is below this share of the expected.
+
+    The expected information must be positive definite there. The columns have length 1 in its metric.
+    """
+    basis = directions.basis(expected)
+    root = inverse_root(basis.T @ expected @ basis)
+    if root is None or not np.isfinite(observed).all():
+        return basis[:, :0]
+    whitened = basis @ root.T
+    ratios, vectors = np.linalg.eigh(whitened.T @ observed @ whitened)
+    return np.asarray(whitened @ vectors[:, np.abs(ratios) < share])
+
+
 def flat_directions(expected: Floats, directions: FeasibleDirections) -> Floats:
     """Columns that span the null space of the information, within the feasible directions."""
     basis = directions.basis(expected)

@@ -150,3 +150,13 @@ def without_undetermined(covariance: Floats, undetermined: Mask) -> Floats:
     symmetric = (covariance + covariance.T) / 2
     symmetric[undetermined] = symmetric[:, undetermined] = np.nan
     return symmetric
+
+
+def is_admissible(covariance: Floats) -> bool:
+    """Positive semidefinite, within rounding."""
+    varying = np.flatnonzero(covariance.diagonal() > 0)
+    block = covariance[np.ix_(varying, varying)]
+    if np.count_nonzero(covariance) != np.count_nonzero(block):
+        return False
+    scale = unit_scale(block)
+    return is_positive_definite(block * outer(scale, scale) + 1e-8 * np.eye(len(varying)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import InBlocks, Problem
-from semcli.numerics.directions import FeasibleDirections, flat_directions
+from semcli.numerics.directions import FeasibleDirections, flat_directions, unobserved_directions
 from semcli.numerics.linalg import unit_scale
 from semcli.numerics.optimizer import Solution
-from semcli.numerics.schur import Covariance
+from semcli.numerics.schur import Covariance, whole
 
 _WELL_CONDITIONED = 1e6  # largest variance inflation at which the rank is not in doubt
+_LEAST_ROWS = 0.01  # a direction with less information than so many rows would give has none
 
 
 class Curvature(NamedTuple):
@@ -36,10 +38,15 @@ def curvature_at(problem: Problem, solution: Solution[Point]) -> Curvature:
         observed = InBlocks(problem).observed(solution.point) if solution.observed is None else solution.observed
         covariance = directions.invert_blocks(observed)
         variance_inflation = np.abs(covariance.diagonal() * observed.diagonal())
-        if (variance_inflation < _WELL_CONDITIONED).all():
+        rows = solution.point.size_if_incomplete if solution.converged and solution.restrictions is None else None
+        if (variance_inflation < min(_WELL_CONDITIONED, rows or math.inf)).all():
             return Curvature(directions, inverse_observed=covariance, flat=np.zeros((count, 0)))
         expected = np.nan_to_num(problem.expected(solution.point))
         flat = flat_directions(expected, directions)
+        if not flat.size and rows is not None:
+            # The expected information takes values to be missing completely at random. It does not see that a
+            # variable is missing wherever a dummy is 1.
+            flat = unobserved_directions(whole(observed), expected, directions, max(_LEAST_ROWS / rows, 1e-7))
         if flat.size:
             # Moves must be orthogonal to the flat directions, in units that give the information a unit diagonal.
             restrictions = flat.T / unit_scale(expected) ** 2

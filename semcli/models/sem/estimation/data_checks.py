@@ -13,6 +13,7 @@ from semcli.data.sampling.patterns import Patterns
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError
 from semcli.numerics.linalg import is_positive_definite
+from semcli.wording import counted
 
 _FEW_ROWS = 3
 _COLLINEAR = 1e-10  # smallest eigenvalue of a correlation matrix
@@ -113,4 +114,31 @@ def no_coverage_warnings(names: Sequence[str], where: str, patterns: Patterns) -
         f"these variables are never observed together{where}: {listing(pairs, 6)}. The data say nothing about "
         "their covariance, so the saturated model is not identified: the degrees of freedom of the test against "
         f"it are {len(pairs)} too many, and the fit indices are not to be trusted."
+    ]
+
+
+def confounded_gap_warnings(names: Sequence[str], where: str, patterns: Patterns) -> list[str]:
+    """Where a variable is observed, the complete ones must still vary, or its regression on them is not identified."""
+    is_complete = patterns.present.all(axis=0)
+    if not is_complete.any():
+        return []
+    complete = patterns.values[:, is_complete]
+    complete = (complete - complete.mean(axis=0)) / complete.std(axis=0)
+    found, lost = [], 0
+    for variable in np.flatnonzero(~is_complete).tolist():
+        rows = complete[patterns.present[:, variable]]
+        rows -= rows.mean(axis=0)
+        variances, vectors = np.linalg.eigh(rows.T @ rows / len(rows))
+        if (constant := vectors[:, variances < _COLLINEAR]).size:
+            involved = [names[own] for own in np.flatnonzero(is_complete)[(constant**2).sum(axis=1) > 1e-6]]
+            found.append(f"{names[variable]} ({', '.join(involved)})")
+            lost += constant.shape[1]
+    if not found:
+        return []
+    return [
+        f"these variables are observed{where} only where the ones in parentheses are constant or collinear: "
+        f"{listing(found, 6)}. The data cannot show how they are related, so the saturated model is not identified: "
+        f"the test against it may have up to {counted(lost, 'degree')} of freedom too many, and the fit indices are "
+        "not to be "
+        "trusted."
     ]

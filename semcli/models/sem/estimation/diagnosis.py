@@ -11,11 +11,13 @@ from semcli.data.sampling.moments import correlations
 from semcli.models.sem.estimation.cures import explain_deficiency
 from semcli.models.sem.estimation.data_checks import in_group, listing
 from semcli.models.sem.estimation.identification import describe, involved_cells, involved_parameters
+from semcli.models.sem.estimation.normal import NormalLikelihood
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.search import Outcome
-from semcli.models.sem.estimation.settings import Settings
+from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.specification.names import cell_name
 from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.linalg import is_admissible as is_admissible
 from semcli.numerics.linalg import is_positive_definite
 
 
@@ -37,6 +39,8 @@ def explain_failure(problem: Problem, outcome: Outcome, settings: Settings) -> s
         "Usual causes are a factor whose indicators hardly correlate, a two-indicator factor unrelated to the rest, "
         "a weak instrument, or a small sample. Constrain these parameters, or simplify that part of the model."
     )
+    if not isinstance(problem.objective, NormalLikelihood) and settings.method is Method.MLMV:
+        causes += " With missing values, a variable may also be unobserved at one whole level of a predictor."
     opening = "the model is identified in principle, but these data cannot determine it (empirical underidentification)"
     if far.any():
         names = describe(problem.table, involved_cells(problem, far))
@@ -74,11 +78,7 @@ def solution_warnings(problem: Problem, outcome: Outcome, values: Floats) -> Ite
     if (negative := is_variance & (values < 0)).any():
         yield f"negative variance estimate (a Heywood case): {_row_names(table, negative)}."
     if outcome.passed_over is not None:
-        yield (
-            "a weak factor gives this model more than one optimum. This is the best that was found; other programs may "
-            "stop at the first, whose chi-squared is higher by "
-            f"{2 * (outcome.solution.value - outcome.passed_over):.3f}."
-        )
+        yield _other_optimum_text(2 * (outcome.solution.value - outcome.passed_over))
     if outcome.rising_elsewhere:
         yield "this is a local optimum: from other starting values the fit improved further, but never converged."
     for group, disturbances in enumerate(outcome.solution.point.implied.disturbances):
@@ -88,17 +88,20 @@ def solution_warnings(problem: Problem, outcome: Outcome, values: Floats) -> Ite
         yield from _impossible_correlations(table, own, in_group(table.groups, group))
 
 
+def _other_optimum_text(excess: float) -> str:
+    """`excess` is the other optimum's chi-squared, less this one's."""
+    opening = "a weak factor gives this model more than one optimum."
+    if excess < 0:
+        return f"{opening} At another the chi-squared is lower by {-excess:.3f}, but that solution is not admissible."
+    return (
+        f"{opening} This is the best that was found; other programs may stop at the first, whose chi-squared is higher "
+        f"by {excess:.3f}. The option iterate(49) does so too."
+    )
+
+
 def _row_names(table: ParameterTable, rows: Mask) -> str:
     places = [table.locate(row) for row in np.flatnonzero(rows).tolist()]
     return listing([cell_name(table.variables, cell)[1] + in_group(table.groups, group) for cell, group in places])
-
-
-def is_admissible(covariance: Floats) -> bool:
-    """Positive semidefinite, within rounding."""
-    varying = np.flatnonzero(covariance.diagonal() > 0)
-    if np.count_nonzero(covariance) != np.count_nonzero(covariance[np.ix_(varying, varying)]):
-        return False
-    return is_positive_definite(correlations(covariance[np.ix_(varying, varying)]) + 1e-8 * np.eye(len(varying)))
 
 
 def _impossible_correlations(table: ParameterTable, disturbances: Floats, where: str) -> Iterator[str]:

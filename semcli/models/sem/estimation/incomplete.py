@@ -126,6 +126,7 @@ class IncompletePoint(NormalPoint):
         )
         super().__init__(implied, completed, has_means=True, precision=precision, log_determinant=log_determinant)
         self.group_values = np.array([expectation.log_likelihood for expectation in self.expectations])
+        self.size_if_incomplete = float(completed.weight.sum() / min(own.weights.min() for own in patterns))
 
     def _lost_precision(self) -> Floats:
         """The weighted sum over rows of W less the row's own inverse covariance."""

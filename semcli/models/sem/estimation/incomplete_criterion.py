@@ -139,6 +139,7 @@ class IncompleteCriterion(Criterion):
             )
         else:
             self.warnings += data_checks.low_coverage_warnings(names, where, patterns)
+            self.warnings += data_checks.confounded_gap_warnings(names, where, patterns)
         return fit
 
     def _without_maximum(

@@ -35,6 +35,7 @@ class Point(ABC):
     implied: Implied
     group_values: Floats  # NaN where the parameters are not feasible
     has_means: bool
+    size_if_incomplete: float | None = None  # with missing values, the sample's weight over its lightest row's
 
     @property
     @abstractmethod

@@ -30,6 +30,7 @@ from semcli.models.sem.estimation.start import (
 )
 from semcli.models.sem.specification.cells import Cell, Kind, Parameter, covariance_cell
 from semcli.models.sem.specification.table import ParameterTable
+from semcli.numerics.linalg import is_admissible
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Solution, maximize, value_of
 
@@ -43,7 +44,7 @@ class Outcome(NamedTuple):
     deficiency: Deficiency | None = None  # set if the model is not identified
     attempts: int = 1
     rising_elsewhere: bool = False  # another start climbed higher, without ever arriving
-    passed_over: float | None = None  # the value at a lower optimum within the bounds, which the first start reached
+    passed_over: float | None = None  # the value at the first optimum, or at a higher one that is not admissible
 
     @property
     def is_proper(self) -> bool:
@@ -54,6 +55,10 @@ class Outcome(NamedTuple):
     def is_suspect(self) -> bool:
         """An optimum on a bound is often only a local one, and the bound may be all that identifies it."""
         return bool(self.solution.at_bound.any())
+
+    @property
+    def is_admissible(self) -> bool:
+        return all(map(is_admissible, self.solution.point.implied.disturbances))
 
     def is_better_than(self, other: Outcome) -> bool:
         """A proper optimum beats any improper one. Otherwise it must be higher by more than rounding."""
@@ -97,12 +102,11 @@ def search(
     highest, attempts = best.solution.value, 1
     restarts = _restart_count(problem) if is_patient else 0
     if is_plain:
+        others = []
         for free in islice(_dominated_starts(problem, best), restarts // 2):
             with suppress(SemError):
-                other = attempt(free, min(maximization.iterations, 150))
-                if other.is_proper and other.solution.value > best.solution.value + 1e-3:
-                    best = other._replace(passed_over=highest)
-        return best
+                others.append(attempt(free, min(maximization.iterations, 150)))
+        return _best_admissible(best, others)
     for free in islice(_other_starts(problem, settings, start), 2 if is_warm else restarts):
         attempts += 1
         with suppress(SemError):
@@ -113,6 +117,17 @@ def search(
         if best.is_proper and not best.is_suspect and best.solution.value > highest - 1e-3:
             break
     return best._replace(attempts=attempts, rising_elsewhere=best.is_proper and highest > best.solution.value + 1e-2)
+
+
+def _best_admissible(first: Outcome, others: list[Outcome]) -> Outcome:
+    """A higher optimum takes the first one's place, unless that would trade an admissible solution for another kind."""
+    higher = [other for other in others if other.is_proper and other.solution.value > first.solution.value + 1e-3]
+    if not higher:
+        return first
+    eligible = [other for other in higher if other.is_admissible or not first.is_admissible]
+    if not eligible:
+        return first._replace(passed_over=max(other.solution.value for other in higher))
+    return max(eligible, key=lambda other: other.solution.value)._replace(passed_over=first.solution.value)
 
 
 def _restart_count(problem: Problem) -> int:

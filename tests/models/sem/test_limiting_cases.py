@@ -1,0 +1,67 @@
+"""Where a formula is 0/0, a likelihood is flat, or there is more than one optimum."""
+
+import numpy as np
+import pytest
+
+from tests.support import with_data
+
+
+def unasked_at_one_site(stata, site_dummies):
+    """z is missing wherever site is 0."""
+    generator = np.random.default_rng(0)
+    site = np.arange(240) % (site_dummies + 1)
+    z = generator.normal(size=240)
+    items = {f"y{item}": 0.5 * z + 0.4 * site + generator.normal(size=240) for item in range(1, 4)}
+    dummies = {f"site{level}": site == level for level in range(1, site_dummies + 1)}
+    return stata.load(z=np.where(site == 0, np.nan, z), **items, **dummies)
+
+
+@pytest.mark.parametrize("vce", ["oim", "eim", "robust", "jackknife", "bootstrap, reps(20) seed(1)"])
+@pytest.mark.parametrize("site_dummies", [1, 2])
+def test_a_covariate_that_one_site_lacks_leaves_the_sites_effect_open(stata, vce, site_dummies):
+    unasked_at_one_site(stata, site_dummies)
+    assert stata.error(f"sem (y1 <- z site*), method(mlmv) vce({vce})").code == 430
+    assert "many values of these fit equally well: y1 <- site1" in stata.output
+    assert np.isnan(stata.se("y1:site1"))
+
+
+def test_that_effect_is_indeed_open(stata):
+    unasked_at_one_site(stata, 1)
+    values = []
+    for effect in (-1, 0.4, 2):
+        stata(f"sem (y1 <- z site1@{effect}), method(mlmv)")
+        values.append(stata.e("ll"))
+    assert np.ptp(values) < 1e-6
+
+
+def test_a_model_that_closes_the_gap_fits_and_its_test_is_flagged(stata):
+    output = unasked_at_one_site(stata, 2)("sem (F -> z y1-y3) (F <- site1 site2), method(mlmv)")
+    assert stata.fit.converged
+    assert "constant or collinear: z (site1, site2)" in output and "up to 1 degree of freedom" in output
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "(D -> y2 y1 y3 y4) (D <- x2), var(e.y3@{})",
+        "(D -> y1@1) (D <- x1) (y5 <- D), var(e.y1@{})",
+        "(D -> y1-y4), var(e.y3@{})",
+        "(D -> y1@1) (D <- y5 x1) (y5 <- D x2), var(e.y1@{})",
+    ],
+)
+def test_cd_with_an_error_variance_of_0_is_its_limit(model):
+    stata = with_data("poldem")
+    stata(f"sem {model.format(1e-7)}")
+    count, implied = stata.fit.table.variables.endogenous_count, stata.fit.implied
+    errors, totals = (np.linalg.det(own[0, :count, :count]) for own in (implied.disturbances, implied.all_covariances))
+    stata(f"sem {model.format(0)}\nestat gof, stats(residuals)")
+    assert stata.r("cd") == pytest.approx(1 - errors / totals, abs=1e-5)
+
+
+def test_an_admissible_optimum_is_not_given_up_for_an_inadmissible_one(stata):
+    generator = np.random.default_rng(54)
+    factors = generator.normal(size=(60, 2)) @ [[1, 0.3], [0, 0.95]]
+    stata.load(**{f"x{i + 1}": 0.3 * factors[:, i // 4] + np.sqrt(0.91) * generator.normal(size=60) for i in range(8)})
+    output = stata("sem (F -> x1-x4) (G -> x5-x8)")
+    assert stata.e("chi2_ms") == pytest.approx(14.69, abs=0.005)  # lavaan's
+    assert "lower by 0.169, but that solution is not admissible" in output
