@@ -8,6 +8,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 FOLDER = _PACKAGE / "man" if (_PACKAGE / "man").is_dir() else _PACKAGE.parent / "man"
 REFERENCE = "commands"  # the page that is generated from the commands' declarations
+WORKED_ANALYSES = ("first-analysis", "mediation", "invariance", "growth", "multilevel", "classes")
 
 
 def pages() -> dict[str, str]:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from semcli.commands.registry import REGISTRY
 from semcli.errors import Span, near_match
 from semcli.report.blocks import Block, Text
-from semcli.report.manual import REFERENCE, pages, section_about, summary
+from semcli.report.manual import REFERENCE, WORKED_ANALYSES, pages, section_about, summary
 from semcli.session.declaration import command
 from semcli.session.reference import command_reference
 from semcli.session.registry import find_entry
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
 
-_PAGES_OF_SHELL_COMMANDS = {"fit": "command-line", "completion": "command-line"}
+_OTHER_NAMES_OF_PAGES = {"fit": "command-line", "completion": "command-line", "cfa": "first-analysis"}
 
 
 @command("[topic | command]", takes="main")
@@ -26,11 +26,8 @@ def show(session: Session, call: Call) -> Iterator[Block]:
 def help_text(topic: Span) -> str:
     manual, typed = pages(), topic.text.split()
     if not typed:
-        listed = [f"- `{name}`: {summary(page)}" for name, page in manual.items()]
-        return "\n".join(
-            ["# The pysem manual", "", "Type `help` and one of these topics, or a command's name.", "", *listed]
-        )
-    page_name = _PAGES_OF_SHELL_COMMANDS.get(typed[0], "-".join(typed))
+        return _contents(manual)
+    page_name = _OTHER_NAMES_OF_PAGES.get(typed[0], "-".join(typed))
     if page_name == REFERENCE:
         return _command_list("")
     entry = REGISTRY.find(typed[0])
@@ -50,6 +47,22 @@ def help_text(topic: Span) -> str:
         hint = near_match(topic.text, [*manual, *(name for name, _ in REGISTRY.all_commands())])
         raise topic.error(f"help for {topic.text} not found", 111, f"{hint} help alone lists the topics.".strip())
     return manual[page_name]
+
+
+def _contents(manual: dict[str, str]) -> str:
+    def listed(names: Iterable[str]) -> str:
+        return "\n".join(f"- `{name}`: {summary(manual[name])}" for name in names)
+
+    return "\n\n".join(
+        [
+            "# The pysem manual",
+            "Type `help` and one of these topics, or a command's name.",
+            "## Worked analyses",
+            listed(WORKED_ANALYSES),
+            "## Reference",
+            listed(name for name in manual if name not in WORKED_ANALYSES),
+        ]
+    )
 
 
 def _command_list(prefix: str) -> str:
