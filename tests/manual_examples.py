@@ -25,7 +25,7 @@ import numpy as np
 from tests.support import Console, Shell
 
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
-QUOTATION = re.compile(r"\*\*(`[^`]+`|-?[\d,]*\.?\d+)\*\*")
+QUOTATION = re.compile(r"(?<![`*])\*\*(`[^`]+`|-?[\d,]*\.?\d+)\*\*")
 _EXAMPLE = re.compile(
     r"^```(stata|console|python)\n(.*?)^```\n(.*?)(?=^```(?:stata|console|python)\n|^#+ |\Z)", re.DOTALL | re.MULTILINE
 )
@@ -95,7 +95,7 @@ class Reader:
     def _run_python(self, code):
         with contextlib.redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
-            exec(code, self.python_names)
+            exec(code, self.python_names)  # noqa: S102  (the manual's own example)
         return printed.getvalue(), []
 
 

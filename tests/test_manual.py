@@ -19,9 +19,11 @@ from tests.support import ROOT
 PAGES = {"README": (ROOT / "README.md").read_text(encoding="utf-8"), **pages()}
 # The reference's blocks are syntax, and the benchmarks need other programs.
 PAGES_WITH_PROSE = {name: text for name, text in PAGES.items() if name not in (REFERENCE, "benchmarks")}
-RELEASED_TOPICS = """architecture benchmarks command-line compatibility data-commands data-files diagrams do-files exports
-    expressions first-analysis limits methods notations ordinal paths postestimation python sem standard-errors
-    summary-data troubleshooting"""
+RELEASED_TOPICS = """
+    architecture benchmarks command-line compatibility data-commands data-files diagrams do-files exports expressions
+    first-analysis limits methods notations ordinal paths postestimation python sem standard-errors summary-data
+    troubleshooting
+"""
 
 
 @pytest.mark.parametrize("page", [name for name, text in PAGES.items() if examples(text)])
