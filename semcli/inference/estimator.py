@@ -60,7 +60,10 @@ class Estimator(ABC):
         """With the model's own standard errors. For a replicate, `start` has the results of the whole sample."""
 
     def settled(self, sample: Sample) -> Self:
-        """Itself, unless these rows change what it asks of the data. Its sample is then drawn again."""
+        """Itself, unless these rows change what it asks of the data. Its sample is then drawn again.
+
+        One that `can_spill` may only ask more of a row, in its equations' requirements.
+        """
         return self
 
     def scores(self, results: Results, sample: Sample) -> Scores:
@@ -88,6 +91,11 @@ class Estimator(ABC):
     @property
     def can_stream(self) -> bool:
         """Whether the fit reads its sample only through `moments`, `sufficient` and `blocks`, and so holds no file."""
+        return False
+
+    @property
+    def can_spill(self) -> bool:
+        """Whether it reads the rows only through `data/sampling/pieces.py`, so that they can stay on disk."""
         return False
 
     def check(self) -> None:  # noqa: B027

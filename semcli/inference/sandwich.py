@@ -98,7 +98,9 @@ def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample:
     """
     if sample.cluster_count or sample.survey is not None:
         return _variance_of_totals(_unit_totals(blocks, width, sample), sample, small_sample)
-    products = score_products(blocks, width, squared_weights=not sample.weight_kind.counts_rows)
+    # Where an unweighted sample's scores have weights, those count the rows that are alike.
+    is_sampled = bool(sample.weight_kind) and not sample.weight_kind.counts_rows
+    products = score_products(blocks, width, squared_weights=is_sampled)
     return products * small_sample.factor(float(sample.counts.sum()), 0)
 
 

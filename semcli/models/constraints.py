@@ -65,6 +65,12 @@ def tie_groups(cell: Iterable[int], drafts: Iterable[Draft]) -> None:
         draft.values.append(Linear({f"{_INVARIANT}{tuple(map(int, cell))}": 1.0}))
 
 
+def tie_unless_given(cell: Iterable[int], drafts: list[Draft]) -> None:
+    """Make them equal, unless each has its own value already."""
+    if len(drafts) > 1 and not all(draft.values for draft in drafts):
+        tie_groups(cell, drafts)
+
+
 def eliminate_symbols(rows: list[Draft]) -> tuple[dict[int, float], list[Constraint]]:
     """Each symbol is expressed by the last row that holds it, so other rows are stated against that."""
     fixed: dict[int, float] = {}

@@ -23,8 +23,9 @@ def omission_remarks(fitted: Design, typed: Design) -> tuple[Remark, ...]:
     return tuple(remarks)
 
 
-def suspect_values(sample: Sample, outcome: str, terms: Iterable[Term]) -> tuple[str, ...]:
-    """Warnings of codes such as -999 in the continuous variables."""
-    continuous = [factor.variable for term in terms for factor in term if not factor.is_categorical]
-    own = sample.columns(tuple(dict.fromkeys([outcome, *continuous])))
-    return tuple(far_code_warnings(own.names, own.extremes))
+def suspect_values(sample: Sample, terms: Iterable[Term]) -> tuple[str, ...]:
+    """Warnings of codes such as -999 in the terms' continuous variables. Latent ones are passed over."""
+    continuous = dict.fromkeys(factor.variable for term in terms for factor in term if not factor.is_categorical)
+    extremes = dict(zip(sample.names, sample.extremes, strict=True))
+    names = [name for name in continuous if name in extremes]
+    return tuple(far_code_warnings(names, [extremes[name] for name in names]))

@@ -19,7 +19,7 @@ from semcli.session.estimates import Estimates
 from semcli.session.imputed import plain_fit_warnings
 from semcli.session.pooled import pooled_results
 from semcli.session.preferences import TableStyle
-from semcli.session.sampling import settled_sample
+from semcli.session.sampling import sample_for_fit
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -31,9 +31,8 @@ def fit_and_show(session: Session, call: Call, estimator: Estimator, prefix: str
     estimator.check()
     yield from remark_notes(estimator.remarks)
     if session.memory.summary is None:
-        may_stream = estimator.can_stream and not estimator.vce.kind.is_resampled
-        estimator, sample = settled_sample(session, estimator, may_stream=may_stream)
-        results, in_data = estimator.vce.estimate(estimator, sample), sample.in_data
+        with sample_for_fit(session, estimator) as (estimator, sample):
+            results, in_data = estimator.vce.estimate(estimator, sample), sample.in_data
         surveyed = None if sample.survey is None else sample.survey.rows
     else:
         results, in_data, surveyed = estimator.fit_summary(session.memory.summary), None, None

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from semcli.data.sampling.sample import Sample, number_levels
 from semcli.data.sampling.selection import draw_rows, draw_sample
 from semcli.errors import SemError, Span
 from semcli.inference.estimator import Estimator
+from semcli.report.blocks import Note
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 
 if TYPE_CHECKING:
     from semcli.data.files.readers.source import DataFile
+    from semcli.data.sampling.first_pass import FilePiece
 
 
 STREAM_FROM_BYTES = 16 << 20
@@ -31,9 +34,17 @@ AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 _NEEDS_ALL_ROWS = re.compile(r"\b_[nN]\b|\[|\b(?:sum|uniform|r[a-z]+(?<!round))\(|\b[LFDSlfds]+[0-9]*\.[^\W\d]")
 
 
-def estimation_sample(session: Session, request: SampleRequest, *, may_stream: bool = False) -> Sample:
+def _unread_file(session: Session, request: SampleRequest) -> DataFile | None:
+    """The file of the data, if some of its columns are enough."""
     file = session.memory.unread
     if file is None or request.survey is not None or not set(request.rules.variables) <= set(file.outline.names):
+        return None
+    return file
+
+
+def estimation_sample(session: Session, request: SampleRequest, *, may_stream: bool = False) -> Sample:
+    file = _unread_file(session, request)
+    if file is None:
         return draw_sample(request, session.scope(session.data))
     if may_stream and _is_streamable(file, request):
         return _streamed(session, request, file)
@@ -50,6 +61,41 @@ def settled_sample(
     settled = estimator.settled(sample)
     if settled.request != estimator.request:
         sample = estimation_sample(session, settled.request)
+    return settled, sample
+
+
+@contextmanager
+def sample_for_fit(session: Session, estimator: AnyEstimator) -> Iterator[tuple[AnyEstimator, Sample]]:
+    """As `settled_sample`, but a big file's rows stay on disk if the estimator allows. They last until the exit."""
+    is_fitted_once = not estimator.vce.kind.is_resampled
+    file = _unread_file(session, estimator.request)
+    with ExitStack() as stack:
+        settled = None
+        if is_fitted_once and estimator.can_spill and file is not None and _is_streamable(file, estimator.request):
+            from tempfile import TemporaryFile
+
+            try:
+                # No one else can open such a file, and the system removes it however this process ends.
+                settled = _spilled(session, estimator, file, stack.enter_context(TemporaryFile(prefix="pysem-")))
+            except OSError as error:
+                with suppress(OSError):  # closing tries once more to write
+                    stack.close()
+                cause = f"no temporary file could be written ({error.strerror or error})"
+                session.emit(Note(f"{cause}, so the rows are held in memory. TMPDIR names another folder."))
+        yield settled or settled_sample(session, estimator, may_stream=is_fitted_once and estimator.can_stream)
+
+
+def _spilled(
+    session: Session, estimator: AnyEstimator, file: DataFile, spill: IO[bytes]
+) -> tuple[AnyEstimator, Sample]:
+    from semcli.data.sampling.spilling import narrowed_sample, spill_sample
+
+    request = estimator.request
+    pieces = _file_pieces(session, request, file)
+    sample = _until_typed(lambda: spill_sample(pieces(), request.rules, file.outline, spill))
+    settled = estimator.settled(sample)
+    if settled.request != request:
+        sample = narrowed_sample(sample, settled.request.rules, file.outline, spill)
     return settled, sample
 
 
@@ -90,6 +136,22 @@ def _is_streamable(file: DataFile, request: SampleRequest) -> bool:
 
 def _streamed(session: Session, request: SampleRequest, file: DataFile) -> Sample:
     from semcli.data.sampling.streaming import stream_sample
+
+    pieces = _file_pieces(session, request, file)
+    return _until_typed(lambda: stream_sample(pieces, request.rules, file.outline))
+
+
+def _until_typed(first_pass: Callable[[], Sample]) -> Sample:
+    from semcli.data.files.readers.source import Retyped
+
+    while True:
+        with suppress(Retyped):  # each time, the reader has learnt of one more column that holds text
+            return first_pass()
+
+
+def _file_pieces(session: Session, request: SampleRequest, file: DataFile) -> Callable[[], Iterator[FilePiece]]:
+    """Each call of the result reads the file once."""
+    from semcli.data.sampling.first_pass import file_piece
     from semcli.progress import progress_bar
 
     said: set[str] = set()
@@ -99,7 +161,7 @@ def _streamed(session: Session, request: SampleRequest, file: DataFile) -> Sampl
         said.update(data.notes)
         session.memory.show_notes(data)
 
-    def pieces() -> Iterator[tuple[Dataset, Sample]]:
+    def pieces() -> Iterator[FilePiece]:
         assert file.chunks is not None
         with progress_bar(f"Reading {file.path.name}") as report:
             chunks = file.chunks(_columns(file, request))
@@ -112,10 +174,10 @@ def _streamed(session: Session, request: SampleRequest, file: DataFile) -> Sampl
                     for later, _ in chunks:
                         show_new_notes(later)
                     raise
-                yield data, rows
+                yield file_piece(data, rows, request.rules.cluster)
                 report(share)
 
-    return stream_sample(pieces, request.rules, file.outline)
+    return pieces
 
 
 def fitted_rows(session: Session, estimates: Estimates, what: str) -> Mask:

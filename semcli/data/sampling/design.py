@@ -63,18 +63,45 @@ class Design(NamedTuple):
         )
 
 
+class Frequencies(NamedTuple):
+    values: Floats  # a variable's distinct ones, in ascending order
+    weights: Floats  # of the rows that have each
+    row_count: int  # that have any
+
+
+def tabulate(pieces: Iterable[Sample], names: Sequence[str]) -> dict[str, Frequencies]:
+    parts: dict[str, list[Frequencies]] = {name: [] for name in names}
+    for piece in pieces if names else ():
+        for name in names:
+            column = piece.column(name)
+            is_present = ~np.isnan(column)
+            values, level_of_row = np.unique(column[is_present], return_inverse=True)
+            weights = np.bincount(level_of_row, piece.row_weights[is_present]).astype(np.float64)
+            parts[name].append(Frequencies(values, weights, len(level_of_row)))
+    return {name: _added(own) for name, own in parts.items()}
+
+
+def _added(parts: Sequence[Frequencies]) -> Frequencies:
+    values, places = np.unique(np.concatenate([part.values for part in parts]), return_inverse=True)
+    weights = np.bincount(places, np.concatenate([part.weights for part in parts])).astype(np.float64)
+    return Frequencies(values, weights, sum(part.row_count for part in parts))
+
+
 class _Levels(NamedTuple):
     present: tuple[int, ...]  # in the sample
     base: int | None
 
 
-def expand_terms(terms: Sequence[Term], sample: Sample) -> Design:
+def expand_terms(terms: Sequence[Term], sample: Sample | Iterable[Sample]) -> Design:
     """A regressor for each combination of levels, with a term's last factor varying fastest.
 
     One that involves a factor's base level is itself a base if the term without that factor is in the model.
+    The sample may be given as its pieces.
     """
+    pieces = [sample] if isinstance(sample, Sample) else sample
     categorical = [factor for term in terms for factor in term if factor.is_categorical]
-    levels = {name: _find_levels(name, categorical, sample) for name in {factor.variable for factor in categorical}}
+    tables = tabulate(pieces, list(dict.fromkeys(factor.variable for factor in categorical)))
+    levels = {name: _find_levels(name, categorical, table) for name, table in tables.items()}
 
     def levels_of(factor: Factor) -> Sequence[int | None]:
         return (factor.levels or levels[factor.variable].present) if factor.is_categorical else [None]
@@ -86,11 +113,12 @@ def expand_terms(terms: Sequence[Term], sample: Sample) -> Design:
     for term in terms:
         for cell in product(*map(levels_of, term)):
             parts = tuple(_part(factor, level, levels) for factor, level in zip(term, cell, strict=True))
-            regressor = Regressor(parts, _status(term, parts, whole_terms, sample))
+            regressor = Regressor(parts, _status(term, parts, whole_terms))
             earlier = found.setdefault(regressor.key, regressor)
             if regressor.status is Status.OMITTED and earlier.status is Status.ESTIMATED:
                 found[regressor.key] = regressor
-    return Design(tuple(found.values()))
+    empty = _empty_cells(found.values(), pieces)
+    return Design(tuple(own._replace(status=Status.EMPTY) if own in empty else own for own in found.values()))
 
 
 def _identity(factors: Iterable[Factor]) -> Hashable:
@@ -113,7 +141,7 @@ def _part(factor: Factor, level: int | None, levels: Mapping[str, _Levels]) -> P
     return Part(factor.variable, level, "bn" if base is None and level == present[0] else "")
 
 
-def _status(term: Term, parts: tuple[Part, ...], whole_terms: Collection[Hashable], sample: Sample) -> Status:
+def _status(term: Term, parts: tuple[Part, ...], whole_terms: Collection[Hashable]) -> Status:
     at_base = [position for position, part in enumerate(parts) if part.is_base_level]
 
     def is_in_model(without: Collection[int]) -> bool:
@@ -125,20 +153,30 @@ def _status(term: Term, parts: tuple[Part, ...], whole_terms: Collection[Hashabl
         return Status.BASE
     if any(factor.is_omitted or part.level in factor.omitted_levels for factor, part in zip(term, parts, strict=True)):
         return Status.OMITTED
-    in_cell = [sample.column(part.variable) == part.level for part in parts if part.level is not None]
-    return Status.EMPTY if in_cell and not np.logical_and.reduce(in_cell).any() else Status.ESTIMATED
+    return Status.ESTIMATED
 
 
-def _find_levels(name: str, mentions: Iterable[Factor], sample: Sample) -> _Levels:
-    column = sample.column(name)
-    is_present = ~np.isnan(column)
-    values, level_of_row = np.unique(column[is_present], return_inverse=True)
-    check_levels(name, values)
-    present = tuple(int(value) for value in values)
-    frequencies = np.bincount(level_of_row, None if sample.weights is None else sample.weights[is_present])
+def _empty_cells(regressors: Iterable[Regressor], pieces: Iterable[Sample]) -> set[Regressor]:
+    """Those that would be estimated, but whose levels no row has."""
+
+    def has_rows(regressor: Regressor, piece: Sample) -> bool:
+        in_cell = [piece.column(part.variable) == part.level for part in regressor.parts if part.level is not None]
+        return not in_cell or bool(np.logical_and.reduce(in_cell).any())
+
+    empty = {regressor for regressor in regressors if regressor.status is Status.ESTIMATED}
+    for piece in pieces:
+        empty = {regressor for regressor in empty if not has_rows(regressor, piece)}
+        if not empty:
+            break
+    return empty
+
+
+def _find_levels(name: str, mentions: Iterable[Factor], table: Frequencies) -> _Levels:
+    check_levels(name, table.values)
+    present = tuple(int(value) for value in table.values)
     own = [factor for factor in mentions if factor.variable == name]
     rules = [factor.base for factor in own if factor.base] or [factor.usual_base for factor in own if factor.usual_base]
-    bases = {base_level(name, rule, present, frequencies) for rule in rules}
+    bases = {base_level(name, rule, present, table.weights) for rule in rules}
     if len(bases) > 1:
         raise SemError(f"{name}: factor variable base category conflict", hint="Give it the same base everywhere.")
     return _Levels(present, bases.pop() if bases else present[0])

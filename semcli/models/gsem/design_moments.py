@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from semcli.data.sampling.design import Design
 from semcli.data.sampling.moments import Block, Moments, accumulate, pooled
 from semcli.data.sampling.sample import Sample
 from semcli.inference.results import Remark
-from semcli.models.gsem.equations import own_sample
-from semcli.models.gsem.families.gaussian import Gaussian
+from semcli.models.gsem.equations import own_averages, own_pieces
+from semcli.models.gsem.families.averages import Averages
+from semcli.models.gsem.families.gaussian import Gaussian, censoring_step
 from semcli.models.gsem.response import Response
 from semcli.models.omissions import omission_remarks
 from semcli.numerics.linalg import independent_rows
@@ -66,19 +67,20 @@ class DesignMoments(NamedTuple):
 
 
 def design_moments(response: Response, design: Design, sample: Sample) -> DesignMoments:
-    own, design = own_sample(response, sample), design.estimated
+    design, linear_outcome = design.estimated, _linear_outcome(response, sample)
     shape = (sample.groups.size, len(design.regressors) + 1)
     lowest, highest = np.full(shape, np.inf), np.full(shape, -np.inf)
 
     def blocks() -> Iterator[Block]:
-        for block in own.blocks((1 << 18) * len(own.names) // shape[1]):
-            rows = own.part(block.rows)
-            values = np.empty((len(rows.values), shape[1]), order="F")
-            values[:, :-1] = design.values(rows)
-            values[:, -1] = _linear_outcome(response, rows)
-            lowest[block.group] = np.minimum(lowest[block.group], values.min(axis=0))
-            highest[block.group] = np.maximum(highest[block.group], values.max(axis=0))
-            yield block._replace(values=values)
+        for own in own_pieces(response, sample):
+            for block in own.blocks((1 << 18) * len(own.names) // shape[1]):
+                rows = own.part(block.rows)
+                values = np.empty((len(rows.values), shape[1]), order="F")
+                values[:, :-1] = design.values(rows)
+                values[:, -1] = linear_outcome(rows)
+                lowest[block.group] = np.minimum(lowest[block.group], values.min(axis=0))
+                highest[block.group] = np.maximum(highest[block.group], values.max(axis=0))
+                yield block._replace(values=values)
 
     moments = accumulate(blocks(), *shape)
     return DesignMoments(
@@ -86,11 +88,14 @@ def design_moments(response: Response, design: Design, sample: Sample) -> Design
     )
 
 
-def _linear_outcome(response: Response, rows: Sample) -> Floats | float:
-    """What least squares can start from; 0 where the link is not the identity."""
+def _linear_outcome(response: Response, sample: Sample) -> Callable[[Sample], Floats | float]:
+    """What least squares can start from, in any of the sample's rows; 0 where the link is not the identity."""
     if response.distribution.link is not Link.IDENTITY:
-        return 0.0
-    return Gaussian(response, rows.column).starting_values - response.offsets(rows.column)
+        return lambda rows: 0.0
+    step = 0.0
+    if response.distribution.is_censored:
+        step = censoring_step(cast(Averages[Gaussian], own_averages(response, sample)))
+    return lambda rows: Gaussian(response, rows.column).starting_values(step) - response.offsets(rows.column)
 
 
 def is_slope(design: Design) -> Mask:

@@ -13,7 +13,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.sample import Sample
-from semcli.models.gsem.equations import own_sample
+from semcli.models.gsem.equations import own_pieces
 from semcli.models.gsem.likelihood import LikelihoodPoint, LogLikelihood
 from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.perfect_prediction import complete_separation, find_separator
@@ -66,7 +66,7 @@ def refuse_complete_separation(likelihood: LogLikelihood, free: Floats, sample: 
         terms = likelihood.response_terms(number, free)
         if all(term.log_density(parameters).value.min() > -1e-3 for term, parameters in terms):
             is_binary = response.family is FamilyName.BERNOULLI
-            separator = find_separator(response, own_sample(response, sample)) if is_binary else None
+            separator = find_separator(response, own_pieces(response, sample)) if is_binary else None
             if separator is not None and separator.is_complete:
                 raise complete_separation(response, separator.rule)
             if response.predictors:

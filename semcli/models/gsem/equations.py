@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from semcli import limits
-from semcli.arrays import Mask
-from semcli.data.sampling.design import Design, base_level, expand_terms
+from semcli.arrays import Floats, Mask
+from semcli.data.sampling.design import Design, base_level, expand_terms, tabulate
+from semcli.data.sampling.moments import Block, accumulate
+from semcli.data.sampling.pieces import from_pieces
 from semcli.data.sampling.requirements import RowRequirement
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.units import require_constant_within
 from semcli.errors import SemError
 from semcli.inference.results import Remark
+from semcli.models.gsem.families import family_of
+from semcli.models.gsem.families.averages import Averages
+from semcli.models.gsem.families.base import Family
 from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.response import Equation, Loading, Response
 from semcli.models.gsem.statements import Arrow, StatedLatent, StatedResponse
@@ -32,11 +38,25 @@ def response_rows(response: Response, sample: Sample) -> Mask:
     return response.requirement.is_met(sample.column, len(sample.values))
 
 
-def own_sample(response: Response, sample: Sample) -> Sample:
-    rows = response_rows(response, sample)
-    if not rows.any():
+def _usable_part(requirement: RowRequirement, piece: Sample) -> Iterator[Sample]:
+    rows = requirement.is_met(piece.column, len(piece.values))
+    if rows.any():
+        yield piece if rows.all() else piece.part(rows)
+
+
+def own_pieces(response: Response, sample: Sample) -> Iterable[Sample]:
+    """The rows that its equation uses."""
+    pieces = from_pieces(sample, partial(_usable_part, response.requirement), response.variables)
+    if next(iter(pieces), None) is None:
         raise SemError(f"no observations have {response.name} and all of its predictors", 2000)
-    return sample if rows.all() else sample.part(rows)
+    return pieces
+
+
+def own_averages(response: Response, sample: Sample) -> Averages[Family]:
+    def with_family(piece: Sample) -> list[tuple[Family, Floats]]:
+        return [(family_of(response, own.column), own.row_weights) for own in _usable_part(response.requirement, piece)]
+
+    return Averages(from_pieces(sample, with_family, response.variables))
 
 
 def with_equations(
@@ -44,7 +64,7 @@ def with_equations(
 ) -> Response:
     """`labels` is given for mlogit, whose equations are named by the outcomes' labels or values."""
     response = stated.response
-    own = own_sample(response, sample)
+    own = own_pieces(response, sample)
     response = response._replace(categories=_categories(response, own))
     if response.family is not FamilyName.MULTINOMIAL:
         return response._replace(equations=(build_equation(response.name, stated, None, own, latents),))
@@ -74,15 +94,17 @@ def with_latent_equation(stated: StatedLatent, sample: Sample, latents: Collecti
     if stated.arrows is None:
         return latent, []
     observed = [name for name in variables_of(arrow.term for arrow in stated.arrows) if name not in latents]
-    own = sample.part(RowRequirement(tuple(observed)).is_complete(sample.column, len(sample.values)))
+    own = from_pieces(sample, partial(_usable_part, RowRequirement(tuple(observed))), observed)
+    if next(iter(own), None) is None:
+        raise SemError(f"no observations have all the predictors of {latent.name}", 2000)
     for name in observed if latent.level else ():
-        require_constant_within(own, name, latent.level, f"so it cannot predict {latent.name}")
+        (whole,) = own  # a multilevel sample is in memory
+        require_constant_within(whole, name, latent.level, f"so it cannot predict {latent.name}")
     regressors, loadings = _expanded_terms(stated.arrows, own, latents)
     full = Design(regressors)
-    columns = full.matrix(own)
-    columns -= columns[0]  # a constant is then exactly 0
-    columns -= columns.mean(axis=0)
-    design = full.keeping(np.isin(np.arange(len(regressors)), independent_rows(columns.T @ columns, 1e-11)))
+    blocks = (Block(0, full.matrix(piece), None, slice(None)) for piece in own)
+    (covariance,) = accumulate(blocks, 1, len(regressors)).covariance
+    design = full.keeping(np.isin(np.arange(len(regressors)), independent_rows(covariance, 1e-11)))
     intercept = [Regressor() for arrow in stated.arrows if not arrow.term][:1]
     equation = Equation(latent.name, Design((*design.regressors, *intercept)), loadings=loadings)
     return latent._replace(equation=equation), list(omission_remarks(design, full))
@@ -93,22 +115,32 @@ def _outcome_names(levels: list[int], labels: Mapping[int, str]) -> list[str]:
     return names if len(set(names)) == len(names) else list(map(str, levels))
 
 
-def _categories(response: Response, own: Sample) -> tuple[float, ...]:
-    name, values = response.name, own.column(response.name)
-    if response.family is FamilyName.BERNOULLI:
+def _two_values(name: str, own: Iterable[Sample]) -> tuple[float, ...]:
+    """A failure and a success; none if the response has more values than two."""
+    found: set[float] = set()
+    for piece in own:
+        values = piece.column(name)
         lowest, highest = float(values.min()), float(values.max())
-        is_two_valued = ((values == lowest) | (values == highest)).all()
-        return (0.0, lowest or highest) if is_two_valued else ()
+        found |= {lowest, highest}
+        if len(found) > 2 or not ((values == lowest) | (values == highest)).all():
+            return ()
+    return 0.0, min(found) or max(found)
+
+
+def _categories(response: Response, own: Iterable[Sample]) -> tuple[float, ...]:
+    name = response.name
+    if response.family is FamilyName.BERNOULLI:
+        return _two_values(name, own)
     if not response.family.is_categorical:
         return ()
-    categories = np.unique(values)
+    categories, _, row_count = tabulate(own, [name])[name]
     fractions = categories[categories % 1 != 0]
     hint = f"If {name} is continuous, use another family. Otherwise merge categories with recode."
     if response.family is FamilyName.MULTINOMIAL and (len(fractions) or categories[0] < 0):
         example = fractions[0] if len(fractions) else categories[0]
         message = f"{name} has the value {example:.7g}, and a multinomial response takes whole numbers from 0"
         raise SemError(message, 452, hint=hint)
-    if len(fractions) and len(categories) > min(_MOST_FRACTIONAL_CATEGORIES, len(values) / 2):
+    if len(fractions) and len(categories) > min(_MOST_FRACTIONAL_CATEGORIES, row_count / 2):
         message = f"{name} looks continuous, not ordinal: it has {len(categories):,} values, such as {fractions[0]:.7g}"
         raise SemError(message, 149, hint=hint)
     limits.require_at_most(len(categories), limits.CATEGORIES, f"categories of {name}", hint)
@@ -117,9 +149,9 @@ def _categories(response: Response, own: Sample) -> tuple[float, ...]:
     return tuple(categories.tolist())
 
 
-def _base_category(stated: StatedResponse, levels: list[int], own: Sample) -> int:
+def _base_category(stated: StatedResponse, levels: list[int], own: Iterable[Sample]) -> int:
     name = stated.response.name
-    frequencies = np.bincount(np.searchsorted(levels, own.column(name)), own.weights)
+    frequencies = tabulate(own, [name])[name].weights
     base = base_level(name, stated.base or Base(BaseRule.FIRST), tuple(levels), frequencies)
     assert base is not None
     for arrow in stated.arrows:
@@ -136,7 +168,7 @@ def arrows_into(arrows: Iterable[Arrow], category: int | None) -> list[Arrow]:
 
 
 def _expanded_terms(
-    arrows: Iterable[Arrow], own: Sample, latents: Collection[str]
+    arrows: Iterable[Arrow], own: Iterable[Sample], latents: Collection[str]
 ) -> tuple[tuple[Regressor, ...], tuple[Loading, ...]]:
     """The observed regressors, and the terms that have a latent variable."""
     regressors, loadings = [], []
@@ -150,7 +182,7 @@ def _expanded_terms(
 
 
 def build_equation(
-    name: str, stated: StatedResponse, category: int | None, own: Sample, latents: Collection[str]
+    name: str, stated: StatedResponse, category: int | None, own: Iterable[Sample], latents: Collection[str]
 ) -> Equation:
     arrows = arrows_into(stated.arrows, category)
     regressors, loadings = _expanded_terms(arrows, own, latents)

@@ -7,10 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self, cast
 
-import numpy as np
-
 from semcli import limits
-from semcli.data.sampling.design import Design
+from semcli.data.sampling.design import Design, tabulate
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.units import is_constant_within, unit_numbers
 from semcli.errors import SemError
@@ -18,9 +16,10 @@ from semcli.inference.estimator import Estimator, Refitter
 from semcli.inference.results import Likelihood, Remark, Results
 from semcli.inference.sandwich import Scores
 from semcli.inference.vce import Vce
-from semcli.models.gsem.checks import check_response, require_resampling_weights, suspect_values
+from semcli.models.gsem.checks import check_response, require_resampling_weights, stated_suspect_values
 from semcli.models.gsem.design_moments import DesignMoments, all_moments, without_collinear
-from semcli.models.gsem.equations import own_sample, with_equations, with_latent_equation
+from semcli.models.gsem.distinct_rows import can_collapse, collapsed
+from semcli.models.gsem.equations import own_pieces, with_equations, with_latent_equation
 from semcli.models.gsem.fitting import find_optimum
 from semcli.models.gsem.fronts import FRONTS
 from semcli.models.gsem.group_checks import check_categories_in_groups
@@ -68,6 +67,16 @@ class GsemEstimator(Estimator):
     @property
     def front(self) -> str:
         return self.command if self.command in FRONTS else ""
+
+    @property
+    def can_spill(self) -> bool:
+        if self._levels or self.tests_fit:
+            return False
+        if not self.stated.latents:
+            return True
+        # Laplace's method takes no weights, and a linear model may be integrated by it unasked.
+        is_linear = all(own.response.distribution.is_linear for own in self.stated.responses)
+        return can_collapse(self.request.rules) and not is_linear and self.integration.method is not Method.LAPLACE
 
     def check(self) -> None:
         require_resampling_weights(self.request, self.vce)
@@ -173,14 +182,14 @@ class GsemEstimator(Estimator):
         is_fitted = "noestimate" not in self.options
         maximization = self.maximization if is_fitted else self.maximization._replace(iterations=0)
         if model.latents:
-            optimum = self._with_latents(model, sample, moments, starts, maximization)
+            optimum = self._with_latents(model, collapsed(sample), moments, starts, maximization)
         else:
             optimum = find_optimum(model, sample, moments, starts, maximization)
         results = self._results(sample, optimum)
         results = replace(
             results,
             remarks=tuple(dict.fromkeys(remarks)),
-            warnings=(*suspect_values(self.stated, sample), *results.warnings),
+            warnings=(*stated_suspect_values(self.stated, sample), *results.warnings),
         )
         if self.tests_fit and results.converged:
             results = _with_comparison(results, sample)
@@ -217,10 +226,10 @@ class GsemEstimator(Estimator):
         model = start.model
         for response in model.responses:
             check_response(response, sample)
-            if response.family.is_categorical and len(
-                np.unique(own_sample(response, sample).column(response.name))
-            ) < len(response.categories):
-                raise SemError(f"a category of {response.name} is empty")
+            if response.family.is_categorical:
+                (found,) = tabulate(own_pieces(response, sample), [response.name]).values()
+                if len(found.values) < len(response.categories):
+                    raise SemError(f"a category of {response.name} is empty")
         starts = dict(enumerate(start.coefficients.values.tolist()))
         optimum = refitted_optimum(model, sample, starts, self.maximization)
         if optimum.is_infinite.any():

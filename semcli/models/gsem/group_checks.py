@@ -11,8 +11,9 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.inference.results import Remark
 from semcli.models.gsem.design_moments import DesignMoments, is_slope
-from semcli.models.gsem.equations import own_sample
+from semcli.models.gsem.equations import own_pieces
 from semcli.models.gsem.model import Model, Role
+from semcli.models.gsem.response import Response
 from semcli.syntax.families import FamilyName
 
 
@@ -41,17 +42,14 @@ def check_categories_in_groups(model: Model, sample: Sample) -> list[Remark]:
     for number, response in enumerate(model.responses):
         if model.groups.size == 1 or not (response.family.is_categorical or response.family is FamilyName.BERNOULLI):
             continue
-        own = own_sample(response, sample)
-        values, categories = own.column(response.name), response.categories
-        if response.family is FamilyName.BERNOULLI:
-            values, categories = (values != 0) * 1.0, (0.0, 1.0)
+        categories = (0.0, 1.0) if response.family is FamilyName.BERNOULLI else response.categories
         locations = [
             place for place, mine in enumerate(model.parameters) if mine.owner == number and mine.role.is_location
         ]
-        for group, members in enumerate(own.members):
+        for group, is_present in enumerate(_present_categories(response, len(categories), sample)):
             rows = [model.rows_of(place)[group] for place in locations]
             rows = [row for row in rows if model.names[row].is_estimated]
-            for empty in np.setdiff1d(categories, values[members])[:1]:
+            for empty in np.array(categories)[~is_present][:1]:
                 text = f"category {empty:.7g} of {response.name} is empty in group {model.groups.name(group)}"
                 if rows and not is_bound[rows].any():
                     hint = "Merge it with another category, or hold the groups equal with ginvariant(cons)."
@@ -60,6 +58,17 @@ def check_categories_in_groups(model: Model, sample: Sample) -> list[Remark]:
                     )
                 remarks.append(Remark(f"{text}."))
     return remarks
+
+
+def _present_categories(response: Response, count: int, sample: Sample) -> Mask:
+    """Groups by categories."""
+    is_present = np.zeros((sample.groups.size, count), dtype=bool)
+    for own in own_pieces(response, sample):
+        values = own.column(response.name)
+        is_binary = response.family is FamilyName.BERNOULLI
+        category = (values != 0).astype(np.int64) if is_binary else np.searchsorted(response.categories, values)
+        is_present[own.group_index, category] = True
+    return is_present
 
 
 def _is_constrained(model: Model) -> Mask:

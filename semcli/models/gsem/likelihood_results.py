@@ -11,6 +11,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.matrix import Deferred, Matrix, named_matrix
+from semcli.data.sampling.pieces import pieces_of
 from semcli.data.sampling.sample import Sample
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.intervals import Intervals, wald_intervals
@@ -134,10 +135,11 @@ class LikelihoodResults(PlainResults):
 
 def _column_sums(sample: Sample) -> Floats:
     """Each variable's sum, and below it the sum of its squares."""
-    sums = np.empty((2, len(sample.names)))
-    for own, column in zip(sums.T, sample.values.T, strict=True):
-        present = column[~np.isnan(column)] if np.isnan(column.sum()) else column
-        own[:] = present.sum(), present @ present
+    sums = np.zeros((2, len(sample.names)))
+    for piece in pieces_of(sample):
+        for own, column in zip(sums.T, piece.values.T, strict=True):
+            present = column[~np.isnan(column)] if np.isnan(column.sum()) else column
+            own += present.sum(), present @ present
     return sums
 
 

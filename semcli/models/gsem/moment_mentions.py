@@ -8,11 +8,11 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
+from semcli.data.sampling.moments import accumulate
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError, Span
 from semcli.models.constraints import Draft, fixed_at
-from semcli.models.gsem.equations import own_sample
-from semcli.models.gsem.families.base import weighted_variance
+from semcli.models.gsem.equations import own_pieces
 from semcli.models.gsem.model import Model
 from semcli.models.reliabilities import read_reliabilities
 from semcli.models.sem.specification.cells import Cell, Kind, Variables, covariance_cell, mean_cell
@@ -65,10 +65,12 @@ class MomentMentions:
         """Each fixes an error variance at (1 - reliability) times the response's variance, in each group."""
         responses = {own.name: own for own in self.model.responses if own.distribution.is_linear}
         for name, share in read_reliabilities(self.workspace, options, responses, "a linear Gaussian response").items():
-            own, variable = own_sample(responses[name], sample), self.variables.index[name]
+            variable = self.variables.index[name]
+            blocks = (block for own in own_pieces(responses[name], sample) for block in own.columns((name,)).blocks())
+            variances = accumulate(blocks, sample.groups.size, 1).covariance.ravel()
             cell = covariance_cell(variable, variable)
-            for group, rows in enumerate(own.members):
-                draft = fixed_at((1 - share) * weighted_variance(own.column(name)[rows], own.row_weights[rows]))
+            for group, variance in enumerate(variances.tolist()):
+                draft = fixed_at((1 - share) * variance)
                 earlier = self.mentions.most_specific(cell, group)
                 if earlier is not None and earlier.specificity is Specificity.NAMED:
                     draft.add(earlier.draft)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from semcli.arrays import Floats, Mask
 from semcli.data.expressions.columns import regressor_values
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.inference.results import Remark
-from semcli.models.gsem.equations import own_sample
+from semcli.models.gsem.equations import own_pieces
 from semcli.models.gsem.response import Response
 from semcli.syntax.regressors import Regressor, Status
 
@@ -28,25 +30,65 @@ class Separator(NamedTuple):
         return f"{self.regressor.label} {'>' if self.succeeds_above else '<='} {self.threshold:.7g}"
 
 
-def find_separator(response: Response, own: Sample) -> Separator | None:
-    is_success = own.column(response.name) != 0
-    if is_success.all() or not is_success.any():
-        return None
-    regressors = response.equations[0].design.regressors
-    has_constant = regressors[-1].status is Status.ESTIMATED
-    for regressor in regressors[:-1]:
-        is_level = all(part.level is not None for part in regressor.parts)
-        if regressor.status is not Status.ESTIMATED and not (regressor.status is Status.BASE and is_level):
+class _Ranges(NamedTuple):
+    """Of a regressor, among the failures and among the successes."""
+
+    lowest: Floats
+    highest: Floats
+
+    def widened(self, values: Floats, is_success: Mask) -> _Ranges:
+        outcomes = ~is_success, is_success
+        lowest = [np.min(values, where=rows, initial=np.inf) for rows in outcomes]
+        highest = [np.max(values, where=rows, initial=-np.inf) for rows in outcomes]
+        return _Ranges(np.minimum(self.lowest, lowest), np.maximum(self.highest, highest))
+
+    @property
+    def overlap(self) -> bool:
+        return bool((self.highest > self.lowest[::-1]).all())
+
+
+def _can_separate(regressor: Regressor) -> bool:
+    is_level = all(part.level is not None for part in regressor.parts)
+    return regressor.status is Status.ESTIMATED or (regressor.status is Status.BASE and is_level)
+
+
+def _apart_ranges(response: Response, own: Iterable[Sample]) -> dict[Regressor, _Ranges]:
+    """Of the regressors whose ranges do not overlap. The first piece usually shows that there is none."""
+    empty = _Ranges(np.full(2, np.inf), np.full(2, -np.inf))
+    apart = dict.fromkeys(filter(_can_separate, response.equations[0].design.regressors[:-1]), empty)
+    for piece in own:
+        is_success = piece.column(response.name) != 0
+        for regressor, ranges in list(apart.items()):
+            apart[regressor] = ranges.widened(regressor_values(regressor, piece.column, len(is_success)), is_success)
+            if apart[regressor].overlap:
+                del apart[regressor]
+        if not apart:
+            break
+    return apart
+
+
+def find_separator(response: Response, own: Iterable[Sample]) -> Separator | None:
+    """`own` has the pieces of the response's rows."""
+    has_constant = response.equations[0].design.regressors[-1].status is Status.ESTIMATED
+    for regressor, (lowest, highest) in _apart_ranges(response, own).items():
+        lacks_an_outcome = (lowest > highest).any()
+        if lacks_an_outcome or lowest.min() == highest.max():
             continue
-        values = regressor_values(regressor, own.column, len(is_success))
-        if values.min() == values.max():
-            continue
-        for succeeds_above, is_upper in ((True, is_success), (False, ~is_success)):
-            below = float(np.max(values, where=~is_upper, initial=-np.inf))
-            above = float(np.min(values, where=is_upper, initial=np.inf))
+        for upper in (1, 0):
+            below, above = float(highest[1 - upper]), float(lowest[upper])
             if below <= above and (has_constant or below <= 0 <= above):
-                return Separator(regressor, below, succeeds_above, is_complete=below < above)
+                return Separator(regressor, below, succeeds_above=upper == 1, is_complete=below < above)
     return None
+
+
+def _predicted_counts(response: Response, separator: Separator, own: Iterable[Sample]) -> Floats:
+    """How many failures, and how many successes, lie off the threshold."""
+    counts = np.zeros(2)
+    for piece in own:
+        is_off = regressor_values(separator.regressor, piece.column, len(piece.values)) != separator.threshold
+        copies = is_off * (piece.row_weights if piece.weight_kind.counts_rows else 1.0)
+        counts += np.bincount(piece.column(response.name) != 0, copies, 2)
+    return counts
 
 
 def complete_separation(response: Response, cause: str) -> SemError:
@@ -60,18 +102,16 @@ def complete_separation(response: Response, cause: str) -> SemError:
 def without_perfect_predictors(response: Response, sample: Sample) -> tuple[Response, list[Remark]]:
     """Only the rows at a separator's threshold are kept. It is constant there, so it is omitted."""
     remarks = []
-    while separator := find_separator(response, own := own_sample(response, sample)):
+    while separator := find_separator(response, own := own_pieces(response, sample)):
         if separator.is_complete:
             raise complete_separation(response, separator.rule)
         regressor, threshold = separator.regressor, separator.threshold
-        is_dropped = regressor_values(regressor, own.column, len(own.values)) != threshold
-        successes = own.column(response.name)[is_dropped] != 0
-        outcome = "success" if successes.all() else "the outcome" if successes.any() else "failure"
-        count = is_dropped @ own.row_weights if own.weight_kind.counts_rows else is_dropped.sum()
+        failures, successes = _predicted_counts(response, separator, own)
+        outcome = "success" if not failures else "the outcome" if successes else "failure"
         remarks.append(
             Remark(
                 f"{regressor.label} != {threshold:.7g} predicts {outcome} perfectly (quasi-complete separation of "
-                f"{response.name}); {regressor.label} omitted and {count:,.0f} obs not used.",
+                f"{response.name}); {regressor.label} omitted and {failures + successes:,.0f} obs not used.",
                 is_warning=True,
             )
         )

@@ -14,7 +14,7 @@ from semcli.errors import Span
 from semcli.inference.names import CoefficientName, NameIndex
 from semcli.inference.results import Remark
 from semcli.models.amendments import read_constraints, read_starts
-from semcli.models.constraints import Constraint, Draft, eliminate_symbols, tie_groups
+from semcli.models.constraints import Constraint, Draft, eliminate_symbols, tie_unless_given
 from semcli.models.gsem.anchors import add_anchors
 from semcli.models.gsem.design_moments import DesignMoments
 from semcli.models.gsem.equations import arrows_into
@@ -76,7 +76,7 @@ def restricted(
     model, rules, remarks = model_rules(model, stated, sample, workspace, options, invariant)
     for position, (parameter, own) in enumerate(zip(model.parameters, rules, strict=True)):
         if is_invariant(model, parameter, invariant):
-            tie([position], [rule.draft for rule in own if rule is not None and not rule.is_own])
+            tie_unless_given([position], [rule.draft for rule in own if rule is not None and not rule.is_own])
     drafts = [Draft() if rule is None else rule.draft for own in rules for rule in own]
     constraints, starts, added = solved_drafts(drafts, lambda: model.names, workspace, options)
     model = replace(model, constraints=constraints, labels=tuple(own.label for own in drafts))
@@ -107,12 +107,6 @@ def model_rules(
 
 def is_invariant(model: Model, parameter: ModelParameter, invariant: Collection[str]) -> bool:
     return _class_of(model, parameter) in invariant and parameter.regressor.status is Status.ESTIMATED
-
-
-def tie(key: Iterable[int], drafts: Sequence[Draft]) -> None:
-    """Make them equal, unless each has its own value already."""
-    if len(drafts) > 1 and not all(draft.values for draft in drafts):
-        tie_groups(key, drafts)
 
 
 def solved_drafts(

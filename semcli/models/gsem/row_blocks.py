@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.moments import Block
+from semcli.data.sampling.pieces import from_pieces
 from semcli.data.sampling.sample import Sample
 from semcli.models.gsem.contributions import Contribution, CorrelatedTerm, FeedbackTerm, LinearForm, ResponseTerm
 from semcli.models.gsem.equations import response_rows
@@ -28,14 +29,19 @@ class RowBlock(NamedTuple):
     terms: list[Contribution]
 
 
-def row_blocks(model: Model, sample: Sample, centres: Mapping[str, Floats], weight_unit: float = 1.0) -> list[RowBlock]:
+def row_blocks(
+    model: Model, sample: Sample, centres: Mapping[str, Floats], weight_unit: float = 1.0
+) -> Iterable[RowBlock]:
     """`centres` are subtracted from each equation's regressors, and the weights are divided by `weight_unit`."""
     width = max(_working_width(response) for response in model.responses)
     builder = TermBuilder(model, centres)
-    return [
-        RowBlock(block, builder.terms(rows := sample.part(block.rows), rows.row_weights / weight_unit))
-        for block in sample.blocks(_BLOCK_CELLS * len(sample.names) // width)
-    ]
+
+    def blocks_of(piece: Sample) -> Iterator[RowBlock]:
+        for block in piece.blocks(_BLOCK_CELLS * len(piece.names) // width):
+            rows = piece.part(block.rows)
+            yield RowBlock(block, builder.terms(rows, rows.row_weights / weight_unit))
+
+    return from_pieces(sample, blocks_of)
 
 
 def _working_width(response: Response) -> int:

@@ -13,8 +13,7 @@ from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.models.gsem.coordinates import Centring
 from semcli.models.gsem.design_moments import DesignMoments, is_slope
-from semcli.models.gsem.equations import own_sample
-from semcli.models.gsem.families import family_of
+from semcli.models.gsem.equations import own_averages
 from semcli.models.gsem.likelihood import LogLikelihood
 from semcli.models.gsem.model import Model, Parameterization, Role
 from semcli.models.gsem.response import Response
@@ -33,8 +32,8 @@ def computed_starts(model: Model, sample: Sample, moments: Mapping[str, DesignMo
     """Least squares for a response with the identity link, and for any other the model with only constants."""
     values, units = np.zeros(len(model.parameters)), np.ones(len(model.parameters))
     for number, response in enumerate(model.responses):
-        own = own_sample(response, sample)
-        guess = family_of(response, own.column).guess(own.row_weights, response.offsets(own.column))
+        rows = own_averages(response, sample)
+        guess = rows.family.guess(rows)
         equations = response.fitted_equations
         intercepts = np.broadcast_to(guess.intercept, len(equations))
         for equation, positions, intercept in zip(

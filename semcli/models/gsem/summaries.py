@@ -10,8 +10,9 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.sampling.design import Design
+from semcli.data.sampling.pieces import pieces_of
 from semcli.data.sampling.sample import Sample
-from semcli.inference.sample_info import SampleInfo, describe_sample
+from semcli.inference.sample_info import SampleInfo, VariableSummary, combined, describe_sample
 from semcli.models.gsem.design_moments import all_moments
 from semcli.models.gsem.equations import response_rows
 from semcli.models.gsem.families import family_of
@@ -35,25 +36,40 @@ class ResponseCounts(NamedTuple):
 
 def described_sample(model: Model, sample: Sample) -> SampleInfo:
     """Each response is summarized in the rows that its own equation uses, which is what lrtest must compare."""
+    parts = [_described_piece(model, piece) for piece in pieces_of(sample)]
+    by_response = np.array([part.summaries for part in parts]).swapaxes(0, 1)
+    with np.errstate(invalid="ignore"):
+        summaries = [combined([VariableSummary(*row) for row in own if row[0]] or own) for own in by_response]
+    return replace(
+        parts[0],
+        count=sum(part.count for part in parts),
+        summaries=np.array(summaries),
+        total_weight=sum(part.total_weight for part in parts),
+        clusters=sample.cluster_count,
+    )
+
+
+def _described_piece(model: Model, piece: Sample) -> SampleInfo:
     names = tuple(response.name for response in model.responses)
     columns = []
     for response in model.responses:
-        family = family_of(response, sample.column)
+        family = family_of(response, piece.column)
         values = family.typical_values if isinstance(family, Gaussian) else family.y
-        columns.append(np.where(response_rows(response, sample), values, np.nan))
-    return describe_sample(replace(sample, names=names, values=np.column_stack(columns)), names)
+        columns.append(np.where(response_rows(response, piece), values, np.nan))
+    return describe_sample(replace(piece, names=names, values=np.column_stack(columns)), names)
 
 
 def response_counts(model: Model, sample: Sample) -> ResponseCounts:
     counts = np.zeros((3, model.groups.size, len(model.responses)))
-    copies = sample.row_weights if sample.weight_kind.counts_rows else np.ones(len(sample.values))
-    for number, response in enumerate(model.responses):
-        rows, family = response_rows(response, sample), family_of(response, sample.column)
-        amounts = [copies]
-        if isinstance(family, Survival):
-            amounts += [copies * family.has_failed, copies * (family.y - family.entry)]
-        for kind, amount in enumerate(amounts):
-            counts[kind, :, number] = np.bincount(sample.group_index[rows], amount[rows], model.groups.size)
+    for piece in pieces_of(sample):
+        copies = piece.row_weights if piece.weight_kind.counts_rows else np.ones(len(piece.values))
+        for number, response in enumerate(model.responses):
+            rows, family = response_rows(response, piece), family_of(response, piece.column)
+            amounts = [copies]
+            if isinstance(family, Survival):
+                amounts += [copies * family.has_failed, copies * (family.y - family.entry)]
+            for kind, amount in enumerate(amounts):
+                counts[kind, :, number] += np.bincount(piece.group_index[rows], amount[rows], model.groups.size)
     return ResponseCounts(*counts)
 
 

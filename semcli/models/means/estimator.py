@@ -12,7 +12,6 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.design import expand_terms
-from semcli.data.sampling.far_codes import far_code_warnings
 from semcli.data.sampling.moments import Block, accumulate
 from semcli.data.sampling.request import request_of
 from semcli.data.sampling.sample import RowRules, Sample
@@ -27,6 +26,7 @@ from semcli.inference.sandwich import ScoreBlock, Scores, SmallSample
 from semcli.inference.variance import Robust
 from semcli.inference.vce import Vce
 from semcli.models.means.results import MeanResults, Statistic
+from semcli.models.omissions import suspect_values
 from semcli.models.workspace import Workspace, labels_of
 from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term, variables_of
 from semcli.syntax.regressors import Part, Regressor
@@ -103,7 +103,7 @@ class MeanEstimator(Estimator):
             Coefficients(columns.names, means.T.ravel(), covariance, df=total - 1),
             describe_sample(sample, tuple(variables_of(self.terms))),
             vce=Vce.ANALYTIC,
-            warnings=() if start else self._suspect_values(sample),
+            warnings=() if start else suspect_values(sample, self.terms),
             statistic=self.statistic,
             over=self.over,
             counts=np.tile(counts, width),
@@ -133,10 +133,6 @@ class MeanEstimator(Estimator):
         )
         chunk_size = int(np.clip(4_000_000 // len(values), 1, 100))  # the multiples of a chunk take 32 MB
         return GroupedColumns(names, values, sample.row_weights, members, chunk_size)
-
-    def _suspect_values(self, sample: Sample) -> tuple[str, ...]:
-        continuous = tuple(dict.fromkeys(own.variable for term in self.terms for own in term if not own.is_categorical))
-        return tuple(far_code_warnings(continuous, sample.columns(continuous).extremes)) if continuous else ()
 
 
 def _groups(over: Sequence[str], sample: Sample) -> tuple[list[tuple[Part, ...]], list[Integers]]:

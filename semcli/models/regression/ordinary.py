@@ -20,7 +20,7 @@ from semcli.models.regression.equation import coefficient_names, read_outcome, r
 from semcli.models.regression.least_squares import LeastSquaresFit, normal_log_likelihood
 from semcli.models.regression.results import RegressionResults
 from semcli.models.workspace import Workspace
-from semcli.syntax.factor_variables import Term
+from semcli.syntax.factor_variables import Factor, Term
 from semcli.syntax.statement import Call, WeightKind
 
 
@@ -60,7 +60,7 @@ class RegressionEstimator(Estimator):
             standardized=fit.standardized,
         )
         if start is None:
-            warnings = suspect_values(sample, self.outcome, self.terms)
+            warnings = suspect_values(sample, [(Factor(self.outcome),), *self.terms])
             results = replace(results, warnings=warnings, remarks=omission_remarks(design, typed))
         return results, fit
 

@@ -28,7 +28,7 @@ from semcli.models.regression.least_squares import LeastSquaresFit
 from semcli.models.regression.ordinary import RegressionEstimator
 from semcli.models.regression.results import RegressionResults, TwoStageResults
 from semcli.models.workspace import Workspace
-from semcli.syntax.factor_variables import Term
+from semcli.syntax.factor_variables import Factor, Term
 from semcli.syntax.scanning import first_word, outline, split
 from semcli.syntax.statement import Call, WeightKind
 
@@ -106,7 +106,8 @@ class TwoStageEstimator(Estimator):
             for column, stage in zip(instrumented, first_stages, strict=True)
         ]
         remarks = omission_remarks(design, typed) + _weakness_remarks(results.endogenous, strengths)
-        warnings = suspect_values(sample, self.outcome, [*self.endogenous, *self.exogenous, *self.instruments])
+        terms = [(Factor(self.outcome),), *self.endogenous, *self.exogenous, *self.instruments]
+        warnings = suspect_values(sample, terms)
         if self.keeps_first_stages:
             columns = zip(results.endogenous, x[:, instrumented].T, strict=True)
             results = replace(results, first_stages=tuple(self._first_stage(sample, *own) for own in columns))

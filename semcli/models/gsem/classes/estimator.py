@@ -14,7 +14,7 @@ from semcli.inference.estimator import Estimator, VarianceEstimator
 from semcli.inference.results import Likelihood, Results
 from semcli.inference.sandwich import Scores
 from semcli.inference.workers import Workers
-from semcli.models.gsem.checks import require_resampling_weights, suspect_values
+from semcli.models.gsem.checks import require_resampling_weights, stated_suspect_values
 from semcli.models.gsem.classes.classification import relative_entropy
 from semcli.models.gsem.classes.finish import Finished
 from semcli.models.gsem.classes.fitting import Draws, MixtureSearch
@@ -25,6 +25,7 @@ from semcli.models.gsem.classes.specification import Specifier, part_moments
 from semcli.models.gsem.classes.start_options import ClassStarts, read_class_starts
 from semcli.models.gsem.classes.statements import ClassStatements, read_class_paths
 from semcli.models.gsem.classes.variables import read_class_variables
+from semcli.models.gsem.distinct_rows import can_collapse, collapsed
 from semcli.models.gsem.levels import read_level_weights
 from semcli.models.gsem.likelihood_results import from_optimum
 from semcli.models.gsem.model import Model
@@ -58,6 +59,10 @@ class ClassEstimator(Estimator):
         return replace(self, stated=stated, request=self.request._replace(rules=rules))
 
     @property
+    def can_spill(self) -> bool:
+        return can_collapse(self.request.rules)
+
+    @property
     def follows_first_fit(self) -> bool:
         return True
 
@@ -75,11 +80,11 @@ class ClassEstimator(Estimator):
         mixture, moments, given, remarks = Specifier(self.stated, sample, self.workspace, options).specified()
         is_fitted = "noestimate" not in options
         maximization = self.maximization if is_fitted else self.maximization._replace(iterations=0)
-        search = MixtureSearch(MixtureLikelihood(mixture, sample, moments), maximization)
+        search = MixtureSearch(MixtureLikelihood(mixture, collapsed(sample), moments), maximization)
         found = search.fit(self.starts, given, self.workers)
-        results = self._results(search.likelihood, found.finished)
+        results = self._results(sample, search.likelihood, found.finished)
         membership = Statements((self.stated.membership,))
-        suspects = (text for own in (*self.stated.by_class, membership) for text in suspect_values(own, sample))
+        suspects = (text for own in (*self.stated.by_class, membership) for text in stated_suspect_values(own, sample))
         results = replace(
             results,
             remarks=(*remarks, *found.remarks),
@@ -97,10 +102,10 @@ class ClassEstimator(Estimator):
         found = MixtureSearch(likelihood, self.maximization).refit(start.coefficients.values)
         if (found.optimum.is_infinite & ~start.is_infinite).any():
             raise SemError(found.optimum.warnings[0])
-        return self._results(likelihood, found), found.optimum
+        return self._results(sample, likelihood, found), found.optimum
 
-    def _results(self, likelihood: MixtureLikelihood, found: Finished) -> ClassResults:
-        mixture, sample, optimum = likelihood.mixture, likelihood.whole_sample, found.optimum
+    def _results(self, sample: Sample, likelihood: MixtureLikelihood, found: Finished) -> ClassResults:
+        mixture, optimum = likelihood.mixture, found.optimum
         responses = Model(mixture.responses, mixture.groups)
         return ClassResults(
             **from_optimum(optimum, sample),

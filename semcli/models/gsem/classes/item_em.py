@@ -20,7 +20,7 @@ from semcli.models.gsem.classes.objectives import COLLAPSED
 from semcli.models.gsem.classes.plain_items import has_plain_items
 from semcli.models.gsem.classes.search_space import SearchSpace
 from semcli.models.gsem.coordinates import regressor_centres
-from semcli.models.gsem.families.base import INVERSE_LINKS, weighted_mean, weighted_variance
+from semcli.models.gsem.families.base import INVERSE_LINKS
 from semcli.models.gsem.response import Response
 from semcli.numerics.linalg import pseudo_inverse
 from semcli.syntax.families import FamilyName
@@ -72,7 +72,9 @@ class ItemEm:
             self._constant -= float(weights @ special.gammaln(y + 1))
             return np.array([is_present, y])
         if response.family is FamilyName.GAUSSIAN:
-            mean, deviation = self._scales[number] = weighted_mean(y, weights), math.sqrt(weighted_variance(y, weights))
+            mean = float(np.average(y, weights=weights))
+            deviation = math.sqrt(np.average((y - mean) ** 2, weights=weights))
+            self._scales[number] = mean, deviation
             self._constant -= float(weights.sum()) * math.log(deviation)
             z = is_present * (y - mean) / deviation
             return np.array([is_present, z, z * z])

@@ -19,7 +19,7 @@ from semcli.models.gsem.classes.specification import PartMoments
 from semcli.models.gsem.classes.terms import ClassDensity, DistinctRows, FactorForm
 from semcli.models.gsem.contributions import Totals
 from semcli.models.gsem.coordinates import Centring, centring_matrix, regressor_centres
-from semcli.models.gsem.latent.nests import merged_rows
+from semcli.models.gsem.distinct_rows import merged_rows
 from semcli.models.gsem.response import Response
 
 _BLOCK_CELLS = 1 << 21  # in the scores of all the parameters

@@ -9,7 +9,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from semcli import limits
+from semcli.arrays import Mask
 from semcli.data.sampling.design import Design
+from semcli.data.sampling.pieces import pieces_of
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.inference.results import Remark
@@ -98,7 +100,7 @@ class Specifier:
         stated, variables = self.stated.membership, self.stated.variables
         terms = membership_terms(variables)
         fitted = {
-            number: build_equation(levels_text(term), stated, number, self.sample, ())
+            number: build_equation(levels_text(term), stated, number, pieces_of(self.sample), ())
             for number, term in enumerate(terms)
             if not is_base_term(term, variables)
         }
@@ -134,7 +136,7 @@ class Specifier:
         for stated in statements.responses:
             response = with_equations(stated, self.sample, latent_names)
             if response not in self._settled:
-                self.remarks += check_response(response, self._rows_to_check(response))
+                self.remarks += self._check(response)
             response, own_moments = self._without_collinear(response)
             responses.append(response)
             moments.update(own_moments)
@@ -146,27 +148,35 @@ class Specifier:
         model = Model(tuple(responses), latents=tuple(latents), allows_negative_variances=bool(latents))
         return with_free_means(self.reader.rules(model, statements, levels, moments), with_means)
 
-    def _rows_to_check(self, response: Response) -> Sample:
+    def _check(self, response: Response) -> list[Remark]:
         """A value that a point mass takes care of need not suit the other classes' family, as 0 does not a gamma."""
         masses = [own.distribution.mass for own in self.stated.responses if _is_mass(own) and own.name == response.name]
         if not masses:
-            return self.sample
-        values, place = self.sample.values.copy(order="F"), self.sample.names.index(response.name)
-        is_at_mass, is_impossible = np.isin(values[:, place], masses), impossible_rows(response, self.sample.column)
-        is_continuous = isinstance(family_of(response, self.sample.column), ContinuousFamily)
-        if is_continuous and not response.distribution.is_censored and (is_at_mass & ~is_impossible).any():
+            return check_response(response, self.sample)
+
+        def is_at_mass(piece: Sample) -> Mask:
+            return np.isin(piece.column(response.name), masses)
+
+        def has_density_at_mass(piece: Sample) -> bool:
+            is_continuous = isinstance(family_of(response, piece.column), ContinuousFamily)
+            return is_continuous and bool((is_at_mass(piece) & ~impossible_rows(response, piece.column)).any())
+
+        remarks = []
+        if not response.distribution.is_censored and any(map(has_density_at_mass, pieces_of(self.sample))):
             text = (
                 f"at its point mass a probability is weighed against a density, as in Stata, so these estimates depend "
                 f"on the units of {response.name}. For a two-part model, fit a logit and a regression apart."
             )
-            self.remarks.append(Remark(text, is_warning=True))
-        values[is_at_mass & is_impossible, place] = np.nan
-        return self.sample.with_values(values)
+            remarks.append(Remark(text, is_warning=True))
+        return remarks + check_response(
+            response, self.sample, lambda piece: is_at_mass(piece) & impossible_rows(response, piece.column)
+        )
 
     def _check_masses(self, masses: Sequence[Sequence[Response]]) -> None:
         for levels, own in zip(self.classes, masses, strict=True):
             for response in own:
-                if not (self.sample.column(response.name) == response.distribution.mass).any():
+                columns = (piece.column(response.name) for piece in pieces_of(self.sample, [response.name]))
+                if not any((column == response.distribution.mass).any() for column in columns):
                     value = f"{response.distribution.mass:.7g}"
                     raise SemError(f"class {class_title(levels)} is empty: {response.name} is never {value}", 2000)
 

@@ -13,12 +13,12 @@ from semcli.data.sampling.requirements import Columns
 from semcli.data.sampling.sample import Sample
 from semcli.models.gsem.classes.model import Component
 from semcli.models.gsem.contributions import Contribution, CorrelatedTerm, LinearForm, ResponseTerm, Totals
+from semcli.models.gsem.distinct_rows import merged_rows
 from semcli.models.gsem.equations import response_rows
 from semcli.models.gsem.families import family_of
 from semcli.models.gsem.integration import Method
 from semcli.models.gsem.latent.density_terms import column_matrix, linear_outcomes
 from semcli.models.gsem.latent.expansion import Expander
-from semcli.models.gsem.latent.nests import merged_rows
 from semcli.models.gsem.latent.plan import Plan
 from semcli.models.gsem.latent.reduced_form import Reduced, ReducedForm
 from semcli.models.gsem.latent.roots import Roots

@@ -5,12 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.requirements import Columns
+from semcli.models.gsem.families.averages import Averages
 from semcli.models.gsem.response import Response
 from semcli.numerics.error_distributions import ErrorDistribution, ExtremeValue, Logistic, Normal
 from semcli.numerics.jets import Jet
@@ -68,6 +69,13 @@ class Family(ABC):
     def y(self) -> Floats:
         return self.column(self.response.name)
 
+    @property
+    def offsets(self) -> Floats | float:
+        return self.response.offsets(self.column)
+
+    def mean_offset(self, rows: Averages[Self]) -> float:
+        return rows.mean(lambda own: own.offsets) if self.response.offset or self.response.exposure else 0.0
+
     def values_of(self, setting: str | float) -> Floats:
         """A variable, or a number for every row."""
         return self.column(setting) if isinstance(setting, str) else np.array([setting])
@@ -76,7 +84,8 @@ class Family(ABC):
         return iter(())
 
     @abstractmethod
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess: ...
+    def guess(self, rows: Averages[Self]) -> Guess:
+        """From all the response's rows, of which this family may have only some."""
 
     @abstractmethod
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
@@ -113,14 +122,6 @@ class ContinuousFamily(Family):
     @abstractmethod
     def at_normal_score(self, z: Floats, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         """The quantile of the response at Φ(z)."""
-
-
-def weighted_mean(values: Floats | float, weights: Floats) -> float:
-    return float(np.sum(weights * values) / weights.sum())
-
-
-def weighted_variance(values: Floats, weights: Floats) -> float:
-    return weighted_mean((values - weighted_mean(values, weights)) ** 2, weights)
 
 
 def bounded_exp(values: Floats) -> Floats:

@@ -6,11 +6,13 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats, Integers
+from semcli.models.gsem.families.averages import Averages
 from semcli.models.gsem.families.base import (
     INVERSE_LINKS,
     Family,
@@ -19,7 +21,6 @@ from semcli.models.gsem.families.base import (
     Slopes,
     Violation,
     bounded_exp,
-    weighted_mean,
 )
 from semcli.numerics import jets
 from semcli.numerics.jets import Jet
@@ -36,8 +37,8 @@ class Categorical(Family):
     def violations(self) -> Iterator[Violation]:
         yield Violation(~np.isin(self.y, self.response.categories), self.response.name, "one of the fitted categories")
 
-    def shares(self, weights: Floats) -> Floats:
-        return np.asarray(np.bincount(self.category, weights, len(self.response.categories)) / weights.sum())
+    def shares(self, rows: Averages[Self]) -> Floats:
+        return rows.shares(lambda own: own.category, len(self.response.categories))
 
     @abstractmethod
     def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
@@ -57,9 +58,9 @@ class Categorical(Family):
 class Ordinal(Categorical):
     """P(y > k) = F(η - cut_k), where F is the inverse of the link (McCullagh 1980)."""
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        above = 1 - self.shares(weights).cumsum()[:-1]
-        cuts = weighted_mean(offsets, weights) - INVERSE_LINKS[self.settings.link].quantile(above)
+    def guess(self, rows: Averages[Self]) -> Guess:
+        above = 1 - self.shares(rows).cumsum()[:-1]
+        cuts = self.mean_offset(rows) - INVERSE_LINKS[self.settings.link].quantile(above)
         return Guess(0.0, cuts.tolist())
 
     def ancillary_loadings(self) -> list[Floats]:
@@ -138,8 +139,8 @@ class Multinomial(Categorical):
     def _base(self) -> int:
         return [equation.is_base for equation in self.response.equations].index(True)
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        shares = self.shares(weights)
+    def guess(self, rows: Averages[Self]) -> Guess:
+        shares = self.shares(rows)
         return Guess(np.delete(np.log(shares / shares[self._base]), self._base))
 
     def _log_probabilities(self, etas: Sequence[Floats]) -> Floats:

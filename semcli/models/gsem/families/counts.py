@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats
+from semcli.models.gsem.families.averages import Averages
 from semcli.models.gsem.families.base import (
     Family,
     Guess,
@@ -17,8 +19,6 @@ from semcli.models.gsem.families.base import (
     Slopes,
     Violation,
     bounded_exp,
-    weighted_mean,
-    weighted_variance,
 )
 from semcli.models.gsem.response import Dispersion
 from semcli.numerics import jets
@@ -31,10 +31,10 @@ class _Counts(Family):
     def violations(self) -> Iterator[Violation]:
         yield Violation(self.y < 0, self.response.name, "0 or more")
 
-    def _log_rate(self, weights: Floats, offsets: Floats | float) -> float:
+    def _log_rate(self, rows: Averages[Self]) -> float:
         """ln(Σy / Σ exp(offset))."""
-        highest = float(np.max(offsets))
-        return math.log(weighted_mean(self.y, weights) / weighted_mean(np.exp(offsets - highest), weights)) - highest
+        highest = rows.highest(lambda own: own.offsets)
+        return math.log(rows.mean(lambda own: own.y) / rows.mean(lambda own: np.exp(own.offsets - highest))) - highest
 
     @cached_property
     def _log_factorial(self) -> Floats:
@@ -52,8 +52,8 @@ class Poisson(_Counts):
         if isinstance(name := self.settings.truncation, str):
             yield Violation((self.column(name) < 0) | (self.column(name) % 1 != 0), name, "a whole number, 0 or more")
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        return Guess(self._log_rate(weights, offsets))
+    def guess(self, rows: Averages[Self]) -> Guess:
+        return Guess(self._log_rate(rows))
 
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         mean = np.exp(etas[0])
@@ -88,10 +88,10 @@ class NegativeBinomial(_Counts):
     def _is_constant(self) -> bool:
         return self.settings.dispersion is Dispersion.CONSTANT
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        mean = weighted_mean(self.y, weights)
-        delta = max(weighted_variance(self.y, weights) / mean - 1, 0.1)
-        return Guess(self._log_rate(weights, offsets), [math.log(delta if self._is_constant else min(delta / mean, 3))])
+    def guess(self, rows: Averages[Self]) -> Guess:
+        mean = rows.mean(lambda own: own.y)
+        delta = max(rows.variance(lambda own: own.y) / mean - 1, 0.1)
+        return Guess(self._log_rate(rows), [math.log(delta if self._is_constant else min(delta / mean, 3))])
 
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         eta, log_dispersion = jets.arguments(etas[0], ancillary[0])

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from semcli.arrays import Floats
+from semcli.models.gsem.families.averages import Averages
 from semcli.models.gsem.families.base import (
     ContinuousFamily,
     Guess,
     LazyDensity,
     Slopes,
     Violation,
-    weighted_mean,
-    weighted_variance,
 )
 from semcli.numerics import jets
 from semcli.numerics.error_distributions import Normal
@@ -50,11 +50,11 @@ class Gaussian(ContinuousFamily):
         lower, upper = self.interval
         return np.asarray((np.fmin(lower, upper) + np.fmax(lower, upper)) / 2)
 
-    @cached_property
-    def starting_values(self) -> Floats:
-        """A censored row is put a little beyond its limit, so that rows which share one limit still vary."""
+    def starting_values(self, step: float) -> Floats:
+        """A censored row is put a step beyond its limit, so that rows which share one limit still vary."""
+        if not self.settings.is_censored:
+            return self.y
         lower, upper = self.interval
-        step = 0.5 * float(np.std(self.typical_values)) or 1.0
         return self.typical_values + step * np.isnan(upper) - step * np.isnan(lower)
 
     def violations(self) -> Iterator[Violation]:
@@ -67,14 +67,15 @@ class Gaussian(ContinuousFamily):
         rule = f"at most {settings.upper_end}" if settings.upper_end else f"at least {settings.lower_end}"
         yield Violation(lower > upper, name, rule)
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        values = self.starting_values
+    def guess(self, rows: Averages[Self]) -> Guess:
+        step = censoring_step(rows) if self.settings.is_censored else 0.0
         if self.settings.link is Link.IDENTITY:
-            variance = weighted_variance(values - offsets, weights)
-            return Guess(weighted_mean(values - offsets, weights), [variance], scale=math.sqrt(variance))
-        variance = weighted_variance(values, weights)
-        mean = max(weighted_mean(values, weights), 0.1 * math.sqrt(variance))
-        return Guess(math.log(mean) - weighted_mean(offsets, weights), [variance])
+            variance = rows.variance(lambda own: own.starting_values(step) - own.offsets)
+            mean = rows.mean(lambda own: own.starting_values(step) - own.offsets)
+            return Guess(mean, [variance], scale=math.sqrt(variance))
+        variance = rows.variance(lambda own: own.starting_values(step))
+        mean = max(rows.mean(lambda own: own.starting_values(step)), 0.1 * math.sqrt(variance))
+        return Guess(math.log(mean) - self.mean_offset(rows), [variance])
 
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         eta, variance = jets.arguments(etas[0], ancillary[0])
@@ -112,3 +113,7 @@ class Gaussian(ContinuousFamily):
 
     def at_normal_score(self, z: Floats, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return np.asarray(self.mean(etas, ancillary) + np.sqrt(ancillary[0]) * z)
+
+
+def censoring_step(rows: Averages[Gaussian]) -> float:
+    return 0.5 * math.sqrt(rows.variance(lambda own: own.typical_values)) or 1.0

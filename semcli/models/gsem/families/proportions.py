@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats, Mask
+from semcli.models.gsem.families.averages import Averages
 from semcli.models.gsem.families.base import (
     INVERSE_LINKS,
     ContinuousFamily,
@@ -18,8 +20,6 @@ from semcli.models.gsem.families.base import (
     LazyDensity,
     Slopes,
     Violation,
-    weighted_mean,
-    weighted_variance,
 )
 from semcli.numerics import jets
 from semcli.numerics.gamma_functions import log_gamma_of_exp
@@ -30,8 +30,8 @@ from semcli.syntax.families import Link
 class Bernoulli(Family):
     """P(y ≠ 0) = μ."""
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        return Guess(_linked(self, weighted_mean(self._is_success * 1.0, weights)) - weighted_mean(offsets, weights))
+    def guess(self, rows: Averages[Self]) -> Guess:
+        return Guess(_linked(self, rows.mean(lambda own: own._is_success)) - self.mean_offset(rows))
 
     @cached_property
     def _is_success(self) -> Mask:
@@ -95,9 +95,9 @@ class Binomial(Family):
         is_wrong = (self.y < 0) | (self.y > self.trials) | (self.y % 1 != 0)
         yield Violation(is_wrong, self.response.name, "a whole number from 0 to the number of trials")
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        share = weighted_mean(self.y, weights) / weighted_mean(self.trials, weights)
-        return Guess(_linked(self, share) - weighted_mean(offsets, weights))
+    def guess(self, rows: Averages[Self]) -> Guess:
+        share = rows.mean(lambda own: own.y) / rows.mean(lambda own: own.trials)
+        return Guess(_linked(self, share) - self.mean_offset(rows))
 
     @cached_property
     def _log_combinations(self) -> Floats:
@@ -130,10 +130,10 @@ class Beta(ContinuousFamily):
     def violations(self) -> Iterator[Violation]:
         yield Violation((self.y <= 0) | (self.y >= 1), self.response.name, "strictly between 0 and 1")
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        mean = weighted_mean(self.y, weights)
-        precision = mean * (1 - mean) / weighted_variance(self.y, weights) - 1
-        return Guess(_linked(self, mean) - weighted_mean(offsets, weights), [math.log(max(precision, 0.01))])
+    def guess(self, rows: Averages[Self]) -> Guess:
+        mean = rows.mean(lambda own: own.y)
+        precision = mean * (1 - mean) / rows.variance(lambda own: own.y) - 1
+        return Guess(_linked(self, mean) - self.mean_offset(rows), [math.log(max(precision, 0.01))])
 
     def log_density(self, etas: Sequence[Floats], ancillary: Floats) -> Jet:
         link = INVERSE_LINKS[self.settings.link]

@@ -6,13 +6,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from semcli.arrays import Floats, Mask
-from semcli.models.gsem.families.base import ContinuousFamily, Guess, Violation, weighted_mean, weighted_variance
+from semcli.models.gsem.families.averages import Averages
+from semcli.models.gsem.families.base import ContinuousFamily, Guess, Violation
 from semcli.models.gsem.response import Metric
 from semcli.numerics import jets
 from semcli.numerics.error_distributions import ErrorDistribution, ExtremeValue, Logistic, Normal
@@ -49,9 +50,9 @@ class Survival(ContinuousFamily):
         if isinstance(self.settings.truncation, str):
             yield Violation(self.entry < 0, self.settings.truncation, "0 or more")
 
-    def _log_mean_time(self, weights: Floats) -> float:
+    def _log_mean_time(self, rows: Averages[Self]) -> float:
         """Of the exponential model: the time at risk over the number of failures."""
-        return math.log(weighted_mean(self.y - self.entry, weights) / weighted_mean(self.has_failed * 1.0, weights))
+        return math.log(rows.mean(lambda own: own.y - own.entry) / rows.mean(lambda own: own.has_failed))
 
     def _arguments(self, etas: Sequence[Floats], ancillary: Floats) -> tuple[Jet, Jet]:
         eta, *others = jets.arguments(etas[0], *ancillary)
@@ -96,10 +97,9 @@ class _LogLinear(Survival):
             return slope * log_time + eta
         return slope * (-eta + log_time)
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        log_time = np.log(self.y)
-        sd = max(math.sqrt(weighted_variance(log_time, weights)), 0.05)
-        return Guess(weighted_mean(log_time - offsets, weights), [math.log(sd)])
+    def guess(self, rows: Averages[Self]) -> Guess:
+        sd = max(math.sqrt(rows.variance(lambda own: np.log(own.y))), 0.05)
+        return Guess(rows.mean(lambda own: np.log(own.y) - own.offsets), [math.log(sd)])
 
     def _log_density_of_log(self, log_time: Floats, eta: Jet, scale: Jet) -> Jet:
         return self._z(log_time, eta, scale).through(self.errors.log_density) + self._log_slope(scale)
@@ -119,9 +119,9 @@ class Weibull(_LogLinear):
     def _log_slope(self, scale: Jet) -> Jet:
         return scale
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
+    def guess(self, rows: Averages[Self]) -> Guess:
         sign = -1 if self.settings.metric is Metric.HAZARD else 1
-        intercept = sign * self._log_mean_time(weights) - weighted_mean(offsets, weights)
+        intercept = sign * self._log_mean_time(rows) - self.mean_offset(rows)
         return Guess(intercept, [0.0] * len(self.response.ancillary_names))
 
     def _shape_and_scale(self, etas: Sequence[Floats], ancillary: Floats) -> tuple[float, Floats]:
@@ -167,10 +167,10 @@ class Loglogistic(_LogLinear):
 class Gamma(Survival):
     """The mean is exp(η), and the shape 1/s². The ancillary parameter is ln s."""
 
-    def guess(self, weights: Floats, offsets: Floats | float) -> Guess:
-        variation = math.sqrt(weighted_variance(self.y, weights)) / weighted_mean(self.y, weights)
+    def guess(self, rows: Averages[Self]) -> Guess:
+        variation = math.sqrt(rows.variance(lambda own: own.y)) / rows.mean(lambda own: own.y)
         log_s = math.log(min(max(variation, 0.05), 2.0))
-        return Guess(self._log_mean_time(weights) - weighted_mean(offsets, weights), [log_s])
+        return Guess(self._log_mean_time(rows) - self.mean_offset(rows), [log_s])
 
     def _log_density_of_log(self, log_time: Floats, eta: Jet, scale: Jet) -> Jet:
         log_shape = scale * -2.0

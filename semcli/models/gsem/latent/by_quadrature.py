@@ -14,10 +14,11 @@ from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.units import first_rows
 from semcli.errors import SemError
 from semcli.models.gsem.coordinates import Coordinates
+from semcli.models.gsem.distinct_rows import merged_rows
 from semcli.models.gsem.equations import response_rows
 from semcli.models.gsem.latent.adaptation import Nodes
 from semcli.models.gsem.latent.likelihood import CONVERGED, LatentLikelihood, LatentPoint
-from semcli.models.gsem.latent.nests import Nest, merged_rows, nests
+from semcli.models.gsem.latent.nests import Nest, nests
 from semcli.models.gsem.latent.node_terms import Derivatives
 from semcli.models.gsem.latent.quadrature import QuadratureBlock
 from semcli.models.gsem.latent.reduced_form import Reduced, ReducedForm

@@ -16,6 +16,7 @@ from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.optimum import listed_rows
 from semcli.numerics.linalg import lower_triangle
 from semcli.syntax.families import Link
+from semcli.syntax.statement import WeightKind
 
 _STEEP = 12.0  # standard deviations of a latent part, on the scale of a link; a logit then runs from 1e-5 to 1 - 1e-5
 
@@ -90,6 +91,7 @@ def bound_warnings(roots: Roots, estimates: Floats) -> tuple[Mask, list[str]]:
 def steep_loadings(model: Model, estimates: Floats, sample: Sample) -> list[int]:
     """The rows of the paths by which one standard deviation of the latent variables all but decides a response."""
     rows = []
+    copies = sample.row_weights if sample.weight_kind is WeightKind.FREQUENCY else np.ones(len(sample.values))
     for (owner, equation), group in product(model.equations, range(model.groups.size)):
         loadings = [own for own in equation.loadings if len(own.latents) == 1]
         if not loadings or model.is_latent(owner) or model.responses[owner].distribution.link is Link.IDENTITY:
@@ -104,12 +106,8 @@ def steep_loadings(model: Model, estimates: Floats, sample: Sample) -> list[int]
             [regressor_values(own.multiplier, sample.column, len(sample.values)) for own in loadings]
         )
         # An intercept and a slope may each be large, and cancel where the data are.
-        parts = (
-            covariance
-            * np.outer(parameters[positions], parameters[positions])
-            * (columns @ columns.T)
-            / len(sample.values)
-        )
+        products = (columns * copies) @ columns.T / copies.sum()
+        parts = covariance * np.outer(parameters[positions], parameters[positions]) * products
         if parts.sum() > _STEEP**2:
             largest = np.flatnonzero(parts.diagonal() > 0.3 * parts.diagonal().max())
             rows += [model.rows_of(positions[rank])[group] for rank in largest]

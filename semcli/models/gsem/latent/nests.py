@@ -89,23 +89,6 @@ def nests(model: Model, sample: Sample, levels: Sequence[Level], weight_unit: fl
         )
 
 
-def merged_rows(sample: Sample) -> tuple[Sample, Integers] | None:
-    """The distinct rows with their total weights, and which of them each row is. None if that saves little."""
-    multipliers = np.random.default_rng(0).uniform(1, 2, len(sample.names))
-    hashes = sample.group_index * np.pi
-    for column, multiplier in zip(sample.values.T, multipliers, strict=True):
-        hashes = hashes + multiplier * np.where(np.isnan(column), -np.e, column)
-    _, first, pattern_of_row = np.unique(hashes, return_index=True, return_inverse=True)
-    if len(first) > 0.8 * len(hashes):
-        return None
-    distinct = sample.part(first)
-    # Rows may hash alike and still differ.
-    is_same = np.array_equal(distinct.values[pattern_of_row], sample.values, equal_nan=True)
-    if not is_same or (distinct.group_index[pattern_of_row] != sample.group_index).any():
-        return None
-    return replace(distinct, weights=np.bincount(pattern_of_row, sample.row_weights).astype(np.float64)), pattern_of_row
-
-
 def with_unit_responses_once(model: Model, sample: Sample) -> Sample:
     """A response that describes a whole unit stays only in the first row that has it."""
     for response in model.responses:

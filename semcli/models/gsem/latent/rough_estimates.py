@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Mask
 from semcli.data.expressions.columns import regressor_values
 from semcli.data.sampling.sample import Groups, Sample
 from semcli.data.sampling.units import unit_numbers
@@ -71,6 +71,9 @@ class RoughEstimates:
     def _column(self, regressor: Regressor) -> Floats:
         return np.nan_to_num(regressor_values(regressor, self.sample.column, len(self.sample.values)))
 
+    def _mean(self, values: Floats | Mask) -> float:
+        return float(self._weights @ values / self._weights.sum())
+
     def _scale(self, target: int) -> float:
         """The natural size of an equation's left side."""
         if self.model.is_latent(target):
@@ -102,7 +105,7 @@ class RoughEstimates:
     def _multiplier(self, path: _Path) -> Floats:
         """A slope is first started as if its variable were centred, where an intercept can make up for that."""
         column = self._column(path.loading.multiplier)
-        return column - column.mean() if self._intercept_beside(path) else column
+        return column - self._mean(column) if self._intercept_beside(path) else column
 
     def _uncentre_slopes(self) -> None:
         """The intercept at 0 is the one at the mean, less the mean times the slope."""
@@ -111,7 +114,7 @@ class RoughEstimates:
             if beside := self._intercept_beside(path):
                 owner, plain = beside
                 shift = (
-                    self._column(path.loading.multiplier).mean()
+                    self._mean(self._column(path.loading.multiplier))
                     * values[path.position]
                     / (values[plain.position] or 1.0)
                 )
@@ -139,7 +142,7 @@ class RoughEstimates:
             for path in own
             if model.latent(other).level == level
         )
-        sizes = np.array([math.sqrt(np.mean(self._multiplier(path) ** 2)) or 1.0 for path in paths])
+        sizes = np.array([math.sqrt(self._mean(self._multiplier(path) ** 2)) or 1.0 for path in paths])
         slopes = np.array(
             [self._unbent(path, slope * size) for path, slope, size in zip(paths, slopes, sizes, strict=True)]
         )
@@ -180,7 +183,7 @@ class RoughEstimates:
         if link is Link.LOG:
             return math.copysign(math.sqrt(math.log1p(slope**2)), slope)
         information = self.fixed_only.residuals[path.equation.name].information
-        explained = min(slope**2 * information[information > 0].mean() / 0.75, 0.8)
+        explained = min(slope**2 * self._mean(information) / self._mean(information > 0) / 0.75, 0.8)
         return math.copysign(min(abs(slope), 1.5), slope) / math.sqrt(1 - explained)
 
     def _signed_deviation(self, owner: int, slopes: Floats, fixed: Floats) -> float:
@@ -194,7 +197,7 @@ class RoughEstimates:
         return math.copysign(math.sqrt(variance) if variance > 0 else 1.0, slopes[0])
 
     def _correlation(self, first: int, second: int) -> float:
-        return float(self._weights @ (self._scores[first] * self._scores[second]) / self._weights.sum())
+        return self._mean(self._scores[first] * self._scores[second])
 
     def _start_moments(self) -> None:
         model = self.model
@@ -207,7 +210,8 @@ class RoughEstimates:
                 )
                 size = math.prod(self.deviations[own] for own in sources if model.is_latent(own))
                 if observed.parts:
-                    size *= float(self._column(observed).std()) or 1.0
+                    column = self._column(observed)
+                    size *= math.sqrt(self._mean((column - self._mean(column)) ** 2)) or 1.0
                 self.units[position] = self._scale(owner) / size
             elif role is Role.VARIANCE and not model.is_latent(owner):
                 is_linear = model.responses[owner].distribution.link is Link.IDENTITY
@@ -273,5 +277,5 @@ class RoughEstimates:
         (equation,) = self.model.responses[number].equations
         slopes = [own for own in equation.design.estimated.regressors if own.parts]
         return sum(
-            self.values[self.model.term_position(equation, own)] * float(self._column(own).mean()) for own in slopes
+            self.values[self.model.term_position(equation, own)] * self._mean(self._column(own)) for own in slopes
         )

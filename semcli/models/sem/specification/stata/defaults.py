@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from semcli.errors import SemError
-from semcli.models.constraints import Draft, fixed_at, tie_groups
+from semcli.models.constraints import Draft, fixed_at, tie_unless_given
 from semcli.models.sem.specification.builder import build_table, make_ordinal
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.stata.mentions import Mentions, Specificity
@@ -60,13 +60,8 @@ def complete_table(mentions: Mentions, rules: Rules) -> ParameterTable:
     for cell, by_group in drafts.items() if size > 1 else ():
         is_derived = all(draft.derived for draft in by_group)
         if variables.class_of(cell) in rules.invariant and not (by_group[0].is_fixed_x or is_derived):
-            _tie(cell, [draft for group, draft in enumerate(by_group) if (cell, group) not in released])
+            tie_unless_given(cell, [draft for group, draft in enumerate(by_group) if (cell, group) not in released])
     return build_table(variables, mentions.groups, drafts, rules.has_means)
-
-
-def _tie(cell: Cell, drafts: list[Draft]) -> None:
-    if len(drafts) > 1 and not all(draft.values for draft in drafts):
-        tie_groups(cell, drafts)
 
 
 def _cells(mentions: Mentions, rules: Rules) -> list[Cell]:
