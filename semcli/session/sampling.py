@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 STREAM_FROM_BYTES = 16 << 20
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
+AnySample = TypeVar("AnySample", bound=Sample)
 
 
 # What a row's value depends on beside the row itself: its position, other rows, or a random draw.
@@ -88,7 +89,7 @@ def sample_for_fit(session: Session, estimator: AnyEstimator) -> Iterator[tuple[
 def _spilled(
     session: Session, estimator: AnyEstimator, file: DataFile, spill: IO[bytes]
 ) -> tuple[AnyEstimator, Sample]:
-    from semcli.data.sampling.spilling import narrowed_sample, spill_sample
+    from semcli.data.sampling.spilling import narrowed_sample, spill_sample, with_group_order
 
     request = estimator.request
     pieces = _file_pieces(session, request, file)
@@ -96,7 +97,7 @@ def _spilled(
     settled = estimator.settled(sample)
     if settled.request != request:
         sample = narrowed_sample(sample, settled.request.rules, file.outline, spill)
-    return settled, sample
+    return settled, with_group_order(sample, spill)
 
 
 def redrawn_sample(session: Session, estimates: Estimates, what: str, is_same: Callable[[Sample], bool]) -> Sample:
@@ -141,7 +142,7 @@ def _streamed(session: Session, request: SampleRequest, file: DataFile) -> Sampl
     return _until_typed(lambda: stream_sample(pieces, request.rules, file.outline))
 
 
-def _until_typed(first_pass: Callable[[], Sample]) -> Sample:
+def _until_typed(first_pass: Callable[[], AnySample]) -> AnySample:
     from semcli.data.files.readers.source import Retyped
 
     while True:

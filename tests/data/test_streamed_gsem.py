@@ -11,6 +11,7 @@ import pytest
 
 from semcli.data.files.readers import delimited, dta
 from semcli.data.matrix import Matrix
+from semcli.data.sampling import spilling
 from semcli.data.sampling.pieces import pieces_of
 from semcli.models.gsem import distinct_rows
 from semcli.models.gsem.likelihood import LogLikelihood
@@ -25,6 +26,7 @@ def spilled(monkeypatch):
     """The samples that were kept on disk."""
     monkeypatch.setattr(sampling, "STREAM_FROM_BYTES", 0)
     monkeypatch.setattr(dta, "PIECE_CELLS", 400)
+    monkeypatch.setattr(spilling, "_PIECE_CELLS", 400)
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 30_000)
     samples, spill = [], sampling._spilled
 
@@ -64,6 +66,7 @@ def frame():
     rows["town"] = np.repeat(["Zug", "Bern"], 300)
     rows["unit"] = random.integers(40, size=ROWS) * 1.0
     rows["code"] = [f"c{unit:.0f}" for unit in rows.unit]
+    rows["month"] = np.arange(ROWS) % 12
     rows["count"] = random.integers(4, size=ROWS)
     rows["w"] = random.uniform(50, 200, ROWS)
     for item in range(1, 5):
@@ -127,6 +130,8 @@ def assert_same_fit(consoles, command, spilled, rtol=1e-7):
         "gsem (b <- x ib(freq).f ib(last).g, logit) [pweight=w], vce(cluster code)",
         "gsem (b <- x sure, logit) (n <- x, poisson), noasis group(g)",
         "gsem (b <- x, logit), noestimate",
+        "gsem (y <- x) [pweight=w], group(month) vce(cluster code)",
+        "gsem (b <- x, logit) (y2 <- x), group(month) ginvariant(all)",
         "logit b x sure [fweight=count], vce(cluster unit)",
         "logistic b x i.f",
         "probit b x, noconstant",

@@ -33,6 +33,7 @@ class PiecewiseSample(Sample):
     tally: Tally
     # Gives pieces that have at least these variables. None is empty, and each has the whole's groups and clusters.
     read: Callable[[Collection[str]], Iterator[Sample]]
+    in_group_order: PiecewiseSample | None = None  # the same rows, where a piece would have few of each group
 
     def blocks(self, cells: int = 1 << 17) -> Iterator[Block]:
         for piece in self.read(self.names):
@@ -78,6 +79,11 @@ class _Passes(Generic[Item]):
 def pieces_of(sample: Sample, needed: Collection[str] | None = None) -> Iterable[Sample]:
     """Its rows in order, to go through any number of times. Variables that are not `needed` may be left out."""
     return from_pieces(sample, lambda piece: [piece], needed)
+
+
+def in_any_order(sample: Sample) -> Sample:
+    """For work that is done group by group, and to which the order of the rows is nothing."""
+    return (sample.in_group_order or sample) if isinstance(sample, PiecewiseSample) else sample
 
 
 def from_pieces(

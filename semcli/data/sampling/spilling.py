@@ -21,6 +21,9 @@ from semcli.data.sampling.requirements import unmet
 from semcli.data.sampling.sample import Groups, RowRules, Sample
 from semcli.errors import SemError
 
+_FEW_GROUPS = 8  # up to which each has enough rows in a piece
+_PIECE_CELLS = 1 << 19
+
 
 class _Stored(NamedTuple):
     """A one-dimensional array in the file."""
@@ -109,6 +112,41 @@ def _read_piece(piece: _StoredPiece, rules: RowRules, needed: Collection[str]) -
         rules.weight_kind,
         None if piece.clusters is None else piece.clusters.read(),
     )
+
+
+def with_group_order(sample: PiecewiseSample, file: IO[bytes]) -> PiecewiseSample:
+    """With a second copy of its rows, sorted by group. A hundred scattered groups are fitted 3 times faster from it."""
+    if sample.groups.size <= _FEW_GROUPS:
+        return sample
+    width, counts = len(sample.names) + 3, sample.row_counts.astype(np.int64)
+    origin, row_bytes = file.seek(0, io.SEEK_END), 8 * width
+    next_rows = np.cumsum(counts) - counts
+    for piece in pieces_of(sample):
+        clusters = np.zeros(len(piece.values)) if piece.clusters is None else piece.clusters
+        table = np.column_stack([piece.values, piece.group_index, piece.row_weights, clusters])
+        for group, members in enumerate(piece.members):
+            file.seek(origin + int(next_rows[group]) * row_bytes)
+            file.write(table[members].tobytes())
+            next_rows[group] += len(members)
+    file.flush()
+
+    def read(needed: Collection[str]) -> Iterator[Sample]:
+        step, row_count = max(_PIECE_CELLS // width, 1), int(counts.sum())
+        for start in range(0, row_count, step):
+            stored = _Stored(file, origin + start * row_bytes, min(step, row_count - start) * width, np.dtype(float))
+            table = stored.read().reshape(-1, width)
+            group_index, weights, clusters = table[:, -3:].T
+            yield Sample(
+                sample.names,
+                table[:, :-3],
+                group_index.astype(np.int64),
+                sample.groups,
+                weights if sample.weight_kind else None,
+                sample.weight_kind,
+                clusters.astype(np.int64) if sample.cluster_count else None,
+            )
+
+    return replace(sample, in_group_order=replace(sample, read=read))
 
 
 def narrowed_sample(sample: Sample, rules: RowRules, outline: Dataset, file: IO[bytes]) -> PiecewiseSample:

@@ -10,6 +10,7 @@ import numpy as np
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.moments import Block, Moments, accumulate, pooled
+from semcli.data.sampling.pieces import in_any_order
 from semcli.data.sampling.sample import Sample
 from semcli.inference.results import Remark
 from semcli.models.gsem.equations import own_averages, own_pieces
@@ -72,7 +73,7 @@ def design_moments(response: Response, design: Design, sample: Sample) -> Design
     lowest, highest = np.full(shape, np.inf), np.full(shape, -np.inf)
 
     def blocks() -> Iterator[Block]:
-        for own in own_pieces(response, sample):
+        for own in own_pieces(response, in_any_order(sample)):
             for block in own.blocks((1 << 18) * len(own.names) // shape[1]):
                 rows = own.part(block.rows)
                 values = np.empty((len(rows.values), shape[1]), order="F")

@@ -11,7 +11,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.moments import Block
-from semcli.data.sampling.pieces import from_pieces
+from semcli.data.sampling.pieces import from_pieces, in_any_order
 from semcli.data.sampling.sample import Sample
 from semcli.models.gsem.contributions import Contribution, CorrelatedTerm, FeedbackTerm, LinearForm, ResponseTerm
 from semcli.models.gsem.equations import response_rows
@@ -41,7 +41,7 @@ def row_blocks(
             rows = piece.part(block.rows)
             yield RowBlock(block, builder.terms(rows, rows.row_weights / weight_unit))
 
-    return from_pieces(sample, blocks_of)
+    return from_pieces(in_any_order(sample), blocks_of)
 
 
 def _working_width(response: Response) -> int:
