@@ -20,6 +20,7 @@ from semcli.inference.estimator import Estimator
 from semcli.report.blocks import Note
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
+from semcli.syntax.statement import parse_row_range
 
 if TYPE_CHECKING:
     from semcli.data.files.readers.source import DataFile
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 
 STREAM_FROM_BYTES = 16 << 20
+_MOST_ROWS = 1 << 62  # stands for the last row of a file that has not been read yet
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 AnySample = TypeVar("AnySample", bound=Sample)
 
@@ -130,9 +132,21 @@ def _is_streamable(file: DataFile, request: SampleRequest) -> bool:
     return (
         file.chunks is not None
         and file.path.stat().st_size >= STREAM_FROM_BYTES
-        and not (request.row_range or request.standardize)
+        and not request.standardize
+        and _rows_from_start(request.row_range) is not None
         and not _NEEDS_ALL_ROWS.search(request.expressions)
     )
+
+
+def _rows_from_start(row_range: Span | None) -> range | None:
+    """The rows of `in`; None if they are counted from the file's end, or the range is wrong."""
+    if row_range is None:
+        return range(_MOST_ROWS)
+    with suppress(SemError):
+        rows = parse_row_range(row_range, _MOST_ROWS)
+        if "-" not in row_range.text and rows.start < _MOST_ROWS - 1:
+            return rows
+    return None
 
 
 def _streamed(session: Session, request: SampleRequest, file: DataFile) -> Sample:
@@ -163,13 +177,17 @@ def _file_pieces(session: Session, request: SampleRequest, file: DataFile) -> Ca
         session.memory.show_notes(data)
 
     def pieces() -> Iterator[FilePiece]:
-        assert file.chunks is not None
+        wanted, row_count = _rows_from_start(request.row_range), 0
+        assert file.chunks is not None and wanted is not None
         with progress_bar(f"Reading {file.path.name}") as report:
             chunks = file.chunks(_columns(file, request))
             for data, share in chunks:
                 show_new_notes(data)
+                in_range = np.zeros(data.row_count, dtype=bool)
+                in_range[max(wanted.start - row_count, 0) : max(wanted.stop - row_count, 0)] = True
+                row_count += data.row_count
                 try:
-                    rows = draw_rows(request, session.scope(data))
+                    rows = draw_rows(request, session.scope(data), in_range)
                 except SemError:
                     # A column that is empty so far may yet hold text. If so, reading on starts another pass.
                     for later, _ in chunks:
@@ -177,6 +195,8 @@ def _file_pieces(session: Session, request: SampleRequest, file: DataFile) -> Ca
                     raise
                 yield file_piece(data, rows, request.rules.cluster)
                 report(share)
+        if request.row_range is not None:
+            parse_row_range(request.row_range, row_count)  # refuses one that ends beyond the file
 
     return pieces
 

@@ -115,11 +115,16 @@ def streaming(folder, shrink):
         "ml": ["fit", workload.stata],
         "mlmv": ["fit", f"{workload.stata}, method(mlmv)"],
         "gsem": ["gsem", "(y <- x2-x12, logit)"],
+        "gsem-equations": ["gsem", "(x1 <- x2 x3) (y <- x4 i.q8, probit), group(q7) vce(cluster unit)"],
+        "gsem-items": ["gsem", "(F -> q1-q4, logit), vce(robust)"],
+        "gsem-classes": ["gsem", "(q1-q8 <-, logit), lclass(C 2)"],
     }
     sizes = workload.rows, 10 * workload.rows
     for rows in sizes:
         frame = workload._replace(rows=rows).data()
-        frame.assign(y=1.0 * (frame["x1"] > 0)).to_stata(folder / f"{rows}.dta", write_index=False, version=114)
+        items = {f"q{item}": (frame[f"x{item}"] > 0).astype("int8") for item in range(1, 9)}
+        frame = frame.assign(y=1.0 * (frame["x1"] > 0), unit=frame.index % 1000, **items)
+        frame.to_stata(folder / f"{rows}.dta", write_index=False, version=114)
     print_growth_heading()
     met = []
     for name, (command, model) in commands.items():

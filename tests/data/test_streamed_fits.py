@@ -80,6 +80,7 @@ def assert_same_fit(path, command, monkeypatch):
         "",
         ", group(g) vce(robust)",
         "[pweight=w], group(town)",
+        "in 150/420, vce(robust)",
         "if g < 7 & w > 0.6 [fweight=count]",
         'if town == "Zug", vce(cluster unit)',
         ", vce(cluster code) group(g)",

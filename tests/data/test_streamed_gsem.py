@@ -133,8 +133,8 @@ def assert_same_fit(consoles, command, spilled, rtol=1e-7):
         "gsem (y <- x) [pweight=w], group(month) vce(cluster code)",
         "gsem (b <- x, logit) (y2 <- x), group(month) ginvariant(all)",
         "logit b x sure [fweight=count], vce(cluster unit)",
-        "logistic b x i.f",
-        "probit b x, noconstant",
+        "logistic b x i.f in 130/l",
+        "probit b x if w > 60 in 95/410, noconstant",
         "ologit o x [pweight=w]",
         "oprobit o x",
         "mlogit o x z",
@@ -200,6 +200,9 @@ def test_an_outcome_that_varies_only_between_pieces(frame, consoles, spilled):
         ("gsem (y <- x) (y2 <- x) if g < 7 | y2 == ., group(g)", "no observations in group"),
         ("gsem (y <- x) (y2 <- x) if y2 == .", "no observations have y2"),
         ("logit b x if g == 2", "no observations"),
+        ("logit b x in 1/601", "out of range"),
+        ("logit b x in 9/3", "out of range"),
+        ("logit b x in l", "does not vary"),
         ("gsem (y <- huge)", "too large"),
     ],
 )
@@ -235,7 +238,7 @@ def test_latent_variables_and_classes(consoles, spilled, monkeypatch, command, c
 @pytest.mark.parametrize(
     "command",
     [
-        "logit b x in 20/500",
+        "logit b x in -300/l",
         "logit b x if _n > 20",
         "logit b x, vce(bootstrap, reps(3) seed(1))",
         "gsem (y <- x M[unit])",

@@ -41,9 +41,12 @@ def draw_sample(request: SampleRequest, scope: Scope) -> Sample:
     return _standardized(sample, request.standardize) if request.standardize else sample
 
 
-def draw_rows(request: SampleRequest, scope: Scope) -> Sample:
-    """The usable rows of a dataset, or of one piece of a file, which may have none."""
-    wanted = selected_rows(scope, request.condition, request.row_range)
+def draw_rows(request: SampleRequest, scope: Scope, in_range: Mask | None = None) -> Sample:
+    """The usable rows of a dataset, or of one piece of a file, which may have none. A piece is told its `in` rows."""
+    if in_range is None:
+        wanted = selected_rows(scope, request.condition, request.row_range)
+    else:
+        wanted = selected_rows(scope, request.condition, None) & in_range
     weights = None
     if request.weight is not None:
         from semcli.data.expressions.evaluate import evaluate_numbers

@@ -70,7 +70,7 @@ class GsemEstimator(Estimator):
 
     @property
     def can_spill(self) -> bool:
-        if self._levels or self.tests_fit:
+        if self.request.rules.identifiers or self.tests_fit:
             return False
         if not self.stated.latents:
             return True
