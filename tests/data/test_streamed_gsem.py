@@ -260,6 +260,18 @@ def test_postestimation_finds_the_rows_again(consoles, spilled):
     assert outputs[0] == outputs[1] and len(spilled) == 1
 
 
+@pytest.mark.parametrize(
+    "script",
+    [
+        "gsem (F -> q1-q4, logit)\n predict score, latent\n summarize score if e(sample)",
+        "gsem (q1-q4 <-, logit), lclass(C 2)\n estat lcgof\n predict p*, classposteriorpr\n summarize p1",
+    ],
+)
+def test_postestimation_after_distinct_rows(consoles, spilled, script):
+    streamed, loaded = consoles()
+    assert streamed(script) == loaded(script) and spilled
+
+
 def test_saved_results_and_standardized_ones(consoles, spilled):
     streamed, loaded = consoles()
     fit = "gsem (b <- x i.f, probit) [pweight=w], standardized"
