@@ -12,6 +12,7 @@ from semcli.arrays import Floats
 
 INFINITY = 40.0  # the density is exactly 0 beyond this
 _SMALLEST = 1e-30
+_LEAST_EXPONENT = -600.0  # an underflow is slow
 _QUADRATURE_BELOW = 0.925  # the correlation up to which 20 points are exact to rounding
 
 
@@ -25,27 +26,61 @@ def interval_probability(lower: Floats, upper: Floats) -> Floats:
     return np.asarray(np.maximum(side * (ndtr(side * upper) - ndtr(side * lower)), 1e-300))
 
 
-def bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
+class Corners:
+    """Points (h, k) of the bivariate normal plane. They share one correlation, or have one along their last axis."""
+
+    def __init__(self, h: Floats, k: Floats) -> None:
+        self.h, self.k = h, k
+        self.product = h * k
+        self.mean_square = (h * h + k * k) / 2
+
+    def excess(self, rho: Floats) -> Floats:
+        """Φ₂(h, k; ρ) - Φ(h)Φ(k): what the correlation adds to the probability below each point."""
+        is_strong = np.abs(rho) >= _QUADRATURE_BELOW
+        if is_strong.all():
+            return _excess_by_owen(self.h, self.k, rho)
+        excess = self._excess_by_quadrature(np.where(is_strong, 0.0, rho))
+        if is_strong.any():
+            excess[..., is_strong] = _excess_by_owen(self.h[..., is_strong], self.k[..., is_strong], rho[is_strong])
+        return excess
+
+    def _excess_by_quadrature(self, rho: Floats) -> Floats:
+        """∫ exp{(2hk sin θ - h² - k²)/(2 cos² θ)} dθ/2π from 0 to arcsin ρ, with the numbers of points that Genz (2004)
+        found enough. This is several times faster than Owen's function."""
+        largest = np.abs(rho).max()
+        nodes, weights = _legendre(6 if largest < 0.3 else 12 if largest < 0.75 else 20)
+        half_angle = np.arcsin(rho) / 2
+        integral = np.zeros_like(self.product)
+        for sine, weight in zip(np.sin(np.outer(nodes + 1, half_angle)), weights, strict=True):
+            integral += weight * self._kernel(sine)
+        return np.asarray(integral * (half_angle / (2 * np.pi)))
+
+    def _kernel(self, rho: Floats) -> Floats:
+        """exp{(2ρhk - h² - k²) / 2(1 - ρ²)}, in place because the quadrature spends its time here."""
+        exponent = self.product * rho
+        exponent -= self.mean_square
+        exponent *= 1 / (1 - rho * rho)
+        np.maximum(exponent, _LEAST_EXPONENT, out=exponent)
+        return np.exp(exponent, out=exponent)
+
+    def density(self, rho: Floats) -> Floats:
+        """φ₂, which is also ∂Φ₂/∂ρ (Plackett 1954)."""
+        return np.asarray(self._kernel(rho) * (1 / (2 * np.pi * np.sqrt(1 - rho * rho))))
+
+    def log_density_slope(self, rho: Floats) -> Floats:
+        """∂ log φ₂/∂ρ."""
+        unexplained = 1 - rho * rho
+        of_exponent = self.product * ((1 + rho * rho) / unexplained**2) - self.mean_square * (2 * rho / unexplained**2)
+        return np.asarray(of_exponent + rho / unexplained)
+
+
+def _excess_by_owen(h: Floats, k: Floats, rho: Floats) -> Floats:
     """By Owen's (1956) T function, which unlike scipy.stats takes a different correlation at each point."""
-    if rho.size == 1 and abs(rho.item()) < _QUADRATURE_BELOW:
-        return _by_quadrature(h, k, rho.item())
     h, k = np.where(h == 0, 1e-150, h), np.where(k == 0, 1e-150, k)
     root = np.sqrt(1 - rho * rho)
     wedges = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root)
-    return np.asarray((ndtr(h) + ndtr(k)) / 2 - wedges - 0.5 * ((h < 0) != (k < 0)))
-
-
-def _by_quadrature(h: Floats, k: Floats, rho: float) -> Floats:
-    """Φ(h)Φ(k) + ∫ exp{(2hk sin θ - h² - k²)/(2 cos² θ)} dθ/2π from 0 to arcsin ρ, with the numbers of points that
-    Genz (2004) found enough. Where all rows share ρ, this is several times faster than Owen's function."""
-    nodes, weights = _legendre(6 if abs(rho) < 0.3 else 12 if abs(rho) < 0.75 else 20)
-    half_angle = np.arcsin(rho) / 2
-    sines = np.sin(half_angle * (nodes + 1))
-    exponents = np.stack([h * k, (h * h + k * k) / -2], axis=-1) @ (
-        np.array([sines, np.ones_like(sines)]) / (1 - sines**2)
-    )
-    integral = np.exp(np.maximum(exponents, -700.0)) @ weights  # an underflow is slow
-    return np.asarray(ndtr(h) * ndtr(k) + integral * half_angle / (2 * np.pi))
+    below_h, below_k = ndtr(h), ndtr(k)
+    return np.asarray((below_h + below_k) / 2 - wedges - 0.5 * ((h < 0) != (k < 0)) - below_h * below_k)
 
 
 @cache
@@ -66,15 +101,12 @@ class Rectangle:
     def __init__(self, first: Limits, second: Limits, rho: Floats) -> None:
         self.first, self.second, self.rho = first, second, rho
         self.root = np.sqrt(1 - rho * rho)
-        self.corners = [(1, first.upper, second.upper), (-1, first.lower, second.upper)]
-        self.corners += [(-1, first.upper, second.lower), (1, first.lower, second.lower)]
-        total = np.sum([sign * bivariate_cdf(h, k, rho) for sign, h, k in self.corners], axis=0)
-        self.probability: Floats = np.maximum(total, _SMALLEST)
+        self.corners = Corners(np.array(first)[:, None], np.array(second)[None])
+        if_independent = interval_probability(*first) * interval_probability(*second)
+        self.probability: Floats = np.maximum(if_independent + _over_corners(self.corners.excess(rho)), _SMALLEST)
 
     def rho_slope(self) -> Floats:
-        """∂Φ₂/∂ρ is the bivariate density (Plackett 1954)."""
-        terms = [sign * density(h) * density((k - self.rho * h) / self.root) for sign, h, k in self.corners]
-        return np.asarray(np.sum(terms, axis=0) / self.root / np.maximum(self.probability, 1e-15))
+        return _over_corners(self.corners.density(self.rho)) / np.maximum(self.probability, 1e-15)
 
     def limit_slopes(self) -> tuple[Limits, Limits]:
         def slopes(own: Limits, other: Limits) -> Limits:
@@ -85,6 +117,10 @@ class Rectangle:
             return Limits(-lower / np.maximum(self.probability, 1e-15), upper / np.maximum(self.probability, 1e-15))
 
         return slopes(self.first, self.second), slopes(self.second, self.first)
+
+
+def _over_corners(values: Floats) -> Floats:
+    return np.asarray(values[1, 1] - values[0, 1] - values[1, 0] + values[0, 0])
 
 
 class Strip:

@@ -9,7 +9,7 @@ from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.saturated_information import complete_trace, incomplete_trace, incomplete_variances
 from semcli.models.sem.estimation.settings import Information
 from semcli.models.sem.postestimation import residuals
-from semcli.numerics.normal_probabilities import INFINITY, bivariate_cdf
+from semcli.numerics.normal_probabilities import INFINITY, Corners, _excess_by_owen
 from tests.support import with_data
 
 MODEL = "sem (F -> m1 m2 m3) (G -> m4 m5 m6) (G <- F zm)"
@@ -73,4 +73,6 @@ def test_the_saturated_variances_are_the_same_in_natural_parameters(fit):
 def test_the_bivariate_normal_by_quadrature_is_owens(rho):
     h, k = np.random.default_rng(0).uniform(-5, 5, (2, 500))
     h[:20], k[10:30] = INFINITY, -INFINITY
-    assert bivariate_cdf(h, k, np.array([rho])) == pytest.approx(bivariate_cdf(h, k, np.full(500, rho)), abs=2e-15)
+    assert Corners(h, k).excess(np.array([rho])) == pytest.approx(_excess_by_owen(h, k, np.array([rho])), abs=2e-15)
+    mixed = np.where(np.arange(500) % 3, rho, 0.98)
+    assert Corners(h, k).excess(mixed) == pytest.approx(_excess_by_owen(h, k, mixed), abs=2e-15)

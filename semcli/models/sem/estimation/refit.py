@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from enum import Enum, auto
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.restrictions import has_restrictions
 from semcli.models.sem.estimation.search import search
+from semcli.models.sem.estimation.settings import Method
 from semcli.models.sem.estimation.stacked import maximize_stack, replicate_moments
 from semcli.models.sem.estimation.stacked_incomplete import IncompleteStack
 from semcli.models.sem.estimation.start import Start, make_feasible, starting_values
@@ -29,7 +32,45 @@ from semcli.numerics.linalg import diagonal, inverse_and_log_determinant
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.statement import WeightKind
 
+if TYPE_CHECKING:
+    from semcli.models.sem.estimation.ordinal.replicates import OrdinalReplicates
+
 _MOST_STACKED_CELLS = 10_000  # of data with missing values; the stack saves calls, not arithmetic
+
+
+class Route(Enum):
+    """Which stack fits many replicates at once. Whatever a stack leaves is then fitted on its own."""
+
+    ONE_BY_ONE = auto()
+    COMPLETE = auto()
+    INCOMPLETE = auto()
+    ORDINAL = auto()
+
+
+def _route(fit: Fit, sample: Sample, *, tested: bool) -> Route:
+    table, settings = fit.table, fit.settings
+    if settings.ordinal:
+        return Route.ORDINAL if _has_only_tables(fit) and not tested else Route.ONE_BY_ONE
+    if has_restrictions(table) or not settings.has_likelihood:
+        return Route.ONE_BY_ONE
+    if not fit.missing_cells:
+        return Route.COMPLETE
+    # Fixed x and the chi-squared need each replicate's saturated model, which the stack does not fit.
+    if tested or table.is_conditional or not sample.missing_cells or sample.values.size > _MOST_STACKED_CELLS:
+        return Route.ONE_BY_ONE
+    return Route.INCOMPLETE
+
+
+def _has_only_tables(fit: Fit) -> bool:
+    """Whether an ordinal fit needs no more than its pairs' tables, and has no nonlinear constraints of its own."""
+    table, settings = fit.table, fit.settings
+    is_derived = [parameter.derived for parameter in table.parameters]
+    return (
+        len(settings.ordinal) == len(table.variables.observed) > 1
+        and settings.method is not Method.ADF
+        and all(formula.relation == ":=" for formula in table.formulas)
+        and bool(table.free.stands_alone[is_derived].all())
+    )
 
 
 class Refit:
@@ -42,27 +83,21 @@ class Refit:
         self.tested = tested
         self.sample = sample
         self.settings = fit.settings._replace(maximization=Maximization(iterations=100))
-        self.is_stackable = fit.settings.has_likelihood and not (
-            fit.missing_cells or fit.settings.ordinal or has_restrictions(fit.table)
-        )
-        # Fixed x and the chi-squared need each replicate's saturated model, which the stack does not fit.
-        self.shares_patterns = bool(fit.missing_cells and sample.missing_cells) and not (
-            tested
-            or fit.settings.ordinal
-            or fit.settings.pairwise
-            or fit.table.is_conditional
-            or has_restrictions(fit.table)
-        )
+        self.route = _route(fit, sample, tested=tested)
 
     @property
     def chunk_size(self) -> int:
-        """Stacks are kept small enough for their information matrices to stay in cache."""
-        if self.shares_patterns:
-            return int(np.clip(150_000 // self.sample.values.size, 5, 25))
-        if not self.is_stackable:
-            return 5
-        cells = self.fit.table.groups.size * len(self.fit.table.cells) ** 2
-        return int(np.clip(min(100_000 // cells, 4_000_000 // len(self.sample.values)), 2, 100))
+        """Stacks are kept small enough for their largest arrays to stay in cache."""
+        table, values = self.fit.table, self.sample.values
+        if self.route is Route.COMPLETE:
+            cells = table.groups.size * len(table.cells) ** 2
+            return int(np.clip(min(100_000 // cells, 4_000_000 // len(values)), 2, 100))
+        if self.route is Route.INCOMPLETE:
+            return int(np.clip(150_000 // values.size, 5, 25))
+        if self.route is Route.ORDINAL:
+            cells = (values.shape[1] * max(map(len, self.fit.categories))) ** 2 // 2  # in one group's tables
+            return int(np.clip(min(100_000 // cells, 4_000_000 // values.size), 1, 50))
+        return 5
 
     @cached_property
     def _warm(self) -> tuple[Problem, Start]:
@@ -73,6 +108,12 @@ class Refit:
     def _incomplete_stack(self) -> IncompleteStack:
         return IncompleteStack(*self._warm, self.sample)
 
+    @cached_property
+    def _ordinal_stack(self) -> OrdinalReplicates:
+        from semcli.models.sem.estimation.ordinal.replicates import OrdinalReplicates
+
+        return OrdinalReplicates(*self._warm, self.sample, self.settings)
+
     def __call__(self, multiples: Floats) -> Floats:
         return self.with_tests(multiples)[:, :-1]
 
@@ -80,13 +121,18 @@ class Refit:
         """The last column is the chi-squared, which is NaN unless `tested`."""
         results = np.full((len(multiples), len(self.fit.values) + 1), np.nan)
         with np.errstate(all="ignore"):
-            if self.is_stackable:
+            if self.route is Route.COMPLETE:
                 results = self._stacked(multiples)
-            elif self.shares_patterns and self.sample.values.size <= _MOST_STACKED_CELLS:
+            elif self.route is Route.INCOMPLETE:
                 with suppress(np.linalg.LinAlgError):
                     free, done = self._incomplete_stack.maximize(multiples)
                     if done.any():
                         results[done, :-1] = self._warm[0].reported_values(free[done])
+            elif self.route is Route.ORDINAL:
+                with suppress(np.linalg.LinAlgError):
+                    finished, free = self._ordinal_stack.maximize(multiples)
+                    if len(finished):
+                        results[finished, :-1] = self._warm[0].reported_values(free)
             for row in np.flatnonzero(np.isnan(results[:, 0])):
                 results[row] = self.one(self.sample.reweighted(multiples[row]))
         return results

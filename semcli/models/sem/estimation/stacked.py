@@ -81,7 +81,7 @@ def maximize_stack(problem: Problem, moments: Moments, start: Floats, region: Re
 
         took_full_newton_step = improved & (step_length == 1) & is_newton
         converged = took_full_newton_step & (np.abs(decrement) < _DONE)
-        done[live[converged]] = _are_well_curved(scaled[converged])
+        done[live[converged]] = are_well_conditioned(scaled[converged])
         can_climb = (decrement >= 0) & (step_length > 1e-2)
         live = live[~converged & can_climb]
         if not len(live):
@@ -89,8 +89,8 @@ def maximize_stack(problem: Problem, moments: Moments, start: Floats, region: Re
     return free, done
 
 
-def _are_well_curved(scaled: Floats) -> Mask:
-    """Which of these information matrices, scaled to a unit diagonal, have every eigenvalue above 1e-6."""
+def are_well_conditioned(scaled: Floats) -> Mask:
+    """Which of these matrices, scaled to a unit diagonal, have every eigenvalue above 1e-6."""
     shifted = scaled - 1e-6 * np.eye(scaled.shape[-1])
     if is_positive_definite(shifted):
         return np.ones(len(scaled), dtype=bool)

@@ -10,11 +10,10 @@ from semcli.data.sampling.patterns import Patterns, find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.models.sem.estimation.normal import NormalPoint
 from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.stacked_secant import climb_stack
 from semcli.models.sem.estimation.start import Start
-from semcli.numerics.linalg import inverse, inverse_and_log_determinant, outer, times_vector, transposed
+from semcli.numerics.linalg import inverse_and_log_determinant, outer, transposed
 
-_MOST_STEPS = 30
-_DONE = 1e-13  # gH⁻¹g', the square of the distance left in standard errors
 _FEWEST_TOGETHER = 10  # rows that have both of a pair; with fewer, a replicate may not be identified
 
 
@@ -26,39 +25,22 @@ class IncompleteStack:
         blocks = list(sample.whole_groups())
         self.patterns = [find_patterns(block.values, block.weights) for block in blocks]
         self.rows = [members[own.order] for members, own in zip(sample.members, self.patterns, strict=True)]
-        # Sampling weights may be on any scale, and the test of convergence must not loosen with it.
-        self.mean_weight = min(1.0, float(np.concatenate([own.weights for own in self.patterns]).mean()))
+        self.mean_weight = float(np.concatenate([own.weights for own in self.patterns]).mean())
         point = problem.at(start.free)
         assert point is not None
         self.information = problem.observed(point)
 
     def maximize(self, multiples: Floats) -> tuple[Floats, Mask]:
         """Estimates for each replicate, and which reached an interior maximum. The rest need the full optimizer."""
-        count, region = len(multiples), self.start.region
-        free, done = np.tile(self.start.free, (count, 1)), np.zeros(count, dtype=bool)
-        live = np.flatnonzero(self._are_covered(multiples))
-        if not len(live):
-            return free, done
-        covariance = np.tile(inverse(self.information), (len(live), 1, 1))
-        gradient = self._gradient(free[live], multiples[live])
-        for _ in range(_MOST_STEPS):
-            step = times_vector(covariance, gradient)
-            free[live] += step
-            is_inside = ((free[live] > region.lower) & (free[live] < region.upper)).all(axis=1)
-            done[live] = is_inside & (np.abs((gradient * step).sum(axis=1)) < _DONE * self.mean_weight)
-            going = is_inside & ~done[live]
-            live, step, gradient, covariance = live[going], step[going], gradient[going], covariance[going]
-            if not len(live):
-                break
-            following = self._gradient(free[live], multiples[live])
-            change, gradient = gradient - following, following
-            curvature = (step * change).sum(axis=1, keepdims=True)
-            moved = times_vector(covariance, change)
-            half = ((1 + (change * moved).sum(axis=1, keepdims=True) / curvature) * step / 2 - moved) / curvature
-            covariance += outer(half, step) + outer(step, half)
-            # A likelihood far flatter than the sample's may have no proper maximum, so that replicate is left.
-            is_flat = ~(curvature[:, 0] > 0.1 * ((step @ self.information) * step).sum(axis=1))
-            gradient[is_flat] = np.nan
+        free, done = np.tile(self.start.free, (len(multiples), 1)), np.zeros(len(multiples), dtype=bool)
+        if len(covered := np.flatnonzero(self._are_covered(multiples))):
+            free[covered], done[covered] = climb_stack(
+                lambda trial, live: self._gradient(trial, multiples[covered[live]]),
+                self.start,
+                self.information,
+                len(covered),
+                self.mean_weight,
+            )
         return free, done
 
     def _are_covered(self, multiples: Floats) -> Mask:

@@ -49,6 +49,9 @@ class WeightedCriterion(Criterion):
             return moment_covariance(without_sampling_weights(self.data), self.table.has_means)
         return [inverse(weights) for weights in self._normal_weights()]
 
+    def _gamma_diagonal(self, group: int) -> Floats:
+        return self.gamma[group].diagonal()
+
     def _normal_weights(self) -> list[Floats]:
         return [normal_weights(precision, self.table.has_means) for precision in inverse(self.moments.covariance)]
 
@@ -61,7 +64,7 @@ class WeightedCriterion(Criterion):
             return [np.ones(order) for _ in self.places]
         sample = require_rows(self.data, f"method({method})")
         if method is Method.DWLS:
-            return [self._invert_diagonal(group, gamma) for group, gamma in enumerate(self.gamma)]
+            return [self._invert_diagonal(group) for group in range(len(self.places))]
         for where, rows in zip(self.places, sample.row_counts, strict=True):
             if rows <= order:
                 raise SemError(
@@ -102,13 +105,13 @@ class WeightedCriterion(Criterion):
         basis = vectors * scale[:, None]
         return np.asarray((basis / np.where(is_null, _NULL_VARIANCE, values)) @ basis.T)
 
-    def _invert_diagonal(self, group: int, gamma: Floats) -> Floats:
+    def _invert_diagonal(self, group: int) -> Floats:
         """The variance of a two-valued variable with equal halves has no sampling variance. See `_invert`."""
-        units = self._moment_scale(group) ** -2
-        is_constant = gamma.diagonal() < _SINGULAR * units
+        variances, units = self._gamma_diagonal(group), self._moment_scale(group) ** -2
+        is_constant = variances < _SINGULAR * units
         if is_constant.any() and (redundant := is_constant & ~self._is_unconstrained_covariate()).any():
             raise self._singular_weights(group, redundant)
-        return np.asarray(1 / np.where(is_constant, _NULL_VARIANCE * units, gamma.diagonal()))
+        return np.asarray(1 / np.where(is_constant, _NULL_VARIANCE * units, variances))
 
     def _is_unconstrained_covariate(self) -> Mask:
         """Which statistics are moments of observed exogenous variables, if the model leaves all of those alone."""

@@ -24,7 +24,7 @@ from semcli.models.sem.estimation.start import Start
 from semcli.models.sem.estimation.weighted import WeightedCriterion
 from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.linalg import inverse, is_positive_definite, unit_scale
+from semcli.numerics.linalg import inverse, inverse_roots, is_positive_definite
 from semcli.syntax.statement import WeightKind
 
 
@@ -162,6 +162,9 @@ class OrdinalCriterion(WeightedCriterion):
     def gamma(self) -> list[Floats]:
         return [statistics.gamma for statistics in self.statistics]
 
+    def _gamma_diagonal(self, group: int) -> Floats:
+        return self.statistics[group].gamma_diagonal
+
     def _moment_variables(self) -> tuple[Integers, Integers]:
         positions = self.positions
         first = np.concatenate([positions.variable, positions.rows])
@@ -169,7 +172,7 @@ class OrdinalCriterion(WeightedCriterion):
         return first, second
 
     def _moment_scale(self, group: int) -> Floats:
-        return unit_scale(self.gamma[group])
+        return inverse_roots(self._gamma_diagonal(group))
 
     def _singular_weights(self, group: int, redundant: Mask) -> SemError:
         involved = np.union1d(*(side[redundant] for side in self._moment_variables()))
@@ -201,7 +204,8 @@ class OrdinalCriterion(WeightedCriterion):
         """The baseline frees every marginal statistic, which leaves these weights on the pairs."""
         pairs = slice(len(self.positions.variable), None)
         return [
-            v[pairs] if v.ndim == 1 else inverse(g[pairs, pairs]) for v, g in zip(self.weights, self.gamma, strict=True)
+            weights[pairs] if weights.ndim == 1 else inverse(statistics.gamma[pairs, pairs])
+            for weights, statistics in zip(self.weights, self.statistics, strict=True)
         ]
 
     def baseline(self) -> Floats:

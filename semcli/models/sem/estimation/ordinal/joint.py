@@ -72,7 +72,9 @@ def _cells(row_cuts: Floats, column_cuts: Floats, rho: Floats) -> Rectangle:
     """The bivariate normal probability of each cell of a table with these cuts."""
     rows = category_limits(row_cuts, len(row_cuts) + 1)
     columns = category_limits(column_cuts, len(column_cuts) + 1)
-    return Rectangle(Limits(lower=rows.lower[:, None], upper=rows.upper[:, None]), columns, rho)
+    down = Limits(lower=rows.lower[:, None], upper=rows.upper[:, None])
+    across = Limits(lower=columns.lower[None], upper=columns.upper[None])
+    return Rectangle(down, across, rho)
 
 
 def _polychoric(table: Floats) -> PairLikelihood:
@@ -95,9 +97,8 @@ def _polyserial(ordinal: OrdinalMargin, z: Floats, weights: Floats) -> PairLikel
     def log_likelihood(parameters: Floats) -> tuple[float, Floats]:
         limits = Limits(*(limit[ordinal.codes] for limit in category_limits(parameters[1:], len(parameters))))
         area = Strip(limits, z, parameters[:1])
-        through_lower = (weights * area.slopes.lower) @ ordinal.designs.lower
-        through_upper = (weights * area.slopes.upper) @ ordinal.designs.upper
-        gradient = np.concatenate([[weights @ area.rho_slope()], through_lower + through_upper])
+        of_thresholds = ordinal.summed_derivatives(Limits(*(weights * slopes for slopes in area.slopes)))
+        gradient = np.concatenate([[weights @ area.rho_slope()], of_thresholds])
         return float(weights @ np.log(area.probability)), gradient
 
     return log_likelihood

@@ -21,11 +21,27 @@ class OrdinalMargin(NamedTuple):
     parameters: Floats
     codes: Integers  # each row's category, from 0
     limits: Limits
-    designs: Limits  # the derivatives of each row's two limits
+    covariates: Floats
+
+    @property
+    def designs(self) -> Limits:
+        """The derivatives of each row's two limits. They are not kept, since they would outweigh the data."""
+        # Row k picks the threshold below category k. The first and last rows are zero, for the infinite limits.
+        threshold_below = np.eye(len(self.thresholds) + 2)[:, 1:-1]
+        return Limits(
+            lower=np.hstack([threshold_below[self.codes], -self.covariates]),
+            upper=np.hstack([threshold_below[self.codes + 1], -self.covariates]),
+        )
+
+    def summed_derivatives(self, by_limit: Limits) -> Floats:
+        """Of a sum over the rows, in the parameters, from each row's derivatives in its two limits."""
+        # A threshold is the upper limit of one category and the lower limit of the next.
+        lower, upper = (np.bincount(self.codes, slopes) for slopes in by_limit)
+        return np.concatenate([upper[:-1] + lower[1:], -(by_limit.lower + by_limit.upper) @ self.covariates])
 
     @property
     def thresholds(self) -> Floats:
-        return self.parameters[: self.codes.max()]
+        return self.parameters[: len(self.parameters) - self.covariates.shape[1]]
 
     @property
     def intercept(self) -> float:
@@ -34,7 +50,7 @@ class OrdinalMargin(NamedTuple):
 
     @property
     def slopes(self) -> Floats:
-        return self.parameters[self.codes.max() :]
+        return self.parameters[len(self.thresholds) :]
 
     @property
     def sd(self) -> float:
@@ -45,7 +61,8 @@ class OrdinalMargin(NamedTuple):
         """The derivatives of each row's log{Φ(upper) - Φ(lower)}."""
         probability = interval_probability(*self.limits)
         lower, upper = (density(limit) / probability for limit in self.limits)
-        return upper[:, None] * self.designs.upper - lower[:, None] * self.designs.lower
+        designs = self.designs
+        return upper[:, None] * designs.upper - lower[:, None] * designs.lower
 
 
 class ContinuousMargin(NamedTuple):
@@ -111,22 +128,19 @@ def ordinal_margin(name: str, values: Floats, covariates: Floats, weights: Float
     """
     codes = np.unique(values, return_inverse=True)[1]
     threshold_count = int(codes.max())
-    # Row k picks the threshold below category k. The first and last rows are zero, for the infinite limits.
-    threshold_below = np.eye(threshold_count + 2)[:, 1:-1]
-    designs = Limits(
-        lower=np.hstack([threshold_below[codes], -covariates]),
-        upper=np.hstack([threshold_below[codes + 1], -covariates]),
-    )
 
     def margin(parameters: Floats) -> OrdinalMargin:
-        lower = np.where(codes == 0, -INFINITY, designs.lower @ parameters)
-        upper = np.where(codes == threshold_count, INFINITY, designs.upper @ parameters)
-        return OrdinalMargin(parameters=parameters, codes=codes, limits=Limits(lower, upper), designs=designs)
+        cuts = np.concatenate([[-INFINITY], parameters[:threshold_count], [INFINITY]])
+        prediction = covariates @ parameters[threshold_count:]
+        lower = np.where(codes == 0, -INFINITY, cuts[codes] - prediction)
+        upper = np.where(codes == threshold_count, INFINITY, cuts[codes + 1] - prediction)
+        return OrdinalMargin(parameters=parameters, codes=codes, limits=Limits(lower, upper), covariates=covariates)
 
     cumulative_proportions = np.cumsum(np.bincount(codes, weights))[:-1] / weights.sum()
     current = margin(np.concatenate([ndtri(cumulative_proportions), np.zeros(covariates.shape[1])]))
     if not covariates.size:
         return current
+    designs = current.designs
     for _ in range(30):
         probability = interval_probability(*current.limits)
         step = _newton_step(current, probability, weights)

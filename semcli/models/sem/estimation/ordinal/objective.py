@@ -43,18 +43,14 @@ class Conditional:
     def variance_jacobian(self, cells: Cells) -> Floats:
         return 2 * cells.factor * self.basis[..., cells.first] * self.basis[..., cells.second]
 
-    @cached_property
-    def scale_factors(self) -> Floats:
-        """By group and outcome: Δ, which is 1 unless the model has a cell for it."""
-        cells = self.implied.ram.cells
-        factors = np.ones_like(self.scale)
-        factors[:, cells.target[cells.is_scale]] = self.implied.values[:, cells.is_scale]
-        return factors
+    def target_jacobian(self, cells: Cells) -> Floats:
+        """Of 1/Δ², at which a derived error variance keeps its outcome's variance."""
+        is_own_scale = cells.is_scale & (cells.target == np.arange(self.size)[:, None])
+        return np.asarray(is_own_scale * (-2 / scale_factors(self.implied)[..., None] ** 3))
 
     def excess_jacobian(self, cells: Cells) -> Floats:
-        """Of each outcome's variance less 1/Δ², which a derived error variance keeps at 0."""
-        is_own_scale = cells.is_scale & (cells.target == np.arange(self.size)[:, None])
-        return np.asarray(self.variance_jacobian(cells) + is_own_scale * 2 / self.scale_factors[..., None] ** 3)
+        """Of each outcome's variance less 1/Δ²."""
+        return self.variance_jacobian(cells) - self.target_jacobian(cells)
 
     def regression_jacobian(self, cells: Cells) -> Floats:
         """Of [ν, Π]: (groups, outcomes, 1 + covariates, cells)."""
@@ -65,6 +61,14 @@ class Conditional:
         return np.concatenate(
             [(self.residualized(self.implied.mean_jacobian(cells)) - shift)[:, :, None], slopes], axis=2
         )
+
+
+def scale_factors(implied: Implied) -> Floats:
+    """By group and outcome: Δ, which is 1 unless the model has a cell for it."""
+    cells = implied.ram.cells
+    factors = np.ones((*implied.values.shape[:-1], len(implied.ram.variables.observed_endogenous)))
+    factors[..., cells.target[cells.is_scale]] = implied.values[..., cells.is_scale]
+    return factors
 
 
 def fitted_covariance(implied: Implied) -> Floats:
@@ -81,7 +85,9 @@ def unit_variance_restrictions(problem: Problem, rows: Floats, derived: Integers
     variable = problem.ram.cells.target[cell]
     by_cell = np.zeros((len(derived), problem.table.groups.size, problem.cells.count))
     by_cell[np.arange(len(derived)), group] = conditional.excess_jacobian(problem.cells)[group, variable]
-    excess = conditional.covariance[group, variable, variable] - conditional.scale_factors[group, variable] ** -2
+    excess = (
+        conditional.covariance[group, variable, variable] - scale_factors(conditional.implied)[group, variable] ** -2
+    )
     return excess, problem.free.gather_vector(by_cell)
 
 
@@ -116,6 +122,39 @@ class OrdinalLeastSquares(NamedTuple):
         return OrdinalPoint(self, implied)
 
 
+class _Jacobian(NamedTuple):
+    """Δ by group, statistic and cell. Most cells are thresholds, and those move no pair's statistic."""
+
+    marginal: Floats
+    pairs: Floats  # has only the columns of `moving`
+    moving: Integers
+
+    def whole(self) -> Floats:
+        groups, marginal_count, cell_count = self.marginal.shape
+        jacobian = np.zeros((groups, marginal_count + self.pairs.shape[1], cell_count))
+        jacobian[:, :marginal_count] = self.marginal
+        jacobian[:, marginal_count:, self.moving] = self.pairs
+        return jacobian
+
+    def scaled(self, factors: Floats) -> _Jacobian:
+        """With a factor for each group and statistic."""
+        of_marginal, of_pairs = np.split(factors[..., None], [self.marginal.shape[1]], axis=1)
+        return _Jacobian(self.marginal * of_marginal, self.pairs * of_pairs, self.moving)
+
+    def products(self, other: _Jacobian) -> Floats:
+        """Δ' times the other, by group."""
+        products = transposed(self.marginal) @ other.marginal
+        products[:, self.moving[:, None], other.moving] += transposed(self.pairs) @ other.pairs
+        return products
+
+    def summed(self, factors: Floats) -> Floats:
+        """Δ' times a vector for each group."""
+        of_marginal, of_pairs = np.split(factors, [self.marginal.shape[1]], axis=1)
+        sums = times_vector(transposed(self.marginal), of_marginal)
+        sums[:, self.moving] += times_vector(transposed(self.pairs), of_pairs)
+        return sums
+
+
 class OrdinalPoint(LeastSquaresPoint):
     """An ordinal variable's statistics are divided by its residual standard deviation s: thresholds
     (τ - ν)/s, slopes Π/s, and covariances σ/s."""
@@ -135,51 +174,79 @@ class OrdinalPoint(LeastSquaresPoint):
             [given.scale[:, positions.variable], given.scale[:, positions.rows] * given.scale[:, positions.columns]]
         )
         self.fitted = np.hstack([marginal, given.covariance[:, positions.rows, positions.columns]]) / self.divisor
-        self._last: tuple[Cells, Floats] | None = None
+        self._last: tuple[Cells, _Jacobian] | None = None
         super().__init__(implied, True, objective.counts, objective.weights, objective.statistics - self.fitted)
 
     def jacobian(self, cells: Cells) -> Floats:
         """With the derived error variances following along, so that the total variances stay at 1/Δ²."""
+        return self._jacobian(cells).whole()
+
+    def _jacobian(self, cells: Cells) -> _Jacobian:
         if self._last is None or self._last[0] is not cells:
-            self._last = cells, self._total_jacobian(cells)
+            self._last = cells, self._differentiate(cells)
         return self._last[1]
 
-    def _total_jacobian(self, cells: Cells) -> Floats:
-        """By implicit differentiation of the total variances, which only the scale factors move."""
-        is_derived_somewhere = self.is_derived.any(axis=0)
-        derived_cells = self.implied.ram.cells.subset(np.flatnonzero(is_derived_somewhere))
-        derived_by_group = self.is_derived[:, is_derived_somewhere] > 0
-        jacobian, by_derived = self._partial_jacobian(cells), self._partial_jacobian(derived_cells)
-        variances_by_derived = self.conditional.variance_jacobian(derived_cells)[:, derived_cells.target]
-        variances_by_cell = self.conditional.excess_jacobian(cells)[:, derived_cells.target]
-        for group, own in enumerate(derived_by_group):
-            offsetting = np.linalg.solve(variances_by_derived[group][np.ix_(own, own)], variances_by_cell[group, own])
-            jacobian[group] -= by_derived[group][:, own] @ offsetting
-        # A derived variance cancels exactly; rounding must not leave it a direction of its own.
-        is_same_cell = (cells.target[:, None] == derived_cells.target) & cells.is_variance[:, None]
-        jacobian *= ~(derived_by_group @ is_same_cell.T)[:, None, :]
-        return jacobian
-
-    def _partial_jacobian(self, cells: Cells) -> Floats:
-        """With every other cell held. By the quotient rule, d(u/s) = du/s - (u/s) ds/s."""
+    def _differentiate(self, cells: Cells) -> _Jacobian:
+        """By the quotient rule, d(u/s) = du/s - (u/s) ds/s."""
         positions, given = self.positions, self.conditional
-        variances = given.variance_jacobian(cells)
-        margins = np.concatenate([given.regression_jacobian(cells), variances[:, :, None]], axis=2)
+        moving, variances, pairs = self._covariance_jacobians(cells)
+        regressions = given.regression_jacobian(cells)
+        margins = np.concatenate([regressions, np.zeros_like(regressions[:, :, :1])], axis=2)
+        margins[:, :, -1][..., moving] = variances
         marginal = positions.sign[:, None] * margins[:, positions.variable, positions.column]
         marginal += positions.threshold_selector(cells)
-        pairs = sigma_jacobian(given.basis, cells, positions.rows, positions.columns)
-        unscaled = np.concatenate([marginal, pairs], axis=1)
+        count = len(positions.variable)
+        marginal /= self.divisor[:, :count, None]
+        pairs /= self.divisor[:, count:, None]
         relative = variances * (given.is_ordinal / (2 * given.scale**2))[..., None]  # ds/s
-        stretch = np.concatenate(
-            [relative[:, positions.variable], relative[:, positions.rows] + relative[:, positions.columns]], axis=1
-        )
-        return np.asarray(unscaled / self.divisor[..., None] - self.fitted[..., None] * stretch)
+        if relative.any():
+            marginal[..., moving] -= self.fitted[:, :count, None] * relative[:, positions.variable]
+            pairs -= self.fitted[:, count:, None] * (relative[:, positions.rows] + relative[:, positions.columns])
+        return _Jacobian(marginal, pairs, moving)
+
+    def _covariance_jacobians(self, cells: Cells) -> tuple[Integers, Floats, Floats]:
+        """Which cells move the residual covariance matrix, and the derivatives of its diagonal and pairs in those.
+
+        The derived error variances follow by implicit differentiation of the total variances, which only the scale
+        factors move.
+        """
+        positions, given, ram = self.positions, self.conditional, self.implied.ram
+        is_derived = np.zeros((len(self.is_derived), ram.size), dtype=bool)  # by group and variable
+        group, cell = np.nonzero(self.is_derived)
+        is_derived[group, ram.cells.target[cell]] = True
+        cancels = cells.is_variance & is_derived[:, cells.target]
+        moving = np.flatnonzero(((cells.factor > 0) | cells.is_scale) & ~cancels.all(axis=0))
+        cells = cells.subset(moving)
+        variances = given.variance_jacobian(cells)
+        pairs = sigma_jacobian(given.basis, cells, positions.rows, positions.columns)
+        of_scales = given.target_jacobian(cells)
+        for group, is_own in enumerate(is_derived):
+            derived = np.flatnonzero(is_own)
+            effects = given.basis[group][:, derived]  # of those variables' errors on the outcomes
+            excess = variances[group, derived] - of_scales[group, derived]
+            following = -np.linalg.solve(effects[derived] ** 2, excess)
+            variances[group] += effects**2 @ following
+            variances[group, derived] = of_scales[group, derived]
+            predicts = np.count_nonzero(effects, axis=0) > 1
+            if predicts.any():
+                shared = effects[:, predicts]
+                pairs[group] += (shared[positions.rows] * shared[positions.columns]) @ following[predicts]
+            # A derived variance cancels exactly; rounding must not leave it a direction of its own.
+            variances[group][:, cancels[group, moving]] = pairs[group][:, cancels[group, moving]] = 0.0
+        return moving, variances, pairs
 
     def rounding_error(self) -> float:
         return 1e-13 + 1e-14 * float(np.abs(self.weighted_residuals * self.fitted).sum())
 
     def gradient(self, cells: Cells) -> Floats:
-        return times_vector(transposed(self.jacobian(cells)), self.weighted_residuals)
+        return self._jacobian(cells).summed(self.weighted_residuals)
+
+    def expected(self, rows: Cells, columns: Cells) -> Floats:
+        if self.weights[0].ndim == 2:
+            return super().expected(rows, columns)
+        roots = np.sqrt(self.counts[:, None] * np.array(self.weights))
+        left = self._jacobian(rows).scaled(roots)
+        return left.products(left if columns is rows else self._jacobian(columns).scaled(roots))
 
     def observed(self, cells: Cells) -> Floats:
         """Gauss-Newton's matrix, which is also all that the standard errors use."""

@@ -8,12 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Integers
 from semcli.models.sem.estimation.ordinal.margins import ContinuousMargin, Margin, OrdinalMargin
 from semcli.numerics.normal_probabilities import INFINITY, Limits, Rectangle, Strip
 
 LARGEST_CORRELATION = 0.9999
 _TOLERANCE = 1e-11  # on a step in a correlation
+_LAST_NEWTON_STEP = 1e-6  # relative to the distance from ±1; the error that it leaves is about its square
+
+
+def newton_correlations(derivatives: Callable[[Integers, Floats], tuple[Floats, Floats]], start: Floats) -> Floats:
+    """The peaks of several log likelihoods at once; NaN where there is no plain one, well inside ±1.
+
+    `derivatives` gives the first two of the chosen likelihoods, at a correlation for each.
+    """
+    found = np.full(len(start), np.nan)
+    live, rho = np.arange(len(start)), np.clip(np.nan_to_num(start), -0.9, 0.9)
+    for _ in range(10):
+        slope, curvature = derivatives(live, rho)
+        step = slope / np.where(curvature < 0, -curvature, np.nan)
+        room = 1 - np.abs(rho)
+        rho = rho + np.clip(step, -room / 2, room / 2)
+        is_last = np.abs(step) < _LAST_NEWTON_STEP * room
+        found[live[is_last]] = rho[is_last]
+        goes_on = ~is_last & (np.abs(rho) < 0.99)
+        live, rho = live[goes_on], rho[goes_on]
+        if not len(live):
+            break
+    return found
 
 
 def solve_correlations(slope: Callable[[Floats], Floats], start: Floats) -> Floats:

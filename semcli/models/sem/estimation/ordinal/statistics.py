@@ -6,7 +6,7 @@ a linear regression. Stage two fits each pair's correlation, with the margins fi
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -24,9 +24,13 @@ from semcli.models.sem.estimation.ordinal.pairs import (
     pair_correlation,
     pair_scores,
 )
-from semcli.models.sem.estimation.ordinal.tables import Tabulated
+from semcli.models.sem.estimation.ordinal.polychorics import Polychorics
+from semcli.models.sem.estimation.ordinal.tables import Items
 from semcli.numerics.linalg import inverse
 from semcli.numerics.normal_probabilities import Limits
+from semcli.numerics.products import summed_products
+
+_BLOCK_ROWS = 1_000  # whose influences are held at once; with fewer, their products are slower
 
 
 class GroupStatistics:
@@ -74,12 +78,12 @@ class GroupStatistics:
         }
         self._tabulated_variables = list(tabulated)
         self._is_tabulated = np.isin(self.rows, list(tabulated)) & np.isin(self.columns, list(tabulated))
-        self._tables: Tabulated | None = None
         self.is_adjusted = np.zeros(len(self.pairs), dtype=bool)  # half an observation was moved into an empty cell
         if self._is_tabulated.any():
-            self._tables = Tabulated(list(tabulated.values()), ~is_missing.T[list(tabulated)], weights)
-            self.correlations[self._is_tabulated] = self._tables.correlations
-            self.is_adjusted[self._is_tabulated] = self._tables.adjusted
+            self._items = Items(np.array([own.codes for own in tabulated.values()]), ~is_missing.T[list(tabulated)])
+            self._polychorics = Polychorics(self._items.tables(weights[None]))
+            self.correlations[self._is_tabulated] = self._polychorics.correlations
+            self.is_adjusted[self._is_tabulated] = self._polychorics.is_adjusted
         for pair in np.flatnonzero(np.isnan(self.correlations)):
             self.correlations[pair] = pair_correlation(*self.pairs[pair], self._pair_weights(int(pair)))
 
@@ -110,6 +114,18 @@ class GroupStatistics:
         slopes = np.array([margin.slopes for margin in self.margins])
         return intercepts, slopes
 
+    @property
+    def _has_only_tables(self) -> bool:
+        return bool(self.pairs) and bool(self._is_tabulated.all())
+
+    @cached_property
+    def gamma_diagonal(self) -> Floats:
+        """Tables give it without Γ, which costs far more."""
+        if not self._has_only_tables:
+            return self.gamma.diagonal()
+        tables = self._items.tables(self.weights[None] ** 2) if self.are_sampling_weights else self._polychorics.tables
+        return np.asarray(self.weights.sum() * self._polychorics.variances(tables)[0])
+
     @cached_property
     def gamma(self) -> Floats:
         """Γ, which is N times the statistics' covariance matrix: N Σ w ff' over the observations' influences f.
@@ -118,23 +134,44 @@ class GroupStatistics:
         A sampling weight does not repeat its row, so it enters squared.
         """
         self._refuse_two_valued_continuous()
+        blocks = self._influence_blocks() if self._has_only_tables else [(slice(None), self._influences())]
+        factors = (self.weights if self.are_sampling_weights else np.sqrt(self.weights)) * np.sqrt(self.weights.sum())
+        return summed_products(np.multiply(block, factors[rows], out=block) for rows, block in blocks)
+
+    def _influence_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """By statistic and row, for some rows at a time, where all follow from the rows' cells in the tables."""
+        codes, polychorics = self._items.codes, self._polychorics
+        variable, rank = np.nonzero(polychorics.is_threshold.T)
+        room = np.empty((len(variable) + len(self.pairs), min(len(self.weights), _BLOCK_ROWS)))
+        for start in range(0, len(self.weights), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            block = room[:, : len(self.weights[rows])]
+            categories = codes[variable, rows]
+            block[: len(variable)] = polychorics.threshold_influences[rank[:, None], categories, variable[:, None]]
+            self._look_up_influences(rows, on_pairs=block[len(variable) :])
+            yield rows, block
+
+    def _look_up_influences(self, rows: slice, on_pairs: Floats) -> None:
+        """Fill in those of these rows on the tabulated pairs."""
+        by_cell = self._polychorics.correlation_influences.transpose(2, 0, 1)
+        for item, variable in enumerate(self._tabulated_variables[1:], start=1):
+            own = by_cell[self._polychorics.tables.first == item]
+            on_pairs[self._is_tabulated & (self.rows == variable)] = own.take(self._items.cells(item, rows))
+
+    def _influences(self) -> Floats:
+        """By statistic and row."""
         by_margin = [self._margin_influence(variable) for variable in range(len(self.margins))]
         marginal_count = sum(own.shape[1] for own in by_margin)
-        influence = np.empty((marginal_count + len(self.pairs), len(self.weights)))
-        influence[:marginal_count] = np.hstack(by_margin).T
-        on_pairs = influence[marginal_count:]
-        if self._tables is not None:
-            blocks = self._tables.influences([by_margin[variable] for variable in self._tabulated_variables])
-            for variable, block in zip(self._tabulated_variables[1:], blocks, strict=True):
-                on_pairs[self._is_tabulated & (self.rows == variable)] = block
+        influences = np.empty((marginal_count + len(self.pairs), len(self.weights)))
+        influences[:marginal_count] = np.hstack(by_margin).T
+        on_pairs = influences[marginal_count:]
+        if self._is_tabulated.any():
+            self._look_up_influences(slice(None), on_pairs)
         for pair in np.flatnonzero(~self._is_tabulated).tolist():
             on_pairs[pair], derivatives = self._pair_influence(pair)
             for member, derivative in derivatives.items():
                 on_pairs[pair] += by_margin[member] @ derivative
-        influence *= (self.weights if self.are_sampling_weights else np.sqrt(self.weights)) * np.sqrt(
-            self.weights.sum()
-        )
-        return np.asarray(influence @ influence.T)
+        return influences
 
     def _refuse_two_valued_continuous(self) -> None:
         """Such a variable's variance follows from its mean, which leaves its scores collinear."""
@@ -178,7 +215,5 @@ class GroupStatistics:
 def _cross_information(margin: Margin, margin_scores: Floats | Limits, weighted_scores: Floats) -> Floats:
     """Σ w st', between a correlation and one member's parameters. An ordinal member's t comes through its limits."""
     if isinstance(margin, OrdinalMargin) and isinstance(margin_scores, Limits):
-        through_lower = (weighted_scores * margin_scores.lower) @ margin.designs.lower
-        through_upper = (weighted_scores * margin_scores.upper) @ margin.designs.upper
-        return np.asarray(through_lower + through_upper)
+        return margin.summed_derivatives(Limits(*(weighted_scores * scores for scores in margin_scores)))
     return np.asarray(weighted_scores @ np.asarray(margin_scores))
