@@ -16,6 +16,7 @@ from semcli.data.sampling.sample import Sample
 from semcli.models.sem.estimation.objective import Point, Slopes
 from semcli.models.sem.specification.ram import Cells, Implied
 from semcli.numerics.linalg import lower_triangle
+from semcli.numerics.symmetric import Symmetric
 from semcli.syntax.statement import WeightKind
 
 
@@ -44,7 +45,7 @@ def without_sampling_weights(sample: Sample) -> Sample:
     return replace(sample, weights=None, weight_kind=WeightKind.NONE)
 
 
-def moment_covariance(sample: Sample, has_means: bool) -> list[Floats]:
+def moment_covariance(sample: Sample, has_means: bool) -> list[Symmetric]:
     """Γ by group: the covariance, divisor N, of (z - z̄, vech (z - z̄)(z - z̄)') (Browne 1984)."""
     moments = sample.moments
     rows, columns = lower_triangle(len(sample.names))
@@ -62,7 +63,7 @@ def moment_covariance(sample: Sample, has_means: bool) -> list[Floats]:
         if weights is not None:
             deviations *= np.sqrt(weights)[:, None]
         totals[group] += deviations.T @ deviations
-    return [total / weight for total, weight in zip(totals, moments.weight, strict=True)]
+    return [Symmetric.of(total / weight) for total, weight in zip(totals, moments.weight, strict=True)]
 
 
 def normal_weights(precision: Floats, has_means: bool) -> Floats:
@@ -85,11 +86,19 @@ def weigh(weights: Floats, vectors: Floats) -> Floats:
     return (weights * vectors.T).T
 
 
-def weighted_traces(weights: Floats, gamma: Floats) -> tuple[float, float]:
+def weighted_squares(weights: Floats, columns: Floats) -> Floats:
+    """X'VX. With a diagonal V it is a symmetric product, which takes half the time."""
+    if weights.ndim == 2:
+        return columns.T @ (weights @ columns)
+    rooted = columns * np.sqrt(weights)[:, None]
+    return np.asarray(rooted.T @ rooted)
+
+
+def weighted_traces(weights: Floats, gamma: Symmetric) -> tuple[float, float]:
     """tr(VΓ) and tr((VΓ)²). A diagonal V takes no copy of Γ."""
     if weights.ndim == 1:
-        return float(weights @ gamma.diagonal()), float(weights @ np.einsum("ij,ij,j->i", gamma, gamma, weights))
-    product = weights @ gamma
+        return float(weights @ gamma.diagonal()), gamma.weighted_square(weights)
+    product = weights @ gamma.whole()
     return float(product.trace()), float((product * product.T).sum())
 
 
@@ -135,10 +144,10 @@ class LeastSquaresPoint(Point):
 
     def expected(self, rows: Cells, columns: Cells) -> Floats:
         left = self.jacobian(rows)
-        if columns is rows and self.weights[0].ndim == 1:
-            rooted = left * np.sqrt(self.counts[:, None] * np.array(self.weights))[..., None]
-            return np.array([part.T @ part for part in rooted])  # a symmetric product takes half the time
-        return self.weighted(left).swapaxes(1, 2) @ (left if columns is rows else self.jacobian(columns))
+        if columns is rows:
+            by_group = zip(self.counts, self.weights, left, strict=True)
+            return np.array([count * weighted_squares(weights, own) for count, weights, own in by_group])
+        return self.weighted(left).swapaxes(1, 2) @ self.jacobian(columns)
 
     def expected_diagonal(self, cells: Cells) -> Floats:
         jacobian = self.jacobian(cells)

@@ -16,6 +16,7 @@ from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, normal
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import inverse, lower_triangle
+from semcli.numerics.symmetric import Symmetric
 
 
 def normal_theory_point(problem: Problem, free: Floats, counts: Floats) -> LeastSquaresPoint:
@@ -25,7 +26,7 @@ def normal_theory_point(problem: Problem, free: Floats, counts: Floats) -> Least
     return LeastSquaresPoint(implied, has_means, counts, weights, np.zeros((len(weights), len(weights[0]))))
 
 
-def design_gamma(table: ParameterTable, sample: Sample) -> list[Floats]:
+def design_gamma(table: ParameterTable, sample: Sample) -> list[Symmetric]:
     """Γ by group: Σ uu' / N, where u holds a row's deviations from the sample's means and covariances.
 
     With fixed x, u loses what the row's regression on x gives. With M clusters, u is summed within each, and Γ is
@@ -66,5 +67,5 @@ def design_gamma(table: ParameterTable, sample: Sample) -> list[Floats]:
                 np.add.at(by_cluster, clusters[start : start + step], weights * terms)
         if cluster_count:
             total = by_cluster.T @ by_cluster * cluster_count / (cluster_count - 1)
-        found.append(total / moments.weight[group])
+        found.append(Symmetric.of(total / moments.weight[group]))
     return found

@@ -14,12 +14,13 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.sampling.sample import Sample
-from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh, weighted_traces
+from semcli.models.sem.estimation.least_squares import LeastSquaresPoint, weigh, weighted_squares, weighted_traces
 from semcli.models.sem.estimation.normal import NormalPoint, row_scores
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
 from semcli.numerics.directions import FeasibleDirections
 from semcli.numerics.linalg import inverse, transposed
+from semcli.numerics.symmetric import Symmetric
 
 
 class Sandwich(NamedTuple):
@@ -97,18 +98,8 @@ def _row_products(left: Floats, right: Floats) -> Floats:
     return np.asarray((left * right).sum(axis=1))
 
 
-def _times_gamma(gamma: Floats, columns: Floats) -> Floats:
-    """Most parameters of an ordinal model are thresholds, whose one nonzero derivative just picks a column of Γ."""
-    is_single = np.count_nonzero(columns, axis=0) == 1
-    singles = columns[:, is_single]
-    product = np.empty(columns.shape[::-1])
-    product[is_single] = gamma[np.abs(singles).argmax(axis=0)] * singles.sum(axis=0)[:, None]
-    product[~is_single] = columns[:, ~is_single].T @ gamma
-    return product.T
-
-
 def least_squares_sandwich(
-    problem: Problem, point: Point, directions: FeasibleDirections | None, gamma: Sequence[Floats]
+    problem: Problem, point: Point, directions: FeasibleDirections | None, gamma: Sequence[Symmetric]
 ) -> Sandwich:
     """For least squares, where V and each group's Γ are at hand (Browne 1984; Muthén 1993).
 
@@ -122,10 +113,10 @@ def least_squares_sandwich(
     for group, (own, jacobian) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
         weights, count, places = point.weights[group], point.counts[group], np.ix_(own.free, own.free)
         weighted_jacobian = weigh(weights, own.reduce(jacobian[:, own.cells]))  # VΔ
-        covariances = _times_gamma(gamma[group], weighted_jacobian)  # ΓVΔ
-        products = count * weighted_jacobian.T @ covariances
+        covariances = gamma[group].times(weighted_jacobian)  # ΓVΔ
+        products = count * (weighted_jacobian.T @ covariances)
         meat[places] += products
-        doubled_meat[places] += count * covariances.T @ weigh(weights, covariances)
+        doubled_meat[places] += count * weighted_squares(weights, covariances)
         whole_trace, whole_squared_trace = weighted_traces(weights, gamma[group])
         traces[group] = whole_trace - (bread[places] * products).sum()
         squared_trace += whole_squared_trace

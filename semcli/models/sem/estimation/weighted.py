@@ -26,6 +26,7 @@ from semcli.models.sem.specification.reference import reference_table
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import inverse, is_positive_definite, lower_triangle, outer
 from semcli.numerics.optimizer import Region, maximize
+from semcli.numerics.symmetric import Symmetric
 
 _SINGULAR = 1e-10  # an eigenvalue of Γ in standard units
 _NULL_VARIANCE = 1e-7  # what such an eigenvalue is taken for
@@ -43,11 +44,11 @@ class WeightedCriterion(Criterion):
         self.objective = LeastSquares(self.moments, table.has_means, weights)
 
     @cached_property
-    def gamma(self) -> list[Floats]:
+    def gamma(self) -> list[Symmetric]:
         """The sample moments' covariance: from the rows, or from normal theory where there are none."""
         if isinstance(self.data, Sample):
             return moment_covariance(without_sampling_weights(self.data), self.table.has_means)
-        return [inverse(weights) for weights in self._normal_weights()]
+        return [Symmetric.of(inverse(weights)) for weights in self._normal_weights()]
 
     def _gamma_diagonal(self, group: int) -> Floats:
         return self.gamma[group].diagonal()
@@ -73,7 +74,7 @@ class WeightedCriterion(Criterion):
                     2001,
                     hint="method(ml) with vce(sbentler) also allows for non-normal data, and needs far fewer.",
                 )
-        return [self._invert(group, gamma) for group, gamma in enumerate(self.gamma)]
+        return [self._invert(group, gamma.whole()) for group, gamma in enumerate(self.gamma)]
 
     def _moment_variables(self) -> tuple[Integers, Integers]:
         """The two variables of each statistic; a mean has its own twice."""

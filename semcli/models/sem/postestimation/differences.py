@@ -18,6 +18,7 @@ from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.weighted import WeightedCriterion
 from semcli.numerics.distributions import chi2_tail
 from semcli.numerics.linalg import inverse, pseudo_inverse
+from semcli.numerics.symmetric import Symmetric
 
 
 class Difference(NamedTuple):
@@ -62,7 +63,7 @@ def _open_jacobians(fit: Fit) -> tuple[LeastSquaresPoint, list[Floats]]:
     return point, [part.reduce(jacobian[:, part.cells]) @ basis[part.free] for part, jacobian in pairs]
 
 
-def _gammas(fit: Fit) -> list[Floats]:
+def _gammas(fit: Fit) -> list[Symmetric]:
     sample = require_rows(fit.sample, "a scaled difference test")
     if fit.settings.has_likelihood:
         return design_gamma(fit.joint.table, sample)
@@ -83,7 +84,7 @@ def _shifted_scaling(restricted: Fit, free: Fit, df: int) -> Scaling:
     for jacobian, weights, count, gamma in zip(wide, point.weights, point.counts, gammas, strict=True):
         weighted_jacobian = weigh(weights, jacobian)
         information += count * jacobian.T @ weighted_jacobian
-        products += count * weighted_jacobian.T @ gamma @ weighted_jacobian
+        products += count * weighted_jacobian.T @ gamma.times(weighted_jacobian)
     within = embedding @ pseudo_inverse(embedding.T @ information @ embedding)[0] @ embedding.T
     ratio = (inverse(information) - within) @ products
     return scaling_of(float(ratio.trace()), df, float((ratio * ratio.T).sum()))

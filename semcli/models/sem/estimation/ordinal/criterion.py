@@ -25,6 +25,7 @@ from semcli.models.sem.estimation.weighted import WeightedCriterion
 from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import inverse, inverse_roots, is_positive_definite
+from semcli.numerics.symmetric import Symmetric
 from semcli.syntax.statement import WeightKind
 
 
@@ -159,7 +160,7 @@ class OrdinalCriterion(WeightedCriterion):
         )
 
     @cached_property
-    def gamma(self) -> list[Floats]:
+    def gamma(self) -> list[Symmetric]:
         return [statistics.gamma for statistics in self.statistics]
 
     def _gamma_diagonal(self, group: int) -> Floats:
@@ -204,7 +205,7 @@ class OrdinalCriterion(WeightedCriterion):
         """The baseline frees every marginal statistic, which leaves these weights on the pairs."""
         pairs = slice(len(self.positions.variable), None)
         return [
-            weights[pairs] if weights.ndim == 1 else inverse(statistics.gamma[pairs, pairs])
+            weights[pairs] if weights.ndim == 1 else inverse(statistics.gamma.whole()[pairs, pairs])
             for weights, statistics in zip(self.weights, self.statistics, strict=True)
         ]
 
@@ -213,8 +214,12 @@ class OrdinalCriterion(WeightedCriterion):
         discrepancies = np.array([s @ weigh(v, s) for s, v in zip(pairs, self._baseline_weights(), strict=True)])
         return np.asarray(-0.5 * self.moments.weight * discrepancies)
 
+    @property
+    def pair_gammas(self) -> list[Symmetric]:
+        """Each group's Γ of the pairs' statistics alone."""
+        return [gamma.trailing(len(self.positions.variable)) for gamma in self.gamma]
+
     def baseline_sandwich(self) -> Sandwich:
-        pairs = slice(len(self.positions.variable), None)
-        by_group = zip(self._baseline_weights(), self.gamma, strict=True)
-        traces, squared_traces = np.transpose([weighted_traces(v, gamma[pairs, pairs]) for v, gamma in by_group])
+        by_group = zip(self._baseline_weights(), self.pair_gammas, strict=True)
+        traces, squared_traces = np.transpose([weighted_traces(weights, gamma) for weights, gamma in by_group])
         return Sandwich(np.zeros((0, 0)), traces, float(squared_traces.sum()))

@@ -13,6 +13,7 @@ from semcli.models.sem.estimation.ordinal.criterion import OrdinalCriterion
 from semcli.models.sem.estimation.ordinal.objective import fitted_covariance
 from semcli.models.sem.estimation.standard_errors import InverseInformation
 from semcli.numerics.linalg import inverse, is_positive_definite
+from semcli.numerics.symmetric import Symmetric
 
 
 def likelihood_tests(
@@ -35,10 +36,9 @@ def likelihood_tests(
     precision = inverse(fitted)
     baseline = -np.linalg.slogdet(sample)[1]
     discrepancy = np.linalg.slogdet(fitted)[1] + baseline + (sample * precision).sum(axis=(1, 2)) - sample.shape[-1]
-    pairs = slice(len(criterion.positions.variable), None)
     counts = criterion.moments.weight + 1
     # lavaan divides each group's part of this trace by the group's share of the sample.
-    baseline_trace = float([gamma[pairs, pairs].trace() for gamma in criterion.gamma] @ (counts.sum() / counts))
+    baseline_trace = float([gamma.diagonal().sum() for gamma in criterion.pair_gammas] @ (counts.sum() / counts))
     return LikelihoodTests(
         chi2=max(float(counts @ discrepancy), 0.0),
         baseline_chi2=float(counts @ baseline),
@@ -52,16 +52,16 @@ def _residual_trace(criterion: OrdinalCriterion, information: InverseInformation
     problem, point, positions = information.problem, information.point, criterion.positions
     assert isinstance(point, LeastSquaresPoint)
     pairs = slice(len(positions.variable), None)
-    bread = information.directions.invert(problem.expected(point))
+    bread = information.expected
     mixed, normal, meat = np.zeros((3, *bread.shape))
     trace = 0.0
     for group, (own, by_cell) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):
-        jacobian, gamma = own.reduce(by_cell[pairs][:, own.cells]), criterion.gamma[group][pairs, pairs]
+        jacobian, gamma = own.reduce(by_cell[pairs][:, own.cells]), criterion.pair_gammas[group]
         moves_pairs = jacobian.any(axis=0)
         jacobian, free = jacobian[:, moves_pairs], own.free[moves_pairs]
         weights, count, places = point.weights[group], point.counts[group], np.ix_(free, free)
         weighted = weights[pairs, None] * jacobian if weights.ndim == 1 else weights[pairs, pairs] @ jacobian
-        with_gamma, normally_weighted = weighted.T @ gamma, _normally_weighted(precision[group], jacobian)
+        with_gamma, normally_weighted = gamma.times(weighted).T, _normally_weighted(precision[group], jacobian)
         mixed[places] += count * with_gamma @ normally_weighted
         normal[places] += count * jacobian.T @ normally_weighted
         meat[places] += count * with_gamma @ weighted
@@ -77,12 +77,13 @@ def _normally_weighted(precision: Floats, columns: Floats) -> Floats:
     return np.asarray((precision @ matrices @ precision)[:, first, second].T)
 
 
-def _normal_trace(precision: Floats, gamma: Floats) -> float:
-    """tr(VΓ), with V formed for the pairs of one variable i at a time."""
+def _normal_trace(precision: Floats, gamma: Symmetric) -> float:
+    """tr(VΓ), with V formed a tile at a time."""
     first, second = np.tril_indices(len(precision), -1)
-    with_first, with_second = precision.take(first, axis=1), precision.take(second, axis=1)
     trace = 0.0
-    for i in range(1, len(precision)):
-        weights = with_first[i] * with_second[:i] + with_second[i] * with_first[:i]
-        trace += float(np.einsum("jm,jm", weights, gamma[i * (i - 1) // 2 :][:i]))
+    for tile in gamma.tiles:
+        i, j = first[tile.rows], second[tile.rows]
+        with_k, with_l = precision.take(first[tile.columns], axis=1), precision.take(second[tile.columns], axis=1)
+        weights = with_k[i] * with_l[j] + with_l[i] * with_k[j]
+        trace += tile.copies * float(np.einsum("ij,ij", weights, tile.values))
     return trace

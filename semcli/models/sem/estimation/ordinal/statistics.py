@@ -28,7 +28,7 @@ from semcli.models.sem.estimation.ordinal.polychorics import Polychorics
 from semcli.models.sem.estimation.ordinal.tables import Items
 from semcli.numerics.linalg import inverse
 from semcli.numerics.normal_probabilities import Limits
-from semcli.numerics.products import summed_products
+from semcli.numerics.symmetric import Symmetric
 
 _BLOCK_ROWS = 1_000  # whose influences are held at once; with fewer, their products are slower
 
@@ -127,7 +127,7 @@ class GroupStatistics:
         return np.asarray(self.weights.sum() * self._polychorics.variances(tables)[0])
 
     @cached_property
-    def gamma(self) -> Floats:
+    def gamma(self) -> Symmetric:
         """Γ, which is N times the statistics' covariance matrix: N Σ w ff' over the observations' influences f.
 
         An observation's influence is what it adds to the estimates, to first order (Muthén and Satorra 1995).
@@ -136,7 +136,8 @@ class GroupStatistics:
         self._refuse_two_valued_continuous()
         blocks = self._influence_blocks() if self._has_only_tables else [(slice(None), self._influences())]
         factors = (self.weights if self.are_sampling_weights else np.sqrt(self.weights)) * np.sqrt(self.weights.sum())
-        return summed_products(np.multiply(block, factors[rows], out=block) for rows, block in blocks)
+        weighted = (np.multiply(block, factors[rows], out=block) for rows, block in blocks)
+        return Symmetric.of_products(len(self.vector), weighted)
 
     def _influence_blocks(self) -> Iterator[tuple[slice, Floats]]:
         """By statistic and row, for some rows at a time, where all follow from the rows' cells in the tables."""
