@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -99,20 +99,33 @@ class Rectangle:
     """P(first and second) under correlation ρ. The slopes are those of its logarithm."""
 
     def __init__(self, first: Limits, second: Limits, rho: Floats) -> None:
-        self.first, self.second, self.rho = first, second, rho
-        self.root = np.sqrt(1 - rho * rho)
+        self.first, self.second = first, second
         self.corners = Corners(np.array(first)[:, None], np.array(second)[None])
-        if_independent = interval_probability(*first) * interval_probability(*second)
-        self.probability: Floats = np.maximum(if_independent + _over_corners(self.corners.excess(rho)), _SMALLEST)
+        self.if_independent = interval_probability(*first) * interval_probability(*second)
+        self.rho = rho
+
+    def _probability_at(self, rho: Floats) -> Floats:
+        return np.asarray(self.if_independent + _over_corners(self.corners.excess(rho)))
+
+    @cached_property
+    def probability(self) -> Floats:
+        return np.maximum(self._probability_at(self.rho), _SMALLEST)
 
     def rho_slope(self) -> Floats:
         return _over_corners(self.corners.density(self.rho)) / np.maximum(self.probability, 1e-15)
 
+    def rho_derivatives_at(self, rho: Floats) -> tuple[Floats, Floats]:
+        """The first two, at any correlation. A search for one need not lay out the rectangles again."""
+        probability, densities = np.maximum(self._probability_at(rho), 1e-15), self.corners.density(rho)
+        slope = _over_corners(densities) / probability
+        return slope, _over_corners(densities * self.corners.log_density_slope(rho)) / probability - slope**2
+
     def limit_slopes(self) -> tuple[Limits, Limits]:
+        root = np.sqrt(1 - self.rho * self.rho)
+
         def slopes(own: Limits, other: Limits) -> Limits:
             lower, upper = (
-                density(at) * interval_probability(*((limit - self.rho * at) / self.root for limit in other))
-                for at in own
+                density(at) * interval_probability(*((limit - self.rho * at) / root for limit in other)) for at in own
             )
             return Limits(-lower / np.maximum(self.probability, 1e-15), upper / np.maximum(self.probability, 1e-15))
 

@@ -15,7 +15,12 @@ from semcli.models.sem.estimation.criteria import Criterion, require_rows
 from semcli.models.sem.estimation.fit import ScaledTest, Scaling
 from semcli.models.sem.estimation.moment_sandwich import design_gamma, normal_theory_point
 from semcli.models.sem.estimation.reference_models import reference_problem, with_released_moments
-from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich, likelihood_sandwich
+from semcli.models.sem.estimation.satorra_bentler import (
+    Sandwich,
+    least_squares_sandwich,
+    likelihood_sandwich,
+    sandwich_bread,
+)
 from semcli.models.sem.estimation.settings import Correction, Dialect
 from semcli.models.sem.estimation.standard_errors import InverseInformation
 from semcli.models.sem.estimation.weighted import WeightedCriterion
@@ -95,9 +100,10 @@ def _moment_sandwiches(
     sample, problem = require_rows(criterion.data, "vce(sbentler)"), information.problem
     counts = sample.moments.weight
     point, gamma = normal_theory_point(problem, free, counts), design_gamma(problem.table, sample)
-    model = least_squares_sandwich(problem, point, information.directions, gamma)
+    model = least_squares_sandwich(problem, point, sandwich_bread(problem, point, information.directions), gamma)
     reference, estimates = reference_problem(problem, saturated=False, fixed_x=problem.table.is_conditional)
-    baseline = least_squares_sandwich(reference, normal_theory_point(reference, estimates, counts), None, gamma)
+    point = normal_theory_point(reference, estimates, counts)
+    baseline = least_squares_sandwich(reference, point, sandwich_bread(reference, point, None), gamma)
     if 0 < sample.cluster_count <= problem.free.count and criterion.settings.vce is Vce.SATORRA_BENTLER:
         criterion.warnings.append(few_clusters_warning(sample.cluster_count, problem.free.count))
     return model._replace(covariance=information.reported(model.covariance)), baseline
@@ -111,7 +117,7 @@ def _least_squares_sandwiches(
     if problem.table.is_conditional and not settings.ordinal:
         message = f"the observed exogenous moments cannot be held in a corrected {settings.method} fit"
         raise SemError(message, hint="Leave out forcexconditional or fixedx.")
-    model = least_squares_sandwich(problem, information.point, information.directions, criterion.gamma)
+    model = least_squares_sandwich(problem, information.point, information.expected, criterion.gamma)
     return model._replace(covariance=information.reported(model.covariance)), criterion.baseline_sandwich()
 
 

@@ -29,7 +29,7 @@ class Sandwich(NamedTuple):
     squared_trace: float = np.nan  # tr((UΓ)²)
 
 
-def _bread(problem: Problem, point: Point, directions: FeasibleDirections | None) -> Floats:
+def sandwich_bread(problem: Problem, point: Point, directions: FeasibleDirections | None) -> Floats:
     """(Δ'VΔ)⁻¹."""
     if directions is None:
         directions = FeasibleDirections(np.zeros(problem.free.count, dtype=bool))
@@ -52,7 +52,7 @@ def likelihood_sandwich(
     implied = problem.ram.implied(problem.rows(free))
     precision = inverse(implied.sigma if at_fitted_moments else problem.moments.covariance)
     weighting = NormalPoint(implied, moments, has_means, precision, np.zeros(len(precision)))
-    bread = _bread(problem, weighting, directions)
+    bread = sandwich_bread(problem, weighting, directions)
     mean_jacobian = implied.mean_jacobian(cells)
 
     fixed_x = problem.table.fixed_x_variables
@@ -98,16 +98,13 @@ def _row_products(left: Floats, right: Floats) -> Floats:
     return np.asarray((left * right).sum(axis=1))
 
 
-def least_squares_sandwich(
-    problem: Problem, point: Point, directions: FeasibleDirections | None, gamma: Sequence[Symmetric]
-) -> Sandwich:
+def least_squares_sandwich(problem: Problem, point: Point, bread: Floats, gamma: Sequence[Symmetric]) -> Sandwich:
     """For least squares, where V and each group's Γ are at hand (Browne 1984; Muthén 1993).
 
     With the bread B = (Δ'VΔ)⁻¹ and the meat M = Δ'VΓVΔ, tr(UΓ) = tr(VΓ) - tr(BM), and
     tr((UΓ)²) = tr((VΓ)²) - 2 tr(BΔ'VΓVΓVΔ) + tr((BM)²).
     """
     assert isinstance(point, LeastSquaresPoint)
-    bread = _bread(problem, point, directions)
     meat, doubled_meat = np.zeros_like(bread), np.zeros_like(bread)  # the second has ΓVΓ in place of Γ
     traces, squared_trace = np.zeros(len(gamma)), 0.0
     for group, (own, jacobian) in enumerate(zip(problem.free.by_group, point.jacobian(problem.cells), strict=True)):

@@ -20,7 +20,7 @@ from semcli.models.sem.estimation.least_squares import (
 )
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import InBlocks, Problem
-from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich
+from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich, sandwich_bread
 from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.specification.reference import reference_table
 from semcli.models.sem.specification.table import ParameterTable
@@ -160,4 +160,4 @@ class WeightedCriterion(Criterion):
 
     def baseline_sandwich(self) -> Sandwich:
         problem, point, _ = self.baseline_fit
-        return least_squares_sandwich(problem, point, None, self.gamma)
+        return least_squares_sandwich(problem, point, sandwich_bread(problem, point, None), self.gamma)

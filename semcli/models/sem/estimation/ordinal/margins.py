@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,17 +17,40 @@ from semcli.numerics.normal_probabilities import INFINITY, Limits, density, inte
 MOST_CATEGORIES = 20
 
 
-class OrdinalMargin(NamedTuple):
-    """An ordered probit. Its parameters are the thresholds, then the slopes."""
+@dataclass(frozen=True)
+class OrdinalMargin:
+    """An ordered probit. Its parameters are the thresholds, then the slopes.
+
+    What it has by row is computed on use, since tables need none of it.
+    """
 
     parameters: Floats
     codes: Integers  # each row's category, from 0
-    limits: Limits
     covariates: Floats
 
-    @property
+    @cached_property
+    def limits(self) -> Limits:
+        """Of each row's residual."""
+        cuts = np.concatenate([[-INFINITY], self.thresholds, [INFINITY]])
+        prediction = self.covariates @ self.slopes
+        return Limits(
+            lower=np.where(self.codes == 0, -INFINITY, cuts[self.codes] - prediction),
+            upper=np.where(self.codes == len(self.thresholds), INFINITY, cuts[self.codes + 1] - prediction),
+        )
+
+    @cached_property
+    def probability(self) -> Floats:
+        """Of each row's category."""
+        return interval_probability(*self.limits)
+
+    @cached_property
+    def z(self) -> Floats:
+        """Each row's expected residual, given its category."""
+        return (density(self.limits.lower) - density(self.limits.upper)) / self.probability
+
+    @cached_property
     def designs(self) -> Limits:
-        """The derivatives of each row's two limits. They are not kept, since they would outweigh the data."""
+        """The derivatives of each row's two limits."""
         # Row k picks the threshold below category k. The first and last rows are zero, for the infinite limits.
         threshold_below = np.eye(len(self.thresholds) + 2)[:, 1:-1]
         return Limits(
@@ -59,10 +84,8 @@ class OrdinalMargin(NamedTuple):
 
     def scores(self) -> Floats:
         """The derivatives of each row's log{Φ(upper) - Φ(lower)}."""
-        probability = interval_probability(*self.limits)
-        lower, upper = (density(limit) / probability for limit in self.limits)
-        designs = self.designs
-        return upper[:, None] * designs.upper - lower[:, None] * designs.lower
+        lower, upper = (density(limit) / self.probability for limit in self.limits)
+        return upper[:, None] * self.designs.upper - lower[:, None] * self.designs.lower
 
 
 class ContinuousMargin(NamedTuple):
@@ -127,30 +150,20 @@ def ordinal_margin(name: str, values: Floats, covariates: Floats, weights: Float
     Without covariates the thresholds τ are normal quantiles; with them, Newton's method starts from those.
     """
     codes = np.unique(values, return_inverse=True)[1]
-    threshold_count = int(codes.max())
-
-    def margin(parameters: Floats) -> OrdinalMargin:
-        cuts = np.concatenate([[-INFINITY], parameters[:threshold_count], [INFINITY]])
-        prediction = covariates @ parameters[threshold_count:]
-        lower = np.where(codes == 0, -INFINITY, cuts[codes] - prediction)
-        upper = np.where(codes == threshold_count, INFINITY, cuts[codes + 1] - prediction)
-        return OrdinalMargin(parameters=parameters, codes=codes, limits=Limits(lower, upper), covariates=covariates)
-
     cumulative_proportions = np.cumsum(np.bincount(codes, weights))[:-1] / weights.sum()
-    current = margin(np.concatenate([ndtri(cumulative_proportions), np.zeros(covariates.shape[1])]))
+    start = np.concatenate([ndtri(cumulative_proportions), np.zeros(covariates.shape[1])])
+    current = OrdinalMargin(start, codes, covariates)
     if not covariates.size:
         return current
-    designs = current.designs
     for _ in range(30):
-        probability = interval_probability(*current.limits)
-        step = _newton_step(current, probability, weights)
-        limit_changes = np.hstack([design @ step for design in designs])
+        step = _newton_step(current, weights)
+        limit_changes = np.hstack([design @ step for design in current.designs])
         if np.abs(limit_changes).max() < 1e-10:
             return current
-        least_acceptable = weights @ np.log(probability) - 1e-9
+        least_acceptable = weights @ np.log(current.probability) - 1e-9
         for halvings in range(20):
-            trial = margin(current.parameters + step / 2**halvings)
-            if weights @ np.log(interval_probability(*trial.limits)) >= least_acceptable:
+            trial = OrdinalMargin(current.parameters + step / 2**halvings, codes, covariates)
+            if weights @ np.log(trial.probability) >= least_acceptable:
                 current = trial
                 break
     raise SemError(
@@ -160,7 +173,7 @@ def ordinal_margin(name: str, values: Floats, covariates: Floats, weights: Float
     )
 
 
-def _newton_step(margin: OrdinalMargin, probability: Floats, weights: Floats) -> Floats:
+def _newton_step(margin: OrdinalMargin, weights: Floats) -> Floats:
     """The ordered probit's gradient, premultiplied by the inverse of its observed information.
 
     A row with the limits l and u, the probability p = Φ(u) - Φ(l) and the scores s has the information
@@ -169,6 +182,6 @@ def _newton_step(margin: OrdinalMargin, probability: Floats, weights: Floats) ->
     scores = margin.scores()
     information = (scores * weights[:, None]).T @ scores
     for sign, limit, design in zip((-1, 1), margin.limits, margin.designs, strict=True):
-        curvature = weights * limit * density(limit) / probability
+        curvature = weights * limit * density(limit) / margin.probability
         information += sign * (design * curvature[:, None]).T @ design
     return np.asarray(np.linalg.lstsq(information, weights @ scores)[0])

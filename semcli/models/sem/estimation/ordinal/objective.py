@@ -212,8 +212,8 @@ class OrdinalPoint(LeastSquaresPoint):
         """
         positions, given, ram = self.positions, self.conditional, self.implied.ram
         is_derived = np.zeros((len(self.is_derived), ram.size), dtype=bool)  # by group and variable
-        group, cell = np.nonzero(self.is_derived)
-        is_derived[group, ram.cells.target[cell]] = True
+        groups, variance_cells = np.nonzero(self.is_derived)
+        is_derived[groups, ram.cells.target[variance_cells]] = True
         cancels = cells.is_variance & is_derived[:, cells.target]
         moving = np.flatnonzero(((cells.factor > 0) | cells.is_scale) & ~cancels.all(axis=0))
         cells = cells.subset(moving)

@@ -89,18 +89,27 @@ def pair_correlation(first: Margin, second: Margin, weights: Floats) -> float:
             )[0]
         )
 
+    start = _first_order_correlation(first, second, weights)
+    if isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin):
+        rectangle = Rectangle(first.limits, second.limits, start)
+
+        def derivatives(_: Integers, rho: Floats) -> tuple[Floats, Floats]:
+            slopes, curvatures = rectangle.rho_derivatives_at(rho)
+            return np.atleast_1d(weights @ slopes), np.atleast_1d(weights @ curvatures)
+
+        if not np.isnan(found := newton_correlations(derivatives, start)[0]):
+            return float(found)
+
     def slope(rho: Floats) -> Floats:
         return np.atleast_1d(weights @ _normal_region(first, second, rho).rho_slope())
 
-    start = np.corrcoef(_rough_normal_values(first), _rough_normal_values(second))[0, 1:]
     return float(solve_correlations(slope, start)[0])
 
 
-def _rough_normal_values(margin: Margin) -> Floats:
-    """Each row's standardized residual, or the midpoint of its category's interval within ±3."""
-    if isinstance(margin, ContinuousMargin):
-        return margin.z
-    return np.asarray(np.clip(margin.limits, -3, 3).mean(axis=0))
+def _first_order_correlation(first: Margin, second: Margin, weights: Floats) -> Floats:
+    """For the rows' expected residuals a and b, E(ab) = ρ E(a²) E(b²) to first order in ρ."""
+    a, b = first.z, second.z
+    return np.atleast_1d(weights.sum() * (weights @ (a * b)) / (weights @ a**2) / (weights @ b**2))
 
 
 def _normal_region(first: Margin, second: Margin, rho: Floats) -> Rectangle | Strip:
