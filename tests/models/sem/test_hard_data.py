@@ -104,9 +104,10 @@ def test_nothing_is_said_of_an_item_in_the_group_that_lacks_it(holzinger):
     assert np.isnan(tests["var(e.x3)"] or np.nan) and tests["var(e.x2)"] > 0
 
 
-def test_dwls_takes_a_trial_with_equal_arms(holzinger):
+@pytest.mark.parametrize("rows", [300, 298, 296, 294, 292])
+def test_dwls_takes_a_trial_with_equal_arms(holzinger, rows):
     """A saturated regression is least squares under any weights."""
-    holzinger("keep in 1/300\ngenerate arm = mod(_n, 2)\nregress x7 x1 arm, vce(robust)")
+    holzinger(f"keep in 1/{rows}\ngenerate arm = mod(_n, 2)\nregress x7 x1 arm, vce(robust)")
     expected = holzinger.b("arm"), holzinger.se("arm")
     holzinger("sem (x7 <- x1 arm), method(dwls)")
     assert (holzinger.b("x7:arm"), holzinger.se("x7:arm")) == pytest.approx(expected, rel=0.01)

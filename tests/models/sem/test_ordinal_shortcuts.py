@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate, optimize, stats
+from scipy.special import ndtr
 
 from semcli.models.sem.estimation.ordinal import statistics
 from semcli.models.sem.estimation.ordinal.pairs import pair_correlation, pair_scores
@@ -42,6 +44,26 @@ def test_gamma_from_tables_is_that_from_rows(monkeypatch, missing, are_sampling_
     by_row._is_tabulated[:] = False
     assert_allclose(tabulated.gamma.whole(), by_row.gamma.whole(), atol=1e-9)
     assert_allclose(tabulated.gamma_diagonal, by_row.gamma.diagonal(), rtol=1e-9)
+
+
+def test_a_sparse_table_does_not_send_its_correlation_to_one():
+    """Near 1, an occupied cell's probability is lost to rounding, and the slope there can point the wrong way."""
+    table = np.array([[5, 6, 19, 10, 14], [0, 0, 0, 1, 5]])
+    values = np.repeat(np.argwhere(table), table[table > 0], axis=0).astype(float)[:, ::-1]
+    found = GroupStatistics("ab", "ab", values, values[:, :0], np.ones(len(values)))
+    row_cuts, column_cuts = (stats.norm.ppf([0, *np.cumsum(table.sum(axis=axis)) / 60]) for axis in (1, 0))
+
+    def log_probability(row, column, rho):
+        def given(x):
+            below = ndtr((column_cuts[column : column + 2] - rho * x) / np.sqrt(1 - rho**2))
+            return np.exp(-x * x / 2) * (below[1] - below[0])
+
+        return np.log(integrate.quad(given, *row_cuts[row : row + 2])[0])
+
+    def loss(rho):
+        return -sum(table[row, column] * log_probability(row, column, rho) for row, column in np.argwhere(table))
+
+    assert found.correlations[0] == pytest.approx(optimize.minimize_scalar(loss, bounds=(0, 0.9)).x, abs=1e-4)
 
 
 MODELS = [

@@ -119,4 +119,7 @@ def least_squares_sandwich(problem: Problem, point: Point, bread: Floats, gamma:
         squared_trace += whole_squared_trace
     ratio = bread @ meat
     squared_trace += (ratio * ratio.T).sum() - 2 * (bread * doubled_meat).sum()
-    return Sandwich(ratio @ bread, traces, float(squared_trace))
+    covariance = ratio @ bread
+    # A moment with no sampling variance leaves its parameter a variance of 0, to which rounding gives either sign.
+    np.fill_diagonal(covariance, np.abs(covariance.diagonal()))
+    return Sandwich(covariance, traces, float(squared_trace))
