@@ -96,7 +96,8 @@ class Refit:
             return int(np.clip(150_000 // values.size, 5, 25))
         if self.route is Route.ORDINAL:
             cells = (values.shape[1] * max(map(len, self.fit.categories))) ** 2 // 2  # in one group's tables
-            return int(np.clip(min(100_000 // cells, 4_000_000 // values.size), 1, 50))
+            largest = max(values.size, self.fit.free.count**2)  # of a replicate's other arrays
+            return int(np.clip(min(100_000 // cells, 4_000_000 // largest), 1, 50))
         return 5
 
     @cached_property
