@@ -20,12 +20,13 @@ from semcli.models.sem.estimation.least_squares import (
 )
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import InBlocks, Problem
-from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich
+from semcli.models.sem.estimation.satorra_bentler import Sandwich, least_squares_sandwich, sandwich_bread
 from semcli.models.sem.estimation.settings import Dialect, Method, Settings
 from semcli.models.sem.specification.reference import reference_table
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.numerics.linalg import inverse, is_positive_definite, lower_triangle, outer
 from semcli.numerics.optimizer import Region, maximize
+from semcli.numerics.symmetric import Symmetric
 
 _SINGULAR = 1e-10  # an eigenvalue of Γ in standard units
 _NULL_VARIANCE = 1e-7  # what such an eigenvalue is taken for
@@ -43,11 +44,14 @@ class WeightedCriterion(Criterion):
         self.objective = LeastSquares(self.moments, table.has_means, weights)
 
     @cached_property
-    def gamma(self) -> list[Floats]:
+    def gamma(self) -> list[Symmetric]:
         """The sample moments' covariance: from the rows, or from normal theory where there are none."""
         if isinstance(self.data, Sample):
             return moment_covariance(without_sampling_weights(self.data), self.table.has_means)
-        return [inverse(weights) for weights in self._normal_weights()]
+        return [Symmetric.of(inverse(weights)) for weights in self._normal_weights()]
+
+    def _gamma_diagonal(self, group: int) -> Floats:
+        return self.gamma[group].diagonal()
 
     def _normal_weights(self) -> list[Floats]:
         return [normal_weights(precision, self.table.has_means) for precision in inverse(self.moments.covariance)]
@@ -61,7 +65,7 @@ class WeightedCriterion(Criterion):
             return [np.ones(order) for _ in self.places]
         sample = require_rows(self.data, f"method({method})")
         if method is Method.DWLS:
-            return [self._invert_diagonal(group, gamma) for group, gamma in enumerate(self.gamma)]
+            return [self._invert_diagonal(group) for group in range(len(self.places))]
         for where, rows in zip(self.places, sample.row_counts, strict=True):
             if rows <= order:
                 raise SemError(
@@ -70,7 +74,7 @@ class WeightedCriterion(Criterion):
                     2001,
                     hint="method(ml) with vce(sbentler) also allows for non-normal data, and needs far fewer.",
                 )
-        return [self._invert(group, gamma) for group, gamma in enumerate(self.gamma)]
+        return [self._invert(group, gamma.whole()) for group, gamma in enumerate(self.gamma)]
 
     def _moment_variables(self) -> tuple[Integers, Integers]:
         """The two variables of each statistic; a mean has its own twice."""
@@ -102,13 +106,13 @@ class WeightedCriterion(Criterion):
         basis = vectors * scale[:, None]
         return np.asarray((basis / np.where(is_null, _NULL_VARIANCE, values)) @ basis.T)
 
-    def _invert_diagonal(self, group: int, gamma: Floats) -> Floats:
+    def _invert_diagonal(self, group: int) -> Floats:
         """The variance of a two-valued variable with equal halves has no sampling variance. See `_invert`."""
-        units = self._moment_scale(group) ** -2
-        is_constant = gamma.diagonal() < _SINGULAR * units
+        variances, units = self._gamma_diagonal(group), self._moment_scale(group) ** -2
+        is_constant = variances < _SINGULAR * units
         if is_constant.any() and (redundant := is_constant & ~self._is_unconstrained_covariate()).any():
             raise self._singular_weights(group, redundant)
-        return np.asarray(1 / np.where(is_constant, _NULL_VARIANCE * units, gamma.diagonal()))
+        return np.asarray(1 / np.where(is_constant, _NULL_VARIANCE * units, variances))
 
     def _is_unconstrained_covariate(self) -> Mask:
         """Which statistics are moments of observed exogenous variables, if the model leaves all of those alone."""
@@ -156,4 +160,4 @@ class WeightedCriterion(Criterion):
 
     def baseline_sandwich(self) -> Sandwich:
         problem, point, _ = self.baseline_fit
-        return least_squares_sandwich(problem, point, None, self.gamma)
+        return least_squares_sandwich(problem, point, sandwich_bread(problem, point, None), self.gamma)

@@ -8,12 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.arrays import Floats
+from semcli.arrays import Floats, Integers
 from semcli.models.sem.estimation.ordinal.margins import ContinuousMargin, Margin, OrdinalMargin
 from semcli.numerics.normal_probabilities import INFINITY, Limits, Rectangle, Strip
 
 LARGEST_CORRELATION = 0.9999
 _TOLERANCE = 1e-11  # on a step in a correlation
+_LAST_NEWTON_STEP = 1e-6  # relative to the distance from ±1; the error that it leaves is about its square
+
+
+def newton_correlations(derivatives: Callable[[Integers, Floats], tuple[Floats, Floats]], start: Floats) -> Floats:
+    """The peaks of several log likelihoods at once; NaN where there is no plain one, well inside ±1.
+
+    `derivatives` gives the first two of the chosen likelihoods, at a correlation for each.
+    """
+    found = np.full(len(start), np.nan)
+    live, rho = np.arange(len(start)), np.clip(np.nan_to_num(start), -0.9, 0.9)
+    for _ in range(10):
+        slope, curvature = derivatives(live, rho)
+        step = slope / np.where(curvature < 0, -curvature, np.nan)
+        room = 1 - np.abs(rho)
+        rho = rho + np.clip(step, -room / 2, room / 2)
+        is_last = np.abs(step) < _LAST_NEWTON_STEP * room
+        found[live[is_last]] = rho[is_last]
+        goes_on = ~is_last & (np.abs(rho) < 0.99)
+        live, rho = live[goes_on], rho[goes_on]
+        if not len(live):
+            break
+    return found
 
 
 def solve_correlations(slope: Callable[[Floats], Floats], start: Floats) -> Floats:
@@ -67,18 +89,27 @@ def pair_correlation(first: Margin, second: Margin, weights: Floats) -> float:
             )[0]
         )
 
+    start = _first_order_correlation(first, second, weights)
+    if isinstance(first, OrdinalMargin) and isinstance(second, OrdinalMargin):
+        rectangle = Rectangle(first.limits, second.limits, start)
+
+        def derivatives(_: Integers, rho: Floats) -> tuple[Floats, Floats]:
+            slopes, curvatures = rectangle.rho_derivatives_at(rho)
+            return np.atleast_1d(weights @ slopes), np.atleast_1d(weights @ curvatures)
+
+        if not np.isnan(found := newton_correlations(derivatives, start)[0]):
+            return float(found)
+
     def slope(rho: Floats) -> Floats:
         return np.atleast_1d(weights @ _normal_region(first, second, rho).rho_slope())
 
-    start = np.corrcoef(_rough_normal_values(first), _rough_normal_values(second))[0, 1:]
     return float(solve_correlations(slope, start)[0])
 
 
-def _rough_normal_values(margin: Margin) -> Floats:
-    """Each row's standardized residual, or the midpoint of its category's interval within ±3."""
-    if isinstance(margin, ContinuousMargin):
-        return margin.z
-    return np.asarray(np.clip(margin.limits, -3, 3).mean(axis=0))
+def _first_order_correlation(first: Margin, second: Margin, weights: Floats) -> Floats:
+    """For the rows' expected residuals a and b, E(ab) = ρ E(a²) E(b²) to first order in ρ."""
+    a, b = first.z, second.z
+    return np.atleast_1d(weights.sum() * (weights @ (a * b)) / (weights @ a**2) / (weights @ b**2))
 
 
 def _normal_region(first: Margin, second: Margin, rho: Floats) -> Rectangle | Strip:
