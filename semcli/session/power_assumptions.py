@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from semcli.errors import SemError
 from semcli.inference.vce import Vce
-from semcli.models.sem.estimation.diagnosis import is_admissible
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.power.performance import Convergence
 from semcli.models.sem.power.replication import MONTE_CARLO_DRAWS
 from semcli.models.sem.power.study import Study, population_rmsea
 from semcli.models.sem.power.targets import Target
+from semcli.numerics.linalg import is_admissible
 from semcli.report.blocks import Note
 from semcli.syntax.statement import WeightKind
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.inference.coefficients import Coefficients
-from semcli.models.sem.estimation.diagnosis import is_admissible
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction
 from semcli.models.sem.postestimation.coefficients import fit_coefficients
 from semcli.models.sem.postestimation.fit_indices import model_tests
 from semcli.models.sem.specification.cells import CLASSES
 from semcli.models.sem.specification.reference import baseline_count, moment_count
+from semcli.numerics.linalg import is_admissible
 
 
 def fit_results(fit: Fit, coefficients: Coefficients) -> dict[str, Deferred]:

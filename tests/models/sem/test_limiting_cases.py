@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from semcli.models.sem.estimation.refit import Refit
 from tests.support import with_data
 
 
@@ -65,3 +66,23 @@ def test_an_admissible_optimum_is_not_given_up_for_an_inadmissible_one(stata):
     output = stata("sem (F -> x1-x4) (G -> x5-x8)")
     assert stata.e("chi2_ms") == pytest.approx(14.69, abs=0.005)  # lavaan's
     assert "lower by 0.169, but that solution is not admissible" in output
+
+
+def test_a_replicate_without_the_rows_that_identify_an_effect_fails(stata):
+    generator = np.random.default_rng(1)
+    site = np.arange(200) < 40
+    z = generator.normal(size=200)
+    stata.load(y=0.5 * z + site + generator.normal(size=200), z=np.where(np.arange(200) < 38, np.nan, z), site=site)
+    stata("sem (y <- z site), method(mlmv)")
+    multiples = np.ones((3, 200))
+    multiples[1, 38] = multiples[2, 38:40] = 0
+    values = Refit(stata.fit, stata.fit.sample)(multiples)
+    assert np.isfinite(values).all(axis=1).tolist() == [True, True, False]
+
+
+def test_nm1_is_not_applied_to_a_replicate_that_happens_to_be_complete():
+    stata = with_data("holzinger")
+    stata("replace x1 = . in 1\nsem (x1 <- x2), method(mlmv) nm1")
+    (values,) = Refit(stata.fit, stata.fit.sample, tested=True)(1.0 * (np.arange(301) > 0)[None])
+    stata("sem (x1 <- x2) in 2/301")
+    assert values == pytest.approx(stata.fit.values, rel=1e-6)

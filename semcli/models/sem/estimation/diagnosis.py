@@ -17,7 +17,6 @@ from semcli.models.sem.estimation.search import Outcome
 from semcli.models.sem.estimation.settings import Method, Settings
 from semcli.models.sem.specification.names import cell_name
 from semcli.models.sem.specification.table import ParameterTable
-from semcli.numerics.linalg import is_admissible as is_admissible
 from semcli.numerics.linalg import is_positive_definite
 
 

@@ -83,6 +83,9 @@ class Refit:
         self.tested = tested
         self.sample = sample
         self.settings = fit.settings._replace(maximization=Maximization(iterations=100))
+        if fit.missing_cells:
+            # The fit had no use for nm1, so neither has a replicate that happens to draw only complete rows.
+            self.settings = self.settings._replace(nm1=False)
         self.route = _route(fit, sample, tested=tested)
 
     @property

@@ -10,9 +10,10 @@ from semcli.data.sampling.patterns import Patterns, find_patterns
 from semcli.data.sampling.sample import Sample
 from semcli.models.sem.estimation.normal import NormalPoint
 from semcli.models.sem.estimation.problem import Problem
+from semcli.models.sem.estimation.stacked import are_well_conditioned
 from semcli.models.sem.estimation.stacked_secant import climb_stack
 from semcli.models.sem.estimation.start import Start
-from semcli.numerics.linalg import inverse_and_log_determinant, outer, transposed
+from semcli.numerics.linalg import inverse_and_log_determinant, outer, transposed, unit_scale
 
 _FEWEST_TOGETHER = 10  # rows that have both of a pair; with fewer, a replicate may not be identified
 
@@ -29,11 +30,16 @@ class IncompleteStack:
         point = problem.at(start.free)
         assert point is not None
         self.information = problem.observed(point)
+        scores = np.zeros((len(sample.values), problem.free.count))
+        for block, columns, own in problem.scores(point, sample):
+            scores[np.ix_(np.arange(len(scores))[block.rows], columns)] = own
+        basis, sizes, _ = np.linalg.svd(scores * unit_scale(self.information), full_matrices=False)
+        self.score_basis = basis[:, sizes > 1e-6 * sizes[0]]  # by row
 
     def maximize(self, multiples: Floats) -> tuple[Floats, Mask]:
         """Estimates for each replicate, and which reached an interior maximum. The rest need the full optimizer."""
         free, done = np.tile(self.start.free, (len(multiples), 1)), np.zeros(len(multiples), dtype=bool)
-        if len(covered := np.flatnonzero(self._are_covered(multiples))):
+        if len(covered := np.flatnonzero(self._are_covered(multiples) & self._are_determined(multiples))):
             free[covered], done[covered] = climb_stack(
                 lambda trial, live: self._gradient(trial, multiples[covered[live]]),
                 self.start,
@@ -50,6 +56,14 @@ class IncompleteStack:
             together = (present.T * (multiples[:, None, rows] > 0)) @ present
             covered &= together.min(axis=(1, 2)) >= _FEWEST_TOGETHER
         return covered
+
+    def _are_determined(self, multiples: Floats) -> Mask:
+        """A replicate may lack the only rows that inform some direction, which BFGS would not notice.
+
+        Its rows' scores are then all 0 along it, and span less than the sample's.
+        """
+        spans = (self.score_basis.T * (multiples[:, None, :] > 0)) @ self.score_basis
+        return are_well_conditioned(spans)
 
     def _gradient(self, free: Floats, multiples: Floats) -> Floats:
         """The complete-data gradient at the expected moments (Fisher's identity); NaN where Σ is not feasible."""

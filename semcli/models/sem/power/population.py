@@ -15,7 +15,6 @@ from semcli.data.sampling.summary import GroupSummary, SummaryData
 from semcli.errors import SemError, Span
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.data_checks import in_group, listing
-from semcli.models.sem.estimation.diagnosis import is_admissible
 from semcli.models.sem.estimation.identification import describe
 from semcli.models.sem.estimation.settings import Method
 from semcli.models.sem.estimator import SemEstimator
@@ -27,6 +26,7 @@ from semcli.models.sem.specification.stata.defaults import Anchors, Rules, compl
 from semcli.models.sem.specification.stata.diagram import Naming, check_latents, read_diagram
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.workspace import Workspace
+from semcli.numerics.linalg import is_admissible
 from semcli.syntax.paths import parse_paths
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import numbered_range

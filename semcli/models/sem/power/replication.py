@@ -13,7 +13,6 @@ from semcli.data.sampling.moments import Moments
 from semcli.errors import SemError
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.criteria import with_divisors
-from semcli.models.sem.estimation.diagnosis import is_admissible
 from semcli.models.sem.estimation.normal import NormalLikelihood, saturated_log_likelihood
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.problem import Problem
@@ -25,7 +24,7 @@ from semcli.models.sem.estimation.start import Start, make_feasible, starting_va
 from semcli.models.sem.power.study import Study
 from semcli.models.sem.power.targets import Target, target_functions
 from semcli.numerics.distributions import critical_value
-from semcli.numerics.linalg import inverse, is_positive_definite, times_vector, transposed
+from semcli.numerics.linalg import inverse, is_admissible, is_positive_definite, times_vector, transposed
 from semcli.numerics.maximization import Maximization
 
 MONTE_CARLO_DRAWS = 2000  # for each replicate's interval
