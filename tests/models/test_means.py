@@ -1,8 +1,9 @@
-"""`mean` and `proportion`, against closed forms, Stata's published figures and R's survey package."""
+"""`mean` and `proportion`, against closed forms and R's survey package."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special, stats
 
 import semcli
 from semcli.syntax.regressors import parse_regressor
@@ -26,18 +27,21 @@ def test_each_group_has_its_own_variance():
 
 
 def test_proportions_have_logit_intervals(stata):
-    """The counts are those of rep78 in Stata's auto data."""
-    stata.load(rep78=[1, 2, 3, 4, 5], count=[2, 8, 30, 18, 11])("proportion rep78 [fweight=count]")
-    first = stata.records("estimates")[0]
-    assert_allclose(
-        [first[key] for key in ("estimate", "se", "lower", "upper")],
-        [0.0289855, 0.0201966, 0.0070794, 0.1110924],
-        atol=6e-8,
-    )
-    assert stata.r("table")[4, 0] == first["lower"]
+    """The standard error is √(p(1 - p)/n), and the interval takes t with n - 1 degrees of freedom."""
+    counts = np.array([2, 8, 30, 18, 11])
+    stata.load(rating=[1, 2, 3, 4, 5], count=counts)("proportion rating [fweight=count]")
+    shares = counts / counts.sum()
+    errors = np.sqrt(shares * (1 - shares) / counts.sum())
+    margins = np.outer([-1, 1], stats.t.ppf(0.975, counts.sum() - 1) * errors)
+    limits = special.expit(special.logit(shares) + margins / (shares * (1 - shares)))
+
+    def shown(*keys):
+        return [[row[key] for row in stata.records("estimates")] for key in keys]
+
+    assert_allclose(shown("estimate", "se", "lower", "upper"), [shares, errors, *limits])
+    assert_allclose(stata.r("table")[4:6], limits)
     stata("proportion, citype(normal) percent")
-    first = stata.records("estimates")[0]
-    assert first["lower"] == pytest.approx(2.89855 - 1.995469 * 2.01966, abs=1e-4)
+    assert_allclose(shown("lower", "upper"), 100 * (shares + margins))
 
 
 @pytest.mark.parametrize("command", ["mean y1 x", "proportion level"])
