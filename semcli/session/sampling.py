@@ -42,7 +42,8 @@ def _unread_file(session: Session, request: SampleRequest) -> DataFile | None:
     file = session.memory.unread
     if file is None or request.survey is not None or not set(request.rules.variables) <= set(file.outline.names):
         return None
-    return file
+    # Only the whole dataset has the marks of earlier samples.
+    return None if re.search(r"\be\s*\(\s*sample\b", request.expressions) else file
 
 
 def estimation_sample(session: Session, request: SampleRequest, *, may_stream: bool = False) -> Sample:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import semcli
 from semcli.data.files.readers import delimited, dta
 from semcli.data.matrix import Matrix
 from semcli.data.sampling import spilling
@@ -321,3 +322,20 @@ def test_a_full_disk_costs_only_memory(consoles, monkeypatch):
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **given: FullDisk())
     streamed, loaded = (console("logit b x") for console in consoles())
     assert streamed.endswith(loaded) and "No space left on device" in streamed
+
+
+@pytest.mark.parametrize("smallest_streamed", [0, 1 << 30])
+@pytest.mark.parametrize("model", ["sem (y <- z)", "gsem (n <- z, poisson)"])
+def test_the_last_sample_is_known_before_the_file_is_loaded(frame, shell, monkeypatch, smallest_streamed, model):
+    monkeypatch.setattr(sampling, "STREAM_FROM_BYTES", smallest_streamed)
+    frame.to_csv("rows.csv", index=False)
+    Path("twice.do").write_text(f"{model} if g == 7\n{model} if !e(sample)\nassert e(N) == 400\n")
+    assert "400" in shell.ok("do", "--data", "rows.csv", "twice.do")
+
+
+def test_merged_rows_give_the_starts_of_the_rows_themselves(frame):
+    items = frame[["q1", "q3", "q4"]].assign(one=1)
+    plain, counted = (
+        semcli.fit(f"gsem (F -> q1 q3 q4) {weight}, lclass(C 2) noestimate", items) for weight in ("", "[fw=one]")
+    )
+    assert plain.coefficients.to_numpy() == pytest.approx(counted.coefficients.to_numpy())
