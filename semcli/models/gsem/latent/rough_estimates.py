@@ -41,9 +41,9 @@ class RoughEstimates:
     def __init__(self, model: Model, sample: Sample, moments: Mapping[str, DesignMoments]) -> None:
         self.model = model
         self.sample = replace(sample, groups=Groups(), group_index=np.zeros_like(sample.group_index))
-        self._weights = (
-            sample.row_weights if sample.weight_kind is WeightKind.FREQUENCY else np.ones(len(sample.values))
-        )
+        # The weights of an unweighted sample count rows that were merged.
+        are_counts = sample.weight_kind in (WeightKind.NONE, WeightKind.FREQUENCY)
+        self._weights = sample.row_weights if are_counts else np.ones(len(sample.values))
         self.fixed_values = model.by_group(np.where(model.free.varies, np.nan, model.free.constant))[0]
         self.fixed_only = fit_without_latents(model, self.sample, moments)
         self.values, self.units = self.fixed_only.values.copy(), self.fixed_only.units.copy()
