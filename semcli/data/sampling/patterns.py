@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
+from semcli.numerics.linalg import null_space
 
 
 class Batch(NamedTuple):
@@ -45,3 +46,28 @@ def find_patterns(values: Floats, weights: Floats | None) -> Patterns:
             Batch(absent, np.bincount(row_pattern, sorted_weights[rows]).astype(np.float64), rows, row_pattern)
         )
     return Patterns(np.where(is_missing, 0.0, values[order]), ~is_missing, sorted_weights, order, tuple(batches))
+
+
+class ConfoundedGap(NamedTuple):
+    """Wherever a variable is observed, some that are always observed with it are constant or collinear."""
+
+    variable: int
+    companions: list[int]
+    nullity: int  # of their covariance matrix there
+
+
+def confounded_gaps(patterns: Patterns) -> list[ConfoundedGap]:
+    """The regression of such a variable on its companions is not identified."""
+    present = patterns.present.astype(np.float32)
+    is_always_with = ((1 - present).T @ present == 0) & ~np.eye(present.shape[1], dtype=bool)
+    is_partial = patterns.present.any(axis=0) & ~patterns.present.all(axis=0)
+    found = []
+    for variable in np.flatnonzero(is_partial & is_always_with.any(axis=0)).tolist():
+        companions = np.flatnonzero(is_always_with[:, variable])
+        rows = patterns.values[np.ix_(patterns.present[:, variable], companions)]
+        rows -= rows[0].copy()  # so that a constant is exactly 0
+        rows -= rows.mean(axis=0)
+        if (dependencies := null_space(rows.T @ rows)).size:
+            involved = companions[(dependencies**2).sum(axis=1) > 1e-6]
+            found.append(ConfoundedGap(variable, involved.tolist(), dependencies.shape[1]))
+    return found

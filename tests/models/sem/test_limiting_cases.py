@@ -26,6 +26,20 @@ def test_a_covariate_that_one_site_lacks_leaves_the_sites_effect_open(stata, vce
     assert np.isnan(stata.se("y1:site1"))
 
 
+def test_a_single_coefficient_that_no_row_informs_is_refused(stata):
+    unasked_at_one_site(stata, 1)("generate site0 = !site1")
+    assert stata.error("sem (z <- site0 _cons@0), method(mlmv)").code == 430
+
+
+def test_a_predictor_that_varies_little_where_the_outcome_is_seen_still_has_its_effect(stata):
+    generator = np.random.default_rng(2)
+    size = np.exp(3 * generator.normal(size=600))
+    stata.load(size=size, y=np.where(size < 1, 0.5 * size + generator.normal(size=600), np.nan))("sem (y <- size)")
+    expected = stata.b("y:size"), stata.se("y:size")
+    stata("sem (y <- size), method(mlmv)")
+    assert (stata.b("y:size"), stata.se("y:size")) == pytest.approx(expected, rel=1e-4)
+
+
 def test_that_effect_is_indeed_open(stata):
     unasked_at_one_site(stata, 1)
     values = []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from semcli.numerics.optimizer import Solution
 from semcli.numerics.schur import Covariance, whole
 
 _WELL_CONDITIONED = 1e6  # largest variance inflation at which the rank is not in doubt
-_LEAST_ROWS = 0.01  # a direction with less information than so many rows would give has none
 
 
 class Curvature(NamedTuple):
@@ -38,15 +36,13 @@ def curvature_at(problem: Problem, solution: Solution[Point]) -> Curvature:
         observed = InBlocks(problem).observed(solution.point) if solution.observed is None else solution.observed
         covariance = directions.invert_blocks(observed)
         variance_inflation = np.abs(covariance.diagonal() * observed.diagonal())
-        rows = solution.point.size_if_incomplete if solution.converged and solution.restrictions is None else None
-        if (variance_inflation < min(_WELL_CONDITIONED, rows or math.inf)).all():
+        negligible = solution.point.negligible_information() if solution.converged else 0.0
+        if (variance_inflation < _WELL_CONDITIONED).all() and not negligible:
             return Curvature(directions, inverse_observed=covariance, flat=np.zeros((count, 0)))
         expected = np.nan_to_num(problem.expected(solution.point))
         flat = flat_directions(expected, directions)
-        if not flat.size and rows is not None:
-            # The expected information takes values to be missing completely at random. It does not see that a
-            # variable is missing wherever a dummy is 1.
-            flat = unobserved_directions(whole(observed), expected, directions, max(_LEAST_ROWS / rows, 1e-7))
+        if negligible and not flat.size:
+            flat = unobserved_directions(whole(observed), expected, directions, negligible)
         if flat.size:
             # Moves must be orthogonal to the flat directions, in units that give the information a unit diagonal.
             restrictions = flat.T / unit_scale(expected) ** 2

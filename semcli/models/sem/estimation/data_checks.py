@@ -9,7 +9,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Mask
 from semcli.data.sampling.moments import correlations
-from semcli.data.sampling.patterns import Patterns
+from semcli.data.sampling.patterns import Patterns, confounded_gaps
 from semcli.data.sampling.sample import Groups
 from semcli.errors import SemError
 from semcli.numerics.linalg import is_positive_definite
@@ -118,23 +118,11 @@ def no_coverage_warnings(names: Sequence[str], where: str, patterns: Patterns) -
 
 
 def confounded_gap_warnings(names: Sequence[str], where: str, patterns: Patterns) -> list[str]:
-    """Where a variable is observed, the complete ones must still vary, or its regression on them is not identified."""
-    is_complete = patterns.present.all(axis=0)
-    if not is_complete.any():
+    gaps = confounded_gaps(patterns)
+    if not gaps:
         return []
-    complete = patterns.values[:, is_complete]
-    complete = (complete - complete.mean(axis=0)) / complete.std(axis=0)
-    found, lost = [], 0
-    for variable in np.flatnonzero(~is_complete).tolist():
-        rows = complete[patterns.present[:, variable]]
-        rows -= rows.mean(axis=0)
-        variances, vectors = np.linalg.eigh(rows.T @ rows / len(rows))
-        if (constant := vectors[:, variances < _COLLINEAR]).size:
-            involved = [names[own] for own in np.flatnonzero(is_complete)[(constant**2).sum(axis=1) > 1e-6]]
-            found.append(f"{names[variable]} ({', '.join(involved)})")
-            lost += constant.shape[1]
-    if not found:
-        return []
+    found = [f"{names[gap.variable]} ({', '.join(names[own] for own in gap.companions)})" for gap in gaps]
+    lost = sum(gap.nullity for gap in gaps)
     return [
         f"these variables are observed{where} only where the ones in parentheses are constant or collinear: "
         f"{listing(found, 6)}. The data cannot show how they are related, so the saturated model is not identified: "

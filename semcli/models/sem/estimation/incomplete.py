@@ -16,7 +16,7 @@ import numpy as np
 
 from semcli.arrays import Floats, Integers
 from semcli.data.sampling.moments import Block, Moments
-from semcli.data.sampling.patterns import Patterns, find_patterns
+from semcli.data.sampling.patterns import Patterns, confounded_gaps, find_patterns
 from semcli.models.sem.estimation.normal import LOG_TWO_PI, NormalPoint
 from semcli.models.sem.estimation.objective import paired_trace
 from semcli.models.sem.specification.ram import Cells, Implied
@@ -126,7 +126,15 @@ class IncompletePoint(NormalPoint):
         )
         super().__init__(implied, completed, has_means=True, precision=precision, log_determinant=log_determinant)
         self.group_values = np.array([expectation.log_likelihood for expectation in self.expectations])
-        self.size_if_incomplete = float(completed.weight.sum() / min(own.weights.min() for own in patterns))
+
+    def negligible_information(self) -> float:
+        """The expected information takes values to be missing completely at random, and so does not see that a
+        variable is missing wherever a dummy is 1. In such data, a hundredth of the lightest row's share is none."""
+        groups = [expectation.patterns for expectation in self.expectations]
+        if not any(map(confounded_gaps, groups)):
+            return 0.0
+        weights = np.concatenate([own.weights for own in groups])
+        return max(0.01 * float(weights.min() / weights.sum()), 1e-7)
 
     def _lost_precision(self) -> Floats:
         """The weighted sum over rows of W less the row's own inverse covariance."""

@@ -35,7 +35,6 @@ class Point(ABC):
     implied: Implied
     group_values: Floats  # NaN where the parameters are not feasible
     has_means: bool
-    size_if_incomplete: float | None = None  # with missing values, the sample's weight over its lightest row's
 
     @property
     @abstractmethod
@@ -61,6 +60,10 @@ class Point(ABC):
         """How far the value can move by rounding alone, which very large means add to."""
         from_means = float(np.abs(self.slopes.mu * self.implied.mu).sum())
         return 1e-13 * (abs(self.value) + 1) + 1e-15 * from_means
+
+    def negligible_information(self) -> float:
+        """The share of the expected information below which the observed counts as none; 0 where it always has some."""
+        return 0.0
 
     def mean_residual_term(self, rows: Cells, columns: Cells) -> Floats | float:
         """What Stata adds to the expected information where the means are not fitted exactly."""
