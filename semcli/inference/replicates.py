@@ -36,7 +36,8 @@ class SurveyFormula(NamedTuple):
 def group_totals(values: Floats, groups: Integers) -> Floats:
     """The sums of the rows, in groups that are numbered from 0."""
     totals = np.zeros((groups.max(initial=0) + 1, values.shape[1]))
-    np.add.at(totals, groups, values)
+    for total, column in zip(totals.T, values.T, strict=True):
+        total[:] = np.bincount(groups, column, len(total))
     return totals
 
 

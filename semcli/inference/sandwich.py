@@ -97,7 +97,7 @@ def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample:
     A unit's u is its weighted score, or for a cluster the sum of those. A survey's design has its own formula.
     """
     if sample.cluster_count or sample.survey is not None:
-        return _variance_of_totals(_unit_totals(blocks, width, sample), sample, small_sample)
+        return _variance_of_totals(cluster_totals(blocks, width, unit_count(sample)), sample, small_sample)
     products = score_products(blocks, width, squared_weights=not sample.weight_kind.counts_rows)
     return products * small_sample.factor(float(sample.counts.sum()), 0)
 
@@ -105,8 +105,7 @@ def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample:
 def meat_diagonal(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample: SmallSample) -> Floats:
     """The diagonal of M, for scores too many to multiply in pairs."""
     if sample.cluster_count or sample.survey is not None:
-        parts = np.array_split(_unit_totals(blocks, width, sample), 1 + width // 64, axis=1)
-        return np.concatenate([_variance_of_totals(part, sample, small_sample).diagonal() for part in parts])
+        return variances_of_totals(cluster_totals(blocks, width, unit_count(sample)), sample, small_sample)
     total = np.zeros(width)
     for rows, columns, scores in blocks:
         weights = np.ones(len(scores)) if rows.weights is None else rows.weights
@@ -114,15 +113,17 @@ def meat_diagonal(blocks: Iterable[ScoreBlock], width: int, sample: Sample, smal
     return total * small_sample.factor(float(sample.counts.sum()), 0)
 
 
-def _unit_totals(blocks: Iterable[ScoreBlock], width: int, sample: Sample) -> Floats:
+def unit_count(sample: Sample) -> int:
+    """The number of clusters, or of a survey's cells. It is 0 for independent rows."""
     if sample.cluster_count == 1:
         raise SemError("insufficient observations: standard errors need at least two clusters", 2001)
-    if sample.survey is None:
-        return cluster_totals(blocks, width, sample.cluster_count)
-    totals = cluster_totals(blocks, width, sample.survey.cell_count)
-    # A parameter's scores sum to 0. If they all lie in one unit, what is left there is rounding error.
-    totals[:, np.count_nonzero(totals, axis=0) == 1] = 0.0
-    return totals
+    return sample.cluster_count if sample.survey is None else sample.survey.cell_count
+
+
+def variances_of_totals(totals: Floats, sample: Sample, small_sample: SmallSample) -> Floats:
+    """The diagonal of M, from the scores' totals in each unit."""
+    parts = np.array_split(totals, 1 + totals.shape[1] // 64, axis=1)
+    return np.concatenate([_variance_of_totals(part, sample, small_sample).diagonal() for part in parts])
 
 
 def _variance_of_totals(totals: Floats, sample: Sample, small_sample: SmallSample) -> Floats:
@@ -130,6 +131,8 @@ def _variance_of_totals(totals: Floats, sample: Sample, small_sample: SmallSampl
         return totals.T @ totals * small_sample.factor(float(sample.counts.sum()), sample.cluster_count)
     from semcli.inference.survey_variance import variance_of_total
 
+    # A parameter's scores sum to 0. If they all lie in one unit, what is left there is rounding error.
+    totals[:, np.count_nonzero(totals, axis=0) == 1] = 0.0
     return variance_of_total(totals, sample.survey)
 
 

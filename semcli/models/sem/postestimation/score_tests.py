@@ -21,11 +21,12 @@ from semcli.models.constraints import Constraint
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint
-from semcli.models.sem.estimation.normal import NormalLikelihood
+from semcli.models.sem.estimation.normal import NormalLikelihood, NormalPoint
 from semcli.models.sem.estimation.objective import Point
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.models.sem.estimation.standard_errors import small_sample_factor
+from semcli.models.sem.postestimation.score_variances import ScoredRows, ScoreVariances, score_variances
 from semcli.models.sem.specification.ram import Cells
 
 _DEPENDENT = 1e-8  # share of a direction's information left, below which releasing it identifies nothing
@@ -74,11 +75,23 @@ class Scorer:
             left[group] = own[group] - ((shared @ self.inverse[np.ix_(part.free, part.free)]) * shared).sum(axis=1)
             variance[group] = left[group]
             if self.fit.has_robust_score_tests:
-                in_group = np.full(cells.count, group)
-                explained = self.inverse[:, part.free] @ shared.T
-                variance[group] = self._robust(meat_diagonal, cells, in_group, explained)
+                variance[group] = self._robust_variances(cells, group, shared)
         usable = (left > _DEPENDENT * np.abs(own)) & (variance > 0) & self._is_observable(cells)
         return gradient**2 / np.where(usable, variance, np.nan), gradient / np.where(usable, left, np.nan)
+
+    @cached_property
+    def _score_variances(self) -> ScoreVariances | None:
+        assert isinstance(self.point, NormalPoint)
+        sample = require_rows(self.fit.sample, "a robust score test")
+        small_sample = small_sample_factor(self.fit.settings.dialect)
+        return score_variances(ScoredRows(self.problem, self.point, self.inverse, sample, small_sample))
+
+    def _robust_variances(self, cells: Cells, group: int, information: Floats) -> Floats:
+        """`information` is between the cells and the group's free parameters."""
+        if self._score_variances is not None:
+            return self._score_variances.of(cells, group, information)
+        explained = self.inverse[:, self.problem.free.by_group[group].free] @ information.T
+        return self._robust(meat_diagonal, cells, np.full(cells.count, group), explained)
 
     def _is_observable(self, cells: Cells) -> Mask:
         """By group and cell. Where a group lacks a variable, only rounding error is left of some cells' information."""
