@@ -171,6 +171,10 @@ class GsemPredictor(Predictor):
             yield from (self.statistic(family, target, list(unit), ancillary) for unit in np.eye(len(etas))[..., None])
             yield from np.zeros((len(ancillary), 1))
             return
+        if self.statistic is _mean and isinstance(family, Categorical):
+            assert target.category is not None
+            yield from family.probability_slopes(target.category, etas, ancillary)
+            return
 
         def moved(direction: Floats) -> Floats:
             shifted = [eta + shift for eta, shift in zip(etas, direction, strict=False)]

@@ -12,11 +12,11 @@ from semcli.arrays import Floats, Mask
 from semcli.data.dataset import Dataset
 from semcli.data.sampling.design import Design
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.functions import numerical_jacobian
 from semcli.inference.prediction import Predictor
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.postestimation.predictions import fitted_means
 from semcli.models.sem.specification.cells import Kind
+from semcli.models.sem.specification.ram import Cells
 from semcli.numerics.linalg import times_vector
 from semcli.syntax.regressors import Regressor, parse_regressor
 
@@ -38,11 +38,14 @@ class EquationPredictor(Predictor):
         self.has_latent_sources = len(self.sources) < len(sources)
         self.design = Design((*(parse_regressor(variables.names[source]) for source in self.sources), Regressor()))
 
-    def _equations(self, coefficients: Floats) -> Floats:
-        """By group and outcome, the slopes and then the intercept."""
+    def _fit_at(self, coefficients: Floats) -> Fit:
         parameters = self.fit.values.copy()
         parameters[self.fit.table.shown_rows] = coefficients
-        fit = replace(self.fit, values=parameters)
+        return replace(self.fit, values=parameters)
+
+    def _equations(self, coefficients: Floats) -> Floats:
+        """By group and outcome, the slopes and then the intercept."""
+        fit = self._fit_at(coefficients)
         slopes = fit.implied.paths[:, self.outcomes][:, :, self.sources]
         means = np.array([fitted_means(fit, group) for group in range(fit.table.groups.size)])
         intercepts = means[:, self.outcomes] - times_vector(slopes, means[:, self.sources])
@@ -50,12 +53,27 @@ class EquationPredictor(Predictor):
 
     @cached_property
     def _jacobian(self) -> Floats:
-        shape = self._equations(self.coefficients.values).shape
-        table = self.fit.table
-        cells = [table.locate(row)[0] for row in table.shown_rows]
-        used = [place for place, cell in enumerate(cells) if cell.kind in (Kind.PATH, Kind.MEAN)]
-        jacobian = numerical_jacobian(lambda moved: self._equations(moved).ravel(), self.coefficients, used)
-        return jacobian.reshape(*shape, -1)
+        """Of `_equations`, with the coefficients along the last axis. A fixed one gets zeros."""
+        fit = self._fit_at(self.coefficients.values)
+        group_count = fit.table.groups.size
+        cell, own_group = np.divmod(np.array(fit.table.shown_rows, dtype=np.int64), group_count)
+        varies = self.coefficients.standard_errors != 0
+        jacobian = np.zeros((group_count, len(self.outcomes), len(self.sources) + 1, len(cell)))
+        for group in range(group_count):
+            own = np.flatnonzero(varies & (own_group == group))
+            jacobian[group][..., own] = self._derivatives(fit, group, fit.table.ram.cells.subset(cell[own]))
+        return jacobian
+
+    def _derivatives(self, fit: Fit, group: int, cells: Cells) -> Floats:
+        """An intercept is m_y - b'm_x, for the slopes b and the means m = Ba. These move by B(da + dA m)."""
+        implied = fit.implied
+        is_of_outcome = cells.is_path & (cells.target == np.array(self.outcomes)[:, None])
+        is_of_source = cells.source == np.array(self.sources, dtype=np.int64)[:, None]
+        of_slopes = is_of_outcome[:, None, :] & is_of_source
+        of_means = implied.total[group][:, cells.target] * implied.mean_loads(cells)[group]
+        slopes, means = implied.paths[group][self.outcomes][:, self.sources], fitted_means(fit, group)
+        of_intercepts = of_means[self.outcomes] - slopes @ of_means[self.sources] - means[self.sources] @ of_slopes
+        return np.concatenate([of_slopes, of_intercepts[:, None, :]], axis=1)
 
     def values(self, coefficients: Floats, data: Dataset) -> Floats:
         matrix = self.design.values(data)

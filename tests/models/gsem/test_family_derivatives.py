@@ -147,3 +147,21 @@ def test_the_fast_form_at_nodes_is_the_same_density(case):
         assert_allclose(slopes.first[a] + 0 * first, first, rtol=1e-8, atol=1e-12)
         for b in range(a + 1):
             assert_allclose(slopes.second[a][b] + 0 * first, jet.second[a, b], rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("eta", [-8.0, -0.7, 1.3, 9.0])
+@pytest.mark.parametrize("case", [case for case in CASES if case.startswith(("ordinal", "multinomial"))])
+def test_the_slopes_of_a_categorys_probability_against_differences(case, eta):
+    family, ancillary = family_for(case)
+    etas = [eta, 0.5, -eta / 2] if case == "multinomial" else [eta]
+    point, step = np.array([*etas, *ancillary]), 1e-5
+
+    def arguments(at):
+        return list(at[: len(etas), None]), at[len(etas) :]
+
+    for category in range(4):
+        above, below = (
+            np.array([family.probability(category, *arguments(point + shift)) for shift in own * np.eye(len(point))])
+            for own in (step, -step)
+        )
+        assert_allclose(family.probability_slopes(category, *arguments(point)), (above - below) / (2 * step), atol=1e-9)

@@ -46,6 +46,10 @@ class Categorical(Family):
     def probability(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return np.asarray(self.probabilities(etas, ancillary)[category])
 
+    @abstractmethod
+    def probability_slopes(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> list[Floats]:
+        """The derivatives of `probability` in each linear predictor, and then in each ancillary parameter."""
+
     def mean(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return np.tensordot(np.array(self.response.categories), self.probabilities(etas, ancillary), 1)
 
@@ -130,6 +134,13 @@ class Ordinal(Categorical):
         above = link.cdf(eta - ancillary[category]) if category < len(ancillary) else eta * 0
         return np.asarray(at_least - above)
 
+    def probability_slopes(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> list[Floats]:
+        link, of_cuts = INVERSE_LINKS[self.settings.link], [np.zeros(1)] * len(ancillary)
+        for cut, sign in ((category - 1, -1.0), (category, 1.0)):
+            if 0 <= cut < len(ancillary):
+                of_cuts[cut] = sign * np.exp(link.log_density(etas[0] - ancillary[cut])[0])
+        return [-sum(of_cuts, np.zeros(1)), *of_cuts]
+
 
 class Multinomial(Categorical):
     """P(y = k) = exp(η_k)/Σ exp(η_j), with η = 0 for the base category (McFadden 1974)."""
@@ -177,3 +188,8 @@ class Multinomial(Categorical):
 
     def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         return np.exp(self._log_probabilities(etas))
+
+    def probability_slopes(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> list[Floats]:
+        shares = self.probabilities(etas, ancillary)
+        others = (other for other in range(len(shares)) if other != self._base)
+        return [shares[category] * ((other == category) - shares[other]) for other in others]
