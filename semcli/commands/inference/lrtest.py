@@ -16,7 +16,7 @@ from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction
 from semcli.models.sem.postestimation.differences import Difference, difference_test
 from semcli.models.sem.postestimation.fit_indices import changes
-from semcli.models.sem.postestimation.scaled_tests import yuan_bentler_test
+from semcli.models.sem.postestimation.scaled_tests import with_scaled_tests
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
@@ -163,8 +163,7 @@ def _fits(session: Session, small: Named, large: Named, options: Options) -> tup
     """The two fits, where they are single models of the same groups."""
     if "scaled" in options:
         with_rows = [fit_with_rows(session, _single(side, "scaled"), "lrtest, scaled") for side in (small, large)]
-        first, second = (fit if fit.scaled else replace(fit, scaled=yuan_bentler_test(fit)) for fit in with_rows)
-        return first, second
+        return with_scaled_tests(*with_rows)
     if small.fit is None or large.fit is None or comparable_fits(small, large) is None:
         return None
     kind = small.fit.settings.scaled_test

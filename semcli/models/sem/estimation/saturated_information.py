@@ -45,6 +45,12 @@ def complete_trace(sample: Sample, moments: Moments, *, has_means: bool) -> floa
     return sum(trace_of(group, variable) for group, variable in np.ndindex(moments.mean.shape))
 
 
+def observes_every_pair(sample: Sample) -> bool:
+    """Whether in each group some row has any two variables. Otherwise A is singular."""
+    present = (1.0 - np.isnan(block.values) for block in sample.whole_groups())
+    return all((rows.T @ rows).all() for rows in present)
+
+
 def incomplete_trace(sample: Sample, means: Floats, covariances: Floats) -> float:
     """From each group's unrestricted estimates. NaN if an information matrix is not positive definite.
 

@@ -43,6 +43,18 @@ class _Estimated(NamedTuple):
         return point
 
 
+class ReferenceTraces(NamedTuple):
+    """tr(A⁻¹B) of the two models that do not depend on the paths. Less a model's own, the saturated one is the expected
+    likelihood ratio between them (Asparouhov and Muthén 2005)."""
+
+    saturated: float
+    baseline: float
+
+    def expected_ratios(self, model: float) -> tuple[float, float]:
+        """Of the model that has this trace, and of the baseline."""
+        return self.saturated - model, self.saturated - self.baseline
+
+
 def yuan_bentler_traces(
     problem: Problem, free: Floats, directions: FeasibleDirections, sample: Sample, settings: Settings
 ) -> tuple[float, float]:
@@ -50,20 +62,34 @@ def yuan_bentler_traces(
 
     Divided by its degrees of freedom, each is the scaling factor of that test (Yuan and Bentler 2000).
     """
-    baseline = _reference(problem, sample, is_saturated=False)
-    wider = _Estimated(*with_released_moments(problem, free, directions))
-    model = wider._replace(is_released=~np.isin(wider.problem.free.own_rows, problem.free.own_rows))
     if settings.scaled_test is Correction.YUAN_BENTLER_FITTED:
         kind = Information.HESSIAN if settings.observed_bread else Information.EXPECTED
+        model = _with_random_covariates(problem, free, directions)
+        baseline = _reference(problem, sample, is_saturated=False)
         saturated = _reference(problem, sample, is_saturated=True)
         bread, meat = _bread(saturated, kind), _meat(saturated, sample)
         gamma = bread @ meat @ bread
         return _residual_trace(model, saturated, gamma, kind), _residual_trace(baseline, saturated, gamma, kind)
 
-    # tr(A₁⁻¹B₁) - tr(A₀⁻¹B₀) (Asparouhov and Muthén 2005).
     kind = settings.test_information
-    whole = _saturated_trace(problem, sample, kind)
-    return whole - _trace(model, sample, kind), whole - _trace(baseline, sample, kind)
+    return reference_traces(problem, sample, kind).expected_ratios(model_trace(problem, free, directions, sample, kind))
+
+
+def reference_traces(problem: Problem, sample: Sample, kind: Information) -> ReferenceTraces:
+    baseline = _reference(problem, sample, is_saturated=False)
+    return ReferenceTraces(_saturated_trace(problem, sample, kind), _trace(baseline, sample, kind))
+
+
+def model_trace(
+    problem: Problem, free: Floats, directions: FeasibleDirections, sample: Sample, kind: Information
+) -> float:
+    """tr(A₀⁻¹B₀)."""
+    return _trace(_with_random_covariates(problem, free, directions), sample, kind)
+
+
+def _with_random_covariates(problem: Problem, free: Floats, directions: FeasibleDirections) -> _Estimated:
+    wider = _Estimated(*with_released_moments(problem, free, directions))
+    return wider._replace(is_released=~np.isin(wider.problem.free.own_rows, problem.free.own_rows))
 
 
 def _trace(model: _Estimated, sample: Sample, kind: Information) -> float:
@@ -72,14 +98,13 @@ def _trace(model: _Estimated, sample: Sample, kind: Information) -> float:
 
 def _saturated_trace(problem: Problem, sample: Sample, kind: Information) -> float:
     """By a shortcut where one applies: the general way takes the sixth power of the number of variables."""
-    from semcli.models.sem.estimation.saturated_information import complete_trace, incomplete_trace
+    from semcli.models.sem.estimation.saturated_information import complete_trace, incomplete_trace, observes_every_pair
 
     if not sample.missing_cells:
         return complete_trace(sample, problem.moments, has_means=problem.table.has_means)
-    saturated = _reference(problem, sample, is_saturated=True)
-    if saturated.directions.at_bound.any() or kind is Information.EXPECTED:
-        return _trace(saturated, sample, kind)
-    return incomplete_trace(sample, problem.moments.mean, problem.moments.covariance)
+    if kind is not Information.EXPECTED and observes_every_pair(sample):
+        return incomplete_trace(sample, problem.moments.mean, problem.moments.covariance)
+    return _trace(_reference(problem, sample, is_saturated=True), sample, kind)
 
 
 def _reference(problem: Problem, sample: Sample, is_saturated: bool) -> _Estimated:

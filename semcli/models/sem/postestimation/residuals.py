@@ -14,7 +14,7 @@ from semcli.models.sem.estimation.least_squares import moment_jacobian
 from semcli.models.sem.estimation.problem import Problem
 from semcli.models.sem.estimation.reference_models import reference_problem, unobserved_moments, with_released_moments
 from semcli.models.sem.estimation.restore import restore
-from semcli.models.sem.estimation.saturated_information import incomplete_variances
+from semcli.models.sem.estimation.saturated_information import incomplete_variances, observes_every_pair
 from semcli.models.sem.postestimation.fit_indices import compared_covariances
 from semcli.numerics.directions import FeasibleDirections
 from semcli.numerics.linalg import diagonal, lower_triangle, outer, propagate
@@ -40,12 +40,13 @@ def sample_variances(fit: Fit, from_sample: bool, nm1: bool) -> MomentValues:
     """σ_ii/N for a mean and (σ_ii σ_jj + σ_ij²)/N for a covariance; with missing values, the inverse of the
     saturated model's information."""
     if fit.missing_cells:
-        problem, free = reference_problem(restore(fit).problem, saturated=True, fixed_x=False)
         sample = require_rows(fit.sample, "estat residuals")
-        if (unobserved := unobserved_moments(problem, sample)).any():
-            variances = _fitted_variances(problem, free, FeasibleDirections(unobserved))
+        if observes_every_pair(sample):
+            moments = fit.joint.moments
+            variances = MomentValues(*incomplete_variances(sample, moments.mean, moments.covariance))
         else:
-            variances = MomentValues(*incomplete_variances(sample, problem.moments.mean, problem.moments.covariance))
+            problem, free = reference_problem(restore(fit).problem, saturated=True, fixed_x=False)
+            variances = _fitted_variances(problem, free, FeasibleDirections(unobserved_moments(problem, sample)))
         return _per_observation(fit, _of_model_variables(fit, variances))
     covariance = fit.moments.covariance if from_sample else fit.implied.sigma
     own, counts = diagonal(covariance), (fit.counts - nm1)[:, None]
