@@ -8,6 +8,7 @@ their information with the cell. As s is linear in w and ww', sums over rows can
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -61,7 +62,7 @@ def score_variances(rows: ScoredRows) -> ScoreVariances | None:
     sample, free = rows.sample, rows.problem.free
     size, row_count = len(sample.names), sample.row_counts.sum()
     if not unit_count(sample) and not sample.missing_cells:
-        kept = size**2 * sum(len(part.free) for part in free.by_group)
+        kept = size * (size + rows.problem.ram.size) * sum(len(part.free) for part in free.by_group)
         return FromMoments(rows) if kept <= _MOST_KEPT_CELLS else None
     kept = (row_count + sample.missing_cells) * size + (unit_count(sample) or row_count) * free.count
     return FromUnits(rows) if kept <= _MOST_KEPT_CELLS else None
@@ -101,9 +102,12 @@ class _GroupMoments:
         self.mixed += (weighted * means.T) @ along - expected * (weights @ means)[:, None]
         self.mean_squares += weights @ means**2
 
-    def fill_upper_triangle(self) -> None:
+    @cached_property
+    def _along_first(self) -> Floats:
+        """Σ u'(ww' - W)t for each column u, once every row is added."""
         first, second = np.triu_indices(len(self.basis), 1)
         self.products_with_free[first, second] = self.products_with_free[second, first]
+        return np.tensordot(self.basis[:, : len(self.squares)].T, self.products_with_free, 1)
 
     def own(self, cells: Cells) -> Floats:
         """Σ s² for each cell."""
@@ -116,8 +120,7 @@ class _GroupMoments:
         effects = self.point.implied.mean_effects[self.group]
         sums = self._mean_loads(cells)[:, None] * (effects.T @ self.means_with_free)[cells.first]
         for first, own in _by_first(cells):
-            along_first = np.tensordot(self.basis[:, first], self.products_with_free, 1)
-            sums[own] += (self.basis[:, cells.second[own]] * cells.factor[own]).T @ along_first
+            sums[own] += (self.basis[:, cells.second[own]] * cells.factor[own]).T @ self._along_first[first]
         return np.asarray(sums)
 
     def _mean_loads(self, cells: Cells) -> Floats:
@@ -139,8 +142,6 @@ class FromMoments:
 
         middle = meat(scores(), len(rows.inverse), rows.sample, rows.small_sample)
         self.sandwich = rows.inverse @ middle @ rows.inverse
-        for moments in self.groups:
-            moments.fill_upper_triangle()
 
     def of(self, cells: Cells, group: int, information: Floats) -> Floats:
         moments, free = self.groups[group], self.rows.problem.free.by_group[group].free
@@ -172,6 +173,9 @@ class _GroupTerms:
         self.adding = sparse.csr_array((weights[owners], places), (count, len(owners)))  # the vectors, by unit
         self.unit_weights = np.bincount(units, weights, count)
         self.unit_sums = self.adding[:, : len(values)] @ self.vectors[: len(values)]  # of w
+        # Each column u comes up several times: for its paths, its covariances and its variance.
+        self._kept: dict[int, Floats] = {}
+        self._most_kept = _MOST_KEPT_CELLS // 4 // (rows.problem.group_count * self.unit_sums.size)
 
     def _incomplete_vectors(self, values: Floats) -> tuple[Floats, Integers]:
         """Each w comes first. Also the row that each vector belongs to."""
@@ -185,19 +189,27 @@ class _GroupTerms:
             owners.append(np.repeat(patterns.order[members], absent.shape[1]))
         return np.concatenate(vectors), np.concatenate(owners)
 
+    def _along(self, first: int) -> Floats:
+        """By unit, for this column u of the basis: Σ u'ww', the weight, and Σ w' times u's effect on the means."""
+        if first in self._kept:
+            return self._kept[first]
+        implied, scaled = self.point.implied, self.adding.copy()
+        scaled.data *= (self.vectors @ implied.basis[self.group, :, first])[scaled.indices]
+        means = self.unit_sums @ implied.mean_effects[self.group, :, first]
+        sums = np.column_stack([scaled @ self.vectors, self.unit_weights, means])
+        if len(self._kept) < self._most_kept:
+            self._kept[first] = sums
+        return sums
+
     def totals(self, cells: Cells) -> Floats:
         """Of the scores, by cell and unit."""
         implied, group = self.point.implied, self.group
         basis, loads = implied.basis[group], implied.mean_loads(cells)[group] * self.point.has_means
         totals = np.empty((cells.count, len(self.unit_weights)))
         for first, own in _by_first(cells):
-            scaled = self.adding.copy()
-            scaled.data *= (self.vectors @ basis[:, first])[scaled.indices]
-            means = self.unit_sums @ implied.mean_effects[group][:, first]
-            by_unit = np.column_stack([scaled @ self.vectors, self.unit_weights, means])
             factors, seconds = cells.factor[own], cells.second[own]
             by_cell = [basis[:, seconds] * factors, -self.point.metric[group, first, seconds] * factors, loads[own]]
-            totals[own] = np.vstack(by_cell).T @ by_unit.T
+            totals[own] = np.vstack(by_cell).T @ self._along(first).T
         return totals
 
 
