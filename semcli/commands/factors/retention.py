@@ -100,7 +100,7 @@ def parallel(session: Session, call: Call) -> Iterator[Block]:
         method, draws = "permuted", permuted_draws(matrix, sample, replications, seed)
     else:
         method, draws = "normal", normal_draws(matrix, replications, seed)
-    found = parallel_analysis(matrix, spectrum, draws, centile)
+    found = parallel_analysis(matrix, spectrum, draws, centile, recipe=(method, replications, seed))
     values = np.column_stack([found.observed, found.means, found.centiles])
     eigenvalues = Matrix(values, results.numbered(matrix.size), ("observed", "mean", "centile"))
     counts = {"retain": float(found.retained(found.centiles)), "retain_mean": float(found.retained(found.means))}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -53,6 +54,11 @@ class AnalyzedMatrix:
     def eigenvalues(self) -> Floats:
         """Of the correlations, in increasing order."""
         return np.linalg.eigvalsh(self.correlation)
+
+    @cached_property
+    def random_eigenvalues(self) -> dict[Hashable, Floats]:
+        """Where `parallel_analysis` keeps its latest."""
+        return {}
 
     @property
     def is_singular(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ from semcli.models.factor.factors import FactorResults, Method
 from semcli.models.factor.matrix import AnalyzedMatrix, unit_diagonal
 from semcli.models.factor.polychoric import polychoric_matrix
 from semcli.models.factor.solution import Solution
+from semcli.numerics.linalg import is_positive_definite, unit_rows
 from semcli.syntax.statement import WeightKind
+
+_DEFINITE = 1e-8  # the least eigenvalue
 
 
 class Spectrum(StrEnum):
@@ -30,10 +33,17 @@ class Spectrum(StrEnum):
     def eigenvalues(self, correlation: Floats, deviations: Floats) -> Floats:
         matrix = correlation
         if self is Spectrum.REDUCED:
-            matrix = reduced_matrix(correlation, squared_multiple_correlations(correlation))
+            matrix = reduced_matrix(correlation, _squared_multiple_correlations(correlation))
         elif self is Spectrum.COVARIANCE:
             matrix = correlation * np.outer(deviations, deviations)
         return np.linalg.eigvalsh(matrix)[::-1]
+
+
+def _squared_multiple_correlations(correlation: Floats) -> Floats:
+    """Random matrices are nearly always definite, and their inverse takes a third as long as their eigenvectors."""
+    if is_positive_definite(correlation - _DEFINITE * np.eye(len(correlation))):
+        return np.asarray(1 - 1 / np.linalg.inv(correlation).diagonal())
+    return squared_multiple_correlations(correlation)
 
 
 class ParallelAnalysis(NamedTuple):
@@ -64,11 +74,18 @@ def own_spectrum(results: Solution) -> Spectrum:
 
 
 def parallel_analysis(
-    matrix: AnalyzedMatrix, spectrum: Spectrum, draws: Iterable[Floats], centile: float
+    matrix: AnalyzedMatrix, spectrum: Spectrum, draws: Iterable[Floats], centile: float, *, recipe: Hashable
 ) -> ParallelAnalysis:
-    """`draws` are correlation matrices of independent variables."""
-    simulated = np.array([spectrum.eigenvalues(draw, matrix.scale) for draw in draws])
-    return ParallelAnalysis(spectrum, spectrum.eigenvalues(matrix.correlation, matrix.scale), simulated, centile)
+    """`draws` are correlation matrices of independent variables, and `recipe` is all else that decides them.
+
+    The latest eigenvalues are kept, as a table and a scree plot of the same draws usually follow each other.
+    """
+    kept = matrix.random_eigenvalues
+    if (spectrum, recipe) not in kept:
+        kept.clear()
+        kept[spectrum, recipe] = np.array([spectrum.eigenvalues(draw, matrix.scale) for draw in draws])
+    observed = spectrum.eigenvalues(matrix.correlation, matrix.scale)
+    return ParallelAnalysis(spectrum, observed, kept[spectrum, recipe], centile)
 
 
 def normal_draws(matrix: AnalyzedMatrix, replications: int, seed: int) -> Iterator[Floats]:
@@ -79,7 +96,8 @@ def normal_draws(matrix: AnalyzedMatrix, replications: int, seed: int) -> Iterat
     for _ in range(replications):
         root = np.tril(generator.standard_normal((matrix.size, rank)), -1)
         np.fill_diagonal(root, np.sqrt(generator.chisquare(float(df) - np.arange(rank))))
-        yield unit_diagonal(root @ root.T)
+        scaled = unit_rows(root)
+        yield scaled @ scaled.T
 
 
 def permuted_draws(matrix: AnalyzedMatrix, sample: Sample, replications: int, seed: int) -> Iterator[Floats]:
