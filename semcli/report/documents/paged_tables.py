@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from semcli.report.blocks import Table
@@ -44,13 +45,14 @@ class PagedTable(NamedTuple):
 
 def text_width(text: str) -> float:
     """A little more than Times needs. A digit takes half of the font's size."""
+    return FONT_SIZE * sum(map(_share_of_size, text))
 
-    def share(symbol: str) -> float:
-        if unicodedata.east_asian_width(symbol) in "WF" or symbol in "→↔MW%m":
-            return 1.0
-        return 0.3 if symbol in " .,:;()[]|il" else 0.74 if symbol.isupper() else 0.53
 
-    return FONT_SIZE * sum(map(share, text))
+@lru_cache(maxsize=1024)
+def _share_of_size(symbol: str) -> float:
+    if unicodedata.east_asian_width(symbol) in "WF" or symbol in "→↔MW%m":
+        return 1.0
+    return 0.3 if symbol in " .,:;()[]|il" else 0.74 if symbol.isupper() else 0.53
 
 
 def _typeset(cell: str) -> str:

@@ -3,43 +3,33 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
-from copy import deepcopy
 from typing import TYPE_CHECKING
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml.ns import qn
-from docx.oxml.parser import OxmlElement
+from docx.oxml.ns import nsdecls, qn
+from docx.oxml.parser import OxmlElement, parse_xml
 from docx.shared import Pt, RGBColor
-from docx.table import _Cell
 
 from semcli.report.blocks import Note, Table
 from semcli.report.documents.paged_tables import (
     FONT_SIZE,
-    INDENT,
     PADDING,
-    SHORT_TABLE,
     TEXT_HEIGHT,
     TEXT_WIDTH,
     PagedTable,
     paged_tables,
 )
 from semcli.report.documents.parts import Document, Facts, Heading, Paragraph, Part, Picture, png_points
-from semcli.report.markup import Side, legible
+from semcli.report.documents.word_rows import rows_xml
+from semcli.report.markup import legible
 
 if TYPE_CHECKING:
-    from docx.oxml.text.paragraph import CT_P
     from docx.oxml.xmlchemy import BaseOxmlElement
+    from docx.text.paragraph import Paragraph as WordParagraph
 
 _FONT, _FIXED_FONT = "Times New Roman", "Courier New"
 _CELL, _CAPTION, _NOTE, _FIXED = "Table Text", "Table Title", "Table Note", "Fixed Text"
-_ALIGNMENTS = {
-    Side.LEFT: WD_ALIGN_PARAGRAPH.LEFT,
-    Side.CENTER: WD_ALIGN_PARAGRAPH.CENTER,
-    Side.RIGHT: WD_ALIGN_PARAGRAPH.RIGHT,
-}
 
 
 def to_docx(document: Document, earlier: bytes | None = None) -> bytes:
@@ -61,19 +51,10 @@ def _element(parent: BaseOxmlElement, tag: str, **attributes: str) -> BaseOxmlEl
     return child
 
 
-def _rule(cells: Sequence[_Cell], side: str, eighths_of_a_point: int) -> None:
-    for cell in cells:
-        properties = cell._tc.get_or_add_tcPr()
-        borders = properties.find(qn("w:tcBorders"))
-        borders = _element(properties, "tcBorders") if borders is None else borders
-        _element(borders, side, val="single", sz=str(eighths_of_a_point), color="000000")
-
-
 class _Writer:
     def __init__(self, earlier: bytes | None) -> None:
         self.file = docx.Document(None if earlier is None else io.BytesIO(earlier))
         self._add_styles()
-        self._paragraphs: dict[tuple[Side, bool, bool], CT_P] = {}
 
     def begin(self, document: Document) -> None:
         properties, section = self.file.core_properties, self.file.sections[0]
@@ -109,7 +90,13 @@ class _Writer:
                 style.font.bold = layout.keep_with_next = True
             elif name == _FIXED:
                 style.font.name = _FIXED_FONT
-        self._cell_style_id = styles[_CELL].style_id
+        self._style_ids = {name: styles[name].style_id for name in spacing}
+
+    def _paragraph(self, text: str, style: str) -> WordParagraph:
+        """In one of the added styles. Given its name, python-docx would go through all the file's styles."""
+        paragraph = self.file.add_paragraph(text)
+        paragraph._p.style = self._style_ids[style]
+        return paragraph
 
     def add(self, part: Part) -> None:
         if isinstance(part, Heading):
@@ -118,7 +105,7 @@ class _Writer:
             self.file.add_paragraph(legible(part.text))
         elif isinstance(part, Facts):
             for term, text in part.items:
-                paragraph = self.file.add_paragraph(style=_CELL)
+                paragraph = self._paragraph("", _CELL)
                 paragraph.add_run(f"{legible(term)}: ").italic = True
                 paragraph.add_run(legible(text))
         elif isinstance(part, Picture):
@@ -127,10 +114,10 @@ class _Writer:
             for block in paged_tables(part):
                 self._table(block)
         elif isinstance(part, Note):
-            paragraph = self.file.add_paragraph(style="Normal" if part.is_warning else _NOTE)
+            paragraph = self.file.add_paragraph(style="Normal") if part.is_warning else self._paragraph("", _NOTE)
             paragraph.add_run(legible(part.labelled)).bold = part.is_warning
         else:
-            self.file.add_paragraph(legible(part.text).strip("\n"), _FIXED)
+            self._paragraph(legible(part.text).strip("\n"), _FIXED)
 
     def _picture(self, picture: Picture) -> None:
         png = picture.png()
@@ -140,7 +127,7 @@ class _Writer:
 
     def _table(self, paged: PagedTable) -> None:
         if paged.caption:
-            self.file.add_paragraph(paged.caption, _CAPTION)
+            self._paragraph(paged.caption, _CAPTION)
         table = self.file.add_table(0, len(paged.widths))
         table.autofit = False
         for column, width in zip(table.columns, paged.widths, strict=True):
@@ -150,68 +137,6 @@ class _Writer:
         for side in ("left", "right"):
             _element(margins, side, w=str(int(20 * PADDING)), type="dxa")
 
-        # python-docx measures the table for each row that it adds, so one is made and copied.
-        blank = table.add_row()._tr
-        table._tbl.remove(blank)
-        _element(blank.get_or_add_trPr(), "cantSplit")
-
-        def add_row(*, is_heading: bool = False) -> Sequence[_Cell]:
-            row = deepcopy(blank)
-            table._tbl.append(row)
-            if is_heading:
-                _element(row.get_or_add_trPr(), "tblHeader")
-            return [_Cell(own, table) for own in row.tc_lst]
-
-        upper = [self._spans(add_row(is_heading=True), spans, paged) for spans in paged.spans]
-        if paged.has_lowest_headings:
-            cells = add_row(is_heading=True)
-            for cell, heading, side in zip(cells, paged.headings, paged.sides, strict=True):
-                self._write(cell, heading, side, keeps_with_next=True)
-        else:
-            cells = [cell for cell, _ in upper.pop()]
-        _rule([cell for cell, _ in upper[0]] if upper else cells, "top", 8)
-        _rule([cell for line in upper for cell, is_group in line if is_group], "bottom", 4)
-        _rule(cells, "bottom", 4)
-        for depth, texts, is_ruled in paged.lines:
-            cells, is_section = add_row(), len(texts) == 1 < len(paged.widths)
-            if is_section:
-                cells = [cells[0].merge(cells[-1])]
-            keeps = is_section or len(paged.lines) <= SHORT_TABLE
-            for cell, text, side in zip(cells, texts, paged.sides, strict=False):
-                self._write(cell, text, side, keeps_with_next=keeps, is_italic=is_section)
-            cells[0].paragraphs[0].paragraph_format.left_indent = Pt(depth * INDENT)
-            if is_ruled:
-                _rule(cells, "top", 4)
-        if paged.lines:
-            _rule(cells, "bottom", 8)
+        table._tbl.extend(parse_xml(f"<w:tbl {nsdecls('w')}>{rows_xml(paged, self._style_ids[_CELL])}</w:tbl>"))
         for note in paged.notes or [""]:  # with no paragraph between them, Word would join two tables
-            self.file.add_paragraph(note, _NOTE)
-
-    def _spans(
-        self, cells: Sequence[_Cell], spans: Sequence[tuple[str, int]], paged: PagedTable
-    ) -> list[tuple[_Cell, bool]]:
-        """The merged cells, and whether each heads several columns."""
-        merged, start = [], 0
-        for text, count in spans:
-            cell = cells[start].merge(cells[start + count - 1]) if count > 1 else cells[start]
-            self._write(cell, text, paged.side_over(count), keeps_with_next=True)
-            merged.append((cell, bool(text) and count > 1))
-            start += count
-        return merged
-
-    def _write(self, cell: _Cell, text: str, side: Side, *, keeps_with_next: bool, is_italic: bool = False) -> None:
-        """Each look is set up once, which is slow, and copied after that. The text is of one line."""
-        look = (side, keeps_with_next, is_italic)
-        if look not in self._paragraphs:
-            paragraph = cell.paragraphs[0]
-            paragraph._p.style, paragraph.alignment = self._cell_style_id, _ALIGNMENTS[side]
-            paragraph.paragraph_format.keep_with_next = keeps_with_next or None
-            paragraph.add_run("?").italic = is_italic or None
-            self._paragraphs[look] = paragraph._p
-        written = deepcopy(self._paragraphs[look])
-        run = written[-1]
-        if text:
-            run[-1].text = text
-        else:
-            written.remove(run)
-        cell._tc.replace(cell._tc[-1], written)
+            self._paragraph(note, _NOTE)
