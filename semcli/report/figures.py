@@ -8,7 +8,7 @@ from semcli.errors import SemError
 from semcli.inference.results import Results
 from semcli.models.sem.results import SemResults
 from semcli.report.appearance import Appearance
-from semcli.report.diagram.export import figure_bytes
+from semcli.report.diagram.export import page_png
 from semcli.report.diagram.figure import Figure
 from semcli.report.diagram.svg import to_svg
 from semcli.report.documents.parts import Picture
@@ -33,4 +33,4 @@ def results_svg(results: Results, appearance: Appearance | None = None) -> str:
 
 def results_picture(results: Results, appearance: Appearance) -> Picture:
     figure = results_figure(results, appearance)
-    return Picture("Path diagram", partial(to_svg, figure), partial(figure_bytes, figure, ".png"))
+    return Picture("Path diagram", partial(to_svg, figure), partial(page_png, figure))

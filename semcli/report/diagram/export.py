@@ -12,6 +12,8 @@ from semcli.files import replacing
 from semcli.report.diagram.dot import to_dot
 from semcli.report.diagram.figure import Figure
 from semcli.report.diagram.svg import to_svg
+from semcli.report.documents.paged_tables import TEXT_HEIGHT, TEXT_WIDTH
+from semcli.report.documents.parts import PICTURE_DPI
 
 SUFFIXES = (".svg", ".dot", ".gv", ".png", ".pdf")
 _ZOOM = 300 / 96  # 300 dots per inch
@@ -28,13 +30,20 @@ def save_figure(figure: Figure, path: Path) -> None:
 def figure_bytes(figure: Figure, suffix: str) -> bytes:
     kind = suffix.removeprefix(".")
     if kind in ("png", "pdf"):
-        return _converted(figure, kind)
+        return _converted(figure, kind, _ZOOM)
     return (to_svg(figure) if kind == "svg" else to_dot(figure)).encode()
 
 
-def _converted(figure: Figure, kind: str) -> bytes:
-    """librsvg is tried first, since it draws the SVG itself."""
-    zoom = min(_ZOOM, _MOST_PIXELS / max(figure.width, figure.height))
+def page_png(figure: Figure) -> bytes:
+    """For a document, which shrinks a large figure to its page. There twice the usual resolution is enough, but it
+    keeps a pixel to a unit, so that its text can be read when it is enlarged."""
+    inches_per_unit = min(TEXT_WIDTH / figure.width, TEXT_HEIGHT / figure.height) / 72
+    return _converted(figure, "png", min(_ZOOM, max(2 * PICTURE_DPI * inches_per_unit, 1.0)))
+
+
+def _converted(figure: Figure, kind: str, zoom: float) -> bytes:
+    """librsvg is tried first, since it draws the SVG itself. `zoom` is in pixels to one of the figure's units."""
+    zoom = min(zoom, _MOST_PIXELS / max(figure.width, figure.height))
     if program := shutil.which("rsvg-convert"):
         resolution = [f"--zoom={zoom:.4f}"] if kind == "png" else []
         return _run([program, f"--format={kind}", *resolution], to_svg(figure))

@@ -7,7 +7,7 @@ that can be straight, few crossings, and fans on a side that no arrow uses.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
@@ -60,6 +60,7 @@ class _Grid:
                 ties.add((roles.unit_of[link.source], roles.unit_of[link.target]))
         self.ties = _ends((a, b) for a, b in sorted(ties) if a != b and units[a].fan and units[b].fan)
         self.pair_count = (self.arrows.shape[1] + len(units)) ** 2
+        self.steps, self.new_sides = self._moves()
         self.work = 0.0
 
     def start(self, random: np.random.Generator | None) -> Integers:
@@ -92,25 +93,25 @@ class _Grid:
 
     def neighbours(self, state: Integers) -> Integers:
         """Move a unit or a whole layer, turn a fan with or without moving it, or swap two units."""
-        moves = []
+        moved = np.repeat(state[None], len(self.steps), axis=0)
+        moved[:, 0] += self.steps
+        moved[:, 1] = np.where(self.new_sides < 0, state[1], self.new_sides)
+        pairs = self.column_mates[:, np.abs(np.subtract(*state[0, self.column_mates])) <= 8]
+        swapped = np.repeat(state[None], pairs.shape[1], axis=0)
+        swapped[np.arange(len(swapped)), 0, pairs] = state[0, pairs[::-1]]
+        return np.concatenate([moved, swapped])
 
-        def add(who: Integers | list[int], rows: Integers | int, side: int | None = None) -> None:
-            moves.append(state.copy())
-            moves[-1][0, who] = rows
-            if side is not None:
-                moves[-1][1, who] = side
-
-        layers = [np.flatnonzero(self.layers == layer) for layer in np.unique(self.layers)]
-        for who in [*np.arange(len(self.layers))[:, None], *(layer for layer in layers if len(layer) > 1)]:
-            for step in (-1, 1, -2, 2, -4, 4):
-                add(who, state[0, who] + step)
-        for fan in self.turnable:
-            for side in range(len(SIDES)):
-                for step in (0, -1, 1):
-                    add([fan], state[0, fan] + step, side)
-        for a, b in self.column_mates[:, np.abs(np.subtract(*state[0, self.column_mates])) <= 8].T:
-            add([a, b], state[0, [b, a]])
-        return np.array(moves)
+    def _moves(self) -> tuple[Integers, Integers]:
+        """Those that every state has. By move and unit: what is added to its row, and its new side, or else -1."""
+        alone = np.eye(len(self.layers), dtype=np.int64)
+        layers = [self.layers == layer for layer in np.unique(self.layers)]
+        movers = [*alone, *(layer for layer in layers if layer.sum() > 1)]
+        steps = [step * who for who in movers for step in (-1, 1, -2, 2, -4, 4)]
+        sides = [np.full(len(alone), -1)] * len(steps)
+        for fan, side, step in product(self.turnable, range(len(SIDES)), (0, -1, 1)):
+            steps.append(step * alone[fan])
+            sides.append(np.where(alone[fan], side, -1))
+        return np.array(steps), np.array(sides)
 
     def costs(self, states: Integers) -> Floats:
         self.work += len(states) * self.pair_count

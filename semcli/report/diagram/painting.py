@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+from matplotlib.artist import Artist
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure as Page
 from matplotlib.font_manager import FontProperties
-from matplotlib.patches import Ellipse, Patch, PathPatch, Polygon, Rectangle
+from matplotlib.patches import Ellipse, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
-from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 
@@ -19,6 +20,7 @@ from semcli.report.plots.canvas import file_bytes, house_style
 
 _UNITS_PER_INCH = 96
 _POINTS_PER_UNIT = 72 / _UNITS_PER_INCH
+_SHARE_BEFORE = {"left": 0.0, "center": 0.5, "right": 1.0}  # of a text's width, before its place
 
 
 def painted(figure: Figure, file_format: str, zoom: float) -> bytes:
@@ -44,6 +46,23 @@ def _xy(point: complex) -> tuple[float, float]:
     return point.real, point.imag
 
 
+class _Lettering(Artist):
+    """One line of text, from the start of its baseline. matplotlib's `Text` would measure it again, to align it."""
+
+    def __init__(self, content: str, start: complex, font: FontProperties, colour: str) -> None:
+        super().__init__()
+        self.content, self.start, self.font, self.colour = content, start, font, colour
+
+    def draw(self, renderer: RendererBase) -> None:
+        x, y = self.get_transform().transform(_xy(self.start))
+        if renderer.flipy():
+            y = renderer.get_canvas_width_height()[1] - y
+        pen = renderer.new_gc()
+        pen.set_foreground(self.colour)
+        renderer.draw_text(pen, x, y, self.content, self.font, angle=0.0)
+        pen.restore()
+
+
 class _Painter:
     """Each thing covers those that were painted before it."""
 
@@ -51,9 +70,11 @@ class _Painter:
         self.page = Page((figure.width / _UNITS_PER_INCH, figure.height / _UNITS_PER_INCH))
         from_top_left = Affine2D().scale(1 / figure.width, -1 / figure.height).translate(0, 1)
         self.transform = from_top_left + self.page.transFigure
+        self._widths: dict[tuple[str, float, str], float] = {}
 
-    def _add(self, artist: Patch | Text) -> None:
-        artist.set(transform=self.transform, zorder=1)
+    def _add(self, artist: Artist) -> None:
+        artist.set_transform(self.transform)
+        artist.set_zorder(1)
         self.page.add_artist(artist)
 
     def outline(self, shape: Shape, thickness: float, fill: str = "white") -> None:
@@ -76,12 +97,19 @@ class _Painter:
         content = printable(content)
         if not content:
             return
-        font = FontProperties(size=size, weight=weight)
-        width = text_to_path.get_text_width_height_descent(content, font, ismath=False)[0]
+        width = self._width(content, size, weight)
         room = text_width(content, size) * (1.1 if weight == "bold" else 1.02)
-        font.set_size(size * _POINTS_PER_UNIT * min(1.0, room / max(width, 1e-9)))
-        baseline = place.imag + 0.35 * size
-        self._add(Text(place.real, baseline, content, color=colour, fontproperties=font, horizontalalignment=align))
+        shrink = min(1.0, room / max(width, 1e-9))
+        font = FontProperties(size=size * _POINTS_PER_UNIT * shrink, weight=weight)
+        start = place - _SHARE_BEFORE[align] * width * shrink + 0.35j * size
+        self._add(_Lettering(content, start, font, colour))
+
+    def _width(self, content: str, size: float, weight: str) -> float:
+        key = (content, size, weight)
+        if key not in self._widths:
+            font = FontProperties(size=size, weight=weight)
+            self._widths[key] = text_to_path.get_text_width_height_descent(content, font, ismath=False)[0]
+        return self._widths[key]
 
     def node(self, node: Node) -> None:
         self.outline(node.shape, 1.0 if node.subscript else 1.3)

@@ -11,8 +11,12 @@ from html import escape
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.backend_bases import get_registered_canvas_class
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from PIL import Image
 
 from semcli.errors import SemError
 from semcli.report.diagram.lettering import printable
@@ -37,7 +41,6 @@ _STYLE = {
 _WIDER_FONTS = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "WenQuanYi Zen Hei")
 _NO_METADATA: dict[str, dict[str, Any]] = {
     "svg": dict.fromkeys(("Creator", "Date", "Format", "Type")),
-    "png": {"Software": None},
     "pdf": dict.fromkeys(("Creator", "Producer", "CreationDate")),
 }
 
@@ -56,7 +59,11 @@ def file_bytes(figure: Figure, file_format: str, dpi: float, description: str) -
     stream = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(stream, format=file_format, dpi=dpi, metadata=_NO_METADATA[file_format])
+        _lay_out(figure, file_format, dpi)
+        if file_format == "png":
+            _pixels(figure, dpi).save(stream, "png", dpi=(dpi, dpi))
+        else:
+            figure.savefig(stream, format=file_format, dpi=dpi, metadata=_NO_METADATA[file_format])
     complaints = "\n".join(str(warning.message) for warning in caught)
     if "constrained_layout not applied" in complaints:
         hint = "Make it larger with xsize() and ysize(), or shorten its labels."
@@ -67,6 +74,24 @@ def file_bytes(figure: Figure, file_format: str, dpi: float, description: str) -
         hint = "Save it as .svg, which leaves the fonts to its viewer."
         raise SemError(f"no font was found for the characters {''.join(lacking)[:20]}", 198, hint=hint)
     return stream.getvalue()
+
+
+def _lay_out(figure: Figure, file_format: str, dpi: float) -> None:
+    """With the format's own measures of text. Left to `savefig`, it would cost a whole drawing that is thrown away."""
+    if (engine := figure.get_layout_engine()) is not None:
+        canvas = get_registered_canvas_class(file_format)(figure)
+        figure.set_dpi(canvas.fixed_dpi or dpi)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
+def _pixels(figure: Figure, dpi: float) -> Image.Image:
+    """With no more channels than it needs: compressing takes longer than drawing, and most diagrams are grey."""
+    figure.set_dpi(dpi)
+    content, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    red, green, blue, _ = np.frombuffer(content, np.uint8).reshape(-1, 4).T
+    image = Image.frombuffer("RGBA", size, content)
+    return image.getchannel("R") if (red == green).all() and (red == blue).all() else image.convert("RGB")
 
 
 def _embeddable(svg: str, description: str) -> str:

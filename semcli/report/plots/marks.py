@@ -82,13 +82,15 @@ def draw_cells(axes: Axes, cells: Floats, largest: float) -> QuadMesh:
     mesh = axes.pcolormesh(
         edges, edges, shown, cmap="RdBu_r", vmin=-largest, vmax=largest, edgecolors="white", linewidth=0.5
     )
-    is_numbered = len(cells) <= MOST_CELLS_NUMBERED
-    for row, column in np.argwhere(np.isfinite(cells)).tolist():
-        value = float(cells[row, column])
-        text = _cell_text(value, largest) if is_numbered else "−" * (value < -0.1 * largest)
-        if text:
-            colour = "white" if abs(value) > 0.65 * largest else "black"
-            axes.text(column + 1, row + 1, text, ha="center", va="center", size=7, color=colour, in_layout=False)
+    is_dark = np.abs(cells) > 0.65 * largest
+    for colour, has_colour in (("white", is_dark), ("black", ~is_dark)):
+        if len(cells) <= MOST_CELLS_NUMBERED:
+            for row, column in np.argwhere(np.isfinite(cells) & has_colour).tolist():
+                text = _cell_text(float(cells[row, column]), largest)
+                axes.text(column + 1, row + 1, text, ha="center", va="center", size=7, color=colour, in_layout=False)
+        else:  # as markers, since so many texts are slow to draw
+            rows, columns = np.nonzero(np.isfinite(cells) & (cells < -0.1 * largest) & has_colour)
+            axes.plot(columns + 1, rows + 1, "_", color=colour, markersize=3.4, markeredgewidth=0.55, in_layout=False)
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     return mesh

@@ -220,7 +220,7 @@ def test_diagrams_reach_png_pdf_and_word_with_no_program(stata, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None)
     drawn = Drawn(stata.example("holzinger")("quietly sem (F -> x1-x4)\nestat diagram"))
     stata("estat diagram using a.png\nestat diagram using a.pdf\nreport using a.docx")
-    grey, zoom = imread("a.png")[..., 0], 300 / 96
+    grey, zoom = imread("a.png"), 300 / 96
     assert grey.shape[1] == pytest.approx(drawn.width * zoom, abs=1)
     for node in drawn.nodes.values():
         assert grey[round(node.y * zoom), round((node.x - node.rx) * zoom)] < 0.5, node.name
