@@ -7,6 +7,7 @@ fit left it, so none profits from what another computed. Times include laying ou
 import argparse
 import contextlib
 import fnmatch
+import gc
 import importlib
 import json
 import multiprocessing
@@ -119,7 +120,9 @@ def timed_in_a_copy(session, command, limit):
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=lambda: sender.send(timed(session, command, limit)))
+    gc.freeze()  # or a collection in the copy would touch, and so copy, every page of its parent's objects
     process.start()
+    gc.unfreeze()
     sender.close()
     try:
         return receiver.recv()
