@@ -56,7 +56,8 @@ def mindices(session: Session, call: Call) -> Iterator[Block]:
     fit = score_test_fit(session, "estat mindices")
     tables, cells = [], []
     for group, found in enumerate(modification_indices(fit, minimum)):
-        found = [item for item in found if fit.table.variables.class_of(item.cell) in classes]
+        if "showpclass" in options:
+            found = [item for item in found if fit.table.variables.class_of(item.cell) in classes]
         if top is not None or "sort" in options:
             largest = sorted(range(len(found)), key=lambda position: -found[position].statistic)[:top]
             found = [found[position] for position in (largest if "sort" in options else sorted(largest))]

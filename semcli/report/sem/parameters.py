@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from semcli.models.sem.specification.cells import Cell, Kind
-from semcli.models.sem.specification.names import cell_name
+from semcli.models.sem.specification.names import cell_name, named_in_group
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.report.blocks import Row, Value
 
@@ -16,7 +16,7 @@ def parameter_row(table: ParameterTable, cell: Cell, values: Sequence[Value], gr
     equation, term = cell_name(variables, cell)
     keys: dict[str, Value] = {"equation": equation, "term": term, "class": variables.class_of(cell)}
     if group is not None:
-        keys = {"name": str(table.name_of(cell, group)), **keys}
+        keys = {"name": str(named_in_group(equation, term, table.groups, group)), **keys}
     if equation != "/":
         return Row(
             term, values, ("Measurement" if variables.is_measurement(cell.target) else "Structural", equation), keys

@@ -55,12 +55,13 @@ def modification_indices(fit: Fit, minimum: float) -> list[list[Modification]]:
         return [[] for _ in range(table.groups.size)]
     statistics, changes = (np.hstack(part) for part in zip(*parts, strict=True))
     standardized = changes * _standardizing_factors(fit, every)
+    kinds = {kind.value: kind for kind in Kind}
     found = []
     for group in range(table.groups.size):
         listed = np.flatnonzero(statistics[group] >= minimum)
         numbers = np.column_stack([statistics[group, listed], changes[group, listed], standardized[group, listed]])
         modifications = [
-            Modification(Cell(Kind(kind), target, source), *values)
+            Modification(Cell(kinds[kind], target, source), *values)
             for (kind, target, source), values in zip(candidates[listed].tolist(), numbers.tolist(), strict=True)
         ]
         fixed = [item for item in modifications if _is_fixed(fit, item.cell, group)]

@@ -22,7 +22,7 @@ from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.least_squares import LeastSquaresPoint
 from semcli.models.sem.estimation.normal import NormalLikelihood, NormalPoint
-from semcli.models.sem.estimation.objective import Point
+from semcli.models.sem.estimation.objective import Point, pick
 from semcli.models.sem.estimation.restore import restore
 from semcli.models.sem.estimation.settings import Dialect
 from semcli.models.sem.estimation.standard_errors import small_sample_factor
@@ -71,8 +71,11 @@ class Scorer:
             cross = cross + self.point.mean_residual_term(cells, self.problem.cells)
         left, variance = np.empty_like(own), np.empty_like(own)
         for group, part in enumerate(self.problem.free.by_group):
-            shared = part.reduce(cross[group][:, part.cells])
-            left[group] = own[group] - ((shared @ self.inverse[np.ix_(part.free, part.free)]) * shared).sum(axis=1)
+            shared = part.reduce(cross[group].take(part.cells, axis=1))
+            # Free intercepts usually share no information with these cells, and leaving them out halves the work.
+            is_related = shared.any(axis=0)
+            related, columns = shared.compress(is_related, axis=1), part.free[is_related]
+            left[group] = own[group] - np.einsum("ck,ck->c", related @ pick(self.inverse, columns, columns), related)
             variance[group] = left[group]
             if self.fit.has_robust_score_tests:
                 variance[group] = self._robust_variances(cells, group, shared)

@@ -32,7 +32,10 @@ def parameter_text(variables: Variables, cell: Cell) -> str:
 
 def coefficient_name(variables: Variables, groups: Groups, cell: Cell, group: int) -> CoefficientName:
     """`y:x`, `/:var(e.y)`, and with groups `y:2.g#c.x`."""
-    equation, term = cell_name(variables, cell)
+    return named_in_group(*cell_name(variables, cell), groups, group)
+
+
+def named_in_group(equation: str, term: str, groups: Groups, group: int) -> CoefficientName:
     regressor = continuous(term) if equation == "/" else parse_regressor(term)
     if not groups.variable:
         return CoefficientName(equation, regressor)
