@@ -12,7 +12,6 @@ import pandas as pd
 from semcli.api.frames import Data, Stored, from_stored, load
 from semcli.api.output import Output, raise_warnings
 from semcli.commands import factors
-from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
 from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.commands.registry import REGISTRY
 from semcli.errors import ConvergenceError, SemError, Span
@@ -20,6 +19,7 @@ from semcli.inference.coefficients import Coefficients
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note
 from semcli.report.results import warning_notes
+from semcli.report.sem.fit_statistics import ALL_BLOCKS, FitStatistics
 from semcli.report.tables import estimates_table
 from semcli.script.dispatch import execute
 from semcli.script.wrapping import typed_options
@@ -142,7 +142,7 @@ class Result:
             listed = self._estimates.listed(matrices=False)
             return {name: value for name, value in listed.items() if isinstance(value, float)}
         fit = self._results.fit
-        return {"N": fit.count, "ll": fit.log_likelihood} | FitReport(fit, set(ALL_BLOCKS)).results
+        return {"N": fit.count, "ll": fit.log_likelihood} | FitStatistics(fit, ALL_BLOCKS).results
 
     @property
     def loadings(self) -> pd.DataFrame:

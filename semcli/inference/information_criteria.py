@@ -13,3 +13,15 @@ def aic(log_likelihood: float, rank: float) -> float:
 def bic(log_likelihood: float, rank: float, count: float) -> float:
     """-2 log L + k ln N (Schwarz 1978)."""
     return -2 * log_likelihood + rank * math.log(count)
+
+
+def corrected_aic(log_likelihood: float, rank: float, count: float) -> float:
+    """AICc = AIC + 2k(k + 1)/(N - k - 1) (Hurvich and Tsai 1989)."""
+    if not count > rank + 1:
+        return math.nan
+    return aic(log_likelihood, rank) + 2 * rank * (rank + 1) / (count - rank - 1)
+
+
+def consistent_aic(log_likelihood: float, rank: float, count: float) -> float:
+    """CAIC = BIC + k (Bozdogan 1987)."""
+    return bic(log_likelihood, rank, count) + rank

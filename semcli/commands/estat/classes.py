@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import starmap
 
 import numpy as np
 
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.information_criteria import aic, bic
 from semcli.inference.names import CoefficientName
 from semcli.models.gsem.classes.diagnosis import pattern_count
 from semcli.models.gsem.classes.goodness import saturated_test
@@ -29,7 +27,7 @@ from semcli.models.gsem.classes.model import Mixture
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Note, Row, Table, Text, Value
-from semcli.report.fit import FitLine, fit_table
+from semcli.report.fit import FitLine, criteria_lines, fit_table
 from semcli.report.numbers import format_count
 from semcli.report.results import NO_OPTIMUM, header_lines
 from semcli.report.tables import estimate_columns, estimate_values, results_matrix, with_legend
@@ -174,7 +172,8 @@ def lcgof(session: Session, call: Call) -> Iterator[Block]:
     results = active_classes(session)
     if results.likelihood is None:
         raise SemError("estat lcgof not allowed after svy", 321, hint="A survey has no likelihood to test.")
-    lines, notes = [], []
+    lines: list[FitLine] = []
+    notes = []
     if pattern_count(results.model) is not None and (results.is_pseudolikelihood or results.is_clustered):
         notes.append("with sampling weights, clusters or robust errors there is no test against the saturated model.")
     elif pattern_count(results.model) is not None:
@@ -183,19 +182,19 @@ def lcgof(session: Session, call: Call) -> Iterator[Block]:
         except SemError as error:
             notes.append(f"there is no test against the saturated model; {error.message}.")
         else:
-            lines.append(("Likelihood ratio", "chi2_ms", f"chi2_ms({df})", chi2, "model vs. saturated"))
-            lines.append(("Likelihood ratio", "df_ms", "", float(df), ""))
-            lines.append(("Likelihood ratio", "p_ms", "p > chi2", chi2_tail(chi2, df) if df > 0 else math.nan, ""))
+            section = "Likelihood ratio"
+            lines += [
+                FitLine(section, "chi2_ms", f"chi2_ms({df})", chi2, "model vs. saturated"),
+                FitLine(section, "df_ms", "", float(df)),
+                FitLine(section, "p_ms", "p > chi2", chi2_tail(chi2, df) if df > 0 else math.nan),
+            ]
             if (results.observations != results.sample.count).any():
                 notes.append(
                     "the saturated model takes the missing items as missing at random. Stata's test may differ."
                 )
             if is_sparse:
                 notes.append("the table of patterns is sparse, so the p-value is unreliable; see estat lcresiduals.")
-    value, rank = results.log_likelihood, results.likelihood.rank
-    lines.append(("Information criteria", "aic", "AIC", aic(value, rank), "Akaike's information criterion"))
-    criterion = bic(value, rank, results.sample.count)
-    lines.append(("Information criteria", "bic", "BIC", criterion, "Bayesian information criterion"))
-    session.results.returned = {key: number for _, key, _, number, _ in lines}
-    yield fit_table(starmap(FitLine, lines), call.options)
+    lines += criteria_lines(results.log_likelihood, results.likelihood.rank, results.sample.count)
+    session.results.returned = {line.key: line.value for line in lines}
+    yield fit_table(lines, call.options)
     yield from map(Note, notes)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
-from semcli.inference.information_criteria import aic, bic
+from semcli.inference.information_criteria import aic, bic, consistent_aic, corrected_aic
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
@@ -39,7 +39,6 @@ def unconverged_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
 
 
 def criteria_table(session: Session, models: Mapping[str, Estimates], options: Options) -> Iterator[Block]:
-    """AICc = AIC + 2k(k + 1)/(N - k - 1) (Hurvich and Tsai 1989); CAIC = BIC + k (Bozdogan 1987)."""
     options.forbid_together("aiccorrected", "aicconsistent", "all")
     first = "AICc" if "aiccorrected" in options else "CAIC" if "aicconsistent" in options else "AIC"
     keys = [*_HEADINGS, *(["AIC", "BIC", "AICc", "CAIC"] if "all" in options else [first, "BIC"])]
@@ -56,9 +55,9 @@ def criteria_table(session: Session, models: Mapping[str, Estimates], options: O
             "df": rank,
             "AIC": aic(ll, rank),
             "BIC": bic(ll, rank, count),
+            "AICc": corrected_aic(ll, rank, count),
+            "CAIC": consistent_aic(ll, rank, count),
         }
-        correction = 2 * rank * (rank + 1) / (count - rank - 1) if count > rank + 1 else math.nan
-        values |= {"AICc": values["AIC"] + correction, "CAIC": values["BIC"] + rank}
         table.append([values[key] for key in keys])
     session.results.returned = {"S": named_matrix(table, list(models), keys)} if table else {}
     columns = [Column(key, _HEADINGS.get(key, key), "%9.0gc" if key == "N" else "%9.0g") for key in keys]

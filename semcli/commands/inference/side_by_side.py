@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.estat.gof import FitReport
 from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix, split_stripe
@@ -23,6 +22,7 @@ from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
 from semcli.report.results import NOT_FINITE
+from semcli.report.sem.fit_statistics import FitStatistics
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.sem_fit import require_fit
@@ -246,7 +246,7 @@ def _statistic(estimates: Estimates, name: str) -> float:
         return aic(ll, rank) if name == "aic" else bic(ll, rank, estimates.number("N"))
     if not isinstance(estimates.results, SemResults):
         return math.nan
-    return FitReport(estimates.results.fit, {"rmsea", "indices", "residuals", "extra"}).results.get(name, math.nan)
+    return FitStatistics(estimates.results.fit, {"rmsea", "indices", "residuals", "extra"}).results.get(name, math.nan)
 
 
 def _aligned(text: str, arrangement: Arrangement, stars: str = "") -> str:
