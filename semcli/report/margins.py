@@ -16,7 +16,7 @@ from semcli.report.blocks import Row, Table, Text, Value
 from semcli.report.coefficient_rows import ValueLabels, with_factor_headings
 from semcli.report.numbers import format_count, format_number
 from semcli.report.results import header_lines
-from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.report.tables import Style, estimate_columns, estimate_values, with_remark
 from semcli.syntax.regressors import Regressor
 
 
@@ -102,8 +102,8 @@ def margins_table(
     style: Style,
     labels: ValueLabels,
 ) -> Table:
-    columns = estimate_columns(style, "Delta-method", intervals.df)
-    columns[0] = columns[0]._replace(heading=request.kind.heading if request.effects else "Margin")
+    heading = request.kind.heading if request.effects else "Margin"
+    columns = estimate_columns(style, "Delta-method", intervals.df, heading)
     predictions = [name for predictor in request.predictors for name in predictor.names]
     rows: list[Row] = []
     regressors = []
@@ -120,7 +120,7 @@ def margins_table(
         is_base = margin.effect is not None and margin.effect.is_base
         row = Row("", cells, (name.equation,) if name.equation else (), keys, hidden=is_base)
         if np.isnan(intervals.estimate[len(rows)]):
-            row = row._replace(values=[math.nan, *[None] * 5], remark="(not estimable)")
+            row = with_remark(row, math.nan, "(not estimable)")
         rows.append(row)
         regressors.append(name.regressor)
     notes = []

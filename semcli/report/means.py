@@ -7,7 +7,7 @@ from semcli.models.means.results import MeanResults, Statistic
 from semcli.report.blocks import Row, Table, Text
 from semcli.report.coefficient_rows import ValueLabels, with_factor_headings
 from semcli.report.results import design_lines, header_lines, sample_counts
-from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.report.tables import Style, estimate_columns, estimate_values, with_remark
 
 
 def means_header(results: MeanResults) -> Text:
@@ -24,15 +24,13 @@ def means_table(
 ) -> Table:
     """`heading` stands over the estimates, and `interval_kind` over their limits. No mean is tested against 0."""
     assert results.vce is not None
-    columns = estimate_columns(style._replace(p_values=False), results.vce.heading, intervals.df)
-    estimate, error, statistic, p, *limits = columns
-    columns = [estimate._replace(heading=heading), error, statistic, p]
-    columns += [limit._replace(over=interval_kind) for limit in limits]
+    columns = estimate_columns(style._replace(p_values=False), results.vce.heading, intervals.df, heading)
+    columns[4:] = [limit._replace(over=interval_kind) for limit in columns[4:]]
     names = results.coefficients.names
     rows = []
     for name, cells in zip(names, estimate_values(intervals), strict=True):
         row = Row("", cells, keys={"name": name.row_name})
         if results.statistic is Statistic.PROPORTION and cells[0] == 0:
-            row = row._replace(values=[0.0, *[None] * 5], remark="(no observations)")
+            row = with_remark(row, 0.0, "(no observations)")
         rows.append(row)
     return Table("estimates", columns, with_factor_headings([name.regressor for name in names], rows, labels))

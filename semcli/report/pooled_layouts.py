@@ -56,8 +56,7 @@ def pooled_tables(first: Results, estimates: Coefficients, choices: TableChoices
     for block in _model_tables(first, estimates, intervals, choices, options):
         if isinstance(block, Table) and not choices.has_legend:
             # The errors are Rubin's, whatever those of each imputation were, and the tests are t.
-            columns = estimate_columns(choices.style, "", intervals.df)
-            columns[0] = columns[0]._replace(heading=choices.ratio_heading or columns[0].heading)
+            columns = estimate_columns(choices.style, "", intervals.df, choices.ratio_heading)
             block = block._replace(name="standardized" if choices.is_standardized else "estimates", columns=columns)
         yield block
 

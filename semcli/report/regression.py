@@ -12,7 +12,7 @@ from semcli.models.regression.results import LinearResults, RegressionResults, T
 from semcli.report.blocks import Column, Row, Table, Text
 from semcli.report.numbers import format_count, format_number
 from semcli.report.results import design_lines, header_lines, sample_counts
-from semcli.report.tables import Style, estimate_columns, estimate_values
+from semcli.report.tables import Style, estimate_columns, estimate_values, with_remark
 from semcli.syntax.regressors import Status
 
 
@@ -26,7 +26,7 @@ def coefficient_table(results: LinearResults, style: Style, intervals: Intervals
         status = name.regressor.status
         row = Row(name.regressor.label, cells, keys={"name": name.row_name}, hidden=status is Status.BASE)
         if status is not Status.ESTIMATED:
-            row = row._replace(values=[0.0, *[None] * 5], remark=f"({status.value})")
+            row = with_remark(row, 0.0, f"({status.value})")
         if is_resampled or status is not Status.BASE:
             rows.append(row)
     return Table("estimates" if is_resampled else "coefficients", columns, rows, stub=results.sample.outcomes[0])

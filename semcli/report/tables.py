@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
 from semcli.data import missing
-from semcli.data.matrix import Matrix, split_stripe
+from semcli.data.matrix import Matrix, StoredValue, split_stripe
 from semcli.inference.intervals import Intervals
 from semcli.inference.names import CoefficientName
 from semcli.report.blocks import Column, Row, Table, Value
+
+if TYPE_CHECKING:
+    from semcli.data.sampling.sample import Groups
+    from semcli.inference.coefficients import Coefficients
+
+_INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias-corrected", "bca": "BCa"}
+LEGEND_COLUMN = Column("legend", "Legend", "%-52s")
 
 
 class Style(NamedTuple):
@@ -27,12 +34,13 @@ class Style(NamedTuple):
     p_values: bool = True
 
 
-def estimate_columns(style: Style, vce: str, df: Floats | float | None) -> list[Column]:
+def estimate_columns(style: Style, vce: str, df: Floats | float | None, heading: str = "") -> list[Column]:
+    """`vce` stands over the standard errors, and `heading` over the estimates if they are not coefficients."""
     letter = "z" if df is None else "t"
     number = style.estimate_format
     level = f"{style.level:g}%"
     return [
-        Column("estimate", "Coefficient", number),
+        Column("estimate", heading or "Coefficient", number),
         Column("se", "std. err." if vce else "Std. err.", number, over=vce),
         Column("statistic", letter, style.statistic_format, hidden=not style.p_values),
         Column("p", f"P>|{letter}|", style.p_format, hidden=not style.p_values),
@@ -47,13 +55,30 @@ def estimate_values(intervals: Intervals) -> list[list[Value]]:
     return cells
 
 
-def estimates_table(name: str, names: Sequence[str], intervals: Intervals, style: Style, vce: str = "") -> Table:
+def without_test(cells: Sequence[Value]) -> list[Value]:
+    """For what is not tested against 0, such as a variance or a probability."""
+    return [*cells[:2], None, None, *cells[4:]]
+
+
+def with_remark(row: Row, estimate: Value, remark: str) -> Row:
+    """The remark takes the place of the row's statistics."""
+    return row._replace(values=[estimate, *[None] * (len(row.values) - 1)], remark=remark)
+
+
+def limit_columns(columns: Sequence[Column], kind: str) -> list[Column]:
+    """Two more limits, of another kind of interval, for a table that begins with `estimate_columns`."""
+    return [column._replace(key=f"{kind}_{column.key}", over=_INTERVAL_TITLES[kind]) for column in columns[4:6]]
+
+
+def estimates_table(
+    name: str, names: Sequence[str], intervals: Intervals, style: Style, vce: str = "", heading: str = ""
+) -> Table:
     """A plain table of estimates, under their equations where they have any."""
     rows = []
     for stripe, values in zip(names, estimate_values(intervals), strict=True):
         equation, term = split_stripe(stripe)
         rows.append(Row(term, values, (equation,) if equation.strip("/") else (), {"name": stripe}))
-    return Table(name, estimate_columns(style, vce, intervals.df), rows)
+    return Table(name, estimate_columns(style, vce, intervals.df, heading), rows)
 
 
 def results_matrix(names: Sequence[str], intervals: Intervals) -> Matrix:
@@ -62,6 +87,23 @@ def results_matrix(names: Sequence[str], intervals: Intervals) -> Matrix:
     values = np.vstack([*intervals[:6], *(np.full(len(names), constant) for constant in constants)])
     statistic = "z" if intervals.df is None else "t"
     return Matrix(values, ("b", "se", statistic, "pvalue", "ll", "ul", "df", "crit", "eform"), tuple(names))
+
+
+def returned_table(names: Sequence[str], intervals: Intervals) -> dict[str, StoredValue]:
+    """r(), as showing a model's estimates leaves it."""
+    return {"level": intervals.level, "table": results_matrix(names, intervals)}
+
+
+def returned_estimates(estimates: Coefficients, intervals: Intervals) -> dict[str, StoredValue]:
+    """r(), as showing functions of a model's estimates leaves it."""
+    return {"b": estimates.row(), "V": estimates.matrix(), "table": results_matrix(estimates.stripes, intervals)}
+
+
+def under_group(table: Table, groups: Groups, counts: Floats, group: int, *, is_labelled: bool = True) -> Table:
+    """Under its group's name and size, if the model has groups."""
+    if not groups.variable:
+        return table
+    return table._replace(group=groups.name(group, is_labelled), group_count=float(counts[group]))
 
 
 def matrix_table(
@@ -87,7 +129,4 @@ def with_legend(table: Table, names: Sequence[CoefficientName]) -> Table:
         row._replace(values=[row.values[0], name.legend], remark="")
         for row, name in zip(table.rows, names, strict=True)
     ]
-    return table._replace(columns=[table.columns[0], Column("legend", "Legend", "%-52s")], rows=rows)
-
-
-INTERVAL_TITLES = {"mc": "Monte Carlo", "percentile": "Percentile", "bc": "Bias-corrected", "bca": "BCa"}
+    return table._replace(columns=[table.columns[0], LEGEND_COLUMN], rows=rows)

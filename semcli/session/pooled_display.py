@@ -16,7 +16,7 @@ from semcli.models.sem.postestimation.standardized import Scale
 from semcli.report import pooled as report
 from semcli.report.blocks import Block, Note, Table
 from semcli.report.pooled_layouts import pooled_intervals, pooled_tables
-from semcli.report.tables import estimates_table, results_matrix
+from semcli.report.tables import estimates_table, returned_table
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note
 from semcli.session.estimates import Estimates
 from semcli.session.pooled import imputation_sessions, pooled_results, pooling_note
@@ -131,7 +131,7 @@ def _coefficients(
     )
     shown = pooled.named(results.estimates.names)
     intervals = pooled_intervals(results.first, shown, choices)
-    session.results.returned = {"level": choices.style.level, "table": results_matrix(shown.stripes, intervals)}
+    session.results.returned = returned_table(shown.stripes, intervals)
     if "notable" in options:
         return
     if "vartable" in options:
@@ -163,7 +163,7 @@ def _transformations(session: Session, results: PooledResults, pooled: Pooled, o
         yield report.legend(results)
     intervals = pooled.intervals(style.level)
     if "nocoef" in options:
-        session.results.returned = {"level": style.level, "table": results_matrix(names, intervals)}
+        session.results.returned = returned_table(names, intervals)
     if "notable" in options:
         return
     if "vartable" in options:

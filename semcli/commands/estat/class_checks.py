@@ -24,7 +24,7 @@ from semcli.models.gsem.classes.predictors import posterior_probabilities
 from semcli.models.gsem.classes.variables import levels_text
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format
-from semcli.report.tables import estimates_table, matrix_table, results_matrix
+from semcli.report.tables import estimates_table, matrix_table, returned_estimates
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.session import Session
@@ -57,8 +57,8 @@ def lcclassify(session: Session, call: Call) -> Iterator[Block]:
             Row(name, [count, count / counts.sum(), *own], keys={"assigned": name})
             for name, count, own in zip(names, counts.tolist(), averages.tolist(), strict=True)
         ]
-        in_group, suffix = (groups.name(group), f"_{group + 1}") if groups.variable else ("", "")
-        yield Table("classification", columns, rows, "Classification table", "Most likely", group=in_group)
+        group_name, suffix = (groups.name(group), f"_{group + 1}") if groups.variable else ("", "")
+        yield Table("classification", columns, rows, "Classification table", "Most likely", group=group_name)
         session.results.returned[f"table{suffix}"] = named_matrix(averages, names, names)
         session.results.returned[f"counts{suffix}"] = named_matrix(counts, (), names)
     text = f"Entropy = {format_number(results.entropy, '%5.3f')}    Expected share misclassified = {error:.3f}"
@@ -149,11 +149,8 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
     )
     estimated = Coefficients(names, *means)
     intervals = estimated.intervals(style.level)
-    table = estimates_table("bch", estimated.stripes, intervals, style._replace(p_values=False), "Robust")
-    yield table._replace(
-        columns=[table.columns[0]._replace(heading="Mean"), *table.columns[1:]], title="Outcomes by latent class (BCH)"
-    )
-
+    table = estimates_table("bch", estimated.stripes, intervals, style._replace(p_values=False), "Robust", "Mean")
+    yield table._replace(title="Outcomes by latent class (BCH)")
     differences = np.eye(mixture.size)[1:] - np.eye(mixture.size)[0]
     rows, figures, first = [], [], 0
     for name, columns, values in outcomes:
@@ -176,8 +173,7 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
         yield Note(
             f"the entropy is only {results.entropy:.2f}, so these standard errors are too small.", is_warning=True
         )
-    session.results.returned = {"b": estimated.row(), "V": estimated.matrix()}
-    session.results.returned["table"] = results_matrix(estimated.stripes, intervals)
+    session.results.returned = returned_estimates(estimated, intervals)
     session.results.returned["tests"] = named_matrix(figures, [row.label for row in rows], ("N", letter, "df", "p"))
     if "post" in call.options:
         session.results.activate_derived("estat bch", estimated)

@@ -30,7 +30,14 @@ from semcli.report.blocks import Block, Note, Row, Table, Text, Value
 from semcli.report.fit import FitLine, criteria_lines, fit_table
 from semcli.report.numbers import format_count
 from semcli.report.results import NO_OPTIMUM, header_lines
-from semcli.report.tables import estimate_columns, estimate_values, results_matrix, with_legend
+from semcli.report.tables import (
+    estimate_columns,
+    estimate_values,
+    returned_estimates,
+    with_legend,
+    with_remark,
+    without_test,
+)
 from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.sampling import redrawn_sample
@@ -137,19 +144,14 @@ def _marginal_tables(
     names = tuple(_name(mixture, own) for own in found)
     estimated = Coefficients(names, values, covariance, results.coefficients.df)
     intervals = with_logit_limits(estimated.intervals(style.level), is_probability)
-    columns = estimate_columns(
-        style._replace(p_values=style.p_values and not is_probability.all()), "Delta-method", estimated.df
-    )
-    columns = [
-        columns[0]._replace(heading="Margin"),
-        *(own._replace(hidden=own.hidden or "nose" in options) for own in columns[1:]),
-    ]
+    style = style._replace(p_values=style.p_values and not is_probability.all())
+    columns = estimate_columns(style, "Delta-method", estimated.df, "Margin")
+    if "nose" in options:
+        columns[1:] = [column._replace(hidden=True) for column in columns[1:]]
     rows = []
     for marginal, cells, is_at_end in zip(found, estimate_values(intervals), is_extreme, strict=True):
-        row = _row(
-            results, options, marginal, [*cells[:2], None, None, *cells[4:]] if marginal.is_probability else cells
-        )
-        rows.append(row._replace(values=[cells[0], *[None] * 5], remark="(on the boundary)") if is_at_end else row)
+        row = _row(results, options, marginal, without_test(cells) if marginal.is_probability else cells)
+        rows.append(with_remark(row, cells[0], "(on the boundary)") if is_at_end else row)
     table = Table(name, columns, rows)
     table = with_legend(table, names) if "coeflegend" in options else table
     heading = header_lines([f"Latent class {title}"], {"Number of obs": format_count(results.sample.count)})
@@ -159,8 +161,8 @@ def _marginal_tables(
         yield table._replace(rows=own_rows, group=mixture.groups.name(group) if mixture.groups.variable else "")
     if note := idle_options_note(options):
         yield Note(note)
-    session.results.returned = {"N": results.sample.count, "title": f"Latent class {title}", "b": estimated.row()}
-    session.results.returned |= {"V": estimated.matrix(), "table": results_matrix(estimated.stripes, intervals)}
+    session.results.returned = {"N": results.sample.count, "title": f"Latent class {title}"}
+    session.results.returned |= returned_estimates(estimated, intervals)
     if "post" in options:
         session.results.activate_derived(f"estat {name}", estimated)
 

@@ -21,7 +21,7 @@ from semcli.models.sem.postestimation.standardized import Standardized
 from semcli.numerics.linalg import propagate
 from semcli.report.blocks import Block, Note, Row, Table, Text
 from semcli.report.sem.tables import for_group
-from semcli.report.tables import INTERVAL_TITLES, Style, estimate_columns, estimate_values
+from semcli.report.tables import Style, estimate_columns, estimate_values, limit_columns
 from semcli.session.declaration import command
 from semcli.session.display_options import NATURAL_OPTIONS, STYLE_OPTIONS, read_style, refuse_after
 from semcli.session.pooled import model_tag, pooled_results, pooling_note
@@ -177,7 +177,7 @@ def _table(fit: Fit, routes: list[Route], effects: _Effects, style: Style, headi
     wald, intervals = effects
     columns = estimate_columns(style, heading, wald.df)
     for kind in intervals:
-        columns += [column._replace(key=f"{kind}_{column.key}", over=INTERVAL_TITLES[kind]) for column in columns[4:6]]
+        columns += limit_columns(columns, kind)
     cells = estimate_values(wald)
     rows = []
     for position, route in enumerate(routes):

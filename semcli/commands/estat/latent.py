@@ -19,7 +19,7 @@ from semcli.models.gsem.postestimation.simple_slopes import simple_slopes
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.results import NO_OPTIMUM
-from semcli.report.tables import estimate_columns, estimate_values, results_matrix
+from semcli.report.tables import estimate_columns, estimate_values, results_matrix, under_group
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.sampling import redrawn_sample
@@ -58,22 +58,10 @@ def _estimate_tables(
         "table": results_matrix(names, intervals),
     }
     rows = [row._replace(values=own) for row, own in zip(empty.rows, estimate_values(intervals), strict=True)]
+    table = empty._replace(columns=estimate_columns(style, "", intervals.df))
     for group in range(results.model.groups.size):
-        yield _of_group(
-            results,
-            group,
-            empty._replace(
-                columns=estimate_columns(style, "", intervals.df),
-                rows=[row for row, own in zip(rows, groups, strict=True) if own == group],
-            ),
-        )
-
-
-def _of_group(results: GsemResults, group: int, table: Table) -> Table:
-    groups = results.model.groups
-    if not groups.variable:
-        return table
-    return table._replace(group=groups.name(group), group_count=float(results.group_counts[group]))
+        own_rows = [row for row, own in zip(rows, groups, strict=True) if own == group]
+        yield under_group(table._replace(rows=own_rows), results.model.groups, results.group_counts, group)
 
 
 def _suffix(results: GsemResults, group: int) -> str:
@@ -142,12 +130,9 @@ def _information_tables(session: Session, results: GsemResults, items: list[Item
             ]
             matrix.append(lines[:-1])
             names += [f"{latent}:{label}{_suffix(results, group)}" for label in labels[:-1]]
-        yield _of_group(
-            results,
-            group,
-            Table(
-                "information", columns, rows, "Information, at values of the standardized latent variable", splits=True
-            ),
+        title = "Information, at values of the standardized latent variable"
+        yield under_group(
+            Table("information", columns, rows, title, splits=True), model.groups, results.group_counts, group
         )
     session.results.returned["information"] = named_matrix(np.vstack(matrix), names, [own.heading for own in columns])
 

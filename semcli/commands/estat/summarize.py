@@ -22,6 +22,7 @@ from semcli.models.sem.specification.cells import Kind
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_count
 from semcli.report.table_layout import side_by_side
+from semcli.report.tables import under_group
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.sampling import redrawn_sample
@@ -101,11 +102,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
             )
         ]
         table = Table("summary", columns, rows, stub="Variable")
-        yield (
-            table._replace(group=groups.name(group), group_count=float(sample.counts[group]))
-            if "group" in options
-            else table
-        )
+        yield under_group(table, groups, sample.counts, group) if "group" in options else table
 
 
 def _other_columns(session: Session, names: list[str], sample: Sample) -> Floats:

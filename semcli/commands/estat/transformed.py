@@ -16,7 +16,7 @@ from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Note
 from semcli.report.gsem.tables import estimate_tables, shown_intervals
 from semcli.report.results import NO_OPTIMUM
-from semcli.report.tables import estimates_table, results_matrix, with_legend
+from semcli.report.tables import estimates_table, results_matrix, returned_estimates, with_legend, without_test
 from semcli.session.declaration import command
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.session import Session
@@ -85,7 +85,7 @@ def sd(session: Session, call: Call) -> Iterator[Block]:
     )
     is_variance = results.model.has_role(Role.VARIANCE)
     rows = [
-        row._replace(values=[*row.values[:2], None, None, *row.values[4:]]) if has_no_test else row
+        row._replace(values=without_test(row.values)) if has_no_test else row
         for row, has_no_test in zip(table.rows, is_variance, strict=True)
     ]
     table = table._replace(rows=rows)
@@ -94,10 +94,6 @@ def sd(session: Session, call: Call) -> Iterator[Block]:
     if not results.converged:
         yield NO_OPTIMUM
     yield table if "verbose" in options else table._replace(rows=list(compress(table.rows, is_moment)))
-    session.results.returned = {
-        "b": found.row(),
-        "V": found.matrix(),
-        "table": results_matrix(found.stripes, intervals),
-    }
+    session.results.returned = returned_estimates(found, intervals)
     if "post" in options:
         session.results.activate_derived("estat sd", found)

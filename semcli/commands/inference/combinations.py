@@ -19,7 +19,7 @@ from semcli.inference.sample_info import SampleInfo
 from semcli.inference.wald import loses_precision
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.results import IMPRECISE_ERRORS
-from semcli.report.tables import estimates_table, results_matrix
+from semcli.report.tables import estimates_table, returned_table
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.estimates import Estimates
@@ -56,10 +56,9 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
     names = ("estimate", "se", "z" if df is None else "t", "p", "lb", "ub")
     session.results.returned = {name: float(part[0]) for name, part in zip(names, intervals[:6], strict=True)}
     session.results.returned |= {"level": style.level} | ({} if df is None else {"df": df})
-    table = estimates_table("lincom", ["(1)"], intervals, style)
     yield from _rounding_warnings(matrix[covariance.diagonal() > 0], found)
     yield testing.linear_texts([form], found)
-    yield table._replace(columns=[table.columns[0]._replace(heading=title), *table.columns[1:]]) if title else table
+    yield estimates_table("lincom", ["(1)"], intervals, style, heading=title)
 
 
 @command(
@@ -84,7 +83,7 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
     session.results.returned = {"N": count, "b": combined.row(), "V": combined.matrix()}
     if combined.df is not None:
         session.results.returned["df_r"] = combined.df
-    session.results.returned |= {"level": style.level, "table": results_matrix(combined.stripes, intervals)}
+    session.results.returned |= returned_table(combined.stripes, intervals)
     if "post" in options:
         results = PlainResults(combined, SampleInfo(count), failure=estimates.results.failure)
         session.post(Estimates("nlcom", f"nlcom {call.text.text}", results, marker=estimates.marker))

@@ -13,7 +13,7 @@ from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note
 from semcli.report.sem.preamble import before_results, sample_notes
 from semcli.report.sem.results import Presentation, fit_blocks
-from semcli.report.tables import results_matrix
+from semcli.report.tables import returned_table
 from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.estimates import Estimates
@@ -106,9 +106,8 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
         shows_legend="coeflegend" in options or (is_new and not fit.settings.estimate),
         both_scales=session.preferences.for_programs,
     )
-    level = presentation.style.level
-    intervals = parameter_intervals(fit, level, presentation.standardized)
-    session.results.returned = {"level": level, "table": results_matrix(results.coefficients.stripes, intervals)}
+    intervals = parameter_intervals(fit, presentation.style.level, presentation.standardized)
+    session.results.returned = returned_table(results.coefficients.stripes, intervals)
     if session.shows_fits:
         if is_new:
             yield from before_results(fit, options)

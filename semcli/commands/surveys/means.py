@@ -13,7 +13,7 @@ from semcli.models.means.results import MeanResults, Statistic
 from semcli.report.blocks import Block
 from semcli.report.means import means_header, means_table
 from semcli.report.results import cluster_lines
-from semcli.report.tables import results_matrix, with_legend
+from semcli.report.tables import returned_table, with_legend
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.estimates import Estimates
@@ -100,7 +100,7 @@ def show(session: Session, estimates: Estimates, options: Options, *, is_new: bo
     assert isinstance(results, MeanResults)
     found, heading, interval_kind = results.coefficients, results.statistic.capitalize(), ""
     intervals = results.intervals(style.level) if _has_logit_intervals(options) else found.intervals(style.level)
-    session.results.returned = {"level": style.level, "table": results_matrix(found.stripes, intervals)}
+    session.results.returned = returned_table(found.stripes, intervals)
     if results.statistic is Statistic.PROPORTION:
         interval_kind = "Logit" if _has_logit_intervals(options) else "Normal"
     if "percent" in options:

@@ -63,7 +63,7 @@ def class_tables(results: ClassResults, choices: TableChoices, *, with_responses
             described = (*model.responses, *mixture.components[part - 1].masses) if with_responses else ()
             yield _described(results, ["", f"Class: {name}"], described)
         if table.rows:
-            yield maker.of_group(group, table) if mixture.groups.variable else table
+            yield maker.of_group(group, table)
 
 
 def _described(results: ClassResults, title: list[str], responses: Iterable[Response]) -> Text:

@@ -14,7 +14,7 @@ from semcli.inference.vce import Vce
 from semcli.models.gsem.effects.estimates import EffectName, EstimatedEffects
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Column, Row, Table, Value
-from semcli.report.tables import INTERVAL_TITLES, Style, estimate_columns, estimate_values
+from semcli.report.tables import Style, estimate_columns, estimate_values, limit_columns, under_group, with_remark
 from semcli.syntax.options import Options
 
 
@@ -26,14 +26,11 @@ def _columns_and_cells(
     replicates = effects.replicates
     df = results.coefficients.df if effects.pooled_df is None else effects.pooled_df
     heading = "Delta-method" if replicates is None else results.vce.heading
-    columns = estimate_columns(style, heading if effects.pooled_df is None else "", df)
-    columns[0] = columns[0]._replace(heading="Effect")
+    columns = estimate_columns(style, heading if effects.pooled_df is None else "", df, "Effect")
     cells = estimate_values(wald_intervals(effects.values, np.sqrt(effects.covariance.diagonal()), style.level, df))
     if replicates is not None and replicates.kind is Vce.BOOTSTRAP:
         for kind in available_intervals(replicates)[1:]:
-            columns += [
-                column._replace(key=f"{kind}_{column.key}", over=INTERVAL_TITLES[kind]) for column in columns[4:6]
-            ]
+            columns += limit_columns(columns, kind)
             with np.errstate(all="ignore"):
                 ends = bootstrap_interval(replicates, effects.values, kind, style.level)
             cells = [[*own, *pair] for own, pair in zip(cells, ends.T.tolist(), strict=True)]
@@ -41,15 +38,12 @@ def _columns_and_cells(
 
 
 def _marked(row: Row, name: EffectName) -> Row:
-    return row if name.exists else row._replace(values=[0.0, *[None] * (len(row.values) - 1)], remark="(no path)")
+    return row if name.exists else with_remark(row, 0.0, "(no path)")
 
 
 def _in_group(table: Table, results: GsemResults, group: int, *, is_labelled: bool = True) -> Table:
-    groups = results.model.groups
-    if not groups.variable:
-        return table
     titled = table if group == 0 else table._replace(title="")
-    return titled._replace(group=groups.name(group, is_labelled), group_count=float(results.group_counts[group]))
+    return under_group(titled, results.model.groups, results.group_counts, group, is_labelled=is_labelled)
 
 
 def decomposition_tables(

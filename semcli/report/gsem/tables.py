@@ -18,9 +18,9 @@ from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.model import IN_EQUATION, Model, Parameterization, Role
 from semcli.models.gsem.response import Response
 from semcli.models.gsem.results import GsemResults
-from semcli.report.blocks import Column, Row, Table, Text, Value
+from semcli.report.blocks import Row, Table, Text, Value
 from semcli.report.coefficient_rows import Shown, ValueLabels, with_factor_headings
-from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table
+from semcli.report.tables import LEGEND_COLUMN, Style, estimate_columns, estimate_values, estimates_table, under_group
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.regressors import Regressor
 
@@ -49,7 +49,7 @@ def estimate_tables(results: GsemResults, choices: TableChoices) -> Iterator[Tab
     maker = TableMaker(results, choices, groups)
     stub = model.responses[0].name if model.front else "Standardized" * choices.is_standardized
     placed = [Placed(model, row, row) for row in range(model.row_count)]
-    if not groups.variable or choices.by_parameter:
+    if choices.by_parameter:
         yield maker.table(placed)._replace(stub=stub)
         return
     for group in range(groups.size):
@@ -61,9 +61,9 @@ class TableMaker:
         assert results.vce is not None
         self.results, self.choices, self.groups = results, choices, groups
         intervals = shown_intervals(results, choices)
-        columns = estimate_columns(choices.style, "" if results.vce is Vce.OIM else results.vce.heading, intervals.df)
-        columns[0] = columns[0]._replace(heading=choices.ratio_heading or columns[0].heading)
-        self._columns = [columns[0], Column("legend", "Legend", "%-52s")] if choices.has_legend else columns
+        vce = "" if results.vce is Vce.OIM else results.vce.heading
+        columns = estimate_columns(choices.style, vce, intervals.df, choices.ratio_heading)
+        self._columns = [columns[0], LEGEND_COLUMN] if choices.has_legend else columns
         self._cells = estimate_values(intervals)
         self._labels = dict(results.value_labels) if choices.is_labelled else {}
         if choices.is_labelled and choices.by_parameter:
@@ -74,8 +74,7 @@ class TableMaker:
         return Table("estimates", self._columns, _rows(self.results, self.choices, self._cells, self._labels, placed))
 
     def of_group(self, group: int, table: Table) -> Table:
-        name = self.groups.name(group, self.choices.is_labelled)
-        return table._replace(group=name, group_count=float(self.results.group_counts[group]))
+        return under_group(table, self.groups, self.results.group_counts, group, is_labelled=self.choices.is_labelled)
 
 
 def shown_intervals(results: LikelihoodResults, choices: TableChoices) -> Intervals:

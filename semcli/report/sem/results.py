@@ -27,7 +27,7 @@ from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.preamble import criterion_name
 from semcli.report.sem.tables import df_text, for_group
 from semcli.report.table_layout import side_by_side
-from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table
+from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table, with_legend, without_test
 from semcli.syntax.options import Options
 
 
@@ -112,14 +112,11 @@ def parameter_tables(fit: Fit, presentation: Presentation, intervals: Intervals)
         if not fit.free.varies[row] and not has_error and not (presentation.standardized and cell.is_variance):
             values[1:], remark = [None] * 5, "(constrained)"
         elif cell.is_variance and math.isnan(intervals.statistic[position]) and fit.settings.dialect is Dialect.STATA:
-            values[2:4] = None, None
+            values = without_test(values)
         rows.append(parameter_row(table, cell, values, group)._replace(remark=remark))
     if presentation.shows_legend:
-        columns = [columns[0], Column("legend", "Legend", "%-52s")]
-        names = table.names(table.shown_rows)
-        rows = [
-            row._replace(values=[row.values[0], name.legend], remark="") for row, name in zip(rows, names, strict=True)
-        ]
+        legend = with_legend(Table("estimates", columns, rows), table.names(table.shown_rows))
+        columns, rows = list(legend.columns), list(legend.rows)
     elif presentation.both_scales:
         rows = [
             row._replace(keys={**row.keys, "label": table.parameters[place].label, "fixed": not fit.free.varies[place]})
@@ -203,7 +200,7 @@ def _auxiliary(fit: Fit, presentation: Presentation) -> Iterator[Table]:
         rows = []
         for cell, values in zip(cells, estimate_values(found), strict=True):
             if cell.is_variance and logged is not None:
-                values[2:4] = None, None
+                values = without_test(values)
             name = f"mean({variables.names[cell.target]})" if cell.kind == Kind.MEAN else cell_name(variables, cell)[1]
             rows.append(Row(name, values, keys={"term": name}, band=name.partition("(")[0]))
         title = "Auxiliary variables (unstandardized)" if group == 0 else ""

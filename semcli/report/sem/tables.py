@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from semcli.data.matrix import Matrix, split_stripe
 from semcli.models.sem.estimation.fit import Fit
 from semcli.report.blocks import Row, Table
+from semcli.report.tables import under_group
 
 
 def df_text(df: float) -> str:
@@ -15,10 +16,7 @@ def df_text(df: float) -> str:
 
 
 def for_group(table: Table, fit: Fit, group: int, labelled: bool = True) -> Table:
-    groups = fit.table.groups
-    if not groups.variable:
-        return table
-    return table._replace(group=groups.name(group, labelled), group_count=float(fit.counts[group]))
+    return under_group(table, fit.table.groups, fit.counts, group, is_labelled=labelled)
 
 
 def variable_stripes(fit: Fit, variables: Iterable[int], as_errors: bool = False) -> list[str]:
