@@ -19,6 +19,11 @@ class Test(NamedTuple):
     dropped: tuple[int, ...] = ()  # restrictions that follow from the others, or from the model
 
     @property
+    def distribution(self) -> str:
+        """As labels and r() name it."""
+        return "chi2" if self.denominator_df is None else "F"
+
+    @property
     def p(self) -> float:
         if self.denominator_df is None:
             return chi2_tail(self.statistic, self.df)

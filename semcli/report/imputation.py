@@ -15,7 +15,7 @@ from semcli.models.imputation.predictors import Computed, Predictor
 from semcli.models.imputation.request import ImputationRequest
 from semcli.models.imputation.running import Stratum
 from semcli.report.blocks import Column, Row, Table, Text, Value
-from semcli.report.results import header_lines
+from semcli.report.results import header_lines, header_text
 from semcli.wording import counted
 
 
@@ -93,7 +93,7 @@ def imputation_header(
     lines = header_lines(left, {label.rjust(11): f"{figure:>8,}" for label, figure in figures.items()})
     if request.is_chained and with_legend:
         lines += ["", *(f"{own.choice.name:>18}: {own.choice.method.description}" for own in request.stated)]
-    return Text("\n".join(["", *lines, ""]), "header", {"M": count, "M_add": added, "burnin": iterations})
+    return header_text(lines, {"M": count, "M_add": added, "burnin": iterations})
 
 
 def counts_table(counts: Counts) -> Table:

@@ -17,6 +17,10 @@ _LONGEST_LOG = 20
 _DETAILS = {"trace": "Parameters", "gradient": "Gradient", "showstep": "Step", "hessian": "Negative Hessian"}
 
 
+def iteration_line(number: int, criterion: str, value: float) -> str:
+    return f"{f'Iteration {number}:':<13} {criterion} = {format_number(value, '%10.0g'):>10}"
+
+
 def log_lines(
     log: Sequence[Iteration], criterion: str, options: Options, names: Callable[[], Sequence[str]]
 ) -> Iterator[str]:
@@ -27,7 +31,7 @@ def log_lines(
             if number == _LONGEST_LOG:
                 yield "..."
             continue
-        line = f"{f'Iteration {number}:':<13} {criterion} = {format_number(iteration.value, '%10.0g'):>10}"
+        line = iteration_line(number, criterion, iteration.value)
         yield f"{line}  ({iteration.note})" if iteration.note else line
         if "showtolerance" in options and iteration.decrement >= 0:
             yield f"              g inv(H) g' = {iteration.decrement:.3e}"

@@ -15,7 +15,7 @@ from semcli.inference.vce import Vce
 from semcli.report.blocks import Row, Table, Text, Value
 from semcli.report.coefficient_rows import ValueLabels, with_factor_headings
 from semcli.report.numbers import format_count, format_number
-from semcli.report.results import header_lines
+from semcli.report.results import header_lines, header_text
 from semcli.report.tables import Style, estimate_columns, estimate_values, with_remark
 from semcli.syntax.regressors import Regressor
 
@@ -39,7 +39,7 @@ def margins_header(request: MarginsRequest, count: float, vce: Vce | None, desig
     left = [margins_title(request)]
     if vce is not None:
         left.append(f"Model VCE: {vce.heading or vce.upper()}")
-    return Text("\n".join(["", *header_lines(left, figures), ""]), "header", {"N": count})
+    return header_text(header_lines(left, figures), {"N": count})
 
 
 def at_values(settings: Mapping[str, Setting]) -> dict[str, float]:

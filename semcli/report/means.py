@@ -6,7 +6,7 @@ from semcli.inference.intervals import Intervals
 from semcli.models.means.results import MeanResults, Statistic
 from semcli.report.blocks import Row, Table, Text
 from semcli.report.coefficient_rows import ValueLabels, with_factor_headings
-from semcli.report.results import design_lines, header_lines, sample_counts
+from semcli.report.results import design_lines, header_lines, header_text, sample_counts
 from semcli.report.tables import Style, estimate_columns, estimate_values, with_remark
 
 
@@ -16,7 +16,7 @@ def means_header(results: MeanResults) -> Text:
         lines = [f"Survey: {title}", "", *header_lines(design_lines(sample), sample_counts(results))]
     else:
         lines = header_lines([title], sample_counts(results))
-    return Text("\n".join(["", *lines, ""]), "header", {"N": sample.reported_count})
+    return header_text(lines, {"N": sample.reported_count})
 
 
 def means_table(

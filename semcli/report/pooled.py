@@ -16,7 +16,7 @@ from semcli.inference.vce import Vce
 from semcli.models.imputation.results import PooledResults, finite, summary_figures
 from semcli.report.blocks import Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
-from semcli.report.results import design_lines
+from semcli.report.results import design_lines, header_text
 from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimate_columns
 
@@ -81,7 +81,7 @@ def _df_text(df: float) -> str:
 
 def _header(lines: Sequence[_Line], name: str, values: Mapping[str, Value]) -> Text:
     texts = [side_by_side(left, f"{label:<17} = {figure:>10}") if label else left for left, label, figure in lines]
-    return Text("\n".join(["", *texts, ""]), name, values)
+    return header_text(texts, values, name)
 
 
 def _labelled(label: str, text: str) -> str:

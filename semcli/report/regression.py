@@ -6,12 +6,17 @@ import math
 
 from semcli.inference.intervals import Intervals
 from semcli.inference.results import Results
-from semcli.inference.sample_info import SampleInfo
 from semcli.inference.vce import Vce
 from semcli.models.regression.results import LinearResults, RegressionResults, TwoStageResults
 from semcli.report.blocks import Column, Row, Table, Text
 from semcli.report.numbers import format_count, format_number
-from semcli.report.results import design_lines, header_lines, sample_counts
+from semcli.report.results import (
+    header_lines,
+    header_text,
+    model_test_figures,
+    sample_counts,
+    titled_design,
+)
 from semcli.report.tables import Style, estimate_columns, estimate_values, with_remark
 from semcli.syntax.regressors import Status
 
@@ -53,7 +58,7 @@ def regression_header(results: RegressionResults) -> Text:
         figures["Adj R-squared"] = format_number(statistics["r2_a"], "%9.4f")
         left = _analysis_of_variance(statistics)
     else:
-        left = _title("Linear regression", results.sample)
+        left = titled_design("Linear regression", results.sample)
     if not results.sample.is_survey:
         figures["Root MSE"] = format_number(statistics["rmse"], "%7.0g")
     return _header(left, figures, statistics)
@@ -74,7 +79,7 @@ def two_stage_header(results: TwoStageResults) -> Text:
         figures["R-squared"] = "."
     if not results.sample.is_survey:
         figures["Root MSE"] = format_number(statistics["rmse"], "%7.0g")
-    return _header(_title("Instrumental-variables 2SLS regression", results.sample), figures, statistics)
+    return _header(titled_design("Instrumental-variables 2SLS regression", results.sample), figures, statistics)
 
 
 def _numbers(results: Results, *names: str) -> dict[str, float]:
@@ -82,26 +87,14 @@ def _numbers(results: Results, *names: str) -> dict[str, float]:
     return {name: value for name in names if isinstance(value := stored.get(name), float)}
 
 
-def _title(model: str, sample: SampleInfo) -> list[str]:
-    return [f"Survey: {model}", "", *design_lines(sample)] if sample.is_survey else [model]
-
-
 def _figures(results: LinearResults) -> dict[str, str]:
-    test = results.model_test()
-    if test.denominator_df is None:
-        name, label = "chi2", f"Wald chi2({test.df})"
-    else:
-        name, label = "F", f"F({test.df}, {test.denominator_df:.0f})"
-    return sample_counts(results) | {
-        label: format_number(test.statistic, "%9.2f"),
-        f"Prob > {name}": format_number(test.p, "%9.4f"),
-        "R-squared": format_number(1 - results.unexplained_share, "%9.4f"),
-    }
+    r_squared = format_number(1 - results.unexplained_share, "%9.4f")
+    return sample_counts(results) | model_test_figures(results.model_test()) | {"R-squared": r_squared}
 
 
 def _header(left: list[str], figures: dict[str, str], statistics: dict[str, float]) -> Text:
     lines = header_lines(left, {label.ljust(15): figure.rjust(9) for label, figure in figures.items()})
-    return Text("\n".join(["", *lines, ""]), "header", statistics)
+    return header_text(lines, statistics)
 
 
 def _analysis_of_variance(statistics: dict[str, float]) -> list[str]:

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
+from typing import TYPE_CHECKING
 
 from semcli.inference.intervals import Intervals
 from semcli.inference.results import Remark, ResampledStatistics, Results
 from semcli.inference.sample_info import SampleInfo
 from semcli.inference.vce import Vce
-from semcli.report.blocks import Block, Note, Text
-from semcli.report.numbers import format_count
+from semcli.report.blocks import Block, Note, Text, Value
+from semcli.report.numbers import format_count, format_number
 from semcli.report.table_layout import side_by_side
 from semcli.report.tables import Style, estimates_table
 from semcli.syntax.options import Options
+
+if TYPE_CHECKING:
+    from semcli.data.sampling.sample import Groups
+    from semcli.inference.wald import Test
 
 _NAMED_FAILURES = 8
 
@@ -74,6 +79,39 @@ def design_lines(sample: SampleInfo) -> list[str]:
     return [f"{label:<16} = {format_count(count)}" for label, count in counts.items() if count and sample.is_survey]
 
 
+def titled_design(title: str, sample: SampleInfo) -> list[str]:
+    """The left of a one-equation model's header."""
+    return [f"Survey: {title}", "", *design_lines(sample)] if sample.is_survey else [title]
+
+
+def title_and_counts(title: str, results: Results, groups: Groups) -> tuple[list[str], dict[str, str]]:
+    """The first lines of a structural model's header: its left, and the figures at its right."""
+    left, counts = [f"Survey: {title}" if results.sample.is_survey else title], sample_counts(results)
+    if groups.variable:
+        left.append(f"Grouping variable: {groups.variable}")
+        counts = {"Number of obs": counts["Number of obs"], "Number of groups": format_count(groups.size)} | counts
+    return left, counts
+
+
+def model_test_figures(test: Test, kind: str = "Wald") -> dict[str, str]:
+    """A header's test that all slopes are 0. Its `kind` is named only for a chi-squared."""
+    label = f"{kind} chi2({test.df})" if test.denominator_df is None else f"F({test.df}, {test.denominator_df:.0f})"
+    return {
+        label: format_number(test.statistic, "%9.2f"),
+        f"Prob > {test.distribution}": format_number(test.p, "%9.4f"),
+    }
+
+
+def header_text(lines: Iterable[str], values: Mapping[str, Value], name: str = "header") -> Text:
+    """Between two blank lines."""
+    return Text("\n".join(["", *lines, ""]), name, values)
+
+
+def numbered_list(texts: Iterable[str]) -> list[str]:
+    """As Stata lists constraints and hypotheses."""
+    return [f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)]
+
+
 def header_lines(left: Sequence[str], figures: Mapping[str, str]) -> list[str]:
     label_width, figure_width = max(map(len, figures)), max(map(len, figures.values()))
     right = [f"{label:<{label_width}} = {figure:>{figure_width}}" for label, figure in figures.items()]
@@ -95,7 +133,7 @@ def plain_blocks(results: Results, style: Style, intervals: Intervals, options: 
         yield resampling_header(results, with_legend="nolegend" not in options)
     elif "noheader" not in options and results.vce is not None:
         lines = header_lines(design_lines(results.sample), sample_counts(results))
-        yield Text("\n".join(["", *lines, ""]), "header", {"N": results.sample.reported_count})
+        yield header_text(lines, {"N": results.sample.reported_count})
     if "notable" not in options:
         heading = "" if results.vce is None else results.vce.heading
         yield estimates_table("estimates", results.coefficients.stripes, intervals, style, heading)
@@ -110,7 +148,7 @@ def resampling_header(results: Results, *, with_legend: bool) -> Text:
         lines += ["", f"{'Command':>13}: {results.command}"]
         listed = zip(results.coefficients.names, results.expressions, strict=True)
         lines += [f"{name.term:>13}: {expression}" for name, expression in listed if not name.equation]
-    return Text("\n".join(["", *lines, ""]), "header", {"N": count, "N_reps": replications})
+    return header_text(lines, {"N": count, "N_reps": replications})
 
 
 IMPRECISE_ERRORS = Note(

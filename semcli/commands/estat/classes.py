@@ -26,10 +26,10 @@ from semcli.models.gsem.classes.marginals import (
 from semcli.models.gsem.classes.model import Mixture
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.numerics.distributions import chi2_tail
-from semcli.report.blocks import Block, Note, Row, Table, Text, Value
+from semcli.report.blocks import Block, Note, Row, Table, Value
 from semcli.report.fit import FitLine, criteria_lines, fit_table
 from semcli.report.numbers import format_count
-from semcli.report.results import NO_OPTIMUM, header_lines
+from semcli.report.results import NO_OPTIMUM, header_lines, header_text
 from semcli.report.tables import (
     estimate_columns,
     estimate_values,
@@ -155,7 +155,7 @@ def _marginal_tables(
     table = Table(name, columns, rows)
     table = with_legend(table, names) if "coeflegend" in options else table
     heading = header_lines([f"Latent class {title}"], {"Number of obs": format_count(results.sample.count)})
-    yield Text("\n".join(["", *heading, ""]), "header", {"N": results.sample.count})
+    yield header_text(heading, {"N": results.sample.count})
     for group in range(mixture.groups.size):
         own_rows = [row for row, marginal in zip(table.rows, found, strict=True) if marginal.group == group]
         yield table._replace(rows=own_rows, group=mixture.groups.name(group) if mixture.groups.variable else "")

@@ -20,7 +20,7 @@ from semcli.inference.wald import Test, adjusted_p_values, as_f_test, contrast_c
 from semcli.numerics.linalg import pseudo_inverse
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
-from semcli.report.results import NO_OPTIMUM, NOT_FINITE
+from semcli.report.results import NO_OPTIMUM, NOT_FINITE, numbered_list
 from semcli.report.tables import estimates_table
 from semcli.session.declaration import command
 from semcli.session.display_options import read_style
@@ -90,9 +90,7 @@ def linear_texts(forms: Sequence[Linear[int]], found: Coefficients) -> Text:
 
 
 def numbered(texts: Sequence[str]) -> Text:
-    return Text(
-        "\n".join(["", *(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), ""]), "hypotheses"
-    )
+    return Text("\n".join(["", *numbered_list(texts), ""]), "hypotheses")
 
 
 def nonlinear_system(
@@ -229,7 +227,7 @@ def _report(
     is_survey = session.results.require_active().results.sample.is_survey
     values, covariance = finite_estimates(session, values, jacobian)
     joint = as_f_test(quadratic_test(values, covariance), df, is_survey and "nosvyadjust" not in options)
-    name = "chi2" if df is None else "F"
+    name = joint.distribution
     results = {name: joint.statistic if joint.df else np.nan, "df": float(joint.df), "p": joint.p}
     results |= {} if joint.denominator_df is None else {"df_r": joint.denominator_df}
     dropped = {f"dropped_{number}": position + 1.0 for number, position in enumerate(joint.dropped, start=1)}

@@ -8,10 +8,11 @@ from itertools import chain, product
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.response import Response
 from semcli.report.blocks import Block, Text
-from semcli.report.gsem.headers import header_values, iteration_log, likelihood_line, response_lines, title_and_counts
+from semcli.report.gsem.headers import TITLE, header_values, iteration_log, likelihood_line, response_lines
 from semcli.report.gsem.tables import Placed, TableChoices, TableMaker
-from semcli.report.numbers import format_count, format_number
-from semcli.report.results import design_lines, header_lines
+from semcli.report.iteration_log import iteration_line
+from semcli.report.numbers import format_count
+from semcli.report.results import design_lines, header_lines, header_text, title_and_counts
 from semcli.syntax.options import Options
 
 
@@ -28,11 +29,11 @@ def class_log(results: ClassResults, options: Options) -> Iterator[Text]:
 
 
 def _log_line(number: int, stage: str, value: float) -> str:
-    return f"{f'Iteration {number}:':<13} ({stage}) log likelihood = {format_number(value, '%10.0g'):>10}"
+    return iteration_line(number, f"({stage}) log likelihood", value)
 
 
 def class_header(results: ClassResults) -> Text:
-    left, counts = title_and_counts(results, results.model.groups)
+    left, counts = title_and_counts(TITLE, results, results.model.groups)
     values = header_values(results)
     if results.draws is not None:
         counts |= {
@@ -41,7 +42,7 @@ def class_header(results: ClassResults) -> Text:
         }
         values |= {"draws": results.draws.tried, "draws_best": results.draws.at_best}
     left += design_lines(results.sample) if results.sample.is_survey else [likelihood_line(results)]
-    return Text("\n".join(["", *header_lines(left, counts), ""]), "header", values)
+    return header_text(header_lines(left, counts), values)
 
 
 def class_tables(results: ClassResults, choices: TableChoices, *, with_responses: bool) -> Iterator[Block]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.data.sampling.sample import Groups
 from semcli.models.gsem.fronts import FRONTS
 from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.response import Metric, Response
@@ -13,11 +12,20 @@ from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Text, Value
 from semcli.report.iteration_log import log_lines
 from semcli.report.numbers import format_count, format_number
-from semcli.report.results import design_lines, header_lines, sample_counts
+from semcli.report.results import (
+    design_lines,
+    header_lines,
+    header_text,
+    model_test_figures,
+    sample_counts,
+    title_and_counts,
+    titled_design,
+)
 from semcli.report.table_layout import side_by_side
 from semcli.syntax.families import FamilyName
 from semcli.syntax.options import Options
 
+TITLE = "Generalized structural equation model"
 _FORMS = {Metric.HAZARD: "Proportional hazards", Metric.TIME: "Accelerated failure time"}
 
 
@@ -42,15 +50,6 @@ def iteration_log(results: LikelihoodResults, options: Options) -> Iterator[Text
         )
 
 
-def title_and_counts(results: LikelihoodResults, groups: Groups) -> tuple[list[str], dict[str, str]]:
-    title = "Generalized structural equation model"
-    left, counts = [f"Survey: {title}" if results.sample.is_survey else title], sample_counts(results)
-    if groups.variable:
-        left.append(f"Grouping variable: {groups.variable}")
-        counts = {"Number of obs": counts["Number of obs"], "Number of groups": format_count(groups.size)} | counts
-    return left, counts
-
-
 def response_lines(response: Response, figures: dict[str, str]) -> list[str]:
     facts = response_facts(response)
     width = max(map(len, facts)) + 2
@@ -60,7 +59,7 @@ def response_lines(response: Response, figures: dict[str, str]) -> list[str]:
 
 def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
     model, sample = results.model, results.sample
-    left, counts = title_and_counts(results, model.groups)
+    left, counts = title_and_counts(TITLE, results, model.groups)
     if any(latent.part_of for latent in model.latents):
         left = ["Two-level structural equation model"]
         counts["Number of clusters"] = format_count(results.unit_counts[0])
@@ -76,7 +75,7 @@ def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
         lines += response_lines(response, figures)
     if not sample.is_survey:
         lines += ["", likelihood_line(results)]
-    return Text("\n".join(["", *lines, ""]), "header", header_values(results))
+    return header_text(lines, header_values(results))
 
 
 def response_facts(response: Response) -> dict[str, str]:
@@ -108,23 +107,18 @@ def front_header(results: GsemResults) -> Text:
     model, sample, stored = results.model, results.sample, results.stored()
     (response,) = model.responses
     kind, test = results.model_test()
-    name, label = "chi2", f"{kind} chi2({test.df})"
-    if test.denominator_df is not None:
-        name, label = "F", f"F({test.df}, {test.denominator_df:.0f})"
-    figures = sample_counts(results)
-    figures |= {label: format_number(test.statistic, "%9.2f"), f"Prob > {name}": format_number(test.p, "%9.4f")}
-    values = header_values(results) | {name: test.statistic, "df_m": test.df, "p": test.p}
+    figures = sample_counts(results) | model_test_figures(test, kind)
+    values = header_values(results) | {test.distribution: test.statistic, "df_m": test.df, "p": test.p}
     if isinstance(r2 := stored.get("r2_p"), float):
         figures["Pseudo R2"], values["r2_p"] = format_number(r2, "%9.4f"), r2
-    title = FRONTS[model.front].title
-    left = [f"Survey: {title}", "", *design_lines(sample)] if sample.is_survey else [title]
+    left = titled_design(FRONTS[model.front].title, sample)
     below = (
         [f"Dispersion: {response.distribution.dispersion}"] if response.family is FamilyName.NEGATIVE_BINOMIAL else []
     )
     if not sample.is_survey:
         below.append(likelihood_line(results))
     left += [""] * (len(figures) - len(left) - len(below)) + below
-    return Text("\n".join(["", *header_lines(left, figures), ""]), "header", values)
+    return header_text(header_lines(left, figures), values)
 
 
 def dispersion_test(results: GsemResults) -> Iterator[Text]:

@@ -20,6 +20,7 @@ from semcli.models.gsem.response import Response
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Row, Table, Text, Value
 from semcli.report.coefficient_rows import Shown, ValueLabels, with_factor_headings
+from semcli.report.results import numbered_list
 from semcli.report.tables import LEGEND_COLUMN, Style, estimate_columns, estimate_values, estimates_table, under_group
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.regressors import Regressor
@@ -204,4 +205,4 @@ def _dispersion_row(results: GsemResults, level: float) -> Row:
 
 def constraint_lines(model: Parameterization) -> Iterator[Text]:
     if texts := model.constraint_texts():
-        yield Text("\n".join(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), "constraints")
+        yield Text("\n".join(numbered_list(texts)), "constraints")

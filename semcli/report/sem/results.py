@@ -21,8 +21,15 @@ from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.names import cell_name
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
-from semcli.report.numbers import format_count, format_number
-from semcli.report.results import cluster_lines, design_lines, header_lines, sample_counts
+from semcli.report.numbers import format_number
+from semcli.report.results import (
+    cluster_lines,
+    design_lines,
+    header_lines,
+    header_text,
+    numbered_list,
+    title_and_counts,
+)
 from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.preamble import criterion_name
 from semcli.report.sem.tables import df_text, for_group
@@ -66,12 +73,8 @@ def fit_blocks(results: SemResults, presentation: Presentation, intervals: Inter
 
 def _header(results: SemResults) -> Text:
     fit = results.fit
-    groups, settings, is_survey = fit.table.groups, fit.settings, fit.facts.is_survey
-    left = ["Survey: Structural equation model" if is_survey else "Structural equation model"]
-    counts = sample_counts(results)
-    if groups.variable:
-        left.append(f"Grouping variable: {groups.variable}")
-        counts = {"Number of obs": counts["Number of obs"], "Number of groups": format_count(groups.size)} | counts
+    settings = fit.settings
+    left, counts = title_and_counts("Structural equation model", results, fit.table.groups)
     conventions = []
     if settings.wishart and settings.has_likelihood:
         conventions.append("Wishart")
@@ -84,10 +87,10 @@ def _header(results: SemResults) -> Text:
     if auxiliary := fit.joint.table.variables.auxiliary:
         lines += textwrap.wrap(f"Auxiliary variables: {' '.join(auxiliary)}", 78, subsequent_indent="  ")
     value = fit.reported(fit.criteria.model)
-    if not is_survey:
+    if not fit.facts.is_survey:
         lines += ["", f"{criterion_name(fit)} = {format_number(value, '%10.0g')}"]
     values: dict[str, Value] = {"N": fit.count, "critvalue": value, "converged": fit.converged}
-    return Text("\n".join(["", *lines, ""]), "header", values)
+    return header_text(lines, values)
 
 
 def _constraints(fit: Fit) -> Iterator[Block]:
@@ -97,7 +100,7 @@ def _constraints(fit: Fit) -> Iterator[Block]:
         name = linear_text(fit.table.names([row]), (1.0,), 0.0).rpartition(" = ")[0]
         texts += [f"{name} {sign} {limit:g}" for sign, limit in ((">=", lower), ("<=", upper)) if limit is not None]
     if texts:
-        yield Text("\n".join(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), "constraints")
+        yield Text("\n".join(numbered_list(texts)), "constraints")
 
 
 def parameter_tables(fit: Fit, presentation: Presentation, intervals: Intervals) -> Iterator[Table]:
