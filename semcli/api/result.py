@@ -126,8 +126,7 @@ class Result:
     def _typed_options(self, kept: Collection[str]) -> Options:
         """These of the options that the model's command, or a prefix of it, was given."""
         with suppress(SemError):  # a program may have posted any text as its command
-            given = typed_options(REGISTRY, Span(self._estimates.command_line)).given
-            return Options(option for option in given if option.name in kept)
+            return typed_options(REGISTRY, Span(self._estimates.command_line)).only(kept)
         return Options()
 
     def _replay(self, options: Options, for_programs: bool = False) -> Output:

@@ -17,7 +17,7 @@ from semcli.session.estimates import Estimates
 from semcli.session.paper import foreign_label_warnings, labelled_data, paper_style
 from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 
 Display = Callable[[Session, Options], Iterable[Block]]
 
@@ -72,20 +72,19 @@ def paper_blocks(session: Session, estimates: Estimates, options: Options, displ
         yield from display(session, options)
         yield from foreign_label_warnings(session, estimates)
         return
-    plain = [given for given in options.given if not given.name.startswith(("standardized", "byparm", "showginv"))]
-    blocks = list(display(session, Options(plain)))
+    plain = options.without("standardized", "byparm", "showginvariant")
+    blocks = list(display(session, plain))
     raw = _estimate_tables(blocks)
     if not raw:
         yield from blocks
         return
     standardized: list[Block] = []
     if "standardized" in options:
-        asked = GivenOption("standardized", options.where("standardized"), options.span("standardized"))
-        standardized = list(display(session, Options([*plain, asked])))
+        standardized = list(display(session, plain.followed_by(options.only(["standardized"]))))
     elif model.converged and (isinstance(model, SemResults) or (_latents(model) and model.tag == "gsem results")):
         returned = session.results.returned
         with suppress(SemError):  # gsem needs its rows for this
-            standardized = list(display(session, Options([*plain, GivenOption("standardized", Span(""), None)])))
+            standardized = list(display(session, plain.adding("standardized")))
         session.results.returned = returned
 
     data = labelled_data(session, estimates)

@@ -51,8 +51,7 @@ def fit_under_prefix(
     session: Session, name: str, prefix: Call, wrapped: Wrapped, estimator: Estimator, passed: Iterable[Option]
 ) -> Iterator[Block]:
     """The `passed` options of the prefix apply to the command's own display."""
-    names = {option.name for option in passed}
-    options = Options([*(given for given in prefix.options.given if given.name in names), *wrapped.call.options.given])
+    options = prefix.options.only({option.name for option in passed}).followed_by(wrapped.call.options)
     typed = " ".join(given.whole.text for given in prefix.options.given)
     text = f"{name}, {typed}: " if typed else f"{name}: "
     return fit_and_show(session, wrapped.call._replace(options=options), estimator, prefix=text)
@@ -64,4 +63,4 @@ def typed_options(registry: Registry, line: Span) -> Options:
     call = entry.load().parse(rest)
     if call.body is None:
         return call.options
-    return Options([*call.options.given, *typed_options(registry, call.body).given])
+    return call.options.followed_by(typed_options(registry, call.body))

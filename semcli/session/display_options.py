@@ -71,5 +71,5 @@ NATURAL_OPTIONS = (
 
 def refuse_after(session: Session, options: Options, *names: str) -> None:
     """These options are for another kind of results than the active ones."""
-    for name in filter(options.__contains__, names):
-        raise options.where(name).error(f"option {name} not allowed after {session.results.require_active().command}")
+    if any(name in options for name in names):
+        options.refuse(names, f"not allowed after {session.results.require_active().command}")

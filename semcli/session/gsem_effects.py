@@ -61,12 +61,9 @@ class GsemEffects:
         assert isinstance(results, GsemResults)
         self.results = results
         self.model = model = self.results.model
-        for name in ("standardized", "mc", "reps", "seed"):
-            if name in options:
-                hint = "For intervals that need no normality, fit the model with vce(bootstrap)."
-                raise options.where(name).error(
-                    f"option {name} not allowed after gsem", hint="" if name == "standardized" else hint
-                )
+        options.refuse(["standardized"], "not allowed after gsem")
+        hint = "For intervals that need no normality, fit the model with vce(bootstrap)."
+        options.refuse(("mc", "reps", "seed"), "not allowed after gsem", hint)
         sources = _named(options.span("from"), effect_sources(model))
         outcomes = _named(options.span("to"), list(model.owner_of))
         self.connections = [own for own in connections(model, sources, outcomes) if own.mediators or not needs_mediator]

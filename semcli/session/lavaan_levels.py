@@ -33,7 +33,7 @@ def _checked_vce(options: Options, passed_on: Collection[str]) -> Vce:
     if "cluster" not in options:
         raise SemError("a model with level: needs the option cluster()")
     # At one level cluster() asks for robust errors. Here it only names the units.
-    others = Options(given for given in options.given if given.name != "cluster")
+    others = options.without("cluster")
     settings = read_lavaan_settings(others)
     vce = Vce.ROBUST if options.text("se").lower() == "robust" else settings.vce
     is_tested = read_test(others) in ("standard", "none") or vce is Vce.ROBUST
@@ -49,7 +49,7 @@ def read_two_level(session: Session, call: Call, gsem: Command, shared: Iterable
     vce, cluster = _checked_vce(options, passed_on), workspace.variable(options.span("cluster"))
     if call.weight is not None:
         raise call.weight.expression.error("weights not allowed with level:", 101, "gsem takes weights by level.")
-    settings = read_lavaan_settings(Options(given for given in options.given if given.name != "cluster"))
+    settings = read_lavaan_settings(options.without("cluster"))
     switches = read_switches(options, [], settings)
     if options.text("missing").lower().endswith(".x"):
         switches = switches._replace(fixed_x=False)

@@ -23,7 +23,7 @@ from semcli.session.output import Volume
 from semcli.session.paper import foreign_label_warnings, labelled_data, paper_style
 from semcli.session.preferences import TableStyle
 from semcli.session.session import Session
-from semcli.syntax.options import GivenOption, Option, Options
+from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import require_name, split
 from semcli.syntax.statement import Call
 
@@ -124,11 +124,12 @@ class Answer(NamedTuple):
 
 def consult(session: Session, command: Command, call: Call, *names: str, **added: str) -> Answer:
     """Run the command that computes a plot's figures, with those of the call's options that are named, and others."""
-    given = [option for option in call.options.given if option.name in names]
-    given += [GivenOption(name, Span(f"{name}({text})"), Span(text)) for name, text in added.items()]
+    options = call.options.only(names)
+    for name, argument in added.items():
+        options = options.adding(name, argument)
     blocks: list[Block] = []
     session.output.sink = blocks.append
-    for block in command.run(session, call._replace(options=Options(given))) or ():
+    for block in command.run(session, call._replace(options=options)) or ():
         blocks.append(block)
     return Answer(blocks, session.results.returned)
 

@@ -24,7 +24,7 @@ from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.session.table_choices import read_choices
 from semcli.syntax.expression import parse_expression
-from semcli.syntax.options import GivenOption, Option, Options
+from semcli.syntax.options import Option, Options
 
 _RATIOS = {"eform": "exp(b)", "or": "Odds ratio", "irr": "IRR", "rrr": "RRR", "hr": "Haz. ratio"}
 _BESIDE_RAW = "standardized beside raw"  # no option that can be typed
@@ -67,14 +67,14 @@ def check_reporting(session: Session, options: Options) -> None:
 def with_inner_options(inner: Options, own: Options) -> tuple[Options, list[Note]]:
     """The command's reporting options apply too. Stata pools raw coefficients whatever they say, so those are shown."""
     names = {option.name for option in REPORTING_OPTIONS} - set(_OF_SINGLE_FITS)
-    given = [option for option in inner.given if option.name in names]
+    passed_on = inner.only(names)
     if "standardized" in inner and "standardized" not in own:
-        given.append(GivenOption(_BESIDE_RAW, inner.where("standardized"), None))
+        passed_on = passed_on.adding(_BESIDE_RAW)
     notes = []
     if idle := [name for name in _OF_SINGLE_FITS if name in inner and name not in own]:
         advice = " To exponentiate, put the option on mi estimate." if idle[0] in _RATIOS else ""
         notes.append(Note(f"{', '.join(idle)}: no effect on the pooled table.{advice}"))
-    return Options([*given, *own.given]), notes
+    return passed_on.followed_by(own), notes
 
 
 def pooled_blocks(session: Session, estimates: Estimates, options: Options) -> Iterator[Block]:

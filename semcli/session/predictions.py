@@ -110,8 +110,8 @@ def read_predictor(session: Session, estimates: Estimates, options: Options, evi
 
         def inner(text: Span) -> Predictor:
             own = _covariate_options(estimates, text)
-            shared = [given for given in options.given if given.name != "expression" and given.name not in own]
-            return read_predictor(session, estimates, Options([*own.given, *shared]), evidence)
+            shared = options.without("expression", *(given.name for given in own.given))
+            return read_predictor(session, estimates, own.followed_by(shared), evidence)
 
         return ExpressionPredictor(span, estimates.coefficients, session.scope(), inner)
     return estimates.results.predictor(statistic, options).given(evidence)

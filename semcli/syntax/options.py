@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple, TypeVar
 
@@ -83,6 +83,28 @@ class Options:
         present = [name for name in names if name in self]
         if len(present) > 1:
             raise self.where(present[1]).error(f"options {present[0]} and {present[1]} may not be combined", 184)
+
+    def refuse(self, names: Iterable[str], reason: str, hint: str = "") -> None:
+        """An error at the first of these that was given: "option NAME", and then the reason."""
+        for name in names:
+            if name in self:
+                raise self.where(name).error(f"option {name} {reason}", hint=hint)
+
+    def only(self, names: Container[str]) -> Options:
+        return Options(option for option in self.given if option.name in names)
+
+    def without(self, *names: str) -> Options:
+        return Options(option for option in self.given if option.name not in names)
+
+    def adding(self, name: str, argument: str | None = None) -> Options:
+        """With one more, as if it had been typed last."""
+        if argument is None:
+            return Options([*self.given, GivenOption(name, Span(name), None)])
+        return Options([*self.given, GivenOption(name, Span(f"{name}({argument})"), Span(argument))])
+
+    def followed_by(self, later: Options) -> Options:
+        """Where both have an option, the later one's argument counts."""
+        return Options([*self.given, *later.given])
 
     def _within(self, name: str, value: float, low: float, high: float) -> float:
         if low <= value <= high:

@@ -87,9 +87,8 @@ def tabulate(session: Session, call: Call) -> Iterator[Block]:
     names = session.varlist(call.main)
     if len(names) > 2:
         raise call.main.error("too many variables specified", 103, "tab1 makes a table for each of many.")
-    for option in _TWO_WAY if len(names) == 1 else _ONE_WAY:
-        if option.name in call.options:
-            raise call.options.where(option.name).error(f"option {option.name} not allowed in a {len(names)}-way table")
+    of_other_table = _TWO_WAY if len(names) == 1 else _ONE_WAY
+    call.options.refuse((option.name for option in of_other_table), f"not allowed in a {len(names)}-way table")
     return _tabulate(session, call, names)
 
 

@@ -60,7 +60,7 @@ def ttest(session: Session, call: Call) -> Iterator[Block]:
         return
     if "by" in options:
         raise options.where("by").error("may not combine = and option by()")
-    _refuse(options, ["reverse"], "needs by()")
+    options.refuse(["reverse"], "needs by()")
     other = call.main.slice(equals.end()).strip()
     if re.fullmatch(rf"[-+]?{NUMBER}", other.text):
         yield from _one_sample(session, options, _named(name, values[rows]), to_number(other), stub="Variable")
@@ -70,7 +70,7 @@ def ttest(session: Session, call: Call) -> Iterator[Block]:
         pair = [_named(name, values[rows]), _named(other_name, other_values[rows])]
         yield from _two_samples(session, options, pair, stub="Variable")
         return
-    _refuse(options, ["unequal", "welch"], "needs unpaired: a paired test has only one variance")
+    options.refuse(["unequal", "welch"], "needs unpaired: a paired test has only one variance")
     rows = rows & ~np.isnan(values) & ~np.isnan(other_values)
     pair = [_named(name, values[rows]), _named(other_name, other_values[rows])]
     differences = sample_mean(values[rows] - other_values[rows])
@@ -136,7 +136,7 @@ def _groups(session: Session, options: Options, values: Floats, rows: Mask) -> l
 
 
 def _one_sample(session: Session, options: Options, only: NamedSample, null: float, *, stub: str) -> list[Block]:
-    _refuse(options, ["unpaired", "unequal", "welch"], "needs two samples")
+    options.refuse(["unpaired", "unequal", "welch"], "needs two samples")
     test, level = one_sample_test(only.sample, null), read_style(session, options).level
     _store(session, [only], test, level)
     return one_sample_blocks(only, test, level, stub=stub)
@@ -153,12 +153,6 @@ def _two_samples(session: Session, options: Options, pair: Sequence[NamedSample]
     _store(session, pair, test, level)
     session.results.returned["sd"] = combined(first, second).sd
     return two_sample_blocks(pair, test, variances, level, stub=stub)
-
-
-def _refuse(options: Options, names: Sequence[str], reason: str) -> None:
-    for name in names:
-        if name in options:
-            raise options.where(name).error(f"option {name} {reason}")
 
 
 def _store(session: Session, samples: Sequence[NamedSample], test: TTest, level: float) -> None:

@@ -82,11 +82,11 @@ def factormat(session: Session, call: Call) -> Iterator[Block]:
 def _read_request(session: Session, options: Options) -> FactorRequest:
     options.forbid_together(*Method)
     method = next((method for method in Method if method in options), Method.PRINCIPAL)
-    # No other method has a log, so they have none to leave out.
-    needs = {option.name: Method.LIKELIHOOD for option in _OF_LIKELIHOOD if option.name != "nolog"}
-    for name, needed in (needs | {"citerate": Method.ITERATED}).items():
-        if name in options and method is not needed:
-            raise options.where(name).error(f"option {name} is allowed only with {needed}")
+    if method is not Method.LIKELIHOOD:
+        # No other method has a log, so they have none to leave out.
+        options.refuse((option.name for option in _OF_LIKELIHOOD if option.name != "nolog"), "is allowed only with ml")
+    if method is not Method.ITERATED:
+        options.refuse(["citerate"], "is allowed only with ipf")
     read_layout(session, options)  # a mistake in these options should not cost the last results
     starts = options.integer("protect", 1 if "random" in options else 0, 1, limits.RANDOM_STARTS)
     search = Search(

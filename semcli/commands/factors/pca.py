@@ -95,9 +95,8 @@ def _fit(session: Session, call: Call, name: str, source: Source) -> Iterator[Bl
 
 
 def _refuse_idle_options(results: ComponentResults, options: Options) -> None:
-    for name in ("level", "tol", "ignore"):
-        if name in options and not results.has_standard_errors:
-            raise options.where(name).error(f"option {name} is allowed only with vce(normal)")
+    if not results.has_standard_errors:
+        options.refuse(("level", "tol", "ignore"), "is allowed only with vce(normal)")
 
 
 def show(session: Session, estimates: Estimates, options: Options, *, is_new: bool) -> Iterator[Block]:

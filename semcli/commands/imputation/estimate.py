@@ -113,9 +113,7 @@ def _survey_estimator(call: Call, session: Session) -> Estimator:
 
 def _without_command(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
-    for option in _FITTING_OPTIONS:
-        if option.name in options:
-            raise options.where(option.name).error(f"option {option.name} not allowed without a command to fit")
+    options.refuse((option.name for option in _FITTING_OPTIONS), "not allowed without a command to fit")
     if call.using is None:
         require_pooled(session)
         for name in filter(options.__contains__, ("nimputations", "imputations")):

@@ -47,9 +47,7 @@ def import_imputations(session: Session, call: Call) -> Iterator[Block]:
     form, options = choose(call.main, ("flong", "wide", "ice"), "form of mi import"), call.options
     if is_declared(session.data.characteristics):
         raise SemError("no; data are already mi set", 119)
-    for name, own_form in _ONLY_FOR.items():
-        if name in options and own_form != form:
-            raise options.where(name).error(f"option {name} not allowed with mi import {form}")
+    options.refuse((name for name, own in _ONLY_FOR.items() if own != form), f"not allowed with mi import {form}")
     require_saved(session, options)
     if form == "wide":
         data = _from_columns(session, options)

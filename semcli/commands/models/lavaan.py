@@ -22,7 +22,7 @@ from semcli.session.estimation import fit_and_show, replay
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.session.vce_options import variance_estimator
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 from semcli.syntax.statement import Call
 
 
@@ -89,7 +89,7 @@ def lavaan(session: Session, call: Call) -> Iterator[Block]:
     estimator = read_lavaan(session, call)
     options, test = call.options, read_test(call.options)
     if test == "none":
-        call = call._replace(options=Options([*options.given, GivenOption("nofootnote", options.where("test"), None)]))
+        call = call._replace(options=options.adding("nofootnote"))
     yield from fit_and_show(session, call, estimator)
     if test in BOOTSTRAP_TESTS:
         seed = f" seed({options.text('seed')})" if "seed" in options else ""

@@ -46,11 +46,10 @@ def effects(session: Session, call: Call) -> Iterator[Block]:
     obstacle = "poststratification" if survey.poststrata else "a multilevel model" if request.rules.identifiers else ""
     wanted = [name for name in (*_DESIGN, *_MISSPECIFICATION) if name in options]
     wanted = wanted or list(_MISSPECIFICATION if obstacle else _DESIGN)
-    if obstacle and (refused := [name for name in (*_DESIGN, "srssubpop") if name in options]):
-        raise options.where(refused[0]).error(f"option {refused[0]} not allowed after {obstacle}", 198, "Use meff.")
-    if "srssubpop" in options and not set(wanted) & set(_DESIGN):
-        raise options.where("srssubpop").error("option srssubpop needs deff or deft")
-
+    if obstacle:
+        options.refuse((*_DESIGN, "srssubpop"), f"not allowed after {obstacle}", "Use meff.")
+    if not set(wanted) & set(_DESIGN):
+        options.refuse(["srssubpop"], "needs deff or deft")
     sample = redrawn_sample(session, estimates, "estat effects", results.describes)
     plain = _plain_estimator(session, estimates)
     estimator = plain.with_vce(Linearized(survey)).settled(sample)

@@ -82,9 +82,7 @@ def _refuse_idle_options(options: Options, method: SurveyMethod) -> None:
     is_replicated = method is not SurveyMethod.LINEARIZED
     applies = {"mse": is_replicated, "saving": is_replicated}
     applies |= {"fay": method is SurveyMethod.BRR, "bsn": method is SurveyMethod.BOOTSTRAP}
-    for name in applies:
-        if name in options and not applies[name]:
-            raise options.where(name).error(f"option {name} not allowed with svy {method}")
+    options.refuse((name for name in applies if not applies[name]), f"not allowed with svy {method}")
 
 
 def _subpopulation(options: Options) -> str:

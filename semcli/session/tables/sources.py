@@ -66,9 +66,7 @@ def matrix_source(session: Session, call: Call, default_format: str) -> Source |
     match = _MATRIX.fullmatch(call.main.text)
     if match is None:
         return None
-    for name in ("cells", "eform", "standardized", "beta"):
-        if name in call.options:
-            raise call.options.where(name).error(f"option {name} not allowed with a matrix")
+    call.options.refuse(("cells", "eform", "standardized", "beta"), "not allowed with a matrix")
     listed, own = with_suboptions(
         call.main.slice(*match.span(2)), Option("Fmt", "", "formats"), Option("Transpose", "")
     )
