@@ -36,12 +36,6 @@ def execute(session: Session, line: Span) -> None:
             from semcli.script.stale_files import require_written
 
             require_written(script, found)
-        if script.skipped_estimates:
-            from semcli.script.lost_names import allow_for_lost
-
-            if (remaining := allow_for_lost(session, found)) is None:
-                return
-            found = remaining
         command, rest = found.entry.load(), found.rest
         with sign_of_life(found.name):
             for block in command.run(session, command.parse(rest)) or ():

@@ -11,7 +11,7 @@ from semcli.errors import MissingFeatureError, SemError, Span
 from semcli.script.foreign import Effect, effect_of
 from semcli.session.declaration import Entry, Role
 from semcli.session.registry import Found, Registry, find_entry
-from semcli.session.script_state import WithheldError
+from semcli.session.script_state import SkippedModelError, WithheldError
 from semcli.syntax.scanning import first_word, outline, split
 from semcli.syntax.script_blocks import VOLUME_PREFIXES
 
@@ -93,7 +93,8 @@ class Verdict(NamedTuple):
         if isinstance(error, MissingFeatureError):
             return self.effect is Effect.ESTIMATES
         is_follower = self.name in _FOLLOWERS or (self.has_prefix("eststo") and self.effect is not Effect.CHANGES)
-        return is_follower and isinstance(error, WithheldError) and error.code == 301
+        lacks_model = isinstance(error, SkippedModelError) or (isinstance(error, WithheldError) and error.code == 301)
+        return is_follower and lacks_model
 
 
 def is_lacking(error: SemError) -> bool:

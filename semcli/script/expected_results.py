@@ -23,7 +23,7 @@ _IN_E = re.compile(r"(?<![\w.])(?:e\(\s*[A-Za-z_]\w*\s*\)|_(?:b|se|coef)\s*\[|\[
 _IN_R = re.compile(r"(?<![\w.])r\(\s*[A-Za-z_]\w*\s*\)")
 _STRING = re.compile(r'`".*?"\'|"[^"]*"')
 _USE_THE_ACTIVE = (
-    *("test", "testparm", "testnl", "lincom", "nlcom", "predict", "margins", "rotate", "sortl", "report", "estadd"),
+    *("test", "testparm", "testnl", "lincom", "nlcom", "predict", "margins", "rotate", "sortl", "estadd"),
     *("estimates store", "estimates save", "estimates esample", "eststo", "mi test", "mi testtransform"),
     *("ereturn scalar", "ereturn local", "ereturn matrix", "ereturn display", "screeplot", "medsem", "relicoef"),
 )

@@ -1,18 +1,23 @@
-"""Lists of stored results that take in a model which was skipped."""
+"""For `do --check`: which lists of stored results take in a model that a run would have skipped."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection
 from fnmatch import fnmatchcase
-from itertools import count
 
 from semcli.errors import Span
-from semcli.session.registry import Found
-from semcli.session.script_state import WithheldError
-from semcli.session.session import Session
 
-TAKE_NAMES = ("estimates table", "estimates stats", "estimates replay", "lrtest", "lcstats", "coefplot", "etable")
+TAKE_NAMES = (
+    "estimates table",
+    "estimates stats",
+    "estimates replay",
+    "lrtest",
+    "lcstats",
+    "coefplot",
+    "etable",
+    "report",
+)
 TAKE_ALL_STORED = ("esttab", "estout")  # if they are given no names
 
 
@@ -45,30 +50,3 @@ def dropped_names(command: str, rest: Span) -> list[str]:
 
 def lost_and_dropped(command: str, rest: Span, lost: Collection[str]) -> set[str]:
     return _matching(lost, dropped_names(command, rest))
-
-
-def next_free_name(session: Session, prefix: str) -> str:
-    """What `eststo` calls an unnamed model. A skipped one keeps its number, so that later ones do."""
-    taken = {*session.results.stored, *session.script.skipped_estimates}
-    return next(f"{prefix}{number}" for number in count(1) if f"{prefix}{number}" not in taken)
-
-
-def allow_for_lost(session: Session, found: Found) -> Found | None:
-    """The command to run, if anything is left of it.
-
-    A table without one of its models is withheld, as its titles would stand over the wrong columns.
-    A skipped model can be dropped like any other.
-    """
-    script, stored = session.script, session.results.stored
-    lost = script.skipped_estimates - set(stored)
-    if absent := lost_from_list(found.name, found.rest, lost):
-        hint = "The command that was to fit it did not run."
-        raise WithheldError(f"estimation result {min(absent)} not found", 111, span=found.rest, hint=hint)
-    dropped = lost_and_dropped(found.name, found.rest, script.skipped_estimates)
-    script.skipped_estimates -= dropped
-    if not dropped & lost or not (found.name == "estimates drop" or found.rest.text.startswith("drop ")):
-        return found
-    patterns = dropped_names(found.name, found.rest)
-    others = [own for own in patterns if _matching(stored, [own]) or not _matching(lost, [own])]
-    subcommand = "drop " if found.name == "eststo" else ""
-    return found._replace(rest=Span(subcommand + " ".join(others))) if others else None

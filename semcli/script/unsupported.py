@@ -17,12 +17,12 @@ from semcli.script.effects import (
     split_prefixes,
 )
 from semcli.script.foreign import Effect, effect_of
-from semcli.script.lost_names import next_free_name
 from semcli.script.stale_files import remember_unwritten
 from semcli.session.output import Volume
 from semcli.session.registry import Registry
 from semcli.session.script_state import Skipped, Withheld, WithheldError
 from semcli.session.session import Session
+from semcli.session.stored_results import next_free_name
 
 _FLAG_HINT = "pysem do --skip-unsupported passes over it."
 
@@ -47,13 +47,12 @@ def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
         raise error
     if verdict.standing is Standing.ABSENT:
         return _skip_or_refuse(session, line, verdict, error)
-    cause = _underlying(session, error)
     step = script.frame.step
     # With no step, pysem itself ran the line. Under capture, a script may be waiting for an error that Stata gives too.
-    if step is None or not verdict.may_be_skipped(cause) or (script.captures and not is_lacking(cause)):
+    if step is None or not verdict.may_be_skipped(error) or (script.captures and not is_lacking(error)):
         raise error
     if script.skips_unsupported:
-        if isinstance(cause, WithheldError):
+        if isinstance(error, WithheldError):
             return _skip(session, verdict, "it needs the results of a command that was skipped")
         return _skip(session, verdict, error.message, error.hint, is_fault=not is_lacking(error))
     if script.captures:
@@ -61,12 +60,6 @@ def skip_or_raise(session: Session, line: Span, error: SemError) -> None:
     elif step.file and _FLAG_HINT not in error.hint:
         error.hint = f"{error.hint}\n{_FLAG_HINT}".strip()
     raise error
-
-
-def _underlying(session: Session, error: SemError) -> SemError:
-    """Stored results that are not found may be those of a skipped command."""
-    match = re.fullmatch(r"estimation result (\w+) not found", error.message)
-    return WithheldError(error.message, 301) if match and match[1] in session.script.skipped_estimates else error
 
 
 def _skip_or_refuse(session: Session, line: Span, verdict: Verdict, error: SemError) -> None:
@@ -118,7 +111,7 @@ def _withhold(session: Session, verdict: Verdict) -> None:
         results.active, results.why_none = None, WithheldError("last estimates not found", 301, hint=hint)
     if name := verdict.stored_name or _automatic_name(session, verdict):
         results.stored.pop(name, None)
-        session.script.skipped_estimates.add(name)
+        results.skipped.add(name)
     if verdict.name in ("test", "testparm"):
         session.defined.last_test = []
     _withhold_plots(session, verdict)

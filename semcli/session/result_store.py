@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -32,6 +32,7 @@ class ResultStore:
     active: Estimates | None = None
     why_none: str | SemError = _NOTHING_FITTED  # a hint, or the error to raise, if active results are asked for
     stored: MutableMapping[str, Estimates] = field(default_factory=dict)
+    skipped: set[str] = field(default_factory=set)  # names that commands which did not run would have stored under
     returned: dict[str, StoredValue] = field(default_factory=dict)
     active_name: str = ""  # that the active results were last stored or restored under
     last_table: LastTable | None = None
@@ -55,6 +56,17 @@ class ResultStore:
         sample = replace(results.sample, outcomes=(), summaries=None)
         posted = PlainResults(coefficients, sample, failure=results.failure)
         self.activate(replace(estimates, command=command, results=posted, added={}, request=None))
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.stored.pop(name, None)
+            self.skipped.discard(name)
+
+    def forget_all(self) -> None:
+        """The active results stay."""
+        for name in list(self.stored):
+            del self.stored[name]  # unlike clear(), this need not read those that are on the disk
+        self.skipped.clear()
 
     def require_active(self) -> Estimates:
         if self.active is not None:
@@ -83,4 +95,4 @@ class ResultStore:
         return [] if self.active is None else list(self.active.listed(matrices=False))
 
     def copy(self) -> ResultStore:
-        return replace(self, stored=dict(self.stored), returned=copy(self.returned))
+        return replace(self, stored=dict(self.stored), skipped=set(self.skipped), returned=copy(self.returned))

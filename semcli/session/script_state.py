@@ -28,6 +28,10 @@ class WithheldError(SemError):
     """Results were asked for that a command which did not run would have left."""
 
 
+class SkippedModelError(WithheldError):
+    """Those results would have been stored under a name."""
+
+
 class Withheld(dict[str, "StoredValue"]):
     """r() after a command that did not run. Reading it is an error, where it would otherwise be missing."""
 
@@ -67,7 +71,6 @@ class ScriptState:
     temporaries: int = 0  # how many names have been given out
     skips_unsupported: bool = False
     skipped: list[Skipped] = field(default_factory=list)
-    skipped_estimates: set[str] = field(default_factory=set)  # names that skipped results would have had
     unwritten: dict[str, int] = field(default_factory=dict)  # files that skipped lines left, and their times of change
 
     @property
@@ -83,6 +86,5 @@ class ScriptState:
             frames=[Frame(dict(self.frame.locals))],
             echo=False,
             skipped=list(self.skipped),
-            skipped_estimates=set(self.skipped_estimates),
             unwritten=dict(self.unwritten),
         )

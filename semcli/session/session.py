@@ -143,8 +143,7 @@ class Session:
         self.data = Dataset()
         self.results.activate(None)
         self.results.returned = {}
-        self.results.stored.clear()
-        self.script.skipped_estimates.clear()
+        self.results.forget_all()
         self.results.last_table = None
         self.abandon_postfiles()
         self.defined = Definitions()

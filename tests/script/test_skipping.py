@@ -215,7 +215,16 @@ def test_capture_withholds_r_after_an_unknown_option(fitted):
 
 
 @pytest.mark.parametrize(
-    "table", ["esttab", "esttab m*", "estout *", "estimates table _all", "estimates stats m?", "etable, estimates(m*)"]
+    "table",
+    [
+        "esttab",
+        "esttab m*",
+        "estout *",
+        "estimates table _all",
+        "estimates stats m?",
+        "etable, estimates(m*)",
+        "report m* using fit.html",
+    ],
 )
 def test_no_table_is_made_without_one_of_its_models(skipping, table):
     skipping("eststo clear\neststo m1: cloglog sex x1\neststo m2: regress x1 x2")

@@ -13,7 +13,6 @@ import numpy as np
 from semcli import limits
 from semcli.commands.estat.classes import class_sample
 from semcli.commands.inference.comparison import unconverged_warnings
-from semcli.commands.inference.stored import named_results
 from semcli.commands.models.gsem import gsem
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError, Span
@@ -37,6 +36,7 @@ from semcli.session.estimates import Estimates
 from semcli.session.resampling import NO_DOTS, SEED, read_workers
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call, WeightKind

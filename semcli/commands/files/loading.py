@@ -101,7 +101,7 @@ def clear(session: Session, call: Call) -> None:
         session.clear_all()
     elif what == "results":
         session.results.active, session.results.returned = None, {}
-        session.results.stored.clear()
+        session.results.forget_all()
     elif what == "matrix":
         session.defined.matrices.clear()
     elif what == "programs":

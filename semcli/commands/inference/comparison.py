@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
 from semcli.inference.information_criteria import aic, bic, consistent_aic, corrected_aic
@@ -13,6 +12,7 @@ from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
 from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
-from semcli.commands.inference.stored import directory_table, named_results
+from semcli.commands.inference.stored import directory_table
 from semcli.data.matrix import Matrix
 from semcli.errors import SemError
 from semcli.inference.vce import Vce
@@ -33,6 +33,7 @@ from semcli.session.nested_models import (
 from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, words
 from semcli.syntax.statement import Call

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.commands.inference.comparison import unconverged_warnings
-from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
 from semcli.inference.information_criteria import aic, bic
@@ -27,6 +26,7 @@ from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.session.tables.statistics import FIT_STATISTICS, is_count, is_infinite
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from semcli.data.reshaping.grouping import is_absent
-from semcli.errors import SemError, Span, near_match
+from semcli.errors import SemError
 from semcli.files import require_replaceable, typed_path
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Row, Table, Text
@@ -16,28 +16,12 @@ from semcli.session.estimates import Estimates
 from semcli.session.estimation import leave_table, show_results
 from semcli.session.results_file import read_results, write_results
 from semcli.session.session import Session
+from semcli.session.stored_results import drop_results, existing_results, named_results
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.scanning import require_name, unquote, words
 from semcli.syntax.statement import Call, parse_statement
-from semcli.syntax.varlist import is_pattern, matching
 
 _SUFFIX = ".ster"
-
-
-def named_results(session: Session, span: Span, default: str = ".") -> dict[str, Estimates]:
-    """Stored names, patterns, `_all`, or `.` for the active results."""
-    found = {}
-    for word in words(span or Span(default)):
-        if word.text == ".":
-            found["."] = session.results.require_active()
-            continue
-        stored = list(session.results.stored)
-        names = stored if word.text == "_all" else matching(word.text, stored)
-        if not names and word.text not in ("_all", "*"):
-            hint = "" if is_pattern(word.text) else near_match(word.text, stored)
-            raise word.error(f"estimation result {word.text} not found", 111, hint)
-        found |= {name: session.results.stored[name] for name in names}
-    return found
 
 
 @command(
@@ -74,7 +58,7 @@ def restore(session: Session, call: Call) -> Iterator[Block]:
 @command("[names]", takes="main")
 def directory(session: Session, call: Call) -> Iterator[Block]:
     """List the stored results."""
-    found = named_results(session, call.main, "_all")
+    found = existing_results(session, call.main, "_all")
     session.results.returned = {"names": " ".join(found)}
     yield directory_table(found)
 
@@ -101,15 +85,13 @@ def drop(session: Session, call: Call) -> None:
     """Forget stored results. The active ones stay."""
     if not call.main:
         raise call.text.error("name the results to drop, or _all", 100)
-    for name in named_results(session, call.main):
-        session.results.stored.pop(name, None)
+    drop_results(session, words(call.main))
 
 
 @command()
 def clear(session: Session, call: Call) -> None:
     """Forget all stored results. The active ones stay."""
-    for name in list(session.results.stored):
-        del session.results.stored[name]
+    session.results.forget_all()
 
 
 @command()

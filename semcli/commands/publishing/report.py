@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from semcli import __version__
-from semcli.commands.inference.stored import named_results
 from semcli.commands.publishing.diagram import APPEARANCE_OPTIONS, REPLACE, output_path, read_appearance, saved
 from semcli.errors import SemError
 from semcli.report.appearance import Appearance
@@ -20,6 +19,7 @@ from semcli.session.estimates import Estimates
 from semcli.session.paper import foreign_label_warnings, paper_style
 from semcli.session.preferences import TableStyle
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 

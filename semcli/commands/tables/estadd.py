@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
-from semcli.commands.inference.stored import named_results
 from semcli.commands.programming.macros import definition
 from semcli.commands.programming.matrices import matrix_of
 from semcli.data.matrix import Matrix, StoredValue
@@ -18,6 +17,7 @@ from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.result_store import ResultStore
 from semcli.session.session import Session
+from semcli.session.stored_results import existing_results
 from semcli.session.tables.values import betas, single_equation_sample
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.options import Option, Options, parse_options
@@ -135,7 +135,7 @@ def estadd(session: Session, call: Call) -> Iterator[Block]:
     main, *option_text = split(head, ",", 1)
     options, (reader, text) = parse_options(option_text, _OPTIONS), _reader(main)
     store, prefix = session.results, options.text("prefix")
-    targets = named_results(session, names[0] if names else Span(""))
+    targets = existing_results(session, names[0] if names else Span(""))
     additions = {}
     for name, estimates in targets.items():
         with store.pretending(estimates):

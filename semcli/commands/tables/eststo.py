@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli.commands.inference.stored import directory_table, keep_as, named_results
+from semcli.commands.inference.stored import directory_table, keep_as
 from semcli.commands.tables.estadd import extended
 from semcli.data.matrix import StoredValue
 from semcli.errors import Span
 from semcli.report.blocks import Block, Text
 from semcli.script.dispatch import execute
-from semcli.script.lost_names import next_free_name
 from semcli.script.macro_values import number_of
 from semcli.session.declaration import command
 from semcli.session.session import Session
+from semcli.session.stored_results import drop_results, next_free_name
 from semcli.session.tables.arguments import with_suboptions
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import require_name, split, words
@@ -38,9 +38,11 @@ def eststo(session: Session, call: Call) -> Iterator[Block]:
     if not body and name.text == "dir":
         yield directory_table(dict(stored))
         return
-    if not body and (name.text == "clear" or name.text.startswith("drop ")):
-        for dropped in list(stored) if name.text == "clear" else _to_drop(session, name.slice(5)):
-            del stored[dropped]
+    if not body and name.text == "clear":
+        session.results.forget_all()
+        return
+    if not body and name.text.startswith("drop "):
+        drop_results(session, [Span(f"est{own.text}") if own.text.isdecimal() else own for own in words(name.slice(5))])
         return
     key = require_name(name or Span(next_free_name(session, options.text("prefix", "est"))))
     if body:
@@ -51,13 +53,6 @@ def eststo(session: Session, call: Call) -> Iterator[Block]:
     keep_as(session, key, estimates, options)
     if not name:
         yield Text(f"({key} stored)")
-
-
-def _to_drop(session: Session, names: Span) -> list[str]:
-    """A number stands for est#."""
-    spelled = [Span(f"est{word.text}") if word.text.isdecimal() else word for word in words(names)]
-    found = dict.fromkeys(name for word in spelled for name in named_results(session, word))
-    return [name for name in found if name != "."]
 
 
 def _scalars(session: Session, span: Span) -> dict[str, StoredValue]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from semcli.commands.inference.side_by_side import model_warnings, statistic_values
-from semcli.commands.inference.stored import named_results
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.comparison.arranging import arrange
@@ -19,6 +18,7 @@ from semcli.report.comparison.models import Model
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.session.tables import cells as cell_options
 from semcli.session.tables.arguments import pattern, refuse, star_levels, texts, with_suboptions
 from semcli.session.tables.headings import (
@@ -128,7 +128,7 @@ def estout(session: Session, call: Call) -> Iterator[Block]:
 def _source(session: Session, call: Call, default_format: str) -> Source:
     if (matrix := matrix_source(session, call, default_format)) is not None:
         return matrix
-    results = named_results(session, call.main, "_all" if session.results.stored else ".")
+    results = named_results(session, call.main, "_all" if session.results.stored or session.results.skipped else ".")
     if not results:
         raise SemError("no estimation results are stored", 301)
     return Source(results)

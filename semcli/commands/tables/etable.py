@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from semcli.commands.inference.side_by_side import model_warnings, statistic_values
-from semcli.commands.inference.stored import named_results
 from semcli.errors import SemError, Span
 from semcli.inference.results import PlainResults, ResampledStatistics
 from semcli.inference.sample_info import SampleInfo
@@ -26,6 +25,7 @@ from semcli.session.estimates import Estimates
 from semcli.session.result_store import LastTable
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.session.tables.arguments import texts, with_suboptions
 from semcli.session.tables.etable_cells import read_cstats, read_mstats, read_stars
 from semcli.session.tables.output import Destination, Mode, Setting, read_destination, shown_table, write_table

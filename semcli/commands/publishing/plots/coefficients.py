@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import Matrix
 from semcli.errors import MissingFeatureError, SemError, Span, near_match
 from semcli.inference.intervals import Intervals, exponentiated
@@ -38,6 +37,7 @@ from semcli.session.plotting import plot_command, read_level, read_naming
 from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.syntax.options import Option, Options, parse_options
 from semcli.syntax.regressors import Status
 from semcli.syntax.scanning import outline, parenthesized, split, unquote, words
