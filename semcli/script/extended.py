@@ -15,7 +15,7 @@ from semcli.data.expressions.functions.strings import real, replace_text
 from semcli.data.matrix import split_stripe
 from semcli.errors import Span, near_match
 from semcli.files import typed_path
-from semcli.report.values import type_name
+from semcli.report.values import default_format, type_name
 from semcli.script.directives import DisplayedLine
 from semcli.script.macro_values import as_macro, global_text
 from semcli.session.session import Session
@@ -24,7 +24,6 @@ from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import first_word, parenthesized, split, to_integer, unquote, words
 from semcli.syntax.tokens import raw_tokens, tokens
 
-_FORMATS = {"byte": "%8.0g", "int": "%8.0g", "long": "%12.0g", "float": "%9.0g", "double": "%10.0g", "str": "%9s"}
 _SUBINSTR_OPTIONS = (Option("all", ""), Option("Word", ""), Option("Count", "", "local name"))
 
 
@@ -173,7 +172,7 @@ def _directory(session: Session, text: Span) -> str:
 
 def _format(session: Session, text: Span) -> str:
     variable = _variable(session, text)
-    return variable.display_format or _FORMATS[variable.storage]
+    return variable.display_format or default_format(variable)
 
 
 _FUNCTIONS: dict[str, Callable[[Session, Span], str]] = {

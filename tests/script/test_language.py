@@ -207,6 +207,11 @@ def test_macro_functions_and_confirm_read_the_data(stata):
         assert stata(f"capture confirm {text}\ndi _rc") == f"{code}\n"
 
 
+def test_a_variables_format_is_the_one_that_describe_shows(stata):
+    stata.load(name=["a" * 20], x=[1.0])
+    assert stata("di \"`: format name' `: format x'\"") == "%20s %10.0g\n"
+
+
 def test_log(stata):
     stata("log using out, text\ndi 1\nlog off\ndi 2\nlog on\nqui di 3\nlog close\ndi 4")
     assert stata.error("log using out").code == 602

@@ -66,7 +66,7 @@ def _estimate_tables(
 
 def _suffix(results: GsemResults, group: int) -> str:
     groups = results.model.groups
-    return f"#{groups.values[group]:g}.{groups.variable}" if groups.variable else ""
+    return f"#{groups.name(group, labelled=False)}.{groups.variable}" if groups.variable else ""
 
 
 @command(

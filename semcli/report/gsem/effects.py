@@ -81,7 +81,7 @@ def mediation_tables(
 
 def _stripe(name: EffectName, results: GsemResults, term: str) -> str:
     groups = results.model.groups
-    level = f"{groups.values[name.group]:g}.{groups.variable}#" if groups.variable else ""
+    level = f"{groups.name(name.group, labelled=False)}.{groups.variable}#" if groups.variable else ""
     return f"{name.outcome}:{level}{term}".replace(" ", "")
 
 

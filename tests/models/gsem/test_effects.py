@@ -150,3 +150,15 @@ def test_a_gamma_mediator_that_is_an_exposure(responses):
     rate = "exp(_b[events:_cons] + _b[events:failed])"
     added_time = "exp(_b[time:_cons]) * (exp(_b[time:failed]) - 1)"
     assert effects(responses)["Natural indirect"] == by_nlcom(responses, f"{rate} * {added_time}")
+
+
+def test_groups_with_long_codes_keep_distinct_names(stata):
+    stata.example("holzinger")("generate long site = 1000000 + sex")
+    stata("gsem (x2 <- x1) (x3 <- x2 x1), group(site) ginvariant(none)\nestat teffects")
+    columns = stata.session.results.returned["total"].columns
+    assert {"x3:1000001.site#x1", "x3:1000002.site#x1"} <= set(columns)
+    stata(
+        "generate a = x1 > 5\ngenerate b = x2 > 6\ngenerate c = x3 > 2\ngsem (T -> a b c, logit), group(site)\nestat "
+        "irt"
+    )
+    assert {"a:Diff#1000001.site", "a:Diff#1000002.site"} <= set(stata.session.results.returned["b"].columns)
