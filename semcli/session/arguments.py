@@ -14,10 +14,12 @@ from semcli.data.dataset import Variable
 from semcli.data.expressions.columns import numeric_column
 from semcli.data.expressions.evaluate import evaluate_numbers
 from semcli.data.naming import require_room
+from semcli.data.reshaping.grouping import Grouping
+from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError, Span
 from semcli.session.session import Session
 from semcli.syntax.scanning import to_number
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 from semcli.syntax.varlist import expand_operated
 
 
@@ -63,25 +65,31 @@ class Selection(NamedTuple):
 
     rows: Mask
     weights: Floats | None = None
-    kind: str = ""
+    kind: WeightKind = WeightKind.NONE
 
     def within(self, wanted: Mask) -> Selection:
         weights = None if self.weights is None else self.weights[wanted[self.rows]]
         return Selection(self.rows & wanted, weights, self.kind)
 
+    def univariate(self, values: Floats, groups: Grouping | None = None) -> Univariate:
+        """The weighted statistics of these values of the selected rows."""
+        if groups is None:
+            return Univariate(values, weights=self.weights, weight_kind=self.kind)
+        return Univariate(values, groups.of_row, groups.size, self.weights, self.kind)
 
-def select(session: Session, call: Call, default_kind: str = "aweight") -> Selection:
+
+def select(session: Session, call: Call, default_kind: WeightKind = WeightKind.ANALYTIC) -> Selection:
     """Rows whose weight is zero or missing are left out."""
     rows = session.rows(call)
     if call.weight is None:
         return Selection(rows)
     weights = evaluate_numbers(call.weight.expression, session.scope())
-    kind = default_kind if call.weight.kind == "weight" else call.weight.kind
+    kind = call.with_default_weight(default_kind).weight_kind
     rows = rows & ~np.isnan(weights) & (weights != 0)
     weights = weights[rows]
     if (weights < 0).any():
         raise call.weight.expression.error("negative weights encountered", 402)
-    if kind == "fweight" and (weights != np.trunc(weights)).any():
+    if kind is WeightKind.FREQUENCY and (weights != np.trunc(weights)).any():
         raise call.weight.expression.error("may not use noninteger frequency weights", 401)
     return Selection(rows, weights, kind)
 

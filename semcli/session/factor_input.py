@@ -88,10 +88,9 @@ def source_of_variables(session: Session, call: Call) -> Source:
                 f"{what} not allowed with summary statistics data", 321, hint="They need the rows themselves."
             )
         return _checked(session, _of_summary(session, summary, names), call.options)
-    request = request_of(call, RowRules(names))
-    if request.rules.weight_kind is WeightKind.DEFAULT:
+    request = request_of(call.with_default_weight(WeightKind.ANALYTIC), RowRules(names))
+    if call.weight_kind is WeightKind.DEFAULT:
         session.emit(Text("(analytic weights assumed)"))
-        request = request._replace(rules=request.rules._replace(weight_kind=WeightKind.ANALYTIC))
     sample = estimation_sample(session, request, may_stream=not (is_polychoric or request.rules.keep_incomplete))
     matrix = _pearson_matrix(session, sample)
     warnings = far_code_warnings(names, sample.extremes)

@@ -130,6 +130,12 @@ class Call(NamedTuple):
     def weight_kind(self) -> WeightKind:
         return WeightKind.NONE if self.weight is None else self.weight.kind
 
+    def with_default_weight(self, kind: WeightKind) -> Call:
+        """`kind` is what the command takes a plain [weight=...] for."""
+        if self.weight is None or self.weight.kind is not WeightKind.DEFAULT:
+            return self
+        return self._replace(weight=self.weight._replace(kind=kind))
+
     @property
     def row_clause(self) -> Span | None:
         """The first of `if`, `in` and the weight that was given."""

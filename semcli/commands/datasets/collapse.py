@@ -11,14 +11,14 @@ from semcli.data.dataset import Variable, as_stored
 from semcli.data.naming import variable_name
 from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
 from semcli.data.summaries.egen_functions import end_values
-from semcli.data.summaries.univariate import Univariate, is_percentile, ratio
+from semcli.data.summaries.univariate import is_percentile, ratio
 from semcli.errors import SemError, Span
 from semcli.session.arguments import Selection, one_variable, optional_varlist, select
 from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import choose
 from semcli.syntax.options import Option
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 _ENDS = ("first", "last", "firstnm", "lastnm")
 _STATISTICS = ("mean", "MEDian", "sd", "SEMean", "sum", "rawsum", "count", "percent", "max", "min", "iqr", *_ENDS)
@@ -84,13 +84,13 @@ def _statistic(name: str, source: Variable, groups: Grouping, chosen: Selection)
     values = source.values[chosen.rows]
     if name in _ENDS:
         return source._replace(values=end_values(values, groups, name.startswith("last"), name.endswith("nm")))
-    if name in ("sd", "semean") and chosen.kind == "pweight":
+    if name in ("sd", "semean") and chosen.kind is WeightKind.SAMPLING:
         raise SemError(f"{name} not allowed with pweights", 135)
-    found = Univariate(values, groups.of_row, groups.size, None if name == "rawsum" else chosen.weights, chosen.kind)
-    count = found.count if chosen.kind == "aweight" else found.weight
+    found = (chosen._replace(weights=None) if name == "rawsum" else chosen).univariate(values, groups)
+    count = found.count if chosen.kind is WeightKind.ANALYTIC else found.weight
     if name in ("count", "percent"):
         return Variable(count if name == "count" else ratio(100 * count, count.sum(keepdims=True)))
-    if name == "sum" and chosen.kind == "aweight":  # analytic weights are scaled to sum to the group's size
+    if name == "sum" and chosen.kind is WeightKind.ANALYTIC:  # analytic weights are scaled to sum to the group's size
         return Variable(np.nan_to_num(found.mean * count))
     if name in ("sum", "rawsum"):
         return Variable(found.total)

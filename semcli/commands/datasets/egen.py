@@ -12,7 +12,6 @@ from semcli.data.dataset import whole_numbers
 from semcli.data.expressions.evaluate import evaluate_numbers
 from semcli.data.reshaping.grouping import blank, group_rows
 from semcli.data.summaries.egen_functions import quantile_groups
-from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError, Span, near_match
 from semcli.report.blocks import Block
 from semcli.report.values import missing_generated
@@ -127,7 +126,7 @@ def xtile(session: Session, call: Call) -> None:
         label = f"{right.text} categorized by {span.text}"
     else:
         count = call.options.integer("nquantiles", 2, 2, min(QUANTILES, len(numbers) + 1))
-        found = Univariate(present, None, 1, chosen.weights, chosen.kind)
+        found = chosen.univariate(present)
         values[chosen.rows] = quantile_groups(present, found.groups, found, count)
         label = f"{count} quantiles of {right.text}"
     variable = target.variable(session, values, right) if target.storage else whole_numbers(values)

@@ -11,7 +11,6 @@ from semcli.arrays import Floats
 from semcli.data.matrix import named_matrix
 from semcli.data.reshaping.grouping import complete_rows
 from semcli.data.summaries.association import correlation_p, pairwise
-from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count, format_number
@@ -58,7 +57,7 @@ def correlate(session: Session, call: Call) -> Iterator[Block]:
     yield Text(f"(obs={format_count(count)})\n", "sample", {"N": count})
     if "means" in call.options:
         titles = {"mean": "Mean", "sd": "Std. dev.", "min": "Min", "max": "Max"}
-        found = [Univariate(column, None, 1, chosen.weights, chosen.kind) for column in table.T]
+        found = [chosen.univariate(column) for column in table.T]
         rows = [Row(name, [x.statistic(key)[0] for key in titles]) for name, x in zip(names, found, strict=True)]
         yield Table("means", [Column(key, title) for key, title in titles.items()], rows, stub="Variable")
     name, form = ("covariance", "%8.0g") if wants_covariance else ("correlation", "%7.4f")

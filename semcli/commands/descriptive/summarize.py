@@ -17,7 +17,7 @@ from semcli.session.declaration import command
 from semcli.session.factor_columns import described_columns
 from semcli.session.session import Session
 from semcli.syntax.options import Option
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 _PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 _LOCATIONS = ("mean", "min", "max", *(f"p{percent}" for percent in _PERCENTS))  # of dates, these are dates too
@@ -37,12 +37,12 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
     options.forbid_together("detail", "meanonly")
     chosen = select(session, call)
-    if "detail" in options and chosen.kind == "iweight":
+    if "detail" in options and chosen.kind is WeightKind.IMPORTANCE:
         raise options.where("detail").error("iweights not allowed with detail", 101)
     every = options.integer("separator", 5, 0)
     columns = [
         Column("N", "Obs", "%10.0gc"),
-        Column("sum_w", "Weight", hidden=chosen.kind in ("", "fweight")),
+        Column("sum_w", "Weight", hidden=chosen.kind in (WeightKind.NONE, WeightKind.FREQUENCY)),
         *(Column(key, title) for key, title in {"mean": "Mean", "sd": "Std. dev.", "min": "Min", "max": "Max"}.items()),
     ]
     rows = []
@@ -53,7 +53,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
             band, term, in_band = band + 1, column.term, 0
         in_band += 1
         values = blank(False, len(chosen.rows)) if variable.is_text else variable.values
-        found = Univariate(values[chosen.rows], None, 1, chosen.weights, chosen.kind)
+        found = chosen.univariate(values[chosen.rows])
         results = _results(found, "meanonly" in options, "detail" in options)
         session.results.returned = dict(results)
         shown = number_format(variable) if "format" in options and not variable.is_text else ""

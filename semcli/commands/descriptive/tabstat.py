@@ -9,7 +9,7 @@ import numpy as np
 from semcli.arrays import AnyArray
 from semcli.data.matrix import named_matrix
 from semcli.data.reshaping.grouping import complete_rows, group_rows
-from semcli.data.summaries.univariate import Univariate, is_percentile
+from semcli.data.summaries.univariate import is_percentile
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Column, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format
@@ -54,16 +54,20 @@ def tabstat(session: Session, call: Call) -> Iterator[Block]:
     columns = [data.numeric(name, call.main) for name in names]
     by = one_variable(session, options.span("by")) if "by" in options else ""
     needed = [*(columns if "casewise" in options else []), *data.columns([] if "missing" in options else by.split())]
-    rows, weights, kind = select(session, call).within(complete_rows(needed, data.row_count))
+    chosen = select(session, call).within(complete_rows(needed, data.row_count))
+    rows = chosen.rows
     if not rows.any():
         raise SemError("no observations", 2000)
     panels, labels = [], []  # for each group, statistics by variables
-    for keys in ([by], [])[not by : 1 if by and "nototal" in options else 2]:
+    has_total = not by or "nototal" not in options
+    groupings: list[list[str]] = [[by]] if by else []
+    if has_total:
+        groupings.append([])
+    for keys in groupings:
         groups = group_rows([values[rows] for values in data.columns(keys)], int(rows.sum()))
-        found = [Univariate(values[rows], groups.of_row, groups.size, weights, kind) for values in columns]
+        found = [chosen.univariate(values[rows], groups) for values in columns]
         panels += list(np.array([[x.statistic(name) for x in found] for name in statistics]).transpose(2, 0, 1))
         labels += value_names(data, by, data.variables[by].values[rows][groups.first_rows]) if keys else ["Total"]
-    has_total = not by or "nototal" not in options
     session.results.returned = {}
     for number, (label, panel) in enumerate(zip(labels, panels, strict=True) if "save" in options else (), 1):
         matrix, is_total = named_matrix(panel, titles, names), has_total and number == len(panels)

@@ -14,7 +14,6 @@ from semcli.data.matrix import named_matrix
 from semcli.data.naming import new_name, require_room
 from semcli.data.reshaping.grouping import Grouping, complete_rows, group_rows
 from semcli.data.summaries import association
-from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Row, Table, Text
@@ -24,7 +23,7 @@ from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import require_name
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, WeightKind
 
 LEVELS = 12_000
 CELLS = 1_000_000
@@ -107,7 +106,7 @@ def _tabulate(session: Session, call: Call, names: list[str]) -> Iterator[Block]
     needed = [] if "missing" in options else data.columns(names)
     measure = data.numeric(one_variable(session, span), span) if (span := options.span("summarize")) else None
     needed += [] if measure is None else [measure]
-    chosen = select(session, call, "fweight").within(complete_rows(needed, data.row_count))
+    chosen = select(session, call, WeightKind.FREQUENCY).within(complete_rows(needed, data.row_count))
     if not chosen.rows.any():
         session.results.returned = {"N": 0.0, "r": 0.0}
         yield Text("no observations")
@@ -117,7 +116,7 @@ def _tabulate(session: Session, call: Call, names: list[str]) -> Iterator[Block]
     limits.require_at_most(shape[0] * shape[1], CELLS, "cells in a table")
     cells = first.groups.of_row * shape[1] + (others[0].groups.of_row if others else 0)
     counts = np.bincount(cells, chosen.weights, shape[0] * shape[1]).reshape(shape).astype(np.float64)
-    counts *= len(cells) / counts.sum() if chosen.kind == "aweight" else 1
+    counts *= len(cells) / counts.sum() if chosen.kind is WeightKind.ANALYTIC else 1
     order = np.argsort(-counts[:, 0], kind="stable") if "sort" in options else np.arange(shape[0])
     tests = _tests(counts, options, chosen.kind) if others else Text("")
     _save_matrices(session, options, counts[order], [first.levels[order], margins[-1].levels])
@@ -177,8 +176,8 @@ def _one_way(title: str, labels: list[str], counts: Floats) -> Table:
 
 
 def _means(margin: _Margin, values: Floats, chosen: Selection, name: str) -> Table:
-    by_value = Univariate(values, margin.groups.of_row, margin.groups.size, chosen.weights, chosen.kind)
-    overall = Univariate(values, None, 1, chosen.weights, chosen.kind)
+    by_value = chosen.univariate(values, margin.groups)
+    overall = chosen.univariate(values)
     *cells, total = np.vstack([np.column_stack([x.mean, x.sd, x.count]) for x in (by_value, overall)]).tolist()
     columns = [Column("mean", "Mean", "%10.0g"), Column("sd", "Std. dev.", "%10.0g"), Column("N", "Freq.", "%11.0gc")]
     rows = [*map(Row, margin.labels, cells), Row("Total", total, band="total")]
@@ -219,9 +218,9 @@ def _two_way(down: _Margin, across: _Margin, counts: Floats, options: Options) -
     yield Table("frequencies", columns, rows, stub=down.title, splits=True)
 
 
-def _tests(counts: Floats, options: Options, weight_kind: str) -> Text:
+def _tests(counts: Floats, options: Options, weight_kind: WeightKind) -> Text:
     wanted = [name for name in ("chi2", "lrchi2", "V", "exact") if name in options]
-    if wanted and weight_kind in ("aweight", "iweight"):
+    if wanted and weight_kind in (WeightKind.ANALYTIC, WeightKind.IMPORTANCE):
         raise options.where(wanted[0]).error(f"option {wanted[0]} not allowed with {weight_kind}s")
     df = (counts.shape[0] - 1) * (counts.shape[1] - 1)
     if not wanted or not df:

@@ -14,12 +14,13 @@ from semcli.data.matrix import named_matrix
 from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.selection import draw_sample
+from semcli.data.summaries.univariate import Univariate
 from semcli.errors import SemError, Span
 from semcli.inference.results import Results
 from semcli.models.sem.estimation.criteria import require_rows
 from semcli.models.sem.results import SemResults
 from semcli.models.sem.specification.cells import Kind
-from semcli.report.blocks import Block, Column, Row, Table, Text
+from semcli.report.blocks import Block, Column, Row, Table, Text, Value
 from semcli.report.numbers import format_count
 from semcli.report.table_layout import side_by_side
 from semcli.report.tables import under_group
@@ -81,26 +82,17 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
         yield Text(f"\n{header}\n", "header", {"N": count})
     parts = sample.members if "group" in options else [np.arange(len(values))]
     session.results.returned = {"N_groups": float(len(parts))} if "group" in options else {}
+    listed = _by_equation(results, names) if "equation" in options else [((), name) for name in names]
     for group, members in enumerate(parts):
-        statistics = _statistics(
-            values[members],
-            weights[members],
-            are_counts=sample.weight_kind not in (WeightKind.SAMPLING, WeightKind.ANALYTIC),
-        )
-        session.results.returned[f"stats_{group + 1}" if "group" in options else "stats"] = named_matrix(
-            statistics, names, [c.key for c in _COLUMNS]
-        )
-        rows = [
-            Row(
-                name,
-                [*statistics[names.index(name)].tolist(), labels.get(name, "")][: len(columns)],
-                section,
-                {"variable": name},
-            )
-            for section, name in (
-                _by_equation(results, names) if "equation" in options else [((), name) for name in names]
-            )
-        ]
+        statistics = _statistics(values[members], weights[members], sample.weight_kind)
+        key = f"stats_{group + 1}" if "group" in options else "stats"
+        session.results.returned[key] = named_matrix(statistics, names, [column.key for column in _COLUMNS])
+        rows = []
+        for section, name in listed:
+            cells: list[Value] = statistics[names.index(name)].tolist()
+            if "labels" in options:
+                cells.append(labels.get(name, ""))
+            rows.append(Row(name, cells, section, {"variable": name}))
         table = Table("summary", columns, rows, stub="Variable")
         yield under_group(table, groups, sample.counts, group) if "group" in options else table
 
@@ -152,15 +144,7 @@ def _by_equation(results: Results, names: list[str]) -> list[tuple[tuple[str, ..
     ]
 
 
-def _statistics(values: Floats, weights: Floats, are_counts: bool) -> Floats:
-    """The mean, the standard deviation with divisor N - 1, and the extremes of each column's present values."""
-    found = np.full((values.shape[1], 4), np.nan)
-    for position, column in enumerate(values.T):
-        present = ~np.isnan(column)
-        if present.any():
-            own, share = column[present], weights[present] / weights[present].sum()
-            count = weights[present].sum() if are_counts else len(own)
-            mean = share @ own
-            variance = share @ (own - mean) ** 2 * count / (count - 1) if count > 1 else np.nan
-            found[position] = mean, np.sqrt(variance), own.min(), own.max()
-    return found
+def _statistics(values: Floats, weights: Floats, weight_kind: WeightKind) -> Floats:
+    """A row for each column, as `summarize` gives it."""
+    found = (Univariate(column, weights=weights, weight_kind=weight_kind) for column in values.T)
+    return np.array([[own.statistic(column.key)[0] for column in _COLUMNS] for own in found])

@@ -11,6 +11,7 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.summaries.egen_functions import row_statistic
 from semcli.data.summaries.univariate import Univariate, ratio, require_moderate
+from semcli.syntax.statement import WeightKind
 
 
 class Pairwise(NamedTuple):
@@ -21,7 +22,7 @@ class Pairwise(NamedTuple):
     correlation: Floats
 
 
-def pairwise(table: Floats, weights: Floats | None = None, weight_kind: str = "") -> Pairwise:
+def pairwise(table: Floats, weights: Floats | None = None, weight_kind: WeightKind = WeightKind.NONE) -> Pairwise:
     """Covariances have the divisor n - 1. Analytic weights are scaled to sum to n."""
     require_moderate(table)
     present = ~np.isnan(table)
@@ -31,7 +32,7 @@ def pairwise(table: Floats, weights: Floats | None = None, weight_kind: str = ""
     row_weights = np.ones((len(table), 1)) if weights is None else weights[:, None]
     weighted = centred * row_weights
     total = (marks * row_weights).T @ marks
-    count = total if weights is None or weight_kind == "fweight" else marks.T @ marks
+    count = total if weights is None or weight_kind is WeightKind.FREQUENCY else marks.T @ marks
     sums, raw_squares = weighted.T @ marks, (weighted * centred).T @ marks
     products = weighted.T @ centred - ratio(sums * sums.T, total)
     squares = raw_squares - ratio(sums**2, total)

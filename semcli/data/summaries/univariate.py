@@ -11,6 +11,7 @@ import numpy as np
 from semcli.arrays import Floats, Integers
 from semcli.data import missing
 from semcli.errors import SemError
+from semcli.syntax.statement import WeightKind
 
 LARGEST_FACTOR = 1e140  # sums of products of such numbers stay finite
 
@@ -35,7 +36,7 @@ class Univariate:
         groups: Integers | None = None,
         group_count: int = 1,
         weights: Floats | None = None,
-        weight_kind: str = "",
+        weight_kind: WeightKind = WeightKind.NONE,
     ) -> None:
         present = ~np.isnan(values)
         self.values = values[present]
@@ -60,7 +61,7 @@ class Univariate:
 
     @property
     def count(self) -> Floats:
-        return self.weight if self.weight_kind == "fweight" else self.row_counts.astype(np.float64)
+        return self.weight if self.weight_kind is WeightKind.FREQUENCY else self.row_counts.astype(np.float64)
 
     @cached_property
     def total(self) -> Floats:
@@ -80,7 +81,7 @@ class Univariate:
     @cached_property
     def variance(self) -> Floats:
         """m_2·n/(n - 1), where n is Σw for frequency and importance weights."""
-        size = self.weight if self.weight_kind == "iweight" else self.count
+        size = self.weight if self.weight_kind is WeightKind.IMPORTANCE else self.count
         return ratio(self.moment(2) * size, size - 1)
 
     @property
@@ -159,7 +160,7 @@ STATISTICS: dict[str, Callable[[Univariate], Floats]] = {
     "sd": lambda x: x.sd,
     "variance": lambda x: x.variance,
     "cv": lambda x: ratio(x.sd, np.abs(x.mean)) * np.sign(x.mean),
-    "semean": lambda x: ratio(x.sd, np.sqrt(x.weight if x.weight_kind == "iweight" else x.count)),
+    "semean": lambda x: ratio(x.sd, np.sqrt(x.weight if x.weight_kind is WeightKind.IMPORTANCE else x.count)),
     "skewness": lambda x: x.skewness,
     "kurtosis": lambda x: x.kurtosis,
     "median": lambda x: x.percentile(50),

@@ -162,8 +162,7 @@ def mean_estimator(workspace: Workspace, call: Call, vce: VarianceEstimator, sta
     over = tuple(dict.fromkeys(workspace.varlist(call.options.span("over") or Span(""))))
     if both := [name for name in over if name in variables_of(terms)]:
         raise call.options.where("over").error(f"{both[0]} may not be both in the varlist and in over()")
-    if call.weight_kind is WeightKind.DEFAULT and call.weight is not None:
-        call = call._replace(weight=call.weight._replace(kind=WeightKind.FREQUENCY))
+    call = call.with_default_weight(WeightKind.FREQUENCY)
     variables = (*variables_of(terms), *over)
     return MeanEstimator(
         command=statistic.value,

@@ -24,8 +24,7 @@ def read_outcome(terms: Sequence[Term], span: Span) -> str:
 
 
 def regression_request(call: Call, outcome: str, terms: Iterable[Term], vce: VarianceEstimator) -> SampleRequest:
-    if call.weight_kind is WeightKind.DEFAULT and call.weight is not None:
-        call = call._replace(weight=call.weight._replace(kind=WeightKind.ANALYTIC))
+    call = call.with_default_weight(WeightKind.ANALYTIC)
     variables = tuple(dict.fromkeys([outcome, *variables_of(terms)]))
     return vce.adapted(request_of(call, RowRules(variables)))
 
