@@ -12,12 +12,13 @@ from functools import partial
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Text
 from semcli.script.dispatch import resolve
+from semcli.script.effects import without_volume_prefixes
 from semcli.script.interpreter import run_to_exit
 from semcli.script.line_editing import Reader, line_reader
 from semcli.script.unsupported import innermost
 from semcli.session.session import Session
 from semcli.syntax.scanning import first_word
-from semcli.syntax.script_blocks import VOLUME_PREFIXES, Step, parse_script
+from semcli.syntax.script_blocks import Step, parse_script
 from semcli.syntax.script_lines import UnfinishedError
 
 _TAKE_FILES = ("use", "do", "run", "include", "cd", "save", "import", "export", "erase")
@@ -55,7 +56,7 @@ def _read_steps(read: Reader) -> list[Step]:
 
 def completions(session: Session, before: str, word: str) -> list[str]:
     """What `word` could become, given the text before it on the line."""
-    line, _ = innermost(session.registry, Span(VOLUME_PREFIXES.sub("", before.lstrip(), 1)))
+    line, _ = innermost(session.registry, without_volume_prefixes(Span(before.lstrip())))
     first, rest = first_word(line)
     entry = session.registry.find(first.text)
     if not first:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 
 from semcli.errors import SemError, Span
+from semcli.script.effects import without_volume_prefixes
 from semcli.script.unsupported import innermost
 from semcli.session.registry import Registry
 from semcli.syntax.abbreviations import abbreviates
 from semcli.syntax.families import FAMILY_OPTIONS
 from semcli.syntax.options import parse_options
 from semcli.syntax.scanning import first_word, split, words
-from semcli.syntax.script_blocks import VOLUME_PREFIXES
 
 _OF_GSEM = (
     *(spelling for option in FAMILY_OPTIONS for spelling in (option.spelling, *option.aliases)),
@@ -38,9 +38,8 @@ def options_without_comma(registry: Registry, error: SemError) -> Span | None:
     if error.span is None or error.code not in (101, 103, 111, 198):
         return None
     source = error.span.source
-    prefixes = VOLUME_PREFIXES.match(source)
     try:
-        found = registry.resolve(innermost(registry, Span(source, prefixes.end() if prefixes else 0))[0])
+        found = registry.resolve(innermost(registry, without_volume_prefixes(Span(source)))[0])
         declared = found.entry.load()
         main = split(found.rest, ",")[0]
         for word in words(main):

@@ -20,12 +20,12 @@ from semcli.errors import SemError, Span
 from semcli.inference.estimator import Estimator, refitted
 from semcli.inference.plan import Plan
 from semcli.script.dispatch import execute, resolve
+from semcli.script.effects import without_volume_prefixes
 from semcli.script.statistics import Statistic, statistic_values
 from semcli.script.unsupported import innermost
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 from semcli.syntax.scanning import first_word
-from semcli.syntax.script_blocks import VOLUME_PREFIXES
 from semcli.syntax.statement import Statement, WeightKind, parse_statement
 
 # Gives a replicate new values of a model's variables, in place of resampling them.
@@ -177,8 +177,7 @@ def select_once(session: Session, line: Span, *, keeps_other_rows: bool) -> Sele
 
 def _statement(session: Session, line: Span) -> Statement | None:
     """Of the command within any prefixes; None if it takes no `if`, or is a program with a syntax of its own."""
-    prefixes = VOLUME_PREFIXES.match(line.text)
-    inner, _ = innermost(session.registry, line.slice(prefixes.end() if prefixes else 0))
+    inner, _ = innermost(session.registry, without_volume_prefixes(line))
     word, rest = first_word(inner)
     if word.text not in session.script.programs:
         _, entry, rest = resolve(session, inner)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from semcli import limits
-from semcli.errors import SemError, Span
+from semcli.errors import Span
 from semcli.syntax.regressors import Regressor, parse_regressor
-from semcli.syntax.scanning import NAME, NUMBER, quote_end, unquote
+from semcli.syntax.scanning import NAME, NUMBER, Cursor, quote_end, unquote
 
 
 class Number(NamedTuple):
@@ -148,14 +148,12 @@ def walk(expression: Expression) -> Iterator[Expression]:
             pending += [*reversed(node.indices), node.target]
 
 
-class _Parser:
+class _Parser(Cursor):
     """Precedence climbing over the text itself, since what a character means depends on its place."""
 
     def __init__(self, span: Span, of_matrices: bool) -> None:
-        self.span = span
+        super().__init__(span, span.text)
         self.of_matrices = of_matrices
-        self.text = span.text
-        self.position = 0
         self.depth = 0
         self.operators = 0
 
@@ -235,7 +233,7 @@ class _Parser:
             arguments = self.arguments(")")
             self.of_matrices = outside
             return Call(self.since(start), match[0], arguments)
-        raise self.unexpected("a value")
+        raise self.mismatch("expression", "a value")
 
     def enclosed(self, closer: str) -> Expression:
         inner = self.expression(_JOINS)
@@ -277,11 +275,6 @@ class _Parser:
         if self.operators > _MAXIMUM_OPERATORS:
             raise self.span.error(f"expression too long: more than {_MAXIMUM_OPERATORS} operators", 130)
 
-    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        if match := pattern.match(self.text, self.position):
-            self.position = match.end()
-        return match
-
     def skip_blanks(self) -> int:
         self.take(_BLANKS)
         return self.position
@@ -293,10 +286,5 @@ class _Parser:
         if self.skip_blanks() == len(self.text):
             raise self.span.error("too many '(' or '['", 132)
         if not self.text.startswith(symbol, self.position):
-            raise self.unexpected(f"'{symbol}'")
+            raise self.mismatch("expression", f"'{symbol}'")
         self.position += 1
-
-    def unexpected(self, wanted: str) -> SemError:
-        here = self.span.slice(self.position, self.position + 1)
-        found = f"'{here.text}'" if here else "nothing"
-        return here.error(f"invalid expression: {found} found where {wanted} was expected")

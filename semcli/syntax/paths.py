@@ -10,7 +10,17 @@ from semcli.errors import SemError, Span
 from semcli.syntax.expression import Expression, Name, parse_expression
 from semcli.syntax.linear import Linear, linear_form
 from semcli.syntax.options import Option, Options, parse_options
-from semcli.syntax.scanning import NAME, NUMBER, enclosures, outline, parenthesized, require_name, split, to_number
+from semcli.syntax.scanning import (
+    NAME,
+    NUMBER,
+    Cursor,
+    enclosures,
+    outline,
+    parenthesized,
+    require_name,
+    split,
+    to_number,
+)
 
 
 class Term(NamedTuple):
@@ -124,11 +134,9 @@ def _parse_path(span: Span, declared: tuple[Option, ...]) -> Path:
     return Path(span, group, tuple(targets), tuple(sources), options)
 
 
-class _TermReader:
+class _TermReader(Cursor):
     def __init__(self, span: Span, is_only_match: Callable[[str], bool] | None) -> None:
-        self.span = span
-        self.text = outline(span)
-        self.position = 0
+        super().__init__(span, outline(span))
         self.is_only_match = is_only_match
 
     def terms(self) -> list[Term]:
@@ -183,18 +191,12 @@ class _TermReader:
         expression = parse_expression(parenthesized(span) or span)
         return linear_form(expression, _symbol, "a constraint after @ must be linear in its symbols")
 
-    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        if match := pattern.match(self.text, self.position):
-            self.position = match.end()
-        return match
-
     def unexpected(self, wanted: str) -> SemError:
-        here = self.span.slice(self.position, self.position + 1)
-        found = f"'{here.text}'" if here else "nothing"
-        hint = "Names are separated by blanks." if here.text in ("+", ",") else ""
-        if here.text in ("~", "="):
+        symbol = self.text[self.position : self.position + 1]
+        hint = "Names are separated by blanks." if symbol in ("+", ",") else ""
+        if symbol in ("~", "="):
             hint = "For lavaan's notation, use the lavaan command or --syntax lavaan."
-        return here.error(f"invalid path specification: {found} found where {wanted} was expected", hint=hint)
+        return self.mismatch("path specification", wanted, hint)
 
 
 def _symbol(node: Expression) -> Linear[str]:

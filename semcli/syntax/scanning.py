@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from semcli import limits
-from semcli.errors import Span
+from semcli.errors import SemError, Span
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -132,3 +132,23 @@ def to_integer(span: Span) -> int:
     if not number.is_integer():
         raise span.strip().error(f"'{span.strip().text}' found where a whole number was expected")
     return int(number)
+
+
+class Cursor:
+    """A place in a span's text, for the parsers that read it from left to right."""
+
+    def __init__(self, span: Span, text: str) -> None:
+        """`text` is the span's own, or its outline."""
+        self.span = span
+        self.text = text
+        self.position = 0
+
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if match := pattern.match(self.text, self.position):
+            self.position = match.end()
+        return match
+
+    def mismatch(self, what: str, wanted: str, hint: str = "") -> SemError:
+        here = self.span.slice(self.position, self.position + 1)
+        found = f"'{here.text}'" if here else "nothing"
+        return here.error(f"invalid {what}: {found} found where {wanted} was expected", hint=hint)
