@@ -35,3 +35,11 @@ def split_stripe(stripe: str) -> tuple[str, str]:
     """The equation (perhaps empty) and the name."""
     equation, _, name = stripe.rpartition(":")
     return equation, name
+
+
+def from_triangle(values: ArrayLike, size: int, *, is_lower: bool) -> Floats:
+    """The symmetric matrix whose triangle, with the diagonal and row by row, has these values."""
+    triangle = np.tril_indices(size) if is_lower else np.triu_indices(size)
+    matrix = np.zeros((size, size))
+    matrix[triangle] = matrix.T[triangle] = values
+    return matrix

@@ -35,6 +35,12 @@ def is_extended(values: Floats) -> Mask:
     return np.asarray(codes(values) > 0)
 
 
+def is_soft(values: Floats) -> Mask:
+    """A plain `.`, which may be imputed. The codes .a to .z say that there is no value to impute."""
+    is_missing = np.isnan(values)
+    return is_missing & ~is_extended(values) if is_missing.any() else is_missing
+
+
 def name(value: float) -> str:
     code = int(codes(np.array([value]))[0])
     return "." + (chr(ord("a") + code - 1) if code else "")

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Mask
+from semcli.data import missing
 from semcli.data.dataset import Dataset
-from semcli.data.imputed.imputations import ImputedData, is_soft_missing
+from semcli.data.imputed.imputations import ImputedData
 from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
 from semcli.data.sampling.selection import selected_rows
@@ -109,7 +110,7 @@ class EachImputation:
         for name in filter(set(re.findall(r"[^\W\d]\w*", typed)).__contains__, data.original.names):
             if own.data.variables[name].is_text or not np.isnan(own.data.numeric(name).sum()):
                 continue
-            is_left = is_soft_missing(own.data.numeric(name))
+            is_left = missing.is_soft(own.data.numeric(name))
             wanted = selected_rows(own.scope(), request.condition, request.row_range)
             if not (left := int((is_left & wanted).sum())):
                 continue

@@ -12,7 +12,7 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats, Mask
 from semcli.data.expressions.evaluate import matrix_evaluator
-from semcli.data.matrix import Matrix, named_matrix, split_stripe
+from semcli.data.matrix import Matrix, from_triangle, named_matrix, split_stripe
 from semcli.data.sampling.far_codes import far_code_warnings
 from semcli.data.sampling.request import SampleRequest, request_of
 from semcli.data.sampling.sample import RowRules, Sample
@@ -205,10 +205,7 @@ def _from_triangle(vector: Floats, shape: str, span: Span) -> Floats:
     if min(vector.shape) != 1 or size * (size + 1) // 2 != vector.size:
         hint = "With its diagonal, the triangle of k variables has k(k + 1)/2 values."
         raise span.error(f"shape({shape}) needs a vector that holds a triangle", 503, hint)
-    rows, columns = np.tril_indices(size) if shape == "lower" else np.triu_indices(size)
-    matrix = np.zeros((size, size))
-    matrix[rows, columns] = matrix[columns, rows] = vector.ravel()
-    return matrix
+    return from_triangle(vector.ravel(), size, is_lower=shape == "lower")
 
 
 def _names(typed: Matrix, call: Call) -> tuple[str, ...]:

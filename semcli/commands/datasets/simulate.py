@@ -10,6 +10,7 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats
 from semcli.data.dataset import Dataset, Variable, as_stored
+from semcli.data.matrix import from_triangle
 from semcli.data.naming import require_room, unused_names
 from semcli.data.sampling.summary import checked_matrix
 from semcli.data.summaries.univariate import require_moderate
@@ -111,13 +112,13 @@ def _root(session: Session, call: Call, size: int) -> Floats:
         raise options.where("sds").error("a standard deviation is negative")
     if span := options.span("corr") or options.span("cov"):
         shape = options.choice("cstorage", ("Full", "Lower", "Upper"), "full")
-        cells = np.nonzero({"lower": np.tril, "upper": np.triu}.get(shape, np.asarray)(np.ones((size, size))))
-        values = _numbers(session, span)
-        if len(values) != len(cells[0]):
-            raise span.error(f"conformability error: {len(values)} numbers where {len(cells[0])} are needed", 503)
-        matrix[cells[::-1]] = values
-        matrix[cells] = values
-        matrix[:] = checked_matrix(matrix, "corr" in options)
+        values, needed = _numbers(session, span), size**2 if shape == "full" else size * (size + 1) // 2
+        if len(values) != needed:
+            raise span.error(f"conformability error: {len(values)} numbers where {needed} are needed", 503)
+        typed = (
+            values.reshape(size, size) if shape == "full" else from_triangle(values, size, is_lower=shape == "lower")
+        )
+        matrix[:] = checked_matrix(typed, "corr" in options)
     sd = np.sqrt(matrix.diagonal())
     divisor = np.where(sd > 0, sd, 1.0)
     roots, vectors = np.linalg.eigh(matrix / np.outer(divisor, divisor))

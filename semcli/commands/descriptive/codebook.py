@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
-from semcli.data.dataset import Dataset
+from semcli.data.notes import notes_by_owner
 from semcli.data.reshaping.grouping import is_absent
 from semcli.data.summaries.codebook import Contents, Problem
 from semcli.data.summaries.missing_patterns import implications
@@ -64,19 +63,9 @@ def codebook(session: Session, call: Call) -> Iterator[Block]:
     asks_for_pages = any(name in options for name in ("detail", "tabulate", "notes", "all", "mv"))
     if "problems" not in options or asks_for_pages:
         absent = {name: is_absent(own.values) for name, own in shown.variables.items()} if "mv" in options else {}
+        notes = notes_by_owner(data) if "notes" in options or "all" in options else {}
         for contents in described:
             implied_by = implications(contents.name, absent) if absent else []
-            notes = _notes(data, contents.name) if "notes" in options or "all" in options else []
-            yield variable_page(contents, most_tabulated, implied_by, notes)
+            yield variable_page(contents, most_tabulated, implied_by, list(notes.get(contents.name, {}).values()))
     if "problems" in options:
         yield problems_table(problems)
-
-
-def _notes(data: Dataset, name: str) -> list[str]:
-    """Stata keeps them as the characteristics note1, note2 and so on."""
-    numbered = {
-        int(match[1]): text
-        for key, text in data.characteristics.items()
-        if (match := re.fullmatch(rf"{re.escape(name)}\[note([1-9][0-9]*)\]", key))
-    }
-    return [numbered[number] for number in sorted(numbered)]

@@ -51,7 +51,7 @@ def patterns(session: Session, call: Call) -> Iterator[Block]:
     for name in named:
         if not data.variables[name].is_text:
             values = data.variables[name].values[rows]
-            lacking = np.isnan(values) & ~missing.is_extended(values) if "exok" in options else np.isnan(values)
+            lacking = missing.is_soft(values) if "exok" in options else np.isnan(values)
             if lacking.any():
                 absent[name] = lacking
     names = list(absent) if "asis" in options else least_missing_first(absent)

@@ -11,9 +11,9 @@ import numpy as np
 from semcli import limits
 from semcli.data.dataset import Variable
 from semcli.data.imputed.declaration import Declaration, Roles, Style, is_declared
-from semcli.data.imputed.imputations import ImputedData, unequal
+from semcli.data.imputed.imputations import ImputedData
 from semcli.data.imputed.styles import from_long
-from semcli.data.reshaping.grouping import complete_rows, group_rows
+from semcli.data.reshaping.grouping import complete_rows, differs, group_rows
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
 from semcli.session.arguments import one_variable, required_varlist
@@ -101,7 +101,7 @@ def _is_filled(data: ImputedData, name: str) -> bool:
     original = data.original.variables[name]
     others = (imputation[name].values for imputation in data.imputations if name in imputation)
     return not original.is_text and all(
-        np.isnan(original.values[unequal(original.values, own)]).all() for own in others
+        np.isnan(original.values[differs(original.values, own)]).all() for own in others
     )
 
 

@@ -16,6 +16,7 @@ from semcli.errors import SemError, Span
 from semcli.inference.prediction import Evidence
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.results import NO_OPTIMUM
+from semcli.report.values import missing_generated
 from semcli.session.declaration import command
 from semcli.session.predictions import PREDICT_OPTIONS, chosen_statistic, read_predictor
 from semcli.session.sampling import fitted_weights
@@ -80,8 +81,7 @@ def predict(session: Session, call: Call) -> Iterator[Block]:
             f"only the first prediction, of {prediction.names[0]}, is made. Name another in {chooser}, or give a stub."
         )
     _put(session, names, labels, columns, kind)
-    if missing_count := int(np.isnan(prediction.values).sum()):
-        yield Text(f"({counted(missing_count, 'missing value')} generated)")
+    yield from missing_generated(prediction.values)
 
 
 def _without_types(typed: Span) -> tuple[Span, str]:
@@ -119,8 +119,7 @@ def _predict_scores(session: Session, call: Call, targets: Span, kind: str) -> I
     elif count < len(prediction.names) and prediction.statistic == "score":
         yield Text(f"({counted(len(prediction.names) - count, 'component')} skipped)")
     yield from scoring.shown
-    if missing_count := int(np.isnan(prediction.values[:, :count]).any(axis=1).sum()):
-        yield Text(f"({counted(missing_count, 'missing value')} generated)")
+    yield from missing_generated(prediction.values[:, :count].sum(axis=1))
 
 
 def _scored(session: Session, call: Call) -> tuple[Prediction, Scoring]:

@@ -11,6 +11,7 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats
 from semcli.data.dataset import Dataset
+from semcli.data.matrix import from_triangle
 from semcli.data.sampling.sample import RowRules, select_sample
 from semcli.data.sampling.summary import GroupSummary, SummaryData, checked_matrix, summarize_sample
 from semcli.errors import SemError, Span
@@ -171,10 +172,7 @@ def _matrix(session: Session, span: Span, size: int) -> Floats:
         shape = f"rows of {', '.join(map(str, lengths))} values" if len(rows) > 1 else f"{len(numbers)} values"
         hint = f"A triangle with its diagonal has {sum(rising)} values, in rows of 1 to {size} separated by \\."
         raise rest.error(f"{shape} do not make a matrix of {size} variables", hint=hint)
-    triangle = np.tril_indices(size) if form == "ltd" else np.triu_indices(size)
-    matrix = np.zeros((size, size))
-    matrix[triangle] = matrix.T[triangle] = numbers
-    return matrix
+    return from_triangle(numbers, size, is_lower=form == "ltd")
 
 
 @command("[varname]", takes="main")

@@ -9,10 +9,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from semcli.arrays import AnyArray, Floats, Mask
+from semcli.arrays import Floats, Mask
 from semcli.data import missing
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.imputed.declaration import Roles, Style
+from semcli.data.reshaping.grouping import differs
 
 Imputation: TypeAlias = Mapping[str, Variable]  # the variables that differ from the original's
 
@@ -39,7 +40,7 @@ class ImputedData:
     @cached_property
     def imputable(self) -> dict[str, Mask]:
         """By imputed variable, the rows in which it is to be imputed."""
-        return {name: is_soft_missing(self.original.numeric(name)) for name in self.roles.imputed}
+        return {name: missing.is_soft(self.original.numeric(name)) for name in self.roles.imputed}
 
     @cached_property
     def is_incomplete(self) -> Mask:
@@ -62,7 +63,7 @@ class ImputedData:
             kept = {}
             for name, variable in imputation.items():
                 original, may_vary = self.original.variables[name].values, self.may_vary(name)
-                is_different = unequal(original, variable.values)
+                is_different = differs(original, variable.values)
                 if (is_different & ~may_vary).any():
                     reset[name] = True
                     variable = variable._replace(values=np.where(may_vary, variable.values, original))
@@ -77,26 +78,11 @@ class ImputedData:
         return [name for name in self.original.names if any(name in imputation for imputation in self.imputations)]
 
 
-def is_soft_missing(values: Floats) -> Mask:
-    """Only `.` is imputed. The codes .a to .z say that there is no value to impute."""
-    is_missing = np.isnan(values)
-    return is_missing & ~missing.is_extended(values) if is_missing.any() else is_missing
-
-
 def any_of(masks: Iterable[Mask], row_count: int) -> Mask:
     found = np.zeros(row_count, dtype=bool)
     for mask in masks:
         found |= mask
     return found
-
-
-def unequal(first: AnyArray, second: AnyArray) -> Mask:
-    """Each missing value equals only itself."""
-    is_different = np.asarray(first != second)
-    if first.dtype != object and np.isnan(second).any():
-        both_missing = np.flatnonzero(np.isnan(first) & np.isnan(second))
-        is_different[both_missing] = missing.codes(first[both_missing]) != missing.codes(second[both_missing])
-    return is_different
 
 
 def checksums(data: ImputedData) -> dict[str, Floats]:

@@ -19,9 +19,10 @@ from semcli.data.imputed.declaration import (
     wide_name,
     without_declaration,
 )
-from semcli.data.imputed.imputations import Imputation, ImputedData, unequal
+from semcli.data.imputed.imputations import Imputation, ImputedData
 from semcli.data.naming import require_room
 from semcli.data.reshaping.combining import appended
+from semcli.data.reshaping.grouping import differs
 from semcli.errors import SemError
 from semcli.wording import counted
 
@@ -101,7 +102,7 @@ def _differences(stack: Dataset, rows: Integers, original: Dataset, places: Inte
     for name, variable in original.variables.items():
         values = variable.values.copy()
         values[places] = stack.variables[name].values[rows]
-        if unequal(variable.values, values).any():
+        if differs(variable.values, values).any():
             found[name] = variable._replace(values=values)
     return found
 

@@ -58,7 +58,11 @@ def picked(values: AnyArray, rows: Integers) -> AnyArray:
 
 def differs(old: AnyArray, new: AnyArray) -> Mask:
     """Row by row; each missing value equals only itself."""
-    return np.asarray(old != new if old.dtype == object else missing.ordered(old) != missing.ordered(new))
+    is_different = np.asarray(old != new)
+    if old.dtype != object and np.isnan(new).any():
+        both_missing = np.isnan(old) & np.isnan(new)
+        is_different[both_missing] = missing.codes(old[both_missing]) != missing.codes(new[both_missing])
+    return is_different
 
 
 def sort_key(values: AnyArray) -> AnyArray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Mask
-from semcli.data.imputed.imputations import is_soft_missing
+from semcli.data import missing
 from semcli.models.imputation.methods import Choice, Imputer
 from semcli.models.imputation.predictors import CurrentValues, Predictor, variables_in
 
@@ -45,7 +45,7 @@ class ChainedEquations(NamedTuple):
     def run(self, columns: Mapping[str, Floats], random: np.random.Generator) -> Chain:
         current = CurrentValues(columns)
         imputers = [Imputer(equation.choice, random) for equation in self.equations]
-        gaps = {name: np.flatnonzero(is_soft_missing(columns[name])) for name in self.names}
+        gaps = {name: np.flatnonzero(missing.is_soft(columns[name])) for name in self.names}
         trace = np.full((self.iterations + 1, len(imputers), 2), np.nan)
         for iteration in range(self.iterations + 1):
             for place, (imputer, (choice, predictors)) in enumerate(zip(imputers, self.equations, strict=True)):

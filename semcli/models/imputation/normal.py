@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.data.imputed.imputations import is_soft_missing
+from semcli.data import missing
 from semcli.data.sampling.moments import correlations
 from semcli.data.sampling.patterns import Patterns, find_patterns
 from semcli.errors import SemError
@@ -64,7 +64,7 @@ class NormalModel(NamedTuple):
         for _ in range(self.iterations):
             completed = sampler.completed(*sampler.parameters(completed))
         drawn = (completed * sd + centre).T
-        values[:, rows] = np.where(is_soft_missing(values[:, rows]), drawn, values[:, rows])
+        values[:, rows] = np.where(missing.is_soft(values[:, rows]), drawn, values[:, rows])
         no_flags = np.zeros(len(self.names), dtype=bool)
         return Chain(values, np.empty((0, len(self.names), 2)), no_flags, no_flags)
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.arrays import Floats, Integers, Mask
+from semcli.data import missing
 from semcli.data.dataset import Variable, as_stored, promoted
-from semcli.data.imputed.imputations import ImputedData, is_soft_missing
+from semcli.data.imputed.imputations import ImputedData
 from semcli.errors import SemError
 from semcli.inference.workers import Workers, run_replicates
 from semcli.models.imputation.chained import Chain, ChainedEquations
@@ -60,7 +61,7 @@ class _Chains:
 
     @property
     def is_imputable(self) -> Mask:
-        return is_soft_missing(
+        return missing.is_soft(
             np.array([self.columns[0][name][self.stratum.rows] for name in self.stratum.sampler.names])
         )
 
