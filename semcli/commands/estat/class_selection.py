@@ -12,7 +12,6 @@ import numpy as np
 
 from semcli import limits
 from semcli.commands.estat.classes import class_sample
-from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.commands.models.gsem import gsem
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError, Span
@@ -33,6 +32,7 @@ from semcli.models.gsem.classes.variables import ClassVariable
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.model_statistics import unconverged_warnings
 from semcli.session.resampling import NO_DOTS, SEED, read_workers
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcli.commands.inference.testing import NO_SURVEY_ADJUSTMENT
 from semcli.data.matrix import Matrix, StoredValue, named_matrix
 from semcli.inference.wald import as_f_test
 from semcli.models.sem.estimation.fit import Fit
@@ -18,6 +17,7 @@ from semcli.report.sem.tables import for_group, striped_rows, variable_stripes
 from semcli.report.tables import matrix_table
 from semcli.session.declaration import command
 from semcli.session.display_options import FORMAT
+from semcli.session.hypotheses import NO_SURVEY_ADJUSTMENT
 from semcli.session.sem_fit import active_fit, require_equations, store
 from semcli.session.session import Session
 from semcli.syntax.options import Option

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from semcli.commands.inference.comparison import CRITERIA_OPTIONS, criteria_table
-from semcli.commands.inference.testing import active_coefficients
 from semcli.data.matrix import Matrix
 from semcli.data.sampling.moments import correlations
 from semcli.errors import SemError, Span
@@ -21,6 +20,7 @@ from semcli.report.numbers import numeric_format
 from semcli.report.tables import matrix_table
 from semcli.script.dispatch import execute
 from semcli.session.declaration import command
+from semcli.session.hypotheses import active_coefficients
 from semcli.session.sem_fit import active_fit
 from semcli.session.session import Session
 from semcli.syntax.options import Option

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from semcli.commands.inference.combinations import named_expressions
 from semcli.data.dataset import Dataset
 from semcli.data.imputed.imputations import checksums
 from semcli.errors import SemError, Span
@@ -21,6 +20,7 @@ from semcli.script.wrapping import Wrapped, typed_options, wrapped_command
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import show_results
+from semcli.session.hypotheses import named_expressions
 from semcli.session.imputed import imputed_data
 from semcli.session.pooled import pooled_results, require_pooled
 from semcli.session.pooled_display import REPORTING_OPTIONS, check_reporting, pooled_blocks, with_inner_options

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from semcli.commands.inference.testing import linear_system, linear_texts, listed
 from semcli.data.dataset import Dataset
 from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
@@ -17,6 +16,7 @@ from semcli.inference.pooling import Pooled
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.pooled import legend, test_lines, test_values
 from semcli.session.declaration import command
+from semcli.session.hypotheses import linear_system, linear_texts, listed_expressions
 from semcli.session.pooled import require_pooled
 from semcli.session.session import Session
 from semcli.syntax.options import Option
@@ -57,7 +57,7 @@ def _joint_test(session: Session, call: Call, pooled: Pooled, found: Coefficient
     options, scope = call.options, session.scope(Dataset())
     forms = [
         form
-        for specification in listed(call.main)
+        for specification in listed_expressions(call.main)
         for form in linear_hypotheses(specification, found.index, scope, "constant" in options, False)
     ]
     if not forms:

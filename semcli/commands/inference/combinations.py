@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.commands.inference import testing
-from semcli.errors import Span
 from semcli.inference.coefficients import Coefficients
 from semcli.inference.hypotheses import linear_combination
 from semcli.inference.intervals import exponentiated, wald_intervals
@@ -23,11 +20,19 @@ from semcli.report.tables import estimates_table, returned_table
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.estimates import Estimates
+from semcli.session.hypotheses import (
+    DF,
+    ITERATE,
+    active_coefficients,
+    finite_estimates,
+    linear_system,
+    linear_texts,
+    named_expressions,
+    nonlinear_system,
+)
 from semcli.session.session import Session
-from semcli.syntax.expression import Expression, parse_expression
 from semcli.syntax.options import Option
 from semcli.syntax.relations import equated_sides
-from semcli.syntax.scanning import NAME
 from semcli.syntax.statement import Call
 
 _RATIOS = {"EForm": "exp(b)", "or": "Odds ratio", "hr": "Haz. ratio", "shr": "SHR", "IRr": "IRR", "RRr": "RRR"}
@@ -36,20 +41,20 @@ _RATIOS = {"EForm": "exp(b)", "or": "Odds ratio", "hr": "Haz. ratio", "shr": "SH
 @command(
     "exp",
     *(Option(spelling, f"Exponentiate the estimate, and call it {title}.") for spelling, title in _RATIOS.items()),
-    testing.DF,
+    DF,
     *STYLE_OPTIONS,
     takes="main",
 )
 def lincom(session: Session, call: Call) -> Iterator[Block]:
     """Estimate a linear combination of the coefficients, with its standard error."""
-    options, found = call.options, testing.active_coefficients(session, call.main)
+    options, found = call.options, active_coefficients(session, call.main)
     options.forbid_together(*(spelling.lower() for spelling in _RATIOS))
     if len(equated_sides(call.main)) > 1:
         raise call.main.error("= not allowed in lincom", hint="Use test for an equation.")
     style, df = read_style(session, options), options.number("df", found.df, 1e-9)
     form = linear_combination(call.main, found.index, session.scope())
-    values, matrix = testing.linear_system([form], found)
-    values, covariance = testing.finite_estimates(session, values, matrix)
+    values, matrix = linear_system([form], found)
+    values, covariance = finite_estimates(session, values, matrix)
     intervals = wald_intervals(values, np.sqrt(covariance.diagonal()), style.level, df)
     title = next((title for spelling, title in _RATIOS.items() if spelling.lower() in options), "")
     intervals = exponentiated(intervals) if title else intervals
@@ -57,7 +62,7 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
     session.results.returned = {name: float(part[0]) for name, part in zip(names, intervals[:6], strict=True)}
     session.results.returned |= {"level": style.level} | ({} if df is None else {"df": df})
     yield from _rounding_warnings(matrix[covariance.diagonal() > 0], found)
-    yield testing.linear_texts([form], found)
+    yield linear_texts([form], found)
     yield estimates_table("lincom", ["(1)"], intervals, style, heading=title)
 
 
@@ -65,18 +70,18 @@ def lincom(session: Session, call: Call) -> Iterator[Block]:
     "[name:]exp | ([name:]exp) ([name:]exp) ...",
     Option("post", "Make these the active results."),
     Option("NOHEADer", "Leave out the list of expressions."),
-    testing.ITERATE,
-    testing.DF,
+    ITERATE,
+    DF,
     *STYLE_OPTIONS,
     takes="main",
 )
 def nlcom(session: Session, call: Call) -> Iterator[Block]:
     """Estimate nonlinear functions of the coefficients, with delta-method standard errors."""
-    options, found = call.options, testing.active_coefficients(session, call.main)
+    options, found = call.options, active_coefficients(session, call.main)
     style, estimates = read_style(session, options), session.results.require_active()
     expressions = named_expressions(call.main, "_nl_")
-    values, jacobian = testing.nonlinear_system(session, list(expressions.values()), found)
-    values, covariance = testing.finite_estimates(session, values, jacobian)
+    values, jacobian = nonlinear_system(session, list(expressions.values()), found)
+    values, covariance = finite_estimates(session, values, jacobian)
     combined = Coefficients(parse_names(expressions), values, covariance, options.number("df", None, 1e-9))
     intervals = combined.intervals(style.level)
     count = estimates.number("N")
@@ -94,20 +99,7 @@ def nlcom(session: Session, call: Call) -> Iterator[Block]:
         )
     yield estimates_table("nlcom", combined.stripes, intervals, style)
     if "iterate" in options:
-        yield Note(f"iterate(): {testing.ITERATE.help.lower()}")
-
-
-def named_expressions(span: Span, stub: str) -> dict[str, Expression]:
-    """From `(name: exp) (exp) ...`. One that has no name is numbered."""
-    expressions = {}
-    for number, item in enumerate(testing.listed(span) or [span], start=1):
-        named = re.match(rf"({NAME})\s*:", item.text)
-        if named and named[1] in expressions:
-            raise item.error(f"the name {named[1]} is used twice", 110)
-        expressions[named[1] if named else f"{stub}{number}"] = parse_expression(
-            item.slice(named.end() if named else 0)
-        )
-    return expressions
+        yield Note(f"iterate(): {ITERATE.help.lower()}")
 
 
 def _rounding_warnings(jacobian: Floats, found: Coefficients) -> Iterator[Note]:

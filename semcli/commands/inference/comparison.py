@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError
 from semcli.inference.information_criteria import aic, bic, consistent_aic, corrected_aic
-from semcli.report.blocks import Block, Column, Note, Row, Table
+from semcli.report.blocks import Block, Column, Row, Table
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.model_statistics import unconverged_warnings
 from semcli.session.session import Session
 from semcli.session.stored_results import named_results
 from semcli.syntax.options import Option, Options
@@ -30,12 +31,6 @@ _HEADINGS = {"N": "N", "ll0": "ll(null)", "ll": "ll(model)", "df": "df"}
 def stats(session: Session, call: Call) -> Iterator[Block]:
     """Show the log likelihoods and information criteria of stored models."""
     return criteria_table(session, named_results(session, call.main), call.options)
-
-
-def unconverged_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
-    for name, estimates in models.items():
-        if estimates.number("converged") == 0:
-            yield Note(f"{'the active model' if name == '.' else f'model {name}'} did not converge.", is_warning=True)
 
 
 def criteria_table(session: Session, models: Mapping[str, Estimates], options: Options) -> Iterator[Block]:

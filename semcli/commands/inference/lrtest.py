@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from semcli.commands.estat.bootstrap import NULL_BOOTSTRAP_OPTIONS, null_bootstrap
-from semcli.commands.inference.comparison import criteria_table, unconverged_warnings
+from semcli.commands.inference.comparison import criteria_table
 from semcli.commands.inference.stored import directory_table
 from semcli.data.matrix import Matrix
 from semcli.errors import SemError
@@ -22,6 +22,7 @@ from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.model_statistics import unconverged_warnings
 from semcli.session.nested_models import (
     Named,
     comparable_fits,

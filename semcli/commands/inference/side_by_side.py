@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.inference.comparison import unconverged_warnings
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
-from semcli.inference.information_criteria import aic, bic
 from semcli.inference.intervals import Intervals, exponentiated, wald_intervals
 from semcli.inference.names import CoefficientName, parse_name
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
@@ -20,10 +18,9 @@ from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
-from semcli.report.results import NOT_FINITE
-from semcli.report.sem.fit_statistics import FitStatistics
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.model_statistics import model_statistic, model_warnings
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
 from semcli.session.stored_results import named_results
@@ -131,7 +128,7 @@ def side_by_side(
         key=lambda n: (n[0] == "/", equations.index(split_stripe(n)[0]), n.endswith("_cons")),
     )
     wanted = [name for item in arrangement.statistics for name in (FIT_STATISTICS if item == "fit" else [item])]
-    statistics = {name: [_statistic(estimates, name) for estimates in models.values()] for name in wanted}
+    statistics = {name: [model_statistic(estimates, name) for estimates in models.values()] for name in wanted}
     pairs = np.array([[cells[name].get(title, [np.nan] * 2)[:2] for title in titles] for name in names]).reshape(
         len(names), len(titles), 2
     )
@@ -170,12 +167,6 @@ def side_by_side(
             "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
         )
     yield from model_warnings(models)
-
-
-def model_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
-    yield from unconverged_warnings(models)
-    if any(is_infinite(estimates).any() for estimates in models.values()):
-        yield NOT_FINITE
 
 
 def _intervals(estimates: Estimates, options: Options) -> Intervals:
@@ -223,30 +214,6 @@ def _selected(names: list[str], options: Options) -> list[str]:
     dropped = {name for word in words(options.span("drop") or Span("")) for name in matches(word)}
     kept = [name for word in words(span) for name in matches(word)] if (span := options.span("keep")) else names
     return [name for name in dict.fromkeys(kept) if name not in dropped]
-
-
-def statistic_values(estimates: Estimates, names: Iterable[str]) -> dict[str, Value]:
-    """For a table that shows texts too; None for what the model lacks. e(p) is always there, for stars on a test."""
-    values: dict[str, Value] = {}
-    for name in (*names, "p"):
-        found = estimates.get(name, None)
-        if not isinstance(found, str):
-            found = _statistic(estimates, name) if name != "p" else estimates.number(name)
-        values[name] = found if isinstance(found, str) or not math.isnan(found) else None
-    return values
-
-
-def _statistic(estimates: Estimates, name: str) -> float:
-    """A scalar in e(), an information criterion, or one of `estat gof`'s; missing if the model has none."""
-    value = estimates.number(name)
-    if not math.isnan(value):
-        return value
-    ll, rank = estimates.number("ll"), estimates.number("rank")
-    if name in ("aic", "bic"):
-        return aic(ll, rank) if name == "aic" else bic(ll, rank, estimates.number("N"))
-    if not isinstance(estimates.results, SemResults):
-        return math.nan
-    return FitStatistics(estimates.results.fit, {"rmsea", "indices", "residuals", "extra"}).results.get(name, math.nan)
 
 
 def _aligned(text: str, arrangement: Arrangement, stars: str = "") -> str:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,98 +11,41 @@ from semcli.arrays import Floats
 from semcli.data.matrix import StoredValue, named_matrix
 from semcli.errors import SemError, Span
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.functions import ParameterFunctions
 from semcli.inference.hypotheses import linear_hypotheses
 from semcli.inference.intervals import wald_intervals
-from semcli.inference.names import linear_text
 from semcli.inference.wald import Test, adjusted_p_values, as_f_test, contrast_covariance, quadratic_test
 from semcli.numerics.linalg import pseudo_inverse
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number
-from semcli.report.results import NO_OPTIMUM, NOT_FINITE, numbered_list
 from semcli.report.tables import estimates_table
 from semcli.session.declaration import command
 from semcli.session.display_options import read_style
-from semcli.session.pooled import pooled_results
+from semcli.session.hypotheses import (
+    DF,
+    ITERATE,
+    NO_SURVEY_ADJUSTMENT,
+    active_coefficients,
+    finite_estimates,
+    hypotheses_text,
+    linear_system,
+    linear_texts,
+    listed_expressions,
+    nonlinear_system,
+)
 from semcli.session.session import Session
 from semcli.syntax import expression as tree
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Option, Options
 from semcli.syntax.relations import equated_sides
-from semcli.syntax.scanning import enclosures, outline
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_operated
 
-NO_SURVEY_ADJUSTMENT = Option("NOSVYadjust", "After svy: the unadjusted F, W/k.")
-DF = Option("df", "Use F or t with these degrees of freedom.", "#")
-ITERATE = Option("ITERate", "No effect: derivatives need no search for a step size.", "#")
 _MULTIPLE = Option(
     "Mtest",
     "Test each restriction too, adjusting by bonferroni, holm, sidak or noadjust.",
     "method",
     argument_optional=True,
 )
-
-
-def active_coefficients(session: Session, typed: Span | None = None) -> Coefficients:
-    """`typed` is the text that will refer to them."""
-    estimates = session.results.require_active()
-    bare_names = re.findall(r"(?<![\w.:\[])[^\W\d]\w*(?![\w:\](])", typed.text if typed else "")
-    for name in dict.fromkeys(bare_names):
-        if name in session.defined.scalars and name in estimates.coefficients.index.labels:
-            session.emit(Note(f"{name} is taken for the scalar, not the parameter; that one is _b[{name}].", True))
-    if estimates.number("converged") == 0:
-        session.emit(NO_OPTIMUM)
-    if (pooled := pooled_results(estimates)) is not None and pooled.is_posted:
-        session.emit(Note("this takes the pooled e(V) as exact. mi test allows for the number of imputations."))
-    return estimates.coefficients
-
-
-def finite_estimates(session: Session, values: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
-    """Some functions of the active coefficients, and their covariance matrix. One that is infinite is missing."""
-    results = session.results.require_active().results
-    is_infinite = results.diverges(jacobian)
-    if is_infinite.any():
-        session.emit(NOT_FINITE)
-    return np.where(is_infinite, np.nan, values), results.covariance_of(jacobian)
-
-
-def listed(span: Span) -> list[Span]:
-    """The insides of `(a) (b) ...`, or else the whole span."""
-    span = span.strip()
-    if not re.fullmatch(r"(?:\(\0*\)\s*)+", outline(span)):
-        return [span] if span else []
-    return [span.slice(start + 1, end - 1).strip() for start, end in enclosures(span)]
-
-
-def linear_system(forms: Sequence[Linear[int]], found: Coefficients) -> tuple[Floats, Floats]:
-    """The forms' values at the estimates, and their coefficients as a matrix."""
-    matrix = np.zeros((len(forms), len(found.values)))
-    for row, form in enumerate(forms):
-        matrix[row, list(form.terms)] = list(form.terms.values())
-    return matrix @ found.values + np.array([form.constant for form in forms]), matrix
-
-
-def linear_texts(forms: Sequence[Linear[int]], found: Coefficients) -> Text:
-    texts = [linear_text([found.names[key] for key in f.terms], list(f.terms.values()), -f.constant) for f in forms]
-    return numbered(texts)
-
-
-def numbered(texts: Sequence[str]) -> Text:
-    return Text("\n".join(["", *numbered_list(texts), ""]), "hypotheses")
-
-
-def nonlinear_system(
-    session: Session, expressions: Sequence[tree.Expression], found: Coefficients
-) -> tuple[Floats, Floats]:
-    """The expressions' values at the estimates, and their Jacobian. A model's labels name its parameters too."""
-    scope = session.scope(None if session.memory.unread is None else session.memory.unread.outline)
-    functions = ParameterFunctions(expressions, found.index, scope)
-    values = functions.values(found.values)
-    for expression, value in zip(expressions, values, strict=True):
-        if np.isnan(value):
-            raise expression.span.error(f"expression ({expression.span.text}) evaluates to missing", 498)
-    return values, functions.jacobian(found.values, found.standard_errors)
 
 
 @command(
@@ -124,11 +66,13 @@ def test(session: Session, call: Call) -> Iterator[Block]:
     if not call.main and not session.defined.last_test:
         raise SemError("last test not found", 302)
     if "accumulate" in options and not session.defined.last_test:
-        yield Note("there is no earlier test in this run to accumulate; list the hypotheses as (...) (...).", True)
+        yield Note(
+            "there is no earlier test in this run to accumulate; list the hypotheses as (...) (...).", is_warning=True
+        )
     specifications = (
         [Span(text) for text in session.defined.last_test] if "accumulate" in options or not call.main else []
     )
-    specifications += listed(call.main)
+    specifications += listed_expressions(call.main)
     forms = [
         form
         for specification in specifications
@@ -189,7 +133,7 @@ def testnl(session: Session, call: Call) -> Iterator[Block]:
     """Test nonlinear hypotheses about the coefficients, by the delta method."""
     found = active_coefficients(session, call.main)
     differences, texts = [], []
-    for specification in listed(call.main) or [call.main]:
+    for specification in listed_expressions(call.main) or [call.main]:
         first, *others = equated_sides(specification)
         if not others:
             raise specification.error("testnl needs an equation: exp = exp", 100)
@@ -199,7 +143,7 @@ def testnl(session: Session, call: Call) -> Iterator[Block]:
             )
             texts.append(f"{first.text} = {other.text}")
     values, jacobian = nonlinear_system(session, differences, found)
-    yield numbered(texts)
+    yield hypotheses_text(texts)
     is_survey = session.results.require_active().results.sample.is_survey
     extra: dict[str, StoredValue] = {"G": named_matrix(jacobian, (), found.stripes), "R": named_matrix(values[:, None])}
     yield from _report(

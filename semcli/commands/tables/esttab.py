@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from semcli.commands.inference.side_by_side import model_warnings, statistic_values
 from semcli.errors import SemError
 from semcli.report.blocks import Block, Note, Text
 from semcli.report.comparison.arranging import arrange
@@ -17,6 +16,7 @@ from semcli.report.comparison.layout import Cells, Layout, elements_of
 from semcli.report.comparison.models import Model
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
+from semcli.session.model_statistics import model_statistics, model_warnings
 from semcli.session.session import Session
 from semcli.session.stored_results import named_results
 from semcli.session.tables import cells as cell_options
@@ -188,7 +188,7 @@ def _tabulate(session: Session, call: Call, source: Source, layout: Layout, defa
     exponentiated = pattern(options.span("eform")) or ["eform" in options] * len(source.results)
     models = matched_models(source.models(session, options, layout, exponentiated), options)
     for position, estimates in enumerate(source.results.values()):
-        models[position] = models[position]._replace(statistics=statistic_values(estimates, layout.statistic_names))
+        models[position] = models[position]._replace(statistics=model_statistics(estimates, layout.statistic_names))
     layout = _with_rows(session, options, layout, models)
     # Programs get the constants whatever the default, and so does r().
     shown = layout if defaults.shows_constant else _without_constant(layout)

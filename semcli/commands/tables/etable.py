@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from semcli.commands.inference.side_by_side import model_warnings, statistic_values
 from semcli.errors import SemError, Span
 from semcli.inference.results import PlainResults, ResampledStatistics
 from semcli.inference.sample_info import SampleInfo
@@ -22,6 +21,7 @@ from semcli.script.macro_values import number_of
 from semcli.session.declaration import command
 from semcli.session.display_options import LEVEL
 from semcli.session.estimates import Estimates
+from semcli.session.model_statistics import model_statistics, model_warnings
 from semcli.session.result_store import LastTable
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
@@ -196,7 +196,7 @@ def _model(session: Session, name: str, estimates: Estimates, layout: Layout, ex
     with session.results.pretending(estimates):
         computed = {own: number_of(session, expression) for own, expression in expressions.items()}
     shown = {own: None if math.isnan(value) else value for own, value in computed.items()}
-    return model._replace(statistics={**statistic_values(estimates, layout.statistic_names), **shown})
+    return model._replace(statistics={**model_statistics(estimates, layout.statistic_names), **shown})
 
 
 def _with_distinct_names(models: Sequence[Model]) -> list[Model]:
