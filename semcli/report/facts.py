@@ -16,6 +16,7 @@ from semcli.models.sem.results import SemResults
 from semcli.report.gsem.headers import likelihood_name
 from semcli.report.numbers import format_count, format_number
 from semcli.report.sem.preamble import criterion_name
+from semcli.syntax.statement import qualifiers_text
 
 _ITERATED = (Method.ITERATED, Method.LIKELIHOOD)
 
@@ -33,8 +34,8 @@ def sample_facts(
     for reason, count in excluded.items():
         yield "Excluded", f"{format_count(count)} {reason}"
     if request is not None and (request.condition or request.row_range):
-        clauses = {"if": request.condition, "in": request.row_range}
-        yield "Rows", " ".join(f"{word} {span.text}" for word, span in clauses.items() if span)
+        condition = request.condition.text if request.condition else ""
+        yield "Rows", qualifiers_text(condition, request.row_range).lstrip()
     groups, group_counts = group_sizes(results)
     if groups.variable:
         sizes = (f"{groups.name(group)} (N = {format_count(size)})" for group, size in enumerate(group_counts))

@@ -27,15 +27,19 @@ LAYOUT_OPTIONS = (
 )
 
 
+def read_level(session: Session, options: Options) -> float:
+    return options.number("level", session.preferences.level, 10, 99.99)
+
+
 def read_style(session: Session, options: Options) -> Style:
     default = Style()
     return Style(
-        options.number("level", session.preferences.level, 10, 99.99),
-        numeric_format(options.span("cformat"), default.estimate_format),
-        numeric_format(options.span("sformat"), default.statistic_format),
-        numeric_format(options.span("pformat"), default.p_format),
-        "noci" not in options,
-        "nopvalues" not in options,
+        level=read_level(session, options),
+        estimate_format=numeric_format(options.span("cformat"), default.estimate_format),
+        statistic_format=numeric_format(options.span("sformat"), default.statistic_format),
+        p_format=numeric_format(options.span("pformat"), default.p_format),
+        intervals="noci" not in options,
+        p_values="nopvalues" not in options,
     )
 
 

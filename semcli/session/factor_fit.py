@@ -6,19 +6,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
+from semcli import limits
 from semcli.errors import ConvergenceError, SemError
 from semcli.models.factor.matrix import singularity
 from semcli.models.factor.principal import Retention
 from semcli.models.factor.solution import Solution
+from semcli.models.factor.starts import Starts
 from semcli.report.blocks import Block, Note
 from semcli.report.factor.results import closing_notes, summary_blocks
 from semcli.report.factor.tables import Layout, loadings_table, rotation_table
 from semcli.report.numbers import numeric_format
-from semcli.report.results import NO_OPTIMUM, remark_notes
+from semcli.report.results import remark_notes
+from semcli.session.active import active_results
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import show_results
 from semcli.session.factor_input import Source
 from semcli.session.imputed import plain_fit_warnings
+from semcli.session.resampling import read_seed
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -39,9 +43,7 @@ def active_solution(session: Session, what: str, kind: type[AnySolution]) -> Any
         raise SemError(
             f"{what} is not valid after {estimates.command}", 321, hint="It needs the results of factor or pca."
         )
-    if not estimates.results.converged:
-        session.emit(NO_OPTIMUM)
-    return estimates.results
+    return active_results(session, kind)
 
 
 def any_solution(session: Session, what: str) -> Solution:
@@ -55,6 +57,13 @@ def as_asked(results: AnySolution, options: Options) -> AnySolution:
 def read_retention(options: Options, count: str, least_eigenvalue: float) -> Retention:
     """`count` is the option that limits their number."""
     return Retention(options.integer(count, None, 1), options.number("mineigen", least_eigenvalue, 0))
+
+
+def read_starts(session: Session, options: Options) -> Starts:
+    """From protect(), random and seed()."""
+    count = options.integer("protect", 1 if "random" in options else 0, 1, limits.RANDOM_STARTS)
+    seed = read_seed(session, options) if count or "seed" in options else 0
+    return Starts(count, has_usual="random" not in options, seed=seed)
 
 
 def read_layout(session: Session, options: Options) -> Layout:

@@ -18,7 +18,7 @@ from semcli.session.declaration import Command
 from semcli.session.session import Session
 from semcli.session.vce_options import variance_estimator
 from semcli.syntax.options import Option, Options
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, qualifiers_text
 
 _SWITCHES = ("autovar", "autocovy", "autocovlvx", "autofixfirst", "autofixsingle", "intovfree", "intlvfree", "fixedx")
 _READ = {"type", "stdlv", "orthogonal", "cluster", "missing", "estimator", "se", "test", "meanstructure", "mimic"}
@@ -56,9 +56,7 @@ def read_two_level(session: Session, call: Call, gsem: Command, shared: Iterable
     model = translate_levels(workspace, model_text(call), switches, cluster)
     conditions = [f"({call.condition.text})"] if call.condition else []
     conditions += [f"!missing({name})" for name in model.covariates if settings.method is Method.MLMV]
-    rows = (f" if {' & '.join(conditions)}" if conditions else "") + (
-        f" in {call.row_range.text}" if call.row_range else ""
-    )
+    rows = qualifiers_text(" & ".join(conditions), call.row_range)
     passed = [given.whole.text for given in options.given if given.name in passed_on]
     passed += [] if settings.method is Method.MLMV else ["listwise"]
     typed = f"{model.paths}{rows}, {model.options} {' '.join(passed)}"

@@ -150,7 +150,3 @@ def read_naming(session: Session, options: Options) -> Naming:
         for name in data.variables
     }
     return Naming(paper_style(session).labels, values)
-
-
-def read_level(session: Session, options: Options) -> float:
-    return options.number("level", session.preferences.level, 10, 99.99)

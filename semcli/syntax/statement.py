@@ -140,3 +140,8 @@ class Call(NamedTuple):
     def row_clause(self) -> Span | None:
         """The first of `if`, `in` and the weight that was given."""
         return self.condition or self.row_range or (self.weight.expression if self.weight else None)
+
+
+def qualifiers_text(condition: str, row_range: Span | None) -> str:
+    """`if` and `in` as a command has them, each after a blank."""
+    return (f" if {condition}" if condition else "") + (f" in {row_range.text}" if row_range else "")

@@ -25,7 +25,7 @@ from semcli.report.t_tests import NamedSample, figures_of, one_sample_blocks, pa
 from semcli.report.values import value_names
 from semcli.session.arguments import numbers_of, one_variable, operated_variables
 from semcli.session.declaration import command
-from semcli.session.display_options import LEVEL, read_style
+from semcli.session.display_options import LEVEL, read_level
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import NUMBER, to_integer, to_number, words
@@ -74,7 +74,7 @@ def ttest(session: Session, call: Call) -> Iterator[Block]:
     rows = rows & ~np.isnan(values) & ~np.isnan(other_values)
     pair = [_named(name, values[rows]), _named(other_name, other_values[rows])]
     differences = sample_mean(values[rows] - other_values[rows])
-    test, level = one_sample_test(differences), read_style(session, options).level
+    test, level = one_sample_test(differences), read_level(session, options)
     _store(session, pair, test, level)
     yield from paired_blocks(pair, differences, test, level)
 
@@ -137,7 +137,7 @@ def _groups(session: Session, options: Options, values: Floats, rows: Mask) -> l
 
 def _one_sample(session: Session, options: Options, only: NamedSample, null: float, *, stub: str) -> list[Block]:
     options.refuse(["unpaired", "unequal", "welch"], "needs two samples")
-    test, level = one_sample_test(only.sample, null), read_style(session, options).level
+    test, level = one_sample_test(only.sample, null), read_level(session, options)
     _store(session, [only], test, level)
     return one_sample_blocks(only, test, level, stub=stub)
 
@@ -149,7 +149,7 @@ def _two_samples(session: Session, options: Options, pair: Sequence[NamedSample]
     elif "unequal" in options:
         variances = Variances.SATTERTHWAITE
     first, second = (named.sample for named in pair)
-    test, level = two_sample_test(first, second, variances), read_style(session, options).level
+    test, level = two_sample_test(first, second, variances), read_level(session, options)
     _store(session, pair, test, level)
     session.results.returned["sd"] = combined(first, second).sd
     return two_sample_blocks(pair, test, variances, level, stub=stub)

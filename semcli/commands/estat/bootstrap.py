@@ -21,7 +21,7 @@ from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
 from semcli.report.results import resampling_header
 from semcli.session.declaration import command
-from semcli.session.display_options import LEVEL, read_style
+from semcli.session.display_options import LEVEL, read_level
 from semcli.session.resampling import NO_DOTS, REPS, SEED, read_seed, read_workers
 from semcli.session.sem_fit import active_fit, fit_with_rows, store
 from semcli.session.session import Session
@@ -57,7 +57,7 @@ NULL_BOOTSTRAP_OPTIONS = (
 def bootstrap(session: Session, call: Call) -> Iterator[Block]:
     """Show confidence intervals read from the bootstrap's replicates."""
     options, estimates = call.options, session.results.require_active()
-    results, level = estimates.results, read_style(session, options).level
+    results, level = estimates.results, read_level(session, options)
     replicates = results.coefficient_replicates
     if replicates is None or replicates.kind is not Vce.BOOTSTRAP:
         hint = "Fit with vce(bootstrap), or use the bootstrap prefix."

@@ -9,7 +9,7 @@ import numpy as np
 
 from semcli import limits
 from semcli.arrays import Floats
-from semcli.commands.estat.classes import active_classes, class_sample
+from semcli.commands.estat.classes import class_sample
 from semcli.data.expressions.columns import numeric_column
 from semcli.data.matrix import named_matrix
 from semcli.data.sampling.sample import Sample
@@ -21,10 +21,12 @@ from semcli.models.gsem.classes.classification import assignment_table, bch_mean
 from semcli.models.gsem.classes.goodness import bivariate_residuals
 from semcli.models.gsem.classes.marginals import averaged_rows
 from semcli.models.gsem.classes.predictors import posterior_probabilities
+from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.classes.variables import levels_text
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text
 from semcli.report.numbers import format_number, numeric_format
 from semcli.report.tables import estimates_table, matrix_table, returned_estimates
+from semcli.session.active import active_results
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.session import Session
@@ -40,7 +42,7 @@ _Outcome: TypeAlias = tuple[str, list[Regressor], Floats]  # its name, its colum
 def lcclassify(session: Session, call: Call) -> Iterator[Block]:
     """Show the classification table: among the rows that are most likely of each class, the average posterior
     probability of every class."""
-    results, sample = active_classes(session), class_sample(session, "estat lcclassify")
+    results, sample = active_results(session, ClassResults), class_sample(session, "estat lcclassify")
     mixture = results.model
     posterior = posterior_probabilities(mixture, results.coefficients.values, averaged_rows(mixture, sample).data).T
     groups, names = mixture.groups, list(map(mixture.class_name, range(mixture.size)))
@@ -68,7 +70,7 @@ def lcclassify(session: Session, call: Call) -> Iterator[Block]:
 @command("", Option("Format", "Display format of the numbers.", "%fmt"))
 def lcresiduals(session: Session, call: Call) -> Iterator[Block]:
     """Show the bivariate residuals: for each pair of items, the association that the classes leave unexplained."""
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     residuals = bivariate_residuals(results, class_sample(session, "estat lcresiduals"))
     if np.isnan(residuals).all():
         message = "estat lcresiduals needs two categorical items, or two Gaussian ones that are independent in a class"
@@ -133,7 +135,7 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
     test that they are equal. They do not shift the classes. i.y gives the proportions of each level."""
     if not call.main:
         raise call.text.error("name one or more outcomes", 100)
-    results, sample = active_classes(session), class_sample(session, "estat bch")
+    results, sample = active_results(session, ClassResults), class_sample(session, "estat bch")
     mixture, style = results.model, read_style(session, call.options)
     if mixture.size < 2:
         raise SemError("estat bch needs two or more classes", 321)

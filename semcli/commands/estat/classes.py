@@ -29,7 +29,7 @@ from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Note, Row, Table, Value
 from semcli.report.fit import FitLine, criteria_lines, fit_table
 from semcli.report.numbers import format_count
-from semcli.report.results import NO_OPTIMUM, header_lines, header_text
+from semcli.report.results import header_lines, header_text
 from semcli.report.tables import (
     estimate_columns,
     estimate_values,
@@ -38,6 +38,7 @@ from semcli.report.tables import (
     with_remark,
     without_test,
 )
+from semcli.session.active import active_results
 from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.sampling import redrawn_sample
@@ -54,14 +55,6 @@ _MARGINAL_OPTIONS = (
     *LAYOUT_OPTIONS,
 )
 _ON_BOUNDARY = 0.05  # observations in the whole sample
-
-
-def active_classes(session: Session) -> ClassResults:
-    results = session.results.require_active().results
-    assert isinstance(results, ClassResults)
-    if not results.converged:
-        session.emit(NO_OPTIMUM)
-    return results
 
 
 def class_sample(session: Session, what: str) -> Sample:
@@ -89,7 +82,7 @@ def _rows_to_average(session: Session, results: ClassResults, what: str) -> Aver
 def lcprob(session: Session, call: Call) -> Iterator[Block]:
     """Show each latent class's share of the population."""
     call.options.forbid_together("classpr", "classposteriorpr")
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     if "classposteriorpr" in call.options:
         found = posterior_shares(results, class_sample(session, "estat lcprob"))
         return _marginal_tables(session, call, results, found, "lcprob", "marginal posterior probabilities")
@@ -100,7 +93,7 @@ def lcprob(session: Session, call: Call) -> Iterator[Block]:
 @command("", Option("NOFVLABel", "Show categories' values, not their labels."), *_MARGINAL_OPTIONS)
 def lcmean(session: Session, call: Call) -> Iterator[Block]:
     """Show each response's mean in each latent class; for a categorical one, its categories' probabilities."""
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     found = list(class_means(results, _rows_to_average(session, results, "estat lcmean")))
     yield from _marginal_tables(session, call, results, found, "lcmean", "marginal means")
     if inner := [own.name for own in results.model.responses if own.name in results.model.covariates]:
@@ -171,7 +164,7 @@ def _marginal_tables(
 def lcgof(session: Session, call: Call) -> Iterator[Block]:
     """Show the information criteria; and for categorical items with no predictors, the test against the saturated
     model."""
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     if results.likelihood is None:
         raise SemError("estat lcgof not allowed after svy", 321, hint="A survey has no likelihood to test.")
     lines: list[FitLine] = []

@@ -18,8 +18,8 @@ from semcli.models.gsem.postestimation.quadrature_check import check_quadrature,
 from semcli.models.gsem.postestimation.simple_slopes import simple_slopes
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
-from semcli.report.results import NO_OPTIMUM
 from semcli.report.tables import estimate_columns, estimate_values, results_matrix, under_group
+from semcli.session.active import active_results
 from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS, read_style
 from semcli.session.sampling import redrawn_sample
@@ -29,14 +29,6 @@ from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 
 _NEGLIGIBLE_SHIFT = 0.05  # in standard errors
-
-
-def _active(session: Session) -> GsemResults:
-    results = session.results.require_active().results
-    assert isinstance(results, GsemResults)
-    if not results.converged:
-        session.emit(NO_OPTIMUM)
-    return results
 
 
 def _estimate_tables(
@@ -77,7 +69,7 @@ def _suffix(results: GsemResults, group: int) -> str:
 )
 def irt(session: Session, call: Call) -> Iterator[Block]:
     """Show each item's discrimination and difficulties, with the latent variable standardized."""
-    results, options = _active(session), call.options
+    results, options = active_results(session, GsemResults), call.options
     model, found = results.model, results.coefficients
     items = find_items(model)
     listed = [
@@ -144,7 +136,7 @@ def _information_tables(session: Session, results: GsemResults, items: list[Item
 )
 def slopes(session: Session, call: Call) -> Iterator[Block]:
     """Show the simple slopes of each interaction that has a latent variable."""
-    results = _active(session)
+    results = active_results(session, GsemResults)
     scores = parse_numlist(call.options.span("at") or Span("-1 0 1"))
     limits.require_at_most(len(scores), limits.MARGINS, "values in at()")
     sample = redrawn_sample(session, session.results.require_active(), "estat slopes", results.describes)
@@ -190,7 +182,7 @@ def slopes(session: Session, call: Call) -> Iterator[Block]:
 )
 def quadrature(session: Session, call: Call) -> Iterator[Block]:
     """Fit the model again with more quadrature points, and say whether the estimates move."""
-    results = _active(session)
+    results = active_results(session, GsemResults)
     model, found = results.model, results.coefficients
     span = call.options.span("intpoints")
     counts = [] if span is None else parse_numlist(span)

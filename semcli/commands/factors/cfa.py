@@ -15,7 +15,7 @@ from semcli.session.factor_fit import active_solution
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.options import Option
-from semcli.syntax.statement import Call, WeightKind
+from semcli.syntax.statement import Call, WeightKind, qualifiers_text
 
 
 @command(
@@ -59,20 +59,18 @@ def _sem_command(
     names = results.matrix.names
     paths = {latents[factor]: [names[variable] for variable in own] for factor, own in model.indicators.items()}
     used = [name for name in names if any(name in own for own in paths.values())]
-    parts = ["sem", *(f"({latent} -> {' '.join(own)})" for latent, own in paths.items())]
+    line = " ".join(["sem", *(f"({latent} -> {' '.join(own)})" for latent, own in paths.items())])
     if request is not None:
-        parts += [
-            f"{word} {span.text}" for word, span in (("if", request.condition), ("in", request.row_range)) if span
-        ]
+        line += qualifiers_text(request.condition.text if request.condition else "", request.row_range)
         if request.weight:
             kind = "fweight" if request.rules.weight_kind is WeightKind.FREQUENCY else "pweight"
-            parts.append(f"[{kind}={request.weight.text}]")
+            line += f" [{kind}={request.weight.text}]"
     options = ["standardized"]
     if ordinal := [name for name in used if name in results.matrix.ordinal]:
         options.append(f"ordinal({' '.join(ordinal)})")
     if any(name[0].isupper() for name in used):
         options.append(f"nocapslatent latent({' '.join(paths)})")
-    return f"{' '.join(parts)}, {' '.join(options)}"
+    return f"{line}, {' '.join(options)}"
 
 
 def _needs_summary_data(session: Session, estimates: Estimates) -> bool:

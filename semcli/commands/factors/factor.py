@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from semcli import limits
 from semcli.models.factor.factors import MOST_ITERATIONS, FactorRequest, FactorResults, Method, fit_factors
 from semcli.models.factor.likelihood import Search
 from semcli.models.factor.matrix import require_definite
@@ -23,6 +22,7 @@ from semcli.session.factor_fit import (
     post_and_show,
     read_layout,
     read_retention,
+    read_starts,
     solution_blocks,
 )
 from semcli.session.factor_input import (
@@ -33,7 +33,7 @@ from semcli.session.factor_input import (
     source_of_matrix,
     source_of_variables,
 )
-from semcli.session.resampling import SEED, read_seed
+from semcli.session.resampling import SEED
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
@@ -88,13 +88,7 @@ def _read_request(session: Session, options: Options) -> FactorRequest:
     if method is not Method.ITERATED:
         options.refuse(["citerate"], "is allowed only with ipf")
     read_layout(session, options)  # a mistake in these options should not cost the last results
-    starts = options.integer("protect", 1 if "random" in options else 0, 1, limits.RANDOM_STARTS)
-    search = Search(
-        read_maximization(options, Maximization()),
-        random_starts=starts,
-        has_usual_start="random" not in options,
-        seed=read_seed(session, options) if starts or "seed" in options else 0,
-    )
+    search = Search(read_maximization(options, Maximization()), read_starts(session, options))
     retention = read_retention(options, "factors", method.least_eigenvalue)
     return FactorRequest(method, retention, options.integer("citerate", None, 0, MOST_ITERATIONS), search)
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcli import limits
 from semcli.arrays import Floats
 from semcli.errors import Span
 from semcli.models.factor import criteria
@@ -22,9 +21,16 @@ from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
 from semcli.session.display_options import FORMAT, refuse_after
-from semcli.session.factor_fit import ALTERNATIVE_DIVISOR, BLANKS, any_solution, read_layout, solution_blocks
+from semcli.session.factor_fit import (
+    ALTERNATIVE_DIVISOR,
+    BLANKS,
+    any_solution,
+    read_layout,
+    read_starts,
+    solution_blocks,
+)
 from semcli.session.factor_input import typed_matrix
-from semcli.session.resampling import SEED, read_seed
+from semcli.session.resampling import SEED
 from semcli.session.session import Session
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import words
@@ -130,7 +136,6 @@ def _read_request(session: Session, options: Options, results: Solution) -> Rota
             f"only {counted(results.kept, results.noun)} retained, so {count} cannot be rotated"
         )
     usual = Stopping()
-    starts = options.integer("protect", 1 if "random" in options else 0, 1, limits.RANDOM_STARTS)
     request = RotationRequest(
         name=choice.option.name,
         axes=choice.axes or typed or Axes.ORTHOGONAL,
@@ -145,9 +150,7 @@ def _read_request(session: Session, options: Options, results: Solution) -> Rota
             halvings=options.integer("maxstep", usual.halvings, 1, 1000),
         ),
         start=_read_start(session, options.span("init"), count),
-        random_starts=starts,
-        has_usual_start="random" not in options,
-        seed=read_seed(session, options) if starts or "seed" in options else 0,
+        starts=read_starts(session, options),
     )
     return _with_argument(session, request, options, (results.matrix.size, count))
 

@@ -32,7 +32,7 @@ from semcli.session.session import Session
 from semcli.syntax.factor_variables import has_operators
 from semcli.syntax.options import Options, parse_options
 from semcli.syntax.scanning import split
-from semcli.syntax.statement import Call, WeightKind
+from semcli.syntax.statement import Call, WeightKind, qualifiers_text
 
 _COMMON_OPTIONS = {option.name for option in (*REPORTING_OPTIONS, *LOG_OPTIONS, *MAXIMIZE_OPTIONS, *START_OPTIONS)}
 _NEED_DATA = ("group", "reliability", "ordinal", "ordered", "cluster")
@@ -131,9 +131,8 @@ def _qualifiers(specified: _Model, call: Call) -> str:
         # lavaan leaves out the rows that lack a fixed x, where sem would keep them.
         is_complete = f"!missing({', '.join(required)})"
         condition = f"({condition}) & {is_complete}" if condition else is_complete
-    clauses = {" if ": condition, " in ": call.row_range.text if call.row_range else ""}
     weight = "" if call.weight is None else f" [{call.weight_kind}={call.weight.expression.text}]"
-    return "".join(word + text for word, text in clauses.items() if text) + weight
+    return qualifiers_text(condition, call.row_range) + weight
 
 
 def _draws(specified: _Model) -> dict[str, str]:

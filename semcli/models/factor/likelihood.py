@@ -17,6 +17,7 @@ from semcli.errors import SemError
 from semcli.models.factor.association import squared_multiple_correlations
 from semcli.models.factor.matrix import AnalyzedMatrix
 from semcli.models.factor.principal import column_signs
+from semcli.models.factor.starts import Starts
 from semcli.numerics.maximization import Maximization
 from semcli.numerics.optimizer import Iteration, Region, Solution, maximize
 from semcli.wording import counted
@@ -27,9 +28,7 @@ _SAME_OPTIMUM = 1e-6
 
 class Search(NamedTuple):
     maximization: Maximization = Maximization()
-    random_starts: int = 0
-    has_usual_start: bool = True
-    seed: int = 0
+    starts: Starts = Starts()
 
 
 class LikelihoodFit(NamedTuple):
@@ -126,8 +125,8 @@ def maximum_likelihood(matrix: AnalyzedMatrix, factors: int, search: Search) -> 
     size = matrix.size
     likelihood = ConcentratedLikelihood(matrix, factors)
     ceiling = 1 - squared_multiple_correlations(matrix.correlation)
-    shares = list(np.random.default_rng(search.seed).uniform(0.05, 1, (search.random_starts, size)))
-    if search.has_usual_start:
+    shares = list(np.random.default_rng(search.starts.seed).uniform(0.05, 1, (search.starts.random_count, size)))
+    if search.starts.has_usual:
         shares.insert(0, np.full(size, 1 - factors / (2 * size)))
     region = Region(np.full(size, _LEAST_UNIQUENESS), np.full(size, np.inf), ceiling)
     best: Solution[Point] | None = None

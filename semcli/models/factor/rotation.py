@@ -13,6 +13,7 @@ from semcli.models.factor import rotation_search as search
 from semcli.models.factor.criteria import Criterion
 from semcli.models.factor.principal import column_signs
 from semcli.models.factor.rotation_search import Axes, Descent, Stopping
+from semcli.models.factor.starts import Starts
 from semcli.wording import counted
 
 _SAME_MINIMUM = 1e-7
@@ -54,9 +55,7 @@ class RotationRequest(NamedTuple):
     leading: int | None = None  # how many factors to turn; None for all
     stopping: Stopping = Stopping()
     start: Floats | None = None  # None for the identity
-    random_starts: int = 0
-    has_usual_start: bool = True
-    seed: int = 0
+    starts: Starts = Starts()
 
 
 class Found(NamedTuple):
@@ -94,7 +93,7 @@ def find_rotation(loadings: Floats, request: RotationRequest) -> Found:
 
 def is_local_minimum(loadings: Floats, request: RotationRequest, rotation: Rotation) -> bool:
     """Whether a few more starts do better. A search from the identity seldom reaches a target that is a reflection."""
-    best = find_rotation(loadings, request._replace(random_starts=10)).rotation.value
+    best = find_rotation(loadings, request._replace(starts=request.starts._replace(random_count=10))).rotation.value
     return best < rotation.value - 1e-4 * (1 + abs(best))
 
 
@@ -107,9 +106,9 @@ def arranged(matrix: Floats, count: int, pattern: Floats, variances: Floats) -> 
 
 def _starts(count: int, request: RotationRequest) -> list[Floats]:
     """Random starts are uniform over the orthogonal matrices."""
-    draws = np.random.default_rng(request.seed).standard_normal((request.random_starts, count, count))
+    draws = np.random.default_rng(request.starts.seed).standard_normal((request.starts.random_count, count, count))
     starts = [search.nearest_rotation(draw, Axes.ORTHOGONAL) for draw in draws]
-    if request.has_usual_start:
+    if request.starts.has_usual:
         axes = Axes.ORTHOGONAL if request.criterion is None else request.axes
         starts.insert(0, np.eye(count) if request.start is None else search.nearest_rotation(request.start, axes))
     return starts

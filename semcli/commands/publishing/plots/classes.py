@@ -11,15 +11,9 @@ from semcli.report.blocks import Note
 from semcli.report.plots.estimates import Point, point_panels, ranks
 from semcli.report.plots.naming import Naming
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Plot, category_axis, interval_note
+from semcli.session.display_options import read_level
 from semcli.session.graph_options import HORIZONTAL, INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
-from semcli.session.plotting import (
-    Answer,
-    active_of_kind,
-    consult,
-    plot_command,
-    read_level,
-    read_naming,
-)
+from semcli.session.plotting import Answer, active_of_kind, consult, plot_command, read_naming
 from semcli.session.session import Session
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import expand_varlist

@@ -22,6 +22,7 @@ from semcli.report.plots.naming import Naming, joined
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Plot, category_axis, interval_note
 from semcli.report.results import NO_OPTIMUM
 from semcli.script.paper import single_model
+from semcli.session.display_options import read_level
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import show_results
 from semcli.session.graph_options import (
@@ -33,7 +34,7 @@ from semcli.session.graph_options import (
     SERIES_OPTIONS,
 )
 from semcli.session.paper import foreign_label_warnings
-from semcli.session.plotting import plot_command, read_level, read_naming
+from semcli.session.plotting import plot_command, read_naming
 from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session

@@ -20,8 +20,9 @@ from semcli.report.plots.estimates import Point, point_panels, ranks
 from semcli.report.plots.naming import Naming
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Panel, Plot, Series, interval_note
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.display_options import read_level
 from semcli.session.graph_options import INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
-from semcli.session.plotting import active_of_kind, consult, plot_command, read_level, read_naming
+from semcli.session.plotting import active_of_kind, consult, plot_command, read_naming
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option

@@ -16,8 +16,9 @@ from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Note
 from semcli.report.plots.plot import Axis, IntervalMark, Mark, Panel, Plot, Series, interval_note
 from semcli.report.results import NO_OPTIMUM
+from semcli.session.display_options import read_level
 from semcli.session.graph_options import INTERVAL_OPTIONS, LEVEL, NO_LABELS, SERIES_OPTIONS
-from semcli.session.plotting import active_of_kind, plot_command, read_level, read_naming
+from semcli.session.plotting import active_of_kind, plot_command, read_naming
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
