@@ -24,7 +24,7 @@ from semcli.syntax.regressors import Status
 def coefficient_table(results: LinearResults, style: Style, intervals: Intervals) -> Table:
     assert results.vce is not None
     columns = estimate_columns(style, results.vce.heading, intervals.df)
-    # Programs have always found resampled coefficients under this name, and with their base levels.
+    # Programs rely on finding resampled coefficients under this name, and with their base levels.
     is_resampled = results.replicates is not None and not results.sample.is_survey
     rows = []
     for name, cells in zip(results.coefficients.names, estimate_values(intervals), strict=True):

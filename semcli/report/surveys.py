@@ -49,7 +49,7 @@ def design_text(settings: SurveySettings) -> Text:
         if stage.weight:
             facts[f"Weight {number}"] = stage.weight
     width, first = max(map(len, facts)), settings.stages[0]
-    # Programs have always found the first stage under these names.
+    # Programs rely on finding the first stage under these names.
     values = {"psu": first.unit, "weight": settings.final_weight, "strata": first.strata, "fpc": first.fpc}
     values = {key: text for key, text in values.items() if text} | stored_texts(settings)
     return Text("\n".join(["", *(f"{label:>{width}}: {text}" for label, text in facts.items()), ""]), "design", values)

@@ -11,6 +11,7 @@ from semcli.report.blocks import Note, Value
 from semcli.report.results import NOT_FINITE
 from semcli.report.sem.fit_statistics import FitStatistics
 from semcli.session.estimates import Estimates
+from semcli.session.stored_results import unconverged_warnings
 from semcli.session.tables.statistics import is_infinite
 
 
@@ -36,12 +37,6 @@ def model_statistic(estimates: Estimates, name: str) -> float:
     if not isinstance(estimates.results, SemResults):
         return math.nan
     return FitStatistics(estimates.results.fit, {"rmsea", "indices", "residuals", "extra"}).results.get(name, math.nan)
-
-
-def unconverged_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
-    for name, estimates in models.items():
-        if estimates.number("converged") == 0:
-            yield Note(f"{'the active model' if name == '.' else f'model {name}'} did not converge.", is_warning=True)
 
 
 def model_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:

@@ -130,5 +130,6 @@ def pooled_lrtest(session: Session, sides: Sequence[Named], options: Options) ->
     yield test_lines(test, "lrtest")
     if min(statistic, *(own.unscaled for own in each)) < -1e-6:
         yield Note(
-            "the larger model fits worse, so the models are not nested, or one stopped at a local optimum.", True
+            "the larger model fits worse, so the models are not nested, or one stopped at a local optimum.",
+            is_warning=True,
         )

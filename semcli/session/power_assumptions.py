@@ -48,7 +48,9 @@ def require_applicable(fit: Fit) -> None:
 def assumption_notes(fit: Fit, study: Study, *, is_simulated: bool) -> Iterator[Note]:
     """Where the planned study is not like the fit, and where its population is odd."""
     if fit.missing_cells:
-        yield Note("this is the power of complete data. With missing values like the fit's, it is lower.", True)
+        yield Note(
+            "this is the power of complete data. With missing values like the fit's, it is lower.", is_warning=True
+        )
     if fit.settings.vce not in (Vce.OIM, Vce.EIM, Vce.NONE) or fit.scaled is not None:
         text = (
             "this is the power of normal data with normal-theory tests, not of the fit's standard errors or scaled "
@@ -68,7 +70,9 @@ def simulation_notes(
 ) -> Iterator[Note]:
     if any(outcome.converged < 1 for outcome in outcomes):
         is_serious = any(outcome.converged < _ENOUGH_CONVERGED for outcome in outcomes)
-        yield Note("samples that did not converge are left out, so the figures are those of the rest.", is_serious)
+        yield Note(
+            "samples that did not converge are left out, so the figures are those of the rest.", is_warning=is_serious
+        )
     if any(outcome.improper for outcome in outcomes):
         yield Note(
             "improper solutions (a variance at or below 0, or a correlation beyond 1) are counted with the rest."

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 
 from semcli.errors import Span, near_match
+from semcli.report.blocks import Note
 from semcli.session.estimates import Estimates
 from semcli.session.script_state import SkippedModelError
 from semcli.session.session import Session
@@ -54,6 +55,12 @@ def next_free_name(session: Session, prefix: str) -> str:
     """What `eststo` calls an unnamed model. A skipped one keeps its number, so that later ones do."""
     taken = {*session.results.stored, *session.results.skipped}
     return next(f"{prefix}{number}" for number in count(1) if f"{prefix}{number}" not in taken)
+
+
+def unconverged_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
+    for name, estimates in models.items():
+        if estimates.number("converged") == 0:
+            yield Note(f"{'the active model' if name == '.' else f'model {name}'} did not converge.", is_warning=True)
 
 
 def _matching(word: Span, names: list[str]) -> list[str]:

@@ -32,11 +32,10 @@ from semcli.models.gsem.classes.variables import ClassVariable
 from semcli.report.blocks import Block, Column, Note, Row, Table
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
-from semcli.session.model_statistics import unconverged_warnings
 from semcli.session.resampling import NO_DOTS, SEED, read_workers
 from semcli.session.sampling import redrawn_sample
 from semcli.session.session import Session
-from semcli.session.stored_results import named_results
+from semcli.session.stored_results import named_results, unconverged_warnings
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call, WeightKind

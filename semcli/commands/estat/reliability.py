@@ -65,7 +65,7 @@ def reliability(session: Session, call: Call) -> Iterator[Block]:
         yield Note(
             f"{', '.join(reversed_items)}: loadings of both signs, which lower omega and alpha. Reverse "
             "those items first.",
-            True,
+            is_warning=True,
         )
     if any(set(first.items) & set(second.items) for first, second in combinations(scales, 2)):
         yield Note(

@@ -99,7 +99,8 @@ def teffects(session: Session, call: Call) -> Iterator[Block]:
         yield pooling_note(pooled)
     if any(np.abs(eigenvalues(own)).max() >= 1 for own in (fit, *others)):
         yield Note(
-            "the system is not stable (see estat stable), so indirect and total effects do not converge to these.", True
+            "the system is not stable (see estat stable), so indirect and total effects do not converge to these.",
+            is_warning=True,
         )
     if note := idle_options_note(options):
         yield Note(note)

@@ -65,7 +65,9 @@ def infile(session: Session, call: Call) -> Iterator[Block]:
         yield Text(f"and so for {len(complaints) - _MOST_COMPLAINTS:,} more")
     per_line = {len(_VALUE.findall(line)) for line in text.splitlines()[:1000] if line.strip()}
     if len(per_line) == 1 and len(declared) % (width := per_line.pop()):
-        yield Note(f"each line holds {width} values, but rows of {len(declared)} were read, across the lines.", True)
+        yield Note(
+            f"each line holds {width} values, but rows of {len(declared)} were read, across the lines.", is_warning=True
+        )
     yield Text(f"({dataset.row_count:,} observations read)")
 
 

@@ -90,7 +90,9 @@ def impute(session: Session, call: Call) -> Iterator[Block]:
     yield counts_table(counts)
     yield from remark_notes(sampler_remarks(strata, drawn, counts))
     if stale := filled.roles.passive:
-        yield Note(f"{', '.join(stale)}: passive, and not computed again. Do that with mi passive: replace.", True)
+        yield Note(
+            f"{', '.join(stale)}: passive, and not computed again. Do that with mi passive: replace.", is_warning=True
+        )
     if idle := [name for name in ("noisily", "nolog") if name in options]:
         yield Note(f"{', '.join(idle)}: no effect, since the chains' own fits are not shown.")
     yield Note("these are pysem's own random draws. Stata's differ, even with the same seed.")

@@ -11,9 +11,8 @@ from semcli.inference.information_criteria import aic, bic, consistent_aic, corr
 from semcli.report.blocks import Block, Column, Row, Table
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
-from semcli.session.model_statistics import unconverged_warnings
 from semcli.session.session import Session
-from semcli.session.stored_results import named_results
+from semcli.session.stored_results import named_results, unconverged_warnings
 from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 

@@ -22,7 +22,6 @@ from semcli.report.blocks import Block, Note, Text
 from semcli.report.numbers import format_number
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
-from semcli.session.model_statistics import unconverged_warnings
 from semcli.session.nested_models import (
     Named,
     comparable_fits,
@@ -34,7 +33,7 @@ from semcli.session.nested_models import (
 from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
-from semcli.session.stored_results import named_results
+from semcli.session.stored_results import named_results, unconverged_warnings
 from semcli.syntax.options import Option, Options
 from semcli.syntax.scanning import parenthesized, words
 from semcli.syntax.statement import Call

@@ -32,6 +32,7 @@ from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 
 _PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
+_DEFAULT_FORMATS = {"b": "%10.0g", "se": "%10.0g", "t": "%7.2f", "p": "%7.4f"}
 _LAYOUT = ("varwidth", "modelwidth", "newpanel", "style")
 _SELECTION_OPTIONS = (
     Option("Keep", "Only these coefficients: x, eq: or eq:x.", "names"),
@@ -42,7 +43,7 @@ _SELECTION_OPTIONS = (
 )
 
 
-class Arrangement(NamedTuple):
+class _Arrangement(NamedTuple):
     formats: Mapping[str, str]  # which of b, se, t and p are shown, and how
     stars: Sequence[float] = ()
     statistics: Sequence[str] = ()
@@ -84,34 +85,33 @@ def table(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
     for name in ("se", "t", "p"):
         options.forbid_together("star", name)
-    formats = {name: numeric_format(options.span(name), "%10.0g") for name in _PARTS if name == "b" or name in options}
-    formats |= {
-        name: default
-        for name, default in (("t", "%7.2f"), ("p", "%7.4f"))
-        if name in options and not options.span(name)
+    formats = {
+        name: numeric_format(options.span(name), default)
+        for name, default in _DEFAULT_FORMATS.items()
+        if name == "b" or name in options
     }
-    arrangement = Arrangement(
+    arrangement = _Arrangement(
         formats,
-        star_levels(options.span("star")) if "star" in options else (),
+        _star_levels(options.span("star")) if "star" in options else (),
         options.text("stats").split(),
         numeric_format(options.span("stfmt"), formats["b"]),
         labelled="varlabel" in options,
         coded="coded" in options,
     )
-    yield from side_by_side(session, named_results(session, call.main), arrangement, options)
+    yield from _table_blocks(session, named_results(session, call.main), arrangement, options)
     if idle := [name for name in _LAYOUT if name in options]:
         yield Note(f"{', '.join(idle)}: no effect, since the table has one layout and never cuts a name.")
 
 
-def star_levels(span: Span | None) -> list[float]:
+def _star_levels(span: Span | None) -> list[float]:
     levels = parse_numlist(span) if span else [0.05, 0.01, 0.001]
     if span and (len(levels) > 3 or not all(0 < level < 1 for level in levels)):
         raise span.error("star() takes up to three levels between 0 and 1")
     return sorted(levels, reverse=True)
 
 
-def side_by_side(
-    session: Session, models: Mapping[str, Estimates], arrangement: Arrangement, options: Options
+def _table_blocks(
+    session: Session, models: Mapping[str, Estimates], arrangement: _Arrangement, options: Options
 ) -> Iterator[Block]:
     if not models:
         raise SemError("no estimation results are stored", 301)
@@ -216,12 +216,12 @@ def _selected(names: list[str], options: Options) -> list[str]:
     return [name for name in dict.fromkeys(kept) if name not in dropped]
 
 
-def _aligned(text: str, arrangement: Arrangement, stars: str = "") -> str:
+def _aligned(text: str, arrangement: _Arrangement, stars: str = "") -> str:
     return text + stars.ljust(len(arrangement.stars))
 
 
 def _coefficient_rows(
-    session: Session, name: str, by_model: list[list[float] | None], arrangement: Arrangement
+    session: Session, name: str, by_model: list[list[float] | None], arrangement: _Arrangement
 ) -> Iterator[Row]:
     equation, label = split_stripe(name)
     if arrangement.labelled and session.memory.summary is None and label in session.memory.variable_names:

@@ -135,7 +135,7 @@ def save(session: Session, call: Call) -> Iterator[Block]:
     options.forbid_together("replace", "append")
     path = typed_path(unquote(call.main.text), _SUFFIX)
     earlier = read_results(path) if "append" in options and path.exists() else []
-    write_results(require_replaceable(path, bool(options.given)), [*earlier, estimates])
+    write_results(require_replaceable(path, "replace" in options or "append" in options), [*earlier, estimates])
     yield Text(f"file {path} saved")
 
 
