@@ -87,7 +87,7 @@ def source_of_variables(session: Session, call: Call) -> Source:
             raise SemError(
                 f"{what} not allowed with summary statistics data", 321, hint="They need the rows themselves."
             )
-        return _checked(session, _of_summary(session, summary, names), call.options)
+        return _checked(_of_summary(session, summary, names), call.options)
     request = request_of(call.with_default_weight(WeightKind.ANALYTIC), RowRules(names))
     if call.weight_kind is WeightKind.DEFAULT:
         session.emit(Text("(analytic weights assumed)"))
@@ -98,7 +98,7 @@ def source_of_variables(session: Session, call: Call) -> Source:
         matrix, sparse = _polychoric_matrix(session, matrix, sample.columns(matrix.names), call.options)
         warnings += sparse
     source = Source(matrix, describe_sample(sample, matrix.names), request, sample.in_data, tuple(warnings))
-    return _checked(session, source, call.options)
+    return _checked(source, call.options)
 
 
 def _require_size(names: Sequence[str]) -> None:
@@ -163,7 +163,7 @@ def source_of_matrix(session: Session, call: Call) -> Source:
     means = np.zeros(matrix.size) if matrix.means is None else matrix.means
     summaries = np.column_stack([np.full(matrix.size, count), means, matrix.scale**2 * (count - 1) / count])
     sample = SampleInfo(count, matrix.names, summaries, total_weight=count, is_summary=True)
-    return _checked(session, Source(matrix, sample), options)
+    return _checked(Source(matrix, sample), options)
 
 
 def _matrix_in_file(session: Session, call: Call, count: float) -> AnalyzedMatrix:
@@ -231,7 +231,7 @@ def _vector(session: Session, span: Span, size: int) -> Floats:
     return values.ravel().astype(np.float64)
 
 
-def _checked(session: Session, source: Source, options: Options) -> Source:
+def _checked(source: Source, options: Options) -> Source:
     matrix = source.matrix
     if "forcepsd" in options and matrices.is_indefinite(matrix):
         text = (

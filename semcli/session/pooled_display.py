@@ -141,12 +141,12 @@ def _coefficients(
     elif "nocitable" not in options:
         yield from pooled_tables(results.first, shown, choices, options)
         if results.estimates.defined and not choices.has_legend:
-            defined = _defined(session, results, scale).intervals(choices.style.level)
+            defined = _defined(results, scale).intervals(choices.style.level)
             table = estimates_table("defined", list(results.estimates.defined), defined, choices.style)
             yield table._replace(title="Defined parameters", stub="Standardized" if scale else "")
 
 
-def _defined(session: Session, results: PooledResults, scale: Scale | None) -> Pooled:
+def _defined(results: PooledResults, scale: Scale | None) -> Pooled:
     if each := [own.coefficients for fit in sem_fits(results) if (own := defined_parameters(fit, scale))]:
         return pool_coefficients(each, results.complete_df)
     if scale is not None:
