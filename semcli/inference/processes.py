@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import signal
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -46,15 +47,19 @@ def in_processes(task: Task, chunks: Sequence[range], count: int, method: str) -
         return
     try:
         # The processes start as the chunks are handed over.
-        with _spawning() if method == "spawn" else nullcontext():
-            results = pool.map(_run_adopted, chunks)
-        yield from results
+        with _interrupts_held(), _spawning() if method == "spawn" else nullcontext():
+            # Not `map`, which on an error cancels its futures, and a pool that then breaks prints a traceback.
+            pending = deque(pool.submit(_run_adopted, chunk) for chunk in chunks)
+        while pending:
+            yield pending.popleft().result()
     except BrokenExecutor as error:
         hint = "Try --workers 1, or set the environment variable PYSEM_WORKERS to 1."
         raise SemError("a worker process died, perhaps for lack of memory", 909, hint=hint) from error
     except BaseException:
         for process in set(multiprocessing.active_children()) - others:
             process.terminate()
+        # One may have died amid a result. The pool waits for the rest of it until no writing end is left open.
+        pool._result_queue._writer.close()  # type: ignore[attr-defined]
         raise
     finally:
         pool.shutdown(cancel_futures=True)
@@ -82,20 +87,22 @@ def _spawning() -> Iterator[None]:
     """
     main = sys.modules["__main__"]
     unset = [variable for variable in _BLAS_THREADS if variable not in os.environ]
-    with _interrupts_held():
-        try:
-            sys.modules["__main__"] = ModuleType("__main__")
-            os.environ.update(dict.fromkeys(unset, "1"))  # there is a process for each core already
-            yield
-        finally:
-            sys.modules["__main__"] = main
-            for variable in unset:
-                os.environ.pop(variable, None)
+    try:
+        sys.modules["__main__"] = ModuleType("__main__")
+        os.environ.update(dict.fromkeys(unset, "1"))  # there is a process for each core already
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        for variable in unset:
+            os.environ.pop(variable, None)
 
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """A worker inherits this, and so prints no traceback if Ctrl-C comes while it is still importing."""
+    """Ctrl-C amid the handing over could leave one of the pool's locks taken, and its shutdown would never end.
+
+    A worker inherits this too, and so prints no traceback if Ctrl-C comes while it is still importing.
+    """
     if sys.platform == "win32" or not hasattr(signal, "pthread_sigmask"):
         yield
     else:

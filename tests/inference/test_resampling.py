@@ -198,3 +198,32 @@ def test_an_interrupt_leaves_the_previous_results_whole(shell):
         errors = process.communicate(timeout=60)[1]
     assert (process.returncode, errors) == (1, "--Break--\nr(1);\n")
     assert shell.ok("fit") == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads the signal mask")
+def test_interrupts_wait_while_chunks_are_handed_to_forked_workers():
+    from semcli.inference.processes import in_processes
+
+    was_held = []
+
+    def chunks():
+        was_held.append(signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, ()))
+        yield range(2)
+
+    (values,) = in_processes(np.array, chunks(), 1, "fork")
+    assert (values.tolist(), was_held) == ([0, 1], [True])
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_workers_that_are_stopped_amid_their_results_do_not_hang_the_run():
+    script = """
+import numpy as np
+from semcli.inference.processes import in_processes
+for _ in range(5):
+    results = in_processes(lambda chunk: np.ones(2_000_000), [range(1)] * 20, 2, "fork")
+    next(results)
+    results.close()
+"""
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert (finished.returncode, finished.stderr) == (0, "")
