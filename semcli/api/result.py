@@ -12,7 +12,6 @@ import pandas as pd
 from semcli.api.frames import Data, Stored, from_stored, load
 from semcli.api.output import Output, raise_warnings
 from semcli.commands import factors
-from semcli.commands.estat.gof import ALL_BLOCKS, FitReport
 from semcli.commands.models.sem import REPORTING_OPTIONS
 from semcli.commands.registry import REGISTRY
 from semcli.errors import ConvergenceError, SemError, Span
@@ -20,6 +19,7 @@ from semcli.inference.coefficients import Coefficients
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Note
 from semcli.report.results import warning_notes
+from semcli.report.sem.fit_statistics import ALL_BLOCKS, FitStatistics
 from semcli.report.tables import estimates_table
 from semcli.script.dispatch import execute
 from semcli.script.wrapping import typed_options
@@ -126,8 +126,7 @@ class Result:
     def _typed_options(self, kept: Collection[str]) -> Options:
         """These of the options that the model's command, or a prefix of it, was given."""
         with suppress(SemError):  # a program may have posted any text as its command
-            given = typed_options(REGISTRY, Span(self._estimates.command_line)).given
-            return Options(option for option in given if option.name in kept)
+            return typed_options(REGISTRY, Span(self._estimates.command_line)).only(kept)
         return Options()
 
     def _replay(self, options: Options, for_programs: bool = False) -> Output:
@@ -142,7 +141,7 @@ class Result:
             listed = self._estimates.listed(matrices=False)
             return {name: value for name, value in listed.items() if isinstance(value, float)}
         fit = self._results.fit
-        return {"N": fit.count, "ll": fit.log_likelihood} | FitReport(fit, set(ALL_BLOCKS)).results
+        return {"N": fit.count, "ll": fit.log_likelihood} | FitStatistics(fit, ALL_BLOCKS).results
 
     @property
     def loadings(self) -> pd.DataFrame:

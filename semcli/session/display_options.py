@@ -27,15 +27,19 @@ LAYOUT_OPTIONS = (
 )
 
 
+def read_level(session: Session, options: Options) -> float:
+    return options.number("level", session.preferences.level, 10, 99.99)
+
+
 def read_style(session: Session, options: Options) -> Style:
     default = Style()
     return Style(
-        options.number("level", session.preferences.level, 10, 99.99),
-        numeric_format(options.span("cformat"), default.estimate_format),
-        numeric_format(options.span("sformat"), default.statistic_format),
-        numeric_format(options.span("pformat"), default.p_format),
-        "noci" not in options,
-        "nopvalues" not in options,
+        level=read_level(session, options),
+        estimate_format=numeric_format(options.span("cformat"), default.estimate_format),
+        statistic_format=numeric_format(options.span("sformat"), default.statistic_format),
+        p_format=numeric_format(options.span("pformat"), default.p_format),
+        intervals="noci" not in options,
+        p_values="nopvalues" not in options,
     )
 
 
@@ -71,5 +75,5 @@ NATURAL_OPTIONS = (
 
 def refuse_after(session: Session, options: Options, *names: str) -> None:
     """These options are for another kind of results than the active ones."""
-    for name in filter(options.__contains__, names):
-        raise options.where(name).error(f"option {name} not allowed after {session.results.require_active().command}")
+    if any(name in options for name in names):
+        options.refuse(names, f"not allowed after {session.results.require_active().command}")

@@ -12,7 +12,7 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats, Mask
 from semcli.data.expressions.evaluate import matrix_evaluator
-from semcli.data.matrix import Matrix, named_matrix, split_stripe
+from semcli.data.matrix import Matrix, from_triangle, named_matrix, split_stripe
 from semcli.data.sampling.far_codes import far_code_warnings
 from semcli.data.sampling.request import SampleRequest, request_of
 from semcli.data.sampling.sample import RowRules, Sample
@@ -87,11 +87,10 @@ def source_of_variables(session: Session, call: Call) -> Source:
             raise SemError(
                 f"{what} not allowed with summary statistics data", 321, hint="They need the rows themselves."
             )
-        return _checked(session, _of_summary(session, summary, names), call.options)
-    request = request_of(call, RowRules(names))
-    if request.rules.weight_kind is WeightKind.DEFAULT:
+        return _checked(_of_summary(session, summary, names), call.options)
+    request = request_of(call.with_default_weight(WeightKind.ANALYTIC), RowRules(names))
+    if call.weight_kind is WeightKind.DEFAULT:
         session.emit(Text("(analytic weights assumed)"))
-        request = request._replace(rules=request.rules._replace(weight_kind=WeightKind.ANALYTIC))
     sample = estimation_sample(session, request, may_stream=not (is_polychoric or request.rules.keep_incomplete))
     matrix = _pearson_matrix(session, sample)
     warnings = far_code_warnings(names, sample.extremes)
@@ -99,7 +98,7 @@ def source_of_variables(session: Session, call: Call) -> Source:
         matrix, sparse = _polychoric_matrix(session, matrix, sample.columns(matrix.names), call.options)
         warnings += sparse
     source = Source(matrix, describe_sample(sample, matrix.names), request, sample.in_data, tuple(warnings))
-    return _checked(session, source, call.options)
+    return _checked(source, call.options)
 
 
 def _require_size(names: Sequence[str]) -> None:
@@ -164,7 +163,7 @@ def source_of_matrix(session: Session, call: Call) -> Source:
     means = np.zeros(matrix.size) if matrix.means is None else matrix.means
     summaries = np.column_stack([np.full(matrix.size, count), means, matrix.scale**2 * (count - 1) / count])
     sample = SampleInfo(count, matrix.names, summaries, total_weight=count, is_summary=True)
-    return _checked(session, Source(matrix, sample), options)
+    return _checked(Source(matrix, sample), options)
 
 
 def _matrix_in_file(session: Session, call: Call, count: float) -> AnalyzedMatrix:
@@ -206,10 +205,7 @@ def _from_triangle(vector: Floats, shape: str, span: Span) -> Floats:
     if min(vector.shape) != 1 or size * (size + 1) // 2 != vector.size:
         hint = "With its diagonal, the triangle of k variables has k(k + 1)/2 values."
         raise span.error(f"shape({shape}) needs a vector that holds a triangle", 503, hint)
-    rows, columns = np.tril_indices(size) if shape == "lower" else np.triu_indices(size)
-    matrix = np.zeros((size, size))
-    matrix[rows, columns] = matrix[columns, rows] = vector.ravel()
-    return matrix
+    return from_triangle(vector.ravel(), size, is_lower=shape == "lower")
 
 
 def _names(typed: Matrix, call: Call) -> tuple[str, ...]:
@@ -235,7 +231,7 @@ def _vector(session: Session, span: Span, size: int) -> Floats:
     return values.ravel().astype(np.float64)
 
 
-def _checked(session: Session, source: Source, options: Options) -> Source:
+def _checked(source: Source, options: Options) -> Source:
     matrix = source.matrix
     if "forcepsd" in options and matrices.is_indefinite(matrix):
         text = (

@@ -18,7 +18,7 @@ from semcli.session.declaration import Command
 from semcli.session.session import Session
 from semcli.session.vce_options import variance_estimator
 from semcli.syntax.options import Option, Options
-from semcli.syntax.statement import Call
+from semcli.syntax.statement import Call, qualifiers_text
 
 _SWITCHES = ("autovar", "autocovy", "autocovlvx", "autofixfirst", "autofixsingle", "intovfree", "intlvfree", "fixedx")
 _READ = {"type", "stdlv", "orthogonal", "cluster", "missing", "estimator", "se", "test", "meanstructure", "mimic"}
@@ -33,7 +33,7 @@ def _checked_vce(options: Options, passed_on: Collection[str]) -> Vce:
     if "cluster" not in options:
         raise SemError("a model with level: needs the option cluster()")
     # At one level cluster() asks for robust errors. Here it only names the units.
-    others = Options(given for given in options.given if given.name != "cluster")
+    others = options.without("cluster")
     settings = read_lavaan_settings(others)
     vce = Vce.ROBUST if options.text("se").lower() == "robust" else settings.vce
     is_tested = read_test(others) in ("standard", "none") or vce is Vce.ROBUST
@@ -49,16 +49,14 @@ def read_two_level(session: Session, call: Call, gsem: Command, shared: Iterable
     vce, cluster = _checked_vce(options, passed_on), workspace.variable(options.span("cluster"))
     if call.weight is not None:
         raise call.weight.expression.error("weights not allowed with level:", 101, "gsem takes weights by level.")
-    settings = read_lavaan_settings(Options(given for given in options.given if given.name != "cluster"))
+    settings = read_lavaan_settings(options.without("cluster"))
     switches = read_switches(options, [], settings)
     if options.text("missing").lower().endswith(".x"):
         switches = switches._replace(fixed_x=False)
     model = translate_levels(workspace, model_text(call), switches, cluster)
     conditions = [f"({call.condition.text})"] if call.condition else []
     conditions += [f"!missing({name})" for name in model.covariates if settings.method is Method.MLMV]
-    rows = (f" if {' & '.join(conditions)}" if conditions else "") + (
-        f" in {call.row_range.text}" if call.row_range else ""
-    )
+    rows = qualifiers_text(" & ".join(conditions), call.row_range)
     passed = [given.whole.text for given in options.given if given.name in passed_on]
     passed += [] if settings.method is Method.MLMV else ["listwise"]
     typed = f"{model.paths}{rows}, {model.options} {' '.join(passed)}"

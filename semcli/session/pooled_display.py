@@ -16,7 +16,7 @@ from semcli.models.sem.postestimation.standardized import Scale
 from semcli.report import pooled as report
 from semcli.report.blocks import Block, Note, Table
 from semcli.report.pooled_layouts import pooled_intervals, pooled_tables
-from semcli.report.tables import estimates_table, results_matrix
+from semcli.report.tables import estimates_table, returned_table
 from semcli.session.display_options import FACTOR_OPTIONS, LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note
 from semcli.session.estimates import Estimates
 from semcli.session.pooled import imputation_sessions, pooled_results, pooling_note
@@ -24,7 +24,7 @@ from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.session.table_choices import read_choices
 from semcli.syntax.expression import parse_expression
-from semcli.syntax.options import GivenOption, Option, Options
+from semcli.syntax.options import Option, Options
 
 _RATIOS = {"eform": "exp(b)", "or": "Odds ratio", "irr": "IRR", "rrr": "RRR", "hr": "Haz. ratio"}
 _BESIDE_RAW = "standardized beside raw"  # no option that can be typed
@@ -67,14 +67,14 @@ def check_reporting(session: Session, options: Options) -> None:
 def with_inner_options(inner: Options, own: Options) -> tuple[Options, list[Note]]:
     """The command's reporting options apply too. Stata pools raw coefficients whatever they say, so those are shown."""
     names = {option.name for option in REPORTING_OPTIONS} - set(_OF_SINGLE_FITS)
-    given = [option for option in inner.given if option.name in names]
+    passed_on = inner.only(names)
     if "standardized" in inner and "standardized" not in own:
-        given.append(GivenOption(_BESIDE_RAW, inner.where("standardized"), None))
+        passed_on = passed_on.adding(_BESIDE_RAW)
     notes = []
     if idle := [name for name in _OF_SINGLE_FITS if name in inner and name not in own]:
         advice = " To exponentiate, put the option on mi estimate." if idle[0] in _RATIOS else ""
         notes.append(Note(f"{', '.join(idle)}: no effect on the pooled table.{advice}"))
-    return Options([*given, *own.given]), notes
+    return passed_on.followed_by(own), notes
 
 
 def pooled_blocks(session: Session, estimates: Estimates, options: Options) -> Iterator[Block]:
@@ -131,7 +131,7 @@ def _coefficients(
     )
     shown = pooled.named(results.estimates.names)
     intervals = pooled_intervals(results.first, shown, choices)
-    session.results.returned = {"level": choices.style.level, "table": results_matrix(shown.stripes, intervals)}
+    session.results.returned = returned_table(shown.stripes, intervals)
     if "notable" in options:
         return
     if "vartable" in options:
@@ -141,12 +141,12 @@ def _coefficients(
     elif "nocitable" not in options:
         yield from pooled_tables(results.first, shown, choices, options)
         if results.estimates.defined and not choices.has_legend:
-            defined = _defined(session, results, scale).intervals(choices.style.level)
+            defined = _defined(results, scale).intervals(choices.style.level)
             table = estimates_table("defined", list(results.estimates.defined), defined, choices.style)
             yield table._replace(title="Defined parameters", stub="Standardized" if scale else "")
 
 
-def _defined(session: Session, results: PooledResults, scale: Scale | None) -> Pooled:
+def _defined(results: PooledResults, scale: Scale | None) -> Pooled:
     if each := [own.coefficients for fit in sem_fits(results) if (own := defined_parameters(fit, scale))]:
         return pool_coefficients(each, results.complete_df)
     if scale is not None:
@@ -163,7 +163,7 @@ def _transformations(session: Session, results: PooledResults, pooled: Pooled, o
         yield report.legend(results)
     intervals = pooled.intervals(style.level)
     if "nocoef" in options:
-        session.results.returned = {"level": style.level, "table": results_matrix(names, intervals)}
+        session.results.returned = returned_table(names, intervals)
     if "notable" in options:
         return
     if "vartable" in options:

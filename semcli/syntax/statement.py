@@ -130,7 +130,18 @@ class Call(NamedTuple):
     def weight_kind(self) -> WeightKind:
         return WeightKind.NONE if self.weight is None else self.weight.kind
 
+    def with_default_weight(self, kind: WeightKind) -> Call:
+        """`kind` is what the command takes a plain [weight=...] for."""
+        if self.weight is None or self.weight.kind is not WeightKind.DEFAULT:
+            return self
+        return self._replace(weight=self.weight._replace(kind=kind))
+
     @property
     def row_clause(self) -> Span | None:
         """The first of `if`, `in` and the weight that was given."""
         return self.condition or self.row_range or (self.weight.expression if self.weight else None)
+
+
+def qualifiers_text(condition: str, row_range: Span | None) -> str:
+    """`if` and `in` as a command has them, each after a blank."""
+    return (f" if {condition}" if condition else "") + (f" in {row_range.text}" if row_range else "")

@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import starmap
 
 import numpy as np
 
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.information_criteria import aic, bic
 from semcli.inference.names import CoefficientName
 from semcli.models.gsem.classes.diagnosis import pattern_count
 from semcli.models.gsem.classes.goodness import saturated_test
@@ -28,11 +26,19 @@ from semcli.models.gsem.classes.marginals import (
 from semcli.models.gsem.classes.model import Mixture
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.numerics.distributions import chi2_tail
-from semcli.report.blocks import Block, Note, Row, Table, Text, Value
-from semcli.report.fit import FitLine, fit_table
+from semcli.report.blocks import Block, Note, Row, Table, Value
+from semcli.report.fit import FitLine, criteria_lines, fit_table
 from semcli.report.numbers import format_count
-from semcli.report.results import NO_OPTIMUM, header_lines
-from semcli.report.tables import estimate_columns, estimate_values, results_matrix, with_legend
+from semcli.report.results import header_lines, header_text
+from semcli.report.tables import (
+    estimate_columns,
+    estimate_values,
+    returned_estimates,
+    with_legend,
+    with_remark,
+    without_test,
+)
+from semcli.session.active import active_results
 from semcli.session.declaration import command
 from semcli.session.display_options import LAYOUT_OPTIONS, STYLE_OPTIONS, idle_options_note, read_style
 from semcli.session.sampling import redrawn_sample
@@ -49,14 +55,6 @@ _MARGINAL_OPTIONS = (
     *LAYOUT_OPTIONS,
 )
 _ON_BOUNDARY = 0.05  # observations in the whole sample
-
-
-def active_classes(session: Session) -> ClassResults:
-    results = session.results.require_active().results
-    assert isinstance(results, ClassResults)
-    if not results.converged:
-        session.emit(NO_OPTIMUM)
-    return results
 
 
 def class_sample(session: Session, what: str) -> Sample:
@@ -84,7 +82,7 @@ def _rows_to_average(session: Session, results: ClassResults, what: str) -> Aver
 def lcprob(session: Session, call: Call) -> Iterator[Block]:
     """Show each latent class's share of the population."""
     call.options.forbid_together("classpr", "classposteriorpr")
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     if "classposteriorpr" in call.options:
         found = posterior_shares(results, class_sample(session, "estat lcprob"))
         return _marginal_tables(session, call, results, found, "lcprob", "marginal posterior probabilities")
@@ -95,7 +93,7 @@ def lcprob(session: Session, call: Call) -> Iterator[Block]:
 @command("", Option("NOFVLABel", "Show categories' values, not their labels."), *_MARGINAL_OPTIONS)
 def lcmean(session: Session, call: Call) -> Iterator[Block]:
     """Show each response's mean in each latent class; for a categorical one, its categories' probabilities."""
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     found = list(class_means(results, _rows_to_average(session, results, "estat lcmean")))
     yield from _marginal_tables(session, call, results, found, "lcmean", "marginal means")
     if inner := [own.name for own in results.model.responses if own.name in results.model.covariates]:
@@ -139,30 +137,25 @@ def _marginal_tables(
     names = tuple(_name(mixture, own) for own in found)
     estimated = Coefficients(names, values, covariance, results.coefficients.df)
     intervals = with_logit_limits(estimated.intervals(style.level), is_probability)
-    columns = estimate_columns(
-        style._replace(p_values=style.p_values and not is_probability.all()), "Delta-method", estimated.df
-    )
-    columns = [
-        columns[0]._replace(heading="Margin"),
-        *(own._replace(hidden=own.hidden or "nose" in options) for own in columns[1:]),
-    ]
+    style = style._replace(p_values=style.p_values and not is_probability.all())
+    columns = estimate_columns(style, "Delta-method", estimated.df, "Margin")
+    if "nose" in options:
+        columns[1:] = [column._replace(hidden=True) for column in columns[1:]]
     rows = []
     for marginal, cells, is_at_end in zip(found, estimate_values(intervals), is_extreme, strict=True):
-        row = _row(
-            results, options, marginal, [*cells[:2], None, None, *cells[4:]] if marginal.is_probability else cells
-        )
-        rows.append(row._replace(values=[cells[0], *[None] * 5], remark="(on the boundary)") if is_at_end else row)
+        row = _row(results, options, marginal, without_test(cells) if marginal.is_probability else cells)
+        rows.append(with_remark(row, cells[0], "(on the boundary)") if is_at_end else row)
     table = Table(name, columns, rows)
     table = with_legend(table, names) if "coeflegend" in options else table
     heading = header_lines([f"Latent class {title}"], {"Number of obs": format_count(results.sample.count)})
-    yield Text("\n".join(["", *heading, ""]), "header", {"N": results.sample.count})
+    yield header_text(heading, {"N": results.sample.count})
     for group in range(mixture.groups.size):
         own_rows = [row for row, marginal in zip(table.rows, found, strict=True) if marginal.group == group]
         yield table._replace(rows=own_rows, group=mixture.groups.name(group) if mixture.groups.variable else "")
     if note := idle_options_note(options):
         yield Note(note)
-    session.results.returned = {"N": results.sample.count, "title": f"Latent class {title}", "b": estimated.row()}
-    session.results.returned |= {"V": estimated.matrix(), "table": results_matrix(estimated.stripes, intervals)}
+    session.results.returned = {"N": results.sample.count, "title": f"Latent class {title}"}
+    session.results.returned |= returned_estimates(estimated, intervals)
     if "post" in options:
         session.results.activate_derived(f"estat {name}", estimated)
 
@@ -171,10 +164,11 @@ def _marginal_tables(
 def lcgof(session: Session, call: Call) -> Iterator[Block]:
     """Show the information criteria; and for categorical items with no predictors, the test against the saturated
     model."""
-    results = active_classes(session)
+    results = active_results(session, ClassResults)
     if results.likelihood is None:
         raise SemError("estat lcgof not allowed after svy", 321, hint="A survey has no likelihood to test.")
-    lines, notes = [], []
+    lines: list[FitLine] = []
+    notes = []
     if pattern_count(results.model) is not None and (results.is_pseudolikelihood or results.is_clustered):
         notes.append("with sampling weights, clusters or robust errors there is no test against the saturated model.")
     elif pattern_count(results.model) is not None:
@@ -183,19 +177,19 @@ def lcgof(session: Session, call: Call) -> Iterator[Block]:
         except SemError as error:
             notes.append(f"there is no test against the saturated model; {error.message}.")
         else:
-            lines.append(("Likelihood ratio", "chi2_ms", f"chi2_ms({df})", chi2, "model vs. saturated"))
-            lines.append(("Likelihood ratio", "df_ms", "", float(df), ""))
-            lines.append(("Likelihood ratio", "p_ms", "p > chi2", chi2_tail(chi2, df) if df > 0 else math.nan, ""))
+            section = "Likelihood ratio"
+            lines += [
+                FitLine(section, "chi2_ms", f"chi2_ms({df})", chi2, "model vs. saturated"),
+                FitLine(section, "df_ms", "", float(df)),
+                FitLine(section, "p_ms", "p > chi2", chi2_tail(chi2, df) if df > 0 else math.nan),
+            ]
             if (results.observations != results.sample.count).any():
                 notes.append(
                     "the saturated model takes the missing items as missing at random. Stata's test may differ."
                 )
             if is_sparse:
                 notes.append("the table of patterns is sparse, so the p-value is unreliable; see estat lcresiduals.")
-    value, rank = results.log_likelihood, results.likelihood.rank
-    lines.append(("Information criteria", "aic", "AIC", aic(value, rank), "Akaike's information criterion"))
-    criterion = bic(value, rank, results.sample.count)
-    lines.append(("Information criteria", "bic", "BIC", criterion, "Bayesian information criterion"))
-    session.results.returned = {key: number for _, key, _, number, _ in lines}
-    yield fit_table(starmap(FitLine, lines), call.options)
+    lines += criteria_lines(results.log_likelihood, results.likelihood.rank, results.sample.count)
+    session.results.returned = {line.key: line.value for line in lines}
+    yield fit_table(lines, call.options)
     yield from map(Note, notes)

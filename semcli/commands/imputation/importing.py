@@ -11,9 +11,9 @@ import numpy as np
 from semcli import limits
 from semcli.data.dataset import Variable
 from semcli.data.imputed.declaration import Declaration, Roles, Style, is_declared
-from semcli.data.imputed.imputations import ImputedData, unequal
+from semcli.data.imputed.imputations import ImputedData
 from semcli.data.imputed.styles import from_long
-from semcli.data.reshaping.grouping import complete_rows, group_rows
+from semcli.data.reshaping.grouping import complete_rows, differs, group_rows
 from semcli.errors import SemError, Span
 from semcli.report.blocks import Block, Note, Text
 from semcli.session.arguments import one_variable, required_varlist
@@ -47,9 +47,7 @@ def import_imputations(session: Session, call: Call) -> Iterator[Block]:
     form, options = choose(call.main, ("flong", "wide", "ice"), "form of mi import"), call.options
     if is_declared(session.data.characteristics):
         raise SemError("no; data are already mi set", 119)
-    for name, own_form in _ONLY_FOR.items():
-        if name in options and own_form != form:
-            raise options.where(name).error(f"option {name} not allowed with mi import {form}")
+    options.refuse((name for name, own in _ONLY_FOR.items() if own != form), f"not allowed with mi import {form}")
     require_saved(session, options)
     if form == "wide":
         data = _from_columns(session, options)
@@ -103,7 +101,7 @@ def _is_filled(data: ImputedData, name: str) -> bool:
     original = data.original.variables[name]
     others = (imputation[name].values for imputation in data.imputations if name in imputation)
     return not original.is_text and all(
-        np.isnan(original.values[unequal(original.values, own)]).all() for own in others
+        np.isnan(original.values[differs(original.values, own)]).all() for own in others
     )
 
 

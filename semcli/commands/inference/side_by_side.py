@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 
-from semcli.commands.estat.gof import FitReport
-from semcli.commands.inference.comparison import unconverged_warnings
-from semcli.commands.inference.stored import named_results
 from semcli.data.matrix import named_matrix, split_stripe
 from semcli.errors import SemError, Span
-from semcli.inference.information_criteria import aic, bic
 from semcli.inference.intervals import Intervals, exponentiated, wald_intervals
 from semcli.inference.names import CoefficientName, parse_name
 from semcli.models.sem.postestimation.parameter_intervals import parameter_intervals
@@ -22,11 +18,12 @@ from semcli.models.sem.postestimation.standardized import Scale
 from semcli.models.sem.results import SemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table, Value
 from semcli.report.numbers import format_number, numeric_format
-from semcli.report.results import NOT_FINITE
 from semcli.session.declaration import command
 from semcli.session.estimates import Estimates
+from semcli.session.model_statistics import model_statistic, model_warnings
 from semcli.session.sem_fit import require_fit
 from semcli.session.session import Session
+from semcli.session.stored_results import named_results
 from semcli.session.tables.statistics import FIT_STATISTICS, is_count, is_infinite
 from semcli.syntax.numlist import parse_numlist
 from semcli.syntax.options import Option, Options
@@ -35,6 +32,7 @@ from semcli.syntax.scanning import words
 from semcli.syntax.statement import Call
 
 _PARTS = {"b": "estimate", "se": "se", "t": "statistic", "p": "p"}
+_DEFAULT_FORMATS = {"b": "%10.0g", "se": "%10.0g", "t": "%7.2f", "p": "%7.4f"}
 _LAYOUT = ("varwidth", "modelwidth", "newpanel", "style")
 _SELECTION_OPTIONS = (
     Option("Keep", "Only these coefficients: x, eq: or eq:x.", "names"),
@@ -45,7 +43,7 @@ _SELECTION_OPTIONS = (
 )
 
 
-class Arrangement(NamedTuple):
+class _Arrangement(NamedTuple):
     formats: Mapping[str, str]  # which of b, se, t and p are shown, and how
     stars: Sequence[float] = ()
     statistics: Sequence[str] = ()
@@ -87,34 +85,33 @@ def table(session: Session, call: Call) -> Iterator[Block]:
     options = call.options
     for name in ("se", "t", "p"):
         options.forbid_together("star", name)
-    formats = {name: numeric_format(options.span(name), "%10.0g") for name in _PARTS if name == "b" or name in options}
-    formats |= {
-        name: default
-        for name, default in (("t", "%7.2f"), ("p", "%7.4f"))
-        if name in options and not options.span(name)
+    formats = {
+        name: numeric_format(options.span(name), default)
+        for name, default in _DEFAULT_FORMATS.items()
+        if name == "b" or name in options
     }
-    arrangement = Arrangement(
+    arrangement = _Arrangement(
         formats,
-        star_levels(options.span("star")) if "star" in options else (),
+        _star_levels(options.span("star")) if "star" in options else (),
         options.text("stats").split(),
         numeric_format(options.span("stfmt"), formats["b"]),
         labelled="varlabel" in options,
         coded="coded" in options,
     )
-    yield from side_by_side(session, named_results(session, call.main), arrangement, options)
+    yield from _table_blocks(session, named_results(session, call.main), arrangement, options)
     if idle := [name for name in _LAYOUT if name in options]:
         yield Note(f"{', '.join(idle)}: no effect, since the table has one layout and never cuts a name.")
 
 
-def star_levels(span: Span | None) -> list[float]:
+def _star_levels(span: Span | None) -> list[float]:
     levels = parse_numlist(span) if span else [0.05, 0.01, 0.001]
     if span and (len(levels) > 3 or not all(0 < level < 1 for level in levels)):
         raise span.error("star() takes up to three levels between 0 and 1")
     return sorted(levels, reverse=True)
 
 
-def side_by_side(
-    session: Session, models: Mapping[str, Estimates], arrangement: Arrangement, options: Options
+def _table_blocks(
+    session: Session, models: Mapping[str, Estimates], arrangement: _Arrangement, options: Options
 ) -> Iterator[Block]:
     if not models:
         raise SemError("no estimation results are stored", 301)
@@ -131,7 +128,7 @@ def side_by_side(
         key=lambda n: (n[0] == "/", equations.index(split_stripe(n)[0]), n.endswith("_cons")),
     )
     wanted = [name for item in arrangement.statistics for name in (FIT_STATISTICS if item == "fit" else [item])]
-    statistics = {name: [_statistic(estimates, name) for estimates in models.values()] for name in wanted}
+    statistics = {name: [model_statistic(estimates, name) for estimates in models.values()] for name in wanted}
     pairs = np.array([[cells[name].get(title, [np.nan] * 2)[:2] for title in titles] for name in names]).reshape(
         len(names), len(titles), 2
     )
@@ -170,12 +167,6 @@ def side_by_side(
             "models", [Column(title, title, "%10.0g") for title in titles], rows, options.text("title"), stub, notes
         )
     yield from model_warnings(models)
-
-
-def model_warnings(models: Mapping[str, Estimates]) -> Iterator[Note]:
-    yield from unconverged_warnings(models)
-    if any(is_infinite(estimates).any() for estimates in models.values()):
-        yield NOT_FINITE
 
 
 def _intervals(estimates: Estimates, options: Options) -> Intervals:
@@ -225,36 +216,12 @@ def _selected(names: list[str], options: Options) -> list[str]:
     return [name for name in dict.fromkeys(kept) if name not in dropped]
 
 
-def statistic_values(estimates: Estimates, names: Iterable[str]) -> dict[str, Value]:
-    """For a table that shows texts too; None for what the model lacks. e(p) is always there, for stars on a test."""
-    values: dict[str, Value] = {}
-    for name in (*names, "p"):
-        found = estimates.get(name, None)
-        if not isinstance(found, str):
-            found = _statistic(estimates, name) if name != "p" else estimates.number(name)
-        values[name] = found if isinstance(found, str) or not math.isnan(found) else None
-    return values
-
-
-def _statistic(estimates: Estimates, name: str) -> float:
-    """A scalar in e(), an information criterion, or one of `estat gof`'s; missing if the model has none."""
-    value = estimates.number(name)
-    if not math.isnan(value):
-        return value
-    ll, rank = estimates.number("ll"), estimates.number("rank")
-    if name in ("aic", "bic"):
-        return aic(ll, rank) if name == "aic" else bic(ll, rank, estimates.number("N"))
-    if not isinstance(estimates.results, SemResults):
-        return math.nan
-    return FitReport(estimates.results.fit, {"rmsea", "indices", "residuals", "extra"}).results.get(name, math.nan)
-
-
-def _aligned(text: str, arrangement: Arrangement, stars: str = "") -> str:
+def _aligned(text: str, arrangement: _Arrangement, stars: str = "") -> str:
     return text + stars.ljust(len(arrangement.stars))
 
 
 def _coefficient_rows(
-    session: Session, name: str, by_model: list[list[float] | None], arrangement: Arrangement
+    session: Session, name: str, by_model: list[list[float] | None], arrangement: _Arrangement
 ) -> Iterator[Row]:
     equation, label = split_stripe(name)
     if arrangement.labelled and session.memory.summary is None and label in session.memory.variable_names:

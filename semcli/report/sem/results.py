@@ -21,13 +21,20 @@ from semcli.models.sem.specification.cells import Kind
 from semcli.models.sem.specification.names import cell_name
 from semcli.numerics.distributions import chi2_tail
 from semcli.report.blocks import Block, Column, Note, Row, Table, Text, Value
-from semcli.report.numbers import format_count, format_number
-from semcli.report.results import cluster_lines, design_lines, header_lines, sample_counts
+from semcli.report.numbers import format_number
+from semcli.report.results import (
+    cluster_lines,
+    design_lines,
+    header_lines,
+    header_text,
+    numbered_list,
+    title_and_counts,
+)
 from semcli.report.sem.parameters import parameter_row
 from semcli.report.sem.preamble import criterion_name
 from semcli.report.sem.tables import df_text, for_group
 from semcli.report.table_layout import side_by_side
-from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table
+from semcli.report.tables import Style, estimate_columns, estimate_values, estimates_table, with_legend, without_test
 from semcli.syntax.options import Options
 
 
@@ -66,12 +73,8 @@ def fit_blocks(results: SemResults, presentation: Presentation, intervals: Inter
 
 def _header(results: SemResults) -> Text:
     fit = results.fit
-    groups, settings, is_survey = fit.table.groups, fit.settings, fit.facts.is_survey
-    left = ["Survey: Structural equation model" if is_survey else "Structural equation model"]
-    counts = sample_counts(results)
-    if groups.variable:
-        left.append(f"Grouping variable: {groups.variable}")
-        counts = {"Number of obs": counts["Number of obs"], "Number of groups": format_count(groups.size)} | counts
+    settings = fit.settings
+    left, counts = title_and_counts("Structural equation model", results, fit.table.groups)
     conventions = []
     if settings.wishart and settings.has_likelihood:
         conventions.append("Wishart")
@@ -84,10 +87,10 @@ def _header(results: SemResults) -> Text:
     if auxiliary := fit.joint.table.variables.auxiliary:
         lines += textwrap.wrap(f"Auxiliary variables: {' '.join(auxiliary)}", 78, subsequent_indent="  ")
     value = fit.reported(fit.criteria.model)
-    if not is_survey:
+    if not fit.facts.is_survey:
         lines += ["", f"{criterion_name(fit)} = {format_number(value, '%10.0g')}"]
     values: dict[str, Value] = {"N": fit.count, "critvalue": value, "converged": fit.converged}
-    return Text("\n".join(["", *lines, ""]), "header", values)
+    return header_text(lines, values)
 
 
 def _constraints(fit: Fit) -> Iterator[Block]:
@@ -97,7 +100,7 @@ def _constraints(fit: Fit) -> Iterator[Block]:
         name = linear_text(fit.table.names([row]), (1.0,), 0.0).rpartition(" = ")[0]
         texts += [f"{name} {sign} {limit:g}" for sign, limit in ((">=", lower), ("<=", upper)) if limit is not None]
     if texts:
-        yield Text("\n".join(f" ({number:2})  {text}" for number, text in enumerate(texts, start=1)), "constraints")
+        yield Text("\n".join(numbered_list(texts)), "constraints")
 
 
 def parameter_tables(fit: Fit, presentation: Presentation, intervals: Intervals) -> Iterator[Table]:
@@ -112,14 +115,11 @@ def parameter_tables(fit: Fit, presentation: Presentation, intervals: Intervals)
         if not fit.free.varies[row] and not has_error and not (presentation.standardized and cell.is_variance):
             values[1:], remark = [None] * 5, "(constrained)"
         elif cell.is_variance and math.isnan(intervals.statistic[position]) and fit.settings.dialect is Dialect.STATA:
-            values[2:4] = None, None
+            values = without_test(values)
         rows.append(parameter_row(table, cell, values, group)._replace(remark=remark))
     if presentation.shows_legend:
-        columns = [columns[0], Column("legend", "Legend", "%-52s")]
-        names = table.names(table.shown_rows)
-        rows = [
-            row._replace(values=[row.values[0], name.legend], remark="") for row, name in zip(rows, names, strict=True)
-        ]
+        legend = with_legend(Table("estimates", columns, rows), table.names(table.shown_rows))
+        columns, rows = list(legend.columns), list(legend.rows)
     elif presentation.both_scales:
         rows = [
             row._replace(keys={**row.keys, "label": table.parameters[place].label, "fixed": not fit.free.varies[place]})
@@ -203,7 +203,7 @@ def _auxiliary(fit: Fit, presentation: Presentation) -> Iterator[Table]:
         rows = []
         for cell, values in zip(cells, estimate_values(found), strict=True):
             if cell.is_variance and logged is not None:
-                values[2:4] = None, None
+                values = without_test(values)
             name = f"mean({variables.names[cell.target]})" if cell.kind == Kind.MEAN else cell_name(variables, cell)[1]
             rows.append(Row(name, values, keys={"term": name}, band=name.partition("(")[0]))
         title = "Auxiliary variables (unstandardized)" if group == 0 else ""
