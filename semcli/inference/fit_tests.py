@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcli.numerics.distributions import chi2_tail
+from semcli.numerics.noncentral import NoncentralTail
 
 
 class Tests(NamedTuple):
@@ -61,23 +62,17 @@ class Tests(NamedTuple):
 
     def rmsea_interval(self, count: float) -> tuple[float, float]:
         """The 90% interval, from the noncentralities that put χ² at the 95th and 5th percentiles."""
-        from scipy.special import chndtrinc
-
         if math.isnan(self.chi2) or self.df <= 0:
             return 0.0, self.excess
-        lower, upper = (
-            math.sqrt(chndtrinc(self.chi2, self.df, share) / (count * self.df)) if 1 - self.p > share else 0.0
-            for share in (0.95, 0.05)
-        )
+        tail = NoncentralTail(self.chi2, self.df)
+        lower, upper = (math.sqrt(tail.noncentrality(share) / (count * self.df)) for share in (0.05, 0.95))
         return lower, upper
 
     def close_fit_probability(self, count: float) -> float:
         """The p-value of RMSEA ≤ 0.05."""
-        from scipy.special import chndtr
-
         if self.df <= 0:
             return 1.0 + self.excess
-        return 1 - float(chndtr(self.chi2, self.df, 0.05**2 * count * self.df))
+        return NoncentralTail(self.chi2, self.df).at(0.05**2 * count * self.df)
 
 
 def ratio(numerator: float, denominator: float) -> float:

@@ -88,11 +88,11 @@ def inverse_and_log_determinant(matrices: Floats) -> tuple[Floats, Floats]:
         return inverse(repaired), np.where(good, np.linalg.slogdet(repaired)[1], np.nan)
 
 
-def pseudo_inverse(matrix: Floats, tolerance: float = SINGULAR) -> tuple[Floats, int]:
+def pseudo_inverse(matrix: Floats) -> tuple[Floats, int]:
     """A generalised inverse of a positive semidefinite matrix, and its rank."""
     scale = unit_scale(matrix)
     values, vectors = np.linalg.eigh(matrix * outer(scale, scale))
-    kept = values > tolerance
+    kept = values > SINGULAR
     basis = vectors[:, kept] * scale[:, None]
     return (basis / values[kept]) @ basis.T, int(kept.sum())
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from semcli.inference.bootstrap_intervals import IntervalKind
 from semcli.inference.intervals import Intervals, wald_intervals
 from semcli.inference.replicates import Replicates
 from semcli.models.sem.estimation.fit import Fit
@@ -36,7 +35,7 @@ def has_percentiles(fit: Fit, standardized: Scale | None) -> bool:
 
 
 def _with_percentiles(intervals: Intervals, replicates: Replicates, level: float) -> Intervals:
-    from semcli.inference.bootstrap_intervals import bootstrap_interval
+    from semcli.inference.bootstrap_intervals import IntervalKind, bootstrap_interval
 
     limits = bootstrap_interval(replicates, intervals.estimate, IntervalKind.PERCENTILE, level)
     lower, upper = np.where(intervals.se > 0, limits, [intervals.lower, intervals.upper])
