@@ -175,6 +175,8 @@ def bch(session: Session, call: Call) -> Iterator[Block]:
         yield Note(
             f"the entropy is only {results.entropy:.2f}, so these standard errors are too small.", is_warning=True
         )
+    elif results.entropy < 0.8:
+        yield Note(f"at an entropy of {results.entropy:.2f}, a mean's interval may be somewhat too short.")
     session.results.returned = returned_estimates(estimated, intervals)
     session.results.returned["tests"] = named_matrix(figures, [row.label for row in rows], ("N", letter, "df", "p"))
     if "post" in call.options:

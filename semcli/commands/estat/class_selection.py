@@ -216,6 +216,8 @@ def lcstats(session: Session, call: Call) -> Iterator[Block]:
         Row(name, [*own, *[None] * (len(columns) - len(own))], keys={"model": name}) for name, own in figures.items()
     ]
     yield Table("lcstats", columns, rows, "Latent class statistics")
+    if any(column.key == "df" for column in columns):
+        yield Note("this test often favours too many classes. The bootstrap test of estat lcselect, blrt is safer.")
     matrix = [[*own, *[math.nan] * (len(columns) - len(own))] for own in figures.values()]
     session.results.returned = {"S": named_matrix(matrix, list(figures), [column.key for column in columns])}
     if len(models) == 1:

@@ -136,7 +136,7 @@ def assert_lo_mendell_rubin(stata, fewer, more, weights):
     null = np.random.default_rng(1).standard_normal((100_000, len(vuong))) ** 2 @ np.linalg.eigvals(vuong).real
     statistic, added = 2 * (value_f - value_g), len(more[0]) - len(fewer[0])
     adjusted = statistic / (1 + 1 / (added * np.log(weights.sum())))
-    stata("lcstats fewer more, lmr vlmr")
+    assert "favours too many classes" in stata("lcstats fewer more, lmr vlmr")
     found = stata.records("lcstats")[1]
     assert [found[key] for key in ("df", "vlmr", "lmr")] == pytest.approx([added, statistic, adjusted], rel=1e-8)
     for key, value in (("p_vlmr", statistic), ("p_lmr", adjusted)):
