@@ -73,7 +73,7 @@ class Symmetric(NamedTuple):
             if columns.stop > start:
                 kept = values[max(start - rows.start, 0) :, max(start - columns.start, 0) :]
                 tiles.append(Tile(shifted(rows), shifted(columns), kept))
-        return Symmetric(tiles)
+        return Symmetric(tiles) if tiles else Symmetric.of(np.zeros((0, 0)))
 
     def times(self, matrix: Floats) -> Floats:
         """Each tile skips the columns that are 0 in its rows, as most of a Jacobian's are."""
