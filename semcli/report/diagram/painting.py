@@ -16,7 +16,7 @@ from matplotlib.transforms import Affine2D
 from semcli.report.diagram.figure import WARNING_COLOUR, Caption, Estimate, Figure, Node, Stroke, line_centres
 from semcli.report.diagram.geometry import Shape
 from semcli.report.diagram.lettering import SMALL_SIZE, printable, text_width
-from semcli.report.plots.canvas import file_bytes, house_style
+from semcli.report.plots.canvas import file_bytes, glyphs_required, house_style
 
 _UNITS_PER_INCH = 96
 _POINTS_PER_UNIT = 72 / _UNITS_PER_INCH
@@ -25,7 +25,7 @@ _SHARE_BEFORE = {"left": 0.0, "center": 0.5, "right": 1.0}  # of a text's width,
 
 def painted(figure: Figure, file_format: str, zoom: float) -> bytes:
     """`zoom` is the number of pixels to one of the figure's units."""
-    with house_style():
+    with house_style(), glyphs_required():
         painter = _Painter(figure)
         estimates = [*(stroke.estimate for stroke in figure.strokes if stroke.estimate), *figure.variances.values()]
         for stroke in figure.strokes:

@@ -70,10 +70,23 @@ def file_bytes(figure: Figure, file_format: str, dpi: float, description: str) -
         raise SemError("the plot's text leaves no room for the plot", 198, hint=hint)
     if file_format == "svg":
         return _embeddable(stream.getvalue().decode(), description).encode()
+    _refuse_lacking_glyphs(complaints)
+    return stream.getvalue()
+
+
+@contextmanager
+def glyphs_required() -> Iterator[None]:
+    """While text is measured. Drawing it need not measure it again, and only measuring says what the fonts lack."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    _refuse_lacking_glyphs("\n".join(str(warning.message) for warning in caught))
+
+
+def _refuse_lacking_glyphs(complaints: str) -> None:
     if lacking := dict.fromkeys(chr(int(code)) for code in re.findall(r"Glyph (\d+) ", complaints)):
         hint = "Save it as .svg, which leaves the fonts to its viewer."
         raise SemError(f"no font was found for the characters {''.join(lacking)[:20]}", 198, hint=hint)
-    return stream.getvalue()
 
 
 def _lay_out(figure: Figure, file_format: str, dpi: float) -> None:

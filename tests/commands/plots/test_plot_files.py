@@ -130,6 +130,13 @@ def test_text_stays_text(fitted):
     assert "no font" in fitted.error("coefplot, title(\U00013000\U0010fffd)\ngraph export a.pdf").message
 
 
+@pytest.mark.parametrize("ending", ["png", "pdf"])
+def test_a_diagram_refuses_characters_that_no_font_has(fitted, ending, monkeypatch):
+    monkeypatch.setenv("PATH", "")  # so that matplotlib draws it
+    fitted('label variable x1 "\U0010fffd"\nsem (F -> x1-x3)')
+    assert "no font" in fitted.error(f"estat diagram using a.{ending}, varlabels").message
+
+
 def test_only_export_needs_matplotlib(fitted, no_matplotlib):
     fitted("coefplot")
     assert fitted.error("graph export a.svg").message == "drawing a plot needs the plots extra"
