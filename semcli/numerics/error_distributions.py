@@ -33,6 +33,14 @@ class ErrorDistribution(ABC):
     @abstractmethod
     def log_density(self, z: Floats) -> Curve: ...
 
+    def survival(self, z: Floats) -> Floats:
+        """For a symmetric distribution, S(z) = F(-z)."""
+        return self.cdf(-z)
+
+    def between(self, lower: Floats, upper: Floats) -> Floats:
+        """F(upper) - F(lower), taken in the nearer tail, where neither term rounds to 1."""
+        return np.where(lower > 0, self.survival(lower) - self.survival(upper), self.cdf(upper) - self.cdf(lower))
+
     def log_survival(self, z: Floats) -> Curve:
         """For a symmetric distribution, S(z) = F(-z)."""
         value, slope, curvature = self.log_cdf(-z)
@@ -98,6 +106,9 @@ class ExtremeValue(ErrorDistribution):
 
     def cdf(self, z: Floats) -> Floats:
         return -np.expm1(-self._hazard(z))
+
+    def survival(self, z: Floats) -> Floats:
+        return np.exp(-self._hazard(z))
 
     def quantile(self, p: Floats) -> Floats:
         return np.log(-np.log1p(-p))

@@ -124,16 +124,18 @@ class Ordinal(Categorical):
         return LazyDensity(value, slopes)
 
     def probabilities(self, etas: Sequence[Floats], ancillary: Floats) -> Floats:
-        link, eta = INVERSE_LINKS[self.settings.link], etas[0]
-        above = np.array([eta * 0 + 1, *(link.cdf(eta - cut) for cut in ancillary), eta * 0])
-        return np.asarray(above[:-1] - above[1:])
+        return np.array([self.probability(category, etas, ancillary) for category in range(len(ancillary) + 1)])
 
     def probability(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> Floats:
         """From the category's own two cutpoints, without the other categories."""
         link, eta = INVERSE_LINKS[self.settings.link], etas[0]
-        at_least = link.cdf(eta - ancillary[category - 1]) if category > 0 else eta * 0 + 1
-        above = link.cdf(eta - ancillary[category]) if category < len(ancillary) else eta * 0
-        return np.asarray(at_least - above)
+        if not len(ancillary):
+            return np.asarray(eta * 0 + 1)
+        if category == 0:
+            return link.survival(eta - ancillary[0])
+        if category == len(ancillary):
+            return link.cdf(eta - ancillary[-1])
+        return link.between(eta - ancillary[category], eta - ancillary[category - 1])
 
     def probability_slopes(self, category: int, etas: Sequence[Floats], ancillary: Floats) -> list[Floats]:
         link, of_cuts = INVERSE_LINKS[self.settings.link], [np.zeros(1)] * len(ancillary)
