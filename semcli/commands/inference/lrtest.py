@@ -160,17 +160,24 @@ def _single(named: Named, option: str) -> Estimates:
     return next(iter(named.models.values()))
 
 
+def _warn_of_other_clusters(session: Session, small: Named, large: Named) -> None:
+    models = [*small.models.values(), *large.models.values()]
+    if len({(own.get("clustvar", ""), own.results.sample.clusters) for own in models}) > 1:
+        text = "the models' tests are scaled for different clusters, so their difference is not valid."
+        session.emit(Note(text, is_warning=True))
+
+
 def _fits(session: Session, small: Named, large: Named, options: Options) -> tuple[Fit, Fit] | None:
     """The two fits, where they are single models of the same groups."""
     if "scaled" in options:
         with_rows = [fit_with_rows(session, _single(side, "scaled"), "lrtest, scaled") for side in (small, large)]
+        _warn_of_other_clusters(session, small, large)
         return with_scaled_tests(*with_rows)
     if small.fit is None or large.fit is None or comparable_fits(small, large) is None:
         return None
     kind = small.fit.settings.scaled_test
-    if kind is not None and small.fit.facts.clusters != large.fit.facts.clusters:
-        text = "the models' tests are scaled for different clusters, so their difference is not valid."
-        session.emit(Note(text, is_warning=True))
+    if kind is not None:
+        _warn_of_other_clusters(session, small, large)
     if kind is not None and kind.matches_variance and kind is large.fit.settings.scaled_test:
         first, second = (
             fit_with_rows(session, _single(side, "scaled"), "a scaled difference test") for side in (small, large)

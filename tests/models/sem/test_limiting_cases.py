@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from semcli.models.sem.estimation.refit import Refit
 from tests.support import with_data
@@ -100,3 +101,38 @@ def test_nm1_is_not_applied_to_a_replicate_that_happens_to_be_complete():
     (values,) = Refit(stata.fit, stata.fit.sample, tested=True)(1.0 * (np.arange(301) > 0)[None])
     stata("sem (x1 <- x2) in 2/301")
     assert values == pytest.approx(stata.fit.values, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["dwls", "uls"])
+def test_a_lone_ordinal_outcome_is_an_ordered_probit(method):
+    stata = with_data("holzinger")
+    stata("generate level = (x1 > 4) + (x1 > 5.5)\noprobit level x2 x3")
+    expected = stata.b("level:x2"), stata.b("level:x3")
+    stata(f"sem (level <- x2 x3), ordinal(level) method({method})")
+    assert (stata.b("level:x2"), stata.b("level:x3")) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_row_that_a_polychoric_correlation_passes_over_is_named(stata):
+    counts = np.array([[61, 1, 0, 1], [93, 27, 0, 0], [144, 587, 4, 0], [0, 190, 11, 1], [0, 465, 373, 42]])
+    a, b = (np.repeat(codes.ravel(), counts.ravel()) for codes in np.indices(counts.shape))
+    assert "far outside the rest in the table of (a, b)" in stata.load(a=a, b=b)("polychoric a b")
+    assert "Warning" not in stata("polychoric a b if !(a == 0 & b == 3)")
+
+
+@pytest.mark.parametrize(("command", "errors"), [("oprobit", stats.norm), ("ologit", stats.logistic)])
+@pytest.mark.parametrize(("outcome", "distance"), [(0, 60), (2, -60)])
+def test_an_elasticity_far_in_an_ordinal_tail(command, errors, outcome, distance):
+    stata = with_data("holzinger")
+    stata(f"generate level = (x1 > 4) + (x1 > 5.5)\n{command} level x3")
+    slope, cut = stata.b("level:x3"), stata.b("/cut1" if outcome == 0 else "/cut2")
+    sign, z = np.sign(distance), abs(slope * distance - cut)
+    stata(f"margins, eydx(x3) predict(outcome({outcome})) at(x3={distance}) post")
+    assert stata.e("b")[0, 0] == pytest.approx(-sign * slope * np.exp(errors.logpdf(z) - errors.logsf(z)), rel=1e-6)
+
+
+def test_a_scaled_difference_between_other_clusters_is_flagged():
+    stata = with_data("holzinger")
+    stata("generate one = mod(_n, 30)\ngenerate other = floor((_n - 1) / 10.04)")
+    stata("sem (F -> x1-x4), vce(cluster one)\nestimates store larger")
+    assert "different clusters" not in stata("sem (F -> x1 x2@a x3@a x4), vce(cluster one)\nlrtest larger, scaled")
+    assert "different clusters" in stata("sem (F -> x1 x2@a x3@a x4), vce(cluster other)\nlrtest larger, scaled")

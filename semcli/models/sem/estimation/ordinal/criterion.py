@@ -41,6 +41,11 @@ def pair_warnings(names: tuple[str, ...], where: str, statistics: GroupStatistic
             f"empty cell in the two-by-two table of {data_checks.listing(adjusted, 6)}{where}; half an "
             "observation was moved into it."
         )
+    if outlying := [labels[position] for position in np.flatnonzero(statistics.has_outlier)]:
+        warnings.append(
+            f"a row lies far outside the rest in the table of {data_checks.listing(outlying, 6)}{where}. As in lavaan "
+            "it hardly counts, so the correlation is stronger than the likelihood's maximum. Check that row."
+        )
     is_extreme = np.abs(statistics.correlations) > 0.99 * LARGEST_CORRELATION
     if extreme := [labels[position] for position in np.flatnonzero(is_extreme)]:
         warnings.append(

@@ -13,6 +13,8 @@ from semcli.models.sem.estimation.ordinal.pairs import newton_correlations, solv
 from semcli.models.sem.estimation.ordinal.tables import Tables
 from semcli.numerics.normal_probabilities import INFINITY, Corners, density
 
+_LEAST_PROBABILITY = 1e-15  # of a cell; less than this is lost in the rounding of its four corners
+
 
 class Polychorics:
     """Arrays have the variables or the pairs on their last axis, as in `Tables`."""
@@ -57,11 +59,21 @@ class Polychorics:
         h, k = self._of_members(self.thresholds, pairs)
         down, across = self._of_members(self.shares, pairs)
         corners = Corners(h[:, None], k[None])
-        probabilities = np.maximum(down[:, None] * across + _over_corners(corners.excess(rho)), 1e-15)
+        probabilities = np.maximum(down[:, None] * across + _over_corners(corners.excess(rho)), _LEAST_PROBABILITY)
         densities = corners.density(rho)
         return _Cells(
             probabilities, _over_corners(densities) / probabilities, densities * corners.log_density_slope(rho)
         )
+
+    @cached_property
+    def _fitted_cells(self) -> _Cells:
+        return self._cells(slice(None), self.correlations)
+
+    @property
+    def has_outlier(self) -> Mask:
+        """By pair: some row lies in a cell so improbable that it hardly counts in the estimate."""
+        is_improbable = self._fitted_cells.probabilities <= 10 * _LEAST_PROBABILITY
+        return np.asarray((is_improbable & (self.counts > 0)).any(axis=(0, 1)))
 
     @cached_property
     def threshold_influences(self) -> Floats:
@@ -82,7 +94,7 @@ class Polychorics:
         With scores s for a correlation and t for a threshold, a row moves the correlation by s / Σ w s², and an error
         in the threshold moves it by -Σ w st / Σ w s² times that error.
         """
-        probabilities, scores, _ = self._cells(slice(None), self.correlations)
+        probabilities, scores, _ = self._fitted_cells
         weighted_scores = self.counts * scores
         ratios = weighted_scores / probabilities
         h, k = self._of_members(self.thresholds)

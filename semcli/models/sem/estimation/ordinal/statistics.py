@@ -79,11 +79,13 @@ class GroupStatistics:
         self._tabulated_variables = list(tabulated)
         self._is_tabulated = np.isin(self.rows, list(tabulated)) & np.isin(self.columns, list(tabulated))
         self.is_adjusted = np.zeros(len(self.pairs), dtype=bool)  # half an observation was moved into an empty cell
+        self.has_outlier = np.zeros(len(self.pairs), dtype=bool)
         if self._is_tabulated.any():
             self._items = Items(np.array([own.codes for own in tabulated.values()]), ~is_missing.T[list(tabulated)])
             self._polychorics = Polychorics(self._items.tables(weights[None]))
             self.correlations[self._is_tabulated] = self._polychorics.correlations
             self.is_adjusted[self._is_tabulated] = self._polychorics.is_adjusted
+            self.has_outlier[self._is_tabulated] = self._polychorics.has_outlier
         for pair in np.flatnonzero(np.isnan(self.correlations)):
             self.correlations[pair] = pair_correlation(*self.pairs[pair], self._pair_weights(int(pair)))
 
