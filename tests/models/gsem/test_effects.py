@@ -162,3 +162,13 @@ def test_groups_with_long_codes_keep_distinct_names(stata):
         "irt"
     )
     assert {"a:Diff#1000001.site", "a:Diff#1000002.site"} <= set(stata.session.results.returned["b"].columns)
+
+
+def test_effects_without_a_path_draw_no_warning_of_rounding(stata):
+    x, *errors = np.random.default_rng(0).normal(size=(4, 100))
+    m = 3 * x + errors[0]
+    y = 2 * m + x + errors[1]
+    stata.load(x=x, m=m, y=y, z=4 * y + errors[2], g=np.arange(100) % 2)
+    shown = stata("gsem (m <- x) (y <- m x) (z <- y), group(g)\nestat teffects")
+    assert "(no path)" in shown
+    assert "few correct digits" not in " ".join(shown.split())

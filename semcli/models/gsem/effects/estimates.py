@@ -70,6 +70,7 @@ def pooled_effects(each: Sequence[EstimatedEffects], complete_df: float | None) 
 
 def estimate_effects(functions: Sequence[EffectFunction], results: GsemResults) -> EstimatedEffects:
     found = results.coefficients
+    names = [name for function in functions for name in function.names]
 
     def every_effect(coefficients: Floats) -> Floats:
         return np.concatenate([function.at(coefficients) for function in functions])
@@ -84,12 +85,12 @@ def estimate_effects(functions: Sequence[EffectFunction], results: GsemResults) 
             jacobians = [numerical_jacobian(own.at, found, own.used_rows) for own in _with_progress(functions)]
             jacobian = np.vstack(jacobians)
             covariance, replicates = results.covariance_of(jacobian), None
-            has_precise_errors = not loses_precision(jacobian, found.covariance)
+            # An effect without a path is only rounding noise, and is not shown.
+            has_precise_errors = not loses_precision(jacobian[[name.exists for name in names]], found.covariance)
         else:
             replicates = results.replicates.transformed(in_replicates)
             covariance, has_precise_errors = replicate_covariance(replicates, values), True
     is_accurate = not (np.abs(rough - values) > 0.01 * np.sqrt(covariance.diagonal()) + 1e-10 * np.abs(values)).any()
-    names = [name for function in functions for name in function.names]
     return EstimatedEffects(names, values, covariance, replicates, is_accurate, has_precise_errors)
 
 
