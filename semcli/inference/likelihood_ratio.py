@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from semcli.errors import SemError
 from semcli.inference.results import Results
-from semcli.inference.sample_info import VariableSummary, combined
+from semcli.inference.sample_info import VariableSummary, combined, is_same_count
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def require_same_outcomes(small: Side, large: Side, hint: str) -> None:
 
 
 def require_same_count(small: Side, large: Side) -> None:
-    if small.count != large.count:
+    if not is_same_count(small.count, large.count):
         raise SemError(f"observations differ: {large.count:,.0f} vs. {small.count:,.0f}", 498)
 
 

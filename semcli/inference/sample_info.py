@@ -60,6 +60,10 @@ class SampleInfo:
         """e(N)."""
         return float(self.survey_rows or self.count)
 
+    def exceeds_any(self, counts: Floats) -> bool:
+        """Whether any of these counts of its parts, such as each response's, falls short of the whole."""
+        return not all(is_same_count(count, self.count) for count in counts)
+
     def stored(self) -> dict[str, StoredValue]:
         """Its part of e()."""
         results: dict[str, StoredValue] = {} if math.isnan(self.count) else {"N": self.reported_count}
@@ -95,6 +99,11 @@ def describe_sample(sample: Sample | SummarySample, outcomes: tuple[str, ...]) -
         omitted_strata=survey.omitted_strata,
         poststrata=0 if survey.poststrata is None else len(survey.poststrata.sizes),
     )
+
+
+def is_same_count(first: float, second: float) -> bool:
+    """With iweights a count is a sum of fractions, whose last digits depend on the order of adding."""
+    return math.isclose(first, second, rel_tol=1e-11)
 
 
 def is_same_sample(saved: SampleInfo, found: SampleInfo) -> bool:

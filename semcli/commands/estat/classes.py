@@ -183,7 +183,7 @@ def lcgof(session: Session, call: Call) -> Iterator[Block]:
                 FitLine(section, "df_ms", "", float(df)),
                 FitLine(section, "p_ms", "p > chi2", chi2_tail(chi2, df) if df > 0 else math.nan),
             ]
-            if (results.observations != results.sample.count).any():
+            if results.sample.exceeds_any(results.observations):
                 notes.append(
                     "the saturated model takes the missing items as missing at random. Stata's test may differ."
                 )

@@ -69,7 +69,7 @@ def class_tables(results: ClassResults, choices: TableChoices, *, with_responses
 
 def _described(results: ClassResults, title: list[str], responses: Iterable[Response]) -> Text:
     counts = dict(zip((own.name for own in results.model.responses), results.observations, strict=True))
-    differ = (results.observations != results.sample.count).any()
+    differ = results.sample.exceeds_any(results.observations)
     blocks = (
         tuple(response_lines(own, {"Number of obs": format_count(counts[own.name])} if differ else {}))
         for own in responses

@@ -67,7 +67,7 @@ def gsem_header(results: GsemResults, *, with_responses: bool) -> Text:
     observations, failures, times = (amounts.sum(axis=0) for amounts in results.counts)
     for number, response in enumerate(model.responses if with_responses else ()):
         figures = {}
-        if (observations != sample.count).any():
+        if sample.exceeds_any(observations):
             figures["Number of obs"] = format_count(observations[number])
         if response.family.is_survival:
             figures["No. of failures"] = format_count(failures[number])

@@ -226,3 +226,22 @@ def test_a_row_without_its_instrument_leaves_the_later_equation_too(responses):
 def test_a_link_after_the_last_comma_completes_a_paths_family(responses):
     responses("gsem (rank <- x, family(ordinal)), link(probit)\npredict p1-p4")
     assert responses.e("link1") == "probit" and "p4" in responses.session.data.names
+
+
+@pytest.mark.parametrize("model", ["(normal <- x) (time <- x)", "(normal time <- ), lclass(C 1)"])
+@pytest.mark.parametrize("divisor", [3, 7, 11])
+def test_rounded_sums_of_iweights_are_one_number_of_observations(responses, model, divisor):
+    paths, _, options = model.partition(",")
+    responses(f"generate double part = 0.1 + abs(x) / {divisor}")
+    shown = responses(f"gsem {paths} [iw=part], group(g) {options}")
+    described = [line.split() for line in shown.splitlines() if line.startswith("Response:")]
+    assert {len(words) for words in described} == {2}
+
+
+@pytest.mark.parametrize("command", ["sem", "gsem"])
+def test_lrtest_takes_iweights_that_were_summed_by_group(responses, command):
+    responses("generate double part = 0.1 + abs(x) / 3")
+    responses(f"{command} (normal <- x) [iw=part]\nestimates store pooled")
+    pooled_ll = responses.e("ll")
+    responses(f"{command} (normal <- x) [iw=part], group(g) ginvariant(none)\nlrtest pooled")
+    assert responses.r("chi2") == pytest.approx(2 * (responses.e("ll") - pooled_ll))
