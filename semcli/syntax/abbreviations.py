@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from semcli.errors import Span, near_match
+from semcli.syntax.scanning import words
 
 
 @cache
@@ -29,3 +30,11 @@ def choose(span: Span, spellings: Iterable[str], what: str) -> str:
     names = [spelling.lower() for spelling in spellings]
     hint = f"{near_match(span.text, names)} Choose from: {', '.join(names)}.".strip()
     raise span.error(f"'{span.text}' is not a valid {what}", hint=hint)
+
+
+def choose_classes(span: Span, spellings: Sequence[str]) -> list[str]:
+    """The classes of parameters that an option such as ginvariant() names. It may also say all, or none."""
+    chosen = [choose(word, (*spellings, "all", "none"), "class of parameters") for word in words(span)]
+    if not chosen or ("none" in chosen and len(chosen) > 1):
+        raise span.error("name one or more classes of parameters, or none alone")
+    return [name for name in map(str.lower, spellings) if name in chosen or "all" in chosen]

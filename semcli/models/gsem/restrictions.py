@@ -26,14 +26,13 @@ from semcli.models.gsem.response import Response
 from semcli.models.gsem.statements import CONSTANT, Arrow, StatedResponse, Statements
 from semcli.models.sem.specification.stata.mentions import Mentions
 from semcli.models.workspace import Workspace
-from semcli.syntax.abbreviations import choose
+from semcli.syntax.abbreviations import choose_classes
 from semcli.syntax.families import FamilyName
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
 from semcli.syntax.regressors import Status
-from semcli.syntax.scanning import words
 
-_CLASS_SPELLINGS = ("cons", "coef", "LOADing", "ERRVar", "scale", "MEANs", "COVex", "all", "none")
+_CLASS_SPELLINGS = ("cons", "coef", "LOADing", "ERRVar", "scale", "MEANs", "COVex")
 _CLASS_OF = {
     Role.INTERCEPT: "cons",
     Role.CUTPOINT: "cons",
@@ -173,10 +172,7 @@ def group_invariance(options: Options, groups: Groups) -> set[str]:
 
 
 def read_invariance(span: Span) -> set[str]:
-    chosen = [choose(word, _CLASS_SPELLINGS, "class of parameters") for word in words(span)]
-    if not chosen or ("none" in chosen and len(chosen) > 1):
-        raise span.error("name one or more classes of parameters, or none alone")
-    return {*_CLASS_OF.values(), "covex"} if "all" in chosen else set(chosen)
+    return set(choose_classes(span, _CLASS_SPELLINGS))
 
 
 def _class_of(model: Model, parameter: ModelParameter) -> str:
