@@ -35,7 +35,7 @@ from semcli.session.preferences import TableStyle
 from semcli.session.sampling import redrawn_sample
 from semcli.session.sem_fit import fit_with_rows
 from semcli.session.session import Session
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 
 Section = tuple[str, list[Part]]
 
@@ -92,7 +92,7 @@ class FitReport:
             table = self._run(f"estat parallel, {options}")
             scree = f"screeplot, {options}" if any(isinstance(part, Table) for part in table) else "screeplot"
             yield f"Number of {results.noun}s", [*table, *self._plot(scree)]
-        yield f"{results.noun.capitalize()}s and loadings", self._replay()
+        yield f"{results.noun.capitalize()}s and loadings", self._replay(Options())
         if isinstance(results, FactorResults) and results.rotation is not None and results.rotation.is_oblique:
             yield "Correlations of the factors", self._run("estat common")
             yield "Structure", self._run("estat structure")
@@ -103,14 +103,14 @@ class FitReport:
             yield "Diagram", self._picture("the diagram", self._diagram)
         is_sem = isinstance(self.model, SemResults)
         scale = self.appearance.standardized or Scale.ALL
-        standardized = GivenOption("standardized", Span(""), Span(scale))
-        given = _flags("noheader") if is_sem else []
-        estimates = self._replay(*given, standardized) if is_sem and self.is_paper else self._replay(*given)
+        plain = Options().adding("noheader") if is_sem else Options()
+        standardized = plain.adding("standardized", scale)
+        estimates = self._replay(standardized if is_sem and self.is_paper else plain)
         constraints: list[Part] = [own for own in estimates if isinstance(own, Text) and own.name == "constraints"]
         yield "Estimates", [block for block in estimates if block not in constraints]
         if is_sem and not self.is_paper:
             title = "Standardized estimates" if scale is Scale.ALL else f"Standardized estimates ({scale})"
-            yield title, self._replay(standardized, *_flags("noheader", "nocnsreport", "nofootnote"))
+            yield title, self._replay(standardized.adding("nocnsreport").adding("nofootnote"))
         for title, line in self._commands():
             yield title, self._run(line)
         yield from self._plot_sections()
@@ -184,9 +184,9 @@ class FitReport:
                 sample = redrawn_sample(session, self.estimates, "report", self.results.describes)
         return {} if sample is None else sample.dropped
 
-    def _replay(self, *given: GivenOption) -> list[Part]:
+    def _replay(self, options: Options) -> list[Part]:
         def show() -> None:
-            for block in show_results(self.session, self.estimates, Options(given)):
+            for block in show_results(self.session, self.estimates, options):
                 self.session.emit(block)
 
         return self._captured(show)
@@ -231,10 +231,6 @@ class FitReport:
         advice = f" {error.hint}" if error.code == 199 else ""
         self.omissions.append(Note(f"{what} is left out of the report: {error.message}.{advice}"))
         return self.omissions[-1]
-
-
-def _flags(*names: str) -> list[GivenOption]:
-    return [GivenOption(name, Span(""), None) for name in names]
 
 
 def _mediated(results: SemResults) -> list[str]:

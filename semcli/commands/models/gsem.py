@@ -39,7 +39,7 @@ from semcli.session.session import Session
 from semcli.session.table_choices import read_choices
 from semcli.session.vce_options import read_vce, vce_options
 from semcli.syntax.families import EXPOSURE, OFFSET, FamilyName, Link
-from semcli.syntax.options import GivenOption, Option, Options
+from semcli.syntax.options import Option, Options
 from semcli.syntax.statement import Call
 
 _REPORTING = (
@@ -106,9 +106,9 @@ def _replay(session: Session, call: Call, name: str, reporting: Iterable[Option]
     if active.command != name and {active.command, name} != {"logit", "logistic"}:
         raise SemError("last estimates not found", 301, hint=f"The active results are those of {active.command}.")
     if name in ("logit", "logistic") and not {"or", "coef"} & {given.name for given in call.options.given}:
-        implied = GivenOption("or" if name == "logistic" else "coef", call.text, None)
-        call = call._replace(options=Options([*call.options.given, implied]))
-        reporting = (*reporting, Option(implied.name, ""))
+        implied = "or" if name == "logistic" else "coef"
+        call = call._replace(options=call.options.adding(implied))
+        reporting = (*reporting, Option(implied, ""))
     return replay(session, call, LikelihoodResults, reporting)
 
 

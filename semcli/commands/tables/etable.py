@@ -145,8 +145,8 @@ def _table_to_show(session: Session, options: Options) -> LastTable:
         added = named_results(session, options.span("estimates") or Span(""))
     if not added and not last.models:
         raise SemError("no estimation results are stored", 301)
-    inherited = [given for given in last.options.given if given.name not in (*_FOR_ONE_USE, *_names(options))]
-    return LastTable((*last.models, *added.items()), Options([*inherited, *options.given]))
+    inherited = last.options.without(*_FOR_ONE_USE, *_names(options))
+    return LastTable((*last.models, *added.items()), inherited.followed_by(options))
 
 
 def _margins(session: Session) -> Estimates:

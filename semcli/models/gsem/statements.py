@@ -212,7 +212,7 @@ def _completed(own: Options, general: Options) -> Options:
     is_for_another_family = lacking == "link" and "family" in general
     if lacking in own or is_for_another_family:
         return own
-    return Options([*own.given, *(given for given in general.given if given.name == lacking)])
+    return own.followed_by(general.only({lacking}))
 
 
 def require_general_options_used(workspace: Workspace, general: Options, responses: Sequence[Response]) -> None:

@@ -215,9 +215,7 @@ def _intervals(session: Session, options: Options, estimates: Estimates) -> Inte
 def _pooled_intervals(session: Session, options: Options, estimates: Estimates) -> Intervals:
     """Its display pools the standardized estimates too, and leaves either kind in r(table)."""
     session.results.activate(estimates)
-    list(
-        show_results(session, estimates, Options(own for own in options.given if own.name in ("level", "standardized")))
-    )
+    list(show_results(session, estimates, options.only({"level", "standardized"})))
     table = session.results.returned["table"]
     assert isinstance(table, Matrix)
     estimate, se, statistic, p, lower, upper, df, critical, _ = table.values

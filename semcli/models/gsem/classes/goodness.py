@@ -11,7 +11,6 @@ import numpy as np
 from semcli import limits
 from semcli.arrays import Floats, Integers, Mask
 from semcli.data.sampling.sample import Sample
-from semcli.errors import Span
 from semcli.models.gsem.classes.diagnosis import category_count, pattern_count
 from semcli.models.gsem.classes.marginals import averaged_rows
 from semcli.models.gsem.classes.model import Mixture
@@ -22,7 +21,7 @@ from semcli.models.gsem.graph import ancestors
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.response import Response
 from semcli.syntax.families import FamilyName
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 
 _SATURATED_ITERATIONS = 5000
 
@@ -94,8 +93,7 @@ def bivariate_residuals(results: ClassResults, sample: Sample) -> Floats:
 
     def by_class(response: Response) -> Floats:
         """Rows by categories by classes."""
-        typed = Span(response.name)
-        means = results.predictor("mu", Options([GivenOption("outcome", typed, typed)])).values(estimates, data)
+        means = results.predictor("mu", Options().adding("outcome", response.name)).values(estimates, data)
         means = means.reshape(len(means), -1, mixture.size)
         return np.hstack([1 - means, means]) if response.family is FamilyName.BERNOULLI else means
 

@@ -12,7 +12,6 @@ from scipy import special
 from semcli.arrays import Floats, Mask
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.sampling.sample import Sample
-from semcli.errors import Span
 from semcli.inference.intervals import Intervals
 from semcli.inference.prediction import Predictor
 from semcli.models.gsem.classes.diagnosis import category_count
@@ -23,7 +22,7 @@ from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.classes.variables import levels_text
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.targets import all_targets
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 
 
 class Marginal(NamedTuple):
@@ -97,8 +96,7 @@ def class_means(results: ClassResults, rows: Averaged) -> Iterator[Marginal]:
     every_response = Model(mixture.responses)
     targets = all_targets(every_response, by_category=lambda response: response.family.is_categorical)
     for group, (number, levels) in product(range(mixture.groups.size), enumerate(mixture.classes)):
-        typed = Span(levels_text(levels))
-        predictor = results.predictor("mu", Options([GivenOption("class", typed, typed)]))
+        predictor = results.predictor("mu", Options().adding("class", levels_text(levels)))
         for target, average in zip(
             targets, _averages(predictor, results.coefficients.values, rows, group), strict=True
         ):

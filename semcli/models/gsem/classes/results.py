@@ -10,7 +10,6 @@ from semcli.arrays import Floats
 from semcli.data.matrix import Deferred, named_matrix
 from semcli.data.sampling.design import Design
 from semcli.data.sampling.sample import Sample
-from semcli.errors import Span
 from semcli.inference.replicates import Replicates
 from semcli.inference.sample_info import is_same_sample
 from semcli.models.gsem.classes.em import StartLog
@@ -20,7 +19,7 @@ from semcli.models.gsem.likelihood_results import LikelihoodResults
 from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.stored import model_results
 from semcli.models.gsem.summaries import described_sample
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 
 if TYPE_CHECKING:
     from semcli.inference.prediction import Predictor
@@ -75,7 +74,7 @@ class ClassResults(LikelihoodResults):
                 "pmarginal not allowed with margins: it depends on the responses", 498
             )
         if not ("class" in options or "marginal" in options or statistic == "classpr"):
-            options = Options([*options.given, GivenOption("marginal", Span("marginal"), None)])
+            options = options.adding("marginal")
         return self.predictor(statistic, options)
 
     def describes(self, sample: Sample) -> bool:

@@ -26,7 +26,6 @@ from semcli.models.gsem.classes.variables import ClassVariable, read_prefix
 from semcli.models.gsem.statements import GSEM_PATH_OPTIONS
 from semcli.models.workspace import Workspace
 from semcli.numerics.maximization import Maximization
-from semcli.syntax.options import Options
 from semcli.syntax.paths import parse_paths, split_group_prefix
 from semcli.syntax.statement import Call
 
@@ -68,7 +67,7 @@ def require_like_classes(call: Call, mixture: Mixture) -> None:
 def fit_candidate(
     workspace: Workspace, call: Call, variable: ClassVariable, sample: Sample, starts: ClassStarts, workers: Workers
 ) -> Candidate:
-    options = Options(given for given in call.options.given if given.name != "from")
+    options = call.options.without("from")
     stated = read_class_paths(workspace, call, (variable,))
     stated = Specifier(stated, sample, workspace, options).with_joint_rows()
     mixture, moments, _, _ = Specifier(stated, sample, workspace, options).specified()
