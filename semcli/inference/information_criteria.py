@@ -25,3 +25,8 @@ def corrected_aic(log_likelihood: float, rank: float, count: float) -> float:
 def consistent_aic(log_likelihood: float, rank: float, count: float) -> float:
     """CAIC = BIC + k (Bozdogan 1987)."""
     return bic(log_likelihood, rank, count) + rank
+
+
+def adjusted_bic(log_likelihood: float, rank: float, count: float) -> float:
+    """-2 log L + k ln((N + 2)/24) (Sclove 1987)."""
+    return bic(log_likelihood, rank, (count + 2) / 24)

@@ -9,12 +9,11 @@ from dataclasses import replace
 from semcli.data.matrix import named_matrix
 from semcli.errors import MissingFeatureError
 from semcli.inference.fit_tests import Tests
-from semcli.inference.information_criteria import aic, bic
 from semcli.models.gsem.fit_comparison import FitComparison
 from semcli.models.gsem.postestimation.saturated import compare_with_saturated, why_no_saturated_model
 from semcli.models.gsem.results import GsemResults
 from semcli.report.blocks import Block, Column, Note, Row, Table
-from semcli.report.fit import FitLine, fit_table, index_lines
+from semcli.report.fit import FitLine, criteria_lines, fit_table, index_lines
 from semcli.report.results import NO_OPTIMUM
 from semcli.session.estimates import Estimates
 from semcli.session.sampling import redrawn_sample
@@ -70,9 +69,7 @@ def _lines(results: GsemResults, comparison: FitComparison, wanted: Collection[s
             yield FitLine("Likelihood ratio", f"p_{key}", "p > chi2", p)
     yield from index_lines(tests, count, {"rmsea"} & set(wanted))
     if "ic" in wanted:
-        section, value, rank = "Information criteria", results.log_likelihood, len(results.model.free.own_rows)
-        yield FitLine(section, "aic", "AIC", aic(value, rank), "Akaike's information criterion")
-        yield FitLine(section, "bic", "BIC", bic(value, rank, results.sample.count), "Bayesian information criterion")
+        yield from criteria_lines(results.log_likelihood, len(results.model.free.own_rows), results.sample.count)
     yield from index_lines(tests, count, {"indices"} & set(wanted))
     if "residuals" in wanted:
         section, description = "Size of residuals", "From differences of correlations"

@@ -15,17 +15,11 @@ from semcli.commands.estat.classes import class_sample
 from semcli.commands.models.gsem import gsem
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError, Span
-from semcli.inference.information_criteria import aic, bic
+from semcli.inference.information_criteria import adjusted_bic, aic, bic
 from semcli.models.gsem.classes.fitting import SAME_VALUE, random_method
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.classes.rubin_test import RubinTest
-from semcli.models.gsem.classes.selection import (
-    BootstrapTest,
-    Candidate,
-    adjusted_bic,
-    fit_candidate,
-    require_like_classes,
-)
+from semcli.models.gsem.classes.selection import BootstrapTest, Candidate, fit_candidate, require_like_classes
 from semcli.models.gsem.classes.simulation import one_row_each, require_simulable
 from semcli.models.gsem.classes.start_options import ClassStarts
 from semcli.models.gsem.classes.variables import ClassVariable

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from semcli.inference.fit_tests import Tests
-from semcli.inference.information_criteria import bic
+from semcli.inference.information_criteria import adjusted_bic
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.fit import Fit
 from semcli.models.sem.estimation.settings import Correction, Dialect
@@ -191,7 +191,7 @@ class FitStatistics:
             line("ifi", "IFI", tests.ifi, "Incremental fit index"),
         ]
         if self._has_likelihood:
-            adjusted = bic(fit.log_likelihood, fit.rank, (fit.count + 2) / 24)
+            adjusted = adjusted_bic(fit.log_likelihood, fit.rank, fit.count)
             lines.append(line("sabic", "SABIC", adjusted, "Sample-size-adjusted BIC"))
         lines.append(line("bic_chi2", "BIC_chi2", indices.chi2_bic(fit, tests), "chi2 - df ln(Np), as in Fox (2006)"))
         self._add(lines)

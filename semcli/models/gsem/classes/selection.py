@@ -11,7 +11,6 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
-from semcli.inference.information_criteria import bic
 from semcli.inference.workers import Workers, run_replicates
 from semcli.models.gsem.classes.classification import relative_entropy
 from semcli.models.gsem.classes.fitting import Draws, MixtureSearch, random_method
@@ -86,11 +85,6 @@ def fit_candidate(
         optimum.failure,
         optimum.at_bound is not None,
     )
-
-
-def adjusted_bic(log_likelihood: float, rank: float, count: float) -> float:
-    """-2 log L + k ln((N + 2)/24) (Sclove 1987)."""
-    return bic(log_likelihood, rank, (count + 2) / 24)
 
 
 class BootstrapTest(NamedTuple):
