@@ -50,3 +50,21 @@ def exponentiated(intervals: Intervals, where: Mask | bool = True) -> Intervals:
             lower=np.where(where, np.exp(intervals.lower), intervals.lower),
             upper=np.where(where, np.exp(intervals.upper), intervals.upper),
         )
+
+
+def with_logit_limits(intervals: Intervals, where: Mask | bool = True) -> Intervals:
+    """A probability p has its limits on the logit scale, logit(p) ± c·se/(p(1 - p)), so they stay between 0 and 1."""
+    p = intervals.estimate
+    with np.errstate(all="ignore"):
+        odds_factor = np.exp(intervals.critical * intervals.se / (p * (1 - p)))
+        lower, upper = p / (p + (1 - p) * odds_factor), p / (p + (1 - p) / odds_factor)
+    return intervals._replace(
+        lower=np.where(where, lower, intervals.lower), upper=np.where(where, upper, intervals.upper)
+    )
+
+
+def without_tests(intervals: Intervals, where: Mask) -> Intervals:
+    """For estimates that are not compared with 0, such as probabilities and cutpoints."""
+    return intervals._replace(
+        statistic=np.where(where, np.nan, intervals.statistic), p=np.where(where, np.nan, intervals.p)
+    )

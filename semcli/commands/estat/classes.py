@@ -11,6 +11,7 @@ import numpy as np
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
 from semcli.inference.coefficients import Coefficients
+from semcli.inference.intervals import with_logit_limits, without_tests
 from semcli.inference.names import CoefficientName
 from semcli.models.gsem.classes.diagnosis import pattern_count
 from semcli.models.gsem.classes.goodness import saturated_test
@@ -21,7 +22,6 @@ from semcli.models.gsem.classes.marginals import (
     class_means,
     class_shares,
     posterior_shares,
-    with_logit_limits,
 )
 from semcli.models.gsem.classes.model import Mixture
 from semcli.models.gsem.classes.results import ClassResults
@@ -136,7 +136,7 @@ def _marginal_tables(
     covariance = results.covariance_of(jacobian) * (np.nan if "nose" in options else 1.0)
     names = tuple(_name(mixture, own) for own in found)
     estimated = Coefficients(names, values, covariance, results.coefficients.df)
-    intervals = with_logit_limits(estimated.intervals(style.level), is_probability)
+    intervals = without_tests(with_logit_limits(estimated.intervals(style.level), is_probability), is_probability)
     style = style._replace(p_values=style.p_values and not is_probability.all())
     columns = estimate_columns(style, "Delta-method", estimated.df, "Margin")
     if "nose" in options:

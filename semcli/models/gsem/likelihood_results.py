@@ -14,7 +14,7 @@ from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.data.sampling.pieces import pieces_of
 from semcli.data.sampling.sample import Sample
 from semcli.inference.coefficients import Coefficients
-from semcli.inference.intervals import Intervals, wald_intervals
+from semcli.inference.intervals import Intervals, wald_intervals, without_tests
 from semcli.inference.results import PlainResults, Variance
 from semcli.inference.sandwich import few_clusters_warning
 from semcli.inference.vce import Vce
@@ -96,10 +96,7 @@ class LikelihoodResults(PlainResults):
         found, model = self.coefficients, self.model
         values = np.where(self.is_infinite, np.nan, found.values)
         intervals = wald_intervals(values, found.standard_errors, level, found.each_df, model.has_role(Role.VARIANCE))
-        untested = model.has_role(Role.CUTPOINT, Role.SCALE)
-        return intervals._replace(
-            statistic=np.where(untested, np.nan, intervals.statistic), p=np.where(untested, np.nan, intervals.p)
-        )
+        return without_tests(intervals, model.has_role(Role.CUTPOINT, Role.SCALE))
 
     def has_same_values(self, sample: Sample) -> bool:
         """Whether no variable has been recoded or shifted since the fit, as far as its sums can tell."""

@@ -7,11 +7,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import ClassVar
 
-import numpy as np
-
 from semcli.arrays import Floats
 from semcli.data.matrix import Deferred, named_matrix
-from semcli.inference.intervals import Intervals
+from semcli.inference.intervals import Intervals, with_logit_limits
 from semcli.inference.results import PlainResults
 
 
@@ -44,14 +42,8 @@ class MeanResults(PlainResults):
         return self.counts, self.sizes
 
     def intervals(self, level: float) -> Intervals:
-        """A proportion p has its limits on the logit scale: logit(p) ± t·se/(p(1 - p))."""
         intervals = super().intervals(level)
-        if self.statistic is Statistic.MEAN:
-            return intervals
-        p = intervals.estimate
-        with np.errstate(all="ignore"):
-            odds_factor = np.exp(intervals.critical * intervals.se / (p * (1 - p)))
-            return intervals._replace(lower=p / (p + (1 - p) * odds_factor), upper=p / (p + (1 - p) / odds_factor))
+        return intervals if self.statistic is Statistic.MEAN else with_logit_limits(intervals)
 
     def is_coherent(self) -> bool:
         return super().is_coherent() and self.counts.shape == self.sizes.shape == self.coefficients.values.shape

@@ -7,12 +7,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from semcli.arrays import Floats, Mask
+from semcli.arrays import Floats
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.sampling.sample import Sample
-from semcli.inference.intervals import Intervals
 from semcli.inference.prediction import Predictor
 from semcli.models.gsem.classes.diagnosis import category_count
 from semcli.models.gsem.classes.likelihood import MixtureLikelihood
@@ -103,17 +101,3 @@ def class_means(results: ClassResults, rows: Averaged) -> Iterator[Marginal]:
             response = mixture.responses[target.response]
             category = "" if target.category is None else f"{response.categories[target.category]:g}"
             yield Marginal(group, number, response.name, category, category_count(response) > 0, *average)
-
-
-def with_logit_limits(intervals: Intervals, is_probability: Mask) -> Intervals:
-    """Such an interval stays between 0 and 1. A probability has no test against 0."""
-    shares = np.where(is_probability, intervals.estimate, 0.5)
-    with np.errstate(all="ignore"):
-        half_width = intervals.critical * intervals.se / (shares * (1 - shares))
-        lower, upper = (special.expit(special.logit(shares) + sign * half_width) for sign in (-1, 1))
-    return intervals._replace(
-        statistic=np.where(is_probability, np.nan, intervals.statistic),
-        p=np.where(is_probability, np.nan, intervals.p),
-        lower=np.where(is_probability, lower, intervals.lower),
-        upper=np.where(is_probability, upper, intervals.upper),
-    )
