@@ -61,8 +61,8 @@ def diverging(optimum: Optimum[Model], divergence: Divergence, weight_unit: floa
     )
 
 
-def inverse_if_regular(information: Floats, tolerance: float = 1e-13) -> Floats:
-    if null_space(information, tolerance).size:
+def inverse_if_regular(information: Floats) -> Floats:
+    if null_space(information, 1e-13).size:
         return np.full_like(information, np.nan)
     return inverse(information)
 

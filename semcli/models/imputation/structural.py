@@ -69,10 +69,9 @@ class Stacked(NamedTuple):
 
 
 def stacked_fit(results: PooledResults) -> Stacked:
-    first, hint = results.first, "mi test gives a Wald test."
     if not results.has_one_sample_size:
         raise SemError("the imputations have different numbers of observations, so likelihoods cannot be pooled", 459)
-    if stacks_from_moments(first):
+    if stacks_from_moments(results.first):
         fits = sem_fits(results)
         merged = replace(fits[0], moments=stacked_moments([fit.moments for fit in fits]), sample=None)
         fit = refit(merged, merged.table, merged.settings._replace(vce=Vce.OIM))
@@ -81,7 +80,7 @@ def stacked_fit(results: PooledResults) -> Stacked:
     elif results.stacked is not None:
         return Stacked(results.stacked, len(results.fits))
     message = "the pooled likelihood-ratio test needs a fit to all the imputations at once, and there is none"
-    raise SemError(message, 430, hint=f"That fit failed, was too large, or is a program's. {hint}")
+    raise SemError(message, 430, hint="That fit failed, was too large, or is a program's. mi test gives a Wald test.")
 
 
 class PooledFit(NamedTuple):

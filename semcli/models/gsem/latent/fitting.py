@@ -51,10 +51,10 @@ _STAGE = 40  # iterations, after which a search is looked at
 
 
 def latent_likelihood(
-    model: Model, sample: Sample, moments: Mapping[str, DesignMoments], units: Floats, *, for_search: bool = True
+    model: Model, sample: Sample, moments: Mapping[str, DesignMoments], units: Floats
 ) -> LatentLikelihood:
     """`units` are by row."""
-    coordinates, roots = Coordinates(model, moments), Roots(model, shock_order(model), for_search=for_search)
+    coordinates, roots = Coordinates(model, moments), Roots(model, shock_order(model), for_search=True)
     expander = Expander(roots, coordinates.centres)
     spare = {
         number: float(np.nanvar(sample.column(own.name)))
