@@ -12,8 +12,8 @@ from semcli.inference.results import Remark
 from semcli.models.constraints import Constraint
 from semcli.models.workspace import Workspace
 from semcli.syntax.numlist import parse_numlist
-from semcli.syntax.options import Option, parse_options
-from semcli.syntax.scanning import split, to_number
+from semcli.syntax.options import Option, with_suboptions
+from semcli.syntax.scanning import to_number
 
 _FROM_OPTIONS = (Option("skip", "Ignore names that the model lacks."), Option("copy", "Match by position."))
 
@@ -40,8 +40,7 @@ def read_constraints(workspace: Workspace, span: Span, names: NameIndex) -> tupl
 
 def read_starts(workspace: Workspace, span: Span, names: NameIndex) -> dict[int, float]:
     """Starting values, by position in `names`."""
-    body, *option_text = split(span, ",", 1)
-    options = parse_options(option_text, _FROM_OPTIONS)
+    body, options = with_suboptions(span, *_FROM_OPTIONS)
     given = named_values(workspace, body)
     if "copy" in options:
         if len(given) != len(names.names):

@@ -20,8 +20,8 @@ from semcli.script.directives import DisplayedLine
 from semcli.script.macro_values import as_macro, global_text
 from semcli.session.session import Session
 from semcli.syntax.abbreviations import abbreviates, choose
-from semcli.syntax.options import Option, parse_options
-from semcli.syntax.scanning import first_word, parenthesized, split, to_integer, unquote, words
+from semcli.syntax.options import Option, with_suboptions
+from semcli.syntax.scanning import first_word, parenthesized, to_integer, unquote, words
 from semcli.syntax.tokens import raw_tokens, tokens
 
 _SUBINSTR_OPTIONS = (Option("all", ""), Option("Word", ""), Option("Count", "", "local name"))
@@ -77,8 +77,8 @@ def _after_label(text: Span) -> Span:
 
 
 def _label(session: Session, text: Span) -> str:
-    main, *options = split(text, ",", 1)
-    is_strict = "strict" in parse_options(options, (Option("strict", ""),))
+    main, options = with_suboptions(text, Option("strict", ""))
+    is_strict = "strict" in options
     parts = words(main)
     if len(parts) not in (2, 3):
         raise text.error("invalid syntax", hint="Write label NAME #, or label (VARIABLE) #.")
@@ -93,8 +93,8 @@ def _label(session: Session, text: Span) -> str:
 
 def _subinstr(session: Session, text: Span) -> str:
     value, rest = _macro(session, text)
-    main, *option_text = split(rest, ",", 1)
-    options, pair = parse_options(option_text, _SUBINSTR_OPTIONS), tokens(main.text)
+    main, options = with_suboptions(rest, *_SUBINSTR_OPTIONS)
+    pair = tokens(main.text)
     if len(pair) != 2:
         raise text.error("invalid syntax", hint='Write subinstr local NAME "from" "to".')
     value, count = replace_text(value, pair[0], pair[1], math.nan if "all" in options else 1, "word" in options)
@@ -158,8 +158,7 @@ def _stripes(axis: str, part: str, session: Session, text: Span) -> str:
 
 
 def _directory(session: Session, text: Span) -> str:
-    main, *options = split(text, ",", 1)
-    parse_options(options, (Option("respectcase", ""),))
+    main, _ = with_suboptions(text, Option("respectcase", ""))
     parts = tokens(main.text)
     if len(parts) != 3 or parts[1] not in ("files", "dirs"):
         raise text.error("invalid syntax", hint='Write dir "FOLDER" files "PATTERN".')

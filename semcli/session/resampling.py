@@ -21,8 +21,8 @@ from semcli.inference.workers import Workers
 from semcli.session.estimates import Estimates
 from semcli.session.output import Volume
 from semcli.session.session import Session
-from semcli.syntax.options import Option, Options, parse_options
-from semcli.syntax.scanning import split, unquote
+from semcli.syntax.options import Option, Options, with_suboptions
+from semcli.syntax.scanning import unquote
 
 REPS = Option("Reps", "Number of replications.", "#")
 SEED = Option("seed", "Seed of the random draws.", "#")
@@ -91,8 +91,8 @@ def read_workers(session: Session, options: Options) -> Workers:
 def saving_path(span: Span | None, suffix: str) -> Path | None:
     if span is None:
         return None
-    name, *option_text = split(span, ",", 1)
-    replaces = "replace" in parse_options(option_text, _SAVING_OPTIONS)
+    name, options = with_suboptions(span, *_SAVING_OPTIONS)
+    replaces = "replace" in options
     return require_replaceable(typed_path(unquote(name.text), suffix), replaces)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from semcli.errors import SemError, Span, near_match
 from semcli.syntax.abbreviations import accepted_forms, choose
-from semcli.syntax.scanning import outline, to_integer, to_number, unquote
+from semcli.syntax.scanning import outline, split, to_integer, to_number, unquote
 
 T = TypeVar("T")
 _OPTION = re.compile(r"\s*(?:(\w+)(?:\s*(\(\0*\)))?|(\S+))")
@@ -131,6 +131,12 @@ def parse_options(spans: Iterable[Span], declared: tuple[Option, ...]) -> Option
                 raise whole.error(f"option {option.name}() may be given only once")
             given.append(GivenOption(option.name, whole, argument))
     return Options(given)
+
+
+def with_suboptions(span: Span | None, *declared: Option) -> tuple[Span, Options]:
+    """What stands before the first comma, and the options after it."""
+    main, *rest = split(Span("") if span is None else span, ",", 1)
+    return main, parse_options(rest, declared)
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from semcli.errors import SemError, Span
 from semcli.syntax.expression import Expression, Name, parse_expression
 from semcli.syntax.linear import Linear, linear_form
-from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.options import Option, Options, parse_options, with_suboptions
 from semcli.syntax.scanning import (
     NAME,
     NUMBER,
@@ -110,8 +110,7 @@ def _with_start(span: Span, is_only_match: Callable[[str], bool] | None) -> list
 
 def _parse_path(span: Span, declared: tuple[Option, ...]) -> Path:
     group, rest = split_group_prefix(span)
-    body, *option_text = split(rest, ",", 1)
-    options = parse_options(option_text, declared)
+    body, options = with_suboptions(rest, *declared)
     arrows = list(_ARROW.finditer(outline(body)))
     if arrows and arrows[0][0] == "<->":
         raise body.slice(*arrows[0].span()).error(

@@ -17,8 +17,8 @@ from semcli.session.declaration import command
 from semcli.session.file_arguments import CLEAR, data_path, file_name, require_no_changes
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
-from semcli.syntax.options import Option, Options, parse_options
-from semcli.syntax.scanning import split, unquote
+from semcli.syntax.options import Option, Options, with_suboptions
+from semcli.syntax.scanning import unquote
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import new_names
 
@@ -89,9 +89,9 @@ def _delimiter(options: Options) -> tuple[str, bool]:
     span = options.span("delimiters")
     if span is None or span.text == ",":
         return options.text("delimiters"), False
-    typed, *rest = split(span, ",", 1)
+    typed, suboptions = with_suboptions(span, Option("collapse", "A run of delimiters is one."))
     delimiter = unquote(typed.text)
-    collapse = "collapse" in parse_options(rest, (Option("collapse", "A run of delimiters is one."),))
+    collapse = "collapse" in suboptions
     is_blanks = collapse and set(delimiter.replace("\\t", "\t")) == {" ", "\t"}
     return BLANKS if is_blanks else delimiter, collapse
 

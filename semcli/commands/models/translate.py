@@ -13,7 +13,7 @@ from semcli.commands.models.sem import REPORTING_OPTIONS, read_sem
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.sampling.request import SampleRequest
 from semcli.data.sampling.sample import Sample
-from semcli.errors import SemError, Span
+from semcli.errors import SemError
 from semcli.inference.vce import Vce
 from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
 from semcli.models.sem.estimation.criteria import Observations
@@ -30,8 +30,7 @@ from semcli.session.resampling import RESAMPLING_OPTIONS
 from semcli.session.sampling import settled_sample
 from semcli.session.session import Session
 from semcli.syntax.factor_variables import has_operators
-from semcli.syntax.options import Options, parse_options
-from semcli.syntax.scanning import split
+from semcli.syntax.options import Options, with_suboptions
 from semcli.syntax.statement import Call, WeightKind, qualifiers_text
 
 _COMMON_OPTIONS = {option.name for option in (*REPORTING_OPTIONS, *LOG_OPTIONS, *MAXIMIZE_OPTIONS, *START_OPTIONS)}
@@ -141,8 +140,7 @@ def _draws(specified: _Model) -> dict[str, str]:
         draws = {"reps": specified.options.text("bootstrap", "1000")}
         draws |= {name: specified.options.text(name) for name in ("seed", "cluster") if name in specified.options}
         return draws | ({"strata": specified.request.rules.group} if specified.request.rules.group else {})
-    _, *suboptions = split(specified.options.span("vce") or Span(""), ",", 1)
-    options = parse_options(suboptions, RESAMPLING_OPTIONS[Vce.BOOTSTRAP])
+    _, options = with_suboptions(specified.options.span("vce"), *RESAMPLING_OPTIONS[Vce.BOOTSTRAP])
     if others := [given.name for given in options.given if given.name not in ("reps", "seed", "cluster")]:
         raise SemError(f"the bootstrap option {others[0]} has no counterpart in the other notation")
     return {"reps": "50"} | {given.name: options.text(given.name) for given in options.given}

@@ -16,7 +16,7 @@ from semcli.script.macro_values import as_macro, increment, value_of
 from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
-from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.options import Option, with_suboptions
 from semcli.syntax.scanning import require_name, split, unquote, words
 from semcli.syntax.statement import Call
 from semcli.syntax.tokens import next_token, tokens, without_outer_quotes
@@ -107,15 +107,10 @@ def args(session: Session, call: Call) -> None:
     macros |= {macro_name(name): macros.get(str(number), "") for number, name in enumerate(words(call.main), 1)}
 
 
-def _text_and_options(text: Span, *declared: Option) -> tuple[Span, Options]:
-    main, *rest = split(text, ",", 1)
-    return main, parse_options(rest, declared)
-
-
 @command("text", _PARSE, takes="raw")
 def tokenize(session: Session, call: Call) -> None:
     """Put the words of a text in the macros `1', `2' and so on."""
-    text, options = _text_and_options(call.main, _PARSE)
+    text, options = with_suboptions(call.main, _PARSE)
     frame = session.script.frame
     frame.set_arguments(frame.locals.get("0", ""), tokens(unquote(text.text), options.text("parse") or " "))
 
@@ -126,7 +121,7 @@ _QUOTES = Option("Quotes", "Keep the token's quotes.")
 @command("first [rest] : source", _PARSE, _QUOTES, takes="raw")
 def gettoken(session: Session, call: Call) -> None:
     """Take the first token of a local macro, and optionally what is left."""
-    text, options = _text_and_options(call.main, _PARSE, _QUOTES)
+    text, options = with_suboptions(call.main, _PARSE, _QUOTES)
     parts = split(text, ":")
     targets = [macro_name(word) for word in words(parts[0])]
     if len(parts) != 2 or len(targets) not in (1, 2):

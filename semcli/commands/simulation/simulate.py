@@ -17,8 +17,8 @@ from semcli.session.output import Volume
 from semcli.session.postfile import EVERY, results_path
 from semcli.session.resampling import NO_DOTS, REPS, SEED
 from semcli.session.session import Session
-from semcli.syntax.options import Option, parse_options
-from semcli.syntax.scanning import split, unquote
+from semcli.syntax.options import Option, with_suboptions
+from semcli.syntax.scanning import unquote
 from semcli.syntax.statement import Call
 
 _SAVING_OPTIONS = (REPLACE, EVERY, Option("DOUBle", "Keep the results as doubles, not floats."))
@@ -83,8 +83,7 @@ def simulate(session: Session, call: Call) -> Iterator[Block]:
 def _read_saving(span: Span | None) -> Saving:
     if span is None:
         return Saving()
-    name, *option_text = split(span, ",", 1)
-    options = parse_options(option_text, _SAVING_OPTIONS)
+    name, options = with_suboptions(span, *_SAVING_OPTIONS)
     path = results_path(unquote(name.text), replace="replace" in options)
     return Saving(path, "double" if "double" in options else "float", options.integer("every", None, 1))
 

@@ -20,7 +20,7 @@ from semcli.session.session import Session
 from semcli.session.stored_results import existing_results
 from semcli.session.tables.values import betas, single_equation_sample
 from semcli.syntax.abbreviations import abbreviates
-from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.scanning import first_word, require_name, split
 from semcli.syntax.statement import Call
 
@@ -132,8 +132,8 @@ def _reader(main: Span) -> tuple[_Reader, Span]:
 def estadd(session: Session, call: Call) -> Iterator[Block]:
     """Add to the active results, and to their stored copy; or to the stored results that follow the colon."""
     head, *names = split(call.text, ":", 1)
-    main, *option_text = split(head, ",", 1)
-    options, (reader, text) = parse_options(option_text, _OPTIONS), _reader(main)
+    main, options = with_suboptions(head, *_OPTIONS)
+    reader, text = _reader(main)
     store, prefix = session.results, options.text("prefix")
     targets = existing_results(session, names[0] if names else Span(""))
     additions = {}

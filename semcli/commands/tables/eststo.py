@@ -14,8 +14,7 @@ from semcli.script.macro_values import number_of
 from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.session.stored_results import drop_results, next_free_name
-from semcli.session.tables.arguments import with_suboptions
-from semcli.syntax.options import Option, parse_options
+from semcli.syntax.options import Option, with_suboptions
 from semcli.syntax.scanning import require_name, split, words
 from semcli.syntax.statement import Call
 
@@ -33,8 +32,8 @@ _OPTIONS = (
 def eststo(session: Session, call: Call) -> Iterator[Block]:
     """Store the active results, or run a command and store its results. Unnamed ones are est1, est2, ..."""
     head, *body = split(call.text, ":", 1)
-    name, *option_text = split(head, ",", 1)
-    options, stored = parse_options(option_text, _OPTIONS), session.results.stored
+    name, options = with_suboptions(head, *_OPTIONS)
+    stored = session.results.stored
     if not body and name.text == "dir":
         yield directory_table(dict(stored))
         return

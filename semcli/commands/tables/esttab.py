@@ -20,7 +20,7 @@ from semcli.session.model_statistics import model_statistics, model_warnings
 from semcli.session.session import Session
 from semcli.session.stored_results import named_results
 from semcli.session.tables import cells as cell_options
-from semcli.session.tables.arguments import pattern, refuse, star_levels, texts, with_suboptions
+from semcli.session.tables.arguments import pattern, refuse, star_levels, texts
 from semcli.session.tables.headings import (
     Titles,
     given_titles,
@@ -35,7 +35,7 @@ from semcli.session.tables.selecting import matched_models, read_indicators, rea
 from semcli.session.tables.setting import idle_notes, named_mode, read_setting
 from semcli.session.tables.sources import Source, leave_results, matrix_source, shown_name
 from semcli.session.tables.values import has_standardized_solution
-from semcli.syntax.options import Option, Options
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.statement import Call
 
 _USAGE = "[names | matrix(name) | e(name) | r(name)] [using filename]"

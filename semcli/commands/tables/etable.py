@@ -26,14 +26,14 @@ from semcli.session.result_store import LastTable
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.session.stored_results import named_results
-from semcli.session.tables.arguments import texts, with_suboptions
+from semcli.session.tables.arguments import texts
 from semcli.session.tables.etable_cells import read_cstats, read_mstats, read_stars
 from semcli.session.tables.output import Destination, Mode, Setting, read_destination, shown_table, write_table
 from semcli.session.tables.selecting import data_labels
 from semcli.session.tables.sources import shown_name
 from semcli.session.tables.values import Wanted, has_standardized_solution, returned_coefficients, table_model
 from semcli.syntax.abbreviations import abbreviates
-from semcli.syntax.options import GivenOption, Option, Options, parse_options
+from semcli.syntax.options import GivenOption, Option, Options, parse_options, with_suboptions
 from semcli.syntax.regressors import Status
 from semcli.syntax.scanning import first_word, split, unquote, words
 from semcli.syntax.statement import Call

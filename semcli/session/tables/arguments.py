@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from semcli.errors import MissingFeatureError, Span
 from semcli.report.comparison.figures import StarLevel
-from semcli.syntax.options import Option, Options, parse_options
-from semcli.syntax.scanning import NUMBER, quote_end, split, to_number, unquote
+from semcli.syntax.options import Options
+from semcli.syntax.scanning import NUMBER, quote_end, to_number, unquote
 
 DEFAULT_STARS = (StarLevel("*", 0.05, "0.05"), StarLevel("**", 0.01, "0.01"), StarLevel("***", 0.001, "0.001"))
 
@@ -35,12 +35,6 @@ def pairs(span: Span | None) -> dict[str, str]:
     for name, label in zip(listed[::2], listed[1::2], strict=True):
         found.setdefault(name, label)
     return found
-
-
-def with_suboptions(span: Span | None, *declared: Option) -> tuple[Span, Options]:
-    """`list, suboptions`."""
-    listed, *rest = split(span or Span(""), ",", 1)
-    return listed, parse_options(rest, declared)
 
 
 def pattern(span: Span | None) -> list[bool]:

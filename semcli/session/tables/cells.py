@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from semcli.errors import Span
 from semcli.report.comparison.figures import GENERAL, Element, read_format
 from semcli.report.comparison.layout import Cells, Slot, Statistic, StatisticLine
-from semcli.session.tables.arguments import pattern, refuse, texts, tokens, with_suboptions
+from semcli.session.tables.arguments import pattern, refuse, texts, tokens
 from semcli.session.tables.statistics import FIT_STATISTICS, is_count
-from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.options import Option, Options, parse_options, with_suboptions
 from semcli.syntax.scanning import outline, parenthesized, unquote
 
 _ELEMENT = re.compile(r"(\w+(?:\[\0*\])?|\.)(\(\0*\))?|&|(\"\0*\"|`\0*'|\(\0*\))|\S+")

@@ -9,9 +9,9 @@ from semcli.errors import MissingFeatureError, Span
 from semcli.report.comparison.figures import Element, StarLevel
 from semcli.report.comparison.layout import Cells, Statistic, StatisticLine
 from semcli.report.numbers import numeric_format
-from semcli.session.tables.arguments import refuse, star_level, texts, tokens, with_suboptions
+from semcli.session.tables.arguments import refuse, star_level, texts, tokens
 from semcli.session.tables.statistics import is_count
-from semcli.syntax.options import Option, Options
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.scanning import is_name, split, unquote
 
 _FORMATS = (Option("NFORmat", "", "%fmt"), Option("SFORmat", "", "text"), Option("LABel", "", "text"))

@@ -12,9 +12,9 @@ from semcli.report.comparison.layout import Layout, ModelGroup
 from semcli.report.comparison.models import Model
 from semcli.report.comparison.rows import Labels
 from semcli.session.session import Session
-from semcli.session.tables.arguments import pairs, pattern, texts, with_suboptions
+from semcli.session.tables.arguments import pairs, pattern, texts
 from semcli.session.tables.selecting import data_labels
-from semcli.syntax.options import Option, Options
+from semcli.syntax.options import Option, Options, with_suboptions
 
 # Scripts use these for LaTeX's \multicolumn and rules, which the writers supply by themselves.
 _MARKUP = (

@@ -9,8 +9,8 @@ from semcli.report.comparison.layout import References
 from semcli.report.comparison.models import Model, match_equations, renamed, require_named
 from semcli.report.comparison.rows import Indicator, Labels, Selection
 from semcli.session.session import Session
-from semcli.session.tables.arguments import pairs, texts, tokens, with_suboptions
-from semcli.syntax.options import Option, Options
+from semcli.session.tables.arguments import pairs, texts, tokens
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.regressors import Status
 from semcli.syntax.scanning import split, to_integer, unquote
 

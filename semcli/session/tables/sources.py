@@ -18,9 +18,9 @@ from semcli.report.comparison.models import Model
 from semcli.report.comparison.rows import coefficient_rows
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
-from semcli.session.tables.arguments import tokens, with_suboptions
+from semcli.session.tables.arguments import tokens
 from semcli.session.tables.values import COMPUTED, Wanted, has_standardized_solution, matrix_model, table_model
-from semcli.syntax.options import Option, Options
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.statement import Call
 
 _MATRIX = re.compile(r"(m|ma|mat|matr|matri|matrix|e|r)\((.*)\)", re.DOTALL)

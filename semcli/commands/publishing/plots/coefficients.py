@@ -39,7 +39,7 @@ from semcli.session.pooled import pooled_results
 from semcli.session.sem_fit import read_scale
 from semcli.session.session import Session
 from semcli.session.stored_results import named_results
-from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.regressors import Status
 from semcli.syntax.scanning import outline, parenthesized, split, unquote, words
 from semcli.syntax.statement import Call
@@ -131,8 +131,7 @@ def coefplot(session: Session, call: Call) -> Iterator[Note | Plot]:
 def _read_models(session: Session, main: Span) -> Iterator[Shown]:
     models = []
     for word in words(main) or [Span(".")]:
-        names, *option_text = split(parenthesized(word) or word, ",", 1)
-        options = parse_options(option_text, (*_OF_A_MODEL, *COSMETIC_OPTIONS))
+        names, options = with_suboptions(parenthesized(word) or word, *_OF_A_MODEL, *COSMETIC_OPTIONS)
         for name, estimates in named_results(session, names.strip()).items():
             models.append(Shown(options.text("label", "active" if name == "." else name), estimates, options))
     labels = [model.label for model in models]

@@ -15,9 +15,9 @@ from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, m
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.stata.diagram import CONSTANT, Diagram, Naming
 from semcli.syntax.linear import Linear
-from semcli.syntax.options import Option, parse_options
+from semcli.syntax.options import Option, with_suboptions
 from semcli.syntax.paths import Term, parse_covariance_terms, parse_mean_terms, parse_terms, split_group_prefix
-from semcli.syntax.scanning import split, unquote
+from semcli.syntax.scanning import unquote
 from semcli.syntax.varlist import is_pattern, matching
 
 _STRUCTURES = (
@@ -148,8 +148,7 @@ class Mentions:
 
     def add_structure(self, argument: Span, find_matrix: Callable[[Span], Matrix]) -> None:
         prefix, body = split_group_prefix(argument)
-        listed, *option_text = split(body, ",", 1)
-        options = parse_options(option_text, _STRUCTURES)
+        listed, options = with_suboptions(body, *_STRUCTURES)
         if len(options.given) != 1:
             raise argument.error("covstructure() needs variables, a comma and one structure")
         structure, _, matrix_name = options.given[0]
