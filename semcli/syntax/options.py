@@ -90,6 +90,12 @@ class Options:
             if name in self:
                 raise self.where(name).error(f"option {name} {reason}", hint=hint)
 
+    def refuse_others(self, allowed: Container[str], reason: str) -> None:
+        """The same, at the first option that is not among these."""
+        for option in self.given:
+            if option.name not in allowed:
+                raise option.whole.error(f"option {option.name} {reason}")
+
     def only(self, names: Container[str]) -> Options:
         return Options(option for option in self.given if option.name in names)
 

@@ -35,8 +35,7 @@ def gsem_predictor(
         hint = "" if misplaced.name == "se" else f"Write conditional({misplaced.name})."
         raise misplaced.whole.error(f"option {misplaced.name} needs the option latent", hint=hint)
     if name == "scores":
-        if given := [own for own in options.given if own.name != "scores"]:
-            raise given[0].whole.error(f"option {given[0].name} not allowed with scores")
+        options.refuse_others({"scores"}, "not allowed with scores")
         if model.latents:
             from semcli.models.gsem.postestimation.unit_scores import LatentScorePredictor
 

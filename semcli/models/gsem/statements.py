@@ -145,8 +145,8 @@ def _stated_latent(name: str, latents: LatentNames, mentions: Mapping[str, _Ment
     if name not in mentions:
         return StatedLatent(latent)
     own = mentions[name]
-    for given in (given for options in own.options for given in options.given if given.name != "noconstant"):
-        raise given.whole.error(f"option {given.name} not allowed in a path to the latent variable {name}")
+    for options in own.options:
+        options.refuse_others({"noconstant"}, f"not allowed in a path to the latent variable {name}")
     for arrow in own.arrows:
         for source in variables_of([arrow.term]):
             if not lies_within(latent.level, latents.levels.get(source, latent.level)):

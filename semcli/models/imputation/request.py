@@ -93,9 +93,9 @@ def read_request(workspace: Workspace, call: Call, roles: Roles) -> ImputationRe
         predictors = predictors.slice(1) if predictors.text.startswith("=") else predictors
         method, stated = single.value, [Stated(specification.read_choice(workspace.variable(imputed), single, options))]
     for name, methods in _TAKEN_BY.items():
-        if name in options and method not in methods:
+        if method not in methods:
             hint = "It goes with its method: (pmm, knn(5))." if name == "knn" else ""
-            raise options.where(name).error(f"option {name} not allowed with mi impute {method}", hint=hint)
+            options.refuse([name], f"not allowed with mi impute {method}", hint)
     request = ImputationRequest(
         method, tuple(stated), tuple(workspace.terms(predictors) if predictors else ()), options
     )

@@ -68,9 +68,10 @@ def read_method(span: Span) -> Method:
 
 
 def read_choice(name: str, method: Method, options: Options, *, may_augment: bool = False) -> Choice:
-    for option, applies in (("knn", method is Method.MATCHING), ("augment", method.is_categorical)):
-        if option in options and not applies:
-            raise options.where(option).error(f"option {option} not allowed with {method}")
+    if method is not Method.MATCHING:
+        options.refuse(["knn"], f"not allowed with {method}")
+    if not method.is_categorical:
+        options.refuse(["augment"], f"not allowed with {method}")
     if method is Method.MATCHING and "knn" not in options:
         raise SemError("option knn() required with pmm", hint="Between 5 and 10 neighbours are usual.")
     return Choice(name, method, options.integer("knn", 5, 1), may_augment or "augment" in options)

@@ -133,8 +133,7 @@ def class_estimator(
     workspace: Workspace, call: Call, vce: VarianceEstimator, next_seed: Callable[[], int], workers: Workers
 ) -> ClassEstimator:
     options = call.options
-    for name in (name for name in ("noasis", "heywood", "standardized") if name in options):
-        raise options.where(name).error(f"option {name} not allowed with lclass()")
+    options.refuse(("noasis", "heywood", "standardized"), "not allowed with lclass()")
     variables = read_class_variables(options)
     stated = read_class_paths(workspace, call, variables)
     starts = read_class_starts(workspace, options, len(stated.by_class), next_seed)

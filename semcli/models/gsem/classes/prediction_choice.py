@@ -32,9 +32,8 @@ def class_predictor(
 ) -> Predictor:
     options.forbid_together("class", "marginal", "pmarginal")
     allowed = {"scores": (), "classpr": ("class",), "classposteriorpr": ("class",), "latent": ("class", "pmarginal")}
-    for given in options.given:
-        if name in allowed and given.name not in (name, *allowed[name]):
-            raise given.whole.error(f"option {given.name} not allowed with {name}")
+    if name in allowed:
+        options.refuse_others((name, *allowed[name]), f"not allowed with {name}")
     if name == "scores":
         return ClassScores(mixture)
     prefix = read_prefix(options.span("class"), mixture.variables)

@@ -82,9 +82,7 @@ def _membership(
 ) -> StatedResponse:
     arrows, without_constant = [], []
     for path in paths:
-        for given in (given for given in path.options.given if given.name != "noconstant"):
-            if given.name != "mlogit":
-                raise given.whole.error(f"option {given.name} not allowed in a path to a class variable")
+        path.options.refuse_others({"noconstant", "mlogit"}, "not allowed in a path to a class variable")
         if read_prefix(path.group, variables, group).levels:
             raise path.span.error("a path to a class variable takes no class prefix", hint="Write (2.C <- z).")
         for target in path.targets:

@@ -41,9 +41,7 @@ def _bayes(model: Model, options: Options, kind: str, span: Span | None) -> tupl
 
 def latent_predictor(model: Model, options: Options) -> Predictor:
     options.forbid_together("ebmeans", "ebmodes")
-    for given in options.given:
-        if given.name not in ("latent", "ebmeans", "ebmodes", "se", "intpoints"):
-            raise given.whole.error(f"option {given.name} not allowed with latent")
+    options.refuse_others(("latent", "ebmeans", "ebmodes", "se", "intpoints"), "not allowed with latent")
     chosen = [_rank(model, word) for word in words(options.span("latent") or Span(""))] or list(
         range(len(model.latents))
     )
