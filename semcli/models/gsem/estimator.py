@@ -41,7 +41,7 @@ from semcli.models.gsem.summaries import described_sample, null_log_likelihood, 
 from semcli.models.workspace import Workspace, labels_of
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.families import FamilyName
-from semcli.syntax.levels import Level, are_nested, level_text, outermost_first
+from semcli.syntax.levels import are_nested, level_text
 from semcli.syntax.options import Options
 from semcli.syntax.regressors import Regressor
 
@@ -80,32 +80,23 @@ class GsemEstimator(Estimator):
 
     def check(self) -> None:
         require_resampling_weights(self.request, self.vce)
-        if self._levels and self.vce.kind is Vce.ROBUST and not self.request.rules.cluster:
-            hint = (
-                f"Write vce(cluster {self._levels[0][0]}), or give the level a variable of its own with egen group()."
-            )
+        levels = self.stated.cluster_levels
+        if levels and self.vce.kind is Vce.ROBUST and not self.request.rules.cluster:
+            hint = f"Write vce(cluster {levels[0][0]}), or give the level a variable of its own with egen group()."
             raise SemError(
-                f"vce(robust) needs one variable that identifies the units of {level_text(self._levels[0])}", hint=hint
+                f"vce(robust) needs one variable that identifies the units of {level_text(levels[0])}", hint=hint
             )
-        if (
-            self._levels
-            and self.vce.kind is Vce.ROBUST
-            and len(self.options.text("fweights").split()) > len(self._levels)
-        ):
+        if levels and self.vce.kind is Vce.ROBUST and len(self.options.text("fweights").split()) > len(levels):
             hint = "Make a unit of each copy with expand."
             raise SemError("vce(robust) not allowed with frequency weights on the top level", 101, hint=hint)
         needs_independent_units = self.vce.kind is not Vce.OIM
-        if needs_independent_units and not are_nested(self._levels):
+        if needs_independent_units and not are_nested(levels):
             message = f"vce({self.vce.kind}) not allowed with crossed latent variables: no units are independent"
             raise SemError(message, 198)
         is_resampled = self.vce.kind.is_resampled and self.request.survey is None
-        if self._levels and is_resampled and not cast("Resampling", self.vce).clusters:
-            hint = f"Add cluster({self._levels[0][0]}) to its options."
+        if levels and is_resampled and not cast("Resampling", self.vce).clusters:
+            hint = f"Add cluster({levels[0][0]}) to its options."
             raise SemError(f"the {self.vce.kind} of a multilevel model must take whole units", 198, hint=hint)
-
-    @property
-    def _levels(self) -> list[Level]:
-        return outermost_first(own.latent.level for own in self.stated.latents if own.latent.level)
 
     def settled(self, sample: Sample) -> Self:
         responses, latents, remarks = [], [], []
@@ -123,7 +114,7 @@ class GsemEstimator(Estimator):
             latent, omissions = with_latent_equation(stated_latent, sample, latent_names)
             latents.append(latent)
             remarks += omissions
-        weights = read_level_weights(self.workspace, self.options, self.request, self._levels)
+        weights = read_level_weights(self.workspace, self.options, self.request, self.stated.cluster_levels)
         rules = self.request.rules._replace(
             variables=tuple(dict.fromkeys([*self.request.rules.variables, *(name for own in weights for name in own)])),
             equations=tuple(response.requirement for response in responses),
@@ -138,14 +129,15 @@ class GsemEstimator(Estimator):
         )
 
     def refitter(self, results: Results, sample: Sample) -> Refitter:
-        if not self._levels:
+        levels = self.stated.cluster_levels
+        if not levels:
             return super().refitter(results, sample)
         if sample.survey is not None:
             assert isinstance(results, GsemResults)
             return UnitReweighter(self, results, sample)
-        clusters, identifier = cast("Resampling", self.vce).sample_plan(sample).clusters, self._levels[0][0]
-        if clusters is None or not is_constant_within(clusters, unit_numbers(sample, self._levels[0])):
-            raise SemError(f"the units of {level_text(self._levels[0])} are not nested within the clusters", 459)
+        clusters, identifier = cast("Resampling", self.vce).sample_plan(sample).clusters, levels[0][0]
+        if clusters is None or not is_constant_within(clusters, unit_numbers(sample, levels[0])):
+            raise SemError(f"the units of {level_text(levels[0])} are not nested within the clusters", 459)
         return UnitRefitter(self, results, sample, identifier)
 
     def fit(self, sample: Sample, start: Results | None = None) -> Results:
@@ -153,9 +145,7 @@ class GsemEstimator(Estimator):
 
     def fit_with_scores(self, sample: Sample, start: Results | None = None) -> tuple[Results, Scores | None]:
         results, optimum = self._fit(sample, start)
-        if not results.is_fitted:
-            return results, None
-        return results, optimum.scores()
+        return results, optimum.scores() if results.is_fitted else None
 
     def _fit(self, sample: Sample, start: Results | None) -> tuple[GsemResults, Optimum[Model]]:
         if isinstance(start, GsemResults):
@@ -194,7 +184,7 @@ class GsemEstimator(Estimator):
         if self.tests_fit and results.converged:
             results = _with_comparison(results, sample)
         if not is_fitted:
-            results = replace(results, is_fitted=False, failure="the model was not fitted; these are starting values.")
+            results = results.as_starting_values()
         return results, optimum
 
     def _with_latents(

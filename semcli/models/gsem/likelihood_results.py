@@ -65,6 +65,10 @@ class LikelihoodResults(PlainResults):
     def log_likelihood(self) -> float:
         return float(self.iteration_values[-1])
 
+    def as_starting_values(self) -> Self:
+        """Under noestimate."""
+        return replace(self, is_fitted=False, failure="the model was not fitted; these are starting values.")
+
     def with_variance(self, variance: Variance) -> Self:
         count, clusters = len(self.model.free.own_rows), self.sample.clusters
         if variance.vce.is_sandwich and 0 < clusters <= count:

@@ -21,7 +21,6 @@ from semcli.models.regression.equation import read_outcome
 from semcli.models.workspace import Workspace
 from semcli.numerics.maximization import Maximization
 from semcli.syntax.factor_variables import Base, BaseRule, variables_of
-from semcli.syntax.levels import outermost_first
 from semcli.syntax.options import Options
 from semcli.syntax.statement import Call, WeightKind
 
@@ -30,7 +29,7 @@ def _estimator(
     workspace: Workspace, call: Call, command: str, stated: Statements, vce: VarianceEstimator
 ) -> GsemEstimator:
     options = call.options
-    levels = outermost_first(own.latent.level for own in stated.latents if own.latent.level)
+    levels = stated.cluster_levels
     rules = row_rules(workspace, options, [own.response for own in stated.responses])
     rules = rules._replace(identifiers=tuple(dict.fromkeys(name for level in levels for name in level)))
     if levels and vce.kind is Vce.ROBUST and len(levels[0]) == 1:

@@ -19,7 +19,7 @@ from semcli.models.gsem.response import Distribution, Response
 from semcli.models.workspace import Workspace
 from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term, variables_of
 from semcli.syntax.families import FAMILY_OPTIONS, LINK_SPELLINGS, SHORTHANDS, FamilyName
-from semcli.syntax.levels import lies_within, outermost_first
+from semcli.syntax.levels import Level, lies_within, outermost_first
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
 from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths
@@ -41,6 +41,13 @@ class Arrow(NamedTuple):
     span: Span | None = None
 
 
+def typed_arrow(term: Term, category: int | None, path: Path, source: PathTerm, target: PathTerm) -> Arrow:
+    """Either end of a path may carry an @ or a starting value."""
+    values = tuple(value for value in (target.value, source.value) if value is not None)
+    start = target.start if source.start is None else source.start
+    return Arrow(term, category, path.group, values, start, source.span)
+
+
 class StatedResponse(NamedTuple):
     response: Response  # without its equations
     arrows: tuple[Arrow, ...]
@@ -57,6 +64,11 @@ class Statements(NamedTuple):
     responses: tuple[StatedResponse, ...]
     latents: tuple[StatedLatent, ...] = ()
     remarks: tuple[Remark, ...] = ()
+
+    @property
+    def cluster_levels(self) -> list[Level]:
+        """The levels above the rows, outermost first."""
+        return outermost_first(own.latent.level for own in self.latents if own.latent.level)
 
     @property
     def parents(self) -> dict[str, tuple[str, ...]]:
@@ -173,9 +185,7 @@ def _add_path(
         for term, source in sources:
             if any(part.variable == factor.variable for part in term):
                 raise source.span.error(f"invalid path specification: {factor.variable} points at itself")
-            values = tuple(value for value in (typed.value, source.value) if value is not None)
-            start = typed.start if source.start is None else source.start
-            own.arrows.append(Arrow(term, category, path.group, values, start, source.span))
+            own.arrows.append(typed_arrow(term, category, path, source=source, target=typed))
 
 
 def _stated(

@@ -93,7 +93,7 @@ class ClassEstimator(Estimator):
             start_log=found.start_log if self.starts.em.is_logged else None,
         )
         if not is_fitted:
-            results = replace(results, is_fitted=False, failure="the model was not fitted; these are starting values.")
+            results = results.as_starting_values()
         return results, found.finished.optimum
 
     def _refit(self, sample: Sample, start: ClassResults) -> tuple[ClassResults, Optimum[Mixture]]:

@@ -24,6 +24,7 @@ from semcli.models.gsem.statements import (
     Statements,
     read_statements,
     require_general_options_used,
+    typed_arrow,
 )
 from semcli.models.workspace import Workspace
 from semcli.syntax.factor_variables import variables_of
@@ -89,11 +90,9 @@ def _membership(
             for number in (number for name in target.names for number in _term_numbers(name, variables)):
                 without_constant += [Arrow(CONSTANT, number, path.group)] if path.no_constant else []
                 for source in path.sources:
-                    values = tuple(value for value in (target.value, source.value) if value is not None)
-                    start = target.start if source.start is None else source.start
                     for name in source.names:
                         terms = [CONSTANT] if name.text == "_cons" else workspace.terms(name)
-                        arrows += [Arrow(term, number, path.group, values, start, source.span) for term in terms]
+                        arrows += [typed_arrow(term, number, path, source=source, target=target) for term in terms]
     predictors = variables_of(arrow.term for arrow in arrows)
     distribution = Distribution(FamilyName.MULTINOMIAL, Link.LOGIT)
     response = Response("#".join(own.name for own in variables), distribution, RowRequirement(tuple(predictors)))
