@@ -17,6 +17,7 @@ from semcli.data.files.readers import read_dataset
 from semcli.data.files.readers.names import record_spellings, valid_names
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError
+from semcli.session.estimates import Estimates
 from semcli.session.file_arguments import noted_path
 from semcli.session.session import Session
 
@@ -104,3 +105,11 @@ def from_stored(value: StoredValue) -> Stored:
     if isinstance(value, Matrix):
         return pd.DataFrame(value.values, index=list(value.rows), columns=list(value.columns), copy=True)
     return value
+
+
+def stored_result(estimates: Estimates, name: str) -> Stored:
+    """e(name), or a KeyError."""
+    found = estimates.get(name, None)
+    if found is None:
+        raise KeyError(name)
+    return from_stored(found)

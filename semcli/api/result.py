@@ -9,7 +9,7 @@ from typing import Literal
 
 import pandas as pd
 
-from semcli.api.frames import Data, Stored, from_stored, load
+from semcli.api.frames import Data, Stored, load, stored_result
 from semcli.api.output import Output, raise_warnings
 from semcli.commands import factors
 from semcli.commands.models.sem import REPORTING_OPTIONS
@@ -30,6 +30,10 @@ from semcli.session.pooled import pooled_results
 from semcli.session.session import Session
 from semcli.syntax.model_lines import fit_line
 from semcli.syntax.options import Options
+
+# Those of a command's options that change only how its results are shown.
+_DISPLAY_OPTIONS = {"beta", "or", "irr", "rrr", "coef", "baselevels", "allbaselevels", "nolegend"}
+_DISPLAY_OPTIONS |= {"blanks", "altdivisor", "novce", *(option.name for option in REPORTING_OPTIONS)}
 
 
 def new_state(blocks: list[Block]) -> Session:
@@ -162,10 +166,7 @@ class Result:
 
     def e(self, name: str) -> Stored:
         """One of the e() results; a matrix comes as a DataFrame."""
-        found = self._estimates.get(name, None)
-        if found is None:
-            raise KeyError(name)
-        return from_stored(found)
+        return stored_result(self._estimates, name)
 
     def run(self, command: str) -> Output:
         """Any postestimation command, such as `nlcom _b[m:x]*_b[y:m]`. This result stays as it is."""
@@ -209,22 +210,7 @@ class Result:
         return Output(blocks, state.results.returned)
 
     def _shown(self) -> Output:
-        options = self._typed_options(
-            {
-                "beta",
-                "blanks",
-                "altdivisor",
-                "novce",
-                "nolegend",
-                "or",
-                "irr",
-                "rrr",
-                "coef",
-                "baselevels",
-                "allbaselevels",
-                *(option.name for option in REPORTING_OPTIONS),
-            }
-        )
+        options = self._typed_options(_DISPLAY_OPTIONS)
         return Output([*self._notes, *self._replay(options)._blocks], {})
 
     def __str__(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from semcli.api.frames import Data, Stored, from_stored, load, to_frame
+from semcli.api.frames import Data, Stored, load, stored_result, to_frame
 from semcli.api.output import Output, raise_warnings
 from semcli.api.result import Result, new_state
 from semcli.report.blocks import Block
@@ -46,7 +46,4 @@ class Session:
 
     def e(self, name: str) -> Stored:
         """One of the active results, such as `e("chi2_ms")`; a matrix comes as a DataFrame."""
-        found = self._state.results.require_active().get(name, None)
-        if found is None:
-            raise KeyError(name)
-        return from_stored(found)
+        return stored_result(self._state.results.require_active(), name)

@@ -59,3 +59,6 @@ class Coefficients:
     def matrix(self) -> Matrix:
         """e(V)."""
         return Matrix(self.covariance, self.stripes, self.stripes)
+
+
+NO_COEFFICIENTS = Coefficients((), np.zeros(0), np.zeros((0, 0)))  # of results that have no e(b)

@@ -35,12 +35,9 @@ def _finish(session: Session, dataset: Dataset) -> Iterator[Block]:
     yield Text(f"({len(dataset.variables):,} vars, {dataset.row_count:,} obs)")
 
 
-def _given_names(call: Call) -> list[str]:
-    return new_names(call.main) if call.using else []
-
-
-def _rename(dataset: Dataset, names: list[str], call: Call) -> None:
+def _rename(dataset: Dataset, call: Call) -> None:
     """The names before `using` go to the first columns."""
+    names = new_names(call.main) if call.using else []
     if len(names) > len(dataset.variables):
         raise call.main.error(f"too many variables specified: the file has {len(dataset.variables)} columns", 103)
     renamed = [*names, *dataset.names[len(names) :]]
@@ -153,7 +150,7 @@ def import_delimited(session: Session, call: Call) -> Iterator[Block]:
     if not names:
         raise options.where("colrange").error(f"the file has only {len(file.outline.names)} columns")
     dataset = file.read(names)
-    _rename(dataset, _given_names(call), call)
+    _rename(dataset, call)
     if options.choice("stripquotes", ("Yes", "Default"), "default") == "yes":
         for variable in dataset.variables.values():
             if variable.is_text:
@@ -189,7 +186,7 @@ def insheet(session: Session, call: Call) -> Iterator[Block]:
         is_import=True,
     )
     dataset = open_file(data_path(session, file_name(call), ".raw"), reading, kinds.TEXT).read(None)
-    _rename(dataset, _given_names(call), call)
+    _rename(dataset, call)
     if "nodouble" in options:
         _as_floats(dataset)
     yield from _finish(session, dataset)
@@ -248,7 +245,7 @@ def import_excel(session: Session, call: Call) -> Iterator[Block]:
         lettered=True,
     )
     dataset = open_file(path, reading, kinds.EXCEL).read(None)
-    _rename(dataset, _given_names(call), call)
+    _rename(dataset, call)
     yield from _finish(session, dataset)
 
 

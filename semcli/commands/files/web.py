@@ -10,6 +10,7 @@ from semcli.session.declaration import command
 from semcli.session.session import Session
 from semcli.syntax.scanning import unquote
 from semcli.syntax.statement import Call
+from semcli.wording import counted
 
 
 def _prefix(session: Session) -> Iterator[Block]:
@@ -44,4 +45,4 @@ def erase(session: Session, call: Call) -> Iterator[Block]:
     files = cached_files()
     for path in files:
         path.unlink(missing_ok=True)
-    yield Text(f"({len(files):,} file{'' if len(files) == 1 else 's'} erased from {cache_folder()})")
+    yield Text(f"({counted(len(files), 'file')} erased from {cache_folder()})")

@@ -11,7 +11,7 @@ from semcli.commands.programming.matrices import matrix_of
 from semcli.data.expressions.matrix_algebra import conformability, square
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError, Span
-from semcli.inference.coefficients import Coefficients
+from semcli.inference.coefficients import NO_COEFFICIENTS, Coefficients
 from semcli.inference.names import parse_names
 from semcli.inference.results import PlainResults
 from semcli.report.blocks import Block, Text
@@ -29,7 +29,6 @@ from semcli.syntax.scanning import is_name, require_name, split, words
 from semcli.syntax.statement import Call
 
 _ALL = Option("all", "The same list: pysem hides no results.")
-_NO_COEFFICIENTS = Coefficients((), np.zeros(0), np.zeros((0, 0)))
 _COPY = Option("copy", "Keep the matrix, which is otherwise moved.")
 
 
@@ -143,7 +142,7 @@ def _add(session: Session, results: dict[str, StoredValue]) -> None:
         raise SemError("e(b), e(V) and e(sample) are set only by ereturn post", 152)
     if isinstance(session.results.why_none, WithheldError):
         session.results.require_active()
-    active = session.results.active or Estimates("", "", PlainResults(_NO_COEFFICIENTS))
+    active = session.results.active or Estimates("", "", PlainResults(NO_COEFFICIENTS))
     session.post(active.with_added(results))
 
 
@@ -180,7 +179,7 @@ def ereturn_post(session: Session, call: Call) -> None:
     if len(names) > 2:
         raise names[2].error("too many matrices", 103)
     matrices = [session.matrix(name) for name in names]
-    coefficients = _NO_COEFFICIENTS
+    coefficients = NO_COEFFICIENTS
     if matrices:
         row = matrices[0]
         covariance = square(matrices[1], symmetric=True) if matrices[1:] else np.zeros((len(row.columns),) * 2)

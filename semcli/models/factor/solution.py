@@ -10,22 +10,18 @@ import numpy as np
 
 from semcli.arrays import Floats
 from semcli.data.matrix import Deferred, Matrix, named_matrix
-from semcli.inference.coefficients import Coefficients
+from semcli.inference.coefficients import NO_COEFFICIENTS, Coefficients
 from semcli.inference.results import PlainResults
 from semcli.models.factor.matrix import AnalyzedMatrix
 from semcli.models.factor.rotation import Rotation, arranged
 from semcli.models.factor.rotation_search import pattern_of
 
 
-def no_coefficients() -> Coefficients:
-    return Coefficients((), np.zeros(0), np.zeros((0, 0)))
-
-
 @dataclass(frozen=True, kw_only=True)
 class Solution(PlainResults):
     stem: ClassVar[str]  # of the columns' names
     noun: ClassVar[str]
-    coefficients: Coefficients = field(default_factory=no_coefficients)
+    coefficients: Coefficients = field(default_factory=lambda: NO_COEFFICIENTS)
     matrix: AnalyzedMatrix
     loadings: Floats  # unrotated: (variables, kept)
     eigenvalues: Floats  # in decreasing order, those that were not kept too; a scree plot draws these

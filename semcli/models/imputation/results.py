@@ -15,13 +15,11 @@ from semcli.data import missing
 from semcli.data.matrix import Deferred, Matrix, named_matrix
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
-from semcli.inference.coefficients import Coefficients
+from semcli.inference.coefficients import NO_COEFFICIENTS, Coefficients
 from semcli.inference.names import ANCILLARY
 from semcli.inference.pooling import Pooled, PooledTest, pool_coefficients
 from semcli.inference.replicates import Replicates
 from semcli.inference.results import Results, Variance
-
-_NO_COEFFICIENTS = Coefficients((), np.zeros(0), np.zeros((0, 0)))
 
 
 class PooledResults(Results):
@@ -81,7 +79,7 @@ class PooledResults(Results):
 
     @property
     def coefficients(self) -> Coefficients:  # type: ignore[override]
-        return self.estimates if self.is_posted else _NO_COEFFICIENTS
+        return self.estimates if self.is_posted else NO_COEFFICIENTS
 
     @property
     def has_one_sample_size(self) -> bool:

@@ -152,7 +152,7 @@ def short_cells(options: Options) -> Cells:
         second = _named_element(options, "aux", own_format)
     else:
         usual = {"t": "%9.2f", "z": "%9.2f", "p": "%9.3f"}.get(name, own_format)
-        second = Element(name, [_format_of(options, name, GENERAL if is_plain and name in "tzp" else usual)])
+        second = Element(name, [_format_of(options, name, GENERAL if is_plain and name in ("t", "z", "p") else usual)])
     second = second._replace(is_absolute="abs" in options and second.name in ("t", "z"))
     if "brackets" in options or ("noparentheses" not in options and (not is_plain or "parentheses" in options)):
         is_square = "brackets" in options or (second.name == "ci" and "parentheses" not in options)

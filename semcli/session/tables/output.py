@@ -73,8 +73,8 @@ def read_destination(file: Span | None, options: Options, mode: Mode | None, def
         raise MissingFeatureError(f"tables cannot be written to {suffix} files", span=file, hint=hint)
     if implied in (Mode.WORD, Mode.EXCEL) and mode not in (None, implied):
         raise file.error(f"a {suffix} file has a format of its own", hint="Leave out the option that names another.")
-    mode = mode or (default if implied in (None, Mode.FIXED) else implied)
-    assert mode is not None
+    if mode is None:
+        mode = default if implied is None or implied is Mode.FIXED else implied
     require_writer(mode)
     require_replaceable(path, "replace" in options or "append" in options)
     return Destination(mode, path, "append" in options)

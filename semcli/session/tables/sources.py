@@ -16,6 +16,7 @@ from semcli.report.comparison.figures import Element, read_format
 from semcli.report.comparison.layout import Cells, Layout
 from semcli.report.comparison.models import Model
 from semcli.report.comparison.rows import coefficient_rows
+from semcli.session.display_options import read_level
 from semcli.session.estimates import Estimates
 from semcli.session.session import Session
 from semcli.session.tables.arguments import tokens
@@ -43,7 +44,7 @@ class Source(NamedTuple):
         if self.matrix is not None:
             return [self.matrix]
         figures = list(dict.fromkeys(name for own in layout.elements for name in (own.name, own.p_name)))
-        level = options.number("level", session.preferences.level, 10, 99.99)
+        level = read_level(session, options)
         # Where betas stand alone, a standardized solution brings its own standard errors and tests.
         is_beta_alone = "beta" in figures and "b" not in figures
         models = []
