@@ -18,7 +18,7 @@ from semcli.script.static_errors import PLACEHOLDER, require_functions, static_e
 from semcli.script.unsupported import built_in_instead
 from semcli.session.output import discard
 from semcli.session.registry import Registry
-from semcli.session.script_state import Program
+from semcli.session.script_state import Program, ProgramClass
 from semcli.session.session import Session
 from semcli.syntax.expression import parse_leading_expression
 from semcli.syntax.scanning import first_word, split
@@ -199,7 +199,7 @@ class _Checker:
         if name in self.programs:
             self.call(self.programs[name], place)
         elif name in ("program", "program define"):
-            kind = "rclass" if re.search(r",.*\br(?:c\w*)?\b", rest.text) else ""
+            kind = ProgramClass.RETURNS if re.search(r",.*\br(?:c\w*)?\b", rest.text) else ProgramClass.NONE
             self.programs[first_word(rest)[0].text] = Program(first_word(rest)[0].text, kind, place.step.body or ())
         elif name in ("do", "run", "include"):
             self.open(place)
@@ -213,7 +213,7 @@ class _Checker:
 
     def call(self, program: Program, place: _Place) -> None:
         self.enter(program, place, lambda: program.body)
-        if program.kind == "rclass":
+        if program.kind is ProgramClass.RETURNS:
             self.expected = self.expected._replace(lost_returned="")
 
     def open(self, place: _Place) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from semcli.errors import SemError
@@ -12,9 +13,17 @@ if TYPE_CHECKING:
     from semcli.syntax.script_blocks import Step
 
 
+class ProgramClass(StrEnum):
+    """Where a program may leave its results."""
+
+    NONE = "nclass"
+    RETURNS = "rclass"  # in r()
+    ESTIMATES = "eclass"  # in e()
+
+
 class Program(NamedTuple):
     name: str
-    kind: str  # rclass, eclass, or empty
+    kind: ProgramClass
     body: tuple[Step, ...]
     sort_preserved: bool = False
 

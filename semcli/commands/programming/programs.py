@@ -18,7 +18,7 @@ from semcli.script.runner import Exit, own_frame, run_steps, take_body
 from semcli.session.declaration import command
 from semcli.session.output import Volume
 from semcli.session.registry import find_entry
-from semcli.session.script_state import Frame, Program
+from semcli.session.script_state import Frame, Program, ProgramClass
 from semcli.session.session import Session
 from semcli.syntax.options import Option
 from semcli.syntax.scanning import first_word, require_name, unquote
@@ -44,7 +44,7 @@ def define(session: Session, call: Call) -> None:
         raise call.main.error(f"program {name} already defined", 110, f"Put capture program drop {name} before it.")
     if (entry := find_entry(name, programming.ENTRIES)) and entry.name == name:
         raise call.main.error(f"{name} is a built-in command", 110)
-    kind = next((kind for kind in ("rclass", "eclass") if kind in call.options), "")
+    kind = next((kind for kind in ProgramClass if kind in call.options), ProgramClass.NONE)
     session.script.programs[name] = Program(name, kind, body, "sortpreserve" in call.options)
 
 
@@ -60,7 +60,7 @@ def list_programs(session: Session, call: Call) -> Iterator[Block]:
     for name in existing(call.main, session.script.programs, "program"):
         program = session.script.programs[name]
         lines = "".join("\n    " + step.shown.replace("\n", "\n    ") for step in program.body)
-        heading = f"{name}, {program.kind}" if program.kind else name
+        heading = name if program.kind is ProgramClass.NONE else f"{name}, {program.kind}"
         yield Text(f"\n{heading}:{lines}")
 
 
@@ -82,7 +82,7 @@ def call_program(session: Session, call: Call) -> None:
         if order in session.memory.variable_names:
             session.data = session.data.take(np.argsort(session.data.numeric(order), kind="stable"))
             session.data.sorted_by = sorted_by if set(sorted_by) <= set(session.data.names) else ()
-    if program.kind == "rclass":
+    if program.kind is ProgramClass.RETURNS:
         session.results.returned = frame.returning
 
 

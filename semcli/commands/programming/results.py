@@ -22,7 +22,7 @@ from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import leave_table
-from semcli.session.script_state import Withheld, WithheldError
+from semcli.session.script_state import ProgramClass, Withheld, WithheldError
 from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import is_name, require_name, split, words
@@ -62,7 +62,7 @@ def ereturn_list(session: Session, call: Call) -> Iterator[Block]:
 
 def _returning(session: Session) -> dict[str, StoredValue]:
     frame = session.script.frame
-    if frame.program is None or frame.program.kind != "rclass":
+    if frame.program is None or frame.program.kind is not ProgramClass.RETURNS:
         raise SemError("non r-class program may not set r()", 151, hint="Write program define name, rclass.")
     return frame.returning
 
@@ -118,7 +118,7 @@ def return_add(session: Session, call: Call) -> None:
 def return_clear(session: Session, call: Call) -> None:
     """Empty r(), or within an rclass program what it has returned so far."""
     frame = session.script.frame
-    if frame.program is not None and frame.program.kind == "rclass":
+    if frame.program is not None and frame.program.kind is ProgramClass.RETURNS:
         frame.returning.clear()
     else:
         session.results.returned = {}
@@ -132,7 +132,7 @@ def ereturn_clear(session: Session, call: Call) -> None:
 
 def _require_eclass(session: Session) -> None:
     program = session.script.frame.program
-    if program is not None and program.kind != "eclass":
+    if program is not None and program.kind is not ProgramClass.ESTIMATES:
         raise SemError("non e-class program may not set e()", 152, hint="Write program define name, eclass.")
 
 
