@@ -89,3 +89,11 @@ def test_eigenvalues_and_the_way_to_variables_and_back(stata):
     stata(SETUP + "mat symeigen X v = A\nmat C = X*diag(v)*X'\nsvmat double C\nmkmat C1 C2, matrix(D)")
     np.testing.assert_allclose(stata.session.defined.matrices["v"].values, [[(7 + 5**0.5) / 2, (7 - 5**0.5) / 2]])
     np.testing.assert_allclose(stata.session.defined.matrices["D"].values, A)
+
+
+@pytest.mark.parametrize(
+    ("how", "names"), [("col", ["a", "b"]), ("eqcol", ["ya", "yb"]), ("matcol", ["Ma", "Mb"]), ("v", ["v1", "v2"])]
+)
+def test_svmat_names_its_variables(stata, how, names):
+    stata(f"matrix M = (1, 2)\nmatrix colnames M = y:a y:b\nsvmat M, names({how})")
+    assert stata.session.data.names == names

@@ -207,7 +207,7 @@ def mkmat(session: Session, call: Call) -> None:
 
 @command(
     "[type] matrix",
-    Option("Names", "col for the columns' own names, eqcol to add their equations, or a stub.", "how"),
+    Option("Names", "A stub; col for the columns' names; eqcol or matcol to prefix the equation or matrix.", "how"),
     takes="main",
 )
 def svmat(session: Session, call: Call) -> None:
@@ -215,9 +215,14 @@ def svmat(session: Session, call: Call) -> None:
     word, rest = first_word(call.main)
     storage, source = (word.text, rest) if word.text in NUMERIC_TYPES and rest else ("float", call.main)
     matrix, stub = session.matrix(source), call.options.text("names", source.text)
-    names = [f"{stub}{number + 1}" for number in range(len(matrix.columns))]
-    if stub in ("col", "eqcol"):
-        names = [split_stripe(name)[1] if stub == "col" else name.replace(":", "") for name in matrix.columns]
+    if stub == "col":
+        names = [split_stripe(name)[1] for name in matrix.columns]
+    elif stub == "eqcol":
+        names = [name.replace(":", "") for name in matrix.columns]
+    elif stub == "matcol":
+        names = [source.text + split_stripe(name)[1] for name in matrix.columns]
+    else:
+        names = [f"{stub}{number + 1}" for number in range(len(matrix.columns))]
     if len(set(names)) < len(names):
         raise source.error("the columns' names are not distinct", 110)
     session.data.require_new([require_name(Span(name)) for name in names])
