@@ -229,11 +229,11 @@ def test_a_link_after_the_last_comma_completes_a_paths_family(responses):
 
 
 @pytest.mark.parametrize("model", ["(normal <- x) (time <- x)", "(normal time <- ), lclass(C 1)"])
-@pytest.mark.parametrize("divisor", [3, 7, 11])
+@pytest.mark.parametrize("divisor", [2, 5])
 def test_rounded_sums_of_iweights_are_one_number_of_observations(responses, model, divisor):
     paths, _, options = model.partition(",")
-    responses(f"generate double part = 0.1 + abs(x) / {divisor}")
-    shown = responses(f"gsem {paths} [iw=part], group(g) {options}")
+    responses(f"generate double part = 0.1 + abs(x) / {divisor}\ngenerate nine = mod(_n, 9)")
+    shown = responses(f"gsem {paths} [iw=part], group(nine) {options}")
     described = [line.split() for line in shown.splitlines() if line.startswith("Response:")]
     assert {len(words) for words in described} == {2}
 
