@@ -103,3 +103,9 @@ def eliminate_symbols(rows: list[Draft]) -> tuple[dict[int, float], list[Constra
 
 def _inconsistent(draft: Draft) -> SemError:
     return SemError("inconsistent constraints: a parameter is fixed at two values", 412, span=draft.span)
+
+
+def unanchored_error(latent: str, disturbance: str) -> SemError:
+    """For a latent variable that has no scale under the option noanchor."""
+    message = f"model not identified; latent variable {latent} has no scale, and noanchor forbids an anchor"
+    return SemError(message, 503, hint=f"Fix one of its paths at 1, or add variance({disturbance}@1).")

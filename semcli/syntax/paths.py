@@ -85,6 +85,12 @@ def split_group_prefix(span: Span) -> tuple[Span | None, Span]:
     return None, span
 
 
+def values_and_start(source: Term, target: Term) -> tuple[tuple[Linear[str], ...], float | None]:
+    """Of the path between two terms. Either end may carry an @ or a starting value."""
+    values = tuple(value for value in (target.value, source.value) if value is not None)
+    return values, target.start if source.start is None else source.start
+
+
 def parse_terms(span: Span) -> list[Term]:
     return _TermReader(span, None).terms()
 

@@ -15,8 +15,6 @@ from semcli.models.gsem.model import IN_EQUATION
 from semcli.models.gsem.options import (
     CLASS_OPTIONS,
     COLLINEAR,
-    CONSTRAINTS,
-    FROM,
     GSEM_MODEL_OPTIONS,
     IDLE_OPTIONS,
     INTEGRATION_OPTIONS,
@@ -25,6 +23,7 @@ from semcli.models.gsem.options import (
 )
 from semcli.models.gsem.results import GsemResults
 from semcli.models.maximize_options import LOG_OPTIONS, MAXIMIZE_OPTIONS
+from semcli.models.sem.notations.sem_options import CONSTRAINTS, FROM
 from semcli.report.blocks import Block, Note
 from semcli.report.gsem.headers import dispersion_test, front_header, gsem_header, iteration_log, saturated_test
 from semcli.report.gsem.tables import TableChoices, constraint_lines, defined_table, estimate_tables, shown_intervals

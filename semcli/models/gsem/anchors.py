@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from semcli.arrays import Floats
-from semcli.errors import SemError
 from semcli.inference.results import Remark
+from semcli.models.constraints import unanchored_error
 from semcli.models.gsem.latent_variables import Latent
 from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.moment_mentions import Rule
@@ -38,12 +38,7 @@ def add_anchors(
             if has_scale or first is None or (any(is_scaled) and (first.values or share_loadings)):
                 continue
             if "noanchor" in options:
-                message = (
-                    f"model not identified; latent variable {latent.name} has no scale, and noanchor forbids an anchor"
-                )
-                raise SemError(
-                    message, 503, hint=f"Fix one of its paths at 1, or add variance({latent.disturbance}@1)."
-                )
+                raise unanchored_error(latent.name, latent.disturbance)
             first.values.append(Linear({}, 1.0))
             anchor = next(
                 place for place, rule in zip(paths, own, strict=True) if rule is not None and rule.draft is first

@@ -47,12 +47,7 @@ class MomentMentions:
         )
         naming = Naming(workspace.variable_names, {}, workspace.scope.abbreviate, at_level=self._latent_name)
         self.mentions = Mentions(Diagram(self.variables, [], {}, []), naming, model.groups)
-        for span in options.spans("covstructure"):
-            self.mentions.add_structure(span, workspace.scope.require_matrix)
-        for span in (*options.spans("covariance"), *options.spans("variance")):
-            self.mentions.add_covariances(span)
-        for span in options.spans("means"):
-            self.mentions.add_means(span)
+        self.mentions.add_options(options, workspace.scope.require_matrix)
         self._names = list(model.owner_of)
 
     def _latent_name(self, span: Span) -> str:

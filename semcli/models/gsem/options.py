@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+from semcli.models.sem.notations.sem_options import CONSTRAINTS, FROM
 from semcli.syntax.families import FAMILY_OPTIONS
 from semcli.syntax.options import Option
 
-CONSTRAINTS = Option("CONSTraints", "Apply constraints defined with the constraint command.", "numlist")
-FROM = Option("from", "Starting values: a matrix such as e(b), or eq:name = # pairs; then skip or copy.", "values")
 COLLINEAR = Option("COLlinear", "Keep collinear predictors, for constraints to tell apart.")
 GSEM_MODEL_OPTIONS = (
     *FAMILY_OPTIONS,

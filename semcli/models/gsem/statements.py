@@ -22,7 +22,7 @@ from semcli.syntax.families import FAMILY_OPTIONS, LINK_SPELLINGS, SHORTHANDS, F
 from semcli.syntax.levels import Level, lies_within, outermost_first
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
-from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths
+from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths, values_and_start
 from semcli.syntax.paths import Term as PathTerm
 from semcli.syntax.statement import Call
 
@@ -42,9 +42,7 @@ class Arrow(NamedTuple):
 
 
 def typed_arrow(term: Term, category: int | None, path: Path, source: PathTerm, target: PathTerm) -> Arrow:
-    """Either end of a path may carry an @ or a starting value."""
-    values = tuple(value for value in (target.value, source.value) if value is not None)
-    start = target.start if source.start is None else source.start
+    values, start = values_and_start(source, target)
     return Arrow(term, category, path.group, values, start, source.span)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from semcli.errors import SemError, Span
 from semcli.inference.vce import Vce
 from semcli.models.sem.estimation.settings import Correction, Dialect, Information, Method, Settings
-from semcli.models.sem.notations.sem_options import MODEL_OPTIONS
+from semcli.models.sem.notations.sem_options import FROM
 from semcli.models.sem.specification.lavaan import EQUAL_CLASSES
 from semcli.models.sem.specification.lavaan_block import Switches
 from semcli.syntax.abbreviations import choose
@@ -67,7 +67,7 @@ LAVAAN_OPTIONS = (
     Option("bootstrap", "Number of bootstrap draws (default 1,000).", "#"),
     Option("seed", "Seed of those draws.", "#"),
     Option("mimic", "Only lavaan. For EQS's numbers use likelihood(wishart).", "program"),
-    *(option for option in MODEL_OPTIONS if option.name == "from"),
+    FROM,
 )
 # Each estimator's method, standard errors and scaled test.
 _ESTIMATORS = {

@@ -217,12 +217,7 @@ def read_latents(options: Options) -> dict[str, Span] | None:
 
 def read_mentions(workspace: Workspace, options: Options, diagram: Diagram, naming: Naming, groups: Groups) -> Mentions:
     mentions = Mentions(diagram, naming, groups)
-    for span in options.spans("covstructure"):
-        mentions.add_structure(span, workspace.scope.require_matrix)
-    for span in (*options.spans("covariance"), *options.spans("variance")):
-        mentions.add_covariances(span)
-    for span in options.spans("means"):
-        mentions.add_means(span)
+    mentions.add_options(options, workspace.scope.require_matrix)
     return mentions
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from semcli.syntax.options import Option
 
+CONSTRAINTS = Option("CONSTraints", "Apply constraints defined with the constraint command.", "numlist")
+FROM = Option("from", "Starting values: a matrix such as e(b), or eq:name = # pairs; then skip or copy.", "values")
 MODEL_OPTIONS = (
     Option("COVariance", "Free, fix or equate covariances and variances: e.x1*e.x2, F*G@0.", "terms", repeatable=True),
     Option("VARiance", "The same option under another name: F@1, e.x1@v.", "terms", repeatable=True),
@@ -16,8 +18,8 @@ MODEL_OPTIONS = (
     Option(
         "RELiability", "Fix an error variance at (1 - #) times the variable's variance.", "name # ...", repeatable=True
     ),
-    Option("CONSTraints", "Apply constraints defined with the constraint command.", "numlist"),
-    Option("from", "Starting values: a matrix such as e(b), or eq:name = # pairs; then skip or copy.", "values"),
+    CONSTRAINTS,
+    FROM,
     Option("LATent", "The complete list of latent variables. Implies nocapslatent.", "names", repeatable=True),
     Option("NOCAPSlatent", "A capital initial does not make a variable latent."),
     Option("NOXCONDitional", "Estimate the moments of the observed exogenous variables too."),

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from semcli.errors import SemError
-from semcli.models.constraints import Draft, fixed_at, tie_unless_given
+from semcli.models.constraints import Draft, fixed_at, tie_unless_given, unanchored_error
 from semcli.models.sem.specification.builder import build_table, make_ordinal
 from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, mean_cell
 from semcli.models.sem.specification.stata.mentions import Mentions, Specificity
@@ -142,11 +142,6 @@ def _add_anchors(mentions: Mentions, rules: Rules, drafts: dict[Cell, list[Draft
             if any(scaled) and (draft.values or variables.class_of(first) in rules.invariant):
                 continue
             if rules.anchors is Anchors.REFUSE:
-                name = variables.names[latent]
-                raise SemError(
-                    f"model not identified; latent variable {name} has no scale, and noanchor forbids an anchor",
-                    503,
-                    hint=f"Fix one of its paths at 1, or add variance({variables.disturbance(latent)}@1).",
-                )
+                raise unanchored_error(variables.names[latent], variables.disturbance(latent))
             draft.values.append(Linear({}, 1.0))
             draft.anchor = True

@@ -11,7 +11,7 @@ from semcli.errors import SemError, Span
 from semcli.models.sem.specification.cells import Variables
 from semcli.syntax.linear import Linear
 from semcli.syntax.numlist import parse_numlist
-from semcli.syntax.paths import Path, Term
+from semcli.syntax.paths import Path, Term, values_and_start
 from semcli.syntax.scanning import is_name, words
 from semcli.syntax.varlist import expand_item
 
@@ -130,8 +130,7 @@ def _arrows_into(target: str, own: Term, sources: list[tuple[str, Term]], group:
         elif source == target:
             raise term.span.error(f"invalid path specification: {target} points at itself")
         else:
-            values = tuple(value for value in (own.value, term.value) if value is not None)
-            start = own.start if term.start is None else term.start
+            values, start = values_and_start(source=term, target=own)
             arrows.append(Arrow(own.span if term.value is None else term.span, group, target, source, values, start))
     return arrows
 

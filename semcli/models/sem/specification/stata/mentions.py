@@ -15,7 +15,7 @@ from semcli.models.sem.specification.cells import Cell, Kind, covariance_cell, m
 from semcli.models.sem.specification.names import parameter_text
 from semcli.models.sem.specification.stata.diagram import CONSTANT, Diagram, Naming
 from semcli.syntax.linear import Linear
-from semcli.syntax.options import Option, with_suboptions
+from semcli.syntax.options import Option, Options, with_suboptions
 from semcli.syntax.paths import Term, parse_covariance_terms, parse_mean_terms, parse_terms, split_group_prefix
 from semcli.syntax.scanning import unquote
 from semcli.syntax.varlist import is_pattern, matching
@@ -109,7 +109,16 @@ class Mentions:
         hint = f"The prefix is a value of {self.groups.variable}: {', '.join(values[:20])}."
         raise prefix.error(f"group {prefix.text} not found in the estimation sample", hint=hint)
 
-    def add_covariances(self, argument: Span) -> None:
+    def add_options(self, options: Options, find_matrix: Callable[[Span], Matrix]) -> None:
+        """All that covstructure(), covariance(), variance() and means() say."""
+        for span in options.spans("covstructure"):
+            self._add_structure(span, find_matrix)
+        for span in (*options.spans("covariance"), *options.spans("variance")):
+            self._add_covariances(span)
+        for span in options.spans("means"):
+            self._add_means(span)
+
+    def _add_covariances(self, argument: Span) -> None:
         prefix, body = split_group_prefix(argument)
         group = self.group(prefix)
         for term in parse_covariance_terms(body, self._is_only_match):
@@ -125,7 +134,7 @@ class Mentions:
                 self._require_same_side(first, second, term.span)
                 self._add(covariance_cell(first, second), group, specificity, term)
 
-    def add_means(self, argument: Span) -> None:
+    def _add_means(self, argument: Span) -> None:
         prefix, body = split_group_prefix(argument)
         for term in parse_mean_terms(body):
             names = [name for span in term.names for name in self._resolve(span)]
@@ -146,7 +155,7 @@ class Mentions:
             return Specificity.LIST
         return Specificity.NAMED
 
-    def add_structure(self, argument: Span, find_matrix: Callable[[Span], Matrix]) -> None:
+    def _add_structure(self, argument: Span, find_matrix: Callable[[Span], Matrix]) -> None:
         prefix, body = split_group_prefix(argument)
         listed, options = with_suboptions(body, *_STRUCTURES)
         if len(options.given) != 1:
