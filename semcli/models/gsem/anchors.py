@@ -21,6 +21,7 @@ def add_anchors(
     model: Model, rules: Sequence[Sequence[Rule | None]], options: Options, *, share_loadings: bool
 ) -> list[Remark]:
     """`rules` are by parameter and group. A latent variable whose variance or any path is fixed needs no anchor."""
+    options.forbid_together("noanchor", "forcenoanchor")
     remarks: list[Remark] = []
     if "forcenoanchor" in options:
         return remarks

@@ -220,3 +220,8 @@ def test_what_does_not_vary_has_no_standardized_mean(stata):
     )
     rows = {row["name"]: row["estimate"] for row in stata.records("estimates")}
     assert rows["x5:S"] == 0 and not np.isfinite(np.float64(rows["/:mean(S)"]))
+
+
+def test_noanchor_and_forcenoanchor_exclude_each_other_as_in_sem(responses):
+    error = responses.error("gsem (F -> normal time size), variance(F@1) noanchor forcenoanchor")
+    assert error.code == 184
