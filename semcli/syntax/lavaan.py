@@ -9,7 +9,7 @@ from semcli.errors import Span
 from semcli.syntax.expression import parse_expression
 from semcli.syntax.lavaan_modifiers import NAME, Modifiers, combined, plain_name, split_term
 from semcli.syntax.relations import parse_relation
-from semcli.syntax.scanning import outline, split, unquote
+from semcli.syntax.scanning import outline, split, split_at, unquote
 
 _OPERATOR = re.compile(r":=|==|=\s*~|~\*~|<~|~\s*~|~|<=?|>=?|\|")
 _GROUP_LINE = re.compile(r"group\s*:(?!=)\s*([^~=<>|]*)", re.IGNORECASE)
@@ -117,8 +117,8 @@ def _name(span: Span) -> str:
 
 
 def _terms(span: Span) -> list[Span]:
-    cuts = [match.start() for match in re.finditer(r"(?<![\d.][eE])\+|\+(?![\d])", outline(span))]
-    return [span.slice(start + 1, end).strip() for start, end in zip([-1, *cuts], [*cuts, None], strict=True)]
+    """A plus within a number, as in 1e+3, parts nothing."""
+    return split_at(span, r"(?<![\d.][eE])\+|\+(?![\d])")
 
 
 def _relation(left: str, operator: str, term: Span) -> Relation:

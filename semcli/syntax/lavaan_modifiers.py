@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 from semcli import limits
 from semcli.errors import Span
-from semcli.syntax.scanning import NUMBER, outline, parenthesized, split, to_number, unquote
+from semcli.syntax.scanning import NUMBER, outline, parenthesized, split, split_at, to_number, unquote
 
 NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 FREE = "NA"
@@ -71,10 +71,7 @@ def plain_name(name: str) -> str:
 
 def split_term(term: Span) -> tuple[Modifiers, Span]:
     """A term's modifiers, and the name that follows them."""
-    cuts = [match.start() for match in re.finditer(r"(?<!\*)\*(?!\*)", outline(term))]
-    *prefixes, last = (
-        term.slice(start + 1, end).strip() for start, end in zip([-1, *cuts], [*cuts, None], strict=True)
-    )
+    *prefixes, last = split_at(term, r"(?<!\*)\*(?!\*)")
     modifiers = Modifiers()
     if "?" in outline(last):
         start, last = split(last, "?", 1)

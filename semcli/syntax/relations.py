@@ -6,14 +6,12 @@ import re
 
 from semcli.errors import Span
 from semcli.syntax.expression import parse_expression
-from semcli.syntax.scanning import outline
+from semcli.syntax.scanning import outline, split_at
 
 
 def equated_sides(span: Span) -> list[Span]:
     """The sides of `a = b = c`, written with = or ==."""
-    cuts = [match.span() for match in re.finditer(r"(?<![<>!~])==?", outline(span))]
-    starts, ends = [0, *(end for _, end in cuts)], [*(start for start, _ in cuts), None]
-    return [span.slice(start, end).strip() for start, end in zip(starts, ends, strict=True)]
+    return split_at(span, r"(?<![<>!~])==?")
 
 
 def parse_relation(span: Span) -> tuple[str, str]:

@@ -79,6 +79,13 @@ def split(span: Span, separator: str, limit: int = -1) -> list[Span]:
     return parts
 
 
+def split_at(span: Span, pattern: str) -> list[Span]:
+    """The same, wherever a regular expression matches."""
+    cuts = [match.span() for match in re.finditer(pattern, outline(span))]
+    starts, ends = [0, *(end for _, end in cuts)], [*(start for start, _ in cuts), None]
+    return [span.slice(start, end).strip() for start, end in zip(starts, ends, strict=True)]
+
+
 def words(span: Span) -> list[Span]:
     """Split at blanks that stand outside quotes and brackets."""
     return [span.slice(*match.span()) for match in re.finditer(r"\S+", outline(span))]

@@ -100,10 +100,15 @@ def new_names(span: Span) -> list[str]:
     return names
 
 
+def spelled_operators(typed: str) -> str:
+    """Time-series operators as a coefficient's name has them: l1 is L."""
+    return re.sub(r"(?<=[A-Z])1(?![0-9])", "", typed.upper())
+
+
 def _operators(span: Span) -> list[str]:
     text = span.text.upper()
     if "(" not in text:
-        return [re.sub(r"(?<=[A-Z])1(?![0-9])", "", text)]
+        return [spelled_operators(text)]
 
     orders = parse_numlist(span.slice(2, len(text) - 1))
     limits.require_at_most(len(orders), limits.TIME_SERIES_ORDERS, "lags or leads in one list")

@@ -191,9 +191,7 @@ def _set_apart(headings: Row, labels: list[str], body: list[Row], source: str) -
         matrix = [[""] * position + row for position, row in enumerate(matrix)]  # an upper triangle, flush left
     matrix = [_padded(row, size, source) for row in matrix]
     if len(variable_headings) not in (0, size - 1, size) or size < 2:
-        raise SemError(
-            f"{source} is not a square matrix: {size} rows, {len(variable_headings)} columns", 503, hint=_NOT_ROWS
-        )
+        raise _not_square(source, size, len(variable_headings))
     names, order = _ordered(variable_headings, [labels[row] for row in rows], source)
     statistics = {
         _statistic(label): [cells[row] for row in order] if position < len(columns) else cells
@@ -204,9 +202,13 @@ def _set_apart(headings: Row, labels: list[str], body: list[Row], source: str) -
     return _Table(names, [matrix[row] for row in order], statistics, ignored)
 
 
+def _not_square(source: str, rows: int, columns: int) -> SemError:
+    return SemError(f"{source} is not a square matrix: {rows} rows, {columns} columns", 503, hint=_NOT_ROWS)
+
+
 def _padded(row: Row, size: int, source: str) -> Row:
     if any(row[size:]):
-        raise SemError(f"{source} is not a square matrix: {size} rows, {len(row)} columns", 503, hint=_NOT_ROWS)
+        raise _not_square(source, size, len(row))
     return (row + [""] * size)[:size]
 
 
@@ -217,9 +219,7 @@ def _ordered(headings: Row, labels: list[str], source: str) -> tuple[list[str], 
         return labels, in_order
     if not any(labels):
         if len(headings) != len(labels):
-            raise SemError(
-                f"{source} is not a square matrix: {len(labels)} rows, {len(headings)} columns", 503, hint=_NOT_ROWS
-            )
+            raise _not_square(source, len(labels), len(headings))
         return headings, in_order
     for spell in (str, str.lower):
         rows, columns = list(map(spell, labels)), list(map(spell, headings))

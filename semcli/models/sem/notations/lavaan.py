@@ -25,6 +25,7 @@ from semcli.models.sem.specification.lavaan_block import Switches, named_cell
 from semcli.models.sem.specification.table import ParameterTable
 from semcli.models.workspace import Workspace
 from semcli.syntax.lavaan import LATENT_OPERATORS, Relation, Statement, heading_name, parse_lavaan
+from semcli.syntax.lavaan_modifiers import plain_name
 from semcli.syntax.scanning import unquote, words
 from semcli.syntax.statement import Call, WeightKind
 
@@ -191,7 +192,7 @@ def lavaan_estimator(workspace: Workspace, call: Call, settings: Settings, vce: 
 
 
 def _latent_names(relations: Iterable[Relation]) -> set[str]:
-    return {relation.left.replace(".", "_") for relation in relations if relation.operator in LATENT_OPERATORS}
+    return {plain_name(relation.left) for relation in relations if relation.operator in LATENT_OPERATORS}
 
 
 def with_column_names(
@@ -202,8 +203,8 @@ def with_column_names(
     observed = model.names if model else workspace.variable_names
 
     def resolved(name: str, relation: Relation) -> str:
-        if name.replace(".", "_") in latent:
-            return name.replace(".", "_")
+        if plain_name(name) in latent:
+            return plain_name(name)
         column = column_name(workspace, name)
         if column not in observed:
             hint = near_match(name, [*workspace.variable_names, *latent])

@@ -35,6 +35,7 @@ from semcli.syntax.options import Options
 from semcli.syntax.paths import parse_paths
 from semcli.syntax.scanning import require_name, words
 from semcli.syntax.statement import Call
+from semcli.syntax.varlist import spelled_operators
 
 if TYPE_CHECKING:
     from semcli.models.sem.notations.factor_terms import FactorTerms
@@ -225,7 +226,7 @@ def _operated_name(workspace: Workspace, span: Span) -> str:
     """`l1.inc` is L.income."""
     operators, _, name = span.text.rpartition(".")
     variable = workspace.variable(span.slice(len(operators) + 1)) if name else name
-    return f"{re.sub(r'(?<=[A-Z])1(?![0-9])', '', operators.upper())}.{variable}"
+    return f"{spelled_operators(operators)}.{variable}"
 
 
 def _correction(workspace: Workspace, call: Call, naming: Naming) -> str:
