@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from semcli.errors import SemError, Span, near_match
 from semcli.syntax.abbreviations import accepted_forms, choose
-from semcli.syntax.scanning import outline, to_integer, to_number, unquote
+from semcli.syntax.scanning import outline, split, to_integer, to_number, unquote
 
 T = TypeVar("T")
 _OPTION = re.compile(r"\s*(?:(\w+)(?:\s*(\(\0*\)))?|(\S+))")
@@ -90,6 +90,12 @@ class Options:
             if name in self:
                 raise self.where(name).error(f"option {name} {reason}", hint=hint)
 
+    def refuse_others(self, allowed: Container[str], reason: str) -> None:
+        """The same, at the first option that is not among these."""
+        for option in self.given:
+            if option.name not in allowed:
+                raise option.whole.error(f"option {option.name} {reason}")
+
     def only(self, names: Container[str]) -> Options:
         return Options(option for option in self.given if option.name in names)
 
@@ -131,6 +137,12 @@ def parse_options(spans: Iterable[Span], declared: tuple[Option, ...]) -> Option
                 raise whole.error(f"option {option.name}() may be given only once")
             given.append(GivenOption(option.name, whole, argument))
     return Options(given)
+
+
+def with_suboptions(span: Span | None, *declared: Option) -> tuple[Span, Options]:
+    """What stands before the first comma, and the options after it."""
+    main, *rest = split(Span("") if span is None else span, ",", 1)
+    return main, parse_options(rest, declared)
 
 
 @cache

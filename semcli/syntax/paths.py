@@ -9,7 +9,7 @@ from typing import NamedTuple
 from semcli.errors import SemError, Span
 from semcli.syntax.expression import Expression, Name, parse_expression
 from semcli.syntax.linear import Linear, linear_form
-from semcli.syntax.options import Option, Options, parse_options
+from semcli.syntax.options import Option, Options, parse_options, with_suboptions
 from semcli.syntax.scanning import (
     NAME,
     NUMBER,
@@ -85,6 +85,12 @@ def split_group_prefix(span: Span) -> tuple[Span | None, Span]:
     return None, span
 
 
+def values_and_start(source: Term, target: Term) -> tuple[tuple[Linear[str], ...], float | None]:
+    """Of the path between two terms. Either end may carry an @ or a starting value."""
+    values = tuple(value for value in (target.value, source.value) if value is not None)
+    return values, target.start if source.start is None else source.start
+
+
 def parse_terms(span: Span) -> list[Term]:
     return _TermReader(span, None).terms()
 
@@ -110,8 +116,7 @@ def _with_start(span: Span, is_only_match: Callable[[str], bool] | None) -> list
 
 def _parse_path(span: Span, declared: tuple[Option, ...]) -> Path:
     group, rest = split_group_prefix(span)
-    body, *option_text = split(rest, ",", 1)
-    options = parse_options(option_text, declared)
+    body, options = with_suboptions(rest, *declared)
     arrows = list(_ARROW.finditer(outline(body)))
     if arrows and arrows[0][0] == "<->":
         raise body.slice(*arrows[0].span()).error(

@@ -17,8 +17,8 @@ from semcli.session.declaration import command
 from semcli.session.file_arguments import CLEAR, data_path, file_name, require_no_changes
 from semcli.session.session import Session
 from semcli.syntax.numlist import parse_numlist
-from semcli.syntax.options import Option, Options, parse_options
-from semcli.syntax.scanning import split, unquote
+from semcli.syntax.options import Option, Options, with_suboptions
+from semcli.syntax.scanning import unquote
 from semcli.syntax.statement import Call
 from semcli.syntax.varlist import new_names
 
@@ -35,12 +35,9 @@ def _finish(session: Session, dataset: Dataset) -> Iterator[Block]:
     yield Text(f"({len(dataset.variables):,} vars, {dataset.row_count:,} obs)")
 
 
-def _given_names(call: Call) -> list[str]:
-    return new_names(call.main) if call.using else []
-
-
-def _rename(dataset: Dataset, names: list[str], call: Call) -> None:
+def _rename(dataset: Dataset, call: Call) -> None:
     """The names before `using` go to the first columns."""
+    names = new_names(call.main) if call.using else []
     if len(names) > len(dataset.variables):
         raise call.main.error(f"too many variables specified: the file has {len(dataset.variables)} columns", 103)
     renamed = [*names, *dataset.names[len(names) :]]
@@ -89,9 +86,9 @@ def _delimiter(options: Options) -> tuple[str, bool]:
     span = options.span("delimiters")
     if span is None or span.text == ",":
         return options.text("delimiters"), False
-    typed, *rest = split(span, ",", 1)
+    typed, suboptions = with_suboptions(span, Option("collapse", "A run of delimiters is one."))
     delimiter = unquote(typed.text)
-    collapse = "collapse" in parse_options(rest, (Option("collapse", "A run of delimiters is one."),))
+    collapse = "collapse" in suboptions
     is_blanks = collapse and set(delimiter.replace("\\t", "\t")) == {" ", "\t"}
     return BLANKS if is_blanks else delimiter, collapse
 
@@ -153,7 +150,7 @@ def import_delimited(session: Session, call: Call) -> Iterator[Block]:
     if not names:
         raise options.where("colrange").error(f"the file has only {len(file.outline.names)} columns")
     dataset = file.read(names)
-    _rename(dataset, _given_names(call), call)
+    _rename(dataset, call)
     if options.choice("stripquotes", ("Yes", "Default"), "default") == "yes":
         for variable in dataset.variables.values():
             if variable.is_text:
@@ -189,7 +186,7 @@ def insheet(session: Session, call: Call) -> Iterator[Block]:
         is_import=True,
     )
     dataset = open_file(data_path(session, file_name(call), ".raw"), reading, kinds.TEXT).read(None)
-    _rename(dataset, _given_names(call), call)
+    _rename(dataset, call)
     if "nodouble" in options:
         _as_floats(dataset)
     yield from _finish(session, dataset)
@@ -248,7 +245,7 @@ def import_excel(session: Session, call: Call) -> Iterator[Block]:
         lettered=True,
     )
     dataset = open_file(path, reading, kinds.EXCEL).read(None)
-    _rename(dataset, _given_names(call), call)
+    _rename(dataset, call)
     yield from _finish(session, dataset)
 
 

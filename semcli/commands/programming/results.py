@@ -11,7 +11,7 @@ from semcli.commands.programming.matrices import matrix_of
 from semcli.data.expressions.matrix_algebra import conformability, square
 from semcli.data.matrix import Matrix, StoredValue
 from semcli.errors import SemError, Span
-from semcli.inference.coefficients import Coefficients
+from semcli.inference.coefficients import NO_COEFFICIENTS, Coefficients
 from semcli.inference.names import parse_names
 from semcli.inference.results import PlainResults
 from semcli.report.blocks import Block, Text
@@ -22,14 +22,13 @@ from semcli.session.declaration import command
 from semcli.session.display_options import STYLE_OPTIONS
 from semcli.session.estimates import Estimates
 from semcli.session.estimation import leave_table
-from semcli.session.script_state import Withheld, WithheldError
+from semcli.session.script_state import ProgramClass, Withheld, WithheldError
 from semcli.session.session import Session
 from semcli.syntax.options import Option, parse_options
 from semcli.syntax.scanning import is_name, require_name, split, words
 from semcli.syntax.statement import Call
 
 _ALL = Option("all", "The same list: pysem hides no results.")
-_NO_COEFFICIENTS = Coefficients((), np.zeros(0), np.zeros((0, 0)))
 _COPY = Option("copy", "Keep the matrix, which is otherwise moved.")
 
 
@@ -63,7 +62,7 @@ def ereturn_list(session: Session, call: Call) -> Iterator[Block]:
 
 def _returning(session: Session) -> dict[str, StoredValue]:
     frame = session.script.frame
-    if frame.program is None or frame.program.kind != "rclass":
+    if frame.program is None or frame.program.kind is not ProgramClass.RETURNS:
         raise SemError("non r-class program may not set r()", 151, hint="Write program define name, rclass.")
     return frame.returning
 
@@ -119,7 +118,7 @@ def return_add(session: Session, call: Call) -> None:
 def return_clear(session: Session, call: Call) -> None:
     """Empty r(), or within an rclass program what it has returned so far."""
     frame = session.script.frame
-    if frame.program is not None and frame.program.kind == "rclass":
+    if frame.program is not None and frame.program.kind is ProgramClass.RETURNS:
         frame.returning.clear()
     else:
         session.results.returned = {}
@@ -133,7 +132,7 @@ def ereturn_clear(session: Session, call: Call) -> None:
 
 def _require_eclass(session: Session) -> None:
     program = session.script.frame.program
-    if program is not None and program.kind != "eclass":
+    if program is not None and program.kind is not ProgramClass.ESTIMATES:
         raise SemError("non e-class program may not set e()", 152, hint="Write program define name, eclass.")
 
 
@@ -143,7 +142,7 @@ def _add(session: Session, results: dict[str, StoredValue]) -> None:
         raise SemError("e(b), e(V) and e(sample) are set only by ereturn post", 152)
     if isinstance(session.results.why_none, WithheldError):
         session.results.require_active()
-    active = session.results.active or Estimates("", "", PlainResults(_NO_COEFFICIENTS))
+    active = session.results.active or Estimates("", "", PlainResults(NO_COEFFICIENTS))
     session.post(active.with_added(results))
 
 
@@ -180,7 +179,7 @@ def ereturn_post(session: Session, call: Call) -> None:
     if len(names) > 2:
         raise names[2].error("too many matrices", 103)
     matrices = [session.matrix(name) for name in names]
-    coefficients = _NO_COEFFICIENTS
+    coefficients = NO_COEFFICIENTS
     if matrices:
         row = matrices[0]
         covariance = square(matrices[1], symmetric=True) if matrices[1:] else np.zeros((len(row.columns),) * 2)

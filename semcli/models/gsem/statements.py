@@ -19,10 +19,10 @@ from semcli.models.gsem.response import Distribution, Response
 from semcli.models.workspace import Workspace
 from semcli.syntax.factor_variables import Base, BaseRule, Factor, Term, variables_of
 from semcli.syntax.families import FAMILY_OPTIONS, LINK_SPELLINGS, SHORTHANDS, FamilyName
-from semcli.syntax.levels import lies_within, outermost_first
+from semcli.syntax.levels import Level, lies_within, outermost_first
 from semcli.syntax.linear import Linear
 from semcli.syntax.options import Options
-from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths
+from semcli.syntax.paths import PATH_OPTIONS, Path, parse_paths, values_and_start
 from semcli.syntax.paths import Term as PathTerm
 from semcli.syntax.statement import Call
 
@@ -41,6 +41,11 @@ class Arrow(NamedTuple):
     span: Span | None = None
 
 
+def typed_arrow(term: Term, category: int | None, path: Path, source: PathTerm, target: PathTerm) -> Arrow:
+    values, start = values_and_start(source, target)
+    return Arrow(term, category, path.group, values, start, source.span)
+
+
 class StatedResponse(NamedTuple):
     response: Response  # without its equations
     arrows: tuple[Arrow, ...]
@@ -57,6 +62,11 @@ class Statements(NamedTuple):
     responses: tuple[StatedResponse, ...]
     latents: tuple[StatedLatent, ...] = ()
     remarks: tuple[Remark, ...] = ()
+
+    @property
+    def cluster_levels(self) -> list[Level]:
+        """The levels above the rows, outermost first."""
+        return outermost_first(own.latent.level for own in self.latents if own.latent.level)
 
     @property
     def parents(self) -> dict[str, tuple[str, ...]]:
@@ -145,8 +155,8 @@ def _stated_latent(name: str, latents: LatentNames, mentions: Mapping[str, _Ment
     if name not in mentions:
         return StatedLatent(latent)
     own = mentions[name]
-    for given in (given for options in own.options for given in options.given if given.name != "noconstant"):
-        raise given.whole.error(f"option {given.name} not allowed in a path to the latent variable {name}")
+    for options in own.options:
+        options.refuse_others({"noconstant"}, f"not allowed in a path to the latent variable {name}")
     for arrow in own.arrows:
         for source in variables_of([arrow.term]):
             if not lies_within(latent.level, latents.levels.get(source, latent.level)):
@@ -173,9 +183,7 @@ def _add_path(
         for term, source in sources:
             if any(part.variable == factor.variable for part in term):
                 raise source.span.error(f"invalid path specification: {factor.variable} points at itself")
-            values = tuple(value for value in (typed.value, source.value) if value is not None)
-            start = typed.start if source.start is None else source.start
-            own.arrows.append(Arrow(term, category, path.group, values, start, source.span))
+            own.arrows.append(typed_arrow(term, category, path, source=source, target=typed))
 
 
 def _stated(
@@ -212,7 +220,7 @@ def _completed(own: Options, general: Options) -> Options:
     is_for_another_family = lacking == "link" and "family" in general
     if lacking in own or is_for_another_family:
         return own
-    return Options([*own.given, *(given for given in general.given if given.name == lacking)])
+    return own.followed_by(general.only({lacking}))
 
 
 def require_general_options_used(workspace: Workspace, general: Options, responses: Sequence[Response]) -> None:

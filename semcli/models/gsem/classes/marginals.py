@@ -7,13 +7,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from semcli.arrays import Floats, Mask
+from semcli.arrays import Floats
 from semcli.data.dataset import Dataset, Variable
 from semcli.data.sampling.sample import Sample
-from semcli.errors import Span
-from semcli.inference.intervals import Intervals
 from semcli.inference.prediction import Predictor
 from semcli.models.gsem.classes.diagnosis import category_count
 from semcli.models.gsem.classes.likelihood import MixtureLikelihood
@@ -23,7 +20,7 @@ from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.classes.variables import levels_text
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.targets import all_targets
-from semcli.syntax.options import GivenOption, Options
+from semcli.syntax.options import Options
 
 
 class Marginal(NamedTuple):
@@ -97,25 +94,10 @@ def class_means(results: ClassResults, rows: Averaged) -> Iterator[Marginal]:
     every_response = Model(mixture.responses)
     targets = all_targets(every_response, by_category=lambda response: response.family.is_categorical)
     for group, (number, levels) in product(range(mixture.groups.size), enumerate(mixture.classes)):
-        typed = Span(levels_text(levels))
-        predictor = results.predictor("mu", Options([GivenOption("class", typed, typed)]))
+        predictor = results.predictor("mu", Options().adding("class", levels_text(levels)))
         for target, average in zip(
             targets, _averages(predictor, results.coefficients.values, rows, group), strict=True
         ):
             response = mixture.responses[target.response]
             category = "" if target.category is None else f"{response.categories[target.category]:g}"
             yield Marginal(group, number, response.name, category, category_count(response) > 0, *average)
-
-
-def with_logit_limits(intervals: Intervals, is_probability: Mask) -> Intervals:
-    """Such an interval stays between 0 and 1. A probability has no test against 0."""
-    shares = np.where(is_probability, intervals.estimate, 0.5)
-    with np.errstate(all="ignore"):
-        half_width = intervals.critical * intervals.se / (shares * (1 - shares))
-        lower, upper = (special.expit(special.logit(shares) + sign * half_width) for sign in (-1, 1))
-    return intervals._replace(
-        statistic=np.where(is_probability, np.nan, intervals.statistic),
-        p=np.where(is_probability, np.nan, intervals.p),
-        lower=np.where(is_probability, lower, intervals.lower),
-        upper=np.where(is_probability, upper, intervals.upper),
-    )

@@ -11,7 +11,6 @@ import numpy as np
 from semcli.arrays import Floats
 from semcli.data.sampling.sample import Sample
 from semcli.errors import SemError
-from semcli.inference.information_criteria import bic
 from semcli.inference.workers import Workers, run_replicates
 from semcli.models.gsem.classes.classification import relative_entropy
 from semcli.models.gsem.classes.fitting import Draws, MixtureSearch, random_method
@@ -26,7 +25,6 @@ from semcli.models.gsem.classes.variables import ClassVariable, read_prefix
 from semcli.models.gsem.statements import GSEM_PATH_OPTIONS
 from semcli.models.workspace import Workspace
 from semcli.numerics.maximization import Maximization
-from semcli.syntax.options import Options
 from semcli.syntax.paths import parse_paths, split_group_prefix
 from semcli.syntax.statement import Call
 
@@ -68,7 +66,7 @@ def require_like_classes(call: Call, mixture: Mixture) -> None:
 def fit_candidate(
     workspace: Workspace, call: Call, variable: ClassVariable, sample: Sample, starts: ClassStarts, workers: Workers
 ) -> Candidate:
-    options = Options(given for given in call.options.given if given.name != "from")
+    options = call.options.without("from")
     stated = read_class_paths(workspace, call, (variable,))
     stated = Specifier(stated, sample, workspace, options).with_joint_rows()
     mixture, moments, _, _ = Specifier(stated, sample, workspace, options).specified()
@@ -87,11 +85,6 @@ def fit_candidate(
         optimum.failure,
         optimum.at_bound is not None,
     )
-
-
-def adjusted_bic(log_likelihood: float, rank: float, count: float) -> float:
-    """-2 log L + k ln((N + 2)/24) (Sclove 1987)."""
-    return bic(log_likelihood, rank, (count + 2) / 24)
 
 
 class BootstrapTest(NamedTuple):

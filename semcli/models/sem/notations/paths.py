@@ -35,6 +35,7 @@ from semcli.syntax.options import Options
 from semcli.syntax.paths import parse_paths
 from semcli.syntax.scanning import require_name, words
 from semcli.syntax.statement import Call
+from semcli.syntax.varlist import spelled_operators
 
 if TYPE_CHECKING:
     from semcli.models.sem.notations.factor_terms import FactorTerms
@@ -217,12 +218,7 @@ def read_latents(options: Options) -> dict[str, Span] | None:
 
 def read_mentions(workspace: Workspace, options: Options, diagram: Diagram, naming: Naming, groups: Groups) -> Mentions:
     mentions = Mentions(diagram, naming, groups)
-    for span in options.spans("covstructure"):
-        mentions.add_structure(span, workspace.scope.require_matrix)
-    for span in (*options.spans("covariance"), *options.spans("variance")):
-        mentions.add_covariances(span)
-    for span in options.spans("means"):
-        mentions.add_means(span)
+    mentions.add_options(options, workspace.scope.require_matrix)
     return mentions
 
 
@@ -230,7 +226,7 @@ def _operated_name(workspace: Workspace, span: Span) -> str:
     """`l1.inc` is L.income."""
     operators, _, name = span.text.rpartition(".")
     variable = workspace.variable(span.slice(len(operators) + 1)) if name else name
-    return f"{re.sub(r'(?<=[A-Z])1(?![0-9])', '', operators.upper())}.{variable}"
+    return f"{spelled_operators(operators)}.{variable}"
 
 
 def _correction(workspace: Workspace, call: Call, naming: Naming) -> str:
