@@ -16,6 +16,7 @@ from semcli.commands.models.gsem import gsem
 from semcli.data.matrix import named_matrix
 from semcli.errors import SemError, Span
 from semcli.inference.information_criteria import adjusted_bic, aic, bic
+from semcli.inference.sample_info import is_same_count
 from semcli.models.gsem.classes.fitting import SAME_VALUE, random_method
 from semcli.models.gsem.classes.results import ClassResults
 from semcli.models.gsem.classes.rubin_test import RubinTest
@@ -236,6 +237,9 @@ def _rubin_test(session: Session, pair: Mapping[str, Estimates]) -> RubinTest:
         np.append(own.row_weights, np.flatnonzero(own.in_data)) for own in samples if own.in_data is not None
     )
     counts = [dict(zip(own.sample.outcomes, own.observations, strict=True)) for own in (fewer, more)]
-    if not np.array_equal(first, second) or counts[0] != counts[1]:
+    have_same_responses = counts[0].keys() == counts[1].keys() and all(
+        is_same_count(count, counts[1][name]) for name, count in counts[0].items()
+    )
+    if not (np.array_equal(first, second) and have_same_responses):
         raise SemError(f"{names} were not fitted to the same responses in the same rows", 498, hint=hint)
     return lo_mendell_rubin(fewer, more, samples)
