@@ -85,7 +85,7 @@ def describe_sample(sample: Sample | SummarySample, outcomes: tuple[str, ...]) -
     if isinstance(sample, SummarySample):
         return replace(info, is_summary=True)
     info = replace(info, weight_kind=sample.weight_kind, clusters=sample.cluster_count)
-    if sample.weight_kind and not sample.weight_kind.counts_rows:
+    if sample.weight_kind.is_relative:
         total = sample.moments.weight.sum() if sample.weights is None else sample.weights.sum()
         info = replace(info, total_weight=float(total))
     if sample.survey is None:

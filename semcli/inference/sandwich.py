@@ -98,9 +98,7 @@ def meat(blocks: Iterable[ScoreBlock], width: int, sample: Sample, small_sample:
     """
     if sample.cluster_count or sample.survey is not None:
         return _variance_of_totals(cluster_totals(blocks, width, unit_count(sample)), sample, small_sample)
-    # Where an unweighted sample's scores have weights, those count the rows that are alike.
-    is_sampled = bool(sample.weight_kind) and not sample.weight_kind.counts_rows
-    products = score_products(blocks, width, squared_weights=is_sampled)
+    products = score_products(blocks, width, squared_weights=sample.weight_kind.is_relative)
     return products * small_sample.factor(float(sample.counts.sum()), 0)
 
 
@@ -111,7 +109,7 @@ def meat_diagonal(blocks: Iterable[ScoreBlock], width: int, sample: Sample, smal
     total = np.zeros(width)
     for rows, columns, scores in blocks:
         weights = np.ones(len(scores)) if rows.weights is None else rows.weights
-        total[columns] += (weights if sample.weight_kind.counts_rows else weights**2) @ scores**2
+        total[columns] += (weights**2 if sample.weight_kind.is_relative else weights) @ scores**2
     return total * small_sample.factor(float(sample.counts.sum()), 0)
 
 

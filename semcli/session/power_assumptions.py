@@ -13,7 +13,6 @@ from semcli.models.sem.power.study import Study, population_rmsea
 from semcli.models.sem.power.targets import Target
 from semcli.numerics.linalg import is_admissible
 from semcli.report.blocks import Note
-from semcli.syntax.statement import WeightKind
 
 _ENOUGH_CONVERGED = 0.95
 OBSERVED_POWER = Note(
@@ -33,7 +32,7 @@ def require_applicable(fit: Fit) -> None:
         f"method({settings.method})": not settings.has_likelihood,
         "a survey design": facts.is_survey,
         "clusters": bool(facts.clusters or (fit.replicates is not None and fit.replicates.clusters)),
-        f"{facts.weight_kind}s": facts.weight_kind not in (WeightKind.NONE, WeightKind.FREQUENCY),
+        f"{facts.weight_kind}s": not facts.weight_kind.only_repeats_rows,
     }
     for obstacle in filter(obstacles.__getitem__, obstacles):
         hint = "It is for maximum likelihood, with continuous variables and independent, unweighted rows."

@@ -28,6 +28,16 @@ class WeightKind(StrEnum):
         """Whether a row stands for as many observations as its weight. Other weights have no scale."""
         return self in (WeightKind.FREQUENCY, WeightKind.IMPORTANCE)
 
+    @property
+    def is_relative(self) -> bool:
+        """Whether there are weights, and a row is one observation whatever its weight."""
+        return bool(self) and not self.counts_rows
+
+    @property
+    def only_repeats_rows(self) -> bool:
+        """Whether the data are plain rows, some perhaps merged with their count."""
+        return self in (WeightKind.NONE, WeightKind.FREQUENCY)
+
 
 _WEIGHT_KINDS = {
     "FWeight": WeightKind.FREQUENCY,

@@ -42,7 +42,7 @@ def summarize(session: Session, call: Call) -> Iterator[Block]:
     every = options.integer("separator", 5, 0)
     columns = [
         Column("N", "Obs", "%10.0gc"),
-        Column("sum_w", "Weight", hidden=chosen.kind in (WeightKind.NONE, WeightKind.FREQUENCY)),
+        Column("sum_w", "Weight", hidden=chosen.kind.only_repeats_rows),
         *(Column(key, title) for key, title in {"mean": "Mean", "sd": "Std. dev.", "min": "Min", "max": "Max"}.items()),
     ]
     rows = []

@@ -73,7 +73,7 @@ def show_regression(session: Session, estimates: Estimates, options: Options, *,
     assert isinstance(results, RegressionResults)
     style, intervals = leave_table(session, results.coefficients, options)
     sample = results.sample
-    if is_new and sample.weight_kind and not sample.weight_kind.counts_rows and not sample.is_survey:
+    if is_new and sample.weight_kind.is_relative and not sample.is_survey:
         yield Text(f"(sum of wgt is {format_number(sample.total_weight, '%12.0gc')})")
     if "noheader" not in options:
         yield regression_header(results)

@@ -51,7 +51,7 @@ class _CollapsedSample(Sample):
 
 def can_collapse(rules: RowRules) -> bool:
     """Whether rows that are alike can become one with a frequency weight."""
-    return rules.weight_kind in (WeightKind.NONE, WeightKind.FREQUENCY)
+    return rules.weight_kind.only_repeats_rows
 
 
 def collapsed(sample: Sample) -> Sample:

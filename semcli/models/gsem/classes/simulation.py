@@ -20,13 +20,12 @@ from semcli.models.gsem.latent.density_terms import column_matrix
 from semcli.models.gsem.model import Model
 from semcli.models.gsem.response import Dispersion, Response
 from semcli.syntax.families import FamilyName
-from semcli.syntax.statement import WeightKind
 
 
 def require_simulable(mixture: Mixture, sample: Sample) -> None:
     responses = [response for model, _ in mixture.components for response in model.responses]
     reason = ""
-    if sample.clusters is not None or sample.weight_kind not in (WeightKind.NONE, WeightKind.FREQUENCY):
+    if sample.clusters is not None or not sample.weight_kind.only_repeats_rows:
         reason = "clusters or weights other than frequencies"
     elif any(own.distribution.is_censored or own.distribution.truncation is not None for own in responses):
         reason = "censored or truncated responses"

@@ -23,7 +23,6 @@ from semcli.models.gsem.model import Model, Role
 from semcli.models.gsem.response import Equation, Loading
 from semcli.syntax.families import FamilyName, Link
 from semcli.syntax.regressors import Regressor
-from semcli.syntax.statement import WeightKind
 
 
 class _Path(NamedTuple):
@@ -41,9 +40,7 @@ class RoughEstimates:
     def __init__(self, model: Model, sample: Sample, moments: Mapping[str, DesignMoments]) -> None:
         self.model = model
         self.sample = replace(sample, groups=Groups(), group_index=np.zeros_like(sample.group_index))
-        # The weights of an unweighted sample count rows that were merged.
-        are_counts = sample.weight_kind in (WeightKind.NONE, WeightKind.FREQUENCY)
-        self._weights = sample.row_weights if are_counts else np.ones(len(sample.values))
+        self._weights = sample.row_weights if sample.weight_kind.only_repeats_rows else np.ones(len(sample.values))
         self.fixed_values = model.by_group(np.where(model.free.varies, np.nan, model.free.constant))[0]
         self.fixed_only = fit_without_latents(model, self.sample, moments)
         self.values, self.units = self.fixed_only.values.copy(), self.fixed_only.units.copy()

@@ -127,6 +127,5 @@ def confounded_gap_warnings(names: Sequence[str], where: str, patterns: Patterns
         f"these variables are observed{where} only where the ones in parentheses are constant or collinear: "
         f"{listing(found, 6)}. The data cannot show how they are related, so the saturated model is not identified: "
         f"the test against it may have up to {counted(lost, 'degree')} of freedom too many, and the fit indices are "
-        "not to be "
-        "trusted."
+        "not to be trusted."
     ]

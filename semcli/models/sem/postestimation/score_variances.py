@@ -44,7 +44,7 @@ class ScoredRows(NamedTuple):
     def squared_weights(self, block: Block) -> Floats:
         """What multiplies the square of an independent row's score."""
         weights = np.ones(len(block.values)) if block.weights is None else block.weights
-        return weights if self.sample.weight_kind.counts_rows else weights**2
+        return weights**2 if self.sample.weight_kind.is_relative else weights
 
     @property
     def factor(self) -> float:
